@@ -1,0 +1,130 @@
+//! Which key does what. The user's changes are kept by the command's name.
+
+use std::collections::BTreeMap;
+
+use egui::{Event, Key, Modifiers};
+use serde::{Deserialize, Serialize};
+
+use super::command::Command;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Shortcut {
+    ctrl: bool,
+    alt: bool,
+    shift: bool,
+    pub key: Key,
+}
+
+impl Shortcut {
+    pub fn new(modifiers: Modifiers, key: Key) -> Self {
+        // On one keyboard or another, Shift is how these are typed at all.
+        let is_symbol = matches!(key, Key::Plus | Key::Equals | Key::Questionmark) || key.name().parse::<u8>().is_ok();
+        Self {
+            ctrl: modifiers.command || modifiers.ctrl,
+            alt: modifiers.alt,
+            shift: modifiers.shift && !is_symbol,
+            key,
+        }
+    }
+
+    fn parse(text: &str) -> Option<Self> {
+        let has = |modifier| text.split('+').any(|part| part == modifier);
+        Some(Self {
+            ctrl: has("Ctrl"),
+            alt: has("Alt"),
+            shift: has("Shift"),
+            key: Key::from_name(text.rsplit('+').next()?)?,
+        })
+    }
+
+    fn spelt(self, key: &str, separator: &str) -> String {
+        let modifiers = [(self.ctrl, "Ctrl"), (self.alt, "Alt"), (self.shift, "Shift")]
+            .into_iter()
+            .filter_map(|(is_held, name)| is_held.then_some(name));
+        modifiers.chain([key]).collect::<Vec<_>>().join(separator)
+    }
+
+    pub fn label(self) -> String {
+        let symbol = [(Key::Plus, "+"), (Key::Equals, "="), (Key::Minus, "−"), (Key::Questionmark, "?")]
+            .into_iter()
+            .find(|(key, _)| *key == self.key);
+        self.spelt(symbol.map_or(self.key.name(), |(_, symbol)| symbol), " ")
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Keymap(BTreeMap<String, Vec<String>>);
+
+impl Keymap {
+    pub fn keys(&self, command: Command) -> Vec<Shortcut> {
+        match self.0.get(&format!("{command:?}")) {
+            Some(own) => own.iter().filter_map(|text| Shortcut::parse(text)).collect(),
+            None => command.default_keys().iter().filter_map(|text| Shortcut::parse(text)).collect(),
+        }
+    }
+
+    /// The first key, or nothing.
+    pub fn label(&self, command: Command) -> String {
+        self.keys(command).first().map(|shortcut| shortcut.label()).unwrap_or_default()
+    }
+
+    pub fn command(&self, shortcut: Shortcut) -> Option<Command> {
+        Command::ALL.iter().copied().find(|&command| self.keys(command).contains(&shortcut))
+    }
+
+    /// Returns the command that had the key, and has lost it.
+    pub fn rebind(&mut self, command: Command, shortcut: Shortcut) -> Option<Command> {
+        let loser = self.command(shortcut).filter(|other| *other != command);
+        let kept =
+            loser.map(|loser| (loser, self.keys(loser).into_iter().filter(|other| *other != shortcut).collect()));
+        for (command, keys) in kept.into_iter().chain([(command, vec![shortcut])]) {
+            self.0.insert(
+                format!("{command:?}"),
+                keys.iter().map(|shortcut| shortcut.spelt(shortcut.key.name(), "+")).collect(),
+            );
+        }
+        loser
+    }
+
+    /// Takes the frame's bound keys out of the input, in the order in which they were pressed.
+    pub fn take_commands(&self, context: &egui::Context) -> Vec<Command> {
+        let has_focus = context.memory(|memory| memory.focused().is_some());
+        let mut commands = Vec::new();
+        context.input_mut(|input| {
+            input.events.retain(|event| {
+                let &Event::Key { key, pressed: true, repeat, modifiers, .. } = event else { return true };
+                // A control that was reached with Tab keeps the keys that work it.
+                let works_control = has_focus
+                    && matches!(
+                        key,
+                        Key::Space | Key::Enter | Key::ArrowLeft | Key::ArrowRight | Key::ArrowUp | Key::ArrowDown
+                    );
+                let command = self.command(Shortcut::new(modifiers, key)).filter(|_| !works_control);
+                commands.extend(command.filter(|command| !repeat || command.repeats()));
+                command.is_none()
+            });
+        });
+        commands
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_default_key_is_valid_and_belongs_to_one_command() {
+        for &command in Command::ALL {
+            for text in command.default_keys() {
+                assert_eq!(Keymap::default().command(Shortcut::parse(text).expect(text)), Some(command), "{text}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_rebound_key_leaves_its_old_command() {
+        let (mut keymap, key) = (Keymap::default(), Shortcut::new(Modifiers::NONE, Key::Backspace));
+        assert_eq!(keymap.rebind(Command::Back, key), Some(Command::Reject));
+        assert_eq!((keymap.command(key), keymap.label(Command::Reject).as_str()), (Some(Command::Back), "Delete"));
+    }
+}

@@ -1,0 +1,81 @@
+//! The window's background jobs, and what they send back.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+
+use super::App;
+use super::message::Purpose;
+use super::session::Session;
+use super::state::{Dialog, InUse};
+use crate::base::{Progress, Result};
+use crate::jobs::Workspace;
+use crate::jobs::background::{Job, Outbox};
+use crate::jobs::study::Standing;
+use crate::jobs::train::Trained;
+use crate::labels::Findings;
+use crate::train;
+
+/// There is at most one task of each kind.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    Open,
+    Detect,
+    Train,
+    /// An import, an export or anything else that writes a file.
+    Write,
+    Evaluate,
+    /// The rest go by too quickly or too quietly for the status bar.
+    Browse,
+    Survey,
+    Measure,
+    Models,
+}
+
+impl Kind {
+    pub fn is_shown(self) -> bool {
+        self < Self::Browse
+    }
+}
+
+pub enum Arrival {
+    Study(Vec<PathBuf>),
+    Session(Box<Session>),
+    Standing(PathBuf, Result<Standing>),
+    /// Each with the recording that it is about.
+    Findings(PathBuf, Vec<Findings>),
+    Detected(PathBuf),
+    Frequencies(PathBuf, HashMap<u64, f64>),
+    /// `None` where the system has no file dialog.
+    Chosen(Purpose, Option<PathBuf>),
+    Training(train::Event),
+    Trained(Box<Trained>),
+    InUse(InUse, Option<Box<crate::jobs::train::Request>>),
+    Dialog(Dialog),
+    Said(String),
+}
+
+pub type Tasks = BTreeMap<Kind, Job<Arrival>>;
+
+impl App {
+    pub(super) fn waker(&self) -> impl Fn() + Clone + Send + Sync + 'static {
+        let context = self.context.clone();
+        move || context.request_repaint()
+    }
+
+    /// Cancels an earlier task of the same kind.
+    pub(super) fn spawn(
+        &mut self,
+        kind: Kind,
+        title: &str,
+        work: impl FnOnce(&Workspace, &Progress, &Outbox<Arrival>) -> Result<()> + Send + 'static,
+    ) -> Result<()> {
+        let workspace = self.workspace.clone();
+        self.tasks
+            .insert(kind, Job::spawn(title, self.waker(), move |progress, outbox| work(&workspace, progress, outbox))?);
+        Ok(())
+    }
+
+    pub(super) fn is_busy(&self, kind: Kind) -> bool {
+        self.tasks.contains_key(&kind)
+    }
+}

@@ -1,0 +1,148 @@
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use egui::Ui;
+
+use super::{buttons, field};
+use crate::app::message::{FileMessage, Messages, Purpose};
+use crate::app::session::Session;
+use crate::app::theme::Tokens;
+use crate::app::views::widgets::{hint, pick};
+use crate::base::track::{self, IEEG_CLASSES};
+use crate::base::wording;
+use crate::jobs::export::{Request, Selection};
+use crate::jobs::import;
+use crate::labels::formats::Format;
+
+fn typed_path(text: &str) -> PathBuf {
+    let text = text.trim();
+    text.strip_prefix("~/").zip(std::env::home_dir()).map_or(text.into(), |(rest, home)| home.join(rest))
+}
+
+pub fn path(ui: &mut Ui, purpose: Purpose, text: &mut String, messages: &mut Messages) -> bool {
+    let (title, is_saving) = match purpose {
+        Purpose::Open | Purpose::OpenFolder => ("Open a recording or folder", false),
+        Purpose::Import => ("Import labels", false),
+        Purpose::ImportModel => ("Import a model", false),
+        Purpose::TrainingInput | Purpose::TrainingFolder => ("Add to the training data", false),
+        Purpose::Export | Purpose::Report | Purpose::Picture => ("Save as", true),
+    };
+    ui.heading(title);
+    field(ui, "Path", text, "");
+    hint(ui, "This system has no file dialog, so type the path.");
+    let path = typed_path(text);
+    let label = if !is_saving {
+        "Choose"
+    } else if path.exists() {
+        "Replace"
+    } else {
+        "Save"
+    };
+    buttons(ui, label, (is_saving || path.exists()).then_some(|| messages.send(FileMessage::Chosen(purpose, path))))
+}
+
+pub fn import(ui: &mut Ui, path: &Path, complete: &mut bool, messages: &mut Messages) -> bool {
+    ui.heading("Import labels");
+    ui.label(wording::file_name(path));
+    ui.checkbox(complete, "The file lists every event");
+    hint(ui, "If it does, the whole recording counts as reviewed on its tracks. Undo takes the import back.");
+    buttons(
+        ui,
+        "Import",
+        Some(|| {
+            messages
+                .send(FileMessage::Import(path.into(), import::Request { complete: *complete, ..Default::default() }))
+        }),
+    )
+}
+
+pub fn export(
+    ui: &mut Ui,
+    session: &Session,
+    text: &mut String,
+    request: &mut Request,
+    messages: &mut Messages,
+) -> bool {
+    ui.heading("Export labels");
+    let format = Format::of(Path::new(text.trim())).ok();
+    ui.horizontal_wrapped(|ui| {
+        for (own, extension, label) in Format::ALL {
+            let label = if own == Format::Csv && session.recording().is_none() { "segments.csv" } else { label };
+            if ui.selectable_label(format == Some(own), label).clicked() {
+                *text = Path::new(text.trim()).with_extension(extension).display().to_string();
+            }
+        }
+    });
+    ui.horizontal(|ui| {
+        if ui.button("Browse…").clicked() {
+            messages.send(FileMessage::Browse(Purpose::Export));
+        }
+        field(ui, "Path", text, "");
+    });
+    ui.radio_value(&mut request.selection, Selection::Confirmed, "Confirmed labels");
+    ui.radio_value(&mut request.selection, Selection::AlsoProposed, "Confirmed labels and open proposals");
+    ui.radio_value(&mut request.selection, Selection::All, "Everything, with rejected labels and every scorer's");
+    request.with_signal &= format == Some(Format::Hdf5);
+    ui.add_enabled(
+        format == Some(Format::Hdf5),
+        egui::Checkbox::new(&mut request.with_signal, "With the signal, as the papers' training code reads it"),
+    );
+    let open = session.digest.counts[0];
+    if open > 0 && request.selection == Selection::Confirmed {
+        ui.colored_label(
+            Tokens::of(ui).warning,
+            format!(
+                "{} on {} will be left out.",
+                wording::count(open, "open proposal"),
+                track::title(&session.desk.track)
+            ),
+        );
+    }
+    if request.selection != Selection::All {
+        hint(ui, format!("The labels are those of {}.", session.desk.opened.settled_scorer()));
+    }
+    let path = typed_path(text);
+    // The signal goes with one track, and a track of the user's own has to be named for that.
+    let is_own_track = !session.desk.is_on_epochs() && !track::EVENT_TRACKS.contains(&&*session.desk.track);
+    let request =
+        Request { track: (request.with_signal && is_own_track).then(|| session.desk.track.clone()), ..request.clone() };
+    buttons(
+        ui,
+        if path.exists() { "Replace" } else { "Export" },
+        format.map(|_| || messages.send(FileMessage::Export(path, request))),
+    )
+}
+
+pub fn noise_folder(ui: &mut Ui, path: &Path, messages: &mut Messages) -> bool {
+    ui.heading("What is in the folder called noise?");
+    ui.label("The WaveNet paper means power-line noise by it, and segments.csv means artifacts.");
+    let mut answer = |(label, class): (&str, &str)| {
+        ui.button(label)
+            .clicked()
+            .then(|| messages.send(FileMessage::Answer(path.into(), [("noise".into(), class.into())].into())))
+            .is_some()
+    };
+    [("Power-line noise", "powerline"), ("Artifacts", "artifact")].map(&mut answer).contains(&true)
+}
+
+pub fn class_map(
+    ui: &mut Ui,
+    session: &Session,
+    classes: &mut BTreeMap<String, usize>,
+    messages: &mut Messages,
+) -> bool {
+    ui.heading("What the set's classes mean");
+    let options: Vec<(usize, &str)> = IEEG_CLASSES.map(track::title).into_iter().enumerate().collect();
+    for (name, class) in classes.iter_mut() {
+        ui.horizontal(|ui| {
+            ui.label(format!("{name} is"));
+            *class = pick(ui, &format!("Class {name}"), *class, &options).unwrap_or(*class);
+        });
+    }
+    hint(
+        ui,
+        "The paper's folders have 2 = physiological and 3 = pathological. The column category_id of the Mayo and FNUSA data has them the other way round.",
+    );
+    let answers = classes.iter().map(|(name, &class)| (name.clone(), IEEG_CLASSES[class].into())).collect();
+    buttons(ui, "Apply", Some(|| messages.send(FileMessage::Answer(session.path().into(), answers))))
+}

@@ -1,0 +1,77 @@
+use std::fmt::Display;
+
+/// Every message is written for the person at the screen, and names the cause.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum Error {
+    #[error("cancelled")]
+    Cancelled,
+    /// The request itself makes no sense, whatever the files hold.
+    #[error("{0}")]
+    Usage(String),
+    #[error("{0}")]
+    Failed(String),
+    /// The file doesn't say something, and it must not be guessed.
+    #[error("{0}")]
+    Unanswered(Box<Question>),
+}
+
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum Question {
+    #[error(
+        "the folder called noise could hold power-line noise, as in the WaveNet paper, or artifacts, as in segments.csv; \
+         give --class-map noise=powerline or --class-map noise=artifact"
+    )]
+    NoiseFolder,
+}
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Returns [`Error::Failed`] with a formatted message.
+macro_rules! fail {
+    ($($message:tt)*) => {
+        return Err($crate::base::Error::Failed(format!($($message)*)))
+    };
+}
+pub(crate) use fail;
+
+macro_rules! failed_from {
+    ($($source:ty),*) => {$(
+        impl From<$source> for Error {
+            fn from(source: $source) -> Self {
+                Self::Failed(source.to_string())
+            }
+        }
+    )*};
+}
+failed_from!(std::io::Error, rusqlite::Error, hdf5::Error, csv::Error, serde_json::Error, ndarray::ShapeError);
+
+pub trait Context<T> {
+    /// Says what was being attempted, in front of the cause.
+    fn context<D: Display>(self, attempt: impl FnOnce() -> D) -> Result<T>;
+}
+
+impl<T, E: Into<Error>> Context<T> for Result<T, E> {
+    fn context<D: Display>(self, attempt: impl FnOnce() -> D) -> Result<T> {
+        self.map_err(|error| match error.into() {
+            Error::Failed(cause) => Error::Failed(format!("{}: {cause}", attempt())),
+            other => other,
+        })
+    }
+}
+
+impl<T> Context<T> for Option<T> {
+    fn context<D: Display>(self, message: impl FnOnce() -> D) -> Result<T> {
+        self.ok_or_else(|| Error::Failed(message().to_string()))
+    }
+}
+
+pub trait Hint<T> {
+    /// For a request that makes no sense just now: says what to do instead.
+    fn or_hint<D: Display>(self, hint: impl FnOnce() -> D) -> Result<T>;
+}
+
+impl<T> Hint<T> for Option<T> {
+    fn or_hint<D: Display>(self, hint: impl FnOnce() -> D) -> Result<T> {
+        self.ok_or_else(|| Error::Usage(hint().to_string()))
+    }
+}

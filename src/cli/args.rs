@@ -1,0 +1,336 @@
+//! The command line as `--help` shows it.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::base::track;
+use crate::detect::twin_peaks::Polarity;
+use crate::jobs::detect::batch::Shard;
+use crate::models::{DeviceChoice, Family};
+use crate::simulate::Kind;
+use crate::train::SplitBy;
+
+/// Review and label EEG: a model proposes, a scorer corrects, the model learns.
+///
+/// With no command it opens the window.
+#[derive(Parser)]
+#[command(name = "tracemark", version, args_conflicts_with_subcommands = true)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    /// A recording, a folder of recordings or a clip set to open in the window
+    #[arg(value_name = "FILE|FOLDER")]
+    pub path: Option<PathBuf>,
+    /// Open the window on simulated recordings
+    #[arg(long, conflicts_with = "path")]
+    pub demo: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Common options")]
+pub struct Common {
+    /// Whose labels to use or add to
+    #[arg(long, value_name = "NAME", value_parser = not_blank)]
+    pub scorer: Option<String>,
+    /// Where a network runs
+    #[arg(long)]
+    pub device: Option<DeviceChoice>,
+    /// The sampling rate, for a file that doesn't state it
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    pub rate: Option<f64>,
+    /// The variable that holds the signal, for a file with several
+    #[arg(long, value_name = "NAME")]
+    pub variable: Option<String>,
+    /// What a clip set means by a class name or number, such as noise=artifact or 2=pathological (repeatable)
+    #[arg(long, value_name = "THEIRS=CLASS", value_parser = class_pair, value_delimiter = ',')]
+    pub class_map: Vec<(String, String)>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Describe a recording, a clip set or a label file
+    Info(Info),
+    /// Propose labels
+    Detect(Detect),
+    /// Bring labels from a file into a recording's store
+    Import(Import),
+    /// Write the corrected labels to a file
+    Export(Export),
+    /// Train or fine-tune a model on labelled recordings or clips
+    Train(Train),
+    /// Score a model against reviewed labels
+    Evaluate(Evaluate),
+    /// Work with clip sets
+    #[command(subcommand)]
+    Dataset(Dataset),
+    /// List, inspect, import and choose models
+    #[command(subcommand)]
+    Models(Models),
+    /// Sum up the confirmed labels of recordings, per recording and per subject
+    Report(Report),
+    /// Write a simulated recording, and its true labels beside it as OUT_events.tsv
+    Simulate(Simulate),
+}
+
+#[derive(Args)]
+pub struct Info {
+    pub file: PathBuf,
+    #[arg(long)]
+    pub json: bool,
+    /// Add each channel's first values, mean and deviation
+    #[arg(long)]
+    pub stats: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct DetectorOptions {
+    /// A model's name or file, a PyTorch checkpoint, or twin-peaks [default: the one in use]
+    #[arg(long, value_name = "NAME|PATH")]
+    pub model: Option<String>,
+    /// The probability from which a sample is in an event [default: 0.5]
+    #[arg(long, value_name = "P", value_parser = probability)]
+    pub threshold: Option<f32>,
+    /// Join events that are closer than this [default: 0.5, or 0 for the paper's preprocessing]
+    #[arg(long, value_name = "SECONDS", value_parser = not_negative)]
+    pub join: Option<f64>,
+    /// Drop events that are shorter than this [default: as for --join]
+    #[arg(long, value_name = "SECONDS", value_parser = not_negative)]
+    pub min_duration: Option<f64>,
+    /// Which way the spikes point, for twin-peaks
+    #[arg(long, default_value = "negative")]
+    pub polarity: Polarity,
+    /// The channel to read, or a derived one such as A1-A2 (repeatable)
+    #[arg(long, value_name = "NAME")]
+    pub channel: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Detect {
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    /// swd, sleep, noise, ieeg, or a track of your own
+    #[arg(long, alias = "track", value_parser = not_blank)]
+    pub task: String,
+    #[command(flatten)]
+    pub detector: DetectorOptions,
+    /// Write to this file (a folder, for several inputs), and leave the store alone
+    #[arg(short, long, value_name = "LABELS")]
+    pub output: Option<PathBuf>,
+    /// Also write the model's probabilities
+    #[arg(long, value_name = "OUT.h5")]
+    pub probabilities: Option<PathBuf>,
+    /// Take only part I of N of the inputs, counting from 0
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<Shard>,
+    /// With several inputs, don't skip those that this model has been through
+    #[arg(long)]
+    pub again: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Import {
+    pub file: PathBuf,
+    pub labels: PathBuf,
+    /// The file lists every event, so mark the whole recording as reviewed for its tracks
+    #[arg(long)]
+    pub complete: bool,
+    /// The track for labels that name none
+    #[arg(long, value_name = "NAME", value_parser = not_blank)]
+    pub track: Option<String>,
+    /// The channel for labels that name none [default: all]
+    #[arg(long, value_name = "NAME")]
+    pub channel: Option<String>,
+    /// The animal or patient, by which training holds recordings out [default: the file's name]
+    #[arg(long, value_name = "NAME")]
+    pub subject: Option<String>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Export {
+    pub file: PathBuf,
+    /// Its extension picks the format: .h5, .tsv or .csv
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// Add the proposals that are still open
+    #[arg(long, conflicts_with = "all")]
+    pub include_proposed: bool,
+    /// Add open proposals, rejected labels and every scorer's
+    #[arg(long)]
+    pub all: bool,
+    /// Add the signal, laid out as the papers' training code reads it
+    #[arg(long)]
+    pub with_signal: bool,
+    /// Only this track
+    #[arg(long, value_name = "NAME")]
+    pub track: Option<String>,
+    /// Only this channel (repeatable)
+    #[arg(long, value_name = "NAME")]
+    pub channel: Vec<String>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Train {
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    #[arg(long, required_unless_present = "from")]
+    pub arch: Option<Family>,
+    /// Fine-tune this model or checkpoint
+    #[arg(long, value_name = "MODEL")]
+    pub from: Option<String>,
+    /// paper, or a file of options [default: scaled to the labels]
+    #[arg(long, value_name = "paper|FILE.toml")]
+    pub recipe: Option<String>,
+    /// What is held out whole
+    #[arg(long, default_value = "subject")]
+    pub split: SplitBy,
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    pub epochs: Option<u32>,
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Where the model goes. It is never overwritten; an unfinished run for it is resumed
+    #[arg(short, long, value_name = "MODEL")]
+    pub output: PathBuf,
+    /// The track to learn [default: swd or ieeg, or that of --from]
+    #[arg(long, value_name = "NAME", value_parser = not_blank)]
+    pub track: Option<String>,
+    /// The channel to learn from (repeatable) [default: those with labels]
+    #[arg(long, value_name = "NAME")]
+    pub channel: Vec<String>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Evaluate {
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub detector: DetectorOptions,
+    /// The track to score [default: the model's]
+    #[arg(long, alias = "task", value_name = "NAME", required_unless_present = "model")]
+    pub track: Option<String>,
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Report {
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    #[arg(short, long, value_name = "OUT.html|OUT.csv")]
+    pub output: PathBuf,
+    /// The event track to report on
+    #[arg(long, value_name = "NAME", default_value = track::SWD)]
+    pub track: String,
+    /// The channel whose events count [default: the track's]
+    #[arg(long, value_name = "NAME")]
+    pub channel: Vec<String>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Subcommand)]
+pub enum Dataset {
+    /// Pack labelled clips into one HDF5 file, with their patients and sites
+    Build {
+        #[arg(required = true, value_name = "FOLDER")]
+        folders: Vec<PathBuf>,
+        #[arg(short, long, value_name = "OUT.h5")]
+        output: PathBuf,
+        #[command(flatten)]
+        common: Common,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum Models {
+    /// Every model in the library; * marks those in use
+    List,
+    /// A model's card and lineage
+    Show {
+        #[arg(value_name = "NAME|PATH")]
+        model: String,
+        #[arg(long)]
+        json: bool,
+    },
+    /// Copy a model file or a PyTorch checkpoint into the library
+    Import {
+        file: PathBuf,
+        #[arg(long, value_parser = not_blank)]
+        name: Option<String>,
+    },
+    /// Make a model the one that proposes for its track
+    Use {
+        #[arg(value_name = "NAME|PATH")]
+        model: String,
+    },
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    #[arg(long)]
+    pub kind: Kind,
+    #[arg(long, value_name = "H", value_parser = positive)]
+    pub hours: f64,
+    /// For a rodent with three or more, the last is EMG [default: 1, or 8 for ieeg]
+    #[arg(long, value_name = "N")]
+    pub channels: Option<usize>,
+    /// [default: 400, or 5000 for ieeg]
+    #[arg(long, value_name = "HZ")]
+    pub rate: Option<usize>,
+    /// Each seed is another animal or patient
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    #[arg(short, long, value_name = "OUT.edf")]
+    pub output: PathBuf,
+}
+
+fn number(text: &str, is_allowed: fn(f64) -> bool, demand: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|&value: &f64| value.is_finite() && is_allowed(value))
+        .ok_or(format!("it must be {demand}"))
+}
+
+fn positive(text: &str) -> Result<f64, String> {
+    number(text, |value| value > 0.0, "a number above 0")
+}
+
+fn not_negative(text: &str) -> Result<f64, String> {
+    number(text, |value| value >= 0.0, "a number, 0 or more")
+}
+
+fn probability(text: &str) -> Result<f32, String> {
+    number(text, |value| value > 0.0 && value <= 1.0, "above 0 and at most 1").map(|value| value as f32)
+}
+
+fn not_blank(text: &str) -> Result<String, &'static str> {
+    Some(text.trim().to_owned()).filter(|text| !text.is_empty()).ok_or("it must not be empty")
+}
+
+fn shard(text: &str) -> Result<Shard, &'static str> {
+    let shard = text
+        .split_once('/')
+        .and_then(|(number, count)| Some(Shard { number: number.parse().ok()?, count: count.parse().ok()? }));
+    shard.filter(|shard| shard.number < shard.count).ok_or("it must be I/N with I from 0 to N − 1, such as 0/4")
+}
+
+fn class_pair(text: &str) -> Result<(String, String), String> {
+    let lower = text.to_lowercase();
+    let pair = lower.split_once('=').filter(|(_, class)| track::ieeg_class(class.trim()).is_some());
+    pair.map(|(theirs, class)| (theirs.trim().into(), class.trim().into()))
+        .ok_or(format!("it must be NAME=CLASS, with one of {}", track::IEEG_CLASSES.join(", ")))
+}

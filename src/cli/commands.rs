@@ -1,0 +1,218 @@
+//! Turns each command's arguments into a job, and its result into text.
+
+use std::path::Path;
+
+use super::args::{self, Command, Common, DetectorOptions};
+use super::print;
+use super::terminal::Terminal;
+use crate::base::{Context, Error, Result, fail, track, wording};
+use crate::files::text;
+use crate::jobs::detect::batch::{self, Batch, Destination};
+use crate::jobs::detect::{Detector, Scope};
+use crate::jobs::export::Selection;
+use crate::jobs::{self, Access, Opened, Workspace, inputs};
+use crate::models::library::TWIN_PEAKS;
+use crate::simulate::Settings;
+use crate::train::{Base, Event, Recipe};
+
+pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
+    let progress = &terminal.progress;
+    let workspace = |common: Common| super::workspace(common, |warning| progress.warn(warning));
+    match command {
+        Command::Info(arguments) => {
+            let info = jobs::info::info(&arguments.file, arguments.stats, &workspace(arguments.common)?, progress)?;
+            info.warnings.iter().for_each(|warning| progress.warn(warning));
+            terminal.result(if arguments.json { serde_json::to_string_pretty(&info)? } else { print::info(&info) });
+        }
+        Command::Detect(mut arguments) => {
+            detect(&workspace(std::mem::take(&mut arguments.common))?, arguments, terminal)?
+        }
+        Command::Import(arguments) => {
+            let mut opened = Opened::open(&arguments.file, &workspace(arguments.common)?, Access::Write, progress)?;
+            let request = jobs::import::Request {
+                complete: arguments.complete,
+                track: arguments.track.as_deref().map(track::canonical),
+                channel: arguments.channel,
+            };
+            terminal.result(jobs::import::import(&mut opened, &arguments.labels, &request, progress)?);
+            arguments.subject.map(|subject| opened.set_subject(&subject)).transpose()?;
+        }
+        Command::Export(arguments) => {
+            let selection = match (arguments.all, arguments.include_proposed) {
+                (true, _) => Selection::All,
+                (_, true) => Selection::AlsoProposed,
+                _ => Selection::Confirmed,
+            };
+            let request = jobs::export::Request {
+                selection,
+                with_signal: arguments.with_signal,
+                track: arguments.track.as_deref().map(track::canonical),
+                channels: arguments.channel,
+            };
+            let opened = Opened::open(&arguments.file, &workspace(arguments.common)?, Access::Read, progress)?;
+            terminal.result(jobs::export::export(&opened, &arguments.output, &request, progress)?);
+        }
+        Command::Train(mut arguments) => {
+            train(&workspace(std::mem::take(&mut arguments.common))?, arguments, terminal)?
+        }
+        Command::Evaluate(arguments) => {
+            let workspace = workspace(arguments.common)?;
+            let track = match (arguments.track, arguments.detector.model.as_deref()) {
+                (Some(track), _) => track,
+                (None, None | Some(TWIN_PEAKS)) => track::SWD.into(),
+                (None, Some(model)) => workspace.library().load(model)?.card.track,
+            };
+            let detector = detector(&workspace, &track, &arguments.detector)?;
+            let evaluation = jobs::evaluate::evaluate(
+                &inputs::expand(&arguments.inputs)?,
+                &detector,
+                &arguments.detector.channel,
+                &workspace,
+                progress,
+            )?;
+            terminal.result(if arguments.json {
+                serde_json::to_string_pretty(&evaluation)?
+            } else {
+                print::evaluation(&evaluation)
+            });
+        }
+        Command::Dataset(args::Dataset::Build { folders, output, common }) => {
+            let count = jobs::dataset::build(&inputs::expand(&folders)?, &output, &workspace(common)?, progress)?;
+            terminal.result(format!("Packed {} into {}", wording::count(count, "clip"), output.display()));
+        }
+        Command::Report(arguments) => {
+            let format = jobs::report::Format::of(&arguments.output)?;
+            let (inputs, track) = (inputs::expand(&arguments.inputs)?, track::canonical(&arguments.track));
+            jobs::report::compile(&inputs, &track, &arguments.channel, &workspace(arguments.common)?, progress)?
+                .write(&arguments.output, format)?;
+            terminal.result(format!("Wrote {}", arguments.output.display()));
+        }
+        Command::Models(command) => models(&workspace(Common::default())?, command, terminal)?,
+        Command::Simulate(arguments) => {
+            let usual = Settings::new(arguments.kind, (arguments.hours * 3600.0).round() as usize, arguments.seed);
+            let settings = Settings {
+                channels: arguments.channels.unwrap_or(usual.channels),
+                rate_hz: arguments.rate.unwrap_or(usual.rate_hz),
+                ..usual
+            };
+            let truth = jobs::simulate::simulate(settings, &arguments.output, progress)?;
+            terminal.result(format!("Wrote {} and {}", arguments.output.display(), truth.display()));
+        }
+    }
+    Ok(())
+}
+
+fn detector(workspace: &Workspace, track: &str, options: &DetectorOptions) -> Result<Detector> {
+    let &DetectorOptions { threshold, join: join_s, min_duration: shortest_s, polarity, .. } = options;
+    Detector::new(
+        workspace,
+        &jobs::detect::Request {
+            track: track::canonical(track),
+            model: options.model.clone(),
+            threshold,
+            join_s,
+            shortest_s,
+            polarity,
+        },
+    )
+}
+
+fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -> Result<()> {
+    let detector = detector(workspace, &arguments.task, &arguments.detector)?;
+    let inputs = inputs::expand(&arguments.inputs)?;
+    let is_batch = inputs.len() > 1 || inputs != arguments.inputs;
+    let destinations = batch::destinations(
+        &inputs,
+        &Destination { labels: arguments.output, probabilities: arguments.probabilities },
+        is_batch,
+    )?;
+    let scope = Scope { channels: arguments.detector.channel, ..Scope::default() };
+    let batch = Batch { workspace, detector: &detector, scope, skip_done: is_batch && !arguments.again };
+    terminal.note(format!("Using {} ({})", detector.id, detector.provenance));
+    let shard = arguments.shard.unwrap_or(batch::Shard { number: 0, count: 1 });
+    let mut failures = Vec::new();
+    for (input, destination) in inputs.iter().zip(&destinations).skip(shard.number).step_by(shard.count) {
+        match jobs::background::contained(|| batch.detect(input, destination, &terminal.progress)) {
+            Ok(tally) => terminal.result(format!("{}: {}", input.display(), print::tally(&tally))),
+            Err(error) if !is_batch || error == Error::Cancelled => return Err(error),
+            Err(error) => failures.push(format!("{}: {error}", input.display())),
+        }
+    }
+    if !failures.is_empty() {
+        fail!("{} failed:\n  {}", wording::count(failures.len(), "input"), failures.join("\n  "));
+    }
+    Ok(())
+}
+
+fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> Result<()> {
+    let parent =
+        arguments.from.as_deref().map(|name| workspace.library().load(name)).transpose()?.map(|model| model.card);
+    let family = arguments
+        .arch
+        .or(parent.as_ref().map(|card| card.architecture.family()))
+        .context(|| "give --arch or --from")?;
+    let mut recipe = match arguments.recipe.as_deref() {
+        None | Some("default") => Recipe::new(family, Base::Default, parent.is_some()),
+        Some("paper") => Recipe::new(family, Base::Paper, parent.is_some()),
+        Some(path) => text::read(Path::new(path))
+            .and_then(|text| Recipe::from_toml(&text.content, family, parent.is_some()))
+            .context(|| format!("can't use the recipe {path}"))?,
+    };
+    recipe.epochs = arguments.epochs.map_or(recipe.epochs, |epochs| epochs as usize);
+    let usual_track = if family.finds_events() { track::SWD } else { track::IEEG };
+    let track = arguments
+        .track
+        .or(parent.filter(|card| card.architecture.family() == family).map(|card| card.track))
+        .unwrap_or(usual_track.into());
+    let request = jobs::train::Request {
+        inputs: inputs::expand(&arguments.inputs)?,
+        family,
+        track: track::canonical(&track).to_string(),
+        channels: arguments.channel,
+        from: arguments.from,
+        recipe,
+        split: arguments.split,
+        seed: arguments.seed,
+        output: arguments.output,
+    };
+    let (mut epoch, mut on_gpu) = (0, false);
+    let outcome = jobs::background::contained(|| {
+        jobs::train::train(&request, workspace, &terminal.progress, &mut |event| match event {
+            Event::Started { total_steps, device, is_gpu } => {
+                (epoch, on_gpu) = (0, is_gpu);
+                terminal.note(format!("Training {} for up to {total_steps} steps on {device}", family.title()));
+            }
+            Event::Epoch(report) => {
+                epoch += 1;
+                terminal.note(print::epoch(epoch, &report));
+            }
+            Event::Step { .. } => {}
+        })
+    });
+    let trained = outcome.map_err(|error| match error {
+        Error::Failed(cause) if on_gpu => Error::Failed(format!(
+            "{cause}\nRepeat the command with --device cpu to go on from the last finished epoch"
+        )),
+        other => other,
+    })?;
+    terminal.result(print::trained(&trained));
+    Ok(())
+}
+
+fn models(workspace: &Workspace, command: args::Models, terminal: &Terminal) -> Result<()> {
+    let library = workspace.library();
+    terminal.result(match command {
+        args::Models::List => print::library(&library),
+        args::Models::Show { model, json: true } => serde_json::to_string_pretty(&library.load(&model)?.card)?,
+        args::Models::Show { model, json: false } => print::model(&library.load(&model)?),
+        args::Models::Import { file, name } => {
+            let name = library.import(&file, name.as_deref())?;
+            format!("Imported as {name}. To propose with it: tracemark models use {name}")
+        }
+        args::Models::Use { model } => {
+            let card = library.put_to_use(&model)?;
+            format!("{} now proposes for the track {}", card.name, card.track)
+        }
+    });
+    Ok(())
+}

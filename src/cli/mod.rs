@@ -1,0 +1,58 @@
+//! The command line. Results go to stdout; progress, warnings and errors go to stderr.
+
+mod args;
+mod commands;
+mod print;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::base::{Error, Result};
+use crate::files::Home;
+use crate::jobs::settings::Settings;
+use crate::jobs::{Start, Workspace, background};
+use args::{Arguments, Common};
+use terminal::Terminal;
+
+/// `window` is what runs when no command is given.
+pub fn run(window: fn(Workspace, Start) -> Result<()>) -> ExitCode {
+    let arguments = Arguments::parse();
+    let outcome = match arguments.command {
+        Some(command) => {
+            let terminal = Terminal::new();
+            let outcome = background::contained(|| commands::run(command, &terminal));
+            terminal.finish();
+            outcome
+        }
+        None => {
+            let start = if arguments.demo { Start::Demo } else { arguments.path.map_or(Start::Empty, Start::Open) };
+            // A mistyped command would otherwise be taken for a file, and open a window to say so.
+            match &start {
+                Start::Open(path) if !path.exists() => Err(Error::Usage(format!(
+                    "{} is neither a file nor a command; see tracemark --help",
+                    path.display()
+                ))),
+                _ => workspace(arguments.common, |_| {}).and_then(|workspace| window(workspace, start)),
+            }
+        }
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    eprintln!("error: {error}");
+    ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { 1 })
+}
+
+fn workspace(common: Common, warn: impl Fn(String)) -> Result<Workspace> {
+    let home = Home::from_environment()?;
+    let settings = Settings::load(&home).inspect_err(|error| warn(error.to_string())).unwrap_or_default();
+    let mut workspace = Workspace::new(home, &settings);
+    workspace.device = common.device.unwrap_or(workspace.device);
+    workspace.scorer = common.scorer.map(Into::into);
+    workspace.answers = crate::recording::Answers {
+        rate_hz: common.rate,
+        variable: common.variable,
+        class_map: common.class_map.into_iter().collect(),
+    };
+    Ok(workspace)
+}

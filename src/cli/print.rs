@@ -1,0 +1,174 @@
+//! Results as text for people. `--json` is for programs.
+
+use itertools::Itertools;
+
+use crate::base::wording::{self, count, decimal, duration, figure};
+use crate::jobs::detect::batch::Tally;
+use crate::jobs::evaluate::{Evaluation, Metrics};
+use crate::jobs::info::Info;
+use crate::jobs::train::Trained;
+use crate::models::{Library, Model};
+use crate::score::OneClass;
+use crate::train::EpochReport;
+
+/// Left-aligned columns.
+fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let rows: Vec<Vec<String>> = rows.into_iter().collect();
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
+    rows.iter()
+        .map(|row| {
+            row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:width$}")).join("  ").trim_end().to_owned()
+        })
+        .join("\n")
+}
+
+fn row<const N: usize>(cells: [&dyn std::fmt::Display; N]) -> Vec<String> {
+    cells.map(ToString::to_string).into()
+}
+
+pub fn info(info: &Info) -> String {
+    let mut lines: Vec<String> = info.start.iter().map(|start| format!("Start: {start}")).collect();
+    if let Some(last) = info.segments.last() {
+        lines.push(format!(
+            "Length: {}, with {}",
+            duration(last.start_s + last.duration_s),
+            count(info.segments.len() - 1, "gap")
+        ));
+    }
+    lines.push(table(info.channels.iter().map(|channel| {
+        let [name, unit] = [&channel.name, &channel.unit].map(|text| text.as_deref().unwrap_or("–"));
+        let stats = channel
+            .stats
+            .as_ref()
+            .map(|stats| format!("mean {}, deviation {}", decimal(stats.mean, 4), decimal(stats.std, 4)));
+        row([
+            &name,
+            &unit,
+            &format!("{} Hz", decimal(channel.rate_hz, 4)),
+            &count(channel.samples as usize, "sample"),
+            &stats.unwrap_or_default(),
+        ])
+    })));
+    lines.push(table(info.clips.iter().map(|(class, &clips)| row([class, &count(clips, "clip")]))));
+    if info.clips.is_empty() {
+        let texts = info.annotations.iter().counts_by(|annotation| &annotation.text).into_iter().sorted();
+        let kinds = wording::list(texts.map(|(text, number)| format!("{text} ({number})")));
+        lines.push(format!(
+            "{}{}{kinds}",
+            count(info.annotations.len(), "annotation"),
+            if kinds.is_empty() { "" } else { ": " }
+        ));
+    }
+    lines.iter().filter(|line| !line.is_empty()).join("\n")
+}
+
+pub fn tally(tally: &Tally) -> String {
+    match tally {
+        Some(classes) => {
+            format!("proposed {}", classes.iter().map(|(class, number)| format!("{number} {class}")).join(", "))
+        }
+        None => "skipped, since this model has been through it".into(),
+    }
+}
+
+pub fn epoch(number: usize, report: &EpochReport) -> String {
+    let validation = &report.validation;
+    let line = format!(
+        "Epoch {number}: loss {:.4}, validation loss {:.4}, F1 {}",
+        report.training_loss,
+        validation.loss,
+        figure(validation.f1)
+    );
+    match validation.accuracy {
+        Some(accuracy) => {
+            format!("{line}, accuracy {accuracy:.3}, AUC {}, dropout {:.3}", figure(validation.auc), report.dropout)
+        }
+        None => line,
+    }
+}
+
+fn headed<'a>(headings: impl IntoIterator<Item = &'a str>, rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    table([headings.into_iter().map(String::from).collect()].into_iter().chain(rows))
+}
+
+/// One column of figures for each heading.
+fn figures(columns: &[(&str, &Metrics)]) -> String {
+    headed(
+        [""].into_iter().chain(columns.iter().map(|(heading, _)| *heading)),
+        Metrics::side_by_side(columns.iter().map(|(_, metrics)| *metrics)),
+    )
+}
+
+fn confusion(metrics: &Metrics) -> String {
+    let (names, rows) = metrics.confusion();
+    headed(["Labelled \\ predicted"].into_iter().chain(names), rows)
+}
+
+pub fn evaluation(evaluation: &Evaluation) -> String {
+    let mut blocks = vec![figures(&[(&evaluation.model, &evaluation.pooled)]), confusion(&evaluation.pooled)];
+    if let Metrics::Classes(metrics) = &evaluation.pooled {
+        blocks.push(headed(OneClass::HEADINGS, metrics.classes.iter().map(OneClass::cells)));
+    }
+    let (headings, rows) = evaluation.per_recording();
+    blocks.push(headed(headings, rows));
+    blocks.extend(evaluation.shares.as_ref().map(ToString::to_string));
+    blocks.extend(
+        evaluation
+            .best_point()
+            .map(|best| format!("F1 per sample is highest, {:.3}, at the threshold {:.2}", best.f1, best.threshold)),
+    );
+    blocks.push(format!("{} is {}.", evaluation.model, evaluation.provenance));
+    blocks.join("\n\n")
+}
+
+pub fn trained(trained: &Trained) -> String {
+    let comparison = &trained.comparison;
+    let columns: Vec<(&str, &Metrics)> = comparison
+        .old
+        .iter()
+        .map(|(id, old)| (&**id, old))
+        .chain([(trained.card.name.as_str(), &comparison.new)])
+        .collect();
+    let mut blocks = vec![
+        format!(
+            "Wrote {}: {}.\nValidated on {}.",
+            trained.path.display(),
+            trained.ending(),
+            trained.card.validation.as_deref().unwrap_or_default()
+        ),
+        figures(&columns),
+        confusion(&comparison.new),
+    ];
+    blocks.extend(trained.spread());
+    blocks.push([comparison.judgement().1].into_iter().chain(comparison.caveat.clone()).join("\n"));
+    blocks.join("\n\n")
+}
+
+pub fn library(library: &Library) -> String {
+    table(library.entries().into_iter().map(|entry| match &entry.card {
+        Ok(card) => {
+            let parent = card.lineage.first().map(|parent| format!("from {parent}")).unwrap_or_default();
+            row([
+                &if entry.is_in_use { "*" } else { " " },
+                &entry.name,
+                &card.track,
+                &card.architecture,
+                &card.provenance(),
+                &parent,
+            ])
+        }
+        Err(error) => row([&"!", &entry.name, error]),
+    }))
+}
+
+pub fn model(model: &Model) -> String {
+    table(
+        [("Model", model.id().to_string())]
+            .into_iter()
+            .chain(model.card.describe())
+            .map(|(heading, value)| row([&heading, &value])),
+    )
+}

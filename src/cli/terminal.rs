@@ -1,0 +1,50 @@
+use std::io::Write;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::base::{Progress, Report};
+
+const BAR_STEPS: u64 = 1000;
+
+/// Keeps the progress bar and the lines around it from garbling each other.
+pub struct Terminal {
+    bar: ProgressBar,
+    pub progress: Progress,
+}
+
+impl Terminal {
+    pub fn new() -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}% {eta} left")
+            .unwrap_or(ProgressStyle::default_bar());
+        let bar = ProgressBar::new(BAR_STEPS).with_style(style);
+        let shown = bar.clone();
+        let progress = Progress::new(move |report| match report {
+            Report::Stage(stage) => {
+                shown.reset();
+                shown.set_message(stage);
+            }
+            Report::Fraction(fraction) => shown.set_position((fraction * BAR_STEPS as f32) as u64),
+            Report::Warning(text) => shown.suspend(|| eprintln!("warning: {text}")),
+        });
+        let interrupted = progress.clone();
+        // The first Ctrl-C lets the job tidy up, and keep its best epoch. Without the handler it simply ends.
+        _ = ctrlc::set_handler(
+            move || if interrupted.is_cancelled() { std::process::exit(130) } else { interrupted.cancel() },
+        );
+        Self { bar, progress }
+    }
+
+    /// To stdout. A reader that has gone away, as `head` does, is no error.
+    pub fn result(&self, text: impl std::fmt::Display) {
+        self.bar.suspend(|| _ = writeln!(std::io::stdout(), "{text}"));
+    }
+
+    /// To stderr.
+    pub fn note(&self, text: impl std::fmt::Display) {
+        self.bar.suspend(|| eprintln!("{text}"));
+    }
+
+    pub fn finish(&self) {
+        self.bar.finish_and_clear();
+    }
+}

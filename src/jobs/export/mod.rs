@@ -1,0 +1,252 @@
+//! Writes the corrected labels to a file.
+
+mod signal;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use itertools::Itertools;
+
+use super::examples::{ClipLabels, Wanted, class_of_clip};
+use super::{Material, Opened};
+use crate::base::{Error, Name, Progress, Result, Span, Spans, fail, track, wording};
+use crate::files;
+use crate::files::atomic::{self, Existing};
+use crate::labels::epochs::{EpochGrid, epoch_event};
+use crate::labels::formats::{self, Format, Origin, bids};
+use crate::labels::{Label, Review, Ruling, Status, Verdict};
+use crate::recording::clips::packed::Packer;
+use crate::recording::clips::segments_csv;
+
+/// Stands as the scorer of the labels that came with a clip set.
+const CLIP_SET_SCORER: &str = "clip set";
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum Selection {
+    #[default]
+    Confirmed,
+    AlsoProposed,
+    /// What a detector found, even where a clip set has labels of its own.
+    Proposed,
+    /// Rejected ones too, and every scorer's.
+    All,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    pub selection: Selection,
+    pub with_signal: bool,
+    /// Only this track, and only these channels, if any are given.
+    pub track: Option<Name>,
+    pub channels: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Summary {
+    pub written: usize,
+    pub still_open: usize,
+    pub selection: Selection,
+}
+
+impl std::fmt::Display for Summary {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let fate = if self.selection == Selection::Confirmed { "left out" } else { "among them" };
+        let written = wording::count(self.written, "label");
+        match self.still_open {
+            0 => write!(formatter, "Exported {written}; no proposal is still open"),
+            open => {
+                write!(formatter, "Exported {written}; {} still open, and {fate}", wording::count(open, "proposal"))
+            }
+        }
+    }
+}
+
+/// The labels that a request asks for.
+struct Selected<'a> {
+    opened: &'a Opened,
+    request: &'a Request,
+    scorer: Name,
+    channels: Vec<Name>,
+    /// Sorted, and with open proposals whether or not they are asked for.
+    listed: Vec<Label>,
+    grid: EpochGrid,
+}
+
+impl<'a> Selected<'a> {
+    fn new(opened: &'a Opened, request: &'a Request) -> Result<Self> {
+        let everyone = request.selection == Selection::All;
+        let scorer = if everyone { opened.settled_scorer() } else { opened.deciding_scorer()? };
+        let mut listed = opened.book.labels_of(|other| everyone || *other == *scorer);
+        let bad = opened.book.bad_channels();
+        listed.retain(|label| {
+            everyone || !label.is_open() || label.event.channel.as_ref().is_none_or(|channel| !bad.contains(channel))
+        });
+        let grid = opened.epoch_grid(&listed);
+        if let Material::Clips(set) = &opened.material
+            && request.selection != Selection::Proposed
+        {
+            let uncorrected = set
+                .clips
+                .iter()
+                .filter(|clip| everyone || grid.cell(&clip.id, 0).is_none_or(|cell| cell.status == Status::Proposed));
+            let ruling = Some(Ruling { verdict: Verdict::Confirmed, scorer: CLIP_SET_SCORER.into(), bulk: false });
+            listed.extend(uncorrected.filter_map(|clip| {
+                Some(Label { event: epoch_event(&clip.id, track::epoch_span(0), clip.class?), ruling: ruling.clone() })
+            }));
+            listed.sort_by(|a, b| a.event.order(&b.event));
+        }
+        let grid = if matches!(opened.material, Material::Clips(_)) { opened.epoch_grid(&listed) } else { grid };
+        let channels =
+            request.channels.iter().map(|name| Ok(opened.recording()?.channel(name)?.id)).collect::<Result<_>>()?;
+        if let Some(track) =
+            request.track.as_ref().filter(|track| ***track != *track::IEEG && !opened.book.tracks().contains(track))
+        {
+            fail!("there is no track called {track}; there are {}", wording::list(opened.book.tracks()));
+        }
+        Ok(Self { opened, request, scorer, channels, listed, grid })
+    }
+
+    fn includes(&self, track: &Name, channel: Option<&Name>) -> bool {
+        self.request.track.as_ref().is_none_or(|wanted| wanted == track)
+            && channel.is_none_or(|channel| self.channels.is_empty() || self.channels.contains(channel))
+    }
+
+    /// By onset.
+    fn labels(&self) -> impl Iterator<Item = Label> {
+        let selection = self.request.selection;
+        let epochs =
+            (selection != Selection::Confirmed).then(|| self.grid.unlisted(&self.opened.book).map(Label::proposed));
+        let is_wanted = move |label: &Label| match label.status() {
+            Status::Confirmed => true,
+            Status::Proposed => selection != Selection::Confirmed,
+            Status::Rejected => selection == Selection::All,
+        };
+        let all = self
+            .listed
+            .iter()
+            .cloned()
+            .merge_by(epochs.into_iter().flatten(), |a, b| a.span().start_s <= b.span().start_s);
+        all.filter(move |label| is_wanted(label) && self.includes(&label.event.track, label.event.channel.as_ref()))
+    }
+
+    fn still_open(&self) -> usize {
+        let listed = self
+            .listed
+            .iter()
+            .filter(|label| label.is_open() && self.includes(&label.event.track, label.event.channel.as_ref()));
+        let channels = self.grid.channels().filter(|channel| self.includes(&track::IEEG.into(), Some(channel)));
+        listed.count() + channels.map(|channel| self.grid.unlisted_count(channel)).sum::<usize>()
+    }
+
+    /// Pages that were reviewed one after another come out as one span.
+    fn reviews(&self) -> Vec<Review> {
+        let mut lanes: BTreeMap<_, Vec<Span>> = BTreeMap::new();
+        for review in self.opened.book.reviews().filter(|review| self.includes(&review.track, review.channel.as_ref()))
+        {
+            if self.request.selection == Selection::All || review.scorer == self.scorer {
+                lanes.entry((&review.scorer, &review.track, &review.channel)).or_default().push(review.span);
+            }
+        }
+        let mut reviews = Vec::new();
+        for ((scorer, track, channel), spans) in lanes {
+            let review = |span| Review { scorer: scorer.clone(), track: track.clone(), channel: channel.clone(), span };
+            reviews.extend(spans.into_iter().collect::<Spans>().iter().map(review));
+        }
+        reviews.sort_by(|a, b| a.span.start_s.total_cmp(&b.span.start_s));
+        reviews
+    }
+
+    fn wanted_clips(&self) -> Wanted {
+        match self.request.selection {
+            Selection::Confirmed | Selection::All => Wanted::Confirmed,
+            Selection::AlsoProposed => Wanted::AlsoProposed,
+            Selection::Proposed => Wanted::Proposed,
+        }
+    }
+
+    fn write_hdf5(&self, path: &Path, progress: &Progress) -> Result<()> {
+        let (opened, file) = (self.opened, hdf5::File::create(path)?);
+        let origin = Origin {
+            source_file: opened.material.name(),
+            subject: opened.subject()?,
+            start: opened.recording().ok().and_then(|recording| recording.start),
+            bad_channels: opened.book.bad_channels().into_iter().collect(),
+            duration_s: opened.material.duration_s(),
+        };
+        let labels = || self.labels().take_while(|_| !progress.is_cancelled());
+        formats::hdf5::write(&file, labels, &self.reviews(), &origin)?;
+        progress.check()?;
+        if self.request.with_signal {
+            self.write_signal(&file, progress)?;
+        }
+        Ok(file.close()?)
+    }
+
+    /// The layouts that the papers' training code reads: clips if there are iEEG labels, and `rec` for an event track.
+    fn write_signal(&self, file: &hdf5::File, progress: &Progress) -> Result<()> {
+        let asked = self.request.track.as_deref();
+        let has_classes = asked.map_or(self.grid.channels().next().is_some(), |track| track == track::IEEG)
+            || self.opened.recording().is_err();
+        if has_classes {
+            let mut packer = Packer::new(file)?;
+            ClipLabels::of(self.opened, &self.scorer, &self.request.channels, self.wanted_clips())?
+                .pack(&mut packer, progress)?;
+            packer.finish()?;
+        }
+        let track = asked.unwrap_or(track::SWD);
+        if track != track::IEEG && (!has_classes || self.listed.iter().any(|label| *label.event.track == *track)) {
+            let channel = self.opened.channel_of(track, &self.request.channels)?;
+            let counts = |label: &&Label| match label.scorer() {
+                Some(scorer) => *scorer == self.scorer && label.status() == Status::Confirmed,
+                None => self.request.selection == Selection::AlsoProposed,
+            };
+            let events = self
+                .listed
+                .iter()
+                .filter(|label| *label.event.track == *track && label.event.applies_to(&channel.id))
+                .filter(counts);
+            let masks = signal::Masks {
+                events: events.map(Label::span).collect(),
+                reviewed: self.opened.book.reviewed(&self.scorer, track, &channel.id),
+            };
+            signal::write_rec(file, self.opened, &channel, &masks, progress)?;
+        }
+        Ok(())
+    }
+}
+
+/// Refuses a path that is one of the recording's own files.
+pub fn check_target(material: &Material, path: &Path) -> Result<()> {
+    let is_own = match material {
+        Material::Recording(recording) => {
+            recording.companions.iter().chain([&recording.path]).any(|own| files::same_file(own, path))
+        }
+        Material::Clips(set) => set.own_files().any(|own| files::same_file(own, path)),
+    };
+    if is_own {
+        fail!("{} is part of {} itself, and is never overwritten", path.display(), material.name());
+    }
+    atomic::check_writable(path, Existing::Replace)
+}
+
+pub fn export(opened: &Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Summary> {
+    let format = Format::of(path)?;
+    if request.with_signal && format != Format::Hdf5 {
+        return Err(Error::Usage("only an .h5 file can hold the signal".into()));
+    }
+    check_target(&opened.material, path)?;
+    progress.stage("Exporting");
+    let selected = Selected::new(opened, request)?;
+    atomic::write(path, Existing::Replace, |temporary| match (format, &opened.material) {
+        (Format::Hdf5, _) => selected.write_hdf5(temporary, progress),
+        (Format::Bids, _) => bids::write_tsv(temporary, selected.labels()),
+        (Format::Csv, Material::Recording(_)) => bids::write_csv(temporary, selected.labels()),
+        (Format::Csv, Material::Clips(set)) => {
+            let grid = opened.epoch_grid(&opened.book.labels(&selected.scorer));
+            let classes: Vec<_> =
+                set.clips.iter().map(|clip| class_of_clip(clip, &grid, selected.wanted_clips())).collect();
+            segments_csv::write_corrected(set, &classes, temporary)
+        }
+    })?;
+    Ok(Summary { written: selected.labels().count(), still_open: selected.still_open(), selection: request.selection })
+}

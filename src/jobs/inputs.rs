@@ -1,0 +1,57 @@
+//! From what the user named to the recordings and clip sets that it stands for.
+
+use std::path::{Path, PathBuf};
+
+use crate::base::{Context, Result, fail, wording};
+use crate::files::{self, hdf};
+use crate::labels::formats;
+use crate::recording::{self, clips};
+
+/// As deep as BIDS goes: `sub-01/ses-01/eeg/`.
+const MAX_DEPTH: usize = 3;
+
+/// A folder stands for the recordings in and below it, unless it is a clip set.
+pub fn expand(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut found = Vec::new();
+    for path in paths {
+        if !path.is_dir() || clips::is_clip_set(path) {
+            found.push(path.clone());
+            continue;
+        }
+        let before = found.len();
+        gather(path, 0, &mut found).context(|| format!("can't list {}", path.display()))?;
+        if found.len() == before {
+            fail!(
+                "{} holds no recordings: nothing in it ends in .{}",
+                path.display(),
+                recording::EXTENSIONS.join(", .")
+            );
+        }
+    }
+    Ok(itertools::Itertools::unique_by(found.into_iter(), |path| path.canonicalize().unwrap_or(path.clone())).collect())
+}
+
+fn gather(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
+    let mut paths = folder.read_dir()?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    paths.sort();
+    for path in paths.into_iter().filter(|path| !wording::file_name(path).starts_with('.')) {
+        if !path.is_dir() {
+            found.extend(is_recording(&path).then_some(path));
+        } else if clips::is_clip_set(&path) {
+            found.push(path);
+        } else if depth < MAX_DEPTH {
+            gather(&path, depth + 1, found)?;
+        }
+    }
+    Ok(())
+}
+
+/// Exports often lie beside their recordings, and would count twice.
+fn is_recording(path: &Path) -> bool {
+    let extension = files::extension(path);
+    let is_export = || {
+        ["h5", "hdf5"].contains(&extension.as_str())
+            && hdf::open(path).is_ok_and(|file| formats::hdf5::is_export(&file))
+    };
+    recording::EXTENSIONS.contains(&extension.as_str()) && !is_export()
+}

@@ -1,0 +1,66 @@
+//! Measures the selected event or epoch, off the drawing thread.
+
+use crate::base::{Name, Result};
+use crate::dsp::Series;
+use crate::dsp::spectrum::{peak_frequency_hz, welch};
+use crate::jobs::Material;
+use crate::jobs::detect::{self, Detector};
+use crate::jobs::page::Filters;
+use crate::jobs::page::thumbnails::Subject;
+use crate::jobs::worker::Answerer;
+use crate::models::{Engine, Library};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Question {
+    pub subject: Subject,
+    /// The id of the classifier whose view of it is wanted.
+    pub model: Option<Name>,
+}
+
+#[derive(Default)]
+pub struct Inspection {
+    pub peak_frequency_hz: Option<f64>,
+    /// Power density, and the width of its bins.
+    pub spectrum: Option<(Vec<f32>, f64)>,
+    /// For each class. Empty if the model that proposed is no longer in the library.
+    pub activations: Vec<Series>,
+}
+
+pub struct Inspector {
+    material: Material,
+    library: Library,
+    classifier: Option<Detector>,
+}
+
+impl Inspector {
+    pub fn new(material: Material, library: Library) -> Self {
+        Self { material, library, classifier: None }
+    }
+
+    fn classifier(&mut self, id: &Name) -> Option<&Detector> {
+        if self.classifier.as_ref().is_none_or(|detector| detector.id != *id) {
+            let model = self.library.load(id.rsplit_once('@')?.0).ok().filter(|model| model.id() == *id)?;
+            self.classifier =
+                Detector::of_model(&model, &Engine::cpu(), &detect::Request::new(crate::base::track::IEEG)).ok();
+        }
+        self.classifier.as_ref()
+    }
+}
+
+impl Answerer for Inspector {
+    type Question = Question;
+    type Answer = Inspection;
+
+    fn answer(&mut self, question: &Question) -> Result<Inspection> {
+        let runs = question.subject.read(&self.material, Filters::default())?;
+        let Some(signal) = runs.into_iter().max_by_key(|run| run.values.len()) else {
+            return Ok(Inspection::default());
+        };
+        let classifier = question.model.as_ref().and_then(|id| self.classifier(id));
+        Ok(Inspection {
+            activations: classifier.map(|detector| detect::explain(detector, &signal)).transpose()?.unwrap_or_default(),
+            peak_frequency_hz: peak_frequency_hz(&signal.values, signal.rate_hz),
+            spectrum: welch(&signal.values, signal.rate_hz, 1.5, 0.25),
+        })
+    }
+}

@@ -1,0 +1,149 @@
+//! Operations and their gradients written for the CPU, and plugged into burn as a backend extension.
+//!
+//! Work is shared out by batch item and summed in order, so results don't depend on the number of cores.
+
+mod conv;
+mod kernels;
+mod norm;
+mod pointwise;
+mod resize;
+
+use burn::backend::autodiff::checkpoint::base::Checkpointer;
+use burn::backend::autodiff::checkpoint::strategy::NoCheckpointing;
+use burn::backend::autodiff::grads::Gradients;
+use burn::backend::autodiff::ops::{Backward, Ops, OpsKind};
+use burn::backend::flex::FlexTensor;
+use burn::backend::{Autodiff, Flex};
+use burn::tensor::{Tensor, TensorData};
+use rayon::prelude::*;
+
+pub use conv::Conv;
+pub use norm::{Affine, ChannelMoments, StandardiseChannels};
+pub use pointwise::{Dropout, Pointwise, Relu, Swish};
+pub use resize::{Interleave, PairMaximum};
+
+const ON_THE_CPU: &str = "the fast operations are used on the CPU only";
+
+/// A contiguous [batch, channels, time] tensor.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    shape: [usize; 3],
+    values: &'a [f32],
+}
+
+impl<'a> View<'a> {
+    fn of(tensor: &'a FlexTensor) -> Self {
+        Self {
+            shape: tensor.layout().shape().dims(),
+            values: tensor.as_slice().expect("tensors are made contiguous first"),
+        }
+    }
+
+    fn item(self, index: usize) -> &'a [f32] {
+        let length = self.shape[1] * self.shape[2];
+        &self.values[index * length..][..length]
+    }
+
+    fn rows(self, index: usize) -> std::slice::ChunksExact<'a, f32> {
+        self.item(index).chunks_exact(self.shape[2])
+    }
+}
+
+pub trait Operation<const N: usize>: std::fmt::Debug + Send + 'static {
+    /// The output's shape and values.
+    fn forward(&self, inputs: [View; N]) -> ([usize; 3], Vec<f32>);
+
+    /// The gradient of each input. One that is not `wanted` may be left empty.
+    fn backward(&self, inputs: [View; N], gradient: View, wanted: [bool; N]) -> [Vec<f32>; N];
+}
+
+pub fn run<const N: usize>(operation: impl Operation<N> + Clone, inputs: [Tensor<3>; N]) -> Tensor<3> {
+    let forward = |inputs: &[FlexTensor; N]| {
+        let (shape, values) = operation.forward(inputs.each_ref().map(View::of));
+        tensor(shape, values)
+    };
+    if !inputs.iter().any(|input| input.device().is_autodiff()) {
+        let inputs = inputs.map(|input| input.try_into_primitive::<Flex>().expect(ON_THE_CPU).to_contiguous());
+        return Tensor::from_primitive::<Flex>(forward(&inputs));
+    }
+    let tracked =
+        inputs.map(|input| Tensor::from_inner(input).try_into_primitive::<Autodiff<Flex>>().expect(ON_THE_CPU));
+    let inputs = tracked.each_ref().map(|input| input.primitive().to_contiguous());
+    let output = forward(&inputs);
+    let nodes = tracked.each_ref().map(|input| input.node());
+    Tensor::from_primitive::<Autodiff<Flex>>(
+        match Step(operation).prepare::<NoCheckpointing>(nodes).compute_bound().stateful() {
+            OpsKind::Tracked(step) => step.finish(inputs, output),
+            OpsKind::UnTracked(step) => step.finish(output),
+        },
+    )
+}
+
+fn tensor(shape: [usize; 3], values: Vec<f32>) -> FlexTensor {
+    FlexTensor::from_data(TensorData::new(values, shape))
+}
+
+#[derive(Debug)]
+struct Step<O>(O);
+
+impl<const N: usize, O: Operation<N>> Backward<Flex, N> for Step<O> {
+    type State = [FlexTensor; N];
+
+    fn backward(self, ops: Ops<Self::State, N>, gradients: &mut Gradients, _: &mut Checkpointer) {
+        let gradient = gradients.consume::<Flex>(&ops.node).to_contiguous();
+        let inputs = ops.state.each_ref().map(View::of);
+        let results = self.0.backward(inputs, View::of(&gradient), ops.parents.each_ref().map(Option::is_some));
+        for ((parent, input), values) in ops.parents.into_iter().zip(inputs).zip(results) {
+            if let Some(parent) = parent {
+                gradients.register::<Flex>(parent.id, tensor(input.shape, values));
+            }
+        }
+    }
+}
+
+/// Makes a tensor of this shape, having `fill` write each item with the best vector instructions at hand.
+/// `fill` must be `#[inline(always)]` to be compiled for them.
+fn per_item<T: Send>(shape: [usize; 3], fill: impl Fn(usize, &mut [f32]) -> T + Sync) -> (Vec<f32>, Vec<T>) {
+    let mut values = vec![0.0; shape.iter().product()];
+    let vectorised = |(index, item)| {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || fill(index, item),
+        )
+    };
+    let results = match shape[0] {
+        1 => vec![vectorised((0, &mut values[..]))],
+        _ => values.par_chunks_mut(shape[1] * shape[2]).enumerate().map(vectorised).collect(),
+    };
+    (values, results)
+}
+
+/// Adds up equally long parts.
+fn summed(parts: impl IntoIterator<Item = Vec<f32>>) -> Vec<f32> {
+    let add = |mut total: Vec<f32>, part: Vec<f32>| {
+        total.iter_mut().zip(part).for_each(|(total, value)| *total += value);
+        total
+    };
+    parts.into_iter().reduce(add).unwrap_or_default()
+}
+
+/// The sum of `term` over two rows, in separate lanes so that it vectorises.
+#[inline(always)]
+fn sum_of(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
+    let mut lanes = [0.0; 32];
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        for lane in 0..32 {
+            lanes[lane] += term(a[lane], b[lane]);
+        }
+    }
+    for ((lane, &a), &b) in lanes.iter_mut().zip(a_rest).zip(b_rest) {
+        *lane += term(a, b);
+    }
+    for half in [16, 8, 4, 2, 1] {
+        for lane in 0..half {
+            lanes[lane] += lanes[lane + half];
+        }
+    }
+    lanes[0]
+}

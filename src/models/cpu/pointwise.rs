@@ -1,0 +1,136 @@
+//! Functions of one value at a time.
+
+use super::{Operation, View, per_item};
+
+/// `index` counts through the whole tensor.
+pub trait Function: std::fmt::Debug + Clone + Send + Sync + 'static {
+    fn value(&self, input: f32, index: u32) -> f32;
+    fn slope(&self, input: f32, index: u32) -> f32;
+}
+
+#[derive(Debug, Clone)]
+pub struct Pointwise<F>(pub F);
+
+fn map(input: View, other: View, result: impl Fn(f32, f32, u32) -> f32 + Sync) -> Vec<f32> {
+    let (results, _) = per_item(
+        input.shape,
+        #[inline(always)]
+        |item, results| {
+            let first = (item * results.len()) as u32;
+            for (index, ((slot, &value), &other)) in
+                results.iter_mut().zip(input.item(item)).zip(other.item(item)).enumerate()
+            {
+                *slot = result(value, other, first.wrapping_add(index as u32));
+            }
+        },
+    );
+    results
+}
+
+impl<F: Function> Operation<1> for Pointwise<F> {
+    fn forward(&self, [input]: [View; 1]) -> ([usize; 3], Vec<f32>) {
+        let function = self.0.clone();
+        let output = map(
+            input,
+            input,
+            #[inline(always)]
+            move |value, _, index| function.value(value, index),
+        );
+        (input.shape, output)
+    }
+
+    fn backward(&self, [input]: [View; 1], gradient: View, _: [bool; 1]) -> [Vec<f32>; 1] {
+        let function = self.0.clone();
+        [map(
+            input,
+            gradient,
+            #[inline(always)]
+            move |value, incoming, index| incoming * function.slope(value, index),
+        )]
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Relu;
+
+impl Function for Relu {
+    #[inline(always)]
+    fn value(&self, input: f32, _: u32) -> f32 {
+        if input < 0.0 { 0.0 } else { input }
+    }
+
+    #[inline(always)]
+    fn slope(&self, input: f32, _: u32) -> f32 {
+        if input > 0.0 { 1.0 } else { 0.0 }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Swish;
+
+/// Good to 1e-6, and without the call to `exp` that would keep a loop from vectorising.
+#[inline(always)]
+fn sigmoid(input: f32) -> f32 {
+    // Adding this rounds to a whole number, and leaves it in the lowest bits.
+    const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
+    let exponent = (-input * std::f32::consts::LOG2_E).clamp(-40.0, 40.0);
+    let rounded = exponent + ROUNDER;
+    let rest = (exponent - (rounded - ROUNDER)) * std::f32::consts::LN_2;
+    let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest * (1.0 / 120.0)))));
+    1.0 / (1.0 + series * f32::from_bits(rounded.to_bits().wrapping_add(127) << 23))
+}
+
+impl Function for Swish {
+    #[inline(always)]
+    fn value(&self, input: f32, _: u32) -> f32 {
+        input * sigmoid(input)
+    }
+
+    #[inline(always)]
+    fn slope(&self, input: f32, _: u32) -> f32 {
+        let gate = sigmoid(input);
+        gate * (1.0 + input * (1.0 - gate))
+    }
+}
+
+/// The mask is a hash of the position, so it need not be stored for the backward pass.
+#[derive(Debug, Clone)]
+pub struct Dropout {
+    seed: u32,
+    dropped_below: u32,
+    gain: f32,
+}
+
+impl Dropout {
+    pub fn new(rate: f64, seed: u64) -> Self {
+        Self { seed: seed as u32, dropped_below: (rate * f64::from(u32::MAX)) as u32, gain: 1.0 / (1.0 - rate as f32) }
+    }
+}
+
+impl Function for Dropout {
+    #[inline(always)]
+    fn value(&self, input: f32, index: u32) -> f32 {
+        input * self.slope(input, index)
+    }
+
+    #[inline(always)]
+    fn slope(&self, _: f32, index: u32) -> f32 {
+        let hash = index.wrapping_add(self.seed).wrapping_mul(0x9e37_79b1);
+        let hash = (hash ^ (hash >> 15)).wrapping_mul(0x85eb_ca6b);
+        if (hash ^ (hash >> 13)).wrapping_mul(0xc2b2_ae35) < self.dropped_below { 0.0 } else { self.gain }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dropout_drops_its_share_and_keeps_the_mean() {
+        let values: Vec<f32> = (0..100_000).map(|index| Dropout::new(0.2, 7).value(1.0, index)).collect();
+        let dropped = values.iter().filter(|&&value| value == 0.0).count();
+        let pairs_dropped = values.windows(2).filter(|pair| pair == &[0.0, 0.0]).count();
+        assert!((19_500..20_500).contains(&dropped) && (3700..4300).contains(&pairs_dropped));
+        assert!((values.iter().sum::<f32>() / 1e5 - 1.0).abs() < 0.01);
+    }
+}

@@ -1,0 +1,109 @@
+//! Clips in one HDF5 file, as the WaveNet paper's code reads them: groups `label_0` to `label_3`
+//! with a dataset per clip. `/clips` lists their patients and sites, so that opening reads no clip.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+
+use hdf5::{File, Group};
+
+use super::{ClassNames, Clip, MAX_CLIP_SAMPLES, Storage};
+use crate::base::track::IEEG_CLASSES;
+use crate::base::{Name, Result, fail};
+use crate::dsp::Series;
+use crate::files::SharedFile;
+use crate::files::hdf::{self, Vector};
+use crate::files::hdf_table::{Column, write_table};
+
+const INDEX: &str = "clips";
+
+fn group_name(class: usize) -> String {
+    format!("label_{class}")
+}
+
+pub fn holds_clips(path: &Path) -> bool {
+    let is_hdf5 = SharedFile::open(path).and_then(|file| file.head(4096)).is_ok_and(|head| hdf::is_hdf5(&head));
+    is_hdf5
+        && hdf::open(path).is_ok_and(|file| {
+            !file.link_exists("rec") && (0..IEEG_CLASSES.len()).any(|class| file.group(&group_name(class)).is_ok())
+        })
+}
+
+pub(super) fn list(path: &Path, classes: &mut ClassNames) -> Result<(Vec<Clip>, Storage)> {
+    let file = hdf::open(path)?;
+    let mut origins = HashMap::new();
+    if let Ok(index) = file.group(INDEX) {
+        let column = |name| hdf::read_texts(&*hdf::dataset(&index, name)?);
+        origins.extend(column("id")?.into_iter().zip(column("patient")?.into_iter().zip(column("site")?)));
+    }
+    let mut clips = Vec::new();
+    for number in 0..IEEG_CLASSES.len() {
+        let Ok(group) = file.group(&group_name(number)) else { continue };
+        let stated = hdf::text_attribute(&group, "class")
+            .filter(|_| !classes.answers.class_map.contains_key(&number.to_string()));
+        let class = classes.in_table(&stated.unwrap_or(number.to_string()));
+        for name in group.member_names()? {
+            let id = format!("{}/{name}", group_name(number));
+            let (patient, site) = origins.remove(&id).unwrap_or_default();
+            let [patient, site] = [patient, site].map(|text| (!text.is_empty()).then(|| Name::from(text)));
+            clips.push(Clip { id: id.into(), class, patient, site });
+        }
+    }
+    if clips.is_empty() {
+        fail!("its groups label_0 to label_3 are empty");
+    }
+    Ok((clips, Storage::Packed(file)))
+}
+
+pub(super) fn read(file: &File, clip: &Clip) -> Result<(Vec<f32>, Option<f64>)> {
+    let dataset = hdf::dataset(file, &clip.id)?;
+    let rate_hz = hdf::number_attribute(&dataset, "fs");
+    let samples = Vector::new(dataset)?;
+    if samples.length() > MAX_CLIP_SAMPLES {
+        fail!("it is too large for a clip");
+    }
+    Ok((samples.read(0..samples.length())?, rate_hz))
+}
+
+pub struct Packer {
+    index: Group,
+    groups: Vec<Group>,
+    names: HashSet<String>,
+    /// Id, patient and site.
+    rows: Vec<[String; 3]>,
+}
+
+impl Packer {
+    pub fn new(file: &File) -> Result<Self> {
+        let group = |(number, class): (usize, &&str)| {
+            let group = file.create_group(&group_name(number))?;
+            hdf::write_text_attribute(&group, "class", class).map(|()| group)
+        };
+        let groups = IEEG_CLASSES.iter().enumerate().map(group).collect::<Result<_>>()?;
+        Ok(Self { index: file.create_group(INDEX)?, groups, names: HashSet::new(), rows: Vec::new() })
+    }
+
+    /// A name that is taken gets a number.
+    pub fn add(&mut self, clip: &Clip, class: usize, samples: &Series) -> Result<()> {
+        let mut name = clip.name().to_owned();
+        if !self.names.insert(name.clone()) {
+            name = format!("{name}~{}", self.rows.len());
+            self.names.insert(name.clone());
+        }
+        let dataset = self.groups[class].new_dataset_builder().with_data(&samples.values).create(name.as_str())?;
+        hdf::write_attribute(&dataset, "fs", &samples.rate_hz)?;
+        let [patient, site] = [&clip.patient, &clip.site].map(|name| name.as_deref().unwrap_or_default().to_owned());
+        self.rows.push([format!("{}/{name}", group_name(class)), patient, site]);
+        Ok(())
+    }
+
+    /// Returns the number of clips.
+    pub fn finish(self) -> Result<usize> {
+        let columns: [(&str, Column<[String; 3]>); 3] = [
+            ("id", Column::Text(|row| &row[0])),
+            ("patient", Column::Text(|row| &row[1])),
+            ("site", Column::Text(|row| &row[2])),
+        ];
+        write_table(&self.index, &columns, || self.rows.iter().cloned())?;
+        Ok(self.rows.len())
+    }
+}

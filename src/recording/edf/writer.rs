@@ -1,0 +1,63 @@
+//! Writes simulated signal as plain EDF with records of one second.
+
+use std::fmt::Write as _;
+use std::io::Write;
+
+use crate::base::{Result, fail};
+
+pub struct Layout {
+    pub names: Vec<String>,
+    pub rate_hz: usize,
+    pub seconds: usize,
+    /// Values are in µV, and clip at plus and minus this.
+    pub limit_uv: u32,
+}
+
+const DIGITAL_LIMIT: f32 = 32767.0;
+
+pub fn write_header(output: &mut impl Write, layout: &Layout) -> Result<()> {
+    let count = layout.names.len();
+    let mut fields: Vec<(String, usize)> = vec![
+        ("0".into(), 8),
+        ("X X X X".into(), 80),
+        (format!("Startdate 01-JAN-2020 X X {}", super::SIMULATOR_MARK), 80),
+        ("01.01.20".into(), 8),
+        ("08.00.00".into(), 8),
+        ((256 * (count + 1)).to_string(), 8),
+        (String::new(), 44),
+        (layout.seconds.to_string(), 8),
+        ("1".into(), 8),
+        (count.to_string(), 4),
+    ];
+    fields.extend(layout.names.iter().map(|name| (name.clone(), 16)));
+    let alike_for_all = [
+        (String::new(), 80),
+        ("uV".into(), 8),
+        (format!("-{}", layout.limit_uv), 8),
+        (layout.limit_uv.to_string(), 8),
+        (format!("-{DIGITAL_LIMIT}"), 8),
+        (DIGITAL_LIMIT.to_string(), 8),
+        (String::new(), 80),
+        (layout.rate_hz.to_string(), 8),
+        (String::new(), 32),
+    ];
+    fields.extend(alike_for_all.into_iter().flat_map(|field| std::iter::repeat_n(field, count)));
+    let mut header = String::new();
+    for (text, width) in fields {
+        if text.len() > width || !text.is_ascii() {
+            fail!("{text} doesn't fit in an EDF header field of {width} ASCII characters");
+        }
+        _ = write!(header, "{text:width$}");
+    }
+    Ok(output.write_all(header.as_bytes())?)
+}
+
+/// Every channel brings the same whole number of seconds.
+pub fn write_records(output: &mut impl Write, layout: &Layout, channels: &[Vec<f32>]) -> Result<()> {
+    let steps_per_uv = DIGITAL_LIMIT / layout.limit_uv as f32;
+    let digital = |uv: &f32| ((uv * steps_per_uv).round().clamp(-DIGITAL_LIMIT, DIGITAL_LIMIT) as i16).to_le_bytes();
+    let seconds = channels.first().map_or(0, |samples| samples.len() / layout.rate_hz);
+    let record =
+        |second: usize| channels.iter().flat_map(move |samples| &samples[second * layout.rate_hz..][..layout.rate_hz]);
+    Ok(output.write_all(&(0..seconds).flat_map(record).flat_map(digital).collect::<Vec<u8>>())?)
+}

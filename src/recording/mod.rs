@@ -1,0 +1,145 @@
+//! Recordings: read-only, read lazily, one file per format behind [`Source`].
+
+mod brainvision;
+mod channel;
+pub mod clips;
+pub mod edf;
+pub mod montage;
+mod open;
+mod rec;
+mod stream;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::path::PathBuf;
+
+use jiff::civil::DateTime;
+use serde::{Deserialize, Serialize};
+
+use crate::base::{Context, Result, Span, Spans, fail, wording};
+pub use channel::{Channel, Run};
+pub use open::{EXTENSIONS, main_file, open};
+
+const MAX_CHANNELS: usize = 16_384;
+const MAX_RATE_HZ: f64 = 10e6;
+/// A hundred years. A time beyond that comes from a damaged file.
+const MAX_TIME_S: f64 = 3.2e9;
+
+/// What a format has to provide once it has described its channels.
+trait Source: Send + Sync {
+    /// Physical values. Samples are numbered through all of a channel's runs, and the range is valid.
+    fn read(&self, channel: usize, samples: Range<u64>) -> Result<Vec<f64>>;
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Annotation {
+    pub onset_s: f64,
+    pub duration_s: Option<f64>,
+    pub text: String,
+}
+
+/// What the user says where a file is silent.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Answers {
+    pub rate_hz: Option<f64>,
+    pub variable: Option<String>,
+    /// From a clip set's own name or number for a class to ours.
+    pub class_map: BTreeMap<String, String>,
+}
+
+impl Answers {
+    /// With `earlier` filling in what these leave open.
+    pub fn or(mut self, earlier: Self) -> Self {
+        for (name, class) in earlier.class_map {
+            self.class_map.entry(name).or_insert(class);
+        }
+        Self { rate_hz: self.rate_hz.or(earlier.rate_hz), variable: self.variable.or(earlier.variable), ..self }
+    }
+}
+
+/// SWD labels that are part of the recording's file.
+#[derive(Debug, Clone, PartialEq)]
+pub struct EmbeddedLabels {
+    pub events: Spans,
+    pub reviewed: Spans,
+}
+
+pub struct Recording {
+    pub path: PathBuf,
+    /// Other files that hold its samples.
+    pub companions: Vec<PathBuf>,
+    pub channels: Vec<Channel>,
+    /// The stretches between gaps.
+    pub segments: Vec<Span>,
+    pub start: Option<DateTime>,
+    pub annotations: Vec<Annotation>,
+    pub embedded_labels: Option<EmbeddedLabels>,
+    /// Written by Tracemark's simulator.
+    pub simulated: bool,
+    /// One for each thing that had to be repaired.
+    pub warnings: Vec<String>,
+    source: Box<dyn Source>,
+}
+
+impl Recording {
+    fn new(channels: Vec<Channel>, segments: Vec<Span>, source: impl Source + 'static) -> Self {
+        Self {
+            path: PathBuf::new(),
+            companions: Vec::new(),
+            channels,
+            segments,
+            start: None,
+            annotations: Vec::new(),
+            embedded_labels: None,
+            simulated: false,
+            warnings: Vec::new(),
+            source: Box::new(source),
+        }
+    }
+
+    pub fn name(&self) -> String {
+        wording::file_name(&self.path)
+    }
+
+    /// Gaps included.
+    pub fn duration_s(&self) -> f64 {
+        self.segments.iter().map(|segment| segment.end_s).fold(0.0, f64::max)
+    }
+
+    pub fn span(&self) -> Span {
+        Span::at(0.0, self.duration_s())
+    }
+
+    /// The time in which there is signal.
+    pub fn recorded(&self) -> Spans {
+        self.segments.iter().copied().collect()
+    }
+
+    pub fn read(&self, channel: &Channel, samples: Range<u64>) -> Result<Vec<f64>> {
+        if samples.end > channel.sample_count() {
+            fail!("{} has no sample {} on {}", self.name(), samples.end - 1, channel.id);
+        }
+        if samples.is_empty() {
+            return Ok(Vec::new());
+        }
+        let read =
+            |index: usize| self.source.read(index, samples.clone()).context(|| format!("can't read {}", self.name()));
+        let mut values = read(channel.index)?;
+        for &reference in &channel.references {
+            let share = 1.0 / channel.references.len() as f64;
+            values.iter_mut().zip(read(reference)?).for_each(|(value, other)| *value -= share * other);
+        }
+        Ok(values)
+    }
+
+    /// Tells this signal from another that was put in its place.
+    pub fn fingerprint(&self) -> Result<String> {
+        let mut bytes = Vec::new();
+        for channel in self.channels.iter().take(4) {
+            let head = self.read(channel, 0..channel.sample_count().min(1024))?;
+            bytes.extend(head.iter().flat_map(|&value| (value as f32).to_le_bytes()));
+        }
+        Ok(crate::files::digest(&bytes))
+    }
+}

@@ -1,0 +1,23 @@
+//! Metrics. A ratio with nothing to divide by is `None`, never 0 or 1.
+
+mod classes;
+mod curve;
+mod segments;
+
+pub use classes::{ClassMetrics, ClassScore, OneClass, most_likely};
+pub use curve::{CurvePoint, ThresholdCurve};
+pub use segments::{SegmentMetrics, SegmentScore};
+
+fn ratio(part: f64, whole: f64) -> Option<f64> {
+    (whole > 0.0).then(|| part / whole)
+}
+
+pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    ratio(sum, count)
+}
+
+/// Cohen's κ from the share of agreement that was seen and the share that chance would give.
+fn kappa(observed: f64, by_chance: f64) -> Option<f64> {
+    ratio(observed - by_chance, 1.0 - by_chance)
+}

@@ -1,0 +1,21 @@
+//! From labels to a model. Training knows no user interface: it reports through [`Event`].
+
+mod augment;
+pub mod clips;
+mod dropout;
+pub mod events;
+mod loss;
+mod recipe;
+mod resume;
+mod schedule;
+mod split;
+#[cfg(test)]
+mod tests;
+mod trainer;
+mod workers;
+
+pub use recipe::{Base, Recipe};
+pub use resume::Checkpoint;
+pub use split::SplitBy;
+pub use trainer::{Course, EpochReport, Event, Outcome, Trainer, Validation};
+pub use workers::on_own_workers;

@@ -1,0 +1,59 @@
+//! Every reader against the values that independent readers got from public files.
+
+use serde_json::Value;
+
+use crate::support::*;
+
+const FOLDERS: [&str; 3] = ["edf/", "bdf/", "brainvision/"];
+
+/// Adds a line for each thing in `expected` that `actual` doesn't match.
+fn compare(place: &str, actual: &Value, expected: &Value, scale: f64, faults: &mut Vec<String>) {
+    match expected {
+        Value::Array(items) => items
+            .iter()
+            .enumerate()
+            .for_each(|(index, item)| compare(&format!("{place}[{index}]"), &actual[index], item, scale, faults)),
+        Value::Object(fields) => {
+            let scale = fields.get("std").and_then(Value::as_f64).unwrap_or(scale);
+            fields
+                .iter()
+                .for_each(|(name, field)| compare(&format!("{place}.{name}"), &actual[name], field, scale, faults));
+        }
+        _ if expected
+            .as_f64()
+            .zip(actual.as_f64())
+            .is_some_and(|(expected, actual)| (expected - actual).abs() <= 1e-6 * (expected.abs() + scale)) => {}
+        _ if actual == expected => {}
+        _ => faults.push(format!("{place} is {actual}, not {expected}")),
+    }
+}
+
+#[test]
+#[ignore = "needs TRACEMARK_CORPUS"]
+fn public_files_read_as_independent_readers_read_them() {
+    let files: Vec<Value> = serde_json::from_slice(&std::fs::read(corpus("formats/expected.json")).unwrap()).unwrap();
+    let (lab, mut faults, mut checked) = (Lab::new(), Vec::new(), 0);
+    for expected in
+        files.iter().filter(|file| FOLDERS.iter().any(|folder| file["file"].as_str().unwrap().starts_with(folder)))
+    {
+        let name = expected["file"].as_str().unwrap();
+        let output = lab.command("info --json --stats").arg(corpus(&format!("formats/{name}"))).output().unwrap();
+        checked += 1;
+        if output.status.success() == (expected["expect"] == "refusal") {
+            faults.push(format!("{name}: {} {}", output.status, String::from_utf8_lossy(&output.stderr)));
+        }
+        let Ok(mut actual) = serde_json::from_slice::<Value>(&output.stdout) else { continue };
+        for list in ["channel", "segment", "annotation"] {
+            actual[format!("{list}_count")] = actual[format!("{list}s")].as_array().unwrap().len().into();
+        }
+        for field in
+            ["channel_count", "channels", "start", "segment_count", "segments", "annotation_count", "annotations"]
+        {
+            expected
+                .get(field)
+                .into_iter()
+                .for_each(|value| compare(&format!("{name}: {field}"), &actual[field], value, 1.0, &mut faults));
+        }
+    }
+    assert!(checked >= 23 && faults.is_empty(), "{}", faults.join("\n"));
+}

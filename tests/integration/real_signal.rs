@@ -1,0 +1,161 @@
+//! The targets on real EEG. Each test prints its figures, which `docs/models.md` quotes.
+
+use crate::support::*;
+
+fn lab_with(names: &[&str]) -> Lab {
+    let lab = Lab::new();
+    names.iter().for_each(|name| lab.fetch(&format!("recordings/{name}")));
+    lab
+}
+
+fn rat_and_mice() -> Lab {
+    let lab = lab_with(&["rat_swd_3.edf", "rat_swd_3_events.tsv", "mouse_sleep.edf", "mouse_unscored.edf"]);
+    lab.ok("import rat_swd_3.edf rat_swd_3_events.tsv --complete");
+    lab
+}
+
+/// In each of the two mouse recordings, which last 22.5 and 30.6 min.
+fn detections_an_hour(lab: &Lab, model: &str) -> [f64; 2] {
+    [("mouse_sleep", 1352.0), ("mouse_unscored", 1836.0)].map(|(name, seconds)| {
+        lab.rows(&format!("detect {name}.edf --task swd --model {model}")).len() as f64 * 3600.0 / seconds
+    })
+}
+
+#[test]
+#[ignore = "needs TRACEMARK_CORPUS"]
+fn the_starter_finds_the_rats_swds_and_next_to_none_in_the_mice() {
+    let lab = rat_and_mice();
+    let scores = ["FrL", "FrR"].map(|channel| {
+        lab.figure(&format!("evaluate rat_swd_3.edf --model swd-starter --channel {channel}"), "sample_f1")
+    });
+    let rates = detections_an_hour(&lab, "swd-starter");
+    println!("F1 on FrL and FrR {scores:.3?}; detections an hour {rates:.1?}");
+    assert!(scores.iter().all(|&f1| f1 >= 0.85) && rates.iter().all(|&rate| rate <= 5.0));
+}
+
+#[test]
+#[ignore = "needs TRACEMARK_CORPUS"]
+fn fine_tuning_on_the_rats_minute_helps_there_and_harms_no_other_animal() {
+    let lab = rat_and_mice();
+    (1..=8).for_each(|seed| {
+        lab.labelled(&format!("others/m{seed}"), &format!("--kind rodent --hours 1 --seed 920{seed}"))
+    });
+    lab.ok("train rat_swd_3.edf --arch augunet1d --from swd-starter -o tuned.safetensors");
+    let [own, others] = ["rat_swd_3.edf", "others"].map(|input| {
+        ["swd-starter", "tuned.safetensors"]
+            .map(|model| lab.figure(&format!("evaluate {input} --model {model}"), "sample_f1"))
+    });
+    let rates = detections_an_hour(&lab, "tuned.safetensors");
+    println!(
+        "F1 before and after: the rat {own:.3?}, simulated animals {others:.3?}; detections an hour in the mice {rates:.1?}"
+    );
+    assert!(
+        own[1] >= 0.9 && own[1] >= own[0] && others[1] >= others[0] - 0.05 && rates.iter().all(|&rate| rate <= 5.0)
+    );
+}
+
+#[test]
+#[ignore = "needs TRACEMARK_CORPUS"]
+fn sleep_agrees_with_the_nrem_labels_whatever_is_done_to_the_signal() {
+    let lab = lab_with(&["mouse_sleep.edf", "mouse_sleep_events.tsv"]);
+    let (samples, truth) =
+        (lab.samples("mouse_sleep.edf", "EEG"), covered(&lab.table("mouse_sleep_events.tsv"), "nrem", 1352));
+    let changed = |change: &dyn Fn(usize, f64) -> f64| {
+        samples.iter().enumerate().map(|(index, &value)| change(index, value)).collect::<Vec<_>>()
+    };
+    // The signal's deviation is 0.42.
+    let bursts = |height: f64, every_s: usize, samples: usize| {
+        changed(&|index, value| {
+            value + if (index + 3000) % (200 * every_s) < samples { height * (index as f64 * 0.05).sin() } else { 0.0 }
+        })
+    };
+    let variants = [
+        ("as it is", samples.clone(), 200.0),
+        ("inverted", changed(&|_, value| -value), 200.0),
+        ("rescaled and offset", changed(&|_, value| 1e-4 * value + 3.0), 200.0),
+        ("at 100 Hz", samples.chunks(2).map(|pair| pair.iter().sum()).collect(), 100.0),
+        (
+            "at 1 kHz",
+            samples
+                .windows(2)
+                .flat_map(|pair| (0..5).map(|step| pair[0] + (pair[1] - pair[0]) * f64::from(step) / 5.0))
+                .collect(),
+            1000.0,
+        ),
+        ("with 6 artifacts of 200 deviations", bursts(84.0, 210, 100), 200.0),
+        ("with 34 artifacts of 50 deviations", bursts(21.0, 40, 200), 200.0),
+        ("with 19 artifacts of 10 deviations", bursts(4.2, 70, 300), 200.0),
+        (
+            "with a flat minute",
+            changed(&|index, value| if (200_000..212_000).contains(&index) { 0.0 } else { value }),
+            200.0,
+        ),
+    ];
+    for (name, samples, rate_hz) in variants {
+        lab.rec("variant.mat", &samples, rate_hz, None);
+        let agreement = kappa(&covered(&lab.rows("detect variant.mat --task sleep"), "sleep", 1352), &truth);
+        println!("κ {agreement:.3} {name}");
+        assert!(agreement >= 0.9, "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs TRACEMARK_CORPUS"]
+fn real_ieeg_is_called_power_line_only_once_hum_is_added() {
+    let lab = lab_with(&["ieeg_zurich", "DATASET_MAYO"]);
+    let header = "ieeg_zurich/sub-01_task-interictalsleep_run-01_ieeg.vhdr";
+    let names: Vec<String> = lab.json(&format!("info {header}"))["channels"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|channel| channel["name"].as_str().unwrap().into())
+        .collect();
+    let neighbours = names.windows(2).filter(|pair| pair[0][..pair[0].len() - 1] == pair[1][..pair[1].len() - 1]);
+    let pairs: Vec<Vec<f64>> = neighbours.map(|pair| lab.samples(header, &pair.join("-"))).collect();
+    for mains_hz in [0.0, 50.0, 60.0] {
+        // Each pair's 5 s give two clips: the first 3 s and the last.
+        let hummed = |pair: &Vec<f64>| {
+            let mean = pair.iter().sum::<f64>() / 1e4;
+            let deviation = (pair.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / 1e4).sqrt();
+            let hum = |index: usize| 1.5 * deviation * (std::f64::consts::TAU * mains_hz * index as f64 / 2000.0).sin();
+            (0..6000).chain(4000..10_000).map(|index| pair[index] + hum(index)).collect::<Vec<_>>()
+        };
+        lab.rec("pairs.mat", &pairs.iter().flat_map(hummed).collect::<Vec<_>>(), 2000.0, None);
+        for model in ["wavenet-starter", "tcn-starter"] {
+            let rows = lab.rows(&format!("detect pairs.mat --task ieeg --model {model}"));
+            let counts = ["powerline", "artifact", "physiological", "pathological"]
+                .map(|class| rows.iter().filter(|row| row["trial_type"] == class).count());
+            println!("{model} with {mains_hz} Hz hum: {counts:?} of {} clips", rows.len());
+            let share = counts[0] as f64 / (2 * pairs.len()) as f64;
+            assert!(if mains_hz == 0.0 { share <= 0.05 } else { share >= 0.95 });
+        }
+    }
+    for model in ["wavenet-starter", "tcn-starter"] {
+        let rows = lab.rows(&format!("detect DATASET_MAYO --task ieeg --model {model}"));
+        println!(
+            "{model} on the Mayo clips: {:?}",
+            rows.iter().map(|row| (&row["trial_type"], &row["confidence"])).collect::<Vec<_>>()
+        );
+        assert_eq!(rows.len(), 2);
+    }
+}
+
+#[test]
+#[ignore = "needs TRACEMARK_CORPUS"]
+fn both_classifiers_learn_the_bonn_clips_with_no_tuning() {
+    let lab = lab_with(&["bonn_clips"]);
+    for arch in ["wavenet", "tcn"] {
+        let said = lab.ok(&format!("train bonn_clips --arch {arch} -o {arch}.safetensors")).out;
+        println!("{said}");
+        let on_test: f64 = said
+            .lines()
+            .find(|line| line.starts_with("Macro F1"))
+            .unwrap()
+            .split(' ')
+            .next_back()
+            .unwrap()
+            .parse()
+            .unwrap();
+        assert!(said.contains("split by subject") && on_test >= 0.93, "{arch}");
+    }
+}
