@@ -116,3 +116,8 @@ pub fn write_clip(path: &Path, samples: &[f32], rate_hz: Option<f32>) {
     )
     .unwrap();
 }
+
+pub fn open_recording(path: &Path) -> crate::base::Result<crate::recording::Recording> {
+    let cache = Bench::new();
+    crate::recording::open(path, &Default::default(), &cache.workspace.cache(&Progress::silent()))
+}

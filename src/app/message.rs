@@ -42,8 +42,9 @@ pub enum Purpose {
 pub enum FileMessage {
     Browse(Purpose),
     Chosen(Purpose, PathBuf),
-    /// Opens a clip set again, with this meaning for its class names.
-    Answer(PathBuf, std::collections::BTreeMap<String, String>),
+    /// Opens a file again, with what it left open filled in.
+    Answer(PathBuf, crate::recording::Answers),
+    PreviewImport(PathBuf, import::Request),
     Import(PathBuf, import::Request),
     Export(PathBuf, export::Request),
     SetSubject(String),

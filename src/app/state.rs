@@ -6,14 +6,17 @@ use std::time::{Duration, Instant};
 
 use super::command::Command;
 use super::message::Purpose;
+use crate::base::Question;
 use crate::base::{Name, Result};
 use crate::jobs::evaluate::Evaluation;
 use crate::jobs::export;
+use crate::jobs::import;
 use crate::jobs::report::Report;
 use crate::jobs::study::Standing;
 use crate::jobs::train::{self, Trained};
 use crate::models::library::Entry;
 use crate::models::{Card, Family};
+use crate::recording::Answers;
 use crate::train::{Base, EpochReport, Recipe, SplitBy};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -73,13 +76,14 @@ pub enum Dialog {
     },
     Import {
         path: PathBuf,
-        complete: bool,
+        request: import::Request,
+        preview: Result<import::Preview>,
     },
     Export {
         path: String,
         request: export::Request,
     },
-    NoiseFolder(PathBuf),
+    Question(Asking),
     ClassMap(BTreeMap<String, usize>),
     GoTo(String),
     AddTrack(String),
@@ -161,4 +165,14 @@ pub struct InUse {
     pub model: Option<(String, Card)>,
     /// The one that it replaced.
     pub previous: Option<String>,
+}
+
+/// A question about a file that is being opened.
+pub struct Asking {
+    pub path: PathBuf,
+    pub question: Question,
+    /// To the questions before this one.
+    pub answered: Answers,
+    pub text: String,
+    pub selected: usize,
 }

@@ -22,6 +22,22 @@ pub enum Question {
          give --class-map noise=powerline or --class-map noise=artifact"
     )]
     NoiseFolder,
+    #[error("{} doesn't state its sampling rate; give it with --rate HZ", .0.name)]
+    Rate(Candidate),
+    #[error(
+        "several variables could be the signal ({}); name one with --variable NAME",
+        super::wording::list(.0.iter().map(|candidate| &candidate.name))
+    )]
+    Variable(Vec<Candidate>),
+}
+
+/// Enough of a signal to recognise it by.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Candidate {
+    pub name: String,
+    pub channels: usize,
+    pub samples: u64,
+    pub first_samples: Vec<f32>,
 }
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,5 +1,6 @@
 //! The few types that every other module speaks in.
 
+mod annotation;
 mod error;
 mod progress;
 mod random;
@@ -7,8 +8,9 @@ mod span;
 pub mod track;
 pub mod wording;
 
+pub use annotation::Annotation;
 pub(crate) use error::fail;
-pub use error::{Context, Error, Hint, Question, Result};
+pub use error::{Candidate, Context, Error, Hint, Question, Result};
 pub use progress::{Progress, Report};
 pub use random::Random;
 pub use span::{Span, Spans};

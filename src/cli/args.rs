@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand};
 use crate::base::track;
 use crate::detect::twin_peaks::Polarity;
 use crate::jobs::detect::batch::Shard;
+use crate::labels::formats::TimeUnit;
 use crate::models::{DeviceChoice, Family};
 use crate::simulate::Kind;
 use crate::train::SplitBy;
@@ -147,6 +148,9 @@ pub struct Import {
     /// The channel for labels that name none [default: all]
     #[arg(long, value_name = "NAME")]
     pub channel: Option<String>,
+    /// What the table's times are, where its header doesn't say
+    #[arg(long, value_name = "UNIT")]
+    pub time_unit: Option<TimeUnit>,
     /// The animal or patient, by which training holds recordings out [default: the file's name]
     #[arg(long, value_name = "NAME")]
     pub subject: Option<String>,
@@ -157,9 +161,12 @@ pub struct Import {
 #[derive(Args)]
 pub struct Export {
     pub file: PathBuf,
-    /// Its extension picks the format: .h5, .tsv or .csv
+    /// Its extension picks the format: .h5, .tsv (BIDS), .csv, .txt (MNE), .edf, .nwb, .mat or .szcore.tsv
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
+    /// Write SzCORE's table of seizures, whatever the extension
+    #[arg(long)]
+    pub szcore: bool,
     /// Add the proposals that are still open
     #[arg(long, conflicts_with = "all")]
     pub include_proposed: bool,

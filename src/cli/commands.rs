@@ -33,6 +33,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 complete: arguments.complete,
                 track: arguments.track.as_deref().map(track::canonical),
                 channel: arguments.channel,
+                time_unit: arguments.time_unit,
             };
             terminal.result(jobs::import::import(&mut opened, &arguments.labels, &request, progress)?);
             arguments.subject.map(|subject| opened.set_subject(&subject)).transpose()?;
@@ -45,6 +46,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
             };
             let request = jobs::export::Request {
                 selection,
+                format: arguments.szcore.then_some(crate::labels::formats::Format::Szcore),
                 with_signal: arguments.with_signal,
                 track: arguments.track.as_deref().map(track::canonical),
                 channels: arguments.channel,

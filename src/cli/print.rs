@@ -47,14 +47,22 @@ pub fn info(info: &Info) -> String {
         row([
             &name,
             &unit,
-            &format!("{} Hz", decimal(channel.rate_hz, 4)),
+            &channel
+                .rate_hz
+                .or(channel.rate_from_timestamps_hz)
+                .map_or("no rate".into(), |rate_hz| format!("{} Hz", decimal(rate_hz, 4))),
             &count(channel.samples as usize, "sample"),
             &stats.unwrap_or_default(),
         ])
     })));
     lines.push(table(info.clips.iter().map(|(class, &clips)| row([class, &count(clips, "clip")]))));
     if info.clips.is_empty() {
-        let texts = info.annotations.iter().counts_by(|annotation| &annotation.text).into_iter().sorted();
+        let texts = info
+            .annotations
+            .iter()
+            .counts_by(|annotation| annotation.text.as_deref().unwrap_or("no text"))
+            .into_iter()
+            .sorted();
         let kinds = wording::list(texts.map(|(text, number)| format!("{text} ({number})")));
         lines.push(format!(
             "{}{}{kinds}",

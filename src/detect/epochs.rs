@@ -131,7 +131,7 @@ mod tests {
     fn what_is_on_screen_comes_first_and_every_tile_comes_once() {
         let bench = Bench::new();
         let path = bench.simulate("a.edf", Settings { channels: 3, rate_hz: 100, ..Settings::new(Kind::Ieeg, 3, 1) });
-        let channels = crate::recording::open(&path).unwrap().channels;
+        let channels = crate::testing::open_recording(&path).unwrap().channels;
         let mut queue = Queue { done: vec![false; 9], next: 0, channels: &channels };
         let focus = Focus::default();
         focus.set(Span::new(65.0, 75.0), vec![channels[1].id.clone()]);

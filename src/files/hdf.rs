@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
-use hdf5::{Container, Dataset, File, Group, H5Type, Hyperslab, Location, SliceOrIndex};
+use hdf5::{Container, Dataset, File, Group, H5Type, Hyperslab, LinkType, Location, SliceOrIndex};
 
 use super::text::decode_field;
 use crate::base::{Context, Error, Result, fail};
@@ -57,36 +57,27 @@ pub fn read_texts(container: &Container) -> Result<Vec<String>> {
 }
 
 pub fn text_attribute(location: &Location, name: &str) -> Option<String> {
-    read_texts(location.attr(name).ok().as_deref()?).ok()?.into_iter().next()
+    texts_attribute(location, name)?.into_iter().next()
 }
 
 pub fn number_attribute(location: &Location, name: &str) -> Option<f64> {
     read_values(location.attr(name).ok().as_deref()?).ok()?.first().copied()
 }
 
-/// A dataset with one long dimension: n, n×1 or 1×n.
-pub struct Vector {
-    dataset: Dataset,
-    shape: Vec<usize>,
+/// `None` unless it is text.
+pub fn texts_attribute(location: &Location, name: &str) -> Option<Vec<String>> {
+    read_texts(location.attr(name).ok().as_deref()?).ok()
 }
 
-impl Vector {
-    pub fn new(dataset: Dataset) -> Result<Self> {
-        let shape = dataset.shape();
-        if shape.is_empty() || shape.iter().filter(|&&size| size != 1).count() > 1 {
-            fail!("{} has the shape {shape:?}, where one row or column is expected", dataset.name());
-        }
-        Ok(Self { dataset, shape })
-    }
-
-    pub fn length(&self) -> usize {
-        self.shape.iter().product()
-    }
-
-    pub fn read<T: H5Type + Clone>(&self, range: Range<usize>) -> Result<Vec<T>> {
-        let ranges = self.shape.iter().map(|&size| if size == 1 { 0..1 } else { range.clone() });
-        if range.is_empty() { Ok(Vec::new()) } else { read_block(&self.dataset, ranges) }
-    }
+/// By name. Other links repeat what is elsewhere in the file, or lead out of it.
+pub fn own_members(group: &Group) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    group.iter_visit_default(|name, link| {
+        names.extend((link.link_type == LinkType::Hard).then(|| name.to_owned()));
+        Ok(())
+    })?;
+    names.sort();
+    Ok(names)
 }
 
 /// The values in one range of each dimension, the last dimension running fastest.

@@ -1,13 +1,19 @@
 //! Containers and places on disk, with no knowledge of EEG.
 
+pub mod array;
 pub mod atomic;
+pub mod binary;
+pub mod cache;
+pub mod clock;
 pub mod hdf;
 pub mod hdf_table;
 mod home;
+pub mod mat;
 pub mod samples;
 mod shared_file;
 pub mod table;
 pub mod text;
+mod workbook;
 
 use std::path::{Path, PathBuf};
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::SharedFile;
+use super::array::Storage;
 use crate::base::Result;
 
 /// Frames of all channels are read, and kept for the next channel, up to this size.
@@ -30,6 +30,8 @@ pub struct Encoding {
 }
 
 impl Encoding {
+    pub const NATIVE_DOUBLE: Self = Self { number_type: NumberType::F64, big_endian: cfg!(target_endian = "big") };
+
     pub fn little(number_type: NumberType) -> Self {
         Self { number_type, big_endian: false }
     }
@@ -68,7 +70,7 @@ impl Encoding {
 
 /// Channels × samples, stored either frame by frame or channel by channel.
 pub struct SampleMatrix {
-    file: Arc<SharedFile>,
+    storage: Storage,
     layout: Layout,
     /// Channels are mostly read one after another over the same time.
     last_block: Mutex<(Range<u64>, Arc<Vec<u8>>)>,
@@ -84,8 +86,16 @@ pub struct Layout {
 }
 
 impl SampleMatrix {
-    pub fn new(file: Arc<SharedFile>, layout: Layout) -> Self {
-        Self { file, layout, last_block: Mutex::default() }
+    pub fn new(storage: Storage, layout: Layout) -> Self {
+        Self { storage, layout, last_block: Mutex::default() }
+    }
+
+    pub fn lanes(&self) -> usize {
+        self.layout.channels
+    }
+
+    pub fn samples(&self) -> u64 {
+        self.layout.samples
     }
 
     pub fn read(&self, channel: usize, samples: Range<u64>) -> Result<Vec<f64>> {
@@ -93,7 +103,11 @@ impl SampleMatrix {
         let (width, mut values) = (encoding.width() as u64, Vec::new());
         if !interleaved || channels == 1 {
             let first = offset + (channel as u64 * self.layout.samples + samples.start) * width;
-            encoding.decode(&self.file.read(first, ((samples.end - samples.start) * width) as usize)?, 1, &mut values);
+            encoding.decode(
+                &self.storage.read(first, ((samples.end - samples.start) * width) as usize)?,
+                1,
+                &mut values,
+            );
             return Ok(values);
         }
         let frame_bytes = channels as u64 * width;
@@ -103,7 +117,7 @@ impl SampleMatrix {
             let mut last = self.last_block.lock().unwrap_or_else(PoisonError::into_inner);
             if last.0 != frames {
                 let bytes =
-                    self.file.read(offset + start * frame_bytes, ((frames.end - start) * frame_bytes) as usize)?;
+                    self.storage.read(offset + start * frame_bytes, ((frames.end - start) * frame_bytes) as usize)?;
                 *last = (frames, Arc::new(bytes));
             }
             let block = last.1.clone();

@@ -1,10 +1,11 @@
 //! Tables as people save them: any usual delimiter, a title above the header, empty rows.
 
 use std::borrow::Cow;
+use std::cmp::Reverse;
 use std::path::Path;
 
-use super::text;
-use crate::base::{Result, fail, wording};
+use super::{text, workbook};
+use crate::base::{Context, Result, fail, wording};
 
 const DELIMITERS: [u8; 4] = *b"\t;,|";
 const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
@@ -43,44 +44,65 @@ pub fn inert(cell: &str) -> Cow<'_, str> {
 }
 
 /// Lower case, with one `_` for each run of other characters: "Onset (s)" is `onset_s`.
-fn column_key(name: &str) -> String {
+pub fn column_key(name: &str) -> String {
     let lower = name.to_lowercase();
     let words = lower.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
     words.collect::<Vec<_>>().join("_")
 }
 
+/// A text file, or a spreadsheet as text.
+pub fn read_text(path: &Path) -> Result<text::Text> {
+    let bytes = text::read_bytes(path)?;
+    if workbook::has_signature(&bytes) { workbook::read(&bytes) } else { text::decode(&bytes) }
+}
+
 impl Table {
     /// The header is the first line that has a column with one of the `required` names.
     pub fn read(path: &Path, required: &[&str]) -> Result<Self> {
-        let text = text::read(path)?;
+        let text = read_text(path)?;
         let mut table = Self::parse(&text.content, required)?;
         table.warnings.extend(text.warning);
         Ok(table)
     }
 
-    pub fn parse(content: &str, required: &[&str]) -> Result<Self> {
+    fn parse(content: &str, required: &[&str]) -> Result<Self> {
+        let table = Self::find(content, &|columns| columns.iter().any(|name| required.contains(&name.as_str())))?;
+        table.context(|| format!("no header line has a column called {}", wording::list(required.iter().take(3))))
+    }
+
+    /// The table under the first line whose cells, as keys, make a header. Spaces separate only where nothing else does.
+    pub fn find(content: &str, is_header: &dyn Fn(&[String]) -> bool) -> Result<Option<Self>> {
         if content.trim().is_empty() {
             fail!("the file is empty");
         }
-        let mut offset = 0;
-        for (skipped, line) in content.split_inclusive('\n').enumerate().take(MAX_TITLE_LINES) {
-            let header = DELIMITERS
-                .into_iter()
-                .filter_map(|delimiter| {
+        for delimiters in [&DELIMITERS[..], b" "] {
+            let mut offset = 0;
+            for (skipped, line) in content.split_inclusive('\n').enumerate().take(MAX_TITLE_LINES) {
+                let keys = |&delimiter: &u8| {
                     let cells = rows(line, delimiter, 0).ok()?.pop()?.cells;
                     Some((delimiter, cells.iter().map(|name| column_key(name)).collect::<Vec<_>>()))
-                })
-                .filter(|(_, columns)| columns.iter().any(|name| required.contains(&name.as_str())))
-                .min_by_key(|(_, columns)| std::cmp::Reverse(columns.len()));
-            offset += line.len();
-            if let Some((delimiter, columns)) = header {
-                let mut rows = rows(&content[offset..], delimiter, skipped + 1)?;
-                // Files that were joined end to end repeat the header.
-                rows.retain(|row| !row.cells.iter().map(|cell| column_key(cell)).eq(columns.iter().cloned()));
-                return Ok(Self { columns, rows, warnings: Vec::new(), delimiter });
+                };
+                let headers = delimiters.iter().filter_map(keys).filter(|(_, columns)| is_header(columns));
+                offset += line.len();
+                if let Some((delimiter, columns)) = headers.min_by_key(|(_, columns)| Reverse(columns.len())) {
+                    let mut rows = rows(&content[offset..], delimiter, skipped + 1)?;
+                    // Files that were joined end to end repeat the header.
+                    rows.retain(|row| !row.cells.iter().map(|cell| column_key(cell)).eq(columns.iter().cloned()));
+                    return Ok(Some(Self { columns, rows, warnings: Vec::new(), delimiter }));
+                }
             }
         }
-        fail!("no header line has a column called {}", wording::list(required.iter().take(3)))
+        Ok(None)
+    }
+
+    /// Every line is a row, split at the first delimiter that most lines have.
+    pub fn without_header(content: &str) -> Result<Self> {
+        let lines: Vec<&str> = content.lines().filter(|line| !line.trim().is_empty()).take(500).collect();
+        let is_usual = |&delimiter: &u8| {
+            2 * lines.iter().filter(|line| line.as_bytes().contains(&delimiter)).count() > lines.len()
+        };
+        let delimiter = DELIMITERS.into_iter().find(is_usual).unwrap_or(b' ');
+        Ok(Self { columns: Vec::new(), rows: rows(content, delimiter, 0)?, warnings: Vec::new(), delimiter })
     }
 
     /// The column with the earliest of these names.
@@ -140,7 +162,8 @@ fn rows(content: &str, delimiter: u8, lines_before: usize) -> Result<Vec<Row>> {
         if record.iter().any(swallowed) {
             fail!("line {line} opens a quotation mark that is not closed on that row");
         }
-        let cells: Vec<String> = record.iter().map(|cell| unquoted(cell).to_owned()).collect();
+        let mut cells: Vec<String> = record.iter().map(|cell| unquoted(cell).to_owned()).collect();
+        cells.retain(|cell| delimiter != b' ' || !cell.is_empty());
         if cells.iter().any(|cell| !cell.is_empty()) && !cells.first().is_some_and(|cell| cell.starts_with('#')) {
             rows.push(Row { line, cells });
         }

@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::SharedFile;
-use crate::base::{Result, fail};
+use crate::base::{Progress, Result, fail};
 
 const MAX_TEXT_BYTES: u64 = 2 << 30;
+const PART_BYTES: usize = 1 << 20;
 
 pub struct Text {
     /// Lines end in `\n`.
@@ -18,35 +19,85 @@ pub struct Text {
 }
 
 pub fn read(path: &Path) -> Result<Text> {
+    decode(&read_bytes(path)?)
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let file = SharedFile::open(path)?;
     if file.length() > MAX_TEXT_BYTES {
         fail!("it is larger than the 2 GB that a text file may have");
     }
-    decode(&file.read(0, file.length() as usize)?)
+    file.read(0, file.length() as usize)
 }
 
 pub fn decode(bytes: &[u8]) -> Result<Text> {
-    let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
-    let (content, warning) = match (marked.or_else(|| unmarked_utf16(bytes)), str::from_utf8(bytes)) {
-        (Some(encoding), _) => (encoding.decode(bytes).0, None),
-        (None, Ok(text)) => (text.into(), None),
-        (None, Err(_)) => {
-            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(bytes, true);
-            let encoding = detector.guess(None, Utf8Detection::Deny);
-            let warning = format!(
-                "the text is not UTF-8 and was read as {}: check accented letters, or save it as UTF-8",
-                encoding.name()
-            );
-            (encoding.decode(bytes).0, Some(warning))
+    let (encoding, warning) = encoding_of(bytes);
+    Ok(Text { content: tidied(&encoding.decode(bytes).0)?, warning })
+}
+
+/// The whole lines among the first bytes.
+pub fn beginning(path: &Path) -> Result<String> {
+    let file = SharedFile::open(path)?;
+    let mut content = decode(&file.head(PART_BYTES)?)?.content;
+    if file.length() > PART_BYTES as u64 {
+        content.truncate(content.rfind('\n').unwrap_or(content.len()));
+    }
+    Ok(content)
+}
+
+/// Visits each line with its number, without holding the file in memory. Returns the warning of a guessed encoding.
+pub fn for_each_line(
+    path: &Path,
+    progress: &Progress,
+    mut visit: impl FnMut(usize, &str) -> Result<()>,
+) -> Result<Option<String>> {
+    let file = SharedFile::open(path)?;
+    let (encoding, warning) = encoding_of(&file.head(PART_BYTES)?);
+    let (mut decoder, mut pending, mut number) = (encoding.new_decoder(), String::new(), 0);
+    for offset in (0..file.length()).step_by(PART_BYTES) {
+        progress.advance(offset, file.length())?;
+        let bytes = file.read(offset, (file.length() - offset).min(PART_BYTES as u64) as usize)?;
+        let is_last = offset + bytes.len() as u64 == file.length();
+        pending.reserve(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or_default());
+        _ = decoder.decode_to_string(&bytes, &mut pending, is_last);
+        // A carriage return at the very end may be half of a line break.
+        let last_break = pending.strip_suffix('\r').unwrap_or(&pending).rfind(['\n', '\r']);
+        let rest = pending.split_off(if is_last { pending.len() } else { last_break.map_or(0, |at| at + 1) });
+        for line in tidied(&std::mem::replace(&mut pending, rest))?.lines() {
+            number += 1;
+            visit(number, line)?;
         }
-    };
+        if pending.len() > 4 * PART_BYTES {
+            fail!("line {} is longer than any row of a table", number + 1);
+        }
+    }
+    Ok(warning)
+}
+
+/// `bytes` may end in the middle of a letter.
+fn encoding_of(bytes: &[u8]) -> (&'static Encoding, Option<String>) {
+    if let Some(encoding) = Encoding::for_bom(bytes).map(|(encoding, _)| encoding).or_else(|| unmarked_utf16(bytes)) {
+        return (encoding, None);
+    } else if str::from_utf8(bytes).err().is_none_or(|error| error.error_len().is_none() && bytes.len() == PART_BYTES) {
+        return (UTF_8, None);
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    let encoding = detector.guess(None, Utf8Detection::Deny);
+    let name = encoding.name();
+    (
+        encoding,
+        Some(format!("the text is not UTF-8 and was read as {name}: check accented letters, or save it as UTF-8")),
+    )
+}
+
+fn tidied(content: &str) -> Result<String> {
     // DOS programs end a file with Ctrl-Z, and some writers pad it with zeros.
     let content = content.trim_end_matches(['\0', '\x1a']);
     if content.contains('\0') {
         fail!("it is not a text file");
     }
-    Ok(Text { content: content.replace("\r\n", "\n").replace('\r', "\n"), warning })
+    Ok(content.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// Mostly-Latin UTF-16 has a zero in every other byte.

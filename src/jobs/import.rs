@@ -3,10 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use super::{Material, Opened};
+use itertools::Itertools;
+
+use super::{Material, Opened, recognise};
 use crate::base::{Name, Progress, Result, Span, fail, track, wording};
-use crate::labels::formats::{self, Defaults, Document};
+use crate::files::SharedFile;
+use crate::labels::formats::{self, Defaults, Listing, Reading, TimeUnit, Timeline};
 use crate::labels::{Draft, Event, Label, Review};
+use crate::recording::{self, Answers};
 
 #[derive(Debug, Clone, Default)]
 pub struct Request {
@@ -15,6 +19,16 @@ pub struct Request {
     pub track: Option<Name>,
     /// For labels that name none.
     pub channel: Option<String>,
+    pub time_unit: Option<TimeUnit>,
+}
+
+/// What an import would bring in.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Preview {
+    pub first: Vec<Event>,
+    pub tracks: BTreeMap<Name, usize>,
+    pub unusable_rows: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -42,9 +56,56 @@ impl std::fmt::Display for Summary {
     }
 }
 
+/// From a label file, or from the annotations of any recording, the open one included.
+fn read(opened: &Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Reading> {
+    let timeline = timeline(opened, request)?;
+    let defaults = Defaults {
+        scorer: opened.scorer.clone(),
+        track: request.track.clone(),
+        time_unit: request.time_unit,
+        timeline,
+    };
+    let head = SharedFile::open(path).and_then(|file| file.head(4096)).unwrap_or_default();
+    let mut reading = if head.starts_with(formats::matlab::DESCRIPTION.as_bytes()) {
+        fail!("{} is an export for MATLAB, which can't be imported; use the .h5 or .tsv export", path.display());
+    } else if recording::has_signature(path, &head) && !recognise::is_label_file(path) && !formats::is_hdf5_export(path)
+    {
+        let source = recording::describe(path, &Answers::default(), &opened.workspace.cache(progress))?;
+        if source.annotations.is_empty() && !source.channels.is_empty() {
+            fail!("{} is a recording, and has no annotations to import", source.name());
+        }
+        let mut listing = Listing::of_annotations(source.annotations, source.start, &defaults.timeline);
+        listing.warnings.extend(source.warnings);
+        listing.into_reading(&defaults)?
+    } else {
+        formats::read(path, &defaults)?
+    };
+    fit_to(&opened.material, &mut reading, request)?;
+    Ok(reading)
+}
+
+fn timeline(opened: &Opened, request: &Request) -> Result<Timeline> {
+    let Material::Recording(recording) = &opened.material else { return Ok(Timeline::default()) };
+    let named =
+        request.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.rate_hz);
+    let common = recording.eeg().map(|channel| channel.rate_hz).dedup().exactly_one().ok();
+    let rate_hz = opened.workspace.answers.rate_hz.or(named).or(common);
+    Ok(Timeline { start: recording.start, segments: recording.segments.clone(), rate_hz })
+}
+
+fn by_track(labels: &[Label]) -> BTreeMap<Name, usize> {
+    labels.iter().counts_by(|label| label.event.track.clone()).into_iter().collect()
+}
+
+pub fn preview(opened: &Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Preview> {
+    let Reading { document, unusable_rows, warnings } = read(opened, path, request, progress)?;
+    let first = document.labels.iter().take(6).map(|label| label.event.clone()).collect();
+    Ok(Preview { first, tracks: by_track(&document.labels), unusable_rows, warnings })
+}
+
 /// All the decisions come in as one undo step.
 pub fn import(opened: &mut Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Summary> {
-    let reading = formats::read(path, &Defaults { scorer: opened.scorer.clone(), track: request.track.clone() })?;
+    let reading = read(opened, path, request, progress)?;
     reading.warnings.iter().for_each(|warning| progress.warn(warning));
     if !reading.unusable_rows.is_empty() {
         let rows = reading.unusable_rows.join("\n  ");
@@ -56,13 +117,11 @@ pub fn import(opened: &mut Opened, path: &Path, request: &Request, progress: &Pr
         progress.warn(format!("{} left out:\n  {rows}", wording::count(reading.unusable_rows.len(), "row")));
     }
     let mut document = reading.document;
-    fit_to(&opened.material, &mut document, request, progress)?;
     if request.complete {
         document.reviews.extend(whole_reviews(opened, &document.labels, request));
     }
 
-    let mut tracks = BTreeMap::new();
-    document.labels.iter().for_each(|label| *tracks.entry(label.event.track.clone()).or_default() += 1);
+    let tracks = by_track(&document.labels);
     let total = document.labels.len();
     let (proposed, decided): (Vec<Label>, Vec<Label>) = document.labels.into_iter().partition(Label::is_open);
     let mut draft = Draft::new(&opened.book, &opened.scorer);
@@ -80,7 +139,8 @@ pub fn import(opened: &mut Opened, path: &Path, request: &Request, progress: &Pr
 }
 
 /// Spells channels as the recording does, and warns of labels that don't fit it. Those are kept.
-fn fit_to(material: &Material, document: &mut Document, request: &Request, progress: &Progress) -> Result<()> {
+fn fit_to(material: &Material, reading: &mut Reading, request: &Request) -> Result<()> {
+    let Reading { document, warnings, .. } = reading;
     let Material::Recording(recording) = material else { return Ok(()) };
     let given = request.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.id);
     let mut known: BTreeMap<Name, Option<Vec<Name>>> = BTreeMap::new();
@@ -92,7 +152,7 @@ fn fit_to(material: &Material, document: &mut Document, request: &Request, progr
         };
         let resolve = |name: &str| recording.channel(name).ok().map(|channel| channel.id);
         // BIDS lets one row list several channels.
-        let several = || name.split([' ', ',', ';']).filter(|part| !part.is_empty()).map(resolve).collect();
+        let several = || name.split([' ', ',', ';', ':']).filter(|part| !part.is_empty()).map(resolve).collect();
         let channels = known.entry(name.clone()).or_insert_with(|| resolve(&name).map(|id| vec![id]).or_else(several));
         for channel in channels.clone().filter(|channels| !channels.is_empty()).unwrap_or(vec![name]) {
             fitted.push(Label {
@@ -104,7 +164,7 @@ fn fit_to(material: &Material, document: &mut Document, request: &Request, progr
     document.labels = fitted;
     let unknown: Vec<&Name> = known.iter().filter(|(_, found)| found.is_none()).map(|(name, _)| name).collect();
     if !unknown.is_empty() {
-        progress.warn(format!(
+        warnings.push(format!(
             "{} has no channel called {}; those labels are kept, but no model will learn from them",
             recording.name(),
             wording::list(unknown)
@@ -113,7 +173,7 @@ fn fit_to(material: &Material, document: &mut Document, request: &Request, progr
     let outside = document.labels.iter().filter(|label| !recording.span().widened(1.0).covers(label.span())).count();
     if outside > 0 {
         let (count, length) = (wording::count(outside, "label"), wording::duration(recording.duration_s()));
-        progress.warn(format!("{count} beyond the recording's {length}, and kept; are the times in seconds, and is this the right recording?"));
+        warnings.push(format!("{count} beyond the recording's {length}, and kept; are the times in seconds, and is this the right recording?"));
     }
     Ok(())
 }

@@ -2,9 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use super::recognise::is_recording;
 use crate::base::{Context, Result, fail, wording};
-use crate::files::{self, hdf};
-use crate::labels::formats;
 use crate::recording::{self, clips};
 
 /// As deep as BIDS goes: `sub-01/ses-01/eeg/`.
@@ -44,14 +43,4 @@ fn gather(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// Exports often lie beside their recordings, and would count twice.
-fn is_recording(path: &Path) -> bool {
-    let extension = files::extension(path);
-    let is_export = || {
-        ["h5", "hdf5"].contains(&extension.as_str())
-            && hdf::open(path).is_ok_and(|file| formats::hdf5::is_export(&file))
-    };
-    recording::EXTENSIONS.contains(&extension.as_str()) && !is_export()
 }

@@ -12,6 +12,7 @@ pub mod info;
 pub mod inputs;
 mod opened;
 pub mod page;
+pub mod recognise;
 pub mod report;
 pub mod review;
 pub mod settings;
@@ -22,6 +23,7 @@ pub mod worker;
 
 use crate::base::{Name, Result};
 use crate::files::Home;
+use crate::files::cache::Cache;
 use crate::models::{DeviceChoice, Engine, Library};
 use crate::recording::Answers;
 pub use opened::{Access, Material, Opened};
@@ -50,6 +52,10 @@ impl Workspace {
             own_name: settings.scorer.as_str().into(),
             is_interactive: false,
         }
+    }
+
+    pub fn cache<'a>(&'a self, progress: &'a crate::base::Progress) -> Cache<'a> {
+        Cache { home: &self.home, progress }
     }
 
     pub fn library(&self) -> Library {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Workspace;
 use crate::base::{Context, Error, Name, Progress, Result, fail, track, wording};
+use crate::files::cache::Cache;
 use crate::labels::epochs::EpochGrid;
 use crate::labels::store::{Location, Store};
 use crate::labels::{Book, CONSENSUS, Draft, Edit, Event, Label, Review, Ruling, Verdict};
@@ -24,11 +25,17 @@ pub enum Material {
 }
 
 impl Material {
-    pub fn open(path: &Path, answers: &Answers) -> Result<Self> {
+    pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Self> {
         if clips::is_clip_set(path) {
             return Ok(Self::Clips(ClipSet::open(path, answers)?.into()));
         }
-        Ok(Self::Recording(recording::open(path)?.into()))
+        if super::recognise::is_label_file(path) {
+            fail!(
+                "can't open {}: it holds no signal; if it holds labels, open their recording and import it",
+                path.display()
+            );
+        }
+        Ok(Self::Recording(recording::open(path, answers, cache)?.into()))
     }
 
     pub fn path(&self) -> &Path {
@@ -73,7 +80,7 @@ pub struct Opened {
     pub book: Book,
     /// Whose decisions are shown and added to.
     pub scorer: Name,
-    workspace: Workspace,
+    pub(super) workspace: Workspace,
 }
 
 impl Opened {
@@ -85,9 +92,8 @@ impl Opened {
         let path = if path.is_dir() { path.canonicalize()? } else { recording::main_file(path) };
         let location = Location::of(&path, &workspace.home)?;
         let existing = location.existing().filter(|_| access != Access::SignalOnly).map(Store::open).transpose()?;
-        let earlier = existing.as_ref().map(|store| store.setting(ANSWERS)).transpose()?.flatten();
-        let answers = workspace.answers.clone().or(earlier.unwrap_or_default());
-        let material = Material::open(&path, &answers)?;
+        let answers = all_answers(existing.as_ref(), workspace)?;
+        let material = Material::open(&path, &answers, &workspace.cache(progress))?;
         material.warnings().iter().for_each(|warning| progress.warn(format!("{}: {warning}", material.name())));
 
         let may_write = access == Access::Write || existing.is_none();
@@ -274,6 +280,12 @@ impl Opened {
             self.material.duration_s(),
         )
     }
+}
+
+/// Those given now, and those that the store remembers.
+pub(super) fn all_answers(store: Option<&Store>, workspace: &Workspace) -> Result<Answers> {
+    let earlier = store.map(|store| store.setting(ANSWERS)).transpose()?.flatten();
+    Ok(workspace.answers.clone().or(earlier.unwrap_or_default()))
 }
 
 /// Whom this user last worked as here, else their own name. Where nobody has given a name yet,

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::base::{Error, Progress, Result, wording};
 use crate::files;
+use crate::files::SharedFile;
 use crate::files::atomic::{self, Existing};
 use crate::labels::formats::bids;
 use crate::recording::edf::writer::{self, Layout};
@@ -20,8 +21,11 @@ pub fn simulate(settings: Settings, path: &Path, progress: &Progress) -> Result<
     }
     let scene = settings.scene()?;
     // Only an earlier simulation gives way: a real recording could not be made again.
-    let existing =
-        if crate::recording::open(path).is_ok_and(|old| old.simulated) { Existing::Replace } else { Existing::Keep };
+    let existing = if SharedFile::open(path).and_then(crate::recording::edf::open).is_ok_and(|old| old.simulated) {
+        Existing::Replace
+    } else {
+        Existing::Keep
+    };
     let names = scene.electrodes().iter().map(|electrode| electrode.name.clone()).collect();
     let layout = Layout { names, rate_hz: settings.rate_hz, seconds: settings.seconds, limit_uv: scene.limit_uv() };
     progress.stage("Simulating");

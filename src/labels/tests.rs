@@ -154,12 +154,12 @@ fn random_edit(random: &mut Random, draft: &mut Draft, labels: &[Label]) {
 #[test]
 fn undo_and_redo_retrace_any_series_of_edits_across_restarts() {
     let folder = tempfile::tempdir().unwrap();
-    for seed in 0..8 {
+    for seed in 0..6 {
         let path = folder.path().join(format!("{seed}.tracemark"));
         let mut random = Random::new(seed);
         let mut desk = Desk::with(Store::open(&path).unwrap(), &[(5.0, 9.0), (20.0, 40.0), (41.0, 43.0), (70.0, 75.0)]);
         let (mut states, mut now) = (vec![desk.book.clone()], 0_usize);
-        for _ in 0..120 {
+        for _ in 0..200 {
             match random.index(10) {
                 0..=1 => {
                     assert_eq!(desk.step(Direction::Undo), now > 0);

@@ -233,7 +233,7 @@ fn resampling_and_checkpoints_match_torchaudio_and_pytorch() {
     let expected = hdf::open(&corpus("reference/checkpoint/expected.h5")).unwrap();
     let [resampled, probability] =
         ["resampled", "probability"].map(|name| expected.dataset(name).unwrap().read_raw::<f32>().unwrap());
-    let recording = crate::recording::open(&corpus("reference/checkpoint/rec.mat")).unwrap();
+    let recording = crate::testing::open_recording(&corpus("reference/checkpoint/rec.mat")).unwrap();
     let paper = Preprocessing { scaling: Scaling::Paper, rate_hz: 100.0 };
     let prepared = paper.prepare_channel(&recording, &recording.channels[0], &Progress::silent()).unwrap().remove(0);
     assert!(max_difference(&prepared.values, &resampled) < 1e-5);

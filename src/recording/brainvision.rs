@@ -9,6 +9,7 @@ use jiff::civil::DateTime;
 
 use super::{Annotation, Channel, MAX_CHANNELS, Recording, Source};
 use crate::base::{Context, Result, Span, fail, wording};
+use crate::files::array::Storage;
 use crate::files::samples::{Encoding, Layout, NumberType, SampleMatrix};
 use crate::files::{self, SharedFile, text};
 
@@ -184,7 +185,13 @@ fn binary_samples(
             "the data file doesn't have the size that the header implies; the {samples} whole samples in it were read"
         ));
     }
-    Ok((Samples::Binary(SampleMatrix::new(file, Layout { offset, encoding, channels, samples, interleaved })), samples))
+    Ok((
+        Samples::Binary(SampleMatrix::new(
+            Storage::File(file),
+            Layout { offset, encoding, channels, samples, interleaved },
+        )),
+        samples,
+    ))
 }
 
 fn text_samples(header: &Ini, path: &Path, count: usize, interleaved: bool) -> Result<(Samples, u64)> {
@@ -290,6 +297,7 @@ impl Timeline {
             onset_s: time_s(&starts, marker.sample),
             duration_s: marker.samples.map(|samples| samples as f64 / rate_hz),
             text: format!("{}/{}", marker.kind, marker.description),
+            details: Vec::new(),
         };
         let ends = starts.iter().skip(1).map(|(first, _)| *first).chain([length]);
         let runs = starts.iter().zip(ends).map(|(&(first, start_s), end)| (start_s, end - first)).collect();
@@ -300,7 +308,7 @@ impl Timeline {
 #[cfg(test)]
 mod tests {
     use crate::base::Span;
-    use crate::recording::open;
+    use crate::testing::open_recording as open;
 
     const MARKERS: &str = "[Marker Infos]\nMk1=New Segment,,1,1,0,20200102030405000000\n\
                            Mk2=New Segment,,3,1,0,20200102030415000000\nMk3=Comment,a\\1b,4,2,0\n";

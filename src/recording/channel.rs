@@ -15,6 +15,15 @@ impl Run {
     }
 }
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum RateSource {
+    Stated,
+    Timestamps,
+    Answered,
+    /// The rate is a placeholder, so the recording can be described but not opened.
+    Unknown,
+}
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Channel {
     /// As the file spells it.
@@ -27,6 +36,7 @@ pub struct Channel {
     /// Empty when the file gives none.
     pub unit: String,
     pub rate_hz: f64,
+    pub rate_source: RateSource,
     pub runs: Vec<Run>,
 }
 
@@ -46,7 +56,16 @@ impl Channel {
             Run { start_s, samples: end - count..end }
         };
         let runs = runs.into_iter().filter(|&(_, count)| count > 0).map(run).collect();
-        Self { name: name.into(), id: name.into(), index: 0, references: Vec::new(), unit: unit.into(), rate_hz, runs }
+        Self {
+            name: name.into(),
+            id: name.into(),
+            index: 0,
+            references: Vec::new(),
+            unit: unit.into(),
+            rate_hz,
+            rate_source: RateSource::Stated,
+            runs,
+        }
     }
 
     pub fn sample_count(&self) -> u64 {
@@ -74,7 +93,7 @@ impl Channel {
         match self.unit.to_lowercase().trim_end_matches('s').replace("olt", "").as_str() {
             "v" => Some(1e6),
             "mv" | "milliv" => Some(1e3),
-            "uv" | "µv" | "μv" | "microv" => Some(1.0),
+            "uv" | "µv" | "μv" | "microv" | "mikrov" => Some(1.0),
             "nv" => Some(1e-3),
             _ => None,
         }

@@ -1,13 +1,18 @@
 //! Recordings: read-only, read lazily, one file per format behind [`Source`].
 
+mod abf;
+mod assembly;
 mod brainvision;
 mod channel;
 pub mod clips;
+mod columns;
 pub mod edf;
+mod matlab;
 pub mod montage;
+mod nwb;
 mod open;
-mod rec;
 mod stream;
+mod timestamps;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -16,9 +21,10 @@ use std::path::PathBuf;
 use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Context, Result, Span, Spans, fail, wording};
-pub use channel::{Channel, Run};
-pub use open::{EXTENSIONS, main_file, open};
+use crate::base::{Annotation, Context, Result, Span, Spans, fail, wording};
+pub use channel::{Channel, RateSource, Run};
+pub use columns::looks_like_samples;
+pub use open::{EXTENSIONS, describe, has_signature, main_file, open};
 
 const MAX_CHANNELS: usize = 16_384;
 const MAX_RATE_HZ: f64 = 10e6;
@@ -31,11 +37,9 @@ trait Source: Send + Sync {
     fn read(&self, channel: usize, samples: Range<u64>) -> Result<Vec<f64>>;
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Annotation {
-    pub onset_s: f64,
-    pub duration_s: Option<f64>,
-    pub text: String,
+/// The first of `count` samples, for a question's preview.
+fn glimpse(count: u64, read: impl FnOnce(Range<u64>) -> Result<Vec<f64>>) -> Vec<f32> {
+    read(0..count.min(4000)).unwrap_or_default().iter().map(|&value| value as f32).collect()
 }
 
 /// What the user says where a file is silent.
@@ -49,6 +53,15 @@ pub struct Answers {
 }
 
 impl Answers {
+    /// The rate that a file states comes before the one that was given.
+    fn rate(&self, stated_hz: Option<f64>) -> (f64, RateSource) {
+        match (stated_hz, self.rate_hz) {
+            (Some(rate_hz), _) => (rate_hz, RateSource::Stated),
+            (None, Some(rate_hz)) => (rate_hz, RateSource::Answered),
+            (None, None) => (1000.0, RateSource::Unknown),
+        }
+    }
+
     /// With `earlier` filling in what these leave open.
     pub fn or(mut self, earlier: Self) -> Self {
         for (name, class) in earlier.class_map {
@@ -73,6 +86,8 @@ pub struct Recording {
     /// The stretches between gaps.
     pub segments: Vec<Span>,
     pub start: Option<DateTime>,
+    /// Of `start`, which is the time on the wall, where the file gives it.
+    pub utc_offset: Option<jiff::tz::Offset>,
     pub annotations: Vec<Annotation>,
     pub embedded_labels: Option<EmbeddedLabels>,
     /// Written by Tracemark's simulator.
@@ -90,6 +105,7 @@ impl Recording {
             channels,
             segments,
             start: None,
+            utc_offset: None,
             annotations: Vec::new(),
             embedded_labels: None,
             simulated: false,

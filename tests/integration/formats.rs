@@ -4,7 +4,9 @@ use serde_json::Value;
 
 use crate::support::*;
 
-const FOLDERS: [&str; 3] = ["edf/", "bdf/", "brainvision/"];
+/// What the reference readers give besides the fields of `info`.
+const EXTRAS: [&str; 7] =
+    ["variable", "binned_events", "onset_joined_s", "channel", "code", "category", "time_column_s"];
 
 /// Adds a line for each thing in `expected` that `actual` doesn't match.
 fn compare(place: &str, actual: &Value, expected: &Value, scale: f64, faults: &mut Vec<String>) {
@@ -17,6 +19,7 @@ fn compare(place: &str, actual: &Value, expected: &Value, scale: f64, faults: &m
             let scale = fields.get("std").and_then(Value::as_f64).unwrap_or(scale);
             fields
                 .iter()
+                .filter(|(name, _)| !EXTRAS.contains(&name.as_str()))
                 .for_each(|(name, field)| compare(&format!("{place}.{name}"), &actual[name], field, scale, faults));
         }
         _ if expected
@@ -33,9 +36,7 @@ fn compare(place: &str, actual: &Value, expected: &Value, scale: f64, faults: &m
 fn public_files_read_as_independent_readers_read_them() {
     let files: Vec<Value> = serde_json::from_slice(&std::fs::read(corpus("formats/expected.json")).unwrap()).unwrap();
     let (lab, mut faults, mut checked) = (Lab::new(), Vec::new(), 0);
-    for expected in
-        files.iter().filter(|file| FOLDERS.iter().any(|folder| file["file"].as_str().unwrap().starts_with(folder)))
-    {
+    for expected in &files {
         let name = expected["file"].as_str().unwrap();
         let output = lab.command("info --json --stats").arg(corpus(&format!("formats/{name}"))).output().unwrap();
         checked += 1;
@@ -43,6 +44,19 @@ fn public_files_read_as_independent_readers_read_them() {
             faults.push(format!("{name}: {} {}", output.status, String::from_utf8_lossy(&output.stderr)));
         }
         let Ok(mut actual) = serde_json::from_slice::<Value>(&output.stdout) else { continue };
+        // In a private layout only the stored samples have to be found.
+        if expected["optional"] == true {
+            for field in ["samples", "first", "mean", "std"] {
+                compare(
+                    &format!("{name}: {field}"),
+                    &actual["channels"][0][field],
+                    &expected["channels"][0][field],
+                    1.0,
+                    &mut faults,
+                );
+            }
+            continue;
+        }
         for list in ["channel", "segment", "annotation"] {
             actual[format!("{list}_count")] = actual[format!("{list}s")].as_array().unwrap().len().into();
         }
@@ -55,5 +69,5 @@ fn public_files_read_as_independent_readers_read_them() {
                 .for_each(|value| compare(&format!("{name}: {field}"), &actual[field], value, 1.0, &mut faults));
         }
     }
-    assert!(checked >= 23 && faults.is_empty(), "{}", faults.join("\n"));
+    assert!(checked == 60 && faults.is_empty(), "{}", faults.join("\n"));
 }

@@ -67,7 +67,7 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
 fn a_clip_set_asks_about_its_noise_folder_and_is_corrected_in_the_gallery() {
     let bench = Bench::new();
     let hum = crate::dsp::sine(60.0, 1000.0, 3000);
-    let source = crate::recording::open(&ieeg(&bench)).unwrap();
+    let source = crate::testing::open_recording(&ieeg(&bench)).unwrap();
     for number in 0..6 {
         write_clip(&bench.path(&format!("clips/noise/n{number}.mat")), &hum, Some(1000.0));
         let clip =

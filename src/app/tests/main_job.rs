@@ -180,3 +180,39 @@ fn with_nothing_to_learn_from_retrain_says_what_is_missing() {
     window.settle();
     assert!(window.shows("nothing to learn from yet"));
 }
+
+#[test]
+fn what_a_file_leaves_open_is_asked_once_and_an_import_is_previewed() {
+    let bench = Bench::new();
+    let (path, labels) = (bench.path("plain.h5"), bench.path("labels.csv"));
+    let (file, samples) = (hdf5::File::create(&path).unwrap(), crate::dsp::sine(7.0, 200.0, 12_000));
+    for (name, count) in [("left", 6000), ("right", 12_000)] {
+        file.new_dataset_builder().with_data(&samples[..count]).create(name).unwrap();
+    }
+    file.close().unwrap();
+    let mut window = Window::open(&bench, &path);
+    window.click("right");
+    window.click("Open");
+    window.settle();
+    assert!(window.shows("What is the sampling rate?"));
+    window.enter("200");
+    window.settle();
+    window.close();
+
+    let mut window = Window::open(&bench, &path);
+    assert_eq!(window.session().desk.opened.material.duration_s(), 60.0);
+    std::fs::write(&labels, "start,end\n2000,3000\nsoon,4000\n8000,9500\n").unwrap();
+    window.command("import labels");
+    window.enter(&labels.display().to_string());
+    window.settle();
+    assert!(window.shows("its times have no unit"));
+    window.click("Unit of time");
+    window.click("Milliseconds");
+    window.settle();
+    assert!(window.shows("2 labels") && window.shows("Left out: line 3") && window.confirmed().is_empty());
+    window.click("Import");
+    window.settle();
+    assert_spans(&window.confirmed(), &[(2.0, 3.0), (8.0, 9.5)]);
+    window.undo();
+    assert!(window.confirmed().is_empty());
+}

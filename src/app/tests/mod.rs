@@ -28,7 +28,7 @@ struct Window {
 
 /// Twenty minutes of a simulated rodent with SWDs, sleep and noise.
 fn rodent(bench: &Bench, name: &str) -> PathBuf {
-    bench.simulate(name, Settings { channels: 3, rate_hz: 200, ..Settings::new(Kind::Rodent, 1200, 9004) })
+    bench.simulate(name, Settings { channels: 3, rate_hz: 200, ..Settings::new(Kind::Rodent, 1200, 9007) })
 }
 
 impl Window {
@@ -42,6 +42,8 @@ impl Window {
                     app
                 },
             );
+        // The harness sets a theme of its own after the app has started.
+        harness.state().apply_appearance();
         let mut window = Self { harness };
         window.settle();
         window

@@ -149,7 +149,12 @@ fn a_second_scorer_works_blind_and_the_consensus_is_what_is_exported() {
     }
     assert!(window.shows("3 of 3 disagreements settled"));
     window.export(&bench.path("out.tsv"), &[]);
-    let defaults = crate::labels::formats::Defaults { scorer: "none".into(), track: None };
+    let defaults = crate::labels::formats::Defaults {
+        scorer: "none".into(),
+        track: None,
+        time_unit: None,
+        timeline: Default::default(),
+    };
     let exported = crate::labels::formats::read(&bench.path("out.tsv"), &defaults).unwrap().document.labels;
     assert_spans(&exported.iter().map(Label::span).collect::<Vec<_>>(), &[(1.0, 3.0), (6.0, 9.5), (16.0, 18.0)]);
     assert!(exported.iter().all(|label| **label.scorer().unwrap() == *CONSENSUS));

@@ -7,9 +7,9 @@ use crate::app::App;
 use crate::app::command::Command;
 use crate::app::message::{FileMessage, Message, ModelMessage, Purpose};
 use crate::app::session::Session;
-use crate::app::state::{Dialog, Study};
+use crate::app::state::{Asking, Dialog, Study};
 use crate::app::tasks::{Arrival, Kind};
-use crate::base::{Error, Progress, Question, Result, wording};
+use crate::base::{Error, Progress, Result, wording};
 use crate::files::{self, atomic};
 use crate::jobs::background::{Outbox, Update};
 use crate::jobs::study::Standing;
@@ -59,8 +59,13 @@ impl App {
         match message {
             FileMessage::Browse(purpose) => self.browse(purpose),
             FileMessage::Chosen(purpose, path) => self.use_path(purpose, path),
-            FileMessage::Answer(path, class_map) => {
-                self.open_with(Answers { class_map, ..Answers::default() }, |_, _| Ok(vec![path]))
+            FileMessage::Answer(path, answers) => self.open_with(answers, |_, _| Ok(vec![path])),
+            FileMessage::PreviewImport(path, request) => {
+                let again = self.session()?.desk.opened.reopener();
+                self.spawn(Kind::Open, "Reading the labels", move |_, progress, outbox| {
+                    let preview = jobs::import::preview(&again()?, &path, &request, progress);
+                    progress.check().map(|()| outbox.send(Arrival::Dialog(Dialog::Import { path, request, preview })))
+                })
             }
             FileMessage::Import(path, request) => self.write_with("Importing", move |opened, progress| {
                 Ok(jobs::import::import(opened, &path, &request, progress)?.to_string())
@@ -168,7 +173,7 @@ impl App {
     fn use_path(&mut self, purpose: Purpose, path: PathBuf) -> Result<()> {
         match purpose {
             Purpose::Open | Purpose::OpenFolder => self.open(vec![path])?,
-            Purpose::Import => self.dialog = Some(Dialog::Import { path, complete: false }),
+            Purpose::Import => self.update_files(FileMessage::PreviewImport(path, Default::default()))?,
             Purpose::Export => {
                 if let Some(Dialog::Export { path: text, .. }) = &mut self.dialog {
                     *text = path.display().to_string();
@@ -200,7 +205,7 @@ impl App {
         let message = |path: PathBuf| {
             let purpose = match files::extension(&path).as_str() {
                 extension if MODEL_EXTENSIONS.contains(&extension) => Purpose::ImportModel,
-                _ if self.session.is_some() && jobs::info::holds_only_labels(&path) => Purpose::Import,
+                _ if self.session.is_some() && jobs::recognise::holds_only_labels(&path) => Purpose::Import,
                 _ => Purpose::Open,
             };
             FileMessage::Chosen(purpose, path).into()
@@ -232,9 +237,13 @@ impl App {
             progress.stage(format!("Opening {}", wording::file_name(&first)));
             let workspace = Workspace { answers: answers.or(workspace.answers.clone()), ..workspace.clone() };
             outbox.send(match Session::open(&first, &workspace, wake, progress) {
-                Err(Error::Unanswered(question)) if *question == Question::NoiseFolder => {
-                    Arrival::Dialog(Dialog::NoiseFolder(first))
-                }
+                Err(Error::Unanswered(question)) => Arrival::Dialog(Dialog::Question(Asking {
+                    path: first,
+                    question: *question,
+                    answered: workspace.answers,
+                    text: String::new(),
+                    selected: 0,
+                })),
                 session => Arrival::Session(session?.into()),
             });
             Ok(())

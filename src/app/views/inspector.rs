@@ -268,9 +268,11 @@ fn spectrum(ui: &mut Ui, session: &Session, top_hz: f64) {
         bins.map(|(bin, power)| [bin as f64 * bin_hz, 10.0 * f64::from(*power).log10()]).collect();
     let (tokens, span) = (Tokens::of(ui), Span::at(0.0, points.last().map_or(top_hz, |point| point[0])));
     hint(ui, "Spectrum, log power");
-    let step_hz = super::traces::round_down(span.end_s / 3.0);
+    let step_hz = super::traces::round_down(span.end_s / 3.5);
     let marks = move |_| {
-        (0..8).map(|step| egui_plot::GridMark { value: f64::from(step) * step_hz, step_size: step_hz }).collect()
+        // A label at either end would be cut in half.
+        let inner = (1..8).map(|step| f64::from(step) * step_hz).filter(|&at_hz| at_hz < 0.92 * span.end_s);
+        inner.map(|value| egui_plot::GridMark { value, step_size: step_hz }).collect()
     };
     let axis = egui_plot::AxisHints::new_x()
         .formatter(|mark, _| format!("{} Hz", mark.value))

@@ -17,6 +17,7 @@ use crate::labels::formats::{self, Format, Origin, bids};
 use crate::labels::{Label, Review, Ruling, Status, Verdict};
 use crate::recording::clips::packed::Packer;
 use crate::recording::clips::segments_csv;
+use crate::recording::edf;
 
 /// Stands as the scorer of the labels that came with a clip set.
 const CLIP_SET_SCORER: &str = "clip set";
@@ -35,6 +36,8 @@ pub enum Selection {
 #[derive(Debug, Clone, Default)]
 pub struct Request {
     pub selection: Selection,
+    /// In place of the one that the file's extension stands for.
+    pub format: Option<Format>,
     pub with_signal: bool,
     /// Only this track, and only these channels, if any are given.
     pub track: Option<Name>,
@@ -164,17 +167,53 @@ impl<'a> Selected<'a> {
         }
     }
 
-    fn write_hdf5(&self, path: &Path, progress: &Progress) -> Result<()> {
-        let (opened, file) = (self.opened, hdf5::File::create(path)?);
-        let origin = Origin {
+    fn origin(&self) -> Result<Origin> {
+        let (opened, recording) = (self.opened, self.opened.recording().ok());
+        Ok(Origin {
             source_file: opened.material.name(),
             subject: opened.subject()?,
-            start: opened.recording().ok().and_then(|recording| recording.start),
+            start: recording.and_then(|recording| recording.start),
+            utc_offset: recording.and_then(|recording| recording.utc_offset),
             bad_channels: opened.book.bad_channels().into_iter().collect(),
             duration_s: opened.material.duration_s(),
-        };
+        })
+    }
+
+    /// What SzCORE counts: the track that was named, or else SWDs and whatever is called a seizure.
+    fn seizures(&self) -> impl Iterator<Item = Label> {
+        let is_seizure =
+            |track: &str| [track::SWD, "sz", "seiz"].iter().any(|start| track.to_lowercase().starts_with(start));
+        let is_wanted = move |label: &Label| self.request.track.is_some() || is_seizure(&label.event.track);
+        self.labels().filter(move |label| is_wanted(label) && label.status() != Status::Rejected)
+    }
+
+    fn write(&self, path: &Path, format: Format, progress: &Progress) -> Result<()> {
+        let (origin, marks_status) = (self.origin()?, self.request.selection != Selection::Proposed);
+        match (format, &self.opened.material) {
+            (Format::Hdf5, _) => self.write_hdf5(path, &origin, progress),
+            (Format::Bids, _) => bids::write_tsv(path, self.labels()),
+            (Format::Csv, Material::Recording(_)) => bids::write_csv(path, self.labels()),
+            (Format::Csv, Material::Clips(set)) => {
+                let grid = self.opened.epoch_grid(&self.opened.book.labels(&self.scorer));
+                let classes: Vec<_> =
+                    set.clips.iter().map(|clip| class_of_clip(clip, &grid, self.wanted_clips())).collect();
+                segments_csv::write_corrected(set, &classes, path)
+            }
+            (Format::Mne, _) => formats::mne::write(path, self.labels(), marks_status, progress),
+            (Format::Edf, _) => {
+                let annotations = self.labels().map(|label| formats::one_line::annotation(&label, marks_status));
+                edf::writer::write_annotations(&mut std::fs::File::create(path)?, annotations, origin.start)
+            }
+            (Format::Nwb, _) => formats::nwb::write(path, || self.labels(), &origin),
+            (Format::Matlab, _) => formats::matlab::write(path, self.labels(), &self.reviews(), &origin),
+            (Format::Szcore, _) => formats::szcore::write(path, self.seizures(), &origin),
+        }
+    }
+
+    fn write_hdf5(&self, path: &Path, origin: &Origin, progress: &Progress) -> Result<()> {
+        let file = hdf5::File::create(path)?;
         let labels = || self.labels().take_while(|_| !progress.is_cancelled());
-        formats::hdf5::write(&file, labels, &self.reviews(), &origin)?;
+        formats::hdf5::write(&file, labels, &self.reviews(), origin)?;
         progress.check()?;
         if self.request.with_signal {
             self.write_signal(&file, progress)?;
@@ -215,7 +254,7 @@ impl<'a> Selected<'a> {
     }
 }
 
-/// Refuses a path that is one of the recording's own files.
+/// Refuses a path that is one of the recording's own files, or another recording.
 pub fn check_target(material: &Material, path: &Path) -> Result<()> {
     let is_own = match material {
         Material::Recording(recording) => {
@@ -225,28 +264,24 @@ pub fn check_target(material: &Material, path: &Path) -> Result<()> {
     };
     if is_own {
         fail!("{} is part of {} itself, and is never overwritten", path.display(), material.name());
+    } else if super::recognise::is_recording(path) && path.metadata()?.len() > 0 {
+        fail!("{} looks like a recording, and is never overwritten", path.display());
     }
     atomic::check_writable(path, Existing::Replace)
 }
 
 pub fn export(opened: &Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Summary> {
-    let format = Format::of(path)?;
+    let format = request.format.map_or_else(|| Format::of(path), Ok)?;
     if request.with_signal && format != Format::Hdf5 {
         return Err(Error::Usage("only an .h5 file can hold the signal".into()));
     }
     check_target(&opened.material, path)?;
     progress.stage("Exporting");
     let selected = Selected::new(opened, request)?;
-    atomic::write(path, Existing::Replace, |temporary| match (format, &opened.material) {
-        (Format::Hdf5, _) => selected.write_hdf5(temporary, progress),
-        (Format::Bids, _) => bids::write_tsv(temporary, selected.labels()),
-        (Format::Csv, Material::Recording(_)) => bids::write_csv(temporary, selected.labels()),
-        (Format::Csv, Material::Clips(set)) => {
-            let grid = opened.epoch_grid(&opened.book.labels(&selected.scorer));
-            let classes: Vec<_> =
-                set.clips.iter().map(|clip| class_of_clip(clip, &grid, selected.wanted_clips())).collect();
-            segments_csv::write_corrected(set, &classes, temporary)
-        }
-    })?;
-    Ok(Summary { written: selected.labels().count(), still_open: selected.still_open(), selection: request.selection })
+    atomic::write(path, Existing::Replace, |temporary| selected.write(temporary, format, progress))?;
+    if format == Format::Bids {
+        bids::write_sidecar(path, progress)?;
+    }
+    let written = if format == Format::Szcore { selected.seizures().count() } else { selected.labels().count() };
+    Ok(Summary { written, still_open: selected.still_open(), selection: request.selection })
 }

@@ -15,7 +15,8 @@ fn a_spike_of_one_sample_shows_at_every_zoom_in_its_own_column() {
     let mut samples = vec![0.0; 600_000];
     samples[345_678] = 900.0;
     let bench = Bench::new();
-    let recording = Arc::new(crate::recording::open(&bench.edf("spike.edf", 200, &[("EEG", &samples)])).unwrap());
+    let recording =
+        Arc::new(crate::testing::open_recording(&bench.edf("spike.edf", 200, &[("EEG", &samples)])).unwrap());
     let (mut reader, spike_s) = (PageReader::new(recording.clone()), 345_678.0 / 200.0);
     for page_s in [0.1, 10.0, 100.0, 1500.0, 3000.0, 6000.0] {
         let span = Span::at(spike_s - 0.3 * page_s, page_s);
@@ -46,7 +47,7 @@ fn filters_remove_hum_and_drift_and_pages_join_without_a_seam() {
     let samples: Vec<f32> =
         (0..30_000).map(|index| 100.0 * wanted[index] + 300.0 * hum[index] + 500.0 * drift[index]).collect();
     let bench = Bench::new();
-    let recording = crate::recording::open(&bench.edf("hum.edf", 500, &[("EEG", &samples)])).unwrap();
+    let recording = crate::testing::open_recording(&bench.edf("hum.edf", 500, &[("EEG", &samples)])).unwrap();
     let filters = Filters { high_pass_hz: Some(1.0), low_pass_hz: Some(70.0), notch_hz: Some(50.0) };
     let read = |start_s, end_s| {
         filters.read(&recording, &recording.channels[0], Span::new(start_s, end_s)).unwrap().remove(0).values

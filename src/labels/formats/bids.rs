@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use crate::base::{Result, wording};
+use crate::base::{Progress, Result, wording};
+use crate::files::atomic::{self, Existing};
 use crate::files::table;
 use crate::labels::{Event, Label};
 
@@ -49,4 +50,40 @@ pub fn write_plain(path: &Path, events: impl Iterator<Item = Event>) -> Result<(
         table.write_record([&onset, &duration, &*class, channel.as_deref().unwrap_or("n/a")])?;
     }
     Ok(table.flush()?)
+}
+
+/// For the sidecar, and for NWB's tables.
+pub(super) fn describe(column: &str) -> &'static str {
+    match column {
+        "onset" | "start_time" => "Seconds from the start of the recording to the start of the label, gaps included",
+        "stop_time" => "Seconds from the start of the recording to the end of the label, gaps included",
+        "duration" => "Length of the label in seconds",
+        "trial_type" | "label" => "The class of the label",
+        "channel" => "The channel that the label is on; none if it is on all",
+        "track" => "The kind of labelling that the class belongs to",
+        "status" => "Whether the label is proposed by a model, or confirmed or rejected by a scorer",
+        "confidence" => "The model's probability for the class, from 0 to 1",
+        "scorer" => "Who confirmed or rejected the label",
+        "model" => "The model or rule that proposed the label",
+        _ => "The scorer's note",
+    }
+}
+
+/// Describes the columns of the table at `table_path`. A file of that name from elsewhere is left alone.
+pub fn write_sidecar(table_path: &Path, progress: &Progress) -> Result<()> {
+    let entry = |name: &str| {
+        let mut entry = serde_json::json!({ "Description": describe(name) });
+        if ["onset", "duration"].contains(&name) {
+            entry["Units"] = "s".into();
+        }
+        (name.to_owned(), entry)
+    };
+    let text = serde_json::to_string_pretty(&COLUMNS.map(entry).into_iter().collect::<serde_json::Map<_, _>>())? + "\n";
+    let path = table_path.with_extension("json");
+    match std::fs::read(&path) {
+        Ok(existing) if existing == text.as_bytes() => {}
+        Ok(_) => progress.warn(format!("{} is there already, and was not replaced by a sidecar", path.display())),
+        Err(_) => atomic::write_bytes(&path, Existing::Keep, text.as_bytes())?,
+    }
+    Ok(())
 }

@@ -13,6 +13,27 @@ use crate::labels::{Label, Review};
 const FORMAT: &str = "tracemark-labels";
 const FORMAT_VERSION: i64 = 1;
 
+pub(super) const EVENT_COLUMNS: [(&str, Column<Label>); 11] = [
+    ("onset_s", Column::Double(|label| tidy_seconds(label.span().start_s))),
+    ("duration_s", Column::Double(|label| tidy_seconds(label.span().duration_s()))),
+    ("track", Column::Text(|label| &label.event.track)),
+    ("class", Column::Text(|label| &label.event.class)),
+    ("channel", Column::Text(|label| label.event.channel.as_deref().unwrap_or_default())),
+    ("status", Column::Text(|label| label.status().name())),
+    ("scorer", Column::Text(|label| label.scorer().map_or("", |scorer| scorer))),
+    ("model", Column::Text(|label| label.event.model.as_deref().unwrap_or_default())),
+    ("note", Column::Text(|label| &label.event.note)),
+    ("confidence", Column::Single(|label| label.event.confidence.unwrap_or(f32::NAN))),
+    ("bulk", Column::Flag(|label| label.ruling.as_ref().is_some_and(|ruling| ruling.bulk))),
+];
+pub(super) const REVIEW_COLUMNS: [(&str, Column<Review>); 5] = [
+    ("onset_s", Column::Double(|review| tidy_seconds(review.span.start_s))),
+    ("duration_s", Column::Double(|review| tidy_seconds(review.span.duration_s()))),
+    ("track", Column::Text(|review| &review.track)),
+    ("channel", Column::Text(|review| review.channel.as_deref().unwrap_or_default())),
+    ("scorer", Column::Text(|review| &review.scorer)),
+];
+
 /// Whether this is an export, as against some other HDF5 file.
 pub fn is_export(file: &File) -> bool {
     hdf::text_attribute(file, "format").as_deref() == Some(FORMAT)
@@ -34,28 +55,8 @@ pub fn write<I: Iterator<Item = Label>>(
     hdf::write_texts_attribute(file, "bad_channels", &origin.bad_channels)?;
     hdf::write_text_attribute(file, "software", SOFTWARE)?;
 
-    let event_columns: [(&str, Column<Label>); 11] = [
-        ("onset_s", Column::Double(|label| tidy_seconds(label.span().start_s))),
-        ("duration_s", Column::Double(|label| tidy_seconds(label.span().duration_s()))),
-        ("track", Column::Text(|label| &label.event.track)),
-        ("class", Column::Text(|label| &label.event.class)),
-        ("channel", Column::Text(|label| label.event.channel.as_deref().unwrap_or_default())),
-        ("status", Column::Text(|label| label.status().name())),
-        ("scorer", Column::Text(|label| label.scorer().map_or("", |scorer| scorer))),
-        ("model", Column::Text(|label| label.event.model.as_deref().unwrap_or_default())),
-        ("note", Column::Text(|label| &label.event.note)),
-        ("confidence", Column::Single(|label| label.event.confidence.unwrap_or(f32::NAN))),
-        ("bulk", Column::Flag(|label| label.ruling.as_ref().is_some_and(|ruling| ruling.bulk))),
-    ];
-    write_table(&file.create_group("events")?, &event_columns, labels)?;
-    let review_columns: [(&str, Column<Review>); 5] = [
-        ("onset_s", Column::Double(|review| tidy_seconds(review.span.start_s))),
-        ("duration_s", Column::Double(|review| tidy_seconds(review.span.duration_s()))),
-        ("track", Column::Text(|review| &review.track)),
-        ("channel", Column::Text(|review| review.channel.as_deref().unwrap_or_default())),
-        ("scorer", Column::Text(|review| &review.scorer)),
-    ];
-    write_table(&file.create_group("reviewed")?, &review_columns, || reviews.iter().cloned())
+    write_table(&file.create_group("events")?, &EVENT_COLUMNS, labels)?;
+    write_table(&file.create_group("reviewed")?, &REVIEW_COLUMNS, || reviews.iter().cloned())
 }
 
 /// Hands out columns that all have one value per row.
@@ -93,9 +94,6 @@ fn cell(column: &[String], row: usize) -> Option<&str> {
 
 pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
     let file = hdf::open(path)?;
-    if !is_export(&file) {
-        fail!("it is an HDF5 file, but not one of Tracemark's label exports");
-    }
     let version = hdf::number_attribute(&file, "format_version").unwrap_or(1.0);
     if version > FORMAT_VERSION as f64 {
         fail!("it has format version {version}, from a newer Tracemark; this one reads up to {FORMAT_VERSION}");

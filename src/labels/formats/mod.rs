@@ -1,18 +1,32 @@
 //! Label files, in and out.
 
 pub mod bids;
+mod columns;
 pub mod hdf5;
+mod listing;
+mod markers;
+pub mod matlab;
+pub mod mne;
+pub mod nwb;
+pub mod one_line;
+pub mod szcore;
 mod table;
+mod times;
 
 use std::path::Path;
 
+use jiff::civil::DateTime;
+
 use super::{Event, Label, Review, Ruling, Status};
-use crate::base::track;
-use crate::base::{Context, Error, Name, Result, Span, fail};
+use crate::base::{Annotation, Context, Error, Name, Result, Span, fail, track, wording};
 use crate::files::{self, SharedFile, hdf};
+pub use listing::Listing;
+pub use table::has_header;
+pub use times::{TimeUnit, Timeline};
 
 /// For file dialogs.
-pub const IMPORT_EXTENSIONS: &[&str] = &["tsv", "csv", "h5", "hdf5"];
+pub const IMPORT_EXTENSIONS: &[&str] =
+    &["tsv", "csv", "txt", "atf", "xlsx", "xls", "ods", "h5", "hdf5", "edf", "bdf", "nwb"];
 /// Three years. Larger onsets are dates or sample numbers, not seconds into a recording.
 const MAX_ONSET_S: f64 = 1e8;
 
@@ -21,23 +35,34 @@ pub enum Format {
     Hdf5,
     Bids,
     Csv,
+    Mne,
+    Edf,
+    Nwb,
+    Matlab,
+    Szcore,
 }
 
 impl Format {
     /// Each with its extension and its name.
-    pub const ALL: [(Self, &str, &str); 3] =
-        [(Self::Hdf5, "h5", "HDF5"), (Self::Bids, "tsv", "BIDS table"), (Self::Csv, "csv", "CSV")];
+    pub const ALL: [(Self, &str, &str); 8] = [
+        (Self::Hdf5, "h5", "HDF5"),
+        (Self::Bids, "tsv", "BIDS table"),
+        (Self::Csv, "csv", "CSV"),
+        (Self::Mne, "txt", "MNE"),
+        (Self::Edf, "edf", "EDF+"),
+        (Self::Nwb, "nwb", "NWB"),
+        (Self::Matlab, "mat", "MATLAB"),
+        (Self::Szcore, "szcore.tsv", "SzCORE"),
+    ];
 
     pub fn of(path: &Path) -> Result<Self> {
-        match files::extension(path).as_str() {
-            "h5" | "hdf5" | "hdf" => Ok(Self::Hdf5),
-            "tsv" => Ok(Self::Bids),
-            "csv" => Ok(Self::Csv),
-            _ => Err(Error::Usage(format!(
-                "{} doesn't end in .h5, .tsv or .csv, so its format is unknown",
-                path.display()
-            ))),
-        }
+        let name = wording::file_name(path).to_lowercase();
+        let named = Self::ALL.iter().rev().find(|(_, extension, _)| name.ends_with(&format!(".{extension}")));
+        let other_hdf5 = ["hdf5", "hdf"].contains(&files::extension(path).as_str()).then_some(Self::Hdf5);
+        named.map(|(format, ..)| *format).or(other_hdf5).ok_or_else(|| {
+            let known = wording::list(Self::ALL.map(|(_, extension, _)| format!(".{extension}")));
+            Error::Usage(format!("{} doesn't end in one of {known}, so its format is unknown", path.display()))
+        })
     }
 }
 
@@ -55,7 +80,8 @@ pub struct Document {
 pub struct Origin {
     pub source_file: String,
     pub subject: String,
-    pub start: Option<jiff::civil::DateTime>,
+    pub start: Option<DateTime>,
+    pub utc_offset: Option<jiff::tz::Offset>,
     pub bad_channels: Vec<Name>,
     pub duration_s: f64,
 }
@@ -72,19 +98,33 @@ pub struct Reading {
 pub struct Defaults {
     pub scorer: Name,
     pub track: Option<Name>,
+    pub time_unit: Option<TimeUnit>,
+    pub timeline: Timeline,
 }
 
-pub fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
-    let attempt = || {
-        let is_hdf5 = hdf::is_hdf5(&SharedFile::open(path)?.head(4096)?);
-        let mut reading = if is_hdf5 { hdf5::read(path, defaults)? } else { table::read(path, defaults)? };
-        if let Some(first) = reading.unusable_rows.first().filter(|_| reading.document.labels.is_empty()) {
+impl Reading {
+    fn checked(mut self) -> Result<Self> {
+        if let Some(first) = self.unusable_rows.first().filter(|_| self.document.labels.is_empty()) {
             fail!("no row is usable; {first}");
         }
-        reading.document.labels.sort_by(|a, b| a.event.order(&b.event));
-        Ok(reading)
+        self.document.labels.sort_by(|a, b| a.event.order(&b.event));
+        Ok(self)
+    }
+}
+
+pub fn is_hdf5_export(path: &Path) -> bool {
+    let is_hdf5 = SharedFile::open(path).and_then(|file| file.head(4096)).is_ok_and(|head| hdf::is_hdf5(&head));
+    is_hdf5 && hdf::open(path).is_ok_and(|file| hdf5::is_export(&file))
+}
+
+/// A table, or an HDF5 export.
+pub fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
+    let reading = if is_hdf5_export(path) {
+        hdf5::read(path, defaults).and_then(Reading::checked)
+    } else {
+        table::read(path, defaults).and_then(|listing| listing.into_reading(defaults))
     };
-    attempt().context(|| format!("can't read labels from {}", path.display()))
+    reading.context(|| format!("can't read labels from {}", path.display()))
 }
 
 /// One label as a file gives it.
@@ -103,7 +143,23 @@ struct Fields<'a> {
     bulk: bool,
 }
 
-impl Fields<'_> {
+impl<'a> Fields<'a> {
+    fn of(annotation: &'a Annotation) -> Self {
+        Self {
+            onset_s: annotation.onset_s,
+            duration_s: annotation.duration_s.unwrap_or(0.0),
+            track: annotation.detail("track"),
+            class: Some(annotation.text.as_str()).filter(|text| !text.is_empty()),
+            channel: annotation.detail("channel"),
+            status: annotation.detail("status"),
+            scorer: annotation.detail("scorer"),
+            model: annotation.detail("model"),
+            note: annotation.detail("note"),
+            confidence: annotation.detail("confidence").and_then(|text| text.parse().ok()),
+            bulk: false,
+        }
+    }
+
     fn into_label(self, defaults: &Defaults) -> Result<Label> {
         let given_track = self.track.map(track::canonical);
         let class = self.class.map(track::canonical).or(given_track.clone()).or(defaults.track.clone());

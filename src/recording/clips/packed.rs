@@ -11,7 +11,7 @@ use crate::base::track::IEEG_CLASSES;
 use crate::base::{Name, Result, fail};
 use crate::dsp::Series;
 use crate::files::SharedFile;
-use crate::files::hdf::{self, Vector};
+use crate::files::hdf;
 use crate::files::hdf_table::{Column, write_table};
 
 const INDEX: &str = "clips";
@@ -57,11 +57,12 @@ pub(super) fn list(path: &Path, classes: &mut ClassNames) -> Result<(Vec<Clip>, 
 pub(super) fn read(file: &File, clip: &Clip) -> Result<(Vec<f32>, Option<f64>)> {
     let dataset = hdf::dataset(file, &clip.id)?;
     let rate_hz = hdf::number_attribute(&dataset, "fs");
-    let samples = Vector::new(dataset)?;
-    if samples.length() > MAX_CLIP_SAMPLES {
+    if dataset.shape().iter().filter(|&&size| size != 1).count() != 1 {
+        fail!("it has the shape {:?}, where one row or column is expected", dataset.shape());
+    } else if dataset.size() > MAX_CLIP_SAMPLES {
         fail!("it is too large for a clip");
     }
-    Ok((samples.read(0..samples.length())?, rate_hz))
+    Ok((hdf::read_values(&dataset)?, rate_hz))
 }
 
 pub struct Packer {

@@ -112,7 +112,7 @@ impl Parser {
                     (time, texts, self.unterminated) = (next_time, rest, true);
                 }
             }
-            let annotation = |text: &String| Annotation { onset_s: time.0, duration_s: time.1, text: text.clone() };
+            let annotation = |text: &String| Annotation::new(time.0, time.1, text);
             self.annotations.extend(texts.iter().filter(|text| !text.is_empty()).map(annotation));
         }
         stamp_s

@@ -23,6 +23,13 @@ pub fn has_signature(head: &[u8]) -> bool {
     head.starts_with(b"0       ") || head.starts_with(b"\xffBIOSEMI")
 }
 
+/// Judged by the first 512 bytes: one signal, and that of annotations.
+pub fn holds_only_annotations(head: &[u8]) -> bool {
+    has_signature(head)
+        && head.get(252..256).is_some_and(|count| count.trim_ascii() == b"1")
+        && head.get(257..271) == Some(b"DF Annotations")
+}
+
 struct Records {
     file: SharedFile,
     header: Header,

@@ -1,5 +1,6 @@
 use crate::base::{Random, Result, Span};
-use crate::recording::{Annotation, Recording, open};
+use crate::recording::{Annotation, Recording};
+use crate::testing::open_recording as open;
 
 /// Two signals of 4 and 2 samples a record, counting up from -3, and one annotation signal.
 fn file(bdf: bool, reserved: &str, stated_records: &str, lists: &[&str]) -> Vec<u8> {
@@ -45,7 +46,7 @@ fn gaps_rates_start_and_annotations_are_read_from_edf_and_bdf() {
         let recording = opened(&file(bdf, reserved, "3", &WITH_GAP)).unwrap();
         assert_eq!(recording.segments, [Span::new(0.0, 1.0), Span::new(10.0, 10.5)]);
         assert_eq!(recording.start.unwrap().to_string(), "2002-03-02T10:20:30.25");
-        assert_eq!(recording.annotations, [Annotation { onset_s: 1.0, duration_s: Some(1.5), text: "仰卧".into() }]);
+        assert_eq!(recording.annotations, [Annotation::new(1.0, Some(1.5), "仰卧")]);
         let [fast, slow] = recording.channels.as_slice() else { panic!() };
         assert_eq!((fast.rate_hz, fast.unit.as_str(), slow.rate_hz, &*slow.id), (8.0, "µV", 4.0, "EEG #2"));
         for (start, end) in [(0, 12), (1, 3), (3, 9), (4, 8)] {

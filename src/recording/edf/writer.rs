@@ -1,9 +1,11 @@
-//! Writes simulated signal as plain EDF with records of one second.
+//! Writes simulated signal as plain EDF with records of one second, and annotations as EDF+ with no signal.
 
 use std::fmt::Write as _;
 use std::io::Write;
 
-use crate::base::{Result, fail};
+use jiff::civil::{DateTime, date};
+
+use crate::base::{Annotation, Result, fail, wording};
 
 pub struct Layout {
     pub names: Vec<String>,
@@ -42,6 +44,52 @@ pub fn write_header(output: &mut impl Write, layout: &Layout) -> Result<()> {
         (String::new(), 32),
     ];
     fields.extend(alike_for_all.into_iter().flat_map(|field| std::iter::repeat_n(field, count)));
+    write_fields(output, fields)
+}
+
+/// All go in one data record, so there is no limit on their number or length.
+pub fn write_annotations(
+    output: &mut impl Write,
+    annotations: impl Iterator<Item = Annotation>,
+    start: Option<DateTime>,
+) -> Result<()> {
+    // The header has whole seconds only. The rest is in the record's time stamp, and in every onset.
+    let origin_s = start.map_or(0.0, |start| f64::from(start.subsec_nanosecond()) / 1e9);
+    let mut record = format!("+{}\x14\x14\0", wording::decimal(origin_s, 7));
+    for Annotation { onset_s, duration_s, text, .. } in annotations {
+        let [onset, duration] =
+            [onset_s + origin_s, duration_s.unwrap_or(0.0)].map(|time_s| wording::decimal(time_s, 7));
+        let sign = if onset.starts_with('-') { "" } else { "+" };
+        _ = write!(record, "{sign}{onset}\x15{duration}\x14{text}\x14\0");
+    }
+    record.extend((record.len() % 2 == 1).then_some('\0'));
+    let known = start.filter(|start| (1985..=2084).contains(&start.year()));
+    let start = known.unwrap_or(date(1985, 1, 1).to_datetime(start.map(DateTime::time).unwrap_or_default()));
+    let day = known.map_or("X".into(), |start| start.strftime("%d-%b-%Y").to_string().to_uppercase());
+    let fields = [
+        ("0", 8),
+        ("X X X X", 80),
+        (&format!("Startdate {day} X X Tracemark"), 80),
+        (&format!("{:02}.{:02}.{:02}", start.day(), start.month(), start.year() % 100), 8),
+        (&start.strftime("%H.%M.%S").to_string(), 8),
+        ("512", 8),
+        ("EDF+C", 44),
+        ("1", 8),
+        ("0", 8),
+        ("1", 4),
+        ("EDF Annotations", 16 + 80 + 8),
+        ("-1", 8),
+        ("1", 8),
+        ("-32768", 8),
+        ("32767", 8 + 80),
+        (&(record.len() / 2).to_string(), 8),
+        ("", 32),
+    ];
+    write_fields(output, fields.map(|(text, width)| (text.to_owned(), width)).into())?;
+    Ok(output.write_all(record.as_bytes())?)
+}
+
+fn write_fields(output: &mut impl Write, fields: Vec<(String, usize)>) -> Result<()> {
     let mut header = String::new();
     for (text, width) in fields {
         if text.len() > width || !text.is_ascii() {

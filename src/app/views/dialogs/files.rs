@@ -9,10 +9,11 @@ use crate::app::session::Session;
 use crate::app::theme::Tokens;
 use crate::app::views::widgets::{hint, pick};
 use crate::base::track::{self, IEEG_CLASSES};
-use crate::base::wording;
+use crate::base::{Result, wording};
 use crate::jobs::export::{Request, Selection};
 use crate::jobs::import;
-use crate::labels::formats::Format;
+use crate::labels::formats::{Format, TimeUnit};
+use crate::recording::Answers;
 
 fn typed_path(text: &str) -> PathBuf {
     let text = text.trim();
@@ -41,19 +42,66 @@ pub fn path(ui: &mut Ui, purpose: Purpose, text: &mut String, messages: &mut Mes
     buttons(ui, label, (is_saving || path.exists()).then_some(|| messages.send(FileMessage::Chosen(purpose, path))))
 }
 
-pub fn import(ui: &mut Ui, path: &Path, complete: &mut bool, messages: &mut Messages) -> bool {
+const TIME_UNITS: [(Option<TimeUnit>, &str); 7] = [
+    (None, "As the file says"),
+    (Some(TimeUnit::Seconds), "Seconds"),
+    (Some(TimeUnit::Milliseconds), "Milliseconds"),
+    (Some(TimeUnit::Minutes), "Minutes"),
+    (Some(TimeUnit::Samples), "Sample numbers"),
+    (Some(TimeUnit::Clock), "Time of day"),
+    (Some(TimeUnit::Elapsed), "Time since the start"),
+];
+
+pub fn import(
+    ui: &mut Ui,
+    path: &Path,
+    request: &mut import::Request,
+    preview: &Result<import::Preview>,
+    messages: &mut Messages,
+) -> bool {
     ui.heading("Import labels");
-    ui.label(wording::file_name(path));
-    ui.checkbox(complete, "The file lists every event");
+    ui.horizontal(|ui| {
+        ui.add(egui::Label::new(format!("Times in {}", wording::file_name(path))).truncate());
+        if let Some(time_unit) = pick(ui, "Unit of time", request.time_unit, &TIME_UNITS) {
+            messages.send(FileMessage::PreviewImport(path.into(), import::Request { time_unit, ..request.clone() }));
+        }
+    });
+    match preview {
+        Ok(preview) => import_preview(ui, preview),
+        Err(cause) => _ = ui.colored_label(Tokens::of(ui).warning, cause.to_string()),
+    }
+    let is_whole = preview.as_ref().is_ok_and(|preview| preview.unusable_rows.is_empty());
+    request.complete &= is_whole;
+    ui.add_enabled(is_whole, egui::Checkbox::new(&mut request.complete, "The file lists every event"));
     hint(ui, "If it does, the whole recording counts as reviewed on its tracks. Undo takes the import back.");
     buttons(
         ui,
         "Import",
-        Some(|| {
-            messages
-                .send(FileMessage::Import(path.into(), import::Request { complete: *complete, ..Default::default() }))
-        }),
+        preview.is_ok().then_some(|| messages.send(FileMessage::Import(path.into(), request.clone()))),
     )
+}
+
+fn import_preview(ui: &mut Ui, preview: &import::Preview) {
+    let tracks = wording::list(preview.tracks.iter().map(|(track, count)| format!("{track}: {count}")));
+    ui.strong(wording::count(preview.tracks.values().sum(), "label")).on_hover_text(&tracks);
+    hint(ui, tracks);
+    egui::Grid::new("first labels").striped(true).spacing([24.0, 2.0]).show(ui, |ui| {
+        ["Onset", "Duration", "Class", "Channel"].into_iter().for_each(|heading| _ = hint(ui, heading));
+        for event in &preview.first {
+            ui.end_row();
+            ui.label(wording::timestamp(event.span.start_s, 3));
+            ui.label(format!("{} s", wording::decimal(event.span.duration_s(), 3)));
+            ui.label(&*event.class);
+            ui.label(event.channel.as_deref().unwrap_or("All"));
+        }
+    });
+    let left_out = preview.unusable_rows.iter().take(500).map(|row| format!("Left out: {row}"));
+    egui::ScrollArea::vertical().max_height(110.0).auto_shrink([false, true]).show(ui, |ui| {
+        ui.spacing_mut().item_spacing.y = 2.0;
+        for text in preview.warnings.iter().cloned().chain(left_out) {
+            ui.colored_label(Tokens::of(ui).warning, text);
+        }
+    });
 }
 
 pub fn export(
@@ -69,7 +117,8 @@ pub fn export(
         for (own, extension, label) in Format::ALL {
             let label = if own == Format::Csv && session.recording().is_none() { "segments.csv" } else { label };
             if ui.selectable_label(format == Some(own), label).clicked() {
-                *text = Path::new(text.trim()).with_extension(extension).display().to_string();
+                *text =
+                    Path::new(&text.trim().replace(".szcore.", ".")).with_extension(extension).display().to_string();
             }
         }
     });
@@ -113,18 +162,6 @@ pub fn export(
     )
 }
 
-pub fn noise_folder(ui: &mut Ui, path: &Path, messages: &mut Messages) -> bool {
-    ui.heading("What is in the folder called noise?");
-    ui.label("The WaveNet paper means power-line noise by it, and segments.csv means artifacts.");
-    let mut answer = |(label, class): (&str, &str)| {
-        ui.button(label)
-            .clicked()
-            .then(|| messages.send(FileMessage::Answer(path.into(), [("noise".into(), class.into())].into())))
-            .is_some()
-    };
-    [("Power-line noise", "powerline"), ("Artifacts", "artifact")].map(&mut answer).contains(&true)
-}
-
 pub fn class_map(
     ui: &mut Ui,
     session: &Session,
@@ -143,6 +180,10 @@ pub fn class_map(
         ui,
         "The paper's folders have 2 = physiological and 3 = pathological. The column category_id of the Mayo and FNUSA data has them the other way round.",
     );
-    let answers = classes.iter().map(|(name, &class)| (name.clone(), IEEG_CLASSES[class].into())).collect();
-    buttons(ui, "Apply", Some(|| messages.send(FileMessage::Answer(session.path().into(), answers))))
+    let class_map = classes.iter().map(|(name, &class)| (name.clone(), IEEG_CLASSES[class].into())).collect();
+    buttons(
+        ui,
+        "Apply",
+        Some(|| messages.send(FileMessage::Answer(session.path().into(), Answers { class_map, ..Answers::default() }))),
+    )
 }

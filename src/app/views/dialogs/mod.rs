@@ -3,6 +3,7 @@
 mod commands;
 mod files;
 mod models;
+mod questions;
 mod report;
 mod review;
 
@@ -18,7 +19,11 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
     let Some(mut dialog) = app.dialog.take() else { return };
     let width = match dialog {
         Dialog::Library { .. } | Dialog::Evaluation(_) | Dialog::Report(_) | Dialog::Keys(_) => 860.0,
-        Dialog::Path { .. } | Dialog::Export { .. } | Dialog::Palette { .. } => 520.0,
+        Dialog::Path { .. }
+        | Dialog::Export { .. }
+        | Dialog::Import { .. }
+        | Dialog::Question(_)
+        | Dialog::Palette { .. } => 520.0,
         _ => 400.0_f32,
     };
     let modal = Modal::new(egui::Id::unique(std::mem::discriminant(&dialog)))
@@ -28,7 +33,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
         ui.spacing_mut().item_spacing.y = 8.0;
         match (&mut dialog, &app.session) {
             (Dialog::Path { purpose, text }, _) => files::path(ui, *purpose, text, messages),
-            (Dialog::NoiseFolder(path), _) => files::noise_folder(ui, path, messages),
+            (Dialog::Question(asking), _) => questions::ask(ui, asking, messages),
             (Dialog::Palette { query, cursor }, _) => commands::palette(ui, app, query, cursor, messages),
             (Dialog::Keys(waiting), _) => commands::keys(ui, app, waiting, messages),
             (Dialog::Library { entries, selected }, _) => models::library(ui, entries, selected, messages),
@@ -36,7 +41,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
             (Dialog::About, _) => about(ui),
             (_, None) => true,
             (Dialog::Evaluation(evaluation), Some(session)) => models::evaluation(ui, evaluation, session, messages),
-            (Dialog::Import { path, complete }, _) => files::import(ui, path, complete, messages),
+            (Dialog::Import { path, request, preview }, _) => files::import(ui, path, request, preview, messages),
             (Dialog::Export { path, request }, Some(session)) => files::export(ui, session, path, request, messages),
             (Dialog::ClassMap(classes), Some(session)) => files::class_map(ui, session, classes, messages),
             (Dialog::GoTo(text), Some(session)) => review::go_to(ui, session, &app.preferences, text, messages),

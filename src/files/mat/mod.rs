@@ -1,0 +1,148 @@
+//! MATLAB files of level 4, 5 and 7.3, and plain HDF5, as one tree of variables.
+
+mod level4;
+mod level5;
+mod tree;
+pub mod writer;
+
+use std::path::Path;
+
+use super::array::Array;
+use super::cache::Cache;
+use super::{SharedFile, hdf};
+use crate::base::{Context, Result, wording};
+
+/// What lies deeper is left out. FieldTrip nests its whole history.
+const MAX_DEPTH: usize = 12;
+const MAX_NODES: usize = 5_000_000;
+
+#[derive(Clone)]
+pub enum Value {
+    Numbers(Array),
+    /// One string for each row.
+    Text(Vec<String>),
+    Cells(Vec<Value>),
+    Structs(Vec<Struct>),
+    /// Sparse and complex arrays, objects and functions.
+    Other,
+}
+
+/// Named values in the file's order.
+#[derive(Clone, Default)]
+pub struct Struct(pub Vec<(String, Value)>);
+
+impl Value {
+    /// An HDF5 attribute that is text, or the first of its numbers.
+    pub fn of_attribute(location: &hdf5::Location, name: &str) -> Option<Self> {
+        let number = hdf::number_attribute(location, name).map(|number| Self::Numbers(Array::of_values(&[number])));
+        number.or_else(|| Some(Self::Text(hdf::texts_attribute(location, name)?)))
+    }
+
+    pub fn array(&self) -> Option<&Array> {
+        if let Self::Numbers(array) = self { Some(array) } else { None }
+    }
+
+    /// The one finite number that it holds.
+    pub fn number(&self) -> Option<f64> {
+        self.array().filter(|array| array.count() == 1)?.values().ok()?.pop().filter(|number| number.is_finite())
+    }
+
+    /// Rows of characters, or cells of text.
+    pub fn texts(&self) -> Vec<String> {
+        match self {
+            Self::Text(rows) => rows.clone(),
+            Self::Cells(cells) => cells.iter().map(|cell| cell.text().unwrap_or_default()).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// A number counts as its digits.
+    pub fn text(&self) -> Option<String> {
+        self.texts().into_iter().next().or_else(|| Some(wording::decimal(self.number()?, 9)))
+    }
+
+    pub fn structs(&self) -> &[Struct] {
+        if let Self::Structs(structs) = self { structs } else { &[] }
+    }
+}
+
+impl Struct {
+    pub fn get(&self, name: &str) -> Option<&Value> {
+        self.0.iter().find(|(own, _)| own == name).map(|(_, value)| value)
+    }
+
+    pub fn has(&self, names: &[&str]) -> bool {
+        names.iter().all(|name| self.get(name).is_some())
+    }
+
+    pub fn number(&self, name: &str) -> Option<f64> {
+        self.get(name)?.number()
+    }
+
+    /// Empty when there is none.
+    pub fn text(&self, name: &str) -> String {
+        self.get(name).and_then(Value::text).unwrap_or_default()
+    }
+
+    pub fn texts(&self, name: &str) -> Vec<String> {
+        self.get(name).map(Value::texts).unwrap_or_default()
+    }
+
+    pub fn array(&self, name: &str) -> Result<&Array> {
+        self.get(name).and_then(Value::array).context(|| format!("it has no numeric variable called {name}"))
+    }
+
+    /// Column by column, and empty when there is no such variable.
+    pub fn values(&self, name: &str) -> Result<Vec<f64>> {
+        self.array(name).map_or(Ok(Vec::new()), Array::values)
+    }
+
+    /// The variables that are structs, and this one before them.
+    pub fn with_children(&self) -> impl Iterator<Item = &Struct> {
+        [self].into_iter().chain(self.0.iter().flat_map(|(_, value)| value.structs()))
+    }
+}
+
+pub fn has_signature(head: &[u8]) -> bool {
+    hdf::is_hdf5(head) || level5::has_signature(head) || level4::has_signature(head)
+}
+
+/// A file's variables, and a warning if it breaks off after some of them.
+pub fn read(path: &Path, cache: &Cache) -> Result<(Struct, Option<String>)> {
+    let file = SharedFile::open(path)?;
+    let (head, mut variables) = (file.head(4096)?, Struct::default());
+    let outcome = match () {
+        () if hdf::is_hdf5(&head) => return Ok((tree::read(&hdf::open(path)?)?, None)),
+        () if level5::has_signature(&head) => level5::read(path, file.into(), cache, &mut variables),
+        () => level4::read(file.into(), &mut variables),
+    };
+    cache.progress.check()?;
+    match (outcome, variables.0.last()) {
+        (Err(cause), Some((last, _))) => {
+            let warning = format!("the variables after {last} can't be read: {cause}");
+            Ok((variables, Some(warning)))
+        }
+        (outcome, _) => outcome.map(|()| (variables, None)),
+    }
+}
+
+/// Characters are stored column by column, and padded with spaces or zeros.
+fn text_rows(characters: &[u32], rows: u64) -> Value {
+    let rows = (rows as usize).min(characters.len());
+    let row = |first: usize| {
+        let codes = characters.iter().skip(first).step_by(rows).copied().take_while(|&code| code != 0);
+        let mut units = Vec::new();
+        for code in codes {
+            match char::from_u32(code) {
+                Some(letter) => units.extend_from_slice(letter.encode_utf16(&mut [0; 2])),
+                None => units.push(code as u16),
+            }
+        }
+        String::from_utf16_lossy(&units).trim().to_owned()
+    };
+    Value::Text((0..rows).map(row).collect())
+}
+
+fn text_of(array: &Array) -> Result<Value> {
+    Ok(text_rows(&array.values()?.iter().map(|&code| code as u32).collect::<Vec<_>>(), array.rows()))
+}

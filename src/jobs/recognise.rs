@@ -1,0 +1,41 @@
+//! Tells label files from recordings. They share most of their extensions, and often a folder.
+
+use std::path::Path;
+
+use crate::files::{self, SharedFile, hdf, text};
+use crate::labels::formats;
+use crate::recording;
+
+const TEXT_EXTENSIONS: [&str; 4] = ["tsv", "csv", "txt", "atf"];
+
+/// A table of labels, or Tracemark's HDF5 export without the signal.
+pub fn is_label_file(path: &Path) -> bool {
+    match files::extension(path).as_str() {
+        "xlsx" | "xls" | "ods" => true,
+        "h5" | "hdf5" => hdf::open(path).is_ok_and(|file| formats::hdf5::is_export(&file) && !file.link_exists("rec")),
+        extension if TEXT_EXTENSIONS.contains(&extension) => {
+            text::beginning(path).is_ok_and(|text| formats::has_header(&text) || !recording::looks_like_samples(&text))
+        }
+        _ => false,
+    }
+}
+
+/// Also the formats of recordings, when they hold annotations and no signal.
+pub fn holds_only_labels(path: &Path) -> bool {
+    let head = SharedFile::open(path).and_then(|file| file.head(512)).unwrap_or_default();
+    let is_empty = |file: &hdf5::File, name| file.group(name).is_ok_and(|group| group.is_empty());
+    is_label_file(path)
+        || head.starts_with(formats::matlab::DESCRIPTION.as_bytes())
+        || recording::edf::holds_only_annotations(&head)
+        || (files::extension(path) == "nwb"
+            && hdf::open(path).is_ok_and(|file| is_empty(&file, "acquisition") && is_empty(&file, "processing")))
+}
+
+/// By its extension, leaving out the exports that lie beside recordings and would count twice.
+pub fn is_recording(path: &Path) -> bool {
+    let extension = files::extension(path);
+    path.is_file()
+        && recording::EXTENSIONS.contains(&extension.as_str())
+        && !formats::is_hdf5_export(path)
+        && !holds_only_labels(path)
+}

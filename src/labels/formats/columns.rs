@@ -1,0 +1,91 @@
+//! What the names of a label table's columns mean.
+
+use super::times::TimeUnit;
+
+pub const CLASS: [&str; 15] = [
+    "trial_type",
+    "class",
+    "eventtype",
+    "event_type",
+    "description",
+    "label",
+    "annotation",
+    "name",
+    "event",
+    "text",
+    "stage",
+    "marker",
+    "behavior",
+    "behaviour",
+    "type",
+];
+/// Each detail of a label, with the names that its column may have.
+pub const DETAILS: [(&str, &[&str]); 7] = [
+    ("track", &["track"]),
+    ("channel", &["channel", "channels", "ch_names"]),
+    ("status", &["status"]),
+    ("scorer", &["scorer"]),
+    ("model", &["model"]),
+    ("note", &["note", "notes", "comment", "comments"]),
+    ("confidence", &["confidence"]),
+];
+const FILLERS: [&str; 15] =
+    ["", "t", "in", "of", "event", "seizure", "sz", "swd", "label", "annotation", "date", "hh", "h", "mm", "ss"];
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Meaning {
+    Start,
+    End,
+    Duration,
+    /// A start, if no other column is.
+    Time,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct TimeColumn {
+    pub index: usize,
+    pub unit: Option<TimeUnit>,
+}
+
+/// `key` is a name such as `event_start_time_ms`.
+fn meaning(key: &str) -> Option<(Meaning, Option<TimeUnit>)> {
+    let (mut meaning, mut unit) = (None, None);
+    for word in key.split('_').map(|word| word.strip_suffix("time").unwrap_or(word)) {
+        match word {
+            "s" | "sec" | "secs" | "second" | "seconds" => unit = Some(TimeUnit::Seconds),
+            "ms" | "msec" | "millisecond" | "milliseconds" => unit = Some(TimeUnit::Milliseconds),
+            "min" | "minutes" => unit = Some(TimeUnit::Minutes),
+            "sample" | "samples" | "index" | "idx" | "points" => unit = Some(TimeUnit::Samples),
+            "clock" | "day" => unit = Some(TimeUnit::Clock),
+            "elapsed" => unit = Some(TimeUnit::Elapsed),
+            // SigViewer's position is a sample number.
+            "position" | "startsample" => (meaning, unit) = (Some(Meaning::Start), unit.or(Some(TimeUnit::Samples))),
+            "endsample" => (meaning, unit) = (Some(Meaning::End), Some(TimeUnit::Samples)),
+            "onset" | "start" | "begin" | "beginning" | "from" | "tstart" if meaning.is_none() => {
+                meaning = Some(Meaning::Start)
+            }
+            "end" | "stop" | "offset" | "finish" | "to" | "tend" if meaning.is_none() => meaning = Some(Meaning::End),
+            "duration" | "dur" | "length" if meaning.is_none() => meaning = Some(Meaning::Duration),
+            _ if FILLERS.contains(&word) => {}
+            _ => return None,
+        }
+    }
+    let is_time = key.contains("time") || (unit.is_some() && key != "index");
+    Some((meaning.or(is_time.then_some(Meaning::Time))?, unit))
+}
+
+/// Of several, the one in seconds.
+pub fn find(keys: &[String], wanted: Meaning) -> Option<TimeColumn> {
+    let column = |(index, key): (usize, &String)| {
+        meaning(key).filter(|(meaning, _)| *meaning == wanted).map(|(_, unit)| TimeColumn { index, unit })
+    };
+    keys.iter().enumerate().filter_map(column).min_by_key(|column| column.unit.map_or(1, |unit| 2 * unit as u8))
+}
+
+pub fn start(keys: &[String]) -> Option<TimeColumn> {
+    find(keys, Meaning::Start).or_else(|| find(keys, Meaning::Time))
+}
+
+pub fn is_header(keys: &[String]) -> bool {
+    start(keys).is_some() && (find(keys, Meaning::End).is_some() || find(keys, Meaning::Duration).is_some())
+}

@@ -1,0 +1,49 @@
+//! The `rec` struct of the public SWD data, which Tracemark also exports.
+
+use crate::base::{Context, Result, Span, Spans, fail};
+use crate::files::array::Array;
+use crate::files::mat::Struct;
+use crate::recording::assembly::{Assembly, Piece};
+use crate::recording::channel::RateSource;
+use crate::recording::{EmbeddedLabels, Recording};
+
+const FLAG_BLOCK: u64 = 1 << 22;
+
+pub fn recognises(rec: &Struct) -> bool {
+    rec.has(&["ecog", "fs"])
+}
+
+pub fn read(rec: &Struct) -> Result<Recording> {
+    let signal = rec.array("ecog")?;
+    let Some(matrix) = signal.lanes_by_shape().filter(|matrix| matrix.lanes() == 1) else {
+        fail!("rec.ecog has the shape {:?}, where one row or column is expected", signal.shape);
+    };
+    let rate_hz = rec.number("fs").filter(|&rate_hz| rate_hz > 0.0);
+    let rate_hz = rate_hz.context(|| "rec.fs must be one positive number, the sampling rate in Hz")?;
+    let mut assembly = Assembly::default();
+    assembly.add("ecog", "", (rate_hz, RateSource::Stated), vec![Piece::whole(&matrix, 0)])?;
+    let mut recording = assembly.finish();
+    let mask = |name| rec.array(name).ok().filter(|mask| mask.count() > 0);
+    if let Some(labels) = mask("SWDlabel") {
+        let (labelled, count) = (labels.count(), signal.count());
+        if labelled != count {
+            recording.warnings.push(format!("rec.SWDlabel has {labelled} values for the {count} samples of rec.ecog"));
+        }
+        let mut reviewed = Spans::from(Span::at(0.0, labelled.min(count) as f64 / rate_hz));
+        if let Some(mask) = mask("reviewed") {
+            reviewed = flagged(mask, rate_hz)?.intersection(&reviewed);
+        }
+        recording.embedded_labels = Some(EmbeddedLabels { events: flagged(labels, rate_hz)?, reviewed });
+    }
+    Ok(recording)
+}
+
+/// Where a per-sample mask is set.
+fn flagged(mask: &Array, rate_hz: f64) -> Result<Spans> {
+    let (flags, mut spans) = (mask.lanes(1, false), Vec::new());
+    for first in (0..mask.count()).step_by(FLAG_BLOCK as usize) {
+        let block = flags.read(0, first..(first + FLAG_BLOCK).min(mask.count()))?;
+        spans.extend(Spans::where_set(block.iter().map(|&flag| flag > 0.0), first as f64 / rate_hz, rate_hz).iter());
+    }
+    Ok(spans.into_iter().collect())
+}
