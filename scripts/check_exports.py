@@ -60,7 +60,8 @@ def with_pandas(path: Path) -> list[Label]:
 
 def with_mne(path: Path) -> list[Label]:
     annotations = mne.read_annotations(path)
-    require(any(NOTE in text for text in annotations.description), f"the note in {path.name} is whole")
+    texts = [text.encode().decode("unicode_escape") if text.isascii() else text for text in annotations.description]
+    require(any(NOTE in text for text in texts), f"the note in {path.name} is whole")
     return labels(annotations.onset, annotations.duration, annotations.description)
 
 
@@ -111,7 +112,7 @@ def check(program: Path, folder: Path) -> None:
         subprocess.run([program, *words.split()], cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
 
     table = pandas.DataFrame(EXPECTED, columns=["onset", "duration", "trial_type"])
-    table.loc[0, ["note", "channel"]] = [NOTE, "EEG1"]
+    table.loc[0, ["note", "channel"]] = [NOTE, "EEG"]
     table.to_csv(folder / "in.tsv", sep="\t", index=False)
     run("simulate --kind rodent --hours 0.05 --seed 1 -o a.edf")
     run("import a.edf in.tsv")

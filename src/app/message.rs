@@ -37,6 +37,7 @@ pub enum Purpose {
     ImportModel,
     TrainingInput,
     TrainingFolder,
+    StoreFolder,
 }
 
 pub enum FileMessage {
@@ -48,6 +49,8 @@ pub enum FileMessage {
     Import(PathBuf, import::Request),
     Export(PathBuf, export::Request),
     SetSubject(String),
+    /// In this folder, or else in the user's data folder.
+    SaveElsewhere(Option<PathBuf>),
 }
 
 pub enum ViewMessage {

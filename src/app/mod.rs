@@ -6,6 +6,7 @@ mod message;
 mod saved;
 mod session;
 mod state;
+mod stopwatch;
 mod tasks;
 #[cfg(test)]
 mod tests;
@@ -47,8 +48,11 @@ pub struct App {
     awaited_difference: Option<Difference>,
     /// Where the traces were drawn, for saving them as a picture.
     page_rect: egui::Rect,
+    /// egui knows of a popup only once it has been drawn, and keys are read before that.
+    had_popup: bool,
     has_system_dialogs: bool,
     save_due: Option<Instant>,
+    stopwatch: Option<stopwatch::Stopwatch>,
 }
 
 pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
@@ -62,7 +66,10 @@ pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
     }
     background::start_workers();
     let run = |renderer| {
-        let size = preferences_in(&Settings::load(&workspace.home).unwrap_or_default()).window_size;
+        let size = match start {
+            Start::Bench(_) => [1920.0, 1080.0],
+            _ => preferences_in(&Settings::load(&workspace.home).unwrap_or_default()).window_size,
+        };
         let icon = eframe::icon_data::from_png_bytes(include_bytes!("../../assets/icon.png")).unwrap_or_default();
         let viewport = egui::ViewportBuilder::default()
             .with_app_id("tracemark")
@@ -112,14 +119,20 @@ impl App {
             save_failure: None,
             awaited_difference: None,
             page_rect: egui::Rect::NOTHING,
+            had_popup: false,
             has_system_dialogs: true,
             save_due: None,
+            stopwatch: None,
         };
         app.apply_appearance();
         match start {
             Start::Empty => {}
             Start::Open(path) => app.handle(FileMessage::Chosen(Purpose::Open, path).into()),
             Start::Demo => app.handle(Command::Demo.into()),
+            Start::Bench(path) => {
+                app.stopwatch = Some(stopwatch::Stopwatch::new());
+                app.handle(FileMessage::Chosen(Purpose::Open, path).into());
+            }
         }
         app
     }
@@ -133,9 +146,13 @@ impl App {
         self.context.set_zoom_factor(self.preferences.interface_zoom.clamp(0.6, 3.0));
     }
 
+    fn has_all_answers(&self) -> bool {
+        self.session.as_ref().is_some_and(Session::has_all_answers)
+    }
+
     fn input(&self) -> Vec<Message> {
         let context = &self.context;
-        let keys_are_free = self.dialog.is_none() && !context.text_edit_focused() && !context.any_popup_open();
+        let keys_are_free = self.dialog.is_none() && !context.text_edit_focused() && !self.had_popup;
         let commands = if keys_are_free { self.preferences.keymap.take_commands(context) } else { Vec::new() };
         let dropped = context
             .input(|input| input.raw.dropped_files.iter().map(|file| file.path().to_owned()).collect::<Vec<_>>());
@@ -144,6 +161,10 @@ impl App {
 
     fn save_now(&mut self) {
         self.save_due = None;
+        // Where a benchmark has left the page is of no use to anyone.
+        if self.stopwatch.is_some() {
+            return;
+        }
         self.settings.window = serde_json::to_value(&self.preferences).unwrap_or_default();
         let saved =
             [self.settings.save(&self.workspace.home), self.session.as_mut().map_or(Ok(()), Session::save_place)];
@@ -170,20 +191,32 @@ impl eframe::App for App {
     }
 
     fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
+        if let Some(mut stopwatch) = self.stopwatch.take() {
+            stopwatch.before_frame(self);
+            self.stopwatch = Some(stopwatch);
+        }
+        let (began, had_answers) = (Instant::now(), self.stopwatch.is_some() && self.has_all_answers());
         // Keys come first, so that the frame that follows a key press already shows its effect.
         self.input().into_iter().for_each(|message| self.handle(message));
         self.keep_up();
         let mut messages = Messages::default();
         views::window(ui, self, &mut messages);
+        self.had_popup = self.context.any_popup_open();
         if !messages.0.is_empty() {
             self.context.request_repaint();
         }
         messages.0.into_iter().for_each(|message| self.handle(message));
         self.save_when_due();
+        if let Some(mut stopwatch) = self.stopwatch.take() {
+            stopwatch.after_frame(self, had_answers, began.elapsed());
+            self.stopwatch = Some(stopwatch);
+        }
     }
 
     fn on_exit(&mut self, _: Option<&eframe::glow::Context>) {
         self.save_now();
         self.finish_writing();
+        // Closing it takes a backup, and finds a place for edits that could not be saved.
+        self.session = None;
     }
 }

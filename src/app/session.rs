@@ -330,7 +330,7 @@ impl Session {
             .filter(move |label| label.span().meets(span))
     }
 
-    #[cfg(test)]
+    /// Whether everything that the views have asked for has been read.
     pub fn has_all_answers(&self) -> bool {
         let is_whole = |pages: &Worker<PageReader>| {
             pages.asked().is_none()

@@ -77,13 +77,13 @@ pub enum Dialog {
     Import {
         path: PathBuf,
         request: import::Request,
-        preview: Result<import::Preview>,
+        preview: Box<Result<import::Preview>>,
     },
     Export {
         path: String,
         request: export::Request,
     },
-    Question(Asking),
+    Question(Box<Asking>),
     ClassMap(BTreeMap<String, usize>),
     GoTo(String),
     AddTrack(String),

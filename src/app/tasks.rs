@@ -49,7 +49,7 @@ pub enum Arrival {
     Chosen(Purpose, Option<PathBuf>),
     Training(train::Event),
     Trained(Box<Trained>),
-    InUse(InUse, Option<Box<crate::jobs::train::Request>>),
+    InUse(Box<InUse>, Option<Box<crate::jobs::train::Request>>),
     Dialog(Dialog),
     Said(String),
 }
@@ -70,8 +70,11 @@ impl App {
         work: impl FnOnce(&Workspace, &Progress, &Outbox<Arrival>) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         let workspace = self.workspace.clone();
-        self.tasks
-            .insert(kind, Job::spawn(title, self.waker(), move |progress, outbox| work(&workspace, progress, outbox))?);
+        // A frame for every step would take the cores from the job, where drawing is done in software.
+        let (context, delay_s) =
+            (self.context.clone(), if matches!(kind, Kind::Train | Kind::Detect) { 0.25 } else { 0.0 });
+        let wake = move || context.request_repaint_after_secs(delay_s);
+        self.tasks.insert(kind, Job::spawn(title, wake, move |progress, outbox| work(&workspace, progress, outbox))?);
         Ok(())
     }
 

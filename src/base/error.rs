@@ -10,6 +10,12 @@ pub enum Error {
     Usage(String),
     #[error("{0}")]
     Failed(String),
+    /// The label store's disk is full, read-only or gone.
+    #[error("{0}")]
+    Unwritable(String),
+    /// The label store's contents are corrupt.
+    #[error("{0}")]
+    Damaged(String),
     /// The file doesn't say something, and it must not be guessed.
     #[error("{0}")]
     Unanswered(Box<Question>),
@@ -59,7 +65,22 @@ macro_rules! failed_from {
         }
     )*};
 }
-failed_from!(std::io::Error, rusqlite::Error, hdf5::Error, csv::Error, serde_json::Error, ndarray::ShapeError);
+failed_from!(std::io::Error, hdf5::Error, csv::Error, serde_json::Error, ndarray::ShapeError);
+
+impl From<rusqlite::Error> for Error {
+    fn from(source: rusqlite::Error) -> Self {
+        use rusqlite::ErrorCode::{
+            CannotOpen, DatabaseCorrupt, DiskFull, NotADatabase, PermissionDenied, ReadOnly, SystemIoFailure,
+        };
+        match source.sqlite_error_code() {
+            Some(DiskFull | ReadOnly | CannotOpen | SystemIoFailure | PermissionDenied) => {
+                Self::Unwritable(source.to_string())
+            }
+            Some(DatabaseCorrupt | NotADatabase) => Self::Damaged(source.to_string()),
+            _ => Self::Failed(source.to_string()),
+        }
+    }
+}
 
 pub trait Context<T> {
     /// Says what was being attempted, in front of the cause.
@@ -70,6 +91,8 @@ impl<T, E: Into<Error>> Context<T> for Result<T, E> {
     fn context<D: Display>(self, attempt: impl FnOnce() -> D) -> Result<T> {
         self.map_err(|error| match error.into() {
             Error::Failed(cause) => Error::Failed(format!("{}: {cause}", attempt())),
+            Error::Unwritable(cause) => Error::Unwritable(format!("{}: {cause}", attempt())),
+            Error::Damaged(cause) => Error::Damaged(format!("{}: {cause}", attempt())),
             other => other,
         })
     }

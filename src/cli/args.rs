@@ -74,6 +74,8 @@ pub enum Command {
     Report(Report),
     /// Write a simulated recording, and its true labels beside it as OUT_events.tsv
     Simulate(Simulate),
+    /// Time the networks on every device, or the window on a recording
+    Bench(Bench),
 }
 
 #[derive(Args)]
@@ -340,4 +342,15 @@ fn class_pair(text: &str) -> Result<(String, String), String> {
     let pair = lower.split_once('=').filter(|(_, class)| track::ieeg_class(class.trim()).is_some());
     pair.map(|(theirs, class)| (theirs.trim().into(), class.trim().into()))
         .ok_or(format!("it must be NAME=CLASS, with one of {}", track::IEEG_CLASSES.join(", ")))
+}
+
+#[derive(Args)]
+pub struct Bench {
+    /// Time opening, paging and zooming in this recording instead
+    #[arg(conflicts_with = "json")]
+    pub file: Option<PathBuf>,
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub common: Common,
 }

@@ -90,6 +90,14 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
             terminal.result(format!("Wrote {}", arguments.output.display()));
         }
         Command::Models(command) => models(&workspace(Common::default())?, command, terminal)?,
+        Command::Bench(arguments) => {
+            let speeds = jobs::bench::networks(&workspace(arguments.common)?, progress)?;
+            terminal.result(if arguments.json {
+                serde_json::to_string_pretty(&speeds)?
+            } else {
+                print::speeds(&speeds)
+            });
+        }
         Command::Simulate(arguments) => {
             let usual = Settings::new(arguments.kind, (arguments.hours * 3600.0).round() as usize, arguments.seed);
             let settings = Settings {

@@ -2,6 +2,7 @@
 
 mod args;
 mod commands;
+mod crash_log;
 mod print;
 mod terminal;
 
@@ -19,7 +20,11 @@ use terminal::Terminal;
 /// `window` is what runs when no command is given.
 pub fn run(window: fn(Workspace, Start) -> Result<()>) -> ExitCode {
     let arguments = Arguments::parse();
+    crash_log::install();
     let outcome = match arguments.command {
+        Some(args::Command::Bench(args::Bench { file: Some(path), common, .. })) => {
+            workspace(common, |_| {}).and_then(|workspace| window(workspace, Start::Bench(path)))
+        }
         Some(command) => {
             let terminal = Terminal::new();
             let outcome = background::contained(|| commands::run(command, &terminal));

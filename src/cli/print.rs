@@ -180,3 +180,13 @@ pub fn model(model: &Model) -> String {
             .map(|(heading, value)| row([&heading, &value])),
     )
 }
+
+pub fn speeds(speeds: &[crate::train::speed::Speed]) -> String {
+    let heading = row([&"Device", &"Network", &"Inference", &"Training step"]);
+    let rows = speeds.iter().map(|speed| {
+        let [inference, training] = [speed.inference_ms, speed.training_ms].map(|ms| format!("{ms:.2} ms"));
+        row([&speed.device, &speed.network, &inference, &training])
+    });
+    table([heading].into_iter().chain(rows))
+        + "\nTimes are for one clip of 15,000 samples, or one U-Net window of 2,000."
+}

@@ -17,14 +17,17 @@ const MOST_TILES_PER_ROUND: usize = 64;
 
 /// What the scorer is looking at. The window keeps it up to date while a job reads it.
 #[derive(Debug, Clone, Default)]
-pub struct Focus(Arc<Mutex<Option<(Span, Vec<Name>)>>>);
+pub struct Focus(Arc<Mutex<Option<Page>>>);
+
+/// Its time and its channels.
+type Page = (Span, Vec<Name>);
 
 impl Focus {
     pub fn set(&self, span: Span, channels: Vec<Name>) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((span, channels));
     }
 
-    fn get(&self) -> Option<(Span, Vec<Name>)> {
+    fn get(&self) -> Option<Page> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }

@@ -77,8 +77,15 @@ pub fn peak_frequency_hz(samples: &[f32], rate_hz: f64) -> Option<f64> {
     let is_summit = |bin: usize| density.get(bin - 1..bin + 2).is_some_and(|three| three[1] >= three[0].max(three[2]));
     let fundamental = [3.0, 2.0].into_iter().find_map(|harmonic| {
         let expected_hz = peak as f64 * bin_hz / harmonic;
-        strongest(0.95 * expected_hz, 1.05 * expected_hz)
-            .filter(|&bin| is_summit(bin) && density[bin] > 0.25 * density[peak])
+        let near = |multiple: f64| strongest(0.95 * multiple * expected_hz, 1.05 * multiple * expected_hz);
+        let power =
+            |multiple: f64| density.get((multiple * expected_hz / bin_hz).round() as usize).copied().unwrap_or(0.0);
+        // A weak rhythm is believed if the harmonic after the peak is there too.
+        let stands_out = |multiple: f64| {
+            near(multiple).is_some_and(|bin| density[bin] > (0.02 * density[peak]).max(2.0 * power(multiple + 0.5)))
+        };
+        let is_strong = |bin: usize| is_summit(bin) && density[bin] > 0.25 * density[peak];
+        near(1.0).filter(|&bin| is_strong(bin) || (stands_out(1.0) && stands_out(harmonic + 1.0)))
     });
     Some(fundamental.unwrap_or(peak) as f64 * bin_hz)
 }
@@ -87,6 +94,17 @@ pub fn peak_frequency_hz(samples: &[f32], rate_hz: f64) -> Option<f64> {
 mod tests {
     use super::*;
     use crate::dsp::sine;
+
+    #[test]
+    fn a_rhythm_is_found_under_a_much_stronger_harmonic() {
+        let mixture = |parts: &[(f64, f32)]| {
+            let waves: Vec<Vec<f32>> = parts.iter().map(|&(frequency_hz, _)| sine(frequency_hz, 200.0, 1000)).collect();
+            let sample = |index: usize| waves.iter().zip(parts).map(|(wave, part)| wave[index] * part.1).sum();
+            peak_frequency_hz(&(0..1000).map(sample).collect::<Vec<f32>>(), 200.0).unwrap().round()
+        };
+        assert_eq!(mixture(&[(7.0, 0.3), (14.0, 1.0), (21.0, 0.5)]), 7.0);
+        assert_eq!(mixture(&[(3.5, 0.3), (7.0, 1.0), (14.0, 0.5)]), 7.0);
+    }
 
     #[test]
     fn the_density_of_a_sine_adds_up_to_its_power() {

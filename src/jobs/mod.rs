@@ -1,6 +1,7 @@
 //! Whole operations, with progress and cancellation. The window and the command line both call these.
 
 pub mod background;
+pub mod bench;
 pub mod dataset;
 pub mod demo;
 pub mod detect;
@@ -15,6 +16,7 @@ pub mod page;
 pub mod recognise;
 pub mod report;
 pub mod review;
+mod safekeeping;
 pub mod settings;
 pub mod simulate;
 pub mod study;
@@ -73,4 +75,6 @@ pub enum Start {
     Empty,
     Open(std::path::PathBuf),
     Demo,
+    /// Opens a recording, times the drawing, and closes.
+    Bench(std::path::PathBuf),
 }

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Workspace;
+use super::safekeeping::Safekeeping;
 use crate::base::{Context, Error, Name, Progress, Result, fail, track, wording};
 use crate::files::cache::Cache;
 use crate::labels::epochs::EpochGrid;
@@ -81,6 +82,7 @@ pub struct Opened {
     /// Whose decisions are shown and added to.
     pub scorer: Name,
     pub(super) workspace: Workspace,
+    pub(super) safekeeping: Safekeeping,
 }
 
 impl Opened {
@@ -91,7 +93,10 @@ impl Opened {
         // A folder such as "." needs a name for its store.
         let path = if path.is_dir() { path.canonicalize()? } else { recording::main_file(path) };
         let location = Location::of(&path, &workspace.home)?;
-        let existing = location.existing().filter(|_| access != Access::SignalOnly).map(Store::open).transpose()?;
+        let existing = location.existing().filter(|_| access != Access::SignalOnly);
+        let (existing, notice) =
+            existing.map(|store| Store::open_or_restore(store, location.backups())).transpose()?.unzip();
+        notice.into_iter().flatten().for_each(|notice| progress.warn(notice));
         let answers = all_answers(existing.as_ref(), workspace)?;
         let material = Material::open(&path, &answers, &workspace.cache(progress))?;
         material.warnings().iter().for_each(|warning| progress.warn(format!("{}: {warning}", material.name())));
@@ -108,7 +113,19 @@ impl Opened {
         };
         let book = store.load()?;
         let scorer = workspace.scorer.clone().map_or_else(|| usual_scorer(&store, &book, &workspace.own_name), Ok)?;
-        let mut opened = Self { material, store, book, scorer, workspace: workspace.clone() };
+        if access == Access::Write
+            && let Err(cause) = store.back_up(location.backups())
+        {
+            progress.warn(format!("the labels could not be backed up: {cause}"));
+        }
+        let mut opened = Self {
+            material,
+            store,
+            book,
+            scorer,
+            workspace: workspace.clone(),
+            safekeeping: Safekeeping::new(location, workspace.is_interactive),
+        };
         opened.check_fingerprint(may_write, progress)?;
         if may_write && access != Access::SignalOnly {
             opened.store.set_setting(ANSWERS, &answers)?;
@@ -161,16 +178,22 @@ impl Opened {
     pub fn reopener(&self) -> impl FnOnce() -> Result<Self> + Send + use<> {
         let (material, path, scorer, workspace) =
             (self.material.clone(), self.store.path().to_owned(), self.scorer.clone(), self.workspace.clone());
+        let (safekeeping, is_unsaved) =
+            (Safekeeping::new(self.safekeeping.location().clone(), false), self.unsaved().is_some());
         move || {
+            if is_unsaved {
+                fail!("the labels are not being saved; first choose another place for them in the status bar");
+            }
             let store = Store::open(&path)?;
-            Ok(Self { material, book: store.load()?, store, scorer, workspace })
+            Ok(Self { material, book: store.load()?, store, scorer, workspace, safekeeping })
         }
     }
 
     /// Stores an edit, and only then shows it.
     pub fn commit(&mut self, edit: Option<Edit>) -> Result<()> {
         if let Some(edit) = edit {
-            self.book.apply(self.store.commit(edit)?);
+            let change = self.edit_store(|store| store.commit(edit.clone()))?;
+            self.book.apply(change);
         }
         Ok(())
     }

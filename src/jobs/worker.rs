@@ -26,9 +26,11 @@ pub enum Ahead {
     AnswerAgain,
 }
 
+type Outcome<T> = Result<Arc<T>>;
+
 struct Desk<A: Answerer> {
     waiting: Option<A::Question>,
-    answered: Option<(A::Question, Result<Arc<A::Answer>>)>,
+    answered: Option<(A::Question, Outcome<A::Answer>)>,
     is_closed: bool,
 }
 

@@ -33,28 +33,33 @@ impl Engine {
         Self { device: Device::flex(), name: "CPU".into(), is_gpu: false }
     }
 
+    pub fn all(home: &Home) -> Vec<Self> {
+        [Self::cpu()].into_iter().chain(real_gpus(home)).collect()
+    }
+
     /// The first look for a GPU can take a second.
     pub fn choose(choice: DeviceChoice, home: &Home) -> Result<Self> {
         match choice {
             DeviceChoice::Cpu => Ok(Self::cpu()),
-            DeviceChoice::Auto => Ok(real_gpu(home).unwrap_or_else(Self::cpu)),
-            DeviceChoice::Gpu => real_gpu(home).map_or_else(any_adapter, Ok),
+            DeviceChoice::Auto => Ok(real_gpus(home).next().unwrap_or_else(Self::cpu)),
+            DeviceChoice::Gpu => real_gpus(home).next().map_or_else(any_adapter, Ok),
         }
     }
 }
 
 /// Software Vulkan is left out: it is many times slower than the CPU path.
-fn real_gpu(home: &Home) -> Option<Engine> {
-    static FOUND: OnceLock<Option<Engine>> = OnceLock::new();
+fn real_gpus(home: &Home) -> impl Iterator<Item = Engine> + use<> {
+    static FOUND: OnceLock<Vec<Engine>> = OnceLock::new();
     keep_tuning_cache_in(home);
     let find = || {
-        has_graphics_device().then_some(())?;
         // A broken graphics driver must not stop work that the CPU can do.
-        let gpus = std::panic::catch_unwind(Device::enumerate_physical).ok()?;
-        let gpu = gpus.into_iter().next()?;
-        Some(Engine { device: gpu.devices.into_vec().into_iter().next()?, name: gpu.name, is_gpu: true })
+        let gpus = has_graphics_device().then(|| std::panic::catch_unwind(Device::enumerate_physical).ok()).flatten();
+        let engines = gpus.into_iter().flatten().filter_map(|gpu| {
+            Some(Engine { device: gpu.devices.into_vec().into_iter().next()?, name: gpu.name, is_gpu: true })
+        });
+        engines.collect()
     };
-    FOUND.get_or_init(find).clone()
+    FOUND.get_or_init(find).iter().cloned()
 }
 
 /// Starting the graphics drivers only to find nothing takes time, and they complain on stderr.

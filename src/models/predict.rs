@@ -5,6 +5,7 @@ use std::ops::Range;
 use burn::tensor::{Tensor, TensorData};
 use rayon::prelude::*;
 
+use super::cpu::FusedWaveNet;
 use super::network::{Network, Pass, UNET_MULTIPLE, values_of};
 use super::preprocess::Scaling;
 use super::{Engine, Model};
@@ -36,6 +37,7 @@ pub struct Classified {
 
 pub struct Predictor {
     network: Network,
+    fused: Option<FusedWaveNet>,
     engine: Engine,
     scaling: Scaling,
 }
@@ -46,12 +48,14 @@ impl Predictor {
     }
 
     pub fn of(network: Network, engine: &Engine, scaling: Scaling) -> Self {
-        Self { network, engine: engine.clone(), scaling }
+        Self { fused: (!engine.is_gpu).then(|| network.fused()).flatten(), network, engine: engine.clone(), scaling }
     }
 
     /// For each input, the logits of each class over time.
     pub fn logits(&self, inputs: &[Vec<f32>]) -> Result<Vec<Vec<Vec<f32>>>> {
-        if !self.engine.is_gpu {
+        if let Some(fused) = &self.fused {
+            return Ok(inputs.par_iter().map(|input| fused.logits(input)).collect());
+        } else if !self.engine.is_gpu {
             return inputs.par_iter().map(|input| self.tiled(input)).collect();
         }
         let batches = inputs.chunk_by(|a, b| a.len() == b.len()).flat_map(|alike| alike.chunks(GPU_BATCH));

@@ -244,3 +244,25 @@ fn resampling_and_checkpoints_match_torchaudio_and_pytorch() {
         assert!(max_difference(&ours[..6000], &probability) < 1e-4, "{name}");
     }
 }
+
+#[test]
+fn the_fused_wavenet_gives_what_its_definition_gives() {
+    let cpu = Engine::cpu();
+    let starter =
+        Network::load(&Bench::new().workspace.library().load("wavenet-starter").unwrap(), &cpu.device).unwrap();
+    let random_network = |seed| {
+        let mut random = Random::new(seed);
+        let dilations = (0..=random.index(4)).map(|_| 1 + random.index(200)).collect();
+        let stack = Stack { width: 1 + random.index(20), kernel: 2 + random.index(3), dilations };
+        Network::seeded(&Architecture::WaveNet(stack), 4, seed, &cpu.device).unwrap()
+    };
+    for (seed, network) in (0..).zip((0..12).map(random_network).chain([starter])) {
+        let mut random = Random::new(seed);
+        let length = 1 + random.index(1500);
+        let samples = noise(&mut random, length);
+        let input = Tensor::from_data(TensorData::new(samples.clone(), [1, 1, length]), &cpu.device);
+        let defined = values_of(network.forward(input, &mut Pass { fast: false, ..Pass::inference(&cpu) })).unwrap();
+        let scale = defined.iter().fold(1.0_f32, |largest, logit| largest.max(logit.abs()));
+        assert!(max_difference(&network.fused().unwrap().logits(&samples).concat(), &defined) < 1e-4 * scale, "{seed}");
+    }
+}

@@ -6,6 +6,8 @@ mod brainvision;
 mod channel;
 pub mod clips;
 mod columns;
+#[cfg(test)]
+mod damage_tests;
 pub mod edf;
 mod matlab;
 pub mod montage;

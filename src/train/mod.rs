@@ -8,6 +8,7 @@ mod loss;
 mod recipe;
 mod resume;
 mod schedule;
+pub mod speed;
 mod split;
 #[cfg(test)]
 mod tests;

@@ -20,6 +20,10 @@ fn a_batch_survives_a_bad_file_skips_what_is_done_and_shards() {
     assert_eq!(lab.ok("detect study --task swd --threshold 0.8").out.matches("skipped").count(), 0);
 
     let shard = |number| lab.ok(&format!("detect study --task swd --shard {number}/2 -o out")).out.lines().count();
-    assert_eq!((shard(0), shard(1), lab.path("out").read_dir().unwrap().count()), (2, 1, 3));
+    assert_eq!(
+        (shard(0), shard(1), lab.path("out").read_dir().unwrap().count()),
+        (2, 1, 6),
+        "three tables, each with its sidecar"
+    );
     assert_eq!(lab.table("out/m2_events.tsv"), lab.rows("detect study/m2.edf --task swd"));
 }

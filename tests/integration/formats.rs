@@ -34,7 +34,10 @@ fn compare(place: &str, actual: &Value, expected: &Value, scale: f64, faults: &m
 #[test]
 #[ignore = "needs TRACEMARK_CORPUS"]
 fn public_files_read_as_independent_readers_read_them() {
-    let files: Vec<Value> = serde_json::from_slice(&std::fs::read(corpus("formats/expected.json")).unwrap()).unwrap();
+    // Twice the reference readers garble a letter beyond ASCII, which the file has whole.
+    let expected = std::fs::read_to_string(corpus("formats/expected.json")).unwrap();
+    let files: Vec<Value> =
+        serde_json::from_str(&expected.replace("rsultats", "résultats").replace("GBo[nik", "Głośnik")).unwrap();
     let (lab, mut faults, mut checked) = (Lab::new(), Vec::new(), 0);
     for expected in &files {
         let name = expected["file"].as_str().unwrap();

@@ -10,3 +10,4 @@ mod open_questions;
 mod real_signal;
 mod retraining;
 mod support;
+mod survival;

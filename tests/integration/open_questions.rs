@@ -54,7 +54,7 @@ fn content_counts_before_the_extension_and_a_closed_format_gets_advice() {
 fn a_stretch_of_nan_is_a_gap_to_every_detector() {
     let lab = Lab::new();
     lab.ok("simulate --kind rodent --hours 0.1 --rate 200 --seed 9005 -o a.edf");
-    let mut samples = lab.samples("a.edf", "EEG1");
+    let mut samples = lab.samples("a.edf", "EEG");
     let whole = lab.rows("detect a.edf --task swd");
     samples[20_000..24_000].fill(f64::NAN);
     lab.rec("b.mat", &samples, 200.0, None);

@@ -52,15 +52,19 @@ fn montages_switch_and_detection_runs_on_a_derived_channel() {
     window.click("Neighbouring contacts");
     assert_eq!(lanes(&window), ["EEG1", "EEG1-EEG2", "EMG"], "the track's channel is always shown");
     window.click("Track's channel");
-    window.click("EEG1-EEG2");
+    window.harness.get_by_role_and_label(egui::accesskit::Role::Button, "EEG1-EEG2").click();
+    window.harness.run_steps(4);
+    window.click("Notch filter");
+    window.press(Key::D);
+    window.press(Key::Escape);
+    assert!(window.app().tasks.is_empty() && !window.shows("50 Hz"), "an open list has the keys, and Escape closes it");
     window.click("Notch filter");
     window.click("50 Hz");
     window.press(Key::D);
     window.settle();
-    assert!(
-        window.session().desk.queue.iter().all(|label| label.event.channel.as_deref() == Some("EEG1-EEG2"))
-            && !window.session().desk.queue.is_empty()
-    );
+    let channels: std::collections::BTreeSet<_> =
+        window.session().desk.queue.iter().map(|label| label.event.channel.as_deref()).collect();
+    assert_eq!(channels, [Some("EEG1-EEG2")].into());
 
     window.click("Options for EMG");
     window.click("Move to the top");

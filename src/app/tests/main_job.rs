@@ -216,3 +216,21 @@ fn what_a_file_leaves_open_is_asked_once_and_an_import_is_previewed() {
     window.undo();
     assert!(window.confirmed().is_empty());
 }
+
+#[test]
+#[cfg(unix)]
+fn when_the_folder_vanishes_the_window_says_so_keeps_the_edits_and_offers_another_place() {
+    let bench = Bench::new();
+    let path = rodent(&bench, "share/m1.edf");
+    let mut window = Window::open(&bench, &path);
+    window.drag_time(1.0, 2.0);
+    std::fs::rename(bench.path("share"), bench.path("gone")).unwrap();
+    window.drag_time(4.0, 5.0);
+    assert!(window.shows("Not saving") && window.confirmed().len() == 2);
+    window.click("Save in my data folder");
+    window.drag_time(7.0, 8.0);
+    assert!(!window.shows("Not saving"));
+    window.close();
+    std::fs::rename(bench.path("gone"), bench.path("share")).unwrap();
+    assert_spans(&Window::open(&bench, &path).confirmed(), &[(1.0, 2.0), (4.0, 5.0), (7.0, 8.0)]);
+}

@@ -78,7 +78,7 @@ impl App {
                 self.training.run.iter_mut().zip([trained]).for_each(|(run, trained)| run.outcome = Some(Ok(trained)));
             }
             Arrival::InUse(in_use, unfinished) => {
-                (self.in_use, self.training.unfinished) = (Some(in_use), unfinished.map(|request| *request))
+                (self.in_use, self.training.unfinished) = (Some(*in_use), unfinished.map(|request| *request))
             }
             Arrival::Dialog(dialog) => self.dialog = Some(dialog),
             Arrival::Said(text) => self.notices.info(text),

@@ -63,7 +63,7 @@ impl App {
             FileMessage::PreviewImport(path, request) => {
                 let again = self.session()?.desk.opened.reopener();
                 self.spawn(Kind::Open, "Reading the labels", move |_, progress, outbox| {
-                    let preview = jobs::import::preview(&again()?, &path, &request, progress);
+                    let preview = jobs::import::preview(&again()?, &path, &request, progress).into();
                     progress.check().map(|()| outbox.send(Arrival::Dialog(Dialog::Import { path, request, preview })))
                 })
             }
@@ -77,6 +77,11 @@ impl App {
                     jobs::export::export(opened, &path, &request, progress)?
                 ))
             }),
+            FileMessage::SaveElsewhere(folder) => {
+                let path = self.session()?.desk.opened.save_elsewhere(folder.as_deref())?;
+                self.notices.info(format!("The labels are now saved in {}", path.display()));
+                Ok(())
+            }
             FileMessage::SetSubject(subject) => {
                 let session = self.session()?;
                 session.desk.opened.set_subject(&subject)?;
@@ -157,7 +162,9 @@ impl App {
                 Purpose::Open | Purpose::TrainingInput => pick("Recordings", recording::EXTENSIONS),
                 Purpose::Import => pick("Labels", formats::IMPORT_EXTENSIONS),
                 Purpose::ImportModel => pick("Models", MODEL_EXTENSIONS),
-                Purpose::OpenFolder | Purpose::TrainingFolder => dialog.set_directory(&suggested).pick_folder(),
+                Purpose::OpenFolder | Purpose::TrainingFolder | Purpose::StoreFolder => {
+                    dialog.set_directory(&suggested).pick_folder()
+                }
                 Purpose::Export | Purpose::Report | Purpose::Picture => dialog
                     .set_directory(atomic::folder_of(&suggested))
                     .set_file_name(wording::file_name(&suggested))
@@ -188,6 +195,7 @@ impl App {
                     Ok(format!("Wrote {}", path.display()))
                 })?;
             }
+            Purpose::StoreFolder => self.update_files(FileMessage::SaveElsewhere(Some(path)))?,
             Purpose::Picture => self.save_picture(path)?,
             Purpose::ImportModel => self.import_model(path)?,
             Purpose::TrainingInput | Purpose::TrainingFolder => {
@@ -237,13 +245,13 @@ impl App {
             progress.stage(format!("Opening {}", wording::file_name(&first)));
             let workspace = Workspace { answers: answers.or(workspace.answers.clone()), ..workspace.clone() };
             outbox.send(match Session::open(&first, &workspace, wake, progress) {
-                Err(Error::Unanswered(question)) => Arrival::Dialog(Dialog::Question(Asking {
+                Err(Error::Unanswered(question)) => Arrival::Dialog(Dialog::Question(Box::new(Asking {
                     path: first,
                     question: *question,
                     answered: workspace.answers,
                     text: String::new(),
                     selected: 0,
-                })),
+                }))),
                 session => Arrival::Session(session?.into()),
             });
             Ok(())
@@ -282,6 +290,8 @@ impl App {
             .send_viewport_cmd(egui::ViewportCommand::Title(format!("{} – Tracemark", wording::file_name(&path))));
         self.settings.remember(path);
         (self.save_failure, self.save_due) = (None, Some(Instant::now()));
+        // A finished run's figures would be taken for this recording's.
+        self.training.is_shown &= self.is_busy(Kind::Train) || self.awaited_difference.is_some();
         if let Some(difference) = self.awaited_difference.take() {
             self.handle(ModelMessage::ShowDifference(difference).into());
         }

@@ -41,7 +41,7 @@ impl App {
         self.tell(outcome);
     }
 
-    fn tell(&mut self, outcome: Result<()>) {
+    pub(super) fn tell(&mut self, outcome: Result<()>) {
         match outcome {
             Ok(()) | Err(Error::Cancelled) => {}
             // The scorer asked for something that makes no sense just now, and nothing is wrong.

@@ -213,7 +213,7 @@ impl App {
             let model = history.pop().map(|name| library.load(&name).map(|model| (name, model.card))).transpose()?;
             let unfinished = train::Request::unfinished(&library.next_path(trained)?).filter(|_| !is_training);
             outbox.send(Arrival::InUse(
-                InUse { track: track.clone(), model, previous: history.pop() },
+                Box::new(InUse { track: track.clone(), model, previous: history.pop() }),
                 unfinished.map(Box::new),
             ));
             Ok(())

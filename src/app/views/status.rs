@@ -5,7 +5,7 @@ use egui::{Align, Button, Layout, RichText, Ui};
 use super::widgets;
 use crate::app::App;
 use crate::app::command::Command;
-use crate::app::message::Messages;
+use crate::app::message::{FileMessage, Messages, Purpose};
 use crate::app::tasks::Kind;
 use crate::app::theme::{self, Tokens};
 use crate::base::{track, wording};
@@ -55,6 +55,16 @@ fn standing(ui: &mut Ui, app: &App, messages: &mut Messages) {
         return;
     };
     let desk = &session.desk;
+    if let Some(cause) = desk.opened.unsaved() {
+        ui.colored_label(tokens.danger, "Not saving: your edits are in memory only").on_hover_text(cause);
+        if ui.add(widgets::primary(ui, "Save in my data folder")).clicked() {
+            messages.send(FileMessage::SaveElsewhere(None));
+        }
+        if ui.button("Choose a folder…").clicked() {
+            messages.send(FileMessage::Browse(Purpose::StoreFolder));
+        }
+        return;
+    }
     match &app.save_failure {
         Some(cause) => ui.colored_label(tokens.danger, "The last edit was not saved").on_hover_text(cause),
         None => ui

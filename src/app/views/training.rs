@@ -97,6 +97,7 @@ fn header(ui: &mut Ui, app: &App, messages: &mut Messages) {
             drop(ui.label("Stopped before the first epoch ended, so there is no new model."))
         }
         Some(Err(_)) if run.is_some_and(|run| run.is_on_gpu) => {
+            ui.label("The run on the GPU has failed.");
             if ui.add(widgets::primary(ui, "Go on with the CPU")).clicked() {
                 messages.send(ModelMessage::Resume { on_cpu: true });
             }

@@ -119,7 +119,9 @@ impl PageReader {
                 self.filters.read(&self.recording, channel, span)?.first().and_then(|series| Level::of(&series.values)),
             );
         }
-        let deviation = stats::median(levels.iter().map(|level| level.deviation).filter(|&deviation| deviation > 0.0));
+        let deviations = levels.iter().map(|level| level.deviation).filter(|&deviation| deviation > 0.0);
+        // Muscle is many times louder awake than asleep, and must stay in its lane then too.
+        let deviation = if channel.is_eeg() { stats::median(deviations) } else { deviations.reduce(f32::max) };
         Ok(Level {
             centre: stats::median(levels.iter().map(|level| level.centre)).unwrap_or(0.0),
             deviation: deviation.unwrap_or(1.0),

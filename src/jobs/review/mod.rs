@@ -282,7 +282,8 @@ impl Desk {
 
     /// Undoes or redoes one edit and selects what it was about. Returns the edit's name and where it was.
     pub fn step(&mut self, direction: Direction) -> Result<Option<(String, Option<Span>)>> {
-        let Some(step) = self.opened.store.step(&self.opened.scorer.clone(), direction)? else { return Ok(None) };
+        let scorer = self.opened.scorer.clone();
+        let Some(step) = self.opened.edit_store(|store| store.step(&scorer, direction))? else { return Ok(None) };
         self.opened.book.apply(step.change);
         self.show_change(&step.touched)?;
         let place = |mark: &Mark| match mark {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::columns::{self, Meaning, TimeColumn};
 use super::times::{Scale, Time, TimeUnit};
-use super::{Defaults, Listing, markers};
+use super::{Defaults, Listing, markers, mne};
 use crate::base::{Annotation, Context, Result, fail, wording};
 use crate::files::clock;
 use crate::files::table::{self, NumberStyle, Row, Table};
@@ -21,7 +21,12 @@ fn without_mne_marks(content: &str) -> String {
 pub fn read(path: &Path, defaults: &Defaults) -> Result<Listing> {
     let text = table::read_text(path)?;
     let mut listing = match Table::find(&without_mne_marks(&text.content), &columns::is_header)? {
-        Some(table) => Columns::of(&table, defaults)?.read(defaults)?,
+        Some(mut table) => {
+            if text.content.starts_with(mne::FIRST_LINE) {
+                table.rows.iter_mut().flat_map(|row| &mut row.cells).for_each(|cell| *cell = mne::unescaped(cell));
+            }
+            Columns::of(&table, defaults)?.read(defaults)?
+        }
         None => markers::read(&text.content, defaults)?.context(|| {
             "no header line has a column for the onset or start and one for the duration or end, \
              and it is not a list of start and end markers"

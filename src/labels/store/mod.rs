@@ -1,8 +1,10 @@
 //! One SQLite file per recording. Every edit is committed as it is made.
 
+mod backups;
 mod findings;
 mod history;
 mod location;
+mod rescue;
 mod rows;
 
 use std::path::{Path, PathBuf};
@@ -20,6 +22,8 @@ pub use location::Location;
 const FORMAT_VERSION: i32 = 1;
 /// "TrMk"
 const APPLICATION_ID: i32 = 0x5472_4d6b;
+
+const IN_MEMORY: &str = ":memory:";
 
 pub struct Store {
     connection: Connection,
@@ -48,7 +52,11 @@ impl Store {
 
     /// For reading a recording that has no store, without leaving one behind.
     pub fn in_memory() -> Result<Self> {
-        Self::open(Path::new(":memory:"))
+        Self::open(Path::new(IN_MEMORY))
+    }
+
+    pub fn is_in_memory(&self) -> bool {
+        self.path == Path::new(IN_MEMORY)
     }
 
     fn create(&mut self) -> Result<()> {

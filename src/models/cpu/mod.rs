@@ -7,6 +7,7 @@ mod kernels;
 mod norm;
 mod pointwise;
 mod resize;
+mod wavenet;
 
 use burn::backend::autodiff::checkpoint::base::Checkpointer;
 use burn::backend::autodiff::checkpoint::strategy::NoCheckpointing;
@@ -21,6 +22,7 @@ pub use conv::Conv;
 pub use norm::{Affine, ChannelMoments, StandardiseChannels};
 pub use pointwise::{Dropout, Pointwise, Relu, Swish};
 pub use resize::{Interleave, PairMaximum};
+pub use wavenet::FusedWaveNet;
 
 const ON_THE_CPU: &str = "the fast operations are used on the CPU only";
 

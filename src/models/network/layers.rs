@@ -5,7 +5,7 @@ use super::Pass;
 use super::parameters::{Initial, Source};
 use crate::base::Result;
 
-const NORM_EPSILON: f32 = 1e-5;
+pub const NORM_EPSILON: f32 = 1e-5;
 const NORM_MOMENTUM: f32 = 0.1;
 
 /// A convolution that keeps the length.

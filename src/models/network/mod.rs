@@ -10,9 +10,11 @@ mod wavenet;
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 
+use super::cpu::FusedWaveNet;
 use super::preprocess::Scaling;
 use super::{Architecture, Model, Weights};
 use crate::base::{Error, Result, fail};
+pub use layers::NORM_EPSILON;
 use parameters::{Names, Source};
 pub use pass::Pass;
 
@@ -32,6 +34,8 @@ pub struct Network {
     body: Body,
     #[module(skip)]
     names: Names,
+    #[module(skip)]
+    architecture: Architecture,
     #[module(skip)]
     history: Option<usize>,
 }
@@ -60,7 +64,7 @@ impl Network {
                 (Body::Tcn(tcn::Tcn::new(&mut source, stack, classes)?), Some(2 * reach(stack)))
             }
         };
-        Ok(Self { body, names: source.into_names(), history })
+        Ok(Self { body, names: source.into_names(), architecture: architecture.clone(), history })
     }
 
     pub fn forward(&self, input: Tensor<3>, pass: &mut Pass) -> Tensor<3> {
@@ -74,6 +78,12 @@ impl Network {
     /// For a causal network, how many earlier samples an output depends on.
     pub fn history(&self) -> Option<usize> {
         self.history
+    }
+
+    /// A faster form for inference on the CPU, where there is one.
+    pub(super) fn fused(&self) -> Option<FusedWaveNet> {
+        let Architecture::WaveNet(stack) = &self.architecture else { return None };
+        FusedWaveNet::new(stack, &self.weights().ok()?)
     }
 
     pub fn weights(&self) -> Result<Weights> {

@@ -61,6 +61,8 @@ pub fn read(records: &Records, warnings: &mut Vec<String>) -> Result<Timeline> {
     } else if header.discontinuous && !header.signals.is_empty() {
         warnings.push("the file is marked as having gaps but has no time stamps, so it was read as continuous".into());
     }
+    // Annotations at one moment can be spread over several signals, and have no order of their own.
+    parser.annotations.sort_by(|a, b| a.text.cmp(&b.text));
     Ok(Timeline { origin_s, runs, annotations: parser.annotations })
 }
 

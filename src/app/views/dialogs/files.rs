@@ -24,6 +24,7 @@ pub fn path(ui: &mut Ui, purpose: Purpose, text: &mut String, messages: &mut Mes
     let (title, is_saving) = match purpose {
         Purpose::Open | Purpose::OpenFolder => ("Open a recording or folder", false),
         Purpose::Import => ("Import labels", false),
+        Purpose::StoreFolder => ("A folder to keep the labels in", false),
         Purpose::ImportModel => ("Import a model", false),
         Purpose::TrainingInput | Purpose::TrainingFolder => ("Add to the training data", false),
         Purpose::Export | Purpose::Report | Purpose::Picture => ("Save as", true),
