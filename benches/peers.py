@@ -71,7 +71,7 @@ class Bench:
 
 
 def compare(work: str, ours: float, peer: str, theirs: float, unit: str) -> None:
-    print(f"{work}: {ours:.3g} {unit}; {peer} {theirs:.4g} {unit}; {theirs / ours:.2f} times as fast", flush=True)
+    print(f"{work}: {ours:.2f} {unit}; {peer} {theirs:.2f} {unit}; {theirs / ours:.2f} times as fast", flush=True)
 
 
 def networks(bench: Bench) -> None:

@@ -84,8 +84,12 @@ pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
             Box::new(|creation| Ok(Box::new(App::new(&creation.egui_ctx, workspace, start)))),
         )
     };
-    let outcome = run(eframe::Renderer::Wgpu).or_else(|error| {
-        if matches!(error, eframe::Error::Wgpu(_)) { run(eframe::Renderer::Glow) } else { Err(error) }
+    // In software, OpenGL draws several times as fast as Vulkan.
+    let mut renderers = [eframe::Renderer::Wgpu, eframe::Renderer::Glow];
+    renderers.rotate_left(usize::from(!crate::models::has_graphics_device()));
+    let outcome = run(renderers[0]).or_else(|error| match error {
+        eframe::Error::Winit(_) | eframe::Error::WinitEventLoop(_) => Err(error),
+        _ => run(renderers[1]),
     });
     outcome.map_err(|error| Error::Failed(format!("can't open a window ({error}); everything but drawing also works from the command line: see tracemark --help")))
 }

@@ -92,8 +92,10 @@ impl Stopwatch {
     }
 
     /// `had_answers` is from before the frame was drawn, since one may have come in too late for it.
-    pub fn after_frame(&mut self, app: &App, had_answers: bool, own_work: Duration) {
-        self.frames.push(own_work);
+    pub fn after_frame(&mut self, app: &mut App, had_answers: bool, taken: Duration) {
+        let pages = app.session.as_mut().and_then(|session| session.pages.as_mut());
+        self.frames
+            .push(taken.saturating_sub(pages.map(|pages| std::mem::take(&mut pages.waited)).unwrap_or_default()));
         self.was_whole = had_answers && app.has_all_answers();
     }
 }

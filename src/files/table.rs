@@ -164,11 +164,19 @@ fn rows(content: &str, delimiter: u8, lines_before: usize) -> Result<Vec<Row>> {
         }
         let mut cells: Vec<String> = record.iter().map(|cell| unquoted(cell).to_owned()).collect();
         cells.retain(|cell| delimiter != b' ' || !cell.is_empty());
-        if cells.iter().any(|cell| !cell.is_empty()) && !cells.first().is_some_and(|cell| cell.starts_with('#')) {
+        if cells.iter().any(|cell| !cell.is_empty())
+            && !cells.first().is_some_and(|cell| cell != "#" && is_comment(cell))
+        {
             rows.push(Row { line, cells });
         }
     }
     Ok(rows)
+}
+
+/// A spreadsheet's errors begin with a hash too.
+pub fn is_comment(text: &str) -> bool {
+    let is_error = |name: &&str| text.get(1..=name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name));
+    text.starts_with('#') && !["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"].iter().any(is_error)
 }
 
 fn looks_like_row(line: &str, delimiter: u8) -> bool {

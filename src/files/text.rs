@@ -81,9 +81,17 @@ fn encoding_of(bytes: &[u8]) -> (&'static Encoding, Option<String>) {
     } else if str::from_utf8(bytes).err().is_none_or(|error| error.error_len().is_none() && bytes.len() == PART_BYTES) {
         return (UTF_8, None);
     }
+    let (beyond_ascii, invalid) = bytes.utf8_chunks().fold((0, 0), |(valid, invalid), chunk| {
+        (valid + chunk.valid().chars().filter(|letter| !letter.is_ascii()).count(), invalid + chunk.invalid().len())
+    });
+    if beyond_ascii > 3 * invalid {
+        return (UTF_8, Some("some bytes are not UTF-8 like the rest, and were replaced by \u{fffd}".into()));
+    }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(bytes, true);
-    let encoding = detector.guess(None, Utf8Detection::Deny);
+    // A micro or degree sign and the letter after it also spell a Chinese character.
+    let has_only_units = bytes.iter().all(|byte| byte.is_ascii() || b"\xb0\xb2\xb5".contains(byte));
+    let encoding = if has_only_units { WINDOWS_1252 } else { detector.guess(None, Utf8Detection::Deny) };
     let name = encoding.name();
     (
         encoding,

@@ -45,6 +45,8 @@ impl<A: Answerer> Shared<A> {
 pub struct Worker<A: Answerer> {
     shared: Arc<Shared<A>>,
     asked: Option<A::Question>,
+    /// How long its owner has been kept waiting in all.
+    pub waited: Duration,
 }
 
 impl<A: Answerer> Worker<A> {
@@ -54,7 +56,7 @@ impl<A: Answerer> Worker<A> {
             Arc::new(Shared(Mutex::new(Desk { waiting: None, answered: None, is_closed: false }), Condvar::new()));
         let own = shared.clone();
         std::thread::Builder::new().name(name.into()).spawn(move || serve(answerer, &own, wake))?;
-        Ok(Self { shared, asked: None })
+        Ok(Self { shared, asked: None, waited: Duration::ZERO })
     }
 
     /// Waits up to `patience` for the answer, which spares the window a frame of stale picture.
@@ -66,7 +68,9 @@ impl<A: Answerer> Worker<A> {
         desk.waiting = Some(question.clone());
         self.shared.1.notify_all();
         let is_open = |desk: &mut Desk<A>| desk.answered.as_ref().is_none_or(|(answered, _)| *answered != question);
+        let began = std::time::Instant::now();
         drop(self.shared.1.wait_timeout_while(desk, patience, is_open));
+        self.waited += began.elapsed();
         self.asked = Some(question);
     }
 

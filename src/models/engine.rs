@@ -63,7 +63,7 @@ fn real_gpus(home: &Home) -> impl Iterator<Item = Engine> + use<> {
 }
 
 /// Starting the graphics drivers only to find nothing takes time, and they complain on stderr.
-fn has_graphics_device() -> bool {
+pub fn has_graphics_device() -> bool {
     !cfg!(target_os = "linux")
         || ["/dev/dri", "/dev/nvidiactl", "/dev/dxg", "/dev/nvmap"]
             .iter()

@@ -16,7 +16,7 @@ use std::collections::BTreeMap;
 
 use crate::base::Name;
 pub use card::{Architecture, Card, Family};
-pub use engine::{DeviceChoice, Engine};
+pub use engine::{DeviceChoice, Engine, has_graphics_device};
 pub use library::Library;
 pub use predict::{Predictor, baseline};
 

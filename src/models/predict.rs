@@ -20,6 +20,8 @@ const ROBUST_WINDOW: usize = 4096;
 const ROBUST_MARGIN: usize = 160;
 /// Always filled up, so that a GPU tunes its kernels for one shape only.
 const GPU_BATCH: usize = 16;
+/// On the CPU, a wide U-Net takes this many windows at once, which share the work of laying out its weights.
+const WIDE_BATCH: usize = 4;
 /// A causal network is run on tiles of about this many samples, which stay in the CPU's cache.
 const CPU_TILE: usize = 2048;
 
@@ -55,8 +57,13 @@ impl Predictor {
     pub fn logits(&self, inputs: &[Vec<f32>]) -> Result<Vec<Vec<Vec<f32>>>> {
         if let Some(fused) = &self.fused {
             return Ok(inputs.par_iter().map(|input| fused.logits(input)).collect());
-        } else if !self.engine.is_gpu {
+        } else if !self.engine.is_gpu && !self.network.is_wide() {
             return inputs.par_iter().map(|input| self.tiled(input)).collect();
+        } else if !self.engine.is_gpu {
+            let batches: Vec<_> =
+                inputs.chunk_by(|a, b| a.len() == b.len()).flat_map(|alike| alike.chunks(WIDE_BATCH)).collect();
+            let logits = batches.par_iter().map(|batch| self.batch(batch.concat(), batch[0].len(), batch.len()));
+            return Ok(logits.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect());
         }
         let batches = inputs.chunk_by(|a, b| a.len() == b.len()).flat_map(|alike| alike.chunks(GPU_BATCH));
         let mut logits = Vec::new();

@@ -266,3 +266,16 @@ fn the_fused_wavenet_gives_what_its_definition_gives() {
         assert!(max_difference(&network.fused().unwrap().logits(&samples).concat(), &defined) < 1e-4 * scale, "{seed}");
     }
 }
+
+#[test]
+fn a_wide_u_net_gives_each_window_of_a_batch_what_it_gives_it_alone() {
+    let (cpu, mut random) = (Engine::cpu(), Random::new(1));
+    let network = Network::seeded(&Architecture::AugUNet1D { width: 32, residual: true }, 1, 1, &cpu.device).unwrap();
+    let windows = [64, 64, 64, 64, 64, 32].map(|length| noise(&mut random, length));
+    let together = Predictor::of(network.clone(), &cpu, Scaling::Robust).logits(&windows).unwrap();
+    for (window, logits) in windows.iter().zip(together) {
+        let input = Tensor::from_data(TensorData::new(window.clone(), [1, 1, window.len()]), &cpu.device);
+        let defined = values_of(network.forward(input, &mut Pass { fast: false, ..Pass::inference(&cpu) })).unwrap();
+        assert!(max_difference(&logits.concat(), &defined) < 1e-4);
+    }
+}

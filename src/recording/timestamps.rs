@@ -29,6 +29,8 @@ pub fn timing(times: &SampleMatrix, lane: usize, unit_s: f64) -> Result<Timing> 
                     let time = if time.is_finite() { time } else { last + step };
                     (run.1.end, steps, elapsed, last) = (index + 1, steps + 1.0, elapsed + time - last, time);
                 }
+                None if !time.is_finite() => {}
+                None => (runs, last) = (vec![((time - index as f64 * step) * unit_s, 0..index + 1)], time),
                 _ if time > last && may_break => {
                     runs.push((time * unit_s, index..index + 1));
                     last = time;

@@ -71,6 +71,7 @@ fn times_may_be_in_any_usual_unit() {
     let lab = morning();
     for (table, flags) in [
         ("Start (s),End (s),Label\n65.5,70,swd\n120,121.25,swd\n", ""),
+        ("#,Start,End\n1,65.5,70\n#REF!,120,121.25\n", ""),
         ("start_ms;duration_ms\n65500;4500\n120000;1250\n", ""),
         ("from to\n65500  70000\n120000 121250\n", "--time-unit ms"),
         ("StartSample\tEndSample\n13100\t14000\n24000\t24250\n", ""),

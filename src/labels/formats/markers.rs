@@ -6,7 +6,7 @@ use super::columns;
 use super::times::{Scale, Time};
 use super::{Defaults, Listing};
 use crate::base::{Annotation, Error, Result, fail};
-use crate::files::table::{Row, Table, column_key};
+use crate::files::table::{NumberStyle, Row, Table, column_key};
 
 /// Longer words first, since "onset" must not be taken for "on".
 const ENDINGS: [(&str, bool); 10] = [
@@ -95,8 +95,11 @@ pub fn read(content: &str, defaults: &Defaults) -> Result<Option<Listing>> {
     let Some((_, marker_column)) = best.filter(|&(pairs, _)| pairs > 0 && 6 * pairs >= table.rows.len()) else {
         return Ok(None);
     };
-    let style = table.number_style(&(0..width).map(Some).collect::<Vec<_>>())?;
-    let time = |row: &Row, index: usize| Time::parse(row.cell(Some(index))?, style);
+    let time = |row: &Row, index: usize| {
+        [NumberStyle::Point, NumberStyle::Comma]
+            .into_iter()
+            .find_map(|style| Time::parse(row.cell(Some(index))?, style))
+    };
     let first =
         table.rows.iter().position(|row| row.cells.len() > 1 && (0..width).any(|index| time(row, index).is_some()));
     let (above, rows) = table.rows.split_at(first.unwrap_or(0));
@@ -118,9 +121,9 @@ pub fn read(content: &str, defaults: &Defaults) -> Result<Option<Listing>> {
     let named = header.get(*time_column).and_then(|key| columns::start(std::slice::from_ref(key))?.unit);
     let mut listing = Listing::default();
     let mut scale = Scale::of(times, defaults.time_unit.or(named), &defaults.timeline, &mut listing.warnings)?;
-    let mut markers = Vec::new();
+    let (style, mut markers) = (table.number_style(&[Some(*time_column)])?, Vec::new());
     for row in rows {
-        match (time(row, *time_column), row.cell(Some(marker_column))) {
+        match (row.cell(Some(*time_column)).and_then(|cell| Time::parse(cell, style)), row.cell(Some(marker_column))) {
             (Some(time), Some(text)) => markers.push((row.line, Annotation::new(scale.time_s(time)?, None, text))),
             _ if above.last().is_some_and(|header| header.cells == row.cells) => {}
             _ => listing.push(row.line, Err(Error::Failed("it lacks a marker or its time".into()))),

@@ -29,7 +29,7 @@ pub fn read(path: &Path, defaults: &Defaults) -> Result<Listing> {
         }
         None => markers::read(&text.content, defaults)?.context(|| {
             "no header line has a column for the onset or start and one for the duration or end, \
-             and it is not a list of start and end markers"
+             and it is neither a list of start and end markers nor a recording, whose columns all hold numbers"
         })?,
     };
     listing.warnings.extend(text.warning);

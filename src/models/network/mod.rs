@@ -80,6 +80,10 @@ impl Network {
         self.history
     }
 
+    pub(super) fn is_wide(&self) -> bool {
+        matches!(self.architecture, Architecture::AugUNet1D { width: 32.., .. })
+    }
+
     /// A faster form for inference on the CPU, where there is one.
     pub(super) fn fused(&self) -> Option<FusedWaveNet> {
         let Architecture::WaveNet(stack) = &self.architecture else { return None };

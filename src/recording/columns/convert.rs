@@ -74,7 +74,8 @@ impl Converter<'_> {
             return Ok(());
         }
         let is_in_heading = self.contents.rows == 0 || !self.heading.is_empty() || line.starts_with("Interval=");
-        if is_in_heading && !self.dialect.is_row(numbers) {
+        let is_damaged_row = || self.heading.last().is_some_and(|above| self.dialect.is_damaged_row(numbers, above));
+        if is_in_heading && !self.dialect.is_row(numbers) && !is_damaged_row() {
             self.heading.push(line.into());
             if self.heading.len() > MAX_HEADING_LINES {
                 fail!("there is no row of numbers in the {MAX_HEADING_LINES} lines before line {number}");
@@ -137,7 +138,7 @@ impl Converter<'_> {
         let mut is_damaged = has_slipped;
         for (index, has_values) in self.has_values.iter_mut().enumerate() {
             let value = cells.get(index).and_then(|cell| self.dialect.value(cell)).filter(|_| !has_slipped);
-            is_damaged |= value.is_none() && *has_values;
+            is_damaged |= value.is_none() && (*has_values || self.contents.rows == 0);
             let mut value = value.unwrap_or(f64::NAN);
             *has_values |= value.is_finite();
             if index == 0 && value.is_finite() {

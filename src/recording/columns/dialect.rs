@@ -2,7 +2,7 @@
 
 use crate::base::{Result, fail};
 use crate::files::clock::{self, UNIX_EPOCH};
-use crate::files::table::NumberStyle;
+use crate::files::table::{self, NumberStyle};
 
 /// How many of the last lines of the beginning are looked at. Headers come before them.
 const SAMPLED_LINES: usize = 200;
@@ -17,7 +17,7 @@ pub struct Dialect {
 
 /// The numbers of a row, and the comments that LabChart puts after them.
 pub fn split_comments(line: &str) -> (&str, &str) {
-    let is_comment = |(at, _): &(usize, &str)| !line[*at..].to_lowercase().starts_with("#n/a");
+    let is_comment = |(at, _): &(usize, &str)| table::is_comment(&line[*at..]);
     line.split_at(line.match_indices('#').find(is_comment).map_or(line.len(), |(at, _)| at))
 }
 
@@ -88,6 +88,13 @@ impl Dialect {
             .or_else(|| clock::parse_time_s(cell))
             .or_else(|| Some(clock::seconds_between(UNIX_EPOCH, clock::parse_date_time(cell)?)))
             .map(|value: f64| if value.is_finite() { value } else { f64::NAN })
+    }
+
+    /// A first row with a faulty cell, which must not be taken for the header that is `above` it.
+    pub fn is_damaged_row(self, line: &str, above: &str) -> bool {
+        let (cells, titles) = (self.cells(line), self.cells(above));
+        let numbers = cells.iter().filter(|cell| self.value(cell).is_some_and(f64::is_finite)).count();
+        cells.len() == titles.len() && 2 * numbers >= cells.len() && !titles.contains(&"") && !line.contains('=')
     }
 
     pub fn is_row(self, line: &str) -> bool {

@@ -9,7 +9,7 @@ use crate::files::table::{NumberStyle, column_key};
 const UNIX_EPOCH_EXCEL_DAY: f64 = 25_569.0;
 const RATE_KEYS: [&str; 7] =
     ["fs", "srate", "rate", "sample_rate", "samplerate", "sampling_rate", "sampling_frequency"];
-const UNITS: [&str; 12] = ["", "s", "sec", "ms", "v", "mv", "uv", "µv", "μv", "nv", "pa", "na"];
+const UNITS: [&str; 14] = ["", "-", "a.u.", "s", "sec", "ms", "v", "mv", "uv", "µv", "μv", "nv", "pa", "na"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Role {

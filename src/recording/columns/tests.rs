@@ -24,6 +24,7 @@ fn columns_read_the_same_however_they_were_saved() {
     for text in [
         clean.as_bytes(),
         &utf16,
+        &clean.chars().map(|letter| letter as u8).collect::<Vec<u8>>(),
         clean.replace('\n', "\r").as_bytes(),
         "Mouse 7;;\r\n\r\nTime [ms];EEG [µV];EMG [mV]\r\n0;1,5;-2\r\n10;2,25;3\r\n;;\r\n20;;4".as_bytes(),
         "# fs = 100 Hz\nEEG  EMG\nµV mV\n 1.5  -2\n2.25e0   3\nnan 4\n".as_bytes(),
@@ -40,6 +41,9 @@ fn a_damaged_row_keeps_its_place_and_is_named() {
     let text = "# fs: 10\na,b\n1.0,2\n3,oops\n5,6\n7,8\n9,10\n";
     assert_eq!(summary(text), "a  10 [1.0, 3.0, 5.0, 7.0, 9.0]; b  10 [2.0, NaN, 6.0, 8.0, 10.0]");
     assert!(open(text).unwrap().warnings[0].ends_with("1 line: 4"));
+    for first_time in ["#DIV/0!", "about 0", "NaN"] {
+        assert_eq!(summary(format!("time (s),a\n{first_time},1\n0.1,2\n0.2,3\n0.3,4\n")), "a  10 [1.0, 2.0, 3.0, 4.0]");
+    }
 }
 
 #[test]

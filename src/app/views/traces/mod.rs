@@ -23,7 +23,7 @@ pub use signal::add_extents;
 
 /// Read beyond either side of the page, as a share of it, so that scrolling has something to show at once.
 const READ_AHEAD: f64 = 0.15;
-const PATIENCE: Duration = Duration::from_millis(12);
+const PATIENCE: Duration = Duration::from_millis(16);
 
 pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messages: &mut Messages) {
     let clock_offset_s = session.clock_offset_s(preferences.clock_time);
