@@ -112,7 +112,7 @@ def correct(lab: Lab, proposals: list[Event], truth: list[Event]) -> None:
 def loop(lab: Lab) -> None:
     def starters_f1(seed: int) -> float:
         lab.labelled(f"m{seed}", seed, 0.5)
-        return lab.scores(f"m{seed}.edf")[0] if len(lab.events(f"m{seed}_events.tsv")) >= 8 else 1.0
+        return lab.scores(f"m{seed}.edf --model swd-starter")[0] if len(lab.events(f"m{seed}_events.tsv")) >= 8 else 1.0
 
     seed = min(range(9401, 9481), key=starters_f1)
     lab.run(f"simulate --kind rodent --hours {2 * HALF_S / 3600} --seed {seed} -o animal.edf")

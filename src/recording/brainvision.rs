@@ -28,7 +28,11 @@ struct Ini(HashMap<(String, String), String>);
 impl Ini {
     fn read(path: &Path) -> Result<Self> {
         let file = SharedFile::open(path)?;
-        let bytes = file.head(256 << 20)?;
+        let mut bytes = file.head(256 << 20)?;
+        // An editor may have saved it as UTF-16.
+        if encoding_rs::Encoding::for_bom(&bytes).is_some() {
+            bytes = text::decode(&bytes)?.content.into_bytes();
+        }
         let (mut section, mut values) = (String::new(), HashMap::new());
         // Line by line, since a Latin-1 comment can sit in a header that is otherwise UTF-8.
         for line in bytes.split(|&byte| byte == b'\n' || byte == b'\r').map(text::decode_field) {
@@ -319,7 +323,8 @@ mod tests {
             "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=a.eeg\nMarkerFile=a.vmrk\n\
              NumberOfChannels=2\nSamplingInterval=500000\n{common}\n[Channel Infos]\nCh1=A,,1\nCh2=B,,0.5,mV\n"
         );
-        for (name, bytes) in [("a.vhdr", header.as_bytes()), ("a.vmrk", MARKERS.as_bytes()), ("a.eeg", data)] {
+        let markers: Vec<u8> = format!("\u{feff}{MARKERS}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+        for (name, bytes) in [("a.vhdr", header.as_bytes()), ("a.vmrk", &markers), ("a.eeg", data)] {
             std::fs::write(folder.path().join(name), bytes).unwrap();
         }
         let recording = open(&folder.path().join("a.vhdr"))?;

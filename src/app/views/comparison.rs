@@ -37,7 +37,8 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
     let figures = match &agreement.metrics {
         Some(Metrics::Segments(metrics)) => {
             vec![
-                ("Cohen's κ", metrics.kappa),
+                // It is 0 whatever they agree on, for as long as one of them has only confirmed events.
+                ("Cohen's κ", metrics.kappa.filter(|kappa| kappa.abs() > 1e-9)),
                 ("F1 per event", metrics.event_f1),
                 ("Onsets differ by (s)", metrics.onset_error_s),
                 ("Ends differ by (s)", metrics.offset_error_s),

@@ -112,6 +112,10 @@ fn header(
     messages: &mut Messages,
 ) -> Option<Dialog> {
     let (shown, marked, mut dialog) = (gallery.shown().len(), gallery.marked.len(), None);
+    // With epochs the filters must stay, since they may be why nothing is shown.
+    if gallery.items.is_empty() && !session.desk.is_on_epochs() {
+        return None;
+    }
     ui.horizontal(|ui| {
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             let label = if marked == 0 {

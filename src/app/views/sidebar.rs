@@ -57,7 +57,10 @@ fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
                 } else if standing.is_detected {
                     format!("{} open", standing.open)
                 } else {
-                    "not detected".into()
+                    format!(
+                        "{} not detected",
+                        track::title(app.session.as_ref().map_or(track::SWD, |session| &session.desk.track))
+                    )
                 };
                 let subject = Some(&standing.subject)
                     .filter(|subject| **subject != wording::file_stem(path))

@@ -6,7 +6,6 @@ use pulp::{Simd, WithSimd};
 pub const WIDEST_STEP: usize = 32;
 /// Samples summed over in one go, so that the rows in use stay in the first-level cache.
 const TILE: usize = 2048;
-const CACHED_WEIGHTS: usize = 1 << 16;
 
 #[inline(always)]
 fn load<S: Simd>(values: &[f32]) -> S::f32s {
@@ -40,14 +39,10 @@ impl Correlate<'_> {
     fn blocks<S: Simd, const OUTPUTS: usize>(self, simd: S) {
         let Self { input, offsets, weights, bias, output } = self;
         let (step, length, last) = (2 * S::F32_LANES, output.len() / bias.len(), bias.len() - 1);
-        // Outputs are taken in groups whose weights stay in the cache for the whole length.
-        let group = (CACHED_WEIGHTS / offsets.len()).max(1).next_multiple_of(OUTPUTS);
-        let steps =
-            (0..bias.len()).step_by(group).flat_map(|first| (0..length).step_by(step).map(move |at| (first, at)));
-        for (first_of_group, start) in steps {
+        for start in (0..length).step_by(step) {
             // The last step overlaps the one before, instead of running past the end.
             let start = start.min(length.saturating_sub(step));
-            for first in (first_of_group..bias.len().min(first_of_group + group)).step_by(OUTPUTS) {
+            for first in (0..bias.len()).step_by(OUTPUTS) {
                 let mut kernels = [&weights[..offsets.len()]; OUTPUTS];
                 let mut sums = [[simd.splat_f32s(0.0); 2]; OUTPUTS];
                 for o in 0..OUTPUTS {

@@ -86,7 +86,7 @@ fn import_preview(ui: &mut Ui, preview: &import::Preview) {
     let tracks = wording::list(preview.tracks.iter().map(|(track, count)| format!("{track}: {count}")));
     ui.strong(wording::count(preview.tracks.values().sum(), "label")).on_hover_text(&tracks);
     hint(ui, tracks);
-    egui::Grid::new("first labels").striped(true).spacing([24.0, 2.0]).show(ui, |ui| {
+    egui::Grid::new("first labels").striped(true).min_col_width(64.0).spacing([24.0, 2.0]).show(ui, |ui| {
         ["Onset", "Duration", "Class", "Channel"].into_iter().for_each(|heading| _ = hint(ui, heading));
         for event in &preview.first {
             ui.end_row();

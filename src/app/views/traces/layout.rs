@@ -133,7 +133,7 @@ impl Layout {
         let display = &session.display;
         let height = self.lanes.iter().map(|lane| lane.y.span()).fold(f32::MAX, f32::min);
         // Tall lanes hold a whole discharge; in a crowded page the traces may overlap.
-        let deviations_per_lane = (height / 6.0).clamp(12.0, 18.0);
+        let deviations_per_lane = (height / 6.0).clamp(12.0, 24.0);
         let levels: Vec<(&Channel, f32)> = self
             .lanes
             .iter()
