@@ -4,8 +4,13 @@
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    // burn loads a resumed optimiser on its default device, which would otherwise be a GPU, even where there is none.
     // SAFETY: no other thread has been started yet.
-    unsafe { std::env::set_var("BURN_DEVICE", "flex") };
+    unsafe {
+        // burn loads a resumed optimiser on its default device, which would be a GPU even where there is none.
+        std::env::set_var("BURN_DEVICE", "flex");
+        // HDF5's locks fail on many shares, and linger in other programs' child processes. None is needed:
+        // recordings are only read, and exports are written under a name of their own.
+        std::env::set_var("HDF5_USE_FILE_LOCKING", "FALSE");
+    }
     tracemark::run()
 }

@@ -4,6 +4,7 @@ use super::{EventFinder, EventRule, Found};
 use crate::base::{Progress, Result, Span};
 use crate::dsp::Series;
 use crate::models::Predictor;
+use crate::models::pieces::{Piece, Pieces};
 
 /// The first instalment is small, so that proposals show at once; they grow to spare the store.
 const MOST_WINDOWS: usize = 128;
@@ -15,21 +16,20 @@ pub struct Instalment {
     pub settled: Span,
 }
 
-/// `runs` is a channel as the model's preprocessing prepared it.
 pub fn detect(
     predictor: &Predictor,
-    runs: &[Series],
+    Pieces { total, each }: Pieces,
     rule: EventRule,
     progress: &Progress,
     mut deliver: impl FnMut(Instalment) -> Result<()>,
 ) -> Result<()> {
-    let total: usize = runs.iter().map(|run| run.values.len()).sum();
     let (mut finder, mut settled_s, mut done, mut windows) = (EventFinder::new(rule), f64::MIN, 0, 4);
-    for run in runs {
-        let mut start = 0;
-        while start < run.values.len() {
+    for piece in each {
+        let Piece { signal: run, own } = &piece?;
+        let mut start = own.start;
+        while start < own.end {
             progress.advance(done as u64, total as u64)?;
-            let end = (start + windows * predictor.stride()).min(run.values.len());
+            let end = (start + windows * predictor.stride()).min(own.end);
             let began = std::time::Instant::now();
             let probability = Series {
                 start_s: run.time_s(start),

@@ -7,6 +7,7 @@ mod engine;
 pub mod file;
 pub mod library;
 pub mod network;
+pub mod pieces;
 mod predict;
 pub mod preprocess;
 #[cfg(test)]

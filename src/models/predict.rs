@@ -9,7 +9,8 @@ use super::cpu::FusedWaveNet;
 use super::network::{Network, Pass, UNET_MULTIPLE, values_of};
 use super::preprocess::Scaling;
 use super::{Engine, Model};
-use crate::base::Result;
+use crate::base::track::EPOCH_S;
+use crate::base::{Progress, Result};
 use crate::dsp::Series;
 use crate::dsp::stats::Moments;
 
@@ -51,6 +52,17 @@ impl Predictor {
 
     pub fn of(network: Network, engine: &Engine, scaling: Scaling) -> Self {
         Self { fused: (!engine.is_gpu).then(|| network.fused()).flatten(), network, engine: engine.clone(), scaling }
+    }
+
+    /// A GPU tunes its kernels on the first input of each length, which can take minutes.
+    pub fn warm_up(&self, rate_hz: f64, progress: &Progress) -> Result<()> {
+        if self.engine.is_gpu {
+            progress.stage("Preparing the GPU");
+            let length =
+                if self.scaling == Scaling::ZScore { (EPOCH_S * rate_hz).round() as usize } else { self.window().0 };
+            self.logits(&[vec![0.0; length]])?;
+        }
+        Ok(())
     }
 
     /// For each input, the logits of each class over time.

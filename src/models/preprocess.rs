@@ -84,43 +84,64 @@ impl Preprocessing {
     /// The whole channel as an event detector reads it, one series per run.
     pub fn prepare_channel(self, recording: &Recording, channel: &Channel, progress: &Progress) -> Result<Vec<Series>> {
         let resampler = self.resampler(&channel.id, channel.rate_hz)?;
-        if self.scaling == Scaling::Paper {
-            let Moments { min, max, .. } = recording.moments(channel, progress)?;
-            if max <= min {
-                fail!("{} is flat: there is no signal on it", channel.id);
-            }
-            return recording.resampled(channel, &resampler, |value| (value - min) / (max - min), progress);
-        }
-        let offset = recording.rough_offset(channel)?;
-        let mut runs = recording.resampled(channel, &resampler, |value| value - offset, progress)?;
-        if !scale_robustly(&mut runs) {
-            fail!("{} is flat: there is no signal on it", channel.id);
+        let (offset, divisor) = self.offset_and_divisor(recording, channel, progress)?;
+        let mut runs = recording.resampled(channel, &resampler, |value| (value - offset) / divisor, progress)?;
+        if self.scaling != Scaling::Paper && !scale_robustly(&mut runs) {
+            fail!("{}", flat(channel));
         }
         Ok(runs)
     }
+
+    /// What is applied before resampling, while there is still precision to spare.
+    pub(super) fn offset_and_divisor(
+        self,
+        recording: &Recording,
+        channel: &Channel,
+        progress: &Progress,
+    ) -> Result<(f64, f64)> {
+        if self.scaling != Scaling::Paper {
+            return Ok((recording.rough_offset(channel)?, 1.0));
+        }
+        let Moments { min, max, .. } = recording.moments(channel, progress)?;
+        if max <= min {
+            fail!("{}", flat(channel));
+        }
+        Ok((min, max - min))
+    }
+}
+
+pub(super) fn flat(channel: &Channel) -> String {
+    format!("{} is flat: there is no signal on it", channel.id)
 }
 
 /// Returns whether there was any signal to scale by.
 pub fn scale_robustly(runs: &mut [Series]) -> bool {
-    let Some(rate_hz) = runs.first().map(|run| run.rate_hz) else { return false };
+    let Some(deviation) = high_passed_deviation(runs) else { return false };
+    runs.iter_mut().for_each(|run| divide(run, deviation));
+    true
+}
+
+pub(super) fn high_pass(run: &mut Series) {
+    Filter::new(run.rate_hz).high_pass(HIGH_PASS_HZ, 2).zero_phase(&mut run.values);
+}
+
+/// Filters the runs, and measures them where they are not flat.
+pub(super) fn high_passed_deviation(runs: &mut [Series]) -> Option<f32> {
     let lively = lively_seconds(runs);
-    let filter = Filter::new(rate_hz).high_pass(HIGH_PASS_HZ, 2);
-    runs.iter_mut().for_each(|run| filter.zero_phase(&mut run.values));
+    runs.iter_mut().for_each(high_pass);
     // A few million samples pin the median down as well as all of them.
     let stride = lively.len().div_ceil(20_000).max(1);
     let magnitudes =
         lively.iter().step_by(stride).flat_map(|&(run, second)| runs[run].during(second)).map(|value| value.abs());
-    let Some(deviation) =
-        stats::median(magnitudes).map(|median| median * MAD_TO_STD).filter(|deviation| deviation.is_normal())
-    else {
-        return false;
-    };
-    for value in runs.iter_mut().flat_map(|run| &mut run.values) {
+    stats::median(magnitudes).map(|median| median * MAD_TO_STD).filter(|deviation| deviation.is_normal())
+}
+
+pub(super) fn divide(run: &mut Series, deviation: f32) {
+    for value in &mut run.values {
         let scaled = (*value / deviation).clamp(-CLIP_LEVEL, CLIP_LEVEL);
         // What the filter leaves of a flat stretch is small enough to make products denormal, and slow.
         *value = if scaled.abs() < 1e-6 { 0.0 } else { scaled };
     }
-    true
 }
 
 /// Each second that is not flat, with the number of its run.

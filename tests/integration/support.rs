@@ -39,7 +39,11 @@ impl Lab {
     pub fn command(&self, words: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tracemark"));
         command.args(words.split_whitespace()).current_dir(self.0.path()).env("TRACEMARK_HOME", self.path(".home"));
-        command.env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY").env_remove("BURN_DEVICE");
+        command
+            .env_remove("DISPLAY")
+            .env_remove("WAYLAND_DISPLAY")
+            .env_remove("BURN_DEVICE")
+            .env_remove("HDF5_USE_FILE_LOCKING");
         // As on a machine with no graphics driver at all.
         command.env("VK_ICD_FILENAMES", self.path("none.json"));
         command

@@ -115,3 +115,14 @@ fn files_of_format_version_1_open_whole() {
     lab.ok("import b.txt c.tsv");
     assert_eq!(lab.rows("export b.txt --all --track spike")[0]["scorer"], "third", "the name in the settings");
 }
+
+#[test]
+#[cfg(unix)]
+fn a_lock_that_another_program_left_on_an_hdf5_file_does_not_keep_it_shut() {
+    let lab = Lab::new();
+    lab.rec("written.mat", &[0.0; 300], 100.0, None);
+    std::fs::copy(lab.path("written.mat"), lab.path("a.mat")).unwrap();
+    let file = std::fs::File::open(lab.path("a.mat")).unwrap();
+    file.lock().unwrap();
+    assert_eq!(lab.json("info a.mat")["segments"][0]["duration_s"], 3.0);
+}

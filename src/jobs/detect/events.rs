@@ -6,6 +6,7 @@ use crate::base::{Progress, Result, Span, Spans, fail, track};
 use crate::detect::{EventFinder, Found, noise, segments, sleep, twin_peaks};
 use crate::dsp::Series;
 use crate::labels::{Chunk, Event, Findings};
+use crate::models::pieces::{MOST_WHOLE_SAMPLES, Piece, Pieces};
 use crate::recording::{Channel, Recording};
 
 /// Looked at around the time that is to be scored, so that events at its edges are whole.
@@ -43,9 +44,9 @@ pub fn along_channel(
             by_rule(detector, recording, channel, progress)?.iter().map(|span| proposal(span, None)).collect();
         return deliver(findings(Span::new(f64::MIN, f64::MAX), proposals, None), Vec::new());
     };
-    let runs = prepared(network, recording, channel, progress)?;
+    let pieces = prepared(network, recording, channel, progress)?;
     progress.stage(format!("Detecting {} on {}", track::title(&detector.track), channel.id));
-    segments::detect(&network.predictor, &runs, *rule, progress, |instalment| {
+    segments::detect(&network.predictor, pieces, *rule, progress, |instalment| {
         let Series { start_s, rate_hz, values } = instalment.probability;
         let inside = |found: &Found| Some(proposal(found.span.intersection(recording.span())?, Some(found.confidence)));
         let chunk = Chunk::new(start_s, rate_hz, 1, &values, detector.id.clone());
@@ -56,19 +57,19 @@ pub fn along_channel(
     })
 }
 
-fn prepared(
+fn prepared<'a>(
     network: &LoadedNetwork,
-    recording: &Recording,
-    channel: &Channel,
+    recording: &'a Recording,
+    channel: &'a Channel,
     progress: &Progress,
-) -> Result<Vec<Series>> {
+) -> Result<Pieces<'a>> {
     progress.stage(format!("Reading {}", channel.id));
     network
         .preprocessing
         .bandwidth_warning(&channel.id, channel.rate_hz)
         .into_iter()
         .for_each(|warning| progress.warn(warning));
-    network.preprocessing.prepare_channel(recording, channel, progress)
+    network.preprocessing.pieces(recording, channel, network.predictor.stride() as u64, MOST_WHOLE_SAMPLES, progress)
 }
 
 fn by_rule(detector: &Detector, recording: &Recording, channel: &Channel, progress: &Progress) -> Result<Spans> {
@@ -105,8 +106,11 @@ impl Detector {
         };
         let (mut detected, mut finder) = (Detected::default(), EventFinder::new(*rule));
         let wanted = wanted.widened(CONTEXT_S);
-        for run in prepared(network, recording, channel, progress)? {
-            for samples in wanted.within(run.span()).map(|span| run.indices(span)) {
+        for piece in prepared(network, recording, channel, progress)?.each {
+            let Piece { signal: run, own } = piece?;
+            for samples in
+                wanted.within(Span::new(run.time_s(own.start), run.time_s(own.end))).map(|span| run.indices(span))
+            {
                 let step = 32 * network.predictor.stride();
                 for first in samples.clone().step_by(step) {
                     progress.advance(run.time_s(first) as u64, recording.duration_s() as u64)?;

@@ -114,6 +114,9 @@ fn run(
     progress: &Progress,
     deliver: &mut dyn FnMut(Output) -> Result<()>,
 ) -> Result<()> {
+    if let Method::Events(network, _) | Method::Classes(network) = &detector.method {
+        network.predictor.warm_up(network.preprocessing.rate_hz, progress)?;
+    }
     match (&detector.method, material) {
         (Method::Classes(network), Material::Clips(set)) => {
             classes::of_clips(network, &detector.id, set, progress, deliver)
