@@ -344,7 +344,7 @@ impl Session {
     /// Seconds since midnight at the recording's start, if the clock is wanted and known.
     pub fn clock_offset_s(&self, clock_time: bool) -> Option<f64> {
         let start = self.recording()?.start.filter(|_| clock_time)?;
-        Some(start.time().duration_since(jiff::civil::Time::midnight()).as_secs_f64())
+        Some(crate::files::clock::time_of_day_s(start))
     }
 }
 

@@ -24,6 +24,12 @@ pub fn open(path: &Path) -> Result<File> {
     File::open(path).context(|| "the HDF5 file is damaged or in use")
 }
 
+/// `None` unless it is HDF5 and can be opened.
+pub fn open_if_hdf5(path: &Path) -> Option<File> {
+    let head = super::SharedFile::open(path).ok()?.head(4096).ok()?;
+    is_hdf5(&head).then(|| open(path).ok())?
+}
+
 pub fn dataset(group: &Group, name: &str) -> Result<Dataset> {
     let place = || format!("{}/{name}", group.name().trim_end_matches('/'));
     group.dataset(name).ok().context(|| format!("it has no dataset {}", place()))

@@ -67,22 +67,22 @@ impl Predictor {
 
     /// For each input, the logits of each class over time.
     pub fn logits(&self, inputs: &[Vec<f32>]) -> Result<Vec<Vec<Vec<f32>>>> {
-        if let Some(fused) = &self.fused {
-            return Ok(inputs.par_iter().map(|input| fused.logits(input)).collect());
-        } else if !self.engine.is_gpu && !self.network.is_wide() {
-            return inputs.par_iter().map(|input| self.tiled(input)).collect();
-        } else if !self.engine.is_gpu {
-            let batches: Vec<_> =
-                inputs.chunk_by(|a, b| a.len() == b.len()).flat_map(|alike| alike.chunks(WIDE_BATCH)).collect();
-            let logits = batches.par_iter().map(|batch| self.batch(batch.concat(), batch[0].len(), batch.len()));
-            return Ok(logits.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect());
+        if self.engine.is_gpu {
+            let mut logits = Vec::new();
+            for batch in batches(inputs, GPU_BATCH) {
+                logits.extend(self.batch(batch.concat(), batch[0].len(), GPU_BATCH)?.into_iter().take(batch.len()));
+            }
+            Ok(logits)
+        } else if let Some(fused) = &self.fused {
+            Ok(inputs.par_iter().map(|input| fused.logits(input)).collect())
+        } else if self.network.is_wide() {
+            let logits = batches(inputs, WIDE_BATCH)
+                .into_par_iter()
+                .map(|batch| self.batch(batch.concat(), batch[0].len(), batch.len()));
+            Ok(logits.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+        } else {
+            inputs.par_iter().map(|input| self.tiled(input)).collect()
         }
-        let batches = inputs.chunk_by(|a, b| a.len() == b.len()).flat_map(|alike| alike.chunks(GPU_BATCH));
-        let mut logits = Vec::new();
-        for batch in batches {
-            logits.extend(self.batch(batch.concat(), batch[0].len(), GPU_BATCH)?.into_iter().take(batch.len()));
-        }
-        Ok(logits)
     }
 
     fn tiled(&self, input: &[f32]) -> Result<Vec<Vec<f32>>> {
@@ -155,6 +155,11 @@ impl Predictor {
             .map(|(&logit, sample)| if sample.is_finite() { sigmoid(logit) } else { 0.0 })
             .collect())
     }
+}
+
+/// In order, with up to `size` inputs of one length in each.
+fn batches(inputs: &[Vec<f32>], size: usize) -> Vec<&[Vec<f32>]> {
+    inputs.chunk_by(|a, b| a.len() == b.len()).flat_map(|alike| alike.chunks(size)).collect()
 }
 
 /// What a window is padded with: under min-max scaling the baseline is not zero.

@@ -18,8 +18,8 @@ struct Walker<'a> {
 }
 
 pub fn read(file: &File) -> Result<Struct> {
-    let root = Walker { file, objects: 0 }.group(file, 0)?;
-    Ok(root.structs().first().cloned().unwrap_or_default())
+    let Value::Structs(root) = (Walker { file, objects: 0 }).group(file, 0)? else { return Ok(Struct::default()) };
+    Ok(root.into_iter().next().unwrap_or_default())
 }
 
 fn holds_references(dataset: &Dataset) -> bool {

@@ -19,7 +19,7 @@ use jiff::civil::DateTime;
 
 use super::{Event, Label, Review, Ruling, Status};
 use crate::base::{Annotation, Context, Error, Name, Result, Span, fail, track, wording};
-use crate::files::{self, SharedFile, hdf};
+use crate::files::{self, hdf};
 pub use listing::Listing;
 pub use table::has_header;
 pub use times::{TimeUnit, Timeline};
@@ -113,8 +113,7 @@ impl Reading {
 }
 
 pub fn is_hdf5_export(path: &Path) -> bool {
-    let is_hdf5 = SharedFile::open(path).and_then(|file| file.head(4096)).is_ok_and(|head| hdf::is_hdf5(&head));
-    is_hdf5 && hdf::open(path).is_ok_and(|file| hdf5::is_export(&file))
+    hdf::open_if_hdf5(path).is_some_and(|file| hdf5::is_export(&file))
 }
 
 /// A table, or an HDF5 export.

@@ -10,7 +10,6 @@ use super::{ClassNames, Clip, MAX_CLIP_SAMPLES, Storage};
 use crate::base::track::IEEG_CLASSES;
 use crate::base::{Name, Result, fail};
 use crate::dsp::Series;
-use crate::files::SharedFile;
 use crate::files::hdf;
 use crate::files::hdf_table::{Column, write_table};
 
@@ -21,11 +20,9 @@ fn group_name(class: usize) -> String {
 }
 
 pub fn holds_clips(path: &Path) -> bool {
-    let is_hdf5 = SharedFile::open(path).and_then(|file| file.head(4096)).is_ok_and(|head| hdf::is_hdf5(&head));
-    is_hdf5
-        && hdf::open(path).is_ok_and(|file| {
-            !file.link_exists("rec") && (0..IEEG_CLASSES.len()).any(|class| file.group(&group_name(class)).is_ok())
-        })
+    hdf::open_if_hdf5(path).is_some_and(|file| {
+        !file.link_exists("rec") && (0..IEEG_CLASSES.len()).any(|class| file.group(&group_name(class)).is_ok())
+    })
 }
 
 pub(super) fn list(path: &Path, classes: &mut ClassNames) -> Result<(Vec<Clip>, Storage)> {

@@ -36,7 +36,8 @@ fn best(lines: &[&str]) -> Vec<Dialect> {
     itertools::Itertools::max_set_by_key(all, rows).into_iter().filter(|best| 2 * rows(best) > lines.len()).collect()
 }
 
-pub fn has_rows(beginning: &str) -> bool {
+/// Whether a text that begins like this is mostly rows of numbers.
+pub fn looks_like_samples(beginning: &str) -> bool {
     !best(&sampled(beginning)).is_empty()
 }
 

@@ -88,10 +88,7 @@ impl Heading {
             quantity(&["interval"]).and_then(|(interval, unit)| Some(1.0 / (interval * unit_s(&unit)?)));
         let stated = quantity(&RATE_KEYS).map(|(rate, unit)| if unit == "kHz" { 1e3 * rate } else { rate });
         let unix_s = quantity(&["exceldatetime"]).map(|(day, _)| (day - UNIX_EPOCH_EXCEL_DAY) * DAY_S);
-        let list = |key| {
-            setting(&[key])
-                .map_or(Vec::new(), |value| dialect.cells(value).split_off(1.min(dialect.cells(value).len())))
-        };
+        let list = |key| setting(&[key]).map_or(Vec::new(), |value| dialect.cells(value).into_iter().skip(1).collect());
         let columns = match list("channeltitle") {
             titles if titles.is_empty() => titled(lines, width, dialect),
             titles => labchart(&titles, &list("unitname"), &list("range"), width),

@@ -20,12 +20,8 @@ use crate::files::samples::{Encoding, NumberType, SampleMatrix};
 use crate::files::text;
 use convert::Contents;
 use dialect::Dialect;
+pub use dialect::looks_like_samples;
 use heading::Role;
-
-/// Whether a text that begins like this is mostly rows of numbers.
-pub fn looks_like_samples(beginning: &str) -> bool {
-    dialect::has_rows(beginning)
-}
 
 pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     // The copy holds the rows as doubles, then what else the text said, then the length of that.

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use super::{Channel, Recording, Source};
 use crate::base::{Context, Result, Span};
-use crate::files::SharedFile;
+use crate::files::{SharedFile, clock};
 use header::{Header, Signal};
 
 /// Reading past this many bytes of other signals is cheaper than one more request.
@@ -105,8 +105,7 @@ pub fn open(file: SharedFile) -> Result<Recording> {
     let channels: Vec<Channel> = header.signals.iter().map(channel).collect();
     let segment = |&(start_s, count): &(f64, u64)| Span::at(start_s, count as f64 * header.record_s);
     let segments = if channels.is_empty() { Vec::new() } else { timeline.runs.iter().map(segment).collect() };
-    let offset = jiff::SignedDuration::try_from_secs_f64((timeline.origin_s * 1e6).round() / 1e6).unwrap_or_default();
-    let start = header.start.and_then(|start| start.checked_add(offset).ok());
+    let start = header.start.and_then(|start| clock::after(start, timeline.origin_s));
     let simulated = header.simulated;
     Ok(Recording {
         start,

@@ -78,17 +78,17 @@ impl Signal<'_> {
     }
 
     fn add_to(&self, assembly: &mut Assembly, answers: &Answers) -> Result<()> {
-        let lanes = self.matrix.lanes();
+        let (lanes, rate, is_plain_hdf5) = (self.matrix.lanes(), answers.rate(self.rate_hz()), self.is_plain_hdf5());
         let (names, units) = (self.texts(&CHANNEL_NAMES, &[lanes]), self.texts(&UNIT_NAMES, &[lanes, 1]));
         for lane in 0..lanes {
             let name = match names.get(lane) {
                 Some(name) => name.clone(),
-                None if !self.is_plain_hdf5() => String::new(),
+                None if !is_plain_hdf5 => String::new(),
                 None if lanes == 1 => self.path.clone(),
                 None => format!("{}[{lane}]", self.path),
             };
             let unit = units.get(lane).or(units.first()).map_or("", String::as_str);
-            assembly.add(&name, unit, answers.rate(self.rate_hz()), vec![Piece::whole(&self.matrix, lane)])?;
+            assembly.add(&name, unit, rate, vec![Piece::whole(&self.matrix, lane)])?;
         }
         Ok(())
     }
