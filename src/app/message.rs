@@ -43,6 +43,7 @@ pub enum Purpose {
 pub enum FileMessage {
     Browse(Purpose),
     Chosen(Purpose, PathBuf),
+    Dropped(PathBuf),
     /// Opens a file again, with what it left open filled in.
     Answer(PathBuf, crate::recording::Answers),
     PreviewImport(PathBuf, import::Request),

@@ -158,9 +158,8 @@ impl App {
         let context = &self.context;
         let keys_are_free = self.dialog.is_none() && !context.text_edit_focused() && !self.had_popup;
         let commands = if keys_are_free { self.preferences.keymap.take_commands(context) } else { Vec::new() };
-        let dropped = context
-            .input(|input| input.raw.dropped_files.iter().map(|file| file.path().to_owned()).collect::<Vec<_>>());
-        commands.into_iter().map(Message::from).chain(self.messages_for_dropped(dropped)).collect()
+        let dropped = context.input(|input| input.raw.dropped_files.first().map(|file| file.path().to_owned()));
+        commands.into_iter().map(Message::from).chain(dropped.map(|path| FileMessage::Dropped(path).into())).collect()
     }
 
     fn save_now(&mut self) {

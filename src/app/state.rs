@@ -34,7 +34,11 @@ pub struct Notice {
 }
 
 #[derive(Default)]
-pub struct Notices(pub Vec<Notice>);
+pub struct Notices {
+    pub shown: Vec<Notice>,
+    /// What was said when saving stopped, while that still holds.
+    not_saving: Option<String>,
+}
 
 impl Notices {
     pub fn add(&mut self, severity: Severity, text: impl ToString) {
@@ -47,12 +51,29 @@ impl Notices {
         } else {
             text
         };
-        self.0.retain(|other| other.text != text && (severity != Severity::Info || other.severity != Severity::Info));
-        self.0.push(Notice {
+        self.shown
+            .retain(|other| other.text != text && (severity != Severity::Info || other.severity != Severity::Info));
+        self.shown.push(Notice {
             severity,
             text,
             until: (severity == Severity::Info).then(|| Instant::now() + Duration::from_secs(5)),
         });
+    }
+
+    /// Says once that the labels are not being saved, and takes that back when they are again.
+    pub fn follow_saving(&mut self, unsaved: Option<&str>) {
+        match (unsaved, &self.not_saving) {
+            (Some(cause), None) => {
+                let text = format!("The labels are not being saved: {cause}. Choose another place for them below");
+                self.add(Severity::Error, &text);
+                self.not_saving = Some(text);
+            }
+            (None, Some(said)) => {
+                self.shown.retain(|notice| notice.text != *said);
+                self.not_saving = None;
+            }
+            _ => {}
+        }
     }
 
     pub fn info(&mut self, text: impl ToString) {

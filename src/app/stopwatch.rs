@@ -52,7 +52,7 @@ impl Stopwatch {
 
     pub fn before_frame(&mut self, app: &mut App) {
         app.context.request_repaint();
-        if let Some(failure) = app.notices.0.iter().find(|notice| notice.severity == Severity::Error) {
+        if let Some(failure) = app.notices.shown.iter().find(|notice| notice.severity == Severity::Error) {
             eprintln!("error: {}", failure.text);
             std::process::exit(1);
         }

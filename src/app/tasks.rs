@@ -47,6 +47,7 @@ pub enum Arrival {
     Frequencies(PathBuf, HashMap<u64, f64>),
     /// `None` where the system has no file dialog.
     Chosen(Purpose, Option<PathBuf>),
+    TrainingInputs(Vec<PathBuf>),
     Training(train::Event),
     Trained(Box<Trained>),
     InUse(Box<InUse>, Option<Box<crate::jobs::train::Request>>),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Name, Span};
+use super::{Name, Result, Span, fail, wording};
 
 pub const SWD: &str = "swd";
 pub const SLEEP: &str = "sleep";
@@ -46,6 +46,21 @@ pub fn title(name: &str) -> &str {
 
 /// The iEEG track's epochs lie end to end from the recording's start.
 pub const EPOCH_S: f64 = 3.0;
+
+/// Every epoch has a place in memory, those in gaps too.
+pub fn check_epoch_count(duration_s: f64, channels: usize) -> Result<()> {
+    const MAX_DAYS: f64 = 366.0;
+    const MAX_EPOCHS: f64 = 250e6;
+    if duration_s > MAX_DAYS * 86_400.0 || duration_s / EPOCH_S * channels as f64 > MAX_EPOCHS {
+        fail!(
+            "{} of {}, gaps included, is more than the iEEG track holds: {MAX_DAYS} days, and {} million epochs in all",
+            wording::duration(duration_s),
+            wording::count(channels, "channel"),
+            MAX_EPOCHS / 1e6
+        );
+    }
+    Ok(())
+}
 
 pub fn epoch_span(epoch: usize) -> Span {
     Span::at(epoch as f64 * EPOCH_S, EPOCH_S)

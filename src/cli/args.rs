@@ -76,6 +76,11 @@ pub enum Command {
     Simulate(Simulate),
     /// Time the networks on every device, or the window on a recording
     Bench(Bench),
+    /// Print the script that completes commands in a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the man pages into a folder
+    #[command(hide = true)]
+    ManPages { folder: PathBuf },
 }
 
 #[derive(Args)]

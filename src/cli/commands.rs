@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use clap::CommandFactory;
+
 use super::args::{self, Command, Common, DetectorOptions};
 use super::print;
 use super::terminal::Terminal;
@@ -98,6 +100,13 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 print::speeds(&speeds)
             });
         }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut args::Arguments::command(), "tracemark", &mut script);
+            terminal.result(String::from_utf8_lossy(&script));
+        }
+        Command::ManPages { folder } => clap_mangen::generate_to(args::Arguments::command(), &folder)
+            .context(|| format!("can't write into {}", folder.display()))?,
         Command::Simulate(arguments) => {
             let usual = Settings::new(arguments.kind, (arguments.hours * 3600.0).round() as usize, arguments.seed);
             let settings = Settings {

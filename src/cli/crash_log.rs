@@ -7,17 +7,41 @@ use crate::files::Home;
 
 const FILE: &str = "crashes.log";
 
-pub fn install() {
+pub fn install(home: Home) {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let (thread, now) = (std::thread::current(), jiff::Timestamp::now());
         let trace = std::backtrace::Backtrace::force_capture();
         let entry = format!("{now:.0} {SOFTWARE}, {}: {panic}\n{trace}\n", thread.name().unwrap_or("unnamed thread"));
         // There is nowhere to report a failure to write it.
-        _ = Home::from_environment().and_then(|home| {
-            let mut log = std::fs::File::options().create(true).append(true).open(home.folder("")?.join(FILE))?;
+        _ = home.folder("").and_then(|folder| {
+            let mut log = std::fs::File::options().create(true).append(true).open(folder.join(FILE))?;
             Ok(log.write_all(entry.as_bytes())?)
         });
         usual(panic);
     }));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::jobs::background::Job;
+
+    /// The test starts itself again, since the hook is the whole process's.
+    #[test]
+    fn a_panic_in_a_job_is_logged_with_its_thread_and_place() {
+        if let Some(home) = std::env::var_os("HOME_TO_LOG_IN") {
+            install(Home::at(home.into()));
+            return Job::<()>::spawn("Training", || {}, |_, _| panic!("device lost")).unwrap().cancel_and_wait();
+        }
+        let folder = tempfile::tempdir().unwrap();
+        let mut command = std::process::Command::new(std::env::current_exe().unwrap());
+        command.arg("a_panic_in_a_job_is_logged").env("HOME_TO_LOG_IN", folder.path().join("new"));
+        assert!(command.output().unwrap().status.success());
+        let log = std::fs::read_to_string(folder.path().join("new").join(FILE)).unwrap();
+        assert!(
+            ["training: panicked at", "crash_log.rs", "device lost"].iter().all(|part| log.contains(part)),
+            "{log}"
+        );
+    }
 }

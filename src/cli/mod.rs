@@ -11,7 +11,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use crate::base::{Error, Result};
-use crate::files::Home;
+use crate::files::{Home, helper};
 use crate::jobs::settings::Settings;
 use crate::jobs::{Start, Workspace, background};
 use args::{Arguments, Common};
@@ -19,8 +19,12 @@ use terminal::Terminal;
 
 /// `window` is what runs when no command is given.
 pub fn run(window: fn(Workspace, Start) -> Result<()>) -> ExitCode {
+    if helper::is_this_process() {
+        return helper::serve().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
+    }
     let arguments = Arguments::parse();
-    crash_log::install();
+    helper::enable(helper::PATIENCE);
+    Home::from_environment().into_iter().for_each(crash_log::install);
     let outcome = match arguments.command {
         Some(args::Command::Bench(args::Bench { file: Some(path), common, .. })) => {
             workspace(common, |_| {}).and_then(|workspace| window(workspace, Start::Bench(path)))

@@ -75,6 +75,7 @@ pub fn info(info: &Info) -> String {
 
 pub fn tally(tally: &Tally) -> String {
     match tally {
+        Some(classes) if classes.is_empty() => "proposed nothing".into(),
         Some(classes) => {
             format!("proposed {}", classes.iter().map(|(class, number)| format!("{number} {class}")).join(", "))
         }

@@ -32,7 +32,7 @@ pub enum Polarity {
 pub fn detect(recording: &Recording, channel: &Channel, polarity: Polarity, progress: &Progress) -> Result<Spans> {
     let moments = recording.moments(channel, progress)?;
     if moments.std() == 0.0 {
-        fail!("{} is flat: there is no signal on it", channel.id);
+        return Err(recording.no_signal(channel, progress));
     }
     if channel.rate_hz < 100.0 {
         fail!("{} is sampled at {} Hz, and Twin Peaks needs at least 100 Hz", channel.id, channel.rate_hz);

@@ -1,23 +1,19 @@
 //! Numbers that stay where they are stored until they are asked for.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use hdf5::Dataset;
-
+use super::SharedFile;
+use super::hdf::{Kind, Node};
+use super::limits::MAX_ROWS;
 use super::samples::{Encoding, Layout, NumberType, SampleMatrix};
-use super::{SharedFile, hdf};
 use crate::base::{Context, Result, fail};
-
-/// The most values that are read in one piece.
-const MAX_VALUES: u64 = 1 << 26;
 
 #[derive(Clone)]
 pub enum Storage {
     File(Arc<SharedFile>),
     Memory(Arc<[u8]>),
     /// Read as doubles in this machine's byte order.
-    Dataset(Dataset),
+    Dataset(Node),
 }
 
 impl Storage {
@@ -25,7 +21,7 @@ impl Storage {
         match self {
             Self::File(file) => file.length(),
             Self::Memory(bytes) => bytes.len() as u64,
-            Self::Dataset(dataset) => dataset.shape().iter().fold(8, |bytes, &size| bytes.saturating_mul(size as u64)),
+            Self::Dataset(dataset) => (dataset.size() as u64).saturating_mul(8),
         }
     }
 
@@ -38,33 +34,10 @@ impl Storage {
             }
             Self::Dataset(dataset) => {
                 let first = (offset / 8) as usize;
-                Ok(bytemuck::cast_slice(&read_flat(dataset, first..first + count / 8)?).to_vec())
+                dataset.doubles_in(first..first + count / 8)
             }
         }
     }
-}
-
-/// Values by their place in storage order, through the smallest block that holds them.
-fn read_flat(dataset: &Dataset, wanted: Range<usize>) -> Result<Vec<f64>> {
-    let shape = dataset.shape();
-    if wanted.is_empty() {
-        return Ok(Vec::new());
-    } else if shape.is_empty() {
-        return hdf::read_values(dataset);
-    }
-    let (mut ranges, mut first, mut last, mut is_narrowing) = (Vec::new(), wanted.start, wanted.end - 1, true);
-    for (axis, &size) in shape.iter().enumerate() {
-        if !is_narrowing {
-            ranges.push(0..size);
-            continue;
-        }
-        let inner = shape[axis + 1..].iter().product::<usize>().max(1);
-        let range = first / inner..last / inner + 1;
-        (first, last, is_narrowing) = (first - range.start * inner, last - range.start * inner, range.len() == 1);
-        ranges.push(range);
-    }
-    let block = hdf::read_block::<f64>(dataset, ranges.into_iter())?;
-    Ok(block.get(first..=last).context(|| format!("{} is shorter than it says", dataset.name()))?.to_vec())
 }
 
 #[derive(Clone)]
@@ -90,17 +63,13 @@ impl Array {
     }
 
     /// `None` unless it holds numbers.
-    pub fn of_dataset(dataset: &Dataset) -> Option<Self> {
-        use hdf5::types::TypeDescriptor::{Float, Integer, Unsigned};
-        let is_integer = match dataset.dtype().ok()?.to_descriptor().ok()? {
-            Integer(_) | Unsigned(_) => true,
-            Float(_) => false,
+    pub fn of_dataset(dataset: &Node) -> Option<Self> {
+        let is_integer = match dataset.kind() {
+            Kind::Integers => true,
+            Kind::Reals => false,
             _ => return None,
         };
-        let mut shape: Vec<u64> = dataset.shape().iter().rev().map(|&size| size as u64).collect();
-        if dataset.space().ok()?.is_null() {
-            shape.push(0);
-        }
+        let shape = dataset.shape().iter().rev().map(|&size| size as u64).collect();
         let array = Self::new(Storage::Dataset(dataset.clone()), 0, Encoding::NATIVE_DOUBLE, shape).ok()?;
         Some(Self { is_integer, ..array })
     }
@@ -111,7 +80,7 @@ impl Array {
         Self { shape, is_integer: false, storage, offset: 0, encoding: Encoding::NATIVE_DOUBLE }
     }
 
-    pub fn dataset(&self) -> Option<&Dataset> {
+    pub fn dataset(&self) -> Option<&Node> {
         if let Storage::Dataset(dataset) = &self.storage { Some(dataset) } else { None }
     }
 
@@ -124,7 +93,7 @@ impl Array {
     }
 
     pub fn values(&self) -> Result<Vec<f64>> {
-        if self.count() > MAX_VALUES {
+        if self.count() > MAX_ROWS as u64 {
             fail!("a table of {} values is larger than any that describes a recording", self.count());
         }
         self.lanes(1, false).read(0, 0..self.count())
@@ -143,25 +112,6 @@ impl Array {
             [] | [_] => Some(self.lanes(1, false)),
             [rows, columns] => Some(self.lanes(rows.min(columns), rows <= columns)),
             _ => None,
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_range_of_a_dataset_is_that_slice_of_its_values() {
-        let folder = tempfile::tempdir().unwrap();
-        let file = hdf5::File::create(folder.path().join("a.h5")).unwrap();
-        let values: Vec<f64> = (0..24).map(f64::from).collect();
-        for shape in [vec![24], vec![1, 24], vec![24, 1], vec![4, 6], vec![2, 3, 4]] {
-            let dataset = file.new_dataset::<i16>().shape(shape).create(None).unwrap();
-            dataset.write_raw(&values).unwrap();
-            for (start, end) in (0..24).flat_map(|start| (start..=24).map(move |end| (start, end))) {
-                assert_eq!(read_flat(&dataset, start..end).unwrap(), values[start..end]);
-            }
         }
     }
 }

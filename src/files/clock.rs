@@ -23,6 +23,15 @@ pub fn parse_time_s(text: &str) -> Option<f64> {
     (seconds < 60.0).then_some(hours * 3600.0 + minutes * 60.0 + seconds)
 }
 
+/// The same, except that `h:mm` are hours and minutes. 24:00:00 is the midnight that ends a day.
+pub fn parse_time_of_day_s(text: &str) -> Option<f64> {
+    let lacks_seconds = text.matches(':').count() == 1 && !text.contains(char::is_alphabetic);
+    if lacks_seconds && text.contains(['.', ',']) {
+        return None;
+    }
+    Some(parse_time_s(text)? * if lacks_seconds { 60.0 } else { 1.0 }).filter(|&time_s| time_s <= DAY_S)
+}
+
 /// Year first, or day first with points. With slashes and the year last, the order of day and month is not known.
 /// A time zone is ignored, since recordings keep the time on the wall.
 pub fn parse_date_time(text: &str) -> Option<DateTime> {
@@ -34,9 +43,7 @@ pub fn parse_date_time(text: &str) -> Option<DateTime> {
         [day_of_month @ 1..=31, month @ 1..=12, year @ 1000..=9999] if day.contains('.') => (year, month, day_of_month),
         _ => return None,
     };
-    let time = time.split(['+', '-']).next()?.trim();
-    let lacks_seconds = time.matches(':').count() == 1 && time.ends_with(|letter: char| letter.is_ascii_digit());
-    let time_s = parse_time_s(time)? * if lacks_seconds { 60.0 } else { 1.0 };
+    let time_s = parse_time_of_day_s(time.split(['+', '-']).next()?)?;
     after(Date::new(year, month as i8, day as i8).ok()?.into(), time_s)
 }
 

@@ -3,6 +3,7 @@ use std::io::{ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
+use super::limits::MAX_BYTES_AT_ONCE;
 use crate::base::{Result, fail};
 
 /// A file that several threads read parts of. It is not mapped into memory, because a mapped
@@ -16,6 +17,9 @@ impl SharedFile {
     pub fn open(path: &Path) -> Result<Self> {
         if path.is_dir() {
             fail!("it is a folder");
+        } else if path.exists() && !path.is_file() {
+            // Opening a pipe would wait for ever.
+            fail!("it is a pipe or a device, not a file");
         }
         let file = match File::open(path) {
             Err(error) if error.kind() == ErrorKind::NotFound => fail!("there is no such file"),
@@ -32,6 +36,13 @@ impl SharedFile {
     /// The first `count` bytes, or all if there are fewer.
     pub fn head(&self, count: usize) -> Result<Vec<u8>> {
         self.read(0, self.length.min(count as u64) as usize)
+    }
+
+    pub fn whole(&self) -> Result<Vec<u8>> {
+        if self.length > MAX_BYTES_AT_ONCE as u64 {
+            fail!("it is larger than the {} GB that such a file may have", MAX_BYTES_AT_ONCE as f64 / 1e9);
+        }
+        self.read(0, self.length as usize)
     }
 
     /// Checks the range first, so that no header can make it allocate more than the file holds.

@@ -4,13 +4,17 @@ use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::path::Path;
 
-use super::{text, workbook};
+use super::limits::MAX_ROWS;
+use super::number::NumberStyle;
+use super::{SharedFile, text, workbook};
 use crate::base::{Context, Result, fail, wording};
 
 const DELIMITERS: [u8; 4] = *b"\t;,|";
 const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 /// How far down a header is looked for.
 const MAX_TITLE_LINES: usize = 50;
+const MAX_LINE_BYTES: usize = 1 << 20;
+const MAX_CELLS: usize = 12 * MAX_ROWS;
 
 pub struct Table {
     /// Normalised by [`column_key`].
@@ -52,8 +56,7 @@ pub fn column_key(name: &str) -> String {
 
 /// A text file, or a spreadsheet as text.
 pub fn read_text(path: &Path) -> Result<text::Text> {
-    let bytes = text::read_bytes(path)?;
-    if workbook::has_signature(&bytes) { workbook::read(&bytes) } else { text::decode(&bytes) }
+    if workbook::has_signature(&SharedFile::open(path)?.head(8)?) { workbook::read(path) } else { text::read(path) }
 }
 
 impl Table {
@@ -75,6 +78,7 @@ impl Table {
         if content.trim().is_empty() {
             fail!("the file is empty");
         }
+        check_size(content)?;
         for delimiters in [&DELIMITERS[..], b" "] {
             let mut offset = 0;
             for (skipped, line) in content.split_inclusive('\n').enumerate().take(MAX_TITLE_LINES) {
@@ -147,6 +151,18 @@ impl Table {
     }
 }
 
+/// Before any row is split, since a cell takes many times its length in memory.
+fn check_size(content: &str) -> Result<()> {
+    let count = |wanted: &[u8]| content.bytes().filter(|byte| wanted.contains(byte)).count();
+    if content.len() > MAX_ROWS && (count(b"\n") > MAX_ROWS + MAX_TITLE_LINES || count(&DELIMITERS) > MAX_CELLS) {
+        fail!("it has more than {MAX_ROWS} rows or {MAX_CELLS} cells");
+    }
+    match content.lines().position(|line| line.len() > MAX_LINE_BYTES) {
+        Some(index) => fail!("line {} is longer than any row of a table", index + 1),
+        None => Ok(()),
+    }
+}
+
 fn rows(content: &str, delimiter: u8, lines_before: usize) -> Result<Vec<Row>> {
     let mut builder = csv::ReaderBuilder::new();
     builder.has_headers(false).flexible(true).delimiter(delimiter);
@@ -188,38 +204,6 @@ fn looks_like_row(line: &str, delimiter: u8) -> bool {
 fn unquoted(cell: &str) -> &str {
     let quoted = cell.strip_prefix(' ').and_then(|rest| rest.trim().strip_prefix('"')?.strip_suffix('"'));
     quoted.unwrap_or(cell).trim()
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum NumberStyle {
-    Point,
-    Comma,
-}
-
-impl NumberStyle {
-    /// A finite number, perhaps with its thousands marked.
-    pub fn parse(self, cell: &str) -> Option<f64> {
-        let (decimal_mark, group_mark) = match self {
-            Self::Point => ('.', ','),
-            Self::Comma => (',', '.'),
-        };
-        let cell = cell.trim().replace('\u{2212}', "-");
-        let (whole, fraction) = cell.split_once(decimal_mark).unwrap_or((&cell, ""));
-        let groups: Vec<&str> = whole.split([group_mark, ' ', '\'', '\u{2019}', '\u{a0}', '\u{202f}']).collect();
-        if let [first, rest @ ..] = groups.as_slice()
-            && !rest.is_empty()
-        {
-            let first = first.trim_start_matches(['-', '+']);
-            let grouped = (1..=3).contains(&first.len())
-                && !first.starts_with('0')
-                && rest.iter().all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()));
-            if !grouped {
-                return None;
-            }
-        }
-        let point = if fraction.is_empty() { "" } else { "." };
-        format!("{}{point}{fraction}", groups.concat()).parse().ok().filter(|value: &f64| value.is_finite())
-    }
 }
 
 #[cfg(test)]

@@ -8,9 +8,9 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use super::SharedFile;
 use crate::base::{Progress, Result, fail};
 
-const MAX_TEXT_BYTES: u64 = 2 << 30;
 const PART_BYTES: usize = 1 << 20;
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Text {
     /// Lines end in `\n`.
     pub content: String,
@@ -19,15 +19,7 @@ pub struct Text {
 }
 
 pub fn read(path: &Path) -> Result<Text> {
-    decode(&read_bytes(path)?)
-}
-
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    let file = SharedFile::open(path)?;
-    if file.length() > MAX_TEXT_BYTES {
-        fail!("it is larger than the 2 GB that a text file may have");
-    }
-    file.read(0, file.length() as usize)
+    decode(&SharedFile::open(path)?.whole()?)
 }
 
 pub fn decode(bytes: &[u8]) -> Result<Text> {

@@ -55,6 +55,7 @@ impl ClipLabels {
     /// Only on the channels `named`, if any are.
     pub fn of(opened: &Opened, scorer: &Name, named: &[String], wanted: Wanted) -> Result<Self> {
         let grid = opened.epoch_grid(&opened.book.labels(scorer));
+        grid.refusal.clone().map_or(Ok(()), Err)?;
         let (mut channels, mut items) = (Vec::new(), Vec::new());
         match &opened.material {
             Material::Clips(set) => {

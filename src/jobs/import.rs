@@ -6,7 +6,7 @@ use std::path::Path;
 use itertools::Itertools;
 
 use super::{Material, Opened, recognise};
-use crate::base::{Name, Progress, Result, Span, fail, track, wording};
+use crate::base::{Error, Name, Progress, Result, Span, fail, track, wording};
 use crate::files::SharedFile;
 use crate::labels::formats::{self, Defaults, Listing, Reading, TimeUnit, Timeline};
 use crate::labels::{Draft, Event, Label, Review};
@@ -70,7 +70,12 @@ fn read(opened: &Opened, path: &Path, request: &Request, progress: &Progress) ->
         fail!("{} is an export for MATLAB, which can't be imported; use the .h5 or .tsv export", path.display());
     } else if recording::has_signature(path, &head) && !recognise::is_label_file(path) && !formats::is_hdf5_export(path)
     {
-        let source = recording::describe(path, &Answers::default(), &opened.workspace.cache(progress))?;
+        let source = match recording::describe(path, &Answers::default(), &opened.workspace.cache(progress)) {
+            Err(Error::Unanswered(_)) => {
+                fail!("{} has no labels that can be read; if it is an export, it is damaged", path.display())
+            }
+            source => source?,
+        };
         if source.annotations.is_empty() && !source.channels.is_empty() {
             fail!("{} is a recording, and has no annotations to import", source.name());
         }

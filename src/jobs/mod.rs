@@ -11,6 +11,7 @@ pub mod export;
 pub mod import;
 pub mod info;
 pub mod inputs;
+mod material;
 mod opened;
 pub mod page;
 pub mod recognise;
@@ -28,7 +29,8 @@ use crate::files::Home;
 use crate::files::cache::Cache;
 use crate::models::{DeviceChoice, Engine, Library};
 use crate::recording::Answers;
-pub use opened::{Access, Material, Opened};
+pub use material::Material;
+pub use opened::{Access, Opened};
 
 /// Who is working, where their things are, and what they have said that holds for every job.
 #[derive(Debug, Clone)]

@@ -3,67 +3,19 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Workspace;
 use super::safekeeping::Safekeeping;
+use super::{Material, Workspace};
 use crate::base::{Context, Error, Name, Progress, Result, fail, track, wording};
-use crate::files::cache::Cache;
 use crate::labels::epochs::EpochGrid;
 use crate::labels::store::{Location, Store};
 use crate::labels::{Book, CONSENSUS, Draft, Edit, Event, Label, Review, Ruling, Verdict};
-use crate::recording::clips::{self, ClipSet};
 use crate::recording::{self, Answers, Channel, Recording};
 
 const ANSWERS: &str = "answers";
 const SUBJECT: &str = "subject";
 const FINGERPRINT: &str = "fingerprint";
+const EXCERPTS: &str = "excerpts";
 const EMBEDDED_LOADED: &str = "embedded_labels_loaded";
-
-#[derive(Clone)]
-pub enum Material {
-    Recording(Arc<Recording>),
-    /// In the store each clip is a channel with one epoch.
-    Clips(Arc<ClipSet>),
-}
-
-impl Material {
-    pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Self> {
-        if clips::is_clip_set(path) {
-            return Ok(Self::Clips(ClipSet::open(path, answers)?.into()));
-        }
-        if super::recognise::is_label_file(path) {
-            fail!(
-                "can't open {}: it holds no signal; if it holds labels, open their recording and import it",
-                path.display()
-            );
-        }
-        Ok(Self::Recording(recording::open(path, answers, cache)?.into()))
-    }
-
-    pub fn path(&self) -> &Path {
-        match self {
-            Self::Recording(recording) => &recording.path,
-            Self::Clips(set) => &set.path,
-        }
-    }
-
-    pub fn name(&self) -> String {
-        wording::file_name(self.path())
-    }
-
-    pub fn warnings(&self) -> &[String] {
-        match self {
-            Self::Recording(recording) => &recording.warnings,
-            Self::Clips(set) => &set.warnings,
-        }
-    }
-
-    pub fn duration_s(&self) -> f64 {
-        match self {
-            Self::Recording(recording) => recording.duration_s(),
-            Self::Clips(_) => track::EPOCH_S,
-        }
-    }
-}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Access {
@@ -93,20 +45,22 @@ impl Opened {
         // A folder such as "." needs a name for its store.
         let path = if path.is_dir() { path.canonicalize()? } else { recording::main_file(path) };
         let location = Location::of(&path, &workspace.home)?;
-        let existing = location.existing().filter(|_| access != Access::SignalOnly);
-        let (existing, notice) =
-            existing.map(|store| Store::open_or_restore(store, location.backups())).transpose()?.unzip();
+        let (existing, notice) = if access == Access::SignalOnly { None } else { Store::existing(&location)? }.unzip();
         notice.into_iter().flatten().for_each(|notice| progress.warn(notice));
         let answers = all_answers(existing.as_ref(), workspace)?;
         let material = Material::open(&path, &answers, &workspace.cache(progress))?;
         material.warnings().iter().for_each(|warning| progress.warn(format!("{}: {warning}", material.name())));
 
         let may_write = access == Access::Write || existing.is_none();
+        let mut safekeeping = Safekeeping::new(location.clone(), workspace.is_interactive);
         let store = match existing {
             _ if access == Access::Write => {
                 let (path, notice) = location.writable(&workspace.home)?;
                 notice.into_iter().for_each(|notice| progress.warn(notice));
-                Store::open(path)?
+                match Store::open(path) {
+                    Err(Error::Unwritable(cause)) if existing.is_none() => safekeeping.begin_in_memory(cause)?,
+                    store => store?,
+                }
             }
             Some(store) => store,
             None => Store::in_memory()?,
@@ -118,34 +72,41 @@ impl Opened {
         {
             progress.warn(format!("the labels could not be backed up: {cause}"));
         }
-        let mut opened = Self {
-            material,
-            store,
-            book,
-            scorer,
-            workspace: workspace.clone(),
-            safekeeping: Safekeeping::new(location, workspace.is_interactive),
-        };
+        let mut opened = Self { material, store, book, scorer, workspace: workspace.clone(), safekeeping };
         opened.check_fingerprint(may_write, progress)?;
         if may_write && access != Access::SignalOnly {
-            opened.store.set_setting(ANSWERS, &answers)?;
+            opened.edit_store(|store| store.set_setting(ANSWERS, &answers))?;
             opened.load_embedded_labels()?;
+            opened.safekeeping.note_no_work_yet();
         }
         Ok(opened)
     }
 
     fn check_fingerprint(&mut self, may_write: bool, progress: &Progress) -> Result<()> {
-        let Material::Recording(recording) = &self.material else { return Ok(()) };
-        let fingerprint = recording.fingerprint()?;
-        match self.store.setting::<String>(FINGERPRINT)? {
-            None if may_write => self.store.set_setting(FINGERPRINT, &fingerprint)?,
-            Some(stored) if stored != fingerprint => progress.warn(format!(
-                "{} now holds a different signal than the one its labels were made on; move {} away to start afresh",
-                recording.name(),
-                self.store.path().display()
-            )),
-            _ => {}
-        }
+        let Material::Recording(recording) = self.material.clone() else { return Ok(()) };
+        let (first_samples, samples) =
+            (recording.fingerprint()?, recording.channels.first().map_or(0, Channel::sample_count));
+        let stored_first: Option<String> = self.store.setting(FINGERPRINT)?;
+        // A recording that is still being made grows, so only the part that was there is compared.
+        let stored_excerpts: Option<(u64, String)> = self.store.setting(EXCERPTS)?;
+        let change = match &stored_excerpts {
+            _ if stored_first.as_ref().is_some_and(|stored| *stored != first_samples) => "holds a different signal",
+            Some((then, _)) if *then > samples => "holds a shorter signal",
+            Some((then, stored)) if *stored != recording.digest_of_excerpts(*then) => "holds a different signal",
+            None if may_write => {
+                let excerpts = (samples, recording.digest_of_excerpts(samples));
+                return self.edit_store(|store| {
+                    store.set_setting(FINGERPRINT, &first_samples)?;
+                    store.set_setting(EXCERPTS, &excerpts)
+                });
+            }
+            _ => return Ok(()),
+        };
+        progress.warn(format!(
+            "{} now {change} than the one its labels were made on; move {} away to start afresh",
+            recording.name(),
+            self.store.path().display()
+        ));
         Ok(())
     }
 
@@ -171,7 +132,7 @@ impl Opened {
         }));
         // It is in nobody's history, so that one undo too many can't take the file's labels away.
         self.commit(draft.finish("load the file's labels"))?;
-        self.store.set_setting(EMBEDDED_LOADED, &true)
+        self.edit_store(|store| store.set_setting(EMBEDDED_LOADED, &true))
     }
 
     /// Gives another thread the same recording, scorer and store, through a connection of its own.

@@ -12,7 +12,7 @@ const TEXT_EXTENSIONS: [&str; 4] = ["tsv", "csv", "txt", "atf"];
 pub fn is_label_file(path: &Path) -> bool {
     match files::extension(path).as_str() {
         "xlsx" | "xls" | "ods" => true,
-        "h5" | "hdf5" => hdf::open(path).is_ok_and(|file| formats::hdf5::is_export(&file) && !file.link_exists("rec")),
+        "h5" | "hdf5" => hdf::open(path).is_ok_and(|file| formats::hdf5::is_export(&file) && !file.has("rec")),
         extension if TEXT_EXTENSIONS.contains(&extension) => {
             text::beginning(path).is_ok_and(|text| formats::has_header(&text) || !recording::looks_like_samples(&text))
         }
@@ -23,7 +23,8 @@ pub fn is_label_file(path: &Path) -> bool {
 /// Also the formats of recordings, when they hold annotations and no signal.
 pub fn holds_only_labels(path: &Path) -> bool {
     let head = SharedFile::open(path).and_then(|file| file.head(512)).unwrap_or_default();
-    let is_empty = |file: &hdf5::File, name| file.group(name).is_ok_and(|group| group.is_empty());
+    let is_empty =
+        |file: &hdf::Node, name| matches!(file.group(name), Ok(Some(group)) if group.members() == Ok(Vec::new()));
     is_label_file(path)
         || head.starts_with(formats::matlab::DESCRIPTION.as_bytes())
         || recording::edf::holds_only_annotations(&head)

@@ -17,11 +17,34 @@ pub(super) struct Safekeeping {
     has_new_edits: bool,
     /// Why the store is in memory only.
     unsaved: Option<String>,
+    /// Only then is a store in memory worth a file of its own.
+    has_been_worked_on: bool,
 }
 
 impl Safekeeping {
     pub fn new(location: Location, may_rescue: bool) -> Self {
-        Self { location, may_rescue, backed_up_at: Instant::now(), has_new_edits: false, unsaved: None }
+        Self {
+            location,
+            may_rescue,
+            backed_up_at: Instant::now(),
+            has_new_edits: false,
+            unsaved: None,
+            has_been_worked_on: false,
+        }
+    }
+
+    /// For a recording whose store could not be made.
+    pub fn begin_in_memory(&mut self, cause: String) -> Result<Store> {
+        if !self.may_rescue {
+            return Err(Error::Unwritable(cause));
+        }
+        self.unsaved = Some(cause);
+        Store::in_memory()
+    }
+
+    /// What opening has written can be written again.
+    pub fn note_no_work_yet(&mut self) {
+        self.has_been_worked_on = false;
     }
 
     pub fn location(&self) -> &Location {
@@ -39,7 +62,7 @@ impl Opened {
             }
             other => other?,
         };
-        self.safekeeping.has_new_edits = true;
+        (self.safekeeping.has_new_edits, self.safekeeping.has_been_worked_on) = (true, true);
         if self.safekeeping.backed_up_at.elapsed() > BACKUP_INTERVAL {
             self.back_up();
         }
@@ -70,6 +93,7 @@ impl Opened {
 impl Drop for Opened {
     fn drop(&mut self) {
         if self.unsaved().is_some()
+            && self.safekeeping.has_been_worked_on
             && let Err(cause) = self.save_elsewhere(None)
         {
             eprintln!("error: the last edits to {} are lost: {cause}", self.material.name());
@@ -144,6 +168,61 @@ mod tests {
             drop(opened);
             std::fs::rename(bench.path("gone"), share).unwrap();
             assert_eq!(bench.open(&path).book.labels("scorer").len(), 3);
+        }
+    }
+
+    #[test]
+    fn on_a_full_disk_the_window_keeps_the_edits_and_a_command_fails() {
+        for is_interactive in [true, false] {
+            let mut bench = Bench::new();
+            bench.workspace.is_interactive = is_interactive;
+            let path = recording(&bench);
+            let mut opened = bench.open(&path);
+            draw(&mut opened);
+            opened.store.stop_growing();
+            let mut draft = Draft::new(&opened.book, &opened.scorer);
+            draft.draw(Event { note: "long ".repeat(10_000), ..Event::on("swd", None, Span::at(5.0, 1.0)) });
+            let outcome = opened.commit(draft.finish("draw"));
+            let cause = outcome.as_ref().err().map(Error::to_string).or(opened.unsaved().map(Into::into));
+            assert!(outcome.is_ok() == is_interactive && cause.unwrap().contains("disk is full"));
+            drop(opened);
+            assert_eq!(bench.open(&path).book.labels("scorer").len(), 1 + usize::from(is_interactive));
+        }
+    }
+
+    #[test]
+    #[cfg(unix)]
+    fn the_window_opens_a_recording_whose_store_takes_no_writes_and_moves_it_only_for_work() {
+        for (has_store, works) in [(false, false), (false, true), (true, false), (true, true)] {
+            let mut bench = Bench::new();
+            let path = recording(&bench);
+            let earlier = if has_store { draw(&mut bench.open(&path)) } else { 0 };
+            // No journal can be made, as on a disk that is full already.
+            let journal = bench.path("share/a.edf.tracemark-journal");
+            std::os::unix::fs::symlink("no/such/folder", &journal).unwrap();
+            assert!(Opened::open(&path, &bench.workspace, Access::Write, &Progress::silent()).is_err());
+            bench.workspace.is_interactive = true;
+            let mut opened = bench.open(&path);
+            assert!(opened.unsaved().is_some() && opened.book.labels("scorer").len() == earlier);
+            let expected = if works { draw(&mut opened) } else { earlier };
+            drop(opened);
+            std::fs::remove_file(journal).unwrap();
+            let opened = bench.open(&path);
+            assert_eq!(opened.book.labels("scorer").len(), expected);
+            assert_eq!(opened.store.path() == bench.path("share/a.edf.tracemark"), !works);
+        }
+    }
+
+    #[test]
+    fn a_recording_that_is_cut_short_while_open_gives_an_error() {
+        let bench = Bench::new();
+        let samples = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/samples/recording");
+        for name in ["gaps.edf", "version2.abf", "rec.mat", "level4.mat", "level7.3.mat", "series.nwb"] {
+            std::fs::copy(samples.join(name), bench.path(name)).unwrap();
+            let recording = bench.open(&bench.path(name)).recording().unwrap().clone();
+            std::fs::File::options().write(true).open(bench.path(name)).unwrap().set_len(10).unwrap();
+            let error = recording.read(&recording.channels[0], 5..20).unwrap_err().to_string();
+            assert!(error.contains("has become shorter"), "{name}: {error}");
         }
     }
 

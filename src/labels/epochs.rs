@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::{Book, Chunk, Event, Label, Status};
 use crate::base::track::{self, IEEG, IEEG_CLASSES};
-use crate::base::{Name, Span};
+use crate::base::{Error, Name, Span};
 
 /// A label that covers less of an epoch than this says nothing about it.
 const LEAST_COVER_S: f64 = 0.99;
@@ -70,15 +70,20 @@ pub fn epoch_event(channel: &Name, span: Span, class: usize) -> Event {
 pub struct EpochGrid {
     duration_s: f64,
     rows: BTreeMap<Name, Vec<Option<Cell>>>,
+    /// Why it is empty although there are labels. They stay in the book, and in exports.
+    pub refusal: Option<Error>,
 }
 
 impl EpochGrid {
     /// `labels` are one scorer's, as the book gives them.
     pub fn new(book: &Book, labels: &[Label], channels: impl IntoIterator<Item = Name>, duration_s: f64) -> Self {
-        let whole = Span::at(0.0, duration_s);
+        let (whole, channels) = (Span::at(0.0, duration_s), Vec::from_iter(channels));
+        if let Err(refusal) = track::check_epoch_count(duration_s, channels.len()) {
+            return Self { refusal: Some(refusal).filter(|_| !channels.is_empty()), ..Self::default() };
+        }
         let rows =
             channels.into_iter().map(|channel| (channel, vec![None; track::epochs_touching(whole).end])).collect();
-        let mut grid = Self { duration_s, rows };
+        let mut grid = Self { duration_s, rows, refusal: None };
         grid.refresh(book, labels, &grid.rows.keys().cloned().collect::<Vec<_>>(), whole);
         grid
     }

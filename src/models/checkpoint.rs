@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use burn::store::pytorch::PytorchReader;
+use pytorch_reader::PytorchReader;
 
 use super::card::TrainingData;
 use super::preprocess::{Preprocessing, Scaling};
-use super::{Architecture, Array, Card, Model, Weights, file, network};
+use super::{Architecture, Array, Card, Model, Weights, file};
 use crate::base::track;
 use crate::base::{Context, Error, Result, SOFTWARE, fail, wording};
 
@@ -72,7 +72,5 @@ pub fn load(path: &Path) -> Result<Model> {
         scores: Default::default(),
         software: SOFTWARE.into(),
     };
-    let model = Model { card, weights };
-    network::check(&model)?;
-    Ok(model)
+    Ok(Model { card, weights })
 }

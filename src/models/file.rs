@@ -28,9 +28,9 @@ pub fn load(path: &Path) -> Result<Model> {
     let attempt = || {
         let file = SharedFile::open(path)?;
         if checkpoint::has_signature(&file.head(16)?) {
-            checkpoint::load(path)
+            checked(checkpoint::load(path)?)
         } else {
-            decode(&file.read(0, file.length() as usize)?)
+            decode(&file.whole()?)
         }
     };
     attempt().context(|| format!("can't load the model {}", path.display()))
@@ -43,9 +43,11 @@ pub fn save(model: &Model, path: &Path) -> Result<()> {
 
 pub fn decode(bytes: &[u8]) -> Result<Model> {
     let (card, weights): (Card, _) = unpack(CARD_KEY, bytes)?;
-    let model = Model { card, weights };
-    network::check(&model)?;
-    Ok(model)
+    checked(Model { card, weights })
+}
+
+fn checked(model: Model) -> Result<Model> {
+    network::check(&model).map(|()| model)
 }
 
 /// Arrays, with a description stored under `key`.

@@ -2,10 +2,8 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::preprocess::{self, Preprocessing, Scaling};
-use crate::base::{Context, Progress, Result};
+use crate::base::{Progress, Result};
 use crate::dsp::Series;
 use crate::dsp::resample::Resampler;
 use crate::recording::{Channel, Recording, Run};
@@ -15,7 +13,6 @@ pub const MOST_WHOLE_SAMPLES: u64 = 10 << 20;
 /// A longer one is scaled by the deviation of this many excerpts, spread evenly over it.
 const EXCERPTS: u64 = 256;
 const EXCERPT_SAMPLES: u64 = 6000;
-const BLOCK_SAMPLES: u64 = 1 << 18;
 
 pub struct Piece {
     pub signal: Series,
@@ -43,16 +40,8 @@ impl Reader<'_> {
     }
 
     fn read(&self, run: &Run, outputs: Range<u64>) -> Result<Series> {
-        let length = self.resampler.block_length(BLOCK_SAMPLES);
-        let block = |&first: &u64| {
-            let (part, rescale) =
-                (first..(first + length).min(outputs.end), |value| (value - self.offset) / self.divisor);
-            self.recording.read_resampled(self.channel, run, &self.resampler, part, rescale)
-        };
-        let firsts: Vec<u64> = outputs.clone().step_by(length as usize).collect();
-        let (rate_hz, values) =
-            (self.resampler.to_hz, firsts.par_iter().map(block).collect::<Result<Vec<_>>>()?.concat());
-        Ok(Series { start_s: run.start_s + outputs.start as f64 / rate_hz, rate_hz, values })
+        let rescale = |value| (value - self.offset) / self.divisor;
+        self.recording.read_resampled(self.channel, run, &self.resampler, outputs, rescale)
     }
 
     fn deviation(&self, total: u64, progress: &Progress) -> Result<Option<f32>> {
@@ -90,7 +79,7 @@ impl Preprocessing {
         let reader = Reader { recording, channel, resampler, offset, divisor };
         let deviation = match self.scaling {
             Scaling::Paper => None,
-            _ => Some(reader.deviation(total, progress)?.context(|| preprocess::flat(channel))?),
+            _ => Some(reader.deviation(total, progress)?.ok_or_else(|| recording.no_signal(channel, progress))?),
         };
         let (length, context) = ((most_whole_samples / 4).next_multiple_of(stride), 2 * stride);
         let starts = |run| (0..reader.count(run)).step_by(length as usize).map(move |start| (run, start));

@@ -87,7 +87,7 @@ impl Preprocessing {
         let (offset, divisor) = self.offset_and_divisor(recording, channel, progress)?;
         let mut runs = recording.resampled(channel, &resampler, |value| (value - offset) / divisor, progress)?;
         if self.scaling != Scaling::Paper && !scale_robustly(&mut runs) {
-            fail!("{}", flat(channel));
+            return Err(recording.no_signal(channel, progress));
         }
         Ok(runs)
     }
@@ -104,14 +104,10 @@ impl Preprocessing {
         }
         let Moments { min, max, .. } = recording.moments(channel, progress)?;
         if max <= min {
-            fail!("{}", flat(channel));
+            return Err(recording.no_signal(channel, progress));
         }
         Ok((min, max - min))
     }
-}
-
-pub(super) fn flat(channel: &Channel) -> String {
-    format!("{} is flat: there is no signal on it", channel.id)
 }
 
 /// Returns whether there was any signal to scale by.

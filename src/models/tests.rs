@@ -8,7 +8,6 @@ use super::preprocess::{Preprocessing, Scaling, scale_robustly};
 use super::*;
 use crate::base::{Progress, Random};
 use crate::dsp::Series;
-use crate::files::hdf;
 use crate::testing::{Bench, corpus, max_difference};
 use crate::train::{Base, Recipe};
 
@@ -230,7 +229,7 @@ fn the_library_imports_once_and_goes_back_one_model_at_a_time() {
 #[test]
 #[ignore = "needs TRACEMARK_CORPUS"]
 fn resampling_and_checkpoints_match_torchaudio_and_pytorch() {
-    let expected = hdf::open(&corpus("reference/checkpoint/expected.h5")).unwrap();
+    let expected = hdf5::File::open(corpus("reference/checkpoint/expected.h5")).unwrap();
     let [resampled, probability] =
         ["resampled", "probability"].map(|name| expected.dataset(name).unwrap().read_raw::<f32>().unwrap());
     let recording = crate::testing::open_recording(&corpus("reference/checkpoint/rec.mat")).unwrap();

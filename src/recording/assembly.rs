@@ -9,7 +9,7 @@ use crate::base::{Context, Result, Spans, fail};
 use crate::files::samples::SampleMatrix;
 
 /// Over all channels.
-const MAX_PIECES: usize = 1 << 22;
+pub const MAX_PIECES: usize = 1 << 22;
 
 /// Samples of one channel that lie together, in the file and in time.
 #[derive(Clone)]

@@ -6,8 +6,7 @@ mod brainvision;
 mod channel;
 pub mod clips;
 mod columns;
-#[cfg(test)]
-mod damage_tests;
+mod defects;
 pub mod edf;
 mod matlab;
 pub mod montage;
@@ -153,10 +152,21 @@ impl Recording {
 
     /// Tells this signal from another that was put in its place.
     pub fn fingerprint(&self) -> Result<String> {
+        self.digest(self.channels.iter().take(4).map(|channel| (channel, 0..channel.sample_count().min(1024))))
+    }
+
+    /// The same from all along the first `count` samples of one channel, since many recordings begin flat.
+    /// Empty if one can't be read, which must not keep the rest shut.
+    pub fn digest_of_excerpts(&self, count: u64) -> String {
+        let starts = (1..=4).map(|quarter| (count / 4 * quarter).saturating_sub(256));
+        self.digest(starts.filter_map(|start| Some((self.channels.first()?, start..(start + 256).min(count)))))
+            .unwrap_or_default()
+    }
+
+    fn digest<'a>(&self, parts: impl Iterator<Item = (&'a Channel, Range<u64>)>) -> Result<String> {
         let mut bytes = Vec::new();
-        for channel in self.channels.iter().take(4) {
-            let head = self.read(channel, 0..channel.sample_count().min(1024))?;
-            bytes.extend(head.iter().flat_map(|&value| (value as f32).to_le_bytes()));
+        for (channel, samples) in parts {
+            bytes.extend(self.read(channel, samples)?.iter().flat_map(|&value| (value as f32).to_le_bytes()));
         }
         Ok(crate::files::digest(&bytes))
     }

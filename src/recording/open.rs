@@ -1,6 +1,6 @@
 //! Recognises a file by its content, and checks what every format must get right.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use super::{
@@ -8,6 +8,7 @@ use super::{
 };
 use crate::base::{Candidate, Context, Error, Question, Result, fail, wording};
 use crate::files::cache::Cache;
+use crate::files::limits::MAX_ROWS;
 use crate::files::{self, SharedFile, hdf, mat, text};
 
 /// For file dialogs and folders.
@@ -100,14 +101,12 @@ fn check(recording: &mut Recording, answers: &Answers) -> Result<()> {
         let stated = wording::decimal(first.rate_hz, 4);
         recording.warnings.push(format!("it states its rate, {stated} Hz, so the {given_hz} Hz given are ignored"));
     }
-    let mut taken = HashSet::new();
+    let (mut taken, mut copies) = (HashSet::new(), HashMap::new());
     for (index, channel) in recording.channels.iter_mut().enumerate() {
         let name = if channel.name.is_empty() { format!("Channel {}", index + 1) } else { channel.name.clone() };
         let mut id = name.clone();
-        for copy in 2.. {
-            if taken.insert(id.clone()) {
-                break;
-            }
+        while !taken.insert(id.clone()) {
+            let copy = copies.entry(name.clone()).and_modify(|copy| *copy += 1).or_insert(2);
             id = format!("{name} #{copy}");
         }
         if id != name {
@@ -123,6 +122,9 @@ fn check(recording: &mut Recording, answers: &Answers) -> Result<()> {
         fail!("it claims to last more than a hundred years");
     }
     let count = recording.annotations.len();
+    if count > MAX_ROWS {
+        fail!("it has more than {MAX_ROWS} annotations");
+    }
     recording.annotations.retain(|annotation| annotation.onset_s.abs() < MAX_TIME_S);
     if recording.annotations.len() < count {
         let lost = wording::count(count - recording.annotations.len(), "annotation");

@@ -12,7 +12,7 @@ use crate::dsp::stats::Moments;
 
 const BLOCK_SAMPLES: u64 = 1 << 18;
 /// Blocks worked on in parallel between two progress reports.
-const BLOCKS_PER_ROUND: usize = 16;
+const BLOCKS_PER_ROUND: u64 = 16;
 
 fn blocks(range: Range<u64>, length: u64) -> impl Iterator<Item = Range<u64>> {
     range.clone().step_by(length as usize).map(move |start| start..(start + length).min(range.end))
@@ -77,12 +77,18 @@ impl Recording {
         run: &Run,
         resampler: &Resampler,
         outputs: Range<u64>,
-        rescale: impl Fn(f64) -> f64,
-    ) -> Result<Vec<f32>> {
-        resampler.resample(outputs, run.count(), |inputs| {
-            let values = self.read(channel, run.samples.start + inputs.start..run.samples.start + inputs.end)?;
-            Ok(values.iter().map(|&value| rescale(value) as f32).collect())
-        })
+        rescale: impl Fn(f64) -> f64 + Sync,
+    ) -> Result<Series> {
+        let read = |block: Range<u64>| {
+            resampler.resample(block, run.count(), |inputs| {
+                let values = self.read(channel, run.samples.start + inputs.start..run.samples.start + inputs.end)?;
+                Ok(values.iter().map(|&value| rescale(value) as f32).collect())
+            })
+        };
+        let blocks: Vec<_> = blocks(outputs.clone(), resampler.block_length(BLOCK_SAMPLES)).collect();
+        let (rate_hz, values) =
+            (resampler.to_hz, blocks.into_par_iter().map(read).collect::<Result<Vec<_>>>()?.concat());
+        Ok(Series { start_s: run.start_s + outputs.start as f64 / rate_hz, rate_hz, values })
     }
 
     /// The whole channel at the resampler's rate, one series per run.
@@ -95,13 +101,11 @@ impl Recording {
     ) -> Result<Vec<Series>> {
         let resample_run = |run: &Run| {
             let count = resampler.output_count(run.count());
-            let blocks: Vec<_> = blocks(0..count, resampler.block_length(BLOCK_SAMPLES)).collect();
             let mut values = Vec::with_capacity(count as usize);
-            for round in blocks.chunks(BLOCKS_PER_ROUND) {
-                let done = (values.len() as f64 / count as f64 * run.count() as f64) as u64;
+            for round in blocks(0..count, BLOCKS_PER_ROUND * resampler.block_length(BLOCK_SAMPLES)) {
+                let done = (round.start as f64 / count as f64 * run.count() as f64) as u64;
                 progress.advance(run.samples.start + done, channel.sample_count())?;
-                let read = |block: &Range<u64>| self.read_resampled(channel, run, resampler, block.clone(), &rescale);
-                values.extend(round.par_iter().map(read).collect::<Result<Vec<_>>>()?.into_iter().flatten());
+                values.extend(self.read_resampled(channel, run, resampler, round, &rescale)?.values);
             }
             Ok(Series { start_s: run.start_s, rate_hz: resampler.to_hz, values })
         };

@@ -1,11 +1,15 @@
 //! The built program, driven through its command line.
 
+mod bad_files;
 mod batches;
 mod classes;
 mod formats;
+mod installation;
 mod known_faults;
 mod label_files;
+mod layers;
 mod main_job;
+mod odd_signals;
 mod open_questions;
 mod real_signal;
 mod retraining;

@@ -156,33 +156,6 @@ fn the_noise_rule_marks_the_block_of_a_sample_twenty_deviations_out() {
 }
 
 #[test]
-fn odd_signals_get_a_result_or_a_reason_from_every_detector() {
-    let lab = Lab::new();
-    let wave = |count: i32| {
-        (0..count).map(|index| (f64::from(index) * 0.37).sin() + (f64::from(index) * 0.011).sin()).collect::<Vec<_>>()
-    };
-    lab.rec("flat.mat", &[3.5; 8000], 200.0, None);
-    lab.rec("missing.mat", &[f64::NAN; 8000], 200.0, None);
-    lab.rec("holed.mat", &[wave(4000), vec![f64::NAN; 2000], vec![f64::INFINITY], wave(2000)].concat(), 200.0, None);
-    lab.rec("short.mat", &wave(3), 200.0, None);
-    lab.rec("slow.mat", &wave(100), 0.5, None);
-    for name in ["flat", "missing", "holed", "short", "slow"] {
-        for task in ["swd", "swd --model twin-peaks", "sleep", "noise", "ieeg --model tcn-starter"] {
-            let outcome = lab.run(&format!("detect {name}.mat --task {task} -o out.tsv"));
-            let has_reason = ["is flat", "too slowly", "at least 100 Hz", "shorter than"]
-                .iter()
-                .any(|reason| outcome.err.contains(reason));
-            assert!(outcome.code == 0 || (has_reason && name != "holed"), "{task} on {name}: {}", outcome.err);
-            assert!(
-                outcome.code != 0 || task.starts_with("ieeg") || lab.table("out.tsv").is_empty(),
-                "{task} on {name}"
-            );
-        }
-    }
-    assert!(lab.ok("detect holed.mat --task sleep").err.contains("no sleep was marked"));
-}
-
-#[test]
 fn mistakes_are_named_and_have_their_exit_status() {
     let lab = Lab::new();
     lab.ok("simulate --kind rodent --hours 0.02 --seed 1 -o m.edf");

@@ -81,6 +81,22 @@ fn a_moved_recording_keeps_its_labels_and_a_replaced_one_is_noticed() {
     assert!(lab.ok("export new/n.edf -o out.tsv").err.contains("a different signal"));
 }
 
+#[test]
+fn a_replacement_is_noticed_behind_a_flat_start_and_growth_is_none() {
+    let lab = Lab::new();
+    let signal = |count: i32, pace: f64| -> Vec<f64> {
+        (0..count).map(|index| if index < 2000 { 0.0 } else { (f64::from(index) * pace).sin() }).collect()
+    };
+    lab.rec("a.mat", &signal(6000, 0.3), 100.0, None);
+    lab.ok("detect a.mat --task noise");
+    for (count, pace, warning) in [(9000, 0.3, ""), (6000, 0.4, "a different signal"), (5000, 0.3, "a shorter signal")]
+    {
+        lab.rec("a.mat", &signal(count, pace), 100.0, None);
+        let said = lab.ok("export a.mat -o out.tsv").err;
+        assert!(said.contains(warning) && said.contains("now holds") != warning.is_empty(), "{count}: {said}");
+    }
+}
+
 /// The files in `tests/data/version-1` never change.
 #[test]
 fn files_of_format_version_1_open_whole() {
@@ -125,4 +141,18 @@ fn a_lock_that_another_program_left_on_an_hdf5_file_does_not_keep_it_shut() {
     let file = std::fs::File::open(lab.path("a.mat")).unwrap();
     file.lock().unwrap();
     assert_eq!(lab.json("info a.mat")["segments"][0]["duration_s"], 3.0);
+}
+
+#[test]
+fn an_export_and_settings_of_a_newer_version_are_refused_untouched() {
+    let lab = Lab::new();
+    lab.rec("a.mat", &[0.0; 300], 100.0, Some(&[1; 300]));
+    lab.ok("export a.mat -o new.h5");
+    hdf5::File::open_rw(lab.path("new.h5")).unwrap().attr("format_version").unwrap().write_scalar(&2).unwrap();
+    lab.write(".home/settings.json", r#"{"format_version": 2, "scorer": "future"}"#);
+    let contents = || ["new.h5", ".home/settings.json"].map(|name| std::fs::read(lab.path(name)).unwrap());
+    let before = contents();
+    let outcome = lab.run("import a.mat new.h5");
+    assert!(outcome.code == 1 && outcome.err.matches("from a newer Tracemark").count() == 2, "{}", outcome.err);
+    assert!(contents() == before);
 }

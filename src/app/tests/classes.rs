@@ -50,9 +50,9 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
     assert_eq!(window.session().page.start_s, 0.0);
 
     window.export(&bench.path("out.h5"), &["With the signal"]);
-    let file = crate::files::hdf::open(&bench.path("out.h5")).unwrap();
+    let file = hdf5::File::open(bench.path("out.h5")).unwrap();
     assert_eq!((0..4).map(|class| file.group(&format!("label_{class}")).unwrap().len()).sum::<u64>(), 35);
-    assert_eq!(crate::files::hdf::text_attribute(&file, "bad_channels").unwrap(), "LA8");
+    assert_eq!(file.attr("bad_channels").unwrap().read_raw::<hdf5::types::VarLenUnicode>().unwrap()[0].as_str(), "LA8");
 
     window.command("training panel");
     window.click("Starting point");

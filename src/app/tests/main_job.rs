@@ -54,7 +54,7 @@ fn open_detect_correct_retrain_export_and_come_back() {
 
     window.export(&bench.path("out.h5"), &["With the signal"]);
     let file = hdf::open(&bench.path("out.h5")).unwrap();
-    let onsets: Vec<f64> = file.dataset("events/onset_s").unwrap().read_raw().unwrap();
+    let onsets: Vec<f64> = file.dataset("events/onset_s").unwrap().numbers().unwrap();
     assert_spans(
         &window.confirmed(),
         &onsets.iter().zip(window.confirmed()).map(|(&onset_s, span)| (onset_s, span.end_s)).collect::<Vec<_>>(),
@@ -233,4 +233,18 @@ fn when_the_folder_vanishes_the_window_says_so_keeps_the_edits_and_offers_anothe
     window.close();
     std::fs::rename(bench.path("gone"), bench.path("share")).unwrap();
     assert_spans(&Window::open(&bench, &path).confirmed(), &[(1.0, 2.0), (4.0, 5.0), (7.0, 8.0)]);
+}
+
+#[test]
+#[cfg(unix)]
+fn when_the_share_vanishes_the_window_says_so_until_the_labels_have_another_place() {
+    let bench = Bench::new();
+    let path = rodent(&bench, "share/m1.edf");
+    let mut window = Window::open(&bench, &path);
+    std::fs::rename(path.parent().unwrap(), bench.path("gone")).unwrap();
+    window.drag_time(2.0, 4.0);
+    assert!(window.shows("Not saving") && window.errors().concat().contains("not being saved"));
+    window.click("Save in my data folder");
+    assert!(window.shows("Saved") && window.errors().is_empty(), "{:?}", window.errors());
+    assert_spans(&window.confirmed(), &[(2.0, 4.0)]);
 }

@@ -93,7 +93,7 @@ impl Window {
     fn errors(&self) -> Vec<&str> {
         self.app()
             .notices
-            .0
+            .shown
             .iter()
             .filter(|notice| notice.severity == Severity::Error)
             .map(|notice| notice.text.as_str())

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use crate::app::App;
-use crate::app::message::{FileMessage, Purpose};
+use crate::app::message::FileMessage;
 use crate::app::session::Session;
-use crate::app::state::{Dialog, Severity};
+use crate::app::state::Severity;
 use crate::app::tasks::{Arrival, Kind};
 use crate::base::{Error, Result};
 use crate::jobs::background::Update;
@@ -72,6 +72,10 @@ impl App {
             }
             Arrival::Chosen(purpose, Some(path)) => self.handle(FileMessage::Chosen(purpose, path).into()),
             Arrival::Chosen(purpose, None) => self.ask_for_path(purpose),
+            Arrival::TrainingInputs(inputs) => {
+                self.training.form.added.extend(inputs.clone());
+                self.training.form.inputs.extend(inputs);
+            }
             Arrival::Training(event) => self.record_training(event),
             Arrival::Trained(trained) => {
                 self.training.is_shown = true;
@@ -101,15 +105,6 @@ impl App {
                 outcome.map_err(|error| if let Error::Usage(text) = error { Error::Failed(text) } else { error })
             }
             (_, outcome, _) => outcome,
-        }
-    }
-
-    pub(super) fn ask_for_path(&mut self, purpose: Purpose) {
-        // The export dialog has a field for the path already.
-        if purpose == Purpose::Export {
-            self.notices.info("This system has no file dialog: type the path instead");
-        } else {
-            self.dialog = Some(Dialog::Path { purpose, text: self.suggested_path(purpose).display().to_string() });
         }
     }
 }

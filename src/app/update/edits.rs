@@ -14,18 +14,7 @@ use crate::labels::{CONSENSUS, Verdict};
 impl App {
     /// Runs an edit, and keeps the status bar truthful about whether it was stored.
     pub(super) fn edit<T>(&mut self, edit: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
-        let was_saving = self.session()?.desk.opened.unsaved().is_none();
         let outcome = edit(self.session()?);
-        let unsaved = self
-            .session()?
-            .desk
-            .opened
-            .unsaved()
-            .map(|cause| format!("The labels are not being saved: {cause}. Choose another place for them below"));
-        unsaved
-            .filter(|_| was_saving)
-            .into_iter()
-            .for_each(|text| self.notices.add(crate::app::state::Severity::Error, text));
         match &outcome {
             Ok(_) => self.save_failure = None,
             Err(Error::Failed(cause) | Error::Unwritable(cause) | Error::Damaged(cause)) => {
@@ -38,7 +27,7 @@ impl App {
 
     pub(super) fn run_edit(&mut self, command: Command) -> Result<()> {
         if command == Command::Deselect {
-            self.notices.0.clear();
+            self.notices.shown.clear();
         }
         let Some(session) = &mut self.session else { return Ok(()) };
         let (options, desk) = (session.desk.options.clone(), &mut session.desk);

@@ -1,25 +1,18 @@
-//! Opening, importing and exporting.
+//! The File menu: importing, exporting, and what a chosen path is used for.
 
-use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::path::PathBuf;
+use std::time::Duration;
 
 use crate::app::App;
 use crate::app::command::Command;
-use crate::app::message::{FileMessage, Message, ModelMessage, Purpose};
-use crate::app::session::Session;
-use crate::app::state::{Asking, Dialog, Study};
+use crate::app::message::{FileMessage, Purpose};
+use crate::app::state::{Dialog, Study};
 use crate::app::tasks::{Arrival, Kind};
 use crate::base::{Error, Progress, Result, wording};
 use crate::files::{self, atomic};
-use crate::jobs::background::{Outbox, Update};
-use crate::jobs::study::Standing;
-use crate::jobs::{self, Opened, Workspace, report};
-use crate::labels::formats;
-use crate::recording::{self, Answers};
-
-/// Nobody dismisses a dialog this quickly, so the system had none to show.
-const NO_DIALOG_WITHIN: Duration = Duration::from_millis(400);
-const MODEL_EXTENSIONS: &[&str] = &["safetensors", "pt", "pth", "ckpt"];
+use crate::jobs::background::Update;
+use crate::jobs::{self, Opened, report};
+use crate::recording::Answers;
 
 impl App {
     pub(super) fn run_file_command(&mut self, command: Command) -> Result<()> {
@@ -59,6 +52,7 @@ impl App {
         match message {
             FileMessage::Browse(purpose) => self.browse(purpose),
             FileMessage::Chosen(purpose, path) => self.use_path(purpose, path),
+            FileMessage::Dropped(path) => self.take_dropped(path),
             FileMessage::Answer(path, answers) => self.open_with(answers, |_, _| Ok(vec![path])),
             FileMessage::PreviewImport(path, request) => {
                 let again = self.session()?.desk.opened.reopener();
@@ -117,66 +111,6 @@ impl App {
         }
     }
 
-    pub(super) fn suggested_path(&self, purpose: Purpose) -> PathBuf {
-        let near = self
-            .session
-            .as_ref()
-            .map(Session::path)
-            .or(self.settings.recent.first().map(PathBuf::as_path))
-            .unwrap_or(Path::new("./recording"));
-        let name = match purpose {
-            Purpose::Export => "labels.h5",
-            Purpose::Report => "report.html",
-            Purpose::Picture => "page.png",
-            _ => return atomic::folder_of(near).join(""),
-        };
-        let beside = near.with_file_name(format!("{}_{name}", wording::file_stem(near)));
-        if atomic::can_write_beside(&beside) {
-            beside
-        } else {
-            std::env::home_dir().unwrap_or_default().join(wording::file_name(&beside))
-        }
-    }
-
-    fn browse(&mut self, purpose: Purpose) -> Result<()> {
-        if !self.has_system_dialogs {
-            self.ask_for_path(purpose);
-            return Ok(());
-        }
-        let suggested = self.suggested_path(purpose);
-        self.spawn(Kind::Browse, "File dialog", move |_, _, outbox| {
-            let (dialog, began) = (rfd::FileDialog::new(), Instant::now());
-            let pick = |name, extensions: &[&str]| {
-                let both_cases: Vec<String> = extensions
-                    .iter()
-                    .flat_map(|extension| [(*extension).to_owned(), extension.to_uppercase()])
-                    .collect();
-                dialog
-                    .clone()
-                    .set_directory(&suggested)
-                    .add_filter(name, &both_cases)
-                    .add_filter("All files", &["*"])
-                    .pick_file()
-            };
-            let chosen = match purpose {
-                Purpose::Open | Purpose::TrainingInput => pick("Recordings", recording::EXTENSIONS),
-                Purpose::Import => pick("Labels", formats::IMPORT_EXTENSIONS),
-                Purpose::ImportModel => pick("Models", MODEL_EXTENSIONS),
-                Purpose::OpenFolder | Purpose::TrainingFolder | Purpose::StoreFolder => {
-                    dialog.set_directory(&suggested).pick_folder()
-                }
-                Purpose::Export | Purpose::Report | Purpose::Picture => dialog
-                    .set_directory(atomic::folder_of(&suggested))
-                    .set_file_name(wording::file_name(&suggested))
-                    .save_file(),
-            };
-            if chosen.is_some() || began.elapsed() < NO_DIALOG_WITHIN {
-                outbox.send(Arrival::Chosen(purpose, chosen));
-            }
-            Ok(())
-        })
-    }
-
     fn use_path(&mut self, purpose: Purpose, path: PathBuf) -> Result<()> {
         match purpose {
             Purpose::Open | Purpose::OpenFolder => self.open(vec![path])?,
@@ -199,122 +133,12 @@ impl App {
             Purpose::Picture => self.save_picture(path)?,
             Purpose::ImportModel => self.import_model(path)?,
             Purpose::TrainingInput | Purpose::TrainingFolder => {
-                for input in jobs::inputs::expand(&[path])? {
-                    self.training.form.added.push(input.clone());
-                    self.training.form.inputs.insert(input);
-                }
+                self.spawn(Kind::Browse, "Listing", move |_, _, outbox| {
+                    jobs::inputs::expand(&[path]).map(|inputs| outbox.send(Arrival::TrainingInputs(inputs)))
+                })?;
             }
         }
         Ok(())
-    }
-
-    /// Labels are imported, a model goes to the library, and the rest is opened.
-    pub(in crate::app) fn messages_for_dropped(&self, paths: Vec<PathBuf>) -> Vec<Message> {
-        let message = |path: PathBuf| {
-            let purpose = match files::extension(&path).as_str() {
-                extension if MODEL_EXTENSIONS.contains(&extension) => Purpose::ImportModel,
-                _ if self.session.is_some() && jobs::recognise::holds_only_labels(&path) => Purpose::Import,
-                _ => Purpose::Open,
-            };
-            FileMessage::Chosen(purpose, path).into()
-        };
-        paths.into_iter().map(message).take(1).collect()
-    }
-
-    pub(super) fn open(&mut self, paths: Vec<PathBuf>) -> Result<()> {
-        self.open_with(Answers::default(), move |_, _| jobs::inputs::expand(&paths))
-    }
-
-    /// Opens the first of the recordings that `list` gives. Several become the study.
-    fn open_with(
-        &mut self,
-        answers: Answers,
-        list: impl FnOnce(&Workspace, &Progress) -> Result<Vec<PathBuf>> + Send + 'static,
-    ) -> Result<()> {
-        self.save_now();
-        let wake = self.waker();
-        self.spawn(Kind::Open, "Opening", move |workspace, progress, outbox: &Outbox<Arrival>| {
-            let paths: Vec<PathBuf> = list(workspace, progress)?
-                .iter()
-                .map(|path| path.canonicalize().ok().filter(|_| !path.is_symlink()).unwrap_or(path.clone()))
-                .collect();
-            let Some(first) = paths.first().cloned() else { return Ok(()) };
-            if paths.len() > 1 {
-                outbox.send(Arrival::Study(paths));
-            }
-            progress.stage(format!("Opening {}", wording::file_name(&first)));
-            let workspace = Workspace { answers: answers.or(workspace.answers.clone()), ..workspace.clone() };
-            outbox.send(match Session::open(&first, &workspace, wake, progress) {
-                Err(Error::Unanswered(question)) => Arrival::Dialog(Dialog::Question(Box::new(Asking {
-                    path: first,
-                    question: *question,
-                    answered: workspace.answers,
-                    text: String::new(),
-                    selected: 0,
-                }))),
-                session => Arrival::Session(session?.into()),
-            });
-            Ok(())
-        })
-    }
-
-    pub(super) fn set_study(&mut self, paths: Vec<PathBuf>) -> Result<()> {
-        self.study = Study { paths, ..Study::default() };
-        self.survey()
-    }
-
-    /// Finds out how far each of the study's recordings has got.
-    pub(super) fn survey(&mut self) -> Result<()> {
-        let paths = if self.study.paths.len() > 1 { self.study.paths.clone() } else { Vec::new() };
-        let track = self.session.as_ref().map_or(crate::base::track::SWD.into(), |session| session.desk.track.clone());
-        self.spawn(Kind::Survey, "Surveying", move |workspace, progress, outbox| {
-            for path in paths {
-                progress.check()?;
-                let standing = Standing::read(&path, &track, workspace);
-                outbox.send(Arrival::Standing(path, standing));
-            }
-            Ok(())
-        })
-    }
-
-    pub(super) fn set_session(&mut self, session: Session) -> Result<()> {
-        self.save_now();
-        let path = session.path().to_owned();
-        if let Some(old) = self.session.replace(session) {
-            self.study.standings.insert(old.path().into(), Standing::of(&old.desk.opened, &old.desk.track));
-        }
-        if !self.study.paths.contains(&path) {
-            self.study = Study { paths: vec![path.clone()], ..Study::default() };
-        }
-        self.context
-            .send_viewport_cmd(egui::ViewportCommand::Title(format!("{} – Tracemark", wording::file_name(&path))));
-        self.settings.remember(path);
-        (self.save_failure, self.save_due) = (None, Some(Instant::now()));
-        // A finished run's figures would be taken for this recording's.
-        self.training.is_shown &= self.is_busy(Kind::Train) || self.awaited_difference.is_some();
-        if let Some(difference) = self.awaited_difference.take() {
-            self.handle(ModelMessage::ShowDifference(difference).into());
-        }
-        self.classify_demo()?;
-        self.measure_proposals()
-    }
-
-    fn open_next_unfinished(&mut self) -> Result<()> {
-        let (paths, here) = (&self.study.paths, self.session.as_ref().map(Session::path));
-        let after = paths.iter().position(|path| Some(path.as_path()) == here).map_or(0, |place| place + 1);
-        let is_unfinished = |path: &&PathBuf| {
-            Some(path.as_path()) != here
-                && self
-                    .study
-                    .standings
-                    .get(*path)
-                    .is_none_or(|standing| standing.as_ref().is_ok_and(|standing| !standing.is_finished()))
-        };
-        match paths[after..].iter().chain(&paths[..after]).find(is_unfinished) {
-            Some(next) => self.open(vec![next.clone()]),
-            None if paths.len() > 1 => Err(Error::Usage("Every other recording is finished".into())),
-            None => Err(Error::Usage("Open a folder to work through its recordings".into())),
-        }
     }
 
     fn save_picture(&mut self, path: PathBuf) -> Result<()> {

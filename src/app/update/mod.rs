@@ -1,12 +1,14 @@
 //! Applies messages and the jobs' results, one topic to a file.
 
 mod arrivals;
+mod browsing;
 mod detection;
 mod edits;
 mod files;
 mod gallery;
 mod models;
 mod navigation;
+mod opening;
 
 use super::App;
 use super::command::Command;
@@ -123,6 +125,8 @@ impl App {
     /// Brings up to date whatever follows from the state, just before it is drawn.
     pub(super) fn keep_up(&mut self) {
         let regained_focus = self.context.input(|input| input.events.contains(&egui::Event::WindowFocused(true)));
+        let unsaved = self.session.as_ref().and_then(|session| session.desk.opened.unsaved());
+        self.notices.follow_saving(unsaved);
         let Some(session) = &mut self.session else { return };
         let reloaded = if regained_focus { session.desk.reload_if_changed() } else { Ok(()) };
         session.focus.set(session.page, session.shown_names());

@@ -9,26 +9,26 @@ const MOST_SHOWN: usize = 4;
 
 pub fn stack(context: &egui::Context, notices: &mut Notices, over: Rect) {
     let now = Instant::now();
-    notices.0.retain(|notice| notice.until.is_none_or(|until| until > now));
+    notices.shown.retain(|notice| notice.until.is_none_or(|until| until > now));
     notices
-        .0
+        .shown
         .iter()
         .filter_map(|notice| notice.until)
         .min()
         .into_iter()
         .for_each(|until| context.request_repaint_after(until - now));
-    if notices.0.is_empty() {
+    if notices.shown.is_empty() {
         return;
     }
     let area = Area::new(egui::Id::unique("notices"))
         .order(Order::Tooltip)
         .pivot(Align2::CENTER_BOTTOM)
         .fixed_pos(over.center_bottom() - vec2(0.0, 34.0));
-    let (mut dismissed, first) = (None, notices.0.len().saturating_sub(MOST_SHOWN));
+    let (mut dismissed, first) = (None, notices.shown.len().saturating_sub(MOST_SHOWN));
     area.show(context, |ui| {
         let tokens = Tokens::of(ui);
         ui.set_max_width((over.width() - 60.0).clamp(200.0, 620.0));
-        for (number, notice) in notices.0.iter().enumerate().skip(first) {
+        for (number, notice) in notices.shown.iter().enumerate().skip(first) {
             let (colour, heading) = match notice.severity {
                 Severity::Info => (tokens.outline, None),
                 Severity::Warning => (tokens.warning, Some("Warning")),
@@ -54,6 +54,6 @@ pub fn stack(context: &egui::Context, notices: &mut Notices, over: Rect) {
         }
     });
     if let Some(number) = dismissed {
-        notices.0.remove(number);
+        notices.shown.remove(number);
     }
 }

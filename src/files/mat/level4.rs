@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{MAX_NODES, Struct, Value, text_of};
+use super::{Budget, MAX_NODES, Struct, Value, text_of};
 use crate::base::{Context, Result};
 use crate::files::SharedFile;
 use crate::files::array::{Array, Storage};
@@ -44,8 +44,9 @@ pub fn has_signature(head: &[u8]) -> bool {
 }
 
 pub fn read(file: Arc<SharedFile>, variables: &mut Struct) -> Result<()> {
-    let mut at = 0;
-    while at < file.length() && variables.0.len() < MAX_NODES {
+    let (mut at, mut budget) = (0, Budget::of(MAX_NODES));
+    while at < file.length() {
+        budget.count_node()?;
         let header = header(&file.read(at, HEADER_BYTES)?).context(|| format!("it is damaged at byte {at}"))?;
         at += HEADER_BYTES as u64;
         let name = Fields::little(&file.read(at, header.name_bytes)?).text(0, header.name_bytes)?;
@@ -54,7 +55,7 @@ pub fn read(file: Arc<SharedFile>, variables: &mut Struct) -> Result<()> {
         at += array.count() * header.encoding.width() as u64 * (1 + u64::from(header.is_complex));
         let value = match header.kind {
             NUMERIC if !header.is_complex => Value::Numbers(array),
-            TEXT => text_of(&array)?,
+            TEXT => text_of(&array, &mut budget)?,
             _ => Value::Other,
         };
         variables.0.push((name, value));

@@ -1,19 +1,20 @@
 //! Level 5, which MATLAB writes with `-v6` and `-v7`: nested, tagged elements, perhaps compressed.
 
 use std::fs::File;
-use std::io::{BufReader, Read, Seek, SeekFrom};
+use std::io::{BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
 use flate2::bufread::ZlibDecoder;
 
-use super::{MAX_DEPTH, MAX_NODES, Struct, Value, text_of, text_rows};
+use super::{Budget, MAX_DEPTH, MAX_NODES, Struct, Value, text_of, text_rows};
 use crate::base::{Context, Result, fail};
 use crate::files::SharedFile;
 use crate::files::array::{Array, Storage};
 use crate::files::binary::Fields;
 use crate::files::cache::Cache;
+use crate::files::limits::MAX_UNPACKED_MAT_BYTES;
 use crate::files::samples::Encoding;
 use crate::files::samples::NumberType::{F32, F64, I8, I16, I32, I64, U8, U16, U32, U64};
 
@@ -29,9 +30,14 @@ pub const DOUBLE_CLASS: u64 = 6;
 const FIRST_INTEGER_CLASS: u64 = 8;
 const LAST_INTEGER_CLASS: u64 = 15;
 const COMPLEX_FLAG: u64 = 0x800;
+const DAMAGED: &str = "a compressed variable is damaged";
 
 /// Compressed variables are unpacked in memory up to this total, and into the cache beyond it.
-const MAX_UNPACKED_BYTES: u64 = 32 << 20;
+const MAX_IN_MEMORY_BYTES: u64 = 32 << 20;
+/// MATLAB's names have up to 63 letters, and its arrays few dimensions.
+const MAX_NAME_BYTES: usize = 256;
+const MAX_DIMENSIONS: u64 = 256;
+const MAX_NAMES_BYTES: u64 = 1 << 22;
 
 pub fn has_signature(head: &[u8]) -> bool {
     matches!(head.get(124..HEADER_BYTES), Some(b"\x00\x01IM" | b"\x01\x00MI"))
@@ -51,46 +57,76 @@ impl Element {
 struct Parser {
     storage: Storage,
     big_endian: bool,
-    nodes: usize,
+    budget: Budget,
 }
 
 pub fn read(path: &Path, file: Arc<SharedFile>, cache: &Cache, variables: &mut Struct) -> Result<()> {
-    let big_endian = file.read(126, 2)? == b"MI";
-    let (mut rest, mut memory_left) = (HEADER_BYTES as u64..file.length(), MAX_UNPACKED_BYTES);
-    let mut outer = Parser { storage: Storage::File(file), big_endian, nodes: 0 };
+    let (mut rest, mut unpacked) = (HEADER_BYTES as u64..file.length(), Unpacked::default());
+    let mut parser = Parser::of(Storage::File(file.clone()))?;
     while rest.start + 8 <= rest.end {
-        let element = outer.next(&mut rest)?;
-        let variable = match element.kind {
-            MATRIX => outer.matrix(element.bytes, 0)?,
+        parser.storage = Storage::File(file.clone());
+        let mut element = parser.next(&mut rest)?;
+        match element.kind {
+            MATRIX => {}
             COMPRESSED => {
-                let storage = unpack(path, &element, big_endian, &mut memory_left, cache)?;
-                let mut inner = Parser { storage, big_endian, nodes: outer.nodes };
-                let matrix = inner.next(&mut (0..inner.storage.length()))?;
-                let variable = inner.matrix(matrix.bytes, 0)?;
-                outer.nodes = inner.nodes;
-                variable
+                parser.storage = unpack(path, &element, parser.big_endian, &mut unpacked, cache)?;
+                element = parser.next(&mut (0..parser.storage.length()))?;
             }
             _ => fail!("it is damaged at byte {}", element.bytes.start),
-        };
+        }
         // What has no name is MATLAB's own data on objects.
-        variables.0.extend(Some(variable).filter(|(name, _)| !name.is_empty()));
+        variables.0.extend(Some(parser.matrix(element.bytes, 0)?).filter(|(name, _)| !name.is_empty()));
     }
     Ok(())
 }
 
-/// Gives no more than the element inside says that it holds.
-fn unpack(path: &Path, element: &Element, big_endian: bool, memory_left: &mut u64, cache: &Cache) -> Result<Storage> {
-    let damaged = || "a compressed variable is damaged";
+/// The same file with no variable compressed, unless that would be larger than `max_bytes`.
+pub fn uncompressed(bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
+    let (mut rest, parser) = (HEADER_BYTES as u64..bytes.len() as u64, Parser::of(Storage::Memory(bytes.into()))?);
+    let mut plain = parser.storage.read(0, HEADER_BYTES)?;
+    while rest.start + 8 <= rest.end {
+        let (start, element) = (rest.start, parser.next(&mut rest)?);
+        if element.kind == COMPRESSED {
+            let packed = parser.bytes(&element, max_bytes)?;
+            let (length, mut stream) = inflating(&packed[..], parser.big_endian)?;
+            if plain.len() as u64 + length > max_bytes {
+                fail!("it unpacks to more than {} MB", max_bytes >> 20);
+            }
+            stream.read_to_end(&mut plain).context(|| DAMAGED)?;
+        } else {
+            plain.extend(parser.storage.read(start, (element.bytes.end - start) as usize)?);
+        }
+        plain.resize(plain.len().next_multiple_of(8), 0);
+    }
+    Ok(plain)
+}
+
+/// The length that the element inside claims, and that element, of which no more is given.
+fn inflating(packed: impl BufRead, big_endian: bool) -> Result<(u64, impl Read)> {
+    let (mut stream, mut tag) = (ZlibDecoder::new(packed), [0; 8]);
+    stream.read_exact(&mut tag).context(|| DAMAGED)?;
+    let length = Fields { bytes: &tag, big_endian }.count(4, U32)?;
+    Ok((length, Cursor::new(tag).chain(stream.take(length))))
+}
+
+#[derive(Default)]
+struct Unpacked {
+    in_memory_bytes: u64,
+    total_bytes: u64,
+}
+
+fn unpack(path: &Path, element: &Element, big_endian: bool, so_far: &mut Unpacked, cache: &Cache) -> Result<Storage> {
     let mut file = File::open(path)?;
     file.seek(SeekFrom::Start(element.bytes.start))?;
-    let (mut stream, mut tag) = (ZlibDecoder::new(BufReader::new(file.take(element.length()))), [0; 8]);
-    stream.read_exact(&mut tag).context(damaged)?;
-    let length = Fields { bytes: &tag, big_endian }.count(4, U32)?;
-    let mut whole = tag.as_slice().chain(stream.take(length));
-    if let Some(left) = memory_left.checked_sub(length) {
+    let (length, mut whole) = inflating(BufReader::new(file.take(element.length())), big_endian)?;
+    so_far.total_bytes += length;
+    if so_far.total_bytes > MAX_UNPACKED_MAT_BYTES {
+        fail!("it unpacks to more than {} GB", MAX_UNPACKED_MAT_BYTES as f64 / 1e9);
+    }
+    if so_far.in_memory_bytes + length <= MAX_IN_MEMORY_BYTES {
         let mut bytes = Vec::new();
-        whole.read_to_end(&mut bytes).context(damaged)?;
-        *memory_left = left;
+        whole.read_to_end(&mut bytes).context(|| DAMAGED)?;
+        so_far.in_memory_bytes += length;
         return Ok(Storage::Memory(bytes.into()));
     }
     let copy = cache.converted(path, &element.bytes.start.to_string(), |output| {
@@ -105,6 +141,10 @@ fn unpack(path: &Path, element: &Element, big_endian: bool, memory_left: &mut u6
 }
 
 impl Parser {
+    fn of(storage: Storage) -> Result<Self> {
+        Ok(Self { big_endian: storage.read(126, 2)? == b"MI", storage, budget: Budget::of(MAX_NODES) })
+    }
+
     /// Takes the first element off `rest`.
     fn next(&self, rest: &mut Range<u64>) -> Result<Element> {
         let tag = self.storage.read(rest.start, 8)?;
@@ -147,18 +187,22 @@ impl Parser {
     }
 
     fn counts(&self, rest: &mut Range<u64>) -> Result<Vec<u64>> {
-        Ok(self.array(&self.next(rest)?, None)?.values()?.iter().map(|&count| count as u64).collect())
+        let counts = self.array(&self.next(rest)?, None)?;
+        if counts.count() > MAX_DIMENSIONS {
+            fail!("it is damaged: a variable has {} dimensions", counts.count());
+        }
+        Ok(counts.values()?.iter().map(|&count| count as u64).collect())
     }
 
-    fn bytes(&self, element: &Element) -> Result<Vec<u8>> {
+    fn bytes(&self, element: &Element, max_bytes: u64) -> Result<Vec<u8>> {
+        if element.length() > max_bytes {
+            fail!("it is damaged: a part that can have {max_bytes} bytes claims {}", element.length());
+        }
         self.storage.read(element.bytes.start, element.length() as usize)
     }
 
     fn matrix(&mut self, mut rest: Range<u64>, depth: usize) -> Result<(String, Value)> {
-        self.nodes += 1;
-        if self.nodes > MAX_NODES {
-            fail!("it holds more than {MAX_NODES} variables, cells and fields");
-        }
+        self.budget.count_node()?;
         if rest.is_empty() || depth > MAX_DEPTH {
             return Ok((String::new(), Value::Other));
         }
@@ -168,8 +212,8 @@ impl Parser {
             return Ok((String::new(), Value::Other));
         }
         let shape = self.counts(&mut rest)?;
-        let name = self.bytes(&self.next(&mut rest)?)?;
-        let name = Fields::little(&name).text(0, name.len())?;
+        let name = self.bytes(&self.next(&mut rest)?, MAX_NAMES_BYTES)?;
+        let name = Fields::little(&name).text(0, name.len().min(MAX_NAME_BYTES))?;
         let count = shape.iter().fold(1_u64, |count, &size| count.saturating_mul(size));
         let value = match class {
             CELL_CLASS => Value::Cells((0..count).map(|_| self.child(&mut rest, depth)).collect::<Result<_>>()?),
@@ -191,20 +235,21 @@ impl Parser {
         Ok(self.matrix(self.next(rest)?.bytes, depth + 1)?.1)
     }
 
-    fn text(&self, element: &Element, rows: u64) -> Result<Value> {
+    fn text(&mut self, element: &Element, rows: u64) -> Result<Value> {
         let mut array = self.array(element, None)?;
-        if element.kind == UTF8 {
-            let characters: Vec<u32> = String::from_utf8_lossy(&self.bytes(element)?).chars().map(u32::from).collect();
+        if element.kind == UTF8 && self.budget.admits_text(element.length()) {
+            let characters: Vec<u32> =
+                String::from_utf8_lossy(&self.bytes(element, u64::MAX)?).chars().map(u32::from).collect();
             return Ok(text_rows(&characters, rows));
         }
         array.shape = vec![rows, array.count() / rows];
-        text_of(&array)
+        text_of(&array, &mut self.budget)
     }
 
     fn structs(&mut self, mut rest: Range<u64>, count: u64, depth: usize) -> Result<Value> {
         let width = self.counts(&mut rest)?.first().map_or(1, |&width| width.max(1) as usize);
-        let names = self.bytes(&self.next(&mut rest)?)?;
-        let names = names.chunks(width).map(|name| Fields::little(name).text(0, name.len()));
+        let names = self.bytes(&self.next(&mut rest)?, MAX_NAMES_BYTES)?;
+        let names = names.chunks(width).map(|name| Fields::little(name).text(0, name.len().min(MAX_NAME_BYTES)));
         let names = names.collect::<Result<Vec<String>>>()?;
         let mut structs = Vec::new();
         // Without fields, nothing in the file would bound the count.

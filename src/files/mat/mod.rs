@@ -7,14 +7,43 @@ pub mod writer;
 
 use std::path::Path;
 
+pub use level5::uncompressed;
+
 use super::array::Array;
 use super::cache::Cache;
 use super::{SharedFile, hdf};
-use crate::base::{Context, Result, wording};
+use crate::base::{Context, Result, fail, wording};
 
 /// What lies deeper is left out. FieldTrip nests its whole history.
 const MAX_DEPTH: usize = 12;
-const MAX_NODES: usize = 5_000_000;
+const MAX_NODES: u64 = 5_000_000;
+/// Text is the one kind of variable that is read as soon as it is found.
+const MAX_CHARACTERS: u64 = 1 << 24;
+
+/// What may still be read of a file's structure, however well it is compressed.
+struct Budget {
+    most_nodes: u64,
+    nodes: u64,
+    characters_left: u64,
+}
+
+impl Budget {
+    fn of(most_nodes: u64) -> Self {
+        Self { most_nodes, nodes: 0, characters_left: MAX_CHARACTERS }
+    }
+
+    fn count_node(&mut self) -> Result<()> {
+        self.nodes += 1;
+        if self.nodes > self.most_nodes {
+            fail!("it holds more than {} variables, cells and fields", self.most_nodes);
+        }
+        Ok(())
+    }
+
+    fn admits_text(&mut self, characters: u64) -> bool {
+        self.characters_left.checked_sub(characters).map(|left| self.characters_left = left).is_some()
+    }
+}
 
 #[derive(Clone)]
 pub enum Value {
@@ -33,9 +62,9 @@ pub struct Struct(pub Vec<(String, Value)>);
 
 impl Value {
     /// An HDF5 attribute that is text, or the first of its numbers.
-    pub fn of_attribute(location: &hdf5::Location, name: &str) -> Option<Self> {
-        let number = hdf::number_attribute(location, name).map(|number| Self::Numbers(Array::of_values(&[number])));
-        number.or_else(|| Some(Self::Text(hdf::texts_attribute(location, name)?)))
+    pub fn of_attribute(attribute: &hdf::Attribute) -> Option<Self> {
+        let number = attribute.number().map(|number| Self::Numbers(Array::of_values(&[number])));
+        number.or_else(|| Some(Self::Text(attribute.texts()?.to_vec())))
     }
 
     pub fn array(&self) -> Option<&Array> {
@@ -112,7 +141,7 @@ pub fn read(path: &Path, cache: &Cache) -> Result<(Struct, Option<String>)> {
     let file = SharedFile::open(path)?;
     let (head, mut variables) = (file.head(4096)?, Struct::default());
     let outcome = match () {
-        () if hdf::is_hdf5(&head) => return Ok((tree::read(&hdf::open(path)?)?, None)),
+        () if hdf::is_hdf5(&head) => return Ok((read_hdf5(path)?, None)),
         () if level5::has_signature(&head) => level5::read(path, file.into(), cache, &mut variables),
         () => level4::read(file.into(), &mut variables),
     };
@@ -124,6 +153,10 @@ pub fn read(path: &Path, cache: &Cache) -> Result<(Struct, Option<String>)> {
         }
         (outcome, _) => outcome.map(|()| (variables, None)),
     }
+}
+
+pub fn read_hdf5(path: &Path) -> Result<Struct> {
+    tree::read(&hdf::open(path)?)
 }
 
 /// Characters are stored column by column, and padded with spaces or zeros.
@@ -143,6 +176,9 @@ fn text_rows(characters: &[u32], rows: u64) -> Value {
     Value::Text((0..rows).map(row).collect())
 }
 
-fn text_of(array: &Array) -> Result<Value> {
+fn text_of(array: &Array, budget: &mut Budget) -> Result<Value> {
+    if !budget.admits_text(array.count()) {
+        return Ok(Value::Other);
+    }
     Ok(text_rows(&array.values()?.iter().map(|&code| code as u32).collect::<Vec<_>>(), array.rows()))
 }

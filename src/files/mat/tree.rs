@@ -1,95 +1,81 @@
 //! HDF5 groups as structs. MAT 7.3 adds text as 16-bit numbers, and cells and struct arrays as references.
 
-use hdf5::types::TypeDescriptor;
-use hdf5::{Dataset, File, Group, ObjectReference1, ReferencedObject};
-
-use super::{MAX_DEPTH, Struct, Value, text_of};
-use crate::base::{Result, fail};
+use super::{Budget, MAX_DEPTH, Struct, Value, text_of};
+use crate::base::Result;
 use crate::files::array::Array;
-use crate::files::hdf;
+use crate::files::hdf::{Kind, Node};
 
 /// References can form loops, which the limit on depth alone would leave exponential.
-const MAX_OBJECTS: usize = 1_000_000;
+const MAX_OBJECTS: u64 = 1_000_000;
 const MAX_TEXTS: usize = 1 << 16;
 
-struct Walker<'a> {
-    file: &'a File,
-    objects: usize,
-}
+struct Walker(Budget);
 
-pub fn read(file: &File) -> Result<Struct> {
-    let Value::Structs(root) = (Walker { file, objects: 0 }).group(file, 0)? else { return Ok(Struct::default()) };
+pub fn read(root: &Node) -> Result<Struct> {
+    let Value::Structs(root) = Walker(Budget::of(MAX_OBJECTS)).group(root, 0)? else { return Ok(Struct::default()) };
     Ok(root.into_iter().next().unwrap_or_default())
 }
 
-fn holds_references(dataset: &Dataset) -> bool {
-    matches!(dataset.dtype().and_then(|kind| kind.to_descriptor()), Ok(TypeDescriptor::Reference(_)))
-}
-
-impl Walker<'_> {
-    fn count(&mut self) -> Result<()> {
-        self.objects += 1;
-        if self.objects > MAX_OBJECTS {
-            fail!("it holds more than {MAX_OBJECTS} variables, cells and fields");
+impl Walker {
+    fn value(&mut self, node: Option<Node>, depth: usize) -> Result<Value> {
+        self.0.count_node()?;
+        match node {
+            Some(group) if group.kind() == Kind::Group => self.group(&group, depth + 1),
+            Some(dataset) => self.dataset(&dataset, depth),
+            None => Ok(Value::Other),
         }
-        Ok(())
     }
 
-    fn group(&mut self, group: &Group, depth: usize) -> Result<Value> {
-        self.count()?;
-        if depth > MAX_DEPTH || group.attr("MATLAB_sparse").is_ok() {
+    fn group(&mut self, group: &Node, depth: usize) -> Result<Value> {
+        if depth > MAX_DEPTH || group.attribute("MATLAB_sparse").is_some() {
             return Ok(Value::Other);
         }
         let (mut single, mut several) = (Struct::default(), Vec::<Struct>::new());
-        for name in hdf::own_members(group)?.into_iter().filter(|name| !name.starts_with('#')) {
-            let value = match (group.dataset(&name), group.group(&name)) {
-                (Ok(field), _) if holds_references(&field) && field.attr("MATLAB_class").is_err() => {
+        for name in group.own_members()?.into_iter().filter(|name| !name.starts_with('#')) {
+            match group.member(&name)? {
+                Some(field) if field.kind() == Kind::References && field.attribute("MATLAB_class").is_none() => {
                     let values = self.referenced(&field, depth)?;
                     several.resize_with(several.len().max(values.len()), Struct::default);
                     several.iter_mut().zip(values).for_each(|(one, value)| one.0.push((name.clone(), value)));
-                    continue;
                 }
-                (Ok(dataset), _) => self.dataset(&dataset, depth)?,
-                (_, Ok(inner)) => self.group(&inner, depth + 1)?,
-                _ => Value::Other,
-            };
-            single.0.push((name, value));
+                member => single.0.push((name, self.value(member, depth)?)),
+            }
         }
         if single.0.is_empty() && !several.is_empty() {
             return Ok(Value::Structs(several));
         }
-        for name in group.attr_names()?.into_iter().filter(|name| !name.starts_with("MATLAB_")) {
-            single.0.extend(Value::of_attribute(group, &name).map(|value| (name, value)));
+        for (name, attribute) in group.attributes().filter(|(name, _)| !name.starts_with("MATLAB_")) {
+            single.0.extend(Value::of_attribute(attribute).map(|value| (name.into(), value)));
         }
         Ok(Value::Structs(vec![single]))
     }
 
-    fn dataset(&mut self, dataset: &Dataset, depth: usize) -> Result<Value> {
-        self.count()?;
+    fn dataset(&mut self, dataset: &Node, depth: usize) -> Result<Value> {
         // The values of an empty array are its shape.
-        if dataset.attr("MATLAB_empty").is_ok() {
+        if dataset.attribute("MATLAB_empty").is_some() {
             return Ok(Value::Numbers(Array::of_values(&[])));
         }
-        if holds_references(dataset) {
+        if dataset.kind() == Kind::References {
             return Ok(Value::Cells(self.referenced(dataset, depth)?));
         }
         Ok(match Array::of_dataset(dataset) {
-            Some(array) if hdf::text_attribute(dataset, "MATLAB_class").as_deref() == Some("char") => text_of(&array)?,
+            Some(array) if dataset.text_attribute("MATLAB_class") == Some("char") => text_of(&array, &mut self.0)?,
             Some(array) => Value::Numbers(array),
-            None if dataset.size() <= MAX_TEXTS => hdf::read_texts(dataset).map_or(Value::Other, Value::Text),
+            None if dataset.size() <= MAX_TEXTS && self.0.admits_text(dataset.size() as u64) => {
+                dataset.texts().map_or(Value::Other, Value::Text)
+            }
             None => Value::Other,
         })
     }
 
-    fn referenced(&mut self, dataset: &Dataset, depth: usize) -> Result<Vec<Value>> {
-        if depth > MAX_DEPTH || dataset.size() > MAX_OBJECTS {
+    fn referenced(&mut self, dataset: &Node, depth: usize) -> Result<Vec<Value>> {
+        if depth > MAX_DEPTH || dataset.size() as u64 > MAX_OBJECTS {
             return Ok(Vec::new());
         }
-        let follow = |reference: &ObjectReference1| match self.file.dereference(reference) {
-            Ok(ReferencedObject::Dataset(dataset)) => self.dataset(&dataset, depth + 1),
-            Ok(ReferencedObject::Group(group)) => self.group(&group, depth + 1),
-            _ => Ok(Value::Other),
+        let follow = |index| match dataset.referenced(index)? {
+            Some(group) if group.kind() == Kind::Group => self.value(Some(group), depth),
+            other => self.value(other, depth + 1),
         };
-        hdf::read_values(dataset).unwrap_or_default().iter().map(follow).collect()
+        (0..dataset.size()).map(follow).collect()
     }
 }

@@ -40,6 +40,7 @@ pub fn of_epochs(
     if recording.duration_s() < 1.0 {
         fail!("{} is shorter than the second that an epoch needs", recording.name());
     }
+    track::check_epoch_count(recording.duration_s(), channels.len())?;
     for channel in channels {
         network.preprocessing.resampler(&channel.id, channel.rate_hz)?;
     }
@@ -56,7 +57,13 @@ pub fn of_epochs(
         tiles.into_iter().try_for_each(|tile| {
             deliver(output(model, &names[tile.channel], &names, tile.channel, tile.epochs.start, tile.probabilities))
         })
-    })
+    })?;
+    let defects = channels.iter().filter_map(|channel| recording.defect(channel, progress).transpose());
+    let defects = defects.collect::<Result<Vec<_>>>()?;
+    if !defects.is_empty() {
+        progress.warn(wording::list(defects));
+    }
+    Ok(())
 }
 
 pub fn of_clips(

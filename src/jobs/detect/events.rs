@@ -2,7 +2,7 @@
 
 use super::detector::LoadedNetwork;
 use super::{Detector, Method};
-use crate::base::{Progress, Result, Span, Spans, fail, track};
+use crate::base::{Progress, Result, Span, Spans, fail, track, wording};
 use crate::detect::{EventFinder, Found, noise, segments, sleep, twin_peaks};
 use crate::dsp::Series;
 use crate::labels::{Chunk, Event, Findings};
@@ -69,23 +69,33 @@ fn prepared<'a>(
         .bandwidth_warning(&channel.id, channel.rate_hz)
         .into_iter()
         .for_each(|warning| progress.warn(warning));
-    network.preprocessing.pieces(recording, channel, network.predictor.stride() as u64, MOST_WHOLE_SAMPLES, progress)
+    let stride = network.predictor.stride() as u64;
+    let pieces = network.preprocessing.pieces(recording, channel, stride, MOST_WHOLE_SAMPLES, progress)?;
+    recording.defect(channel, progress)?.into_iter().for_each(|defect| progress.warn(defect));
+    Ok(pieces)
 }
 
 fn by_rule(detector: &Detector, recording: &Recording, channel: &Channel, progress: &Progress) -> Result<Spans> {
     progress.stage(format!("Detecting {} on {}", detector.track, channel.id));
-    match detector.method {
+    let defect = recording.defect(channel, progress)?;
+    let found = match detector.method {
         Method::TwinPeaks(polarity) => twin_peaks::detect(recording, channel, polarity, progress),
         Method::Noise => noise::detect(recording, channel, progress),
         Method::Sleep => {
             let found = sleep::detect(recording, channel, &noise::detect(recording, channel, progress)?, progress)?;
-            if found.is_none() {
-                progress.warn(format!("no sleep was marked: the slow waves on {} have one level, not two, so sleep can't be told from wake", channel.id));
+            if found.is_none() && defect.is_none() {
+                progress.warn(format!(
+                    "no sleep was marked: in {} the slow waves on {} have one level, not two, so sleep can't be told from wake",
+                    wording::duration(recording.recorded().duration_s()),
+                    channel.id
+                ));
             }
             Ok(found.unwrap_or_default().intersection(&recording.recorded()))
         }
         Method::Events(..) | Method::Classes(_) => fail!("{} is not a rule", detector.id),
-    }
+    }?;
+    defect.into_iter().for_each(|defect| progress.warn(defect));
+    Ok(found)
 }
 
 impl Detector {

@@ -44,6 +44,8 @@ pub fn train(training: &Training, report: &mut dyn FnMut(Event)) -> Result<Train
     progress.stage("Checking the clips");
     let shelf = Shelf::new(own.iter().flat_map(ClipLabels::examples).collect(), preprocessing, progress)?;
 
+    shelf.check_teaches()?;
+
     progress.stage("Preparing earlier training data");
     let (mut earlier, mut simulated) = (Vec::new(), Simulated::default());
     for data in training.to_replay() {

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use hdf5::{File, Group, H5Type};
+use hdf5::File;
 
 use super::{Defaults, Fields, Origin, Reading, tidy_seconds};
 use crate::base::{Name, Result, SOFTWARE, fail};
-use crate::files::hdf;
-use crate::files::hdf_table::{Column, write_table};
+use crate::files::hdf::table::{Column, write_table};
+use crate::files::hdf::{self, Node};
 use crate::labels::{Label, Review};
 
 const FORMAT: &str = "tracemark-labels";
@@ -35,8 +35,8 @@ pub(super) const REVIEW_COLUMNS: [(&str, Column<Review>); 5] = [
 ];
 
 /// Whether this is an export, as against some other HDF5 file.
-pub fn is_export(file: &File) -> bool {
-    hdf::text_attribute(file, "format").as_deref() == Some(FORMAT)
+pub fn is_export(file: &Node) -> bool {
+    file.text_attribute("format") == Some(FORMAT)
 }
 
 /// `labels` is gone through twice and never held whole, since there can be millions.
@@ -61,30 +61,30 @@ pub fn write<I: Iterator<Item = Label>>(
 
 /// Hands out columns that all have one value per row.
 struct TableReader {
-    group: Group,
+    group: Node,
     rows: usize,
 }
 
 impl TableReader {
-    fn new(file: &File, name: &str) -> Result<Self> {
-        let Ok(group) = file.group(name) else { fail!("it has no group /{name}") };
-        Ok(Self { rows: hdf::dataset(&group, "onset_s")?.size(), group })
+    fn new(file: &Node, name: &str) -> Result<Self> {
+        let Some(group) = file.group(name)? else { fail!("it has no group /{name}") };
+        Ok(Self { rows: group.dataset("onset_s")?.size(), group })
     }
 
-    fn column<T>(&self, name: &str, read: fn(&hdf5::Container) -> Result<Vec<T>>) -> Result<Vec<T>> {
-        let values = read(&*hdf::dataset(&self.group, name)?)?;
+    fn column<T>(&self, name: &str, read: fn(&Node) -> Result<Vec<T>>) -> Result<Vec<T>> {
+        let values = read(&self.group.dataset(name)?)?;
         if values.len() != self.rows {
-            fail!("{}/{name} has {} values for {} onsets", self.group.name(), values.len(), self.rows);
+            fail!("/{}/{name} has {} values for {} onsets", self.group.path(), values.len(), self.rows);
         }
         Ok(values)
     }
 
-    fn numbers<T: H5Type>(&self, name: &str) -> Result<Vec<T>> {
-        self.column(name, hdf::read_values)
+    fn numbers(&self, name: &str) -> Result<Vec<f64>> {
+        self.column(name, Node::numbers)
     }
 
     fn texts(&self, name: &str) -> Result<Vec<String>> {
-        self.column(name, hdf::read_texts)
+        self.column(name, Node::texts)
     }
 }
 
@@ -94,25 +94,22 @@ fn cell(column: &[String], row: usize) -> Option<&str> {
 
 pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
     let file = hdf::open(path)?;
-    let version = hdf::number_attribute(&file, "format_version").unwrap_or(1.0);
+    let version = file.number_attribute("format_version").unwrap_or(1.0);
     if version > FORMAT_VERSION as f64 {
         fail!("it has format version {version}, from a newer Tracemark; this one reads up to {FORMAT_VERSION}");
     }
     let mut reading = Reading::default();
     let document = &mut reading.document;
-    document.subject = hdf::text_attribute(&file, "subject").filter(|subject| !subject.is_empty());
-    if let Ok(names) = file.attr("bad_channels")
-        && names.size() > 0
-    {
-        document.bad_channels = hdf::read_texts(&names)?.into_iter().map(Name::from).collect();
-    }
+    document.subject = file.text_attribute("subject").filter(|subject| !subject.is_empty()).map(Into::into);
+    let bad_channels = file.attribute("bad_channels").and_then(hdf::Attribute::texts).unwrap_or_default();
+    document.bad_channels = bad_channels.iter().map(|name| Name::from(name.as_str())).collect();
 
     let events = TableReader::new(&file, "events")?;
     let [track, class, channel, status, scorer, model, note] =
         ["track", "class", "channel", "status", "scorer", "model", "note"].map(|name| events.texts(name));
     let (track, class, channel, status, scorer, model, note) =
         (track?, class?, channel?, status?, scorer?, model?, note?);
-    let (confidence, bulk) = (events.numbers::<f32>("confidence")?, events.numbers::<u8>("bulk")?);
+    let (confidence, bulk) = (events.numbers("confidence")?, events.numbers("bulk")?);
     for (row, (onset_s, duration_s)) in
         events.numbers("onset_s")?.into_iter().zip(events.numbers("duration_s")?).enumerate()
     {
@@ -126,8 +123,8 @@ pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
             scorer: cell(&scorer, row),
             model: cell(&model, row),
             note: cell(&note, row),
-            confidence: confidence.get(row).copied(),
-            bulk: bulk.get(row).is_some_and(|&flag| flag != 0),
+            confidence: confidence.get(row).map(|&confidence| confidence as f32),
+            bulk: bulk.get(row).is_some_and(|&flag| flag != 0.0),
         };
         match fields.into_label(defaults) {
             Ok(label) => document.labels.push(label),

@@ -6,7 +6,8 @@ use super::columns;
 use super::times::{Scale, Time};
 use super::{Defaults, Listing};
 use crate::base::{Annotation, Error, Result, fail};
-use crate::files::table::{NumberStyle, Row, Table, column_key};
+use crate::files::number::NumberStyle;
+use crate::files::table::{Row, Table, column_key};
 
 /// Longer words first, since "onset" must not be taken for "on".
 const ENDINGS: [(&str, bool); 10] = [

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::Origin;
 use super::hdf5::{EVENT_COLUMNS, REVIEW_COLUMNS};
 use crate::base::{Result, SOFTWARE, fail};
-use crate::files::hdf_table::Column;
+use crate::files::hdf::table::Column;
 use crate::files::mat::writer::{self, Variable};
 use crate::labels::{Label, Review};
 

@@ -10,7 +10,7 @@ use jiff::tz::Offset;
 use super::hdf5::EVENT_COLUMNS;
 use super::{Origin, tidy_seconds};
 use crate::base::{Error, Name, Result, SOFTWARE};
-use crate::files::hdf_table::{Column, write_table};
+use crate::files::hdf::table::{Column, write_table};
 use crate::files::{clock, hdf};
 use crate::labels::Label;
 

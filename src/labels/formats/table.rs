@@ -7,7 +7,8 @@ use super::times::{Scale, Time, TimeUnit};
 use super::{Defaults, Listing, markers, mne};
 use crate::base::{Annotation, Context, Result, fail, wording};
 use crate::files::clock;
-use crate::files::table::{self, NumberStyle, Row, Table};
+use crate::files::number::NumberStyle;
+use crate::files::table::{self, Row, Table};
 
 pub fn has_header(content: &str) -> bool {
     Table::find(&without_mne_marks(content), &columns::is_header).is_ok_and(|table| table.is_some())

@@ -4,7 +4,7 @@ use jiff::civil::DateTime;
 
 use crate::base::{Context, Result, Span, fail, wording};
 use crate::files::clock::{self, DAY_S, UNIX_EPOCH};
-use crate::files::table::NumberStyle;
+use crate::files::number::NumberStyle;
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum TimeUnit {
@@ -58,8 +58,11 @@ impl Timeline {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Time {
     Number(f64),
-    /// Seconds, written with colons.
-    Colons(f64),
+    /// Written with colons. `08:01` is 481 s as a length, and one minute past eight as a time of day.
+    Colons {
+        elapsed_s: f64,
+        of_day_s: Option<f64>,
+    },
     Date(DateTime),
 }
 
@@ -67,7 +70,9 @@ impl Time {
     pub fn parse(cell: &str, style: NumberStyle) -> Option<Self> {
         let number = style.parse(cell).map(Self::Number);
         number
-            .or_else(|| clock::parse_time_s(cell).map(Self::Colons))
+            .or_else(|| {
+                Some(Self::Colons { elapsed_s: clock::parse_time_s(cell)?, of_day_s: clock::parse_time_of_day_s(cell) })
+            })
             .or_else(|| clock::parse_date_time(cell).map(Self::Date))
     }
 }
@@ -113,6 +118,12 @@ impl<'a> Scale<'a> {
             );
         }
         let clock_origin_s = clock_origin_s(onsets, unit, timeline)?;
+        let has_two_readings = |time: &Time| matches!(*time, Time::Colons { elapsed_s, of_day_s: Some(of_day_s) } if of_day_s >= 60.0 * elapsed_s);
+        if clock_origin_s.is_none() && unit.is_none() && !onsets.is_empty() && onsets.iter().all(has_two_readings) {
+            warnings.push(
+                "its times were read as minutes and seconds; for hours and minutes, write them as h:mm:ss".into(),
+            );
+        }
         Ok(Self { timeline, unit: unit.unwrap_or(TimeUnit::Seconds), date_origin, clock_origin_s, last_s: 0.0 })
     }
 
@@ -128,7 +139,7 @@ impl<'a> Scale<'a> {
             (Time::Number(count), TimeUnit::Samples) => {
                 count / self.timeline.rate_hz.context(|| "it counts samples, whose rate is not known")?
             }
-            (Time::Number(seconds) | Time::Colons(seconds), _) => seconds,
+            (Time::Number(seconds) | Time::Colons { elapsed_s: seconds, .. }, _) => seconds,
             (Time::Date(date), _) => fail!("{date} is a date, where a length of time belongs"),
         })
     }
@@ -136,7 +147,9 @@ impl<'a> Scale<'a> {
     pub fn time_s(&mut self, time: Time) -> Result<f64> {
         Ok(match (time, self.clock_origin_s) {
             (Time::Date(date), _) => clock::seconds_between(self.date_origin, date),
-            (Time::Colons(of_day_s), Some(origin_s)) => {
+            (Time::Colons { elapsed_s, of_day_s }, Some(origin_s)) => {
+                let of_day_s =
+                    of_day_s.context(|| format!("{} is not a time of day", wording::timestamp(elapsed_s, 0)))?;
                 let mut time_s = (of_day_s - origin_s).rem_euclid(DAY_S);
                 // In a recording of several days, the rows' order tells the day.
                 while time_s < self.last_s - 60.0
@@ -155,9 +168,11 @@ impl<'a> Scale<'a> {
 
 /// Times with colons are times of day if only that reading puts them inside the recording.
 fn clock_origin_s(onsets: &[Time], unit: Option<TimeUnit>, timeline: &Timeline) -> Result<Option<f64>> {
-    let times_s: Vec<f64> =
-        onsets.iter().filter_map(|time| if let Time::Colons(seconds) = time { Some(*seconds) } else { None }).collect();
-    let (origin_s, Some(&first_s)) = (timeline.start.map(clock::time_of_day_s), times_s.first()) else {
+    let readings =
+        |time: &Time| if let Time::Colons { elapsed_s, of_day_s } = *time { Some((elapsed_s, of_day_s)) } else { None };
+    let (elapsed_s, of_day_s): (Vec<f64>, Vec<Option<f64>>) = onsets.iter().filter_map(readings).unzip();
+    let of_day_s: Vec<f64> = of_day_s.into_iter().flatten().collect();
+    let (origin_s, Some(&first_s)) = (timeline.start.map(clock::time_of_day_s), of_day_s.first()) else {
         return Ok(None);
     };
     let (origin_s, duration_s) = match (unit, origin_s, timeline.duration_s()) {
@@ -168,14 +183,10 @@ fn clock_origin_s(onsets: &[Time], unit: Option<TimeUnit>, timeline: &Timeline) 
         (None, Some(origin_s), Some(duration_s)) if origin_s > 0.0 => (origin_s, duration_s),
         _ => return Ok(None),
     };
-    let inside = |origin_s: f64, period_s: f64| {
-        times_s
-            .iter()
-            .filter(|&&time_s| time_s < period_s && (time_s - origin_s).rem_euclid(period_s) <= duration_s)
-            .count()
-    };
-    let passes_midnight = times_s.windows(2).any(|pair| pair[0] - pair[1] > DAY_S / 2.0);
-    match inside(origin_s, DAY_S).cmp(&inside(0.0, f64::MAX)) {
+    let as_clock = of_day_s.iter().filter(|&&time_s| (time_s - origin_s).rem_euclid(DAY_S) <= duration_s).count();
+    let as_elapsed = elapsed_s.iter().filter(|&&time_s| time_s <= duration_s).count();
+    let passes_midnight = of_day_s.windows(2).any(|pair| pair[0] - pair[1] > DAY_S / 2.0);
+    match as_clock.cmp(&as_elapsed) {
         std::cmp::Ordering::Less => Ok(None),
         std::cmp::Ordering::Equal if !passes_midnight => fail!(
             "{} could be a time of day or the time since the recording began; say which with --time-unit clock or --time-unit elapsed",

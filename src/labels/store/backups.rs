@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Store;
+use super::{Location, Store};
 use crate::base::{Error, Result};
 use crate::files::atomic::{self, Existing};
 
@@ -15,6 +15,10 @@ fn copies_in(folder: &Path) -> Vec<PathBuf> {
     let mut copies: Vec<PathBuf> = paths.filter(|path| crate::files::extension(path) == "tracemark").collect();
     copies.sort_by(|a, b| b.cmp(a));
     copies
+}
+
+fn is_empty(path: &Path) -> bool {
+    path.metadata().is_ok_and(|file| file.len() == 0)
 }
 
 fn timestamp() -> String {
@@ -65,11 +69,17 @@ impl Store {
         Ok(store)
     }
 
+    /// `None` where there is none, or only the empty file that a full disk leaves of an attempt to make one.
+    pub fn existing(location: &Location) -> Result<Option<(Self, Option<String>)>> {
+        let was_begun = |path: &&Path| !is_empty(path) || !copies_in(location.backups()).is_empty();
+        location.existing().filter(was_begun).map(|path| Self::open_or_restore(path, location.backups())).transpose()
+    }
+
     /// A damaged store is put aside and replaced by its latest sound copy, with a notice that says so.
     pub fn open_or_restore(path: &Path, backups: &Path) -> Result<(Self, Option<String>)> {
         let copies = copies_in(backups);
         // To SQLite an empty file is a new database.
-        let was_emptied = !copies.is_empty() && path.metadata().is_ok_and(|file| file.len() == 0);
+        let was_emptied = !copies.is_empty() && is_empty(path);
         let cause = match if was_emptied {
             Err(Error::Damaged(format!("{} is empty", path.display())))
         } else {

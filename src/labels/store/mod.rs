@@ -119,6 +119,12 @@ impl Store {
         })
     }
 
+    /// As if the disk had no room beyond what the file has now.
+    #[cfg(test)]
+    pub fn stop_growing(&self) {
+        self.connection.pragma_update(None, "max_page_count", 1).unwrap();
+    }
+
     /// All of `work` is on disk when this returns, or none of it.
     fn write<T>(&mut self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
         let attempt = || -> Result<T> {

@@ -4,7 +4,7 @@ mod header;
 
 use std::ops::Range;
 
-use super::assembly::{Assembly, Piece};
+use super::assembly::{Assembly, MAX_PIECES, Piece};
 use super::channel::RateSource;
 use super::{Annotation, Recording};
 use crate::base::{Result, fail};
@@ -80,6 +80,9 @@ fn sweeps(header: &Header, synch: &[u8], frames: u64) -> Result<Vec<(f64, Range<
     let has_pauses = sweep_frames > 1 && header.start_to_start_s > sweep_frames as f64 * header.frame_s;
     if header.mode == GAP_FREE || !has_pauses {
         return Ok(vec![(0.0, 0..frames)]);
+    }
+    if frames / sweep_frames > MAX_PIECES as u64 {
+        fail!("it has more than {MAX_PIECES} sweeps");
     }
     let sweep = |number: u64| {
         (number as f64 * header.start_to_start_s, number * sweep_frames..((number + 1) * sweep_frames).min(frames))

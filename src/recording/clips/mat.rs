@@ -6,7 +6,9 @@ use matfile::{MatFile, NumericData};
 
 use super::MAX_CLIP_SAMPLES;
 use crate::base::{Context, Result, fail, wording};
-use crate::files::{SharedFile, hdf};
+use crate::files::{SharedFile, hdf, mat};
+
+const MAX_BYTES: u64 = 8 * MAX_CLIP_SAMPLES as u64;
 
 struct Variable {
     name: String,
@@ -17,11 +19,11 @@ struct Variable {
 /// The samples, and the rate if the file has a variable `fs`.
 pub fn read(path: &Path, wanted: Option<&str>) -> Result<(Vec<f32>, Option<f64>)> {
     let file = SharedFile::open(path)?;
-    if file.length() > 8 * MAX_CLIP_SAMPLES as u64 {
+    if file.length() > MAX_BYTES {
         fail!("it is too large for a clip");
     }
-    let bytes = file.head(usize::MAX)?;
-    let variables = if hdf::is_hdf5(&bytes) { level_7_3(path)? } else { level_5(&bytes)? };
+    let bytes = file.whole()?;
+    let variables = if hdf::is_hdf5(&bytes) { level_7_3(path)? } else { level_5(bytes)? };
     let named = |name: &str| variables.iter().find(|variable| variable.name.eq_ignore_ascii_case(name));
     let long: Vec<&Variable> = variables.iter().filter(|variable| variable.values.len() > 1).collect();
     let signal =
@@ -41,8 +43,10 @@ pub fn read(path: &Path, wanted: Option<&str>) -> Result<(Vec<f32>, Option<f64>)
     ))
 }
 
-fn level_5(bytes: &[u8]) -> Result<Vec<Variable>> {
-    let parsed = std::panic::catch_unwind(|| MatFile::parse(bytes).ok()).ok().flatten();
+fn level_5(bytes: Vec<u8>) -> Result<Vec<Variable>> {
+    // matfile would unpack without any limit.
+    let bytes = mat::uncompressed(bytes, MAX_BYTES).context(|| "it is damaged, or too large for a clip")?;
+    let parsed = std::panic::catch_unwind(|| MatFile::parse(&bytes[..]).ok()).ok().flatten();
     let file = parsed.context(|| "it is damaged, or not a MAT file of plain numeric arrays")?;
     let variable = |array: &matfile::Array| {
         macro_rules! real_parts {
@@ -59,17 +63,10 @@ fn level_5(bytes: &[u8]) -> Result<Vec<Variable>> {
 }
 
 fn level_7_3(path: &Path) -> Result<Vec<Variable>> {
-    let datasets = hdf::open(path)?.datasets()?;
-    let is_numeric = |dataset: &&hdf5::Dataset| {
-        dataset.size() <= MAX_CLIP_SAMPLES
-            && hdf::text_attribute(dataset, "MATLAB_class").is_none_or(|class| class != "char")
+    let variable = |(name, value): (String, mat::Value)| {
+        let array = value.array().filter(|array| array.count() <= MAX_CLIP_SAMPLES as u64)?;
+        let shape = array.shape.iter().map(|&size| size as usize).collect();
+        Some(array.values().map(|values| Variable { name, shape, values }))
     };
-    let variable = |dataset: &hdf5::Dataset| {
-        Some(Variable {
-            name: dataset.name().trim_start_matches('/').into(),
-            shape: dataset.shape(),
-            values: hdf::read_values(dataset).ok()?,
-        })
-    };
-    Ok(datasets.iter().filter(is_numeric).filter_map(variable).collect())
+    mat::read_hdf5(path)?.0.into_iter().filter_map(variable).collect()
 }

@@ -42,7 +42,7 @@ impl Clip {
 enum Storage {
     /// With the paths of its `segments.csv` files.
     Folder(Vec<PathBuf>),
-    Packed(hdf5::File),
+    Packed(crate::files::hdf::Node),
 }
 
 pub struct ClipSet {

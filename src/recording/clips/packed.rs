@@ -10,8 +10,8 @@ use super::{ClassNames, Clip, MAX_CLIP_SAMPLES, Storage};
 use crate::base::track::IEEG_CLASSES;
 use crate::base::{Name, Result, fail};
 use crate::dsp::Series;
-use crate::files::hdf;
-use crate::files::hdf_table::{Column, write_table};
+use crate::files::hdf::table::{Column, write_table};
+use crate::files::hdf::{self, Node};
 
 const INDEX: &str = "clips";
 
@@ -21,24 +21,24 @@ fn group_name(class: usize) -> String {
 
 pub fn holds_clips(path: &Path) -> bool {
     hdf::open_if_hdf5(path).is_some_and(|file| {
-        !file.link_exists("rec") && (0..IEEG_CLASSES.len()).any(|class| file.group(&group_name(class)).is_ok())
+        !file.has("rec") && (0..IEEG_CLASSES.len()).any(|class| matches!(file.group(&group_name(class)), Ok(Some(_))))
     })
 }
 
 pub(super) fn list(path: &Path, classes: &mut ClassNames) -> Result<(Vec<Clip>, Storage)> {
     let file = hdf::open(path)?;
     let mut origins = HashMap::new();
-    if let Ok(index) = file.group(INDEX) {
-        let column = |name| hdf::read_texts(&*hdf::dataset(&index, name)?);
+    if let Some(index) = file.group(INDEX)? {
+        let column = |name| index.dataset(name)?.texts();
         origins.extend(column("id")?.into_iter().zip(column("patient")?.into_iter().zip(column("site")?)));
     }
     let mut clips = Vec::new();
     for number in 0..IEEG_CLASSES.len() {
-        let Ok(group) = file.group(&group_name(number)) else { continue };
-        let stated = hdf::text_attribute(&group, "class")
-            .filter(|_| !classes.answers.class_map.contains_key(&number.to_string()));
-        let class = classes.in_table(&stated.unwrap_or(number.to_string()));
-        for name in group.member_names()? {
+        let Some(group) = file.group(&group_name(number))? else { continue };
+        let stated =
+            group.text_attribute("class").filter(|_| !classes.answers.class_map.contains_key(&number.to_string()));
+        let class = classes.in_table(stated.unwrap_or(&number.to_string()));
+        for name in group.members()? {
             let id = format!("{}/{name}", group_name(number));
             let (patient, site) = origins.remove(&id).unwrap_or_default();
             let [patient, site] = [patient, site].map(|text| (!text.is_empty()).then(|| Name::from(text)));
@@ -51,15 +51,15 @@ pub(super) fn list(path: &Path, classes: &mut ClassNames) -> Result<(Vec<Clip>, 
     Ok((clips, Storage::Packed(file)))
 }
 
-pub(super) fn read(file: &File, clip: &Clip) -> Result<(Vec<f32>, Option<f64>)> {
-    let dataset = hdf::dataset(file, &clip.id)?;
-    let rate_hz = hdf::number_attribute(&dataset, "fs");
+pub(super) fn read(file: &Node, clip: &Clip) -> Result<(Vec<f32>, Option<f64>)> {
+    let dataset = file.dataset(&clip.id)?;
+    let rate_hz = dataset.number_attribute("fs");
     if dataset.shape().iter().filter(|&&size| size != 1).count() != 1 {
         fail!("it has the shape {:?}, where one row or column is expected", dataset.shape());
     } else if dataset.size() > MAX_CLIP_SAMPLES {
         fail!("it is too large for a clip");
     }
-    Ok((hdf::read_values(&dataset)?, rate_hz))
+    Ok((dataset.numbers()?.iter().map(|&value| value as f32).collect(), rate_hz))
 }
 
 pub struct Packer {

@@ -2,7 +2,8 @@
 
 use crate::base::{Result, fail};
 use crate::files::clock::{self, UNIX_EPOCH};
-use crate::files::table::{self, NumberStyle};
+use crate::files::number::NumberStyle;
+use crate::files::table;
 
 /// How many of the last lines of the beginning are looked at. Headers come before them.
 const SAMPLED_LINES: usize = 200;

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::dialect::Dialect;
 use crate::files::clock::DAY_S;
-use crate::files::table::{NumberStyle, column_key};
+use crate::files::number::NumberStyle;
+use crate::files::table::column_key;
 
 const UNIX_EPOCH_EXCEL_DAY: f64 = 25_569.0;
 const RATE_KEYS: [&str; 7] =

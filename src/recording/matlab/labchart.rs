@@ -10,6 +10,7 @@ use crate::recording::channel::RateSource;
 use crate::recording::{Annotation, Recording};
 
 const UNIX_EPOCH_DATENUM: f64 = 719_529.0;
+const MAX_SETTINGS: usize = 256;
 
 pub fn recognises(variables: &Struct) -> bool {
     variables.has(&["data", "datastart", "dataend", "samplerate"])
@@ -64,6 +65,9 @@ pub fn read(variables: &Struct) -> Result<Recording> {
             match settings.iter_mut().find(|(setting, _)| *setting == (rates_hz[cell], unit)) {
                 Some((_, pieces)) => pieces.push(piece),
                 None => settings.push(((rates_hz[cell], unit), vec![piece])),
+            }
+            if settings.len() > MAX_SETTINGS {
+                fail!("channel {} has more than {MAX_SETTINGS} different rates and units", channel + 1);
             }
         }
         for ((rate_hz, unit), pieces) in settings {

@@ -52,14 +52,14 @@ struct Signal<'a> {
 
 impl Signal<'_> {
     fn is_plain_hdf5(&self) -> bool {
-        self.array.dataset().is_some_and(|dataset| dataset.attr("MATLAB_class").is_err())
+        self.array.dataset().is_some_and(|dataset| dataset.attribute("MATLAB_class").is_none())
     }
 
     /// What goes by one of `names`: among its attributes, or else in the nearest struct that has any.
     fn described(&self, names: &[&str]) -> Vec<Value> {
         let own = self.array.dataset().map(|dataset| {
-            let wanted = dataset.attr_names().unwrap_or_default().into_iter().filter(|name| is_among(name, names));
-            wanted.filter_map(|name| Value::of_attribute(dataset, &name)).collect()
+            let wanted = dataset.attributes().filter(|(name, _)| is_among(name, names));
+            wanted.filter_map(|(_, attribute)| Value::of_attribute(attribute)).collect()
         });
         let fields = |one: &&Struct| -> Vec<Value> {
             one.0.iter().filter(|(name, _)| is_among(name, names)).map(|(_, value)| value.clone()).collect()
@@ -101,7 +101,7 @@ fn gather<'a>(path: String, name: &'a str, value: &'a Value, around: &[&'a Struc
             let Some(matrix) = matrix else { return };
             let mut signal = Signal { path, name, array, matrix, around: around.to_vec() };
             if signal.is_plain_hdf5() {
-                signal.path = array.dataset().map(|dataset| dataset.name()).unwrap_or_default().replacen('/', "", 1);
+                signal.path = array.dataset().map(|dataset| dataset.path()).unwrap_or_default();
             }
             found.push(signal);
         }
@@ -140,8 +140,7 @@ fn choose<'a, 'b>(signals: &'b [Signal<'a>], wanted: Option<&str>) -> Result<Vec
     }
     // In HDF5, datasets that each carry a rate are the channels of one recording.
     let carries_rate = |signal: &&Signal| {
-        let attributes = signal.array.dataset().and_then(|dataset| dataset.attr_names().ok()).unwrap_or_default();
-        attributes.iter().any(|name| is_among(name, &RATE_NAMES))
+        signal.array.dataset().is_some_and(|dataset| dataset.attributes().any(|(name, _)| is_among(name, &RATE_NAMES)))
     };
     match only(&|signal| signal.name.eq_ignore_ascii_case("data") && !signal.path.ends_with('}')) {
         Some(data) => Ok(vec![data]),

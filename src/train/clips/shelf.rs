@@ -3,9 +3,10 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
+use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::base::{Name, Progress, Result, wording};
+use crate::base::{Name, Progress, Result, fail, wording};
 use crate::dsp::Series;
 use crate::models::Predictor;
 use crate::models::preprocess::Preprocessing;
@@ -44,6 +45,7 @@ pub struct Shelf<'a> {
     pub clip_length: usize,
     /// Of each example's samples, to find one clip under two names.
     pub(super) digests: Vec<u64>,
+    are_all_flat: bool,
     cache: Vec<OnceLock<Arc<[f32]>>>,
 }
 
@@ -51,17 +53,23 @@ impl<'a> Shelf<'a> {
     /// Reads every clip once. Those that can't be read are listed in a warning and left out.
     pub fn new(candidates: Vec<Example<'a>>, preprocessing: Preprocessing, progress: &Progress) -> Result<Self> {
         let (mut examples, mut digests, mut durations, mut failures) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let inspect = |example: &Example| -> Result<(u64, f32)> {
+        let mut are_all_flat = true;
+        let inspect = |example: &Example| -> Result<(u64, f32, bool)> {
             let (clip, mut hasher) = (example.source.clip(example.index)?, DefaultHasher::new());
             preprocessing.resampler(&example.origin, clip.rate_hz)?;
             bytemuck::cast_slice::<f32, u8>(&clip.values).hash(&mut hasher);
-            Ok((hasher.finish(), clip.span().duration_s() as f32))
+            Ok((
+                hasher.finish(),
+                clip.span().duration_s() as f32,
+                clip.values.iter().filter(|value| value.is_finite()).all_equal(),
+            ))
         };
         for (number, round) in candidates.chunks(ROUND).enumerate() {
             progress.advance((number * ROUND) as u64, candidates.len() as u64)?;
             for (example, inspected) in round.iter().zip(round.par_iter().map(inspect).collect::<Vec<_>>()) {
                 match inspected {
-                    Ok((digest, duration_s)) => {
+                    Ok((digest, duration_s, is_flat)) => {
+                        are_all_flat &= is_flat;
                         examples.push(example.clone());
                         digests.push(digest);
                         durations.push(duration_s);
@@ -77,7 +85,16 @@ impl<'a> Shelf<'a> {
             .round()
             .max(1.0) as usize;
         let cache = vec![OnceLock::new(); examples.len().min(CACHE_BYTES / (4 * clip_length))];
-        Ok(Self { examples, preprocessing, clip_length, digests, cache })
+        Ok(Self { examples, preprocessing, clip_length, digests, are_all_flat, cache })
+    }
+
+    pub fn check_teaches(&self) -> Result<()> {
+        if self.examples.is_empty() {
+            fail!("none of the labelled clips can be read");
+        } else if self.are_all_flat && !self.examples.iter().map(|example| example.class).all_equal() {
+            fail!("the labelled clips are all flat, so no model can tell their classes apart");
+        }
+        Ok(())
     }
 
     /// For clips that are looked at once.

@@ -4,8 +4,8 @@ use hdf5::types::{FixedUnicode, VarLenUnicode};
 use hdf5::{Dataset, Group, H5Type};
 use itertools::Itertools;
 
-use super::hdf;
 use crate::base::Result;
+use crate::files::hdf;
 
 const BLOCK_ROWS: usize = 1 << 14;
 /// From here on, short text has a fixed length and everything is compressed. Variable-length

@@ -1,5 +1,8 @@
 //! What the unit tests share.
 
+mod damage;
+mod readers;
+
 use std::path::{Path, PathBuf};
 
 use crate::base::Progress;

@@ -1,0 +1,33 @@
+//! Numbers as people write them.
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum NumberStyle {
+    Point,
+    Comma,
+}
+
+impl NumberStyle {
+    /// A finite number, perhaps with its thousands marked.
+    pub fn parse(self, cell: &str) -> Option<f64> {
+        let (decimal_mark, group_mark) = match self {
+            Self::Point => ('.', ','),
+            Self::Comma => (',', '.'),
+        };
+        let cell = cell.trim().replace('\u{2212}', "-");
+        let (whole, fraction) = cell.split_once(decimal_mark).unwrap_or((&cell, ""));
+        let groups: Vec<&str> = whole.split([group_mark, ' ', '\'', '\u{2019}', '\u{a0}', '\u{202f}']).collect();
+        if let [first, rest @ ..] = groups.as_slice()
+            && !rest.is_empty()
+        {
+            let first = first.trim_start_matches(['-', '+']);
+            let grouped = (1..=3).contains(&first.len())
+                && !first.starts_with('0')
+                && rest.iter().all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()));
+            if !grouped {
+                return None;
+            }
+        }
+        let point = if fraction.is_empty() { "" } else { "." };
+        format!("{}{point}{fraction}", groups.concat()).parse().ok().filter(|value: &f64| value.is_finite())
+    }
+}
