@@ -52,6 +52,8 @@ pub struct Digest {
     pub counts: [usize; 3],
     pub history: Vec<Entry>,
     pub estimate: Option<Estimate>,
+    pub unseen_decisions: usize,
+    /// With those on screen that are derived from them.
     pub bad_channels: BTreeSet<Name>,
     /// The longest label, which bounds the search for those on a page.
     pub longest_s: f64,
@@ -90,6 +92,7 @@ impl Session {
     pub fn open(
         path: &Path,
         workspace: &Workspace,
+        stays_blind: bool,
         wake: impl Fn() + Clone + Send + 'static,
         progress: &Progress,
     ) -> Result<Self> {
@@ -97,6 +100,7 @@ impl Session {
         let (material, subject) = (opened.material.clone(), opened.subject()?);
         let saved_place: Option<Place> = opened.store.setting(&place_key(&opened.scorer))?;
         let mut place = saved_place.clone().unwrap_or_default();
+        place.review.blind |= stays_blind;
         let (mut pages, mut patients) = (None, BTreeSet::new());
         match &material {
             Material::Recording(recording) => {
@@ -304,7 +308,11 @@ impl Session {
         }
         if earlier.is_none_or(|(revision, _)| revision != desk.revision) {
             self.digest.counts = desk.counts();
-            self.digest.bad_channels = desk.opened.book.bad_channels();
+            self.digest.unseen_decisions = desk.unseen_decisions();
+            let (is_bad, shown) =
+                (desk.opened.bad_channel_test(), self.channels.iter().map(|channel| channel.id.clone()));
+            self.digest.bad_channels =
+                shown.filter(|name| is_bad(name)).chain(desk.opened.book.bad_channels()).collect();
             self.digest.longest_s = desk.labels.iter().map(|label| label.span().duration_s()).fold(0.0, f64::max);
             self.digest.estimate = desk.spot_estimate()?;
             self.agreement =
@@ -313,7 +321,7 @@ impl Session {
         self.digest.history = desk
             .selection
             .span()
-            .map(|span| desk.opened.store.history(&desk.track, span))
+            .map(|span| desk.opened.store.history(&desk.track, desk.selection.channel().map(|name| &**name), span))
             .transpose()?
             .unwrap_or_default();
         self.digest.history.retain(|entry| !desk.options.blind || *entry.scorer == *desk.opened.scorer);

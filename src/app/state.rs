@@ -1,11 +1,13 @@
 //! The window's runtime state, apart from the open recording's.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::command::Command;
 use super::message::Purpose;
+use itertools::Itertools;
+
 use crate::base::Question;
 use crate::base::{Name, Result};
 use crate::jobs::evaluate::Evaluation;
@@ -129,8 +131,8 @@ pub enum Dialog {
 /// The training panel's options. They are edited in place, since nothing happens until Retrain is pressed.
 #[derive(Default)]
 pub struct TrainingForm {
-    /// Besides the open recording.
-    pub inputs: BTreeSet<PathBuf>,
+    /// What the scorer has ticked or unticked.
+    pub choices: BTreeMap<PathBuf, bool>,
     /// Offered besides the study's.
     pub added: Vec<PathBuf>,
     /// A new network of this family, where otherwise the model in use is fine-tuned.
@@ -143,6 +145,16 @@ pub struct TrainingForm {
 }
 
 impl TrainingForm {
+    /// What else could be learnt from, and whether it is: at first, all that has labels.
+    pub fn others(&self, study: &Study, open: &Path) -> Vec<(PathBuf, bool)> {
+        let has_labels =
+            |path: &PathBuf| matches!(study.standings.get(path), Some(Ok(standing)) if standing.has_labels());
+        let is_chosen =
+            |path: &PathBuf| self.choices.get(path).copied().unwrap_or(self.added.contains(path) || has_labels(path));
+        let paths = study.paths.iter().chain(&self.added).filter(|path| *path != open).unique();
+        paths.map(|path| (path.clone(), is_chosen(path))).collect()
+    }
+
     /// The family to train, and whether that is by fine-tuning.
     pub fn plan(&self, in_use: Option<&Card>, is_on_epochs: bool) -> (Family, bool) {
         let scratch = self.from_scratch.filter(|family| family.finds_events() != is_on_epochs);

@@ -31,10 +31,10 @@ pub enum Question {
     #[error("{} doesn't state its sampling rate; give it with --rate HZ", .0.name)]
     Rate(Candidate),
     #[error(
-        "several variables could be the signal ({}); name one with --variable NAME",
-        super::wording::list(.0.iter().map(|candidate| &candidate.name))
+        "in {file}, several variables could be the signal ({}); name one with --variable NAME",
+        super::wording::list(.candidates.iter().map(|candidate| &candidate.name))
     )]
-    Variable(Vec<Candidate>),
+    Variable { file: String, candidates: Vec<Candidate> },
 }
 
 /// Enough of a signal to recognise it by.

@@ -67,7 +67,12 @@ pub fn welch(samples: &[f32], rate_hz: f64, window_s: f64, bin_hz: f64) -> Optio
 
 /// The frequency of an event's rhythm, between 2 and 20 Hz.
 pub fn peak_frequency_hz(samples: &[f32], rate_hz: f64) -> Option<f64> {
-    let (density, bin_hz) = welch(samples, rate_hz, 2.0, 0.1)?;
+    const SLOW_HZ: f64 = 6.0;
+    let (mut density, bin_hz) = welch(samples, rate_hz, 2.0, 0.1)?;
+    // The background rises towards slow waves, and in sleep they would outweigh any rhythm.
+    for (bin, power) in density.iter_mut().enumerate().take((SLOW_HZ / bin_hz) as usize) {
+        *power *= (bin as f64 * bin_hz / SLOW_HZ).powi(2) as f32;
+    }
     let strongest = |low_hz: f64, high_hz: f64| {
         let bins = (low_hz.max(2.0) / bin_hz).ceil() as usize..((high_hz / bin_hz) as usize + 1).min(density.len());
         bins.max_by(|&a, &b| density[a].total_cmp(&density[b])).filter(|&bin| density[bin] > 0.0)
@@ -104,6 +109,8 @@ mod tests {
         };
         assert_eq!(mixture(&[(7.0, 0.3), (14.0, 1.0), (21.0, 0.5)]), 7.0);
         assert_eq!(mixture(&[(3.5, 0.3), (7.0, 1.0), (14.0, 0.5)]), 7.0);
+        assert_eq!(mixture(&[(2.1, 1.6), (7.0, 1.0), (14.0, 0.5)]), 7.0, "under the slow waves of sleep");
+        assert_eq!(mixture(&[(3.0, 1.0), (6.0, 0.4), (9.0, 0.3)]), 3.0);
     }
 
     #[test]

@@ -73,6 +73,7 @@ impl Opened {
             progress.warn(format!("the labels could not be backed up: {cause}"));
         }
         let mut opened = Self { material, store, book, scorer, workspace: workspace.clone(), safekeeping };
+        opened.note_bad_channels();
         opened.check_fingerprint(may_write, progress)?;
         if may_write && access != Access::SignalOnly {
             opened.edit_store(|store| store.set_setting(ANSWERS, &answers))?;
@@ -209,20 +210,34 @@ impl Opened {
         self.store.set_setting(SUBJECT, &Some(subject.trim()).filter(|subject| !subject.is_empty()))
     }
 
+    /// Tells whether a channel is marked as bad, or is derived from one that is.
+    pub fn bad_channel_test(&self) -> impl Fn(&str) -> bool + use<> {
+        let (marked, recording) = (self.book.bad_channels(), self.recording().ok().cloned());
+        move |name| {
+            let is_derived = |recording: &Arc<Recording>| marked.iter().any(|bad| recording.is_derived_from(name, bad));
+            marked.contains(name) || recording.as_ref().is_some_and(is_derived)
+        }
+    }
+
+    /// After they have changed: one bad channel would spoil the common average for all.
+    pub fn note_bad_channels(&self) {
+        self.recording().into_iter().for_each(|recording| recording.leave_out_of_average(self.book.bad_channels()));
+    }
+
     /// The channels that a track reads: those `named`, else the ones chosen last, else the first EEG
     /// channel, or all of them for iEEG. Bad channels are left out.
     pub fn channels_of(&self, track: &str, named: &[String]) -> Result<Vec<Channel>> {
-        let (recording, bad) = (self.recording()?, self.book.bad_channels());
+        let (recording, is_bad) = (self.recording()?, self.bad_channel_test());
         if !named.is_empty() {
             let channels = named.iter().map(|name| recording.channel(name)).collect::<Result<Vec<_>>>()?;
-            if let Some(channel) = channels.iter().find(|channel| bad.contains(&channel.id)) {
-                fail!("{} is marked as a bad channel", channel.id);
+            if let Some(channel) = channels.iter().find(|channel| is_bad(&channel.id)) {
+                fail!("{} is marked as a bad channel, or is derived from one", channel.id);
             }
             return Ok(itertools::Itertools::unique_by(channels.into_iter(), |channel| channel.id.clone()).collect());
         }
         let chosen: Option<String> = self.store.setting(&format!("channel.{track}"))?;
         let chosen = chosen.and_then(|name| recording.channel(&name).ok()).filter(|_| track != track::IEEG);
-        let usable = chosen.into_iter().chain(recording.eeg().cloned()).filter(|channel| !bad.contains(&channel.id));
+        let usable = chosen.into_iter().chain(recording.eeg().cloned()).filter(|channel| !is_bad(&channel.id));
         let channels: Vec<Channel> = usable.take(if track == track::IEEG { usize::MAX } else { 1 }).collect();
         if channels.is_empty() {
             fail!("{} has no good channel whose name suggests EEG; name one with --channel", recording.name());
@@ -254,13 +269,13 @@ impl Opened {
         {
             channels.extend(recording.eeg().map(|channel| channel.id.clone()));
         }
-        let bad = self.book.bad_channels();
+        let is_bad = self.bad_channel_test();
         channels.sort_unstable();
         channels.dedup();
         EpochGrid::new(
             &self.book,
             labels,
-            channels.into_iter().filter(|channel| !bad.contains(channel)),
+            channels.into_iter().filter(|channel| !is_bad(channel)),
             self.material.duration_s(),
         )
     }

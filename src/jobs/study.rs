@@ -54,6 +54,22 @@ impl Standing {
         })
     }
 
+    pub fn has_labels(&self) -> bool {
+        self.decided > 0 || self.reviewed_share > 0.0
+    }
+
+    /// In a few words. Those for a `blind` scorer tell nothing of what the model found.
+    pub fn state(&self, blind: bool) -> String {
+        match self {
+            Self { reviewed_share: 0.999.., open: 0, .. } => "reviewed".into(),
+            _ if blind => format!("{}% reviewed", (100.0 * self.reviewed_share + 1e-6).floor()),
+            Self { open: open @ 1.., .. } => format!("{open} open"),
+            Self { is_detected: false, .. } => "no detection yet".into(),
+            Self { decided: 0, .. } => "nothing proposed".into(),
+            _ => "all decided".into(),
+        }
+    }
+
     /// Wholly reviewed, or detected with every proposal decided.
     pub fn is_finished(&self) -> bool {
         self.open == 0 && (self.is_detected || self.reviewed_share > 0.999)

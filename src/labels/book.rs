@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::{Event, Findings, Label, Mark, Probabilities, Review, Ruling};
+use super::{Event, Findings, Label, Mark, Probabilities, Review, Ruling, Verdict};
 use crate::base::track;
 use crate::base::{Name, Span, Spans};
 
@@ -102,6 +102,18 @@ impl Book {
                 && review.channel.as_deref().is_none_or(|own| own == channel)
         };
         self.reviews().filter(applies).map(|review| review.span).collect()
+    }
+
+    /// What others have confirmed where `scorer` has decided nothing.
+    pub fn missing_from(&self, scorer: &str) -> Vec<Event> {
+        let (own, others): (Vec<_>, Vec<_>) = self.decisions().partition(|(_, ruling)| *ruling.scorer == *scorer);
+        let confirmed = others.into_iter().filter(|(_, ruling)| ruling.verdict == Verdict::Confirmed);
+        let (confirmed, own): (Vec<&Event>, Vec<&Event>) =
+            (confirmed.map(|(event, _)| event).collect(), own.into_iter().map(|(event, _)| event).collect());
+        // What is left of one whose shorter version was chosen is not missing.
+        let edges = |event: &Event| [event.span.start_s, event.span.end_s].map(f64::to_bits);
+        let whole: BTreeSet<_> = confirmed.iter().map(|event| edges(event)).collect();
+        still_open(confirmed, &own).into_iter().filter(|event| whole.contains(&edges(event))).collect()
     }
 
     /// A scorer's decisions laid over the latest proposals, sorted by onset.

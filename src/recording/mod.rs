@@ -15,14 +15,15 @@ mod open;
 mod stream;
 mod timestamps;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::RwLock;
 
 use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Annotation, Context, Result, Span, Spans, fail, wording};
+use crate::base::{Annotation, Context, Name, Result, Span, Spans, fail, wording};
 pub use channel::{Channel, RateSource, Run};
 pub use columns::looks_like_samples;
 pub use open::{EXTENSIONS, describe, has_signature, main_file, open};
@@ -96,6 +97,8 @@ pub struct Recording {
     /// One for each thing that had to be repaired.
     pub warnings: Vec<String>,
     source: Box<dyn Source>,
+    /// Shared, so that every thread derives the same signal from a name such as `A1-avg`.
+    left_out_of_average: RwLock<BTreeSet<Name>>,
 }
 
 impl Recording {
@@ -112,6 +115,7 @@ impl Recording {
             simulated: false,
             warnings: Vec::new(),
             source: Box::new(source),
+            left_out_of_average: RwLock::default(),
         }
     }
 

@@ -1,9 +1,12 @@
 //! Derived channels, and the montages made of them. `A-B` is A against B, and `A-avg` A against the common average.
 
+use std::collections::BTreeSet;
+use std::sync::PoisonError;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Channel, Recording};
-use crate::base::{Context, Result, wording};
+use crate::base::{Context, Name, Result, wording};
 
 const AVERAGE: &str = "avg";
 const DOUBLE_BANANA: [&[&str]; 5] = [
@@ -53,8 +56,21 @@ impl Recording {
     }
 
     fn against_average(&self, signal: &Channel) -> Option<Channel> {
-        let others: Vec<&Channel> = self.eeg().filter(|other| line_up(signal, other)).collect();
+        let left_out = self.left_out_of_average.read().unwrap_or_else(PoisonError::into_inner);
+        let others: Vec<&Channel> =
+            self.eeg().filter(|other| line_up(signal, other) && !left_out.contains(&other.id)).collect();
         against(signal, AVERAGE, others).filter(|derived| derived.references.len() > 1)
+    }
+
+    pub fn leave_out_of_average(&self, channels: BTreeSet<Name>) {
+        *self.left_out_of_average.write().unwrap_or_else(PoisonError::into_inner) = channels;
+    }
+
+    /// Whether `name` is a derived channel with `part` on one side.
+    pub fn is_derived_from(&self, name: &str, part: &str) -> bool {
+        let has_part = name.strip_prefix(part).is_some_and(|rest| rest.starts_with('-'))
+            || name.strip_suffix(part).is_some_and(|rest| rest.ends_with('-'));
+        has_part && self.recorded_channel(name).is_none()
     }
 
     pub fn eeg(&self) -> impl Iterator<Item = &Channel> {

@@ -27,3 +27,23 @@ fn a_batch_survives_a_bad_file_skips_what_is_done_and_shards() {
     );
     assert_eq!(lab.table("out/m2_events.tsv"), lab.rows("detect study/m2.edf --task swd"));
 }
+
+#[test]
+fn a_report_goes_past_what_it_cannot_use_and_says_what_its_rates_rest_on() {
+    let lab = Lab::new();
+    lab.labelled("study/a", "--kind rodent --hours 0.2 --seed 9005");
+    lab.ok("simulate --kind rodent --hours 0.2 --seed 9005 -o study/b.edf");
+    lab.ok("import study/b.edf study/b_events.tsv --scorer AB");
+    assert!(
+        lab.ok("report study --scorer AB -o r.csv").err.contains("left out of the report: a.edf has no labels by AB")
+    );
+
+    let mut mask = vec![0; 6000];
+    (0..5).for_each(|event| mask[1000 * event + 500..][..100].fill(1));
+    lab.rec("c.mat", &[0.0; 6000], 100.0, Some(&mask));
+    let reviewed: Vec<u8> = (0..6000).map(|sample| u8::from(sample < 1000)).collect();
+    let file = hdf5::File::open_rw(lab.path("c.mat")).unwrap();
+    file.new_dataset_builder().with_data(&reviewed).create("rec/reviewed").unwrap();
+    drop(file);
+    assert!(lab.ok("report c.mat -o r.csv").err.contains("10 s of reviewed time, which holds only 1 of the 5"));
+}

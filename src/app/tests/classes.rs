@@ -96,3 +96,37 @@ fn a_clip_set_asks_about_its_noise_folder_and_is_corrected_in_the_gallery() {
     window.close();
     assert!(Window::open(&bench, &bench.path("clips")).app().dialog.is_none(), "the answer is remembered");
 }
+
+#[test]
+fn a_bad_channel_stays_bad_in_every_montage_and_decisions_in_another_are_mentioned() {
+    use crate::app::message::ViewMessage;
+    use crate::recording::montage::Montage;
+    let bench = Bench::new();
+    let mut window = Window::detected(&bench, &ieeg(&bench));
+    let show = |window: &mut Window, montage| {
+        let display = crate::app::saved::Display { montage, ..window.session().display.clone() };
+        window.harness.state_mut().handle(ViewMessage::SetDisplay(display).into());
+        window.settle();
+    };
+    window.press(Key::Escape);
+    window.click_at(window.at(1.0, "LA1"), PointerButton::Primary, Modifiers::NONE);
+    window.press(Key::Num2);
+    window.press(Key::Home);
+    window.click_at(window.at(1.0, "LA3"), PointerButton::Primary, Modifiers::NONE);
+    assert!(window.session().digest.history.is_empty(), "the edit was on another channel");
+    window.click("The whole channel is bad");
+    window.press(Key::Num4);
+    assert!(window.shows("A bad channel has no classes") && window.session().digest.counts == [69, 1, 0]);
+
+    show(&mut window, Montage::Bipolar);
+    assert!(window.shows("1 decision on hidden channels") && window.session().desk.selection == Selection::Nothing);
+    assert!(window.session().digest.bad_channels.iter().map(|name| &**name).eq(["LA2-LA3", "LA3", "LA3-LA4"]));
+    window.press(Key::D);
+    window.settle();
+    assert_eq!(window.session().digest.counts, [50, 0, 0]);
+
+    show(&mut window, Montage::CommonAverage);
+    assert_eq!(window.session().lanes[0].references, [0, 1, 3, 4, 5, 6, 7]);
+    window.export(&bench.path("out.csv"), &[]);
+    assert!(window.shows("record which channels are bad (LA3)"));
+}

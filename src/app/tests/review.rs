@@ -144,6 +144,9 @@ fn a_second_scorer_works_blind_and_the_consensus_is_what_is_exported() {
     window.command("compare scorers");
     assert!(window.shows("0 of 3 disagreements settled") && window.shows("0.667"));
     window.click("Start the consensus");
+    let before = window.decisions();
+    window.press(Key::Delete);
+    assert!(window.shows("would change your own labels") && window.decisions() == before);
     for choice in ["Take CD's: SWD 3.5 s", "Take CD's: nothing", "Take CD's: SWD 2 s"] {
         window.click(choice);
     }
@@ -158,6 +161,36 @@ fn a_second_scorer_works_blind_and_the_consensus_is_what_is_exported() {
     let exported = crate::labels::formats::read(&bench.path("out.tsv"), &defaults).unwrap().document.labels;
     assert_spans(&exported.iter().map(Label::span).collect::<Vec<_>>(), &[(1.0, 3.0), (6.0, 9.5), (16.0, 18.0)]);
     assert!(exported.iter().all(|label| **label.scorer().unwrap() == *CONSENSUS));
+    assert!(!window.shows("the export lacks"));
+
+    window.click("Done");
+    window.press(Key::End);
+    window.drag_time(1190.0, 1192.0);
+    window.export(&bench.path("later.tsv"), &[]);
+    assert!(window.shows("no decision on 1 label that a scorer confirmed"));
+}
+
+#[test]
+fn in_a_folder_a_scorer_stays_blind_and_retraining_takes_all_that_has_labels() {
+    let bench = Bench::new();
+    let settings = Settings { rate_hz: 200, ..Settings::new(Kind::Rodent, 300, 9007) };
+    let paths = [
+        bench.labelled("study/a.edf", settings),
+        bench.simulate("study/b.edf", settings),
+        bench.simulate("study/c.edf", settings),
+    ];
+    let mut window = Window::open(&bench, &bench.path("study"));
+    window.command("detect in all");
+    window.settle();
+    window.press(Key::Escape);
+    assert!(window.shows(" open"));
+    window.command("blind");
+    window.click("b");
+    window.settle();
+    assert!(window.session().path() == paths[1] && window.session().desk.labels.is_empty());
+    assert!(window.shows("5 min · 0% reviewed") && window.session().page.start_s == 0.0);
+    let others = window.app().training.form.others(&window.app().study, &paths[1]);
+    assert_eq!(others, [(paths[0].clone(), true), (paths[2].clone(), false)]);
 }
 
 #[test]
@@ -179,7 +212,7 @@ fn a_folder_is_detected_as_a_whole_walked_by_key_and_reported_on() {
         assert!(!window.session().desk.queue.is_empty());
     }
     window.press(Key::N);
-    assert!(window.shows("Every other recording is finished") && window.shows("20 min · finished"));
+    assert!(window.shows("Every other recording is finished") && window.shows("20 min · all decided"));
 
     window.click("Subject name");
     window.enter("mouse 7");

@@ -72,10 +72,7 @@ impl App {
             }
             Arrival::Chosen(purpose, Some(path)) => self.handle(FileMessage::Chosen(purpose, path).into()),
             Arrival::Chosen(purpose, None) => self.ask_for_path(purpose),
-            Arrival::TrainingInputs(inputs) => {
-                self.training.form.added.extend(inputs.clone());
-                self.training.form.inputs.extend(inputs);
-            }
+            Arrival::TrainingInputs(inputs) => self.training.form.added.extend(inputs),
             Arrival::Training(event) => self.record_training(event),
             Arrival::Trained(trained) => {
                 self.training.is_shown = true;

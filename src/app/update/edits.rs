@@ -77,6 +77,11 @@ impl App {
     /// Decides on the selection, and goes on to the next proposal.
     fn decide(&mut self, decision: impl FnOnce(&mut Session) -> Result<()>) -> Result<()> {
         let session = self.session()?;
+        if session.agreement.is_some() {
+            return Err(Error::Usage(
+                "That would change your own labels. Take one scorer's version at the right, or press Done first".into(),
+            ));
+        }
         let before = session.desk.selection.clone();
         if let Some(span) = before.span().filter(|span| !span.meets(session.page)) {
             session.reveal(span, before.channel());

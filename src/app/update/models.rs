@@ -45,13 +45,8 @@ impl App {
 
     fn training_inputs(&mut self) -> Result<Vec<PathBuf>> {
         let open = self.session()?.path().to_owned();
-        let form = &self.training.form;
-        let others = form
-            .inputs
-            .iter()
-            .filter(|path| **path != open && (self.study.paths.contains(path) || form.added.contains(path)))
-            .cloned();
-        Ok([open.clone()].into_iter().chain(others).collect())
+        let others = self.training.form.others(&self.study, &open).into_iter();
+        Ok([open].into_iter().chain(others.filter(|(_, is_chosen)| *is_chosen).map(|(path, _)| path)).collect())
     }
 
     fn retrain(&mut self) -> Result<()> {

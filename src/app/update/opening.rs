@@ -42,7 +42,8 @@ impl App {
         list: impl FnOnce(&Workspace, &Progress) -> Result<Vec<PathBuf>> + Send + 'static,
     ) -> Result<()> {
         self.save_now();
-        let wake = self.waker();
+        let (wake, stays_blind) =
+            (self.waker(), self.session.as_ref().is_some_and(|session| session.desk.options.blind));
         self.spawn(Kind::Open, "Opening", move |workspace, progress, outbox: &Outbox<Arrival>| {
             let paths: Vec<PathBuf> = list(workspace, progress)?
                 .iter()
@@ -54,7 +55,7 @@ impl App {
             }
             progress.stage(format!("Opening {}", wording::file_name(&first)));
             let workspace = Workspace { answers: answers.or(workspace.answers.clone()), ..workspace.clone() };
-            outbox.send(match Session::open(&first, &workspace, wake, progress) {
+            outbox.send(match Session::open(&first, &workspace, stays_blind, wake, progress) {
                 Err(Error::Unanswered(question)) => Arrival::Dialog(Dialog::Question(Box::new(Asking {
                     path: first,
                     question: *question,

@@ -71,7 +71,7 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
         (.., Selection::Epochs { channels, epochs }) if session.gallery.is_none() => {
             ui.label(format!(
                 "{} on {}",
-                wording::count(epochs.len(), "epoch"),
+                wording::count(epochs.len() * channels.len(), "epoch"),
                 wording::count(channels.len(), "channel")
             ));
             classes(ui, app, session, None, messages);

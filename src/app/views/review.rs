@@ -24,6 +24,13 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
         controls(ui, app, session, messages);
     }
     if session.desk.is_on_epochs() {
+        if let count @ 1.. = session.digest.unseen_decisions {
+            let decisions = wording::count(count, "decision");
+            ui.colored_label(
+                Tokens::of(ui).warning,
+                format!("Not shown, but kept: {decisions} on hidden channels or in another montage."),
+            );
+        }
         ui.separator();
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| inspector::panel(ui, app, session, messages));
         return;

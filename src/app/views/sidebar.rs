@@ -9,7 +9,7 @@ use crate::app::message::{EditMessage, FileMessage, Messages, Purpose, ViewMessa
 use crate::app::saved::Display;
 use crate::app::session::Session;
 use crate::app::theme::Tokens;
-use crate::base::{track, wording};
+use crate::base::{Error, track, wording};
 use crate::jobs::review::Options;
 use crate::recording::Channel;
 
@@ -38,6 +38,7 @@ pub fn panel(ui: &mut Ui, app: &App, messages: &mut Messages) {
 }
 
 fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
+    let is_blind = app.session.as_ref().is_some_and(|session| session.desk.options.blind);
     for path in &app.study.paths {
         let open = app.session.as_ref().filter(|session| session.path() == path);
         let (share, detail) = match (open, app.study.standings.get(path)) {
@@ -52,25 +53,17 @@ fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
                 )
             }
             (None, Some(Ok(standing))) => {
-                let state = if standing.is_finished() {
-                    "finished".into()
-                } else if standing.is_detected {
-                    format!("{} open", standing.open)
-                } else {
-                    format!(
-                        "{} not detected",
-                        track::title(app.session.as_ref().map_or(track::SWD, |session| &session.desk.track))
-                    )
-                };
+                let state = standing.state(is_blind);
                 let subject = Some(&standing.subject)
                     .filter(|subject| **subject != wording::file_stem(path))
                     .map(|subject| format!("{subject} · "))
                     .unwrap_or_default();
                 (
-                    standing.progress(),
+                    if is_blind || !standing.has_labels() { standing.reviewed_share } else { standing.progress() },
                     format!("{subject}{} · {state}", standing.duration_s.map_or("clip set".into(), wording::duration)),
                 )
             }
+            (None, Some(Err(Error::Unanswered(_)))) => (0.0, "click to answer a question".into()),
             (None, Some(Err(_))) => (0.0, "can't be read".into()),
             (None, None) => (0.0, "…".into()),
         };

@@ -1,7 +1,6 @@
 //! What the next training run learns from, and how.
 
 use egui::{DragValue, Grid, RichText, Ui, emath::Numeric};
-use itertools::Itertools;
 
 use super::widgets::{choice, hint, pick};
 use crate::app::App;
@@ -29,21 +28,20 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     hint(ui, "Learn from");
     ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Truncate);
     ui.add_enabled(false, egui::Checkbox::new(&mut true, wording::file_name(session.path())));
-    let others: Vec<_> =
-        app.study.paths.iter().chain(&form.added).filter(|path| *path != session.path()).unique().cloned().collect();
-    for path in &others {
-        let mut is_chosen = form.inputs.contains(path);
+    let others = form.others(&app.study, session.path());
+    for (path, is_chosen) in &others {
+        let mut is_chosen = *is_chosen;
         let standing = app.study.standings.get(path).and_then(|standing| standing.as_ref().ok());
         let tip = standing.map_or(path.display().to_string(), |standing| {
             format!("Subject {}, {} decided", standing.subject, standing.decided)
         });
         if ui.checkbox(&mut is_chosen, wording::file_name(path)).on_hover_text(tip).changed() {
-            _ = if is_chosen { form.inputs.insert(path.clone()) } else { form.inputs.remove(path) };
+            form.choices.insert(path.clone(), is_chosen);
         }
     }
     ui.horizontal(|ui| {
         if others.len() > 1 && ui.small_button("All").clicked() {
-            form.inputs.extend(others);
+            form.choices.extend(others.into_iter().map(|(path, _)| (path, true)));
         }
         for (label, purpose) in [("Add a file…", Purpose::TrainingInput), ("Add a folder…", Purpose::TrainingFolder)]
         {

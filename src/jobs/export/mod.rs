@@ -14,7 +14,7 @@ use crate::files;
 use crate::files::atomic::{self, Existing};
 use crate::labels::epochs::{EpochGrid, epoch_event};
 use crate::labels::formats::{self, Format, Origin, bids};
-use crate::labels::{Label, Review, Ruling, Status, Verdict};
+use crate::labels::{CONSENSUS, Label, Review, Ruling, Status, Verdict};
 use crate::recording::clips::packed::Packer;
 use crate::recording::clips::segments_csv;
 use crate::recording::edf;
@@ -47,7 +47,8 @@ pub struct Request {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Summary {
     pub written: usize,
-    pub still_open: usize,
+    /// By track.
+    pub still_open: BTreeMap<Name, usize>,
     pub selection: Selection,
 }
 
@@ -55,10 +56,15 @@ impl std::fmt::Display for Summary {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         let fate = if self.selection == Selection::Confirmed { "left out" } else { "among them" };
         let written = wording::count(self.written, "label");
-        match self.still_open {
+        let tracks = wording::list(self.still_open.iter().map(|(track, count)| format!("{track}: {count}")));
+        match self.still_open.values().sum() {
             0 => write!(formatter, "Exported {written}; no proposal is still open"),
             open => {
-                write!(formatter, "Exported {written}; {} still open, and {fate}", wording::count(open, "proposal"))
+                write!(
+                    formatter,
+                    "Exported {written}; {} still open, and {fate} ({tracks})",
+                    wording::count(open, "proposal")
+                )
             }
         }
     }
@@ -80,9 +86,9 @@ impl<'a> Selected<'a> {
         let everyone = request.selection == Selection::All;
         let scorer = if everyone { opened.settled_scorer() } else { opened.deciding_scorer()? };
         let mut listed = opened.book.labels_of(|other| everyone || *other == *scorer);
-        let bad = opened.book.bad_channels();
+        let is_bad = opened.bad_channel_test();
         listed.retain(|label| {
-            everyone || !label.is_open() || label.event.channel.as_ref().is_none_or(|channel| !bad.contains(channel))
+            everyone || !label.is_open() || label.event.channel.as_ref().is_none_or(|channel| !is_bad(channel))
         });
         let grid = opened.epoch_grid(&listed);
         if let Material::Clips(set) = &opened.material
@@ -132,13 +138,41 @@ impl<'a> Selected<'a> {
         all.filter(move |label| is_wanted(label) && self.includes(&label.event.track, label.event.channel.as_ref()))
     }
 
-    fn still_open(&self) -> usize {
+    fn still_open(&self) -> BTreeMap<Name, usize> {
         let listed = self
             .listed
             .iter()
             .filter(|label| label.is_open() && self.includes(&label.event.track, label.event.channel.as_ref()));
         let channels = self.grid.channels().filter(|channel| self.includes(&track::IEEG.into(), Some(channel)));
-        listed.count() + channels.map(|channel| self.grid.unlisted_count(channel)).sum::<usize>()
+        let mut counts: BTreeMap<Name, usize> =
+            listed.counts_by(|label| label.event.track.clone()).into_iter().collect();
+        *counts.entry(track::IEEG.into()).or_default() +=
+            channels.map(|channel| self.grid.unlisted_count(channel)).sum::<usize>();
+        counts.retain(|_, count| *count > 0);
+        counts
+    }
+
+    /// What the file doesn't hold, and the user may take it to.
+    fn omissions(&self, format: Format) -> Vec<String> {
+        let (book, mut omissions) = (&self.opened.book, Vec::new());
+        if !book.bad_channels().is_empty() && ![Format::Hdf5, Format::Matlab].contains(&format) {
+            omissions.push(format!(
+                "only .h5 and .mat record which channels are bad ({})",
+                wording::list(book.bad_channels())
+            ));
+        }
+        if *self.scorer == *CONSENSUS && self.request.selection != Selection::All {
+            let missing = book
+                .missing_from(CONSENSUS)
+                .iter()
+                .filter(|event| self.includes(&event.track, event.channel.as_ref()))
+                .count();
+            omissions.extend((missing > 0).then(|| format!(
+                "the consensus has no decision on {} that a scorer confirmed, so the export lacks that; update it under Review, Compare scorers",
+                wording::count(missing, "label")
+            )));
+        }
+        omissions
     }
 
     /// Pages that were reviewed one after another come out as one span.
@@ -263,7 +297,7 @@ pub fn check_target(material: &Material, path: &Path) -> Result<()> {
         Material::Clips(set) => set.own_files().any(|own| files::same_file(own, path)),
     };
     if is_own {
-        fail!("{} is part of {} itself, and is never overwritten", path.display(), material.name());
+        fail!("{} is one of the files that are being labelled, and is never overwritten", path.display());
     } else if super::recognise::is_recording(path) && path.metadata()?.len() > 0 {
         fail!("{} looks like a recording, and is never overwritten", path.display());
     }
@@ -282,6 +316,7 @@ pub fn export(opened: &Opened, path: &Path, request: &Request, progress: &Progre
     if format == Format::Bids {
         bids::write_sidecar(path, progress)?;
     }
+    selected.omissions(format).into_iter().for_each(|omission| progress.warn(omission));
     let written = if format == Format::Szcore { selected.seizures().count() } else { selected.labels().count() };
     Ok(Summary { written, still_open: selected.still_open(), selection: request.selection })
 }

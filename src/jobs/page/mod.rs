@@ -92,6 +92,8 @@ pub struct Page {
 }
 
 struct Known {
+    /// A common average changes when a channel is marked as bad.
+    references: Vec<usize>,
     level: Level,
     summary: Summary,
 }
@@ -202,6 +204,11 @@ impl Answerer for PageReader {
         if std::mem::replace(&mut self.filters, request.filters) != request.filters {
             self.known.clear();
         }
+        for channel in &request.channels {
+            if self.known.get(&channel.id).is_some_and(|known| known.references != channel.references) {
+                self.known.remove(&channel.id);
+            }
+        }
         if self.known.len() > MOST_SUMMARIES {
             let hidden =
                 self.known.iter_mut().filter(|(id, _)| !request.channels.iter().any(|channel| channel.id == **id));
@@ -209,8 +216,11 @@ impl Answerer for PageReader {
         }
         let traces: HashMap<Name, Trace> =
             request.channels.iter().map(|channel| channel.id.clone()).zip(self.traces(request)?).collect();
-        for (id, trace) in &traces {
-            self.known.entry(id.clone()).or_insert(Known { level: trace.level, summary: Summary::default() });
+        for (channel, trace) in request.channels.iter().filter_map(|channel| Some((channel, traces.get(&channel.id)?)))
+        {
+            let known =
+                || Known { references: channel.references.clone(), level: trace.level, summary: Summary::default() };
+            self.known.entry(channel.id.clone()).or_insert_with(known);
         }
         let spectrogram = request
             .spectrogram

@@ -70,7 +70,7 @@ pub struct Report {
     pub track: Name,
     pub recordings: Vec<Summary>,
     pub subjects: Vec<Summary>,
-    /// Files that could not be opened.
+    /// Files that could not be opened or summed up.
     left_out: Vec<String>,
 }
 
@@ -85,18 +85,21 @@ pub fn compile(
     let (mut recordings, mut left_out, mut knows_track) = (Vec::new(), Vec::new(), **track == *track::IEEG);
     for (number, input) in inputs.iter().enumerate() {
         progress.advance(number as u64, inputs.len() as u64)?;
-        let opened = match Opened::open(input, workspace, Access::Read, progress) {
-            Err(error) if inputs.len() > 1 => {
+        let summary = Opened::open(input, workspace, Access::Read, progress).and_then(|opened| {
+            knows_track |= opened.book.tracks().contains(track);
+            Summary::of(&opened, track, channels, progress)
+        });
+        match summary {
+            Err(error) if inputs.len() > 1 && error != Error::Cancelled => {
                 progress.warn(format!("left out of the report: {error}"));
                 left_out.push(wording::file_name(input));
-                continue;
             }
-            opened => opened?,
-        };
-        knows_track |= opened.book.tracks().contains(track);
-        recordings.push(Summary::of(&opened, track, channels, progress)?);
+            summary => recordings.push(summary?),
+        }
     }
-    if !knows_track {
+    if recordings.is_empty() {
+        fail!("every recording had to be left out of the report");
+    } else if !knows_track {
         fail!("no recording that can be opened has a track called {track}");
     }
     let mut subjects: BTreeMap<&String, Summary> = BTreeMap::new();
@@ -177,6 +180,15 @@ impl Summary {
                 in_bulk: label.ruling.as_ref().is_some_and(|ruling| ruling.bulk),
                 note: label.event.note.clone(),
             });
+        }
+        let counted = summary.events.iter().filter(|event| event.in_reviewed_time).count();
+        if !reviewed.is_empty() && 2 * counted < summary.events.len() {
+            progress.warn(format!(
+                "{}: the rates come from {} of reviewed time, which holds only {counted} of the {} confirmed events; mark the rest as reviewed",
+                recording.name(),
+                wording::duration(reviewed.duration_s()),
+                summary.events.len()
+            ));
         }
         summary.models.extend(own.iter().filter_map(|label| label.event.model.clone()));
         summary.seizure_s =

@@ -27,12 +27,18 @@ impl Desk {
             .or_hint(|| "Select a label first: click one, or go to the next proposal")
     }
 
+    fn good<'a>(&self, channels: &'a [Name]) -> Result<Vec<&'a Name>> {
+        let is_bad = self.opened.bad_channel_test();
+        let good: Vec<&Name> = channels.iter().filter(|channel| !is_bad(channel)).collect();
+        Some(good).filter(|good| !good.is_empty()).or_hint(|| "A bad channel has no classes: mark it as good first")
+    }
+
     pub fn decide(&mut self, verdict: Verdict) -> Result<()> {
         self.edit(if verdict == Verdict::Confirmed { "accept" } else { "reject" }, |draft, desk| {
             let Selection::Epochs { channels, epochs } = &desk.selection else {
                 return Ok(desk.selected()?.iter().map(|label| draft.decide(label, verdict)).collect());
             };
-            for channel in channels {
+            for channel in desk.good(channels)? {
                 let open = desk.grid.open_runs(&desk.opened.book, channel, epochs.clone());
                 if verdict == Verdict::Confirmed {
                     draft.accept_open(open, false);
@@ -60,9 +66,9 @@ impl Desk {
             let Selection::Epochs { channels, epochs } = &desk.selection else {
                 return Ok(desk.selected()?.iter().map(|label| draft.set_class(label, class)).collect());
             };
-            channels
-                .iter()
-                .for_each(|channel| drop(draft.draw(epoch_event(channel, desk.grid.span_of(epochs.clone()), number))));
+            for channel in desk.good(channels)? {
+                draft.draw(epoch_event(channel, desk.grid.span_of(epochs.clone()), number));
+            }
             Ok(Vec::new())
         })
     }
@@ -134,7 +140,7 @@ impl Desk {
         let whole = Span::at(0.0, self.opened.material.duration_s());
         let page = page.intersection(whole).or_hint(|| "There is no signal on this page")?;
         self.edit(if page == whole { "mark all reviewed" } else { "review page" }, |draft, desk| {
-            let bad = desk.opened.book.bad_channels();
+            let is_bad = desk.opened.bad_channel_test();
             if desk.is_on_epochs() {
                 // An epoch counts for the page that has its middle.
                 let epochs = desk.grid.epochs_in(page);
@@ -143,9 +149,7 @@ impl Desk {
                 let (Some(&first), Some(&last)) = (epochs.first(), epochs.last()) else {
                     return Err(Error::Usage("Zoom out to see a whole epoch first".into()));
                 };
-                for channel in
-                    shown.iter().filter(|channel| !bad.contains(*channel) && !desk.grid.row(channel).is_empty())
-                {
+                for channel in shown.iter().filter(|channel| !is_bad(channel) && !desk.grid.row(channel).is_empty()) {
                     draft.accept_open(desk.grid.open_runs(&desk.opened.book, channel, first..last + 1), false);
                     draft.vouch(&desk.track, channel, desk.grid.span_of(first..last + 1));
                 }
@@ -159,11 +163,8 @@ impl Desk {
                     .any(|event| event.track == desk.track && event.channel.as_ref() == Some(channel))
             };
             let own = desk.channel_name()?;
-            for channel in shown
-                .iter()
-                .filter(|channel| **channel != own && !bad.contains(*channel))
-                .filter(proposed_on)
-                .chain([&own])
+            for channel in
+                shown.iter().filter(|channel| **channel != own && !is_bad(channel)).filter(proposed_on).chain([&own])
             {
                 // Nobody can vouch for proposals that they can't see.
                 if desk.options.blind {
@@ -194,6 +195,11 @@ impl Desk {
     }
 
     pub fn set_bad(&mut self, channel: &Name, bad: bool) -> Result<()> {
+        if !bad && !self.opened.book.bad_channels().contains(channel) {
+            return Err(Error::Usage(format!(
+                "{channel} is derived from a bad channel: mark that one as good, in the montage As recorded"
+            )));
+        }
         self.edit(&format!("mark {channel} as {}", if bad { "bad" } else { "good" }), |draft, _| {
             draft.set_bad(channel, bad);
             Ok(Vec::new())

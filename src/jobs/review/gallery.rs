@@ -66,9 +66,9 @@ impl Desk {
                 }
             }
             Material::Recording(_) if self.is_on_epochs() => {
-                let bad = self.opened.book.bad_channels();
+                let is_bad = self.opened.bad_channel_test();
                 let mut open = Vec::new();
-                for channel in self.grid_channels().iter().filter(|channel| !bad.contains(*channel)) {
+                for channel in self.grid_channels().iter().filter(|channel| !is_bad(channel)) {
                     let cells =
                         self.grid.row(channel).iter().enumerate().filter_map(|(epoch, cell)| Some((epoch, (*cell)?)));
                     let wanted = cells.filter(|(_, cell)| {

@@ -128,6 +128,11 @@ impl Desk {
 
     pub fn set_grid_channels(&mut self, channels: Vec<Name>) {
         if self.grid_channels != channels {
+            // The next key must not label what is no longer to be seen.
+            if matches!(&self.selection, Selection::Epochs { channels: selected, .. } if !selected.iter().all(|one| channels.contains(one)))
+            {
+                self.selection = Selection::Nothing;
+            }
             self.grid_channels = channels;
             self.rebuild_grid();
         }
@@ -136,6 +141,7 @@ impl Desk {
     /// After a change of options, scorer, channel or model.
     pub fn rebuild(&mut self) -> Result<()> {
         self.track = self.options.track.as_str().into();
+        self.opened.note_bad_channels();
         self.channel = self.opened.channel_of(&self.track, &[]).ok();
         self.rule = super::detect::last_run(&self.opened, &self.track)?.and_then(|run| run.rule);
         self.near_misses = self.find_near_misses();
@@ -161,9 +167,9 @@ impl Desk {
     fn refresh(&mut self) -> Result<()> {
         let (book, scorer, blind) = (&self.opened.book, &self.opened.scorer, self.options.blind);
         self.labels = book.labels(scorer);
-        let bad = book.bad_channels();
+        let is_bad = self.opened.bad_channel_test();
         self.labels.retain(|label| {
-            !label.is_open() || !(blind || label.event.channel.as_ref().is_some_and(|channel| bad.contains(channel)))
+            !label.is_open() || !(blind || label.event.channel.as_ref().is_some_and(|channel| is_bad(channel)))
         });
         if !self.near_misses.is_empty() {
             let taken: Spans =
@@ -317,7 +323,9 @@ impl Desk {
     pub fn counts(&self) -> [usize; 3] {
         let mut counts = [0; 3];
         if self.is_on_epochs() {
-            self.grid.cells().for_each(|cell| counts[cell.status as usize] += 1);
+            let is_bad = self.opened.bad_channel_test();
+            let rows = self.grid.channels().filter(|channel| !is_bad(channel)).map(|channel| self.grid.row(channel));
+            rows.flatten().flatten().for_each(|cell| counts[cell.status as usize] += 1);
         } else {
             self.labels
                 .iter()
@@ -325,6 +333,13 @@ impl Desk {
                 .for_each(|label| counts[label.status() as usize] += 1);
         }
         counts
+    }
+
+    /// The scorer's iEEG decisions on channels that are hidden, or that belong to another montage.
+    pub fn unseen_decisions(&self) -> usize {
+        let is_unseen = |channel: &Name| self.grid.row(channel).is_empty();
+        let decided = self.labels.iter().filter(|label| *label.event.track == *track::IEEG && !label.is_open());
+        decided.filter(|label| label.event.channel.as_ref().is_some_and(is_unseen)).count()
     }
 
     /// Of the time that has signal, from 0 to 1.

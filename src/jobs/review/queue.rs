@@ -124,7 +124,7 @@ impl Desk {
     /// By time it skips physiological epochs, which are nearly all of them.
     fn neighbouring_epoch(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
         let by_time = self.options.order == Order::Time;
-        let (bad, channels) = (self.opened.book.bad_channels(), self.grid_channels());
+        let (is_bad, channels) = (self.opened.bad_channel_test(), self.grid_channels());
         let rank = |channel: &Name, epoch| {
             if by_time { 0 } else { self.grid.cell(channel, epoch).map_or(0, |cell| (cell.confidence() * 255.0) as u8) }
         };
@@ -142,18 +142,16 @@ impl Desk {
         };
         let here = here.unwrap_or((0, if by_time { track::epochs_touching(page).start } else { 0 }, 0));
         let open = || {
-            channels.iter().enumerate().filter(|(_, channel)| !bad.contains(*channel)).flat_map(
-                move |(row, channel)| {
-                    let cells =
-                        self.grid.row(channel).iter().enumerate().filter_map(|(epoch, cell)| Some((epoch, (*cell)?)));
-                    let wanted = cells.filter(move |(_, cell)| {
-                        cell.status == Status::Proposed && !(by_time && cell.class() == track::PHYSIOLOGICAL)
-                    });
-                    wanted.map(move |(epoch, cell)| {
-                        (if by_time { 0 } else { (cell.confidence() * 255.0) as u8 }, epoch, row + 1)
-                    })
-                },
-            )
+            channels.iter().enumerate().filter(|(_, channel)| !is_bad(channel)).flat_map(move |(row, channel)| {
+                let cells =
+                    self.grid.row(channel).iter().enumerate().filter_map(|(epoch, cell)| Some((epoch, (*cell)?)));
+                let wanted = cells.filter(move |(_, cell)| {
+                    cell.status == Status::Proposed && !(by_time && cell.class() == track::PHYSIOLOGICAL)
+                });
+                wanted.map(move |(epoch, cell)| {
+                    (if by_time { 0 } else { (cell.confidence() * 255.0) as u8 }, epoch, row + 1)
+                })
+            })
         };
         let found = if forward {
             open().filter(|place| *place > here).min().or_else(|| open().min())

@@ -54,11 +54,12 @@ impl Store {
     }
 
     /// The edits that touched a stretch of a track, the latest first.
-    pub fn history(&self, track: &str, span: Span) -> Result<Vec<Entry>> {
+    pub fn history(&self, track: &str, channel: Option<&str>, span: Span) -> Result<Vec<Entry>> {
         let mut query = self.connection.prepare_cached(
             "SELECT DISTINCT edits.id, edits.scorer, made_at, action, state FROM edits
              JOIN edit_marks ON edit_id = edits.id JOIN marks ON mark_id = marks.id
-             WHERE class IS NOT NULL AND track = ? AND end_s > ? AND start_s < ? ORDER BY edits.id DESC LIMIT 20",
+             WHERE class IS NOT NULL AND track = ?1 AND end_s > ?2 AND start_s < ?3
+             AND (?4 IS NULL OR channel IS NULL OR channel = ?4) ORDER BY edits.id DESC LIMIT 20",
         )?;
         let entry = |row: &rusqlite::Row| {
             Ok(Entry {
@@ -68,7 +69,7 @@ impl Store {
                 is_undone: row.get::<_, String>(4)? != "done",
             })
         };
-        query.query_and_then((track, span.start_s + 1e-7, span.end_s - 1e-7), entry)?.collect()
+        query.query_and_then((track, span.start_s + 1e-7, span.end_s - 1e-7, channel), entry)?.collect()
     }
 
     /// The action that a step in this direction would undo or redo.

@@ -16,7 +16,7 @@ use crate::files::mat::{self, Struct, Value};
 
 pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     let (variables, warning) = mat::read(path, cache)?;
-    let attempt = known_layout(path, &variables, answers).unwrap_or_else(|| plain::read(&variables, answers));
+    let attempt = known_layout(path, &variables, answers).unwrap_or_else(|| plain::read(path, &variables, answers));
     let mut recording = match &warning {
         Some(warning) => attempt.context(|| warning)?,
         None => attempt?,

@@ -1,5 +1,6 @@
 //! A vector or matrix in a MAT or HDF5 file of no known layout.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use itertools::Itertools;
@@ -121,7 +122,7 @@ fn gather<'a>(path: String, name: &'a str, value: &'a Value, around: &[&'a Struc
     }
 }
 
-fn choose<'a, 'b>(signals: &'b [Signal<'a>], wanted: Option<&str>) -> Result<Vec<&'b Signal<'a>>> {
+fn choose<'a, 'b>(path: &Path, signals: &'b [Signal<'a>], wanted: Option<&str>) -> Result<Vec<&'b Signal<'a>>> {
     let only = |test: &dyn Fn(&Signal) -> bool| signals.iter().filter(|signal| test(signal)).exactly_one().ok();
     if let Some(wanted) = wanted {
         let spelling = |path: &str| path.trim_start_matches('/').replace('/', ".");
@@ -153,15 +154,17 @@ fn choose<'a, 'b>(signals: &'b [Signal<'a>], wanted: Option<&str>) -> Result<Vec
                 samples: signal.matrix.samples(),
                 first_samples: glimpse(signal.matrix.samples(), |samples| signal.matrix.read(0, samples)),
             });
-            Err(Error::Unanswered(Question::Variable(candidates.collect()).into()))
+            Err(Error::Unanswered(
+                Question::Variable { file: wording::file_name(path), candidates: candidates.collect() }.into(),
+            ))
         }
     }
 }
 
-pub fn read(variables: &Struct, answers: &Answers) -> Result<Recording> {
+pub fn read(path: &Path, variables: &Struct, answers: &Answers) -> Result<Recording> {
     let (mut signals, mut assembly) = (Vec::new(), Assembly::default());
     variables.0.iter().for_each(|(name, value)| gather(name.clone(), name, value, &[variables], &mut signals));
-    for signal in choose(&signals, answers.variable.as_deref())? {
+    for signal in choose(path, &signals, answers.variable.as_deref())? {
         signal.add_to(&mut assembly, answers)?;
     }
     Ok(assembly.finish())

@@ -10,6 +10,8 @@ use crate::train::{Recipe, SplitBy};
 
 /// Epochs of a recording are held out in blocks of this many, on all channels at once.
 const BLOCK_EPOCHS: usize = 10;
+/// For labels that lie so close together that one block would take most of them.
+const SHORT_BLOCK_EPOCHS: usize = 3;
 /// With fewer clips, holding some out would cost more than it tells.
 const FEWEST_CLIPS: usize = 40;
 const FEWEST_FOR_A_TEST: usize = 300;
@@ -24,8 +26,12 @@ pub struct Division {
     pub description: Option<String>,
 }
 
+fn block_name(example: &Example, block_epochs: usize) -> String {
+    example.epoch.map_or(example.origin.to_string(), |epoch| format!("{} {}", example.origin, epoch / block_epochs))
+}
+
 fn unit_name(example: &Example) -> String {
-    example.epoch.map_or(example.origin.to_string(), |epoch| format!("{} {}", example.origin, epoch / BLOCK_EPOCHS))
+    block_name(example, BLOCK_EPOCHS)
 }
 
 fn subject_name(example: &Example) -> String {
@@ -33,7 +39,12 @@ fn subject_name(example: &Example) -> String {
 }
 
 /// The part of each example. `None` if validation would get nothing.
-fn dealt(examples: &[&Example], group_of: fn(&Example) -> String, shares: [f64; 2], seed: u64) -> Option<Vec<Part>> {
+fn dealt(
+    examples: &[&Example],
+    group_of: impl Fn(&Example) -> String,
+    shares: [f64; 2],
+    seed: u64,
+) -> Option<Vec<Part>> {
     let mut counts: BTreeMap<String, [usize; CLASSES]> = BTreeMap::new();
     examples.iter().for_each(|example| counts.entry(group_of(example)).or_default()[example.class] += 1);
     // A few groups can't be dealt class by class.
@@ -64,9 +75,15 @@ fn dealt_by_subject(
     } else {
         "clip, so one patient can be on both sides"
     };
+    let held_share =
+        |parts: &[Part]| parts.iter().filter(|part| **part != Part::Training).count() as f64 / parts.len() as f64;
+    let by_blocks = |epochs| {
+        let parts = dealt(examples, |example| block_name(example, epochs), shares, seed)?;
+        (examples.len() >= FEWEST_CLIPS && held_share(&parts) <= shares[0] + shares[1] + 0.2).then_some((parts, finer))
+    };
     by_subject
         .map(|parts| (parts, "subject"))
-        .or_else(|| Some((dealt(examples, unit_name, shares, seed).filter(|_| examples.len() >= FEWEST_CLIPS)?, finer)))
+        .or_else(|| [BLOCK_EPOCHS, SHORT_BLOCK_EPOCHS].into_iter().find_map(by_blocks))
 }
 
 /// One whole site is the test, and the rest is split by subject.
@@ -182,6 +199,25 @@ mod tests {
         assert!(shared_groups(&divided(SplitBy::Clip, 400), 10) > 10);
         let by_site = divided(SplitBy::Site, 400);
         assert_eq!((by_site.test.len(), shared_groups(&by_site, 200)), (200, 0));
+    }
+
+    #[test]
+    fn a_few_reviewed_pages_are_mostly_trained_on() {
+        let clips: Vec<Series> = Vec::new();
+        let example = |index: usize| Example {
+            source: &clips,
+            index,
+            class: index % 2,
+            subject: None,
+            site: None,
+            origin: "a.edf".into(),
+            epoch: Some(index / 7),
+        };
+        let examples: Vec<Example> = (0..98).map(example).collect();
+        for seed in 0..8 {
+            let (parts, _) = dealt_by_subject(&Vec::from_iter(&examples), SplitBy::Subject, [0.2, 0.0], seed).unwrap();
+            assert!((14..=39).contains(&parts.iter().filter(|part| **part == Part::Validation).count()), "{seed}");
+        }
     }
 
     #[test]

@@ -20,6 +20,17 @@ fn typed_path(text: &str) -> PathBuf {
     text.strip_prefix("~/").zip(std::env::home_dir()).map_or(text.into(), |(rest, home)| home.join(rest))
 }
 
+/// Says what writing there would do, and returns whether it can be done.
+fn note_target(ui: &mut Ui, path: &Path) -> bool {
+    let has_folder = crate::files::atomic::folder_of(path).is_dir();
+    if !has_folder {
+        ui.colored_label(Tokens::of(ui).warning, "That folder doesn't exist.");
+    } else if path.exists() {
+        ui.colored_label(Tokens::of(ui).warning, format!("{} exists, and will be replaced.", wording::file_name(path)));
+    }
+    has_folder
+}
+
 pub fn path(ui: &mut Ui, purpose: Purpose, text: &mut String, messages: &mut Messages) -> bool {
     let (title, is_saving) = match purpose {
         Purpose::Open | Purpose::OpenFolder => ("Open a recording or folder", false),
@@ -40,7 +51,8 @@ pub fn path(ui: &mut Ui, purpose: Purpose, text: &mut String, messages: &mut Mes
     } else {
         "Save"
     };
-    buttons(ui, label, (is_saving || path.exists()).then_some(|| messages.send(FileMessage::Chosen(purpose, path))))
+    let is_usable = if is_saving { note_target(ui, &path) } else { path.exists() };
+    buttons(ui, label, is_usable.then_some(|| messages.send(FileMessage::Chosen(purpose, path))))
 }
 
 const TIME_UNITS: [(Option<TimeUnit>, &str); 7] = [
@@ -137,8 +149,9 @@ pub fn export(
         format == Some(Format::Hdf5),
         egui::Checkbox::new(&mut request.with_signal, "With the signal, as the papers' training code reads it"),
     );
-    let open = session.digest.counts[0];
-    if open > 0 && request.selection == Selection::Confirmed {
+    let (open, scorer) = (session.digest.counts[0], session.desk.opened.settled_scorer());
+    // The counts on screen are the working scorer's.
+    if open > 0 && scorer == session.desk.opened.scorer && request.selection == Selection::Confirmed {
         ui.colored_label(
             Tokens::of(ui).warning,
             format!(
@@ -149,9 +162,10 @@ pub fn export(
         );
     }
     if request.selection != Selection::All {
-        hint(ui, format!("The labels are those of {}.", session.desk.opened.settled_scorer()));
+        hint(ui, format!("Whose labels: {scorer}"));
     }
     let path = typed_path(text);
+    let has_folder = note_target(ui, &path);
     // The signal goes with one track, and a track of the user's own has to be named for that.
     let is_own_track = !session.desk.is_on_epochs() && !track::EVENT_TRACKS.contains(&&*session.desk.track);
     let request =
@@ -159,7 +173,7 @@ pub fn export(
     buttons(
         ui,
         if path.exists() { "Replace" } else { "Export" },
-        format.map(|_| || messages.send(FileMessage::Export(path, request))),
+        format.filter(|_| has_folder).map(|_| || messages.send(FileMessage::Export(path, request))),
     )
 }
 

@@ -27,7 +27,7 @@ pub fn ask(ui: &mut Ui, asking: &mut Asking, messages: &mut Messages) -> bool {
             preview(ui, signal, rate_hz);
             buttons(ui, "Open", rate_hz.map(|_| || send(Answers { rate_hz, ..Answers::default() })))
         }
-        Question::Variable(candidates) => {
+        Question::Variable { candidates, .. } => {
             let chosen = variable(ui, path, candidates, selected);
             buttons(ui, "Open", chosen.map(|name| || send(Answers { variable: Some(name), ..Answers::default() })))
         }
