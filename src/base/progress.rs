@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Error, Result};
+use super::{Error, Result, wording};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Report {
@@ -64,6 +64,13 @@ impl Progress {
 
     pub fn warn(&self, text: impl Into<String>) {
         (self.listener)(Report::Warning(text.into()));
+    }
+
+    /// One warning for all the clips that had to be left out, if any had.
+    pub fn warn_of_skipped_clips(&self, causes: &[Error]) {
+        if !causes.is_empty() {
+            self.warn(format!("{} skipped: {}", wording::count(causes.len(), "clip"), wording::list(causes)));
+        }
     }
 
     /// Fails with [`Error::Cancelled`] once the job should stop.

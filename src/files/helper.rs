@@ -18,8 +18,8 @@ use crate::base::{Error, Result, fail};
 const ARGUMENT: &str = "--read-for-parent";
 /// Long enough for a sleeping disk to wake.
 pub const PATIENCE: Duration = Duration::from_secs(60);
-/// A helper with nothing to do lets go of its file, so that it can be replaced.
-const HOLD: Duration = Duration::from_secs(1);
+/// A helper with nothing to do lets go of its file. On Windows nothing can replace the file until then.
+const HOLD: Duration = Duration::from_millis(if cfg!(windows) { 1 } else { 1000 });
 /// Several readers try each file, and only the first should have to wait for a helper that is stuck.
 const GRUDGE: Duration = Duration::from_secs(60);
 const DONE: u8 = 0;

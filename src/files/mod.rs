@@ -21,6 +21,7 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 
+use crate::base::{Result, fail};
 pub use home::Home;
 pub use shared_file::SharedFile;
 
@@ -41,6 +42,14 @@ pub fn companion(header: &Path, stated: &str) -> Option<PathBuf> {
     let name = stated.rsplit(['/', '\\', ':']).next().unwrap_or_default().replace("$b", &stem);
     let renamed = Path::new(&name).extension().map(|extension| header.with_extension(extension));
     [header.with_file_name(&name)].into_iter().chain(renamed).find(|path| path.is_file())
+}
+
+/// For Tracemark's own files.
+pub fn check_format_version(found: u64, known: u64) -> Result<()> {
+    if found > known {
+        fail!("it has format version {found}, from a newer Tracemark; this one reads up to {known}");
+    }
+    Ok(())
 }
 
 /// Whether both paths lead to one existing file.

@@ -110,7 +110,7 @@ pub fn contained<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         Err(Error::Failed(format!(
-            "it ended unexpectedly ({}); no label was harmed",
+            "it ended unexpectedly ({}); no label was harmed, and crashes.log in the data folder has the details",
             text.unwrap_or("no reason given")
         )))
     })

@@ -146,9 +146,7 @@ impl ClipLabels {
                 }
             }
         }
-        if !failures.is_empty() {
-            progress.warn(format!("{} skipped: {}", wording::count(failures.len(), "clip"), wording::list(failures)));
-        }
+        progress.warn_of_skipped_clips(&failures);
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Context, Result, fail};
+use crate::base::{Context, Result};
 use crate::files::Home;
 use crate::files::atomic::{self, Existing};
 use crate::models::DeviceChoice;
@@ -45,15 +45,10 @@ impl Settings {
         if !path.exists() {
             return Ok(Self::default());
         }
-        let attempt = || {
+        let attempt = || -> Result<Self> {
             let json: serde_json::Value = serde_json::from_slice(&std::fs::read(&path)?)?;
-            if let Some(version) = json
-                .get("format_version")
-                .and_then(serde_json::Value::as_u64)
-                .filter(|&version| version > FORMAT_VERSION.into())
-            {
-                fail!("it has format version {version}, from a newer Tracemark; this one reads up to {FORMAT_VERSION}");
-            }
+            let version = json.get("format_version").and_then(serde_json::Value::as_u64);
+            crate::files::check_format_version(version.unwrap_or_default(), FORMAT_VERSION.into())?;
             Ok(serde_json::from_value(json)?)
         };
         attempt().context(|| format!("the settings in {} are not in use", path.display()))

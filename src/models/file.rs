@@ -74,9 +74,7 @@ pub fn unpack<T: DeserializeOwned>(key: &str, bytes: &[u8]) -> Result<(T, Weight
     let json = json.context(|| "it is a safetensors file, but has no Tracemark model card")?;
     let version =
         serde_json::from_str::<Versioned<serde_json::Value>>(json).context(|| "its card is damaged")?.format_version;
-    if version > FORMAT_VERSION {
-        fail!("it has format version {version}, from a newer Tracemark; this one reads up to {FORMAT_VERSION}");
-    }
+    crate::files::check_format_version(version.into(), FORMAT_VERSION.into())?;
     let description = serde_json::from_str(json).context(|| "its card is damaged")?;
     let mut arrays = Weights::new();
     for (name, view) in SafeTensors::deserialize(bytes).map_err(damaged)?.tensors() {

@@ -101,9 +101,7 @@ pub fn of_clips(
     if let Some(failure) = failures.first().filter(|_| failures.len() == set.clips.len()) {
         fail!("no clip could be classified: {failure}");
     }
-    if !failures.is_empty() {
-        progress.warn(format!("{} skipped: {}", wording::count(failures.len(), "clip"), wording::list(failures)));
-    }
+    progress.warn_of_skipped_clips(&failures);
     Ok(())
 }
 

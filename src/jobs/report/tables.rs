@@ -135,7 +135,7 @@ impl Report {
             ),
             (
                 !self.left_out.is_empty(),
-                format!("Left out, since they could not be opened: {}.", self.left_out.join(", ")),
+                format!("Left out, since they could not be used: {}.", self.left_out.join(", ")),
             ),
             (!models.is_empty(), format!("Proposed by {models}.")),
             (models.contains("-starter@"), "The starter models were trained on simulated signal.".into()),

@@ -95,9 +95,7 @@ fn cell(column: &[String], row: usize) -> Option<&str> {
 pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
     let file = hdf::open(path)?;
     let version = file.number_attribute("format_version").unwrap_or(1.0);
-    if version > FORMAT_VERSION as f64 {
-        fail!("it has format version {version}, from a newer Tracemark; this one reads up to {FORMAT_VERSION}");
-    }
+    crate::files::check_format_version(version as u64, FORMAT_VERSION as u64)?;
     let mut reading = Reading::default();
     let document = &mut reading.document;
     document.subject = file.text_attribute("subject").filter(|subject| !subject.is_empty()).map(Into::into);

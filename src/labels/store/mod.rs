@@ -77,10 +77,7 @@ impl Store {
             fail!("it is some other program's database");
         }
         let version = pragma("user_version")?;
-        if version > FORMAT_VERSION {
-            fail!("it has format version {version}, from a newer Tracemark; this one reads up to {FORMAT_VERSION}");
-        }
-        Ok(())
+        crate::files::check_format_version(version as u64, FORMAT_VERSION as u64)
     }
 
     pub fn path(&self) -> &Path {

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::base::{Name, Progress, Result, fail, wording};
+use crate::base::{Name, Progress, Result, fail};
 use crate::dsp::Series;
 use crate::models::Predictor;
 use crate::models::preprocess::Preprocessing;
@@ -78,9 +78,7 @@ impl<'a> Shelf<'a> {
                 }
             }
         }
-        if !failures.is_empty() {
-            progress.warn(format!("{} skipped: {}", wording::count(failures.len(), "clip"), wording::list(failures)));
-        }
+        progress.warn_of_skipped_clips(&failures);
         let clip_length = (f64::from(crate::dsp::stats::median(durations).unwrap_or(0.0)) * preprocessing.rate_hz)
             .round()
             .max(1.0) as usize;
