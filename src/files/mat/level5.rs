@@ -80,8 +80,17 @@ pub fn read(path: &Path, file: Arc<SharedFile>, cache: &Cache, variables: &mut S
     Ok(())
 }
 
-/// The same file with no variable compressed, unless that would be larger than `max_bytes`.
-pub fn uncompressed(bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
+/// For a reader that trusts its input: the same file with no variable compressed, if that is sound and within `max_bytes`.
+pub fn vetted(bytes: Vec<u8>, max_bytes: u64) -> Result<Arc<[u8]>> {
+    let plain: Arc<[u8]> = uncompressed(bytes, max_bytes)?.into();
+    let (mut rest, mut parser) = (HEADER_BYTES as u64..plain.len() as u64, Parser::of(Storage::Memory(plain.clone()))?);
+    while !rest.is_empty() {
+        parser.child(&mut rest, 0)?;
+    }
+    Ok(plain)
+}
+
+fn uncompressed(bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
     let (mut rest, parser) = (HEADER_BYTES as u64..bytes.len() as u64, Parser::of(Storage::Memory(bytes.into()))?);
     let mut plain = parser.storage.read(0, HEADER_BYTES)?;
     while rest.start + 8 <= rest.end {

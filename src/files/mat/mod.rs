@@ -7,7 +7,7 @@ pub mod writer;
 
 use std::path::Path;
 
-pub use level5::uncompressed;
+pub use level5::vetted;
 
 use super::array::Array;
 use super::cache::Cache;
