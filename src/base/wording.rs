@@ -38,6 +38,11 @@ pub fn figure(value: Option<f64>) -> String {
     value.map_or("–".into(), |value| format!("{value:.3}"))
 }
 
+/// Rounded down, so that 100% means all of it.
+pub fn reviewed(share: f64) -> String {
+    format!("{}% reviewed", (100.0 * share + 1e-6).floor())
+}
+
 /// The first few items, and how many more there are.
 pub fn list<T: std::fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
     const SHOWN: usize = 12;

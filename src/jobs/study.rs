@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Access, Material, Opened, Workspace, detect};
-use crate::base::{Progress, Result, track};
+use crate::base::{Progress, Result, track, wording};
 use crate::labels::Status;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -62,7 +62,7 @@ impl Standing {
     pub fn state(&self, blind: bool) -> String {
         match self {
             Self { reviewed_share: 0.999.., open: 0, .. } => "reviewed".into(),
-            _ if blind => format!("{}% reviewed", (100.0 * self.reviewed_share + 1e-6).floor()),
+            _ if blind => wording::reviewed(self.reviewed_share),
             Self { open: open @ 1.., .. } => format!("{open} open"),
             Self { is_detected: false, .. } => "no detection yet".into(),
             Self { decided: 0, .. } => "nothing proposed".into(),

@@ -1,5 +1,6 @@
 //! Why a channel gives a detector nothing to work with.
 
+use super::stream::blocks;
 use super::{Channel, Recording};
 use crate::base::{Error, Progress, Result, wording};
 
@@ -13,9 +14,9 @@ impl Recording {
     pub fn defect(&self, channel: &Channel, progress: &Progress) -> Result<Option<String>> {
         let (count, least) = (channel.sample_count(), (LEAST_S * channel.rate_hz).max(2.0) as u64);
         let (mut first, mut varies, mut is_too_large, mut in_a_row, mut most_in_a_row) = (None, false, false, 0, 0);
-        for start in (0..count).step_by(BLOCK_SAMPLES as usize) {
+        for block in blocks(0..count, BLOCK_SAMPLES) {
             progress.check()?;
-            for value in self.read(channel, start..(start + BLOCK_SAMPLES).min(count))? {
+            for value in self.read(channel, block)? {
                 let is_usable = value.abs() < LARGEST;
                 is_too_large |= value.is_finite() && !is_usable;
                 varies |= is_usable && *first.get_or_insert(value) != value;

@@ -14,7 +14,7 @@ const BLOCK_SAMPLES: u64 = 1 << 18;
 /// Blocks worked on in parallel between two progress reports.
 const BLOCKS_PER_ROUND: u64 = 16;
 
-fn blocks(range: Range<u64>, length: u64) -> impl Iterator<Item = Range<u64>> {
+pub(super) fn blocks(range: Range<u64>, length: u64) -> impl Iterator<Item = Range<u64>> {
     range.clone().step_by(length as usize).map(move |start| start..(start + length).min(range.end))
 }
 

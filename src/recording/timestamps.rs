@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::stream::blocks;
 use crate::base::{Result, fail, wording};
 use crate::files::samples::SampleMatrix;
 
@@ -20,8 +21,8 @@ pub fn timing(times: &SampleMatrix, lane: usize, unit_s: f64) -> Result<Timing> 
     let step = usual_step(&times.read(lane, 0..count.min(BLOCK))?)?;
     let (mut runs, mut last) = (Vec::<(f64, Range<u64>)>::new(), f64::NEG_INFINITY);
     let (mut steps, mut elapsed) = (0.0, 0.0);
-    for first in (0..count).step_by(BLOCK as usize) {
-        for (index, time) in (first..).zip(times.read(lane, first..(first + BLOCK).min(count))?) {
+    for block in blocks(0..count, BLOCK) {
+        for (index, time) in (block.start..).zip(times.read(lane, block)?) {
             let may_break = runs.len() as f64 <= 3.0 + MAX_GAP_SHARE * count as f64;
             match runs.last_mut() {
                 // A row whose time is unreadable is taken to be in its place.

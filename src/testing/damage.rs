@@ -16,9 +16,9 @@ const READERS: [(&str, Reader); 5] = [
     ("recipe", readers::recipe),
 ];
 
-fn files_in(folder: &str) -> Vec<PathBuf> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(folder);
-    folder.read_dir().into_iter().flatten().map(|entry| entry.unwrap().path()).collect()
+fn samples_for(reader: &str) -> Vec<PathBuf> {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/samples").join(reader);
+    folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect()
 }
 
 fn damaged(whole: &[u8], random: &mut Random) -> Vec<u8> {
@@ -55,7 +55,7 @@ fn survivors(read: Reader, whole: &[u8], rounds: usize) -> usize {
 fn samples_are_read_whole_and_their_damaged_copies_read_or_refused() {
     for (name, read) in READERS {
         let mut survived = 0;
-        for path in files_in(&format!("samples/{name}")) {
+        for path in samples_for(name) {
             let whole = std::fs::read(&path).unwrap();
             assert_eq!(read(&whole), Ok(()), "{}", path.display());
             if !hdf::is_hdf5(&whole) && crate::files::extension(&path) != "xlsx" {

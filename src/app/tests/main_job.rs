@@ -220,31 +220,22 @@ fn what_a_file_leaves_open_is_asked_once_and_an_import_is_previewed() {
 #[test]
 #[cfg(unix)]
 fn when_the_folder_vanishes_the_window_says_so_keeps_the_edits_and_offers_another_place() {
-    let bench = Bench::new();
-    let path = rodent(&bench, "share/m1.edf");
-    let mut window = Window::open(&bench, &path);
-    window.drag_time(1.0, 2.0);
-    std::fs::rename(bench.path("share"), bench.path("gone")).unwrap();
-    window.drag_time(4.0, 5.0);
-    assert!(window.shows("Not saving") && window.confirmed().len() == 2);
-    window.click("Save in my data folder");
-    window.drag_time(7.0, 8.0);
-    assert!(!window.shows("Not saving"));
-    window.close();
-    std::fs::rename(bench.path("gone"), bench.path("share")).unwrap();
-    assert_spans(&Window::open(&bench, &path).confirmed(), &[(1.0, 2.0), (4.0, 5.0), (7.0, 8.0)]);
-}
-
-#[test]
-#[cfg(unix)]
-fn when_the_share_vanishes_the_window_says_so_until_the_labels_have_another_place() {
-    let bench = Bench::new();
-    let path = rodent(&bench, "share/m1.edf");
-    let mut window = Window::open(&bench, &path);
-    std::fs::rename(path.parent().unwrap(), bench.path("gone")).unwrap();
-    window.drag_time(2.0, 4.0);
-    assert!(window.shows("Not saving") && window.errors().concat().contains("not being saved"));
-    window.click("Save in my data folder");
-    assert!(window.shows("Saved") && window.errors().is_empty(), "{:?}", window.errors());
-    assert_spans(&window.confirmed(), &[(2.0, 4.0)]);
+    for saved_before in [&[][..], &[(1.0, 2.0)]] {
+        let bench = Bench::new();
+        let path = rodent(&bench, "share/m1.edf");
+        let mut window = Window::open(&bench, &path);
+        saved_before.iter().for_each(|&(from_s, to_s)| window.drag_time(from_s, to_s));
+        std::fs::rename(bench.path("share"), bench.path("gone")).unwrap();
+        window.drag_time(4.0, 5.0);
+        assert!(window.shows("Not saving") && window.errors().concat().contains("not being saved"));
+        assert_eq!(window.confirmed().len(), saved_before.len() + 1);
+        window.click("Save in my data folder");
+        assert!(window.shows("Saved") && window.errors().is_empty(), "{:?}", window.errors());
+        assert_spans(&window.confirmed(), &[saved_before, &[(4.0, 5.0)]].concat());
+        window.drag_time(7.0, 8.0);
+        assert!(!window.shows("Not saving"));
+        window.close();
+        std::fs::rename(bench.path("gone"), bench.path("share")).unwrap();
+        assert_spans(&Window::open(&bench, &path).confirmed(), &[saved_before, &[(4.0, 5.0), (7.0, 8.0)]].concat());
+    }
 }

@@ -80,7 +80,7 @@ fn standing(ui: &mut Ui, app: &App, messages: &mut Messages) {
         messages,
     );
     if session.recording().is_some() && !desk.is_on_epochs() {
-        ui.label(format!("{}% reviewed", (100.0 * desk.reviewed_share() + 1e-6).floor()));
+        ui.label(wording::reviewed(desk.reviewed_share()));
     }
     let model = match app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref()) {
         _ if track::is_state(&desk.track) => format!("{} comes from a fixed rule", track::title(&desk.track)),

@@ -199,7 +199,12 @@ fn shape(container: &Container) -> Vec<usize> {
 }
 
 fn count(container: &Container) -> usize {
-    shape(container).iter().fold(1, |count, &size| count.saturating_mul(size))
+    value_count(&shape(container))
+}
+
+/// Saturates, since a damaged file can claim any shape.
+pub fn value_count(shape: &[usize]) -> usize {
+    shape.iter().fold(1, |count, &size| count.saturating_mul(size))
 }
 
 fn facts(object: &Object) -> Result<Facts> {

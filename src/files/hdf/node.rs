@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::library::{Attribute, Facts, Kind, Query, Request, Step};
+use super::library::{Attribute, Facts, Kind, Query, Request, Step, value_count};
 use crate::base::{Context, Result};
 use crate::files::helper::{self, Source, Task};
 
@@ -94,7 +94,7 @@ impl Node {
     }
 
     pub fn size(&self) -> usize {
-        self.shape().iter().fold(1, |count, &size| count.saturating_mul(size))
+        value_count(self.shape())
     }
 
     pub fn attributes(&self) -> impl Iterator<Item = (&str, &Attribute)> {

@@ -155,11 +155,10 @@ impl<'a> Selected<'a> {
     /// What the file doesn't hold, and the user may take it to.
     fn omissions(&self, format: Format) -> Vec<String> {
         let (book, mut omissions) = (&self.opened.book, Vec::new());
-        if !book.bad_channels().is_empty() && ![Format::Hdf5, Format::Matlab].contains(&format) {
-            omissions.push(format!(
-                "only .h5 and .mat record which channels are bad ({})",
-                wording::list(book.bad_channels())
-            ));
+        let bad_channels = book.bad_channels();
+        if !bad_channels.is_empty() && ![Format::Hdf5, Format::Matlab].contains(&format) {
+            omissions
+                .push(format!("only .h5 and .mat record which channels are bad ({})", wording::list(bad_channels)));
         }
         if *self.scorer == *CONSENSUS && self.request.selection != Selection::All {
             let missing = book

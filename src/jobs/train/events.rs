@@ -134,7 +134,8 @@ impl Gathered {
             labels.iter().filter(|label| !label.is_open()).map(|label| &label.event.channel).chain(reviews).collect();
         let mut channels =
             if !named.is_empty() || used.contains(&None) { opened.channels_of(track, named)? } else { Vec::new() };
-        for name in used.into_iter().flatten().filter(|name| named.is_empty() && !opened.bad_channel_test()(name)) {
+        let is_bad = opened.bad_channel_test();
+        for name in used.into_iter().flatten().filter(|name| named.is_empty() && !is_bad(name)) {
             channels.extend(recording.channel(name).ok().filter(|channel| !channels.contains(channel)));
         }
         let (mut known_s, mut decisions) = (0.0, 0);

@@ -4,6 +4,7 @@ use jiff::civil::DateTime;
 
 use super::ini::{Ini, fields};
 use crate::base::{Annotation, wording};
+use crate::files::clock;
 
 const NEW_SEGMENT: &str = "New Segment";
 /// A new segment whose date is off by less than this follows on without a gap.
@@ -75,18 +76,20 @@ impl Timeline {
         };
         for marker in markers.iter().filter(|marker| marker.kind == NEW_SEGMENT && (1..length).contains(&marker.sample))
         {
-            let dated_s = start.zip(marker.date).map(|(start, date)| date.duration_since(start).as_secs_f64());
+            let dated_s = start.zip(marker.date).map(|(start, date)| clock::seconds_between(start, date));
             starts.extend(
                 dated_s
                     .filter(|dated_s| *dated_s > time_s(&starts, marker.sample) + CLOCK_TOLERANCE_S)
                     .map(|dated_s| (marker.sample, dated_s)),
             );
         }
-        let annotation = |marker: &Marker| Annotation {
-            onset_s: time_s(&starts, marker.sample),
-            duration_s: marker.samples.map(|samples| samples as f64 / rate_hz),
-            text: format!("{}/{}", marker.kind, marker.description),
-            details: Vec::new(),
+        let annotation = |marker: &Marker| {
+            let duration_s = marker.samples.map(|samples| samples as f64 / rate_hz);
+            Annotation::new(
+                time_s(&starts, marker.sample),
+                duration_s,
+                format!("{}/{}", marker.kind, marker.description),
+            )
         };
         let ends = starts.iter().skip(1).map(|(first, _)| *first).chain([length]);
         let runs = starts.iter().zip(ends).map(|(&(first, start_s), end)| (start_s, end - first)).collect();

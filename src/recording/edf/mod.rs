@@ -8,6 +8,7 @@ pub mod writer;
 
 use std::ops::Range;
 
+use super::stream::blocks;
 use super::{Channel, Recording, Source};
 use crate::base::{Context, Result, Span};
 use crate::files::{SharedFile, clock};
@@ -40,8 +41,8 @@ impl Records {
     fn for_each(&self, records: Range<u64>, bytes: Range<u64>, mut visit: impl FnMut(u64, &[u8])) -> Result<()> {
         let (stride, wanted) = (self.header.record_bytes, bytes.end - bytes.start);
         let per_read = if stride - wanted <= MAX_SKIPPED_BYTES { (MAX_READ_BYTES / stride).max(1) } else { 1 };
-        for first in records.clone().step_by(per_read as usize) {
-            let count = per_read.min(records.end - first);
+        for together in blocks(records, per_read) {
+            let (first, count) = (together.start, together.end - together.start);
             let offset = self.header.data_offset + first * stride + bytes.start;
             let block = self.file.read(offset, ((count - 1) * stride + wanted) as usize)?;
             for (record, part) in (first..).zip(block.chunks(stride as usize)) {

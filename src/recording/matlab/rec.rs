@@ -5,6 +5,7 @@ use crate::files::array::Array;
 use crate::files::mat::Struct;
 use crate::recording::assembly::{Assembly, Piece};
 use crate::recording::channel::RateSource;
+use crate::recording::stream::blocks;
 use crate::recording::{EmbeddedLabels, Recording};
 
 const FLAG_BLOCK: u64 = 1 << 22;
@@ -41,9 +42,9 @@ pub fn read(rec: &Struct) -> Result<Recording> {
 /// Where a per-sample mask is set.
 fn flagged(mask: &Array, rate_hz: f64) -> Result<Spans> {
     let (flags, mut spans) = (mask.lanes(1, false), Vec::new());
-    for first in (0..mask.count()).step_by(FLAG_BLOCK as usize) {
-        let block = flags.read(0, first..(first + FLAG_BLOCK).min(mask.count()))?;
-        spans.extend(Spans::where_set(block.iter().map(|&flag| flag > 0.0), first as f64 / rate_hz, rate_hz).iter());
+    for block in blocks(0..mask.count(), FLAG_BLOCK) {
+        let start_s = block.start as f64 / rate_hz;
+        spans.extend(Spans::where_set(flags.read(0, block)?.iter().map(|&flag| flag > 0.0), start_s, rate_hz).iter());
     }
     Ok(spans.into_iter().collect())
 }
