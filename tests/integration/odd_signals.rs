@@ -3,6 +3,7 @@
 use crate::support::*;
 
 const EVENT_DETECTORS: [&str; 5] = ["swd", "swd --model twin-peaks", "swd --model min-max.pt", "sleep", "noise"];
+const CLASSIFIERS: [&str; 2] = ["ieeg", "ieeg --model tcn-starter"];
 const TRAININGS: [&str; 3] = ["augunet1d", "tcn", "wavenet"];
 
 /// Twenty seconds of irregular signal at 200 Hz.
@@ -48,11 +49,20 @@ fn a_channel_without_signal_gets_no_events_and_says_why() {
             assert!(outcome.err.contains(reason), "{detector}, {reason}: {}", outcome.err);
             assert!(outcome.code == 1 || outcome.out.contains("proposed 0"), "{detector}, {reason}: {}", outcome.out);
         }
-        let classified = lab.run("detect a.mat --task ieeg");
-        assert!(classified.err.contains(reason) || classified.err.contains("shorter than"), "{}", classified.err);
-        assert!(!classified.out.contains("ological"), "{reason}: {}", classified.out);
+        let [wavenet, tcn] = CLASSIFIERS.map(|classifier| lab.run(&format!("detect a.mat --task {classifier}")));
+        for classified in [&wavenet, &tcn] {
+            assert!(classified.err.contains(reason) || classified.err.contains("shorter than"), "{}", classified.err);
+        }
+        assert!(!wavenet.out.contains("ological"), "{reason}: {}", wavenet.out);
         lab.fails(&train("augunet1d"), 1, reason);
     }
+}
+
+#[test]
+#[ignore = "a known miss: tcn-starter calls flat epochs pathological, as docs/models.md says"]
+fn unmet_the_tcn_starter_finds_no_brain_activity_on_a_flat_channel() {
+    let classified = lab_with(&[0.0; 4000], 200.0).ok("detect a.mat --task ieeg --model tcn-starter");
+    assert!(!classified.out.contains("ological"), "{}", classified.out);
 }
 
 #[test]
@@ -71,7 +81,7 @@ fn clipped_and_broken_signals_give_results_that_are_numbers() {
     broken[2000..2100].fill(f64::INFINITY);
     for samples in [clipped, broken] {
         let lab = lab_with(&samples, 200.0);
-        for detector in EVENT_DETECTORS.into_iter().chain(["ieeg"]) {
+        for detector in EVENT_DETECTORS.into_iter().chain(CLASSIFIERS) {
             for row in lab.rows(&format!("detect a.mat --task {detector}")) {
                 assert!(number(&row, "onset") >= 0.0 && number(&row, "onset") + number(&row, "duration") <= 20.001);
                 assert!(row["confidence"] == "n/a" || (0.0..=1.0).contains(&number(&row, "confidence")));
@@ -88,7 +98,7 @@ fn clipped_and_broken_signals_give_results_that_are_numbers() {
 #[test]
 fn a_very_slow_signal_is_refused_with_its_rate() {
     let lab = lab_with(&wave()[..100], 0.5);
-    for task in ["swd", "swd --model twin-peaks", "sleep", "ieeg"] {
+    for task in ["swd", "swd --model twin-peaks", "sleep"].into_iter().chain(CLASSIFIERS) {
         lab.fails(&format!("detect a.mat --task {task}"), 1, "sampled at 0.5 Hz");
     }
     TRAININGS.into_iter().for_each(|family| lab.fails(&train(family), 1, "sampled at 0.5 Hz"));
