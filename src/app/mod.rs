@@ -16,16 +16,17 @@ mod views;
 
 use std::time::{Duration, Instant};
 
-use crate::base::{Error, Result, fail};
-use crate::jobs::settings::Settings;
-use crate::jobs::train::Difference;
-use crate::jobs::{Start, Workspace, background};
 use command::Command;
 use message::{FileMessage, Message, Messages, Purpose};
 use saved::Preferences;
 use session::Session;
 use state::{Dialog, InUse, Notices, Severity, Study, Training};
 use tasks::Tasks;
+
+use crate::base::{Error, Result, fail};
+use crate::jobs::settings::Settings;
+use crate::jobs::train::Difference;
+use crate::jobs::{Start, Workspace, background};
 
 /// The place and the preferences are saved this long after they change. Labels never wait.
 const SAVE_DELAY: Duration = Duration::from_secs(1);

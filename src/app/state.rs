@@ -4,18 +4,16 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::command::Command;
-use super::message::Purpose;
 use itertools::Itertools;
 
-use crate::base::Question;
-use crate::base::{Name, Result};
+use super::command::Command;
+use super::message::Purpose;
+use crate::base::{Name, Question, Result};
 use crate::jobs::evaluate::Evaluation;
-use crate::jobs::export;
-use crate::jobs::import;
 use crate::jobs::report::Report;
 use crate::jobs::study::Standing;
 use crate::jobs::train::{self, Trained};
+use crate::jobs::{export, import};
 use crate::models::library::Entry;
 use crate::models::{Card, Family};
 use crate::recording::Answers;

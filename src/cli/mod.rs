@@ -8,14 +8,14 @@ mod terminal;
 
 use std::process::ExitCode;
 
+use args::{Arguments, Common};
 use clap::Parser;
+use terminal::Terminal;
 
 use crate::base::{Error, Result};
 use crate::files::{Home, helper};
 use crate::jobs::settings::Settings;
 use crate::jobs::{Start, Workspace, background};
-use args::{Arguments, Common};
-use terminal::Terminal;
 
 /// `window` is what runs when no command is given.
 pub fn run(window: fn(Workspace, Start) -> Result<()>) -> ExitCode {

@@ -13,17 +13,18 @@ pub mod mat;
 pub mod number;
 pub mod samples;
 mod shared_file;
+pub mod storage;
 pub mod table;
 pub mod text;
 mod workbook;
 
 use std::path::{Path, PathBuf};
 
+pub use home::Home;
 use sha2::{Digest, Sha256};
+pub use shared_file::SharedFile;
 
 use crate::base::{Result, fail};
-pub use home::Home;
-pub use shared_file::SharedFile;
 
 /// In lower case, and empty when there is none.
 pub fn extension(path: &Path) -> String {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::array::Storage;
+use super::storage::Storage;
 use crate::base::Result;
 
 /// Frames of all channels are read, and kept for the next channel, up to this size.

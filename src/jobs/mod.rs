@@ -24,13 +24,14 @@ pub mod study;
 pub mod train;
 pub mod worker;
 
+pub use material::Material;
+pub use opened::{Access, Opened};
+
 use crate::base::{Name, Result};
 use crate::files::Home;
 use crate::files::cache::Cache;
 use crate::models::{DeviceChoice, Engine, Library};
 use crate::recording::Answers;
-pub use material::Material;
-pub use opened::{Access, Opened};
 
 /// Who is working, where their things are, and what they have said that holds for every job.
 #[derive(Debug, Clone)]

@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::{Event, Findings, Label, Mark, Probabilities, Review, Ruling, Verdict};
-use crate::base::track;
-use crate::base::{Name, Span, Spans};
+use crate::base::{Name, Span, Spans, track};
 
 /// What is left of a partly decided proposal is never proposed if it is shorter than this,
 const MIN_REMAINDER_S: f64 = 1.0;

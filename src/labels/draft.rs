@@ -4,8 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::book::still_open;
 use super::{Book, Event, Label, Mark, MarkId, Review, Ruling, Status, Verdict};
-use crate::base::track;
-use crate::base::{Name, Span, Spans};
+use crate::base::{Name, Span, Spans, track};
 
 /// One undo step, not yet stored.
 #[derive(Debug, Clone)]

@@ -5,10 +5,10 @@ use std::path::Path;
 use pytorch_reader::PytorchReader;
 
 use super::card::TrainingData;
+use super::model::little_endian_floats;
 use super::preprocess::{Preprocessing, Scaling};
-use super::{Architecture, Array, Card, Model, Weights, file};
-use crate::base::track;
-use crate::base::{Context, Error, Result, SOFTWARE, fail, wording};
+use super::{Architecture, Array, Card, Model, Weights};
+use crate::base::{Context, Error, Result, SOFTWARE, fail, track, wording};
 
 /// The authors' key names and ours. They store each tensor twice, and `block` is the copy.
 const RENAMES: [(&str, &str); 9] = [
@@ -47,7 +47,7 @@ pub fn load(path: &Path) -> Result<Model> {
         }
         let bytes = tensor.read().context(|| format!("can't read {key}"))?;
         let values = match format!("{:?}", tensor.dtype()).as_str() {
-            "F32" => file::floats(&bytes),
+            "F32" => little_endian_floats(&bytes),
             "F64" => bytes.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes) as f32).collect(),
             other => fail!("{key} is stored as {other}; save the checkpoint in single precision"),
         };

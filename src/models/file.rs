@@ -1,5 +1,6 @@
 //! A model is one safetensors file with its card in the metadata.
 
+use crate::models::model::little_endian_floats;
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -81,11 +82,7 @@ pub fn unpack<T: DeserializeOwned>(key: &str, bytes: &[u8]) -> Result<(T, Weight
         if view.dtype() != Dtype::F32 {
             fail!("{name} is not stored as 32-bit floating point");
         }
-        arrays.insert(name, Array { shape: view.shape().to_vec(), values: floats(view.data()) });
+        arrays.insert(name, Array { shape: view.shape().to_vec(), values: little_endian_floats(view.data()) });
     }
     Ok((description, arrays))
-}
-
-pub(super) fn floats(bytes: &[u8]) -> Vec<f32> {
-    bytes.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
 }

@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::{Card, Model, file};
-use crate::base::track;
-use crate::base::{Context, Result, fail, wording};
+use crate::base::{Context, Result, fail, track, wording};
 use crate::files::atomic::{self, Existing};
 use crate::files::{self, Home};
 

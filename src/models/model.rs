@@ -28,3 +28,7 @@ impl Model {
         format!("{}@{}", self.card.name, &crate::files::digest(&bytes)[..8]).into()
     }
 }
+
+pub(super) fn little_endian_floats(bytes: &[u8]) -> Vec<f32> {
+    bytes.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
+}

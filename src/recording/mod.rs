@@ -20,13 +20,13 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::RwLock;
 
+pub use channel::{Channel, RateSource, Run};
+pub use columns::looks_like_samples;
 use jiff::civil::DateTime;
+pub use open::{EXTENSIONS, describe, has_signature, main_file, open};
 use serde::{Deserialize, Serialize};
 
 use crate::base::{Annotation, Context, Name, Result, Span, Spans, fail, wording};
-pub use channel::{Channel, RateSource, Run};
-pub use columns::looks_like_samples;
-pub use open::{EXTENSIONS, describe, has_signature, main_file, open};
 
 const MAX_CHANNELS: usize = 16_384;
 const MAX_RATE_HZ: f64 = 10e6;

@@ -7,11 +7,12 @@ mod render;
 mod rodent;
 mod wave;
 
+pub use render::Renderer;
+use wave::Wave;
+
 use crate::base::{Error, Result, Span};
 use crate::dsp::filter::Filter;
 use crate::labels::Event;
-pub use render::Renderer;
-use wave::Wave;
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Kind {

@@ -79,7 +79,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
     }
     ui.painter().add(bars);
     ui.painter().text(
-        rect.left_top() + vec2(8.0 - super::traces::GUTTER, 0.0),
+        rect.left_top() + vec2(8.0 - super::time_scale::GUTTER, 0.0),
         egui::Align2::LEFT_TOP,
         "Totals",
         theme::SMALL,

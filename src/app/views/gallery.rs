@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use egui::{Align, Align2, Button, Frame, Layout, Mesh, Rect, Sense, Stroke, StrokeKind, Ui, vec2};
 
-use super::traces::{TimeScale, add_extents};
+use super::time_scale::TimeScale;
+use super::traces::add_extents;
 use super::widgets::{self, choice, hint};
 use crate::app::command::Command;
 use crate::app::message::{GalleryMessage, Messages};

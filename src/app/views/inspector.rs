@@ -268,7 +268,7 @@ fn spectrum(ui: &mut Ui, session: &Session, top_hz: f64) {
         bins.map(|(bin, power)| [bin as f64 * bin_hz, 10.0 * f64::from(*power).log10()]).collect();
     let (tokens, span) = (Tokens::of(ui), Span::at(0.0, points.last().map_or(top_hz, |point| point[0])));
     hint(ui, "Spectrum, log power");
-    let step_hz = super::traces::round_down(span.end_s / 3.5);
+    let step_hz = super::time_scale::round_down(span.end_s / 3.5);
     let marks = move |_| {
         // A label at either end would be cut in half.
         let inner = (1..8).map(|step| f64::from(step) * step_hz).filter(|&at_hz| at_hz < 0.92 * span.end_s);

@@ -12,6 +12,7 @@ mod overview;
 mod review;
 mod sidebar;
 mod status;
+mod time_scale;
 mod toolbar;
 mod traces;
 mod training;

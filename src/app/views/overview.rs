@@ -2,7 +2,7 @@
 
 use egui::{Color32, Mesh, Rect, Sense, Stroke, StrokeKind, Ui, vec2};
 
-use super::traces::{GUTTER, TimeScale};
+use super::time_scale::{GUTTER, TimeScale};
 use super::widgets;
 use crate::app::message::{Messages, ViewMessage};
 use crate::app::session::Session;

@@ -1,6 +1,7 @@
 //! What the next training run learns from, and how.
 
-use egui::{DragValue, Grid, RichText, Ui, emath::Numeric};
+use egui::emath::Numeric;
+use egui::{DragValue, Grid, RichText, Ui};
 
 use super::widgets::{choice, hint, pick};
 use crate::app::App;

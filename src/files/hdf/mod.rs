@@ -1,18 +1,17 @@
 //! Reading and writing HDF5, including the MAT 7.3 files that are built on it.
 
-mod library;
 mod node;
 pub mod table;
 mod write;
 
 use std::path::Path;
 
-use super::helper::Source;
-use crate::base::Result;
-pub use library::{Attribute, Kind};
-pub(super) use library::{Library, Request};
 pub use node::Node;
 pub use write::{text, write_attribute, write_row, write_text_attribute, write_texts_attribute};
+
+use super::helper::Source;
+pub use super::helper::hdf5_reader::{Attribute, Kind};
+use crate::base::Result;
 
 const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 

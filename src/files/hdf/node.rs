@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-use super::library::{Attribute, Facts, Kind, Query, Request, Step, value_count};
 use crate::base::{Context, Result};
+use crate::files::helper::hdf5_reader::{Attribute, Facts, Kind, Query, Request, Step, value_count};
 use crate::files::helper::{self, Source, Task};
 
 #[derive(Clone)]

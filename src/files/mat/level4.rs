@@ -5,10 +5,11 @@ use std::sync::Arc;
 use super::{Budget, MAX_NODES, Struct, Value, text_of};
 use crate::base::{Context, Result};
 use crate::files::SharedFile;
-use crate::files::array::{Array, Storage};
+use crate::files::array::Array;
 use crate::files::binary::Fields;
 use crate::files::samples::Encoding;
 use crate::files::samples::NumberType::{F32, F64, I16, I32, U8, U16, U32};
+use crate::files::storage::Storage;
 
 const HEADER_BYTES: usize = 20;
 const NUMERIC: u64 = 0;

@@ -11,12 +11,13 @@ use flate2::bufread::ZlibDecoder;
 use super::{Budget, MAX_DEPTH, MAX_NODES, Struct, Value, text_of, text_rows};
 use crate::base::{Context, Result, fail};
 use crate::files::SharedFile;
-use crate::files::array::{Array, Storage};
+use crate::files::array::Array;
 use crate::files::binary::Fields;
 use crate::files::cache::Cache;
 use crate::files::limits::MAX_UNPACKED_MAT_BYTES;
 use crate::files::samples::Encoding;
 use crate::files::samples::NumberType::{F32, F64, I8, I16, I32, I64, U8, U16, U32, U64};
+use crate::files::storage::Storage;
 
 pub const HEADER_BYTES: usize = 128;
 pub const MATRIX: u64 = 14;

@@ -8,6 +8,8 @@ mod probability_file;
 
 use std::time::{Duration, Instant};
 
+pub use classes::explain;
+pub use detector::{Detector, Method, Request};
 use serde::{Deserialize, Serialize};
 
 use super::{Material, Opened};
@@ -16,8 +18,6 @@ use crate::detect::EventRule;
 use crate::detect::epochs::Focus;
 use crate::labels::Findings;
 use crate::recording::Channel;
-pub use classes::explain;
-pub use detector::{Detector, Method, Request};
 
 /// Each commit waits for the disk, so instalments are gathered for this long.
 const COMMIT_INTERVAL: Duration = Duration::from_millis(250);

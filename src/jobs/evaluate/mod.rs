@@ -4,6 +4,9 @@ mod results;
 
 use std::path::PathBuf;
 
+pub use results::{Evaluation, Metrics};
+use results::{EventFacts, Part, StateShares};
+
 use super::detect::{Detector, Method};
 use super::examples::{ClipLabels, Wanted};
 use super::{Access, Opened, Workspace};
@@ -13,8 +16,6 @@ use crate::labels::{Label, Status};
 use crate::recording::{Channel, Recording};
 use crate::score::{ClassScore, SegmentScore, ThresholdCurve};
 use crate::train::clips::Shelf;
-pub use results::{Evaluation, Metrics};
-use results::{EventFacts, Part, StateShares};
 
 /// A scorer's confirmed events of one track on one channel.
 pub fn confirmed(labels: &[Label], track: &str, channel: &str) -> Vec<Span> {

@@ -11,15 +11,16 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+pub use filters::Filters;
+pub use spectrogram::Spectrogram;
+use summary::Summary;
+
 use super::worker::{Ahead, Answerer};
 use crate::base::{Name, Result, Span};
 use crate::dsp::Series;
 use crate::dsp::pyramid::Extent;
 use crate::dsp::stats::{self, MAD_TO_STD};
 use crate::recording::{Channel, Recording};
-pub use filters::Filters;
-pub use spectrogram::Spectrogram;
-use summary::Summary;
 
 /// Up to here a trace is drawn from its samples.
 const MOST_SAMPLES_PER_COLUMN: f64 = 10.0;

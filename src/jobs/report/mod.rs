@@ -6,13 +6,14 @@ mod tables;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+pub use tables::{Histogram, Table};
+
 use super::evaluate::event_frequency_hz;
 use super::{Access, Material, Opened, Workspace};
 use crate::base::{Error, Name, Progress, Result, Span, Spans, fail, track, wording};
 use crate::files;
 use crate::files::atomic::{self, Existing};
 use crate::labels::{Label, Status};
-pub use tables::{Histogram, Table};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Format {

@@ -11,6 +11,8 @@ mod threshold;
 
 use std::collections::HashMap;
 
+pub use queue::{Order, frequencies};
+pub use selection::Selection;
 use serde::{Deserialize, Serialize};
 
 use super::{Material, Opened};
@@ -20,8 +22,6 @@ use crate::labels::epochs::EpochGrid;
 use crate::labels::store::Direction;
 use crate::labels::{Edit, Event, Findings, Label, Mark, Status};
 use crate::recording::Channel;
-pub use queue::{Order, frequencies};
-pub use selection::Selection;
 
 /// How the scorer likes to work on this recording. It is saved with their place.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

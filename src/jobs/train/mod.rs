@@ -6,6 +6,7 @@ mod events;
 
 use std::path::PathBuf;
 
+pub use comparison::{Comparison, Difference, Judgement};
 use serde::{Deserialize, Serialize};
 
 use super::Workspace;
@@ -17,7 +18,6 @@ use crate::models::network::Network;
 use crate::models::preprocess::Preprocessing;
 use crate::models::{Card, Engine, Family, Model, file};
 use crate::train::{Checkpoint, Course, Event, Outcome, Recipe, SplitBy, Trainer};
-pub use comparison::{Comparison, Difference, Judgement};
 
 /// Simulated replay comes from seeds this far up, which no starter's validation or demo has used.
 const REPLAY_SEED: u64 = 1_000_000;

@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::columns;
 use super::times::{Scale, Time};
-use super::{Defaults, Listing};
+use super::{Defaults, Listing, columns};
 use crate::base::{Annotation, Error, Result, fail};
 use crate::files::number::NumberStyle;
 use crate::files::table::{Row, Table, column_key};

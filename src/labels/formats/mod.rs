@@ -16,13 +16,13 @@ mod times;
 use std::path::Path;
 
 use jiff::civil::DateTime;
+pub use listing::Listing;
+pub use table::has_header;
+pub use times::{TimeUnit, Timeline};
 
 use super::{Event, Label, Review, Ruling, Status};
 use crate::base::{Annotation, Context, Error, Name, Result, Span, fail, track, wording};
 use crate::files::{self, hdf};
-pub use listing::Listing;
-pub use table::has_header;
-pub use times::{TimeUnit, Timeline};
 
 /// For file dialogs.
 pub const IMPORT_EXTENSIONS: &[&str] =

@@ -10,14 +10,14 @@ mod rows;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub use history::{Direction, Entry};
+pub use location::Location;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Transaction, TransactionBehavior};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::Book;
 use crate::base::{Context, Result, fail};
-pub use history::{Direction, Entry};
-pub use location::Location;
 
 const FORMAT_VERSION: i32 = 1;
 /// "TrMk"

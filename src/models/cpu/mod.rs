@@ -16,11 +16,10 @@ use burn::backend::autodiff::ops::{Backward, Ops, OpsKind};
 use burn::backend::flex::FlexTensor;
 use burn::backend::{Autodiff, Flex};
 use burn::tensor::{Tensor, TensorData};
-use rayon::prelude::*;
-
 pub use conv::Conv;
 pub use norm::{Affine, ChannelMoments, StandardiseChannels};
 pub use pointwise::{Dropout, Pointwise, Relu, Swish};
+use rayon::prelude::*;
 pub use resize::{Interleave, PairMaximum};
 pub use wavenet::FusedWaveNet;
 

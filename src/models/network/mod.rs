@@ -9,14 +9,14 @@ mod wavenet;
 
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
+pub use layers::NORM_EPSILON;
+use parameters::{Names, Source};
+pub use pass::Pass;
 
 use super::cpu::FusedWaveNet;
 use super::preprocess::Scaling;
 use super::{Architecture, Model, Weights};
 use crate::base::{Error, Result, fail};
-pub use layers::NORM_EPSILON;
-use parameters::{Names, Source};
-pub use pass::Pass;
 
 /// The U-Net halves its input four times, so lengths are multiples of this.
 pub const UNET_MULTIPLE: usize = 16;

@@ -4,15 +4,17 @@ mod header;
 
 use std::ops::Range;
 
+use header::{Header, Section};
+
 use super::assembly::{Assembly, MAX_PIECES, Piece};
 use super::channel::RateSource;
 use super::{Annotation, Recording};
 use crate::base::{Result, fail};
 use crate::files::SharedFile;
-use crate::files::array::{Array, Storage};
+use crate::files::array::Array;
 use crate::files::binary::Fields;
 use crate::files::samples::NumberType::{I16, I32, U32};
-use header::{Header, Section};
+use crate::files::storage::Storage;
 
 const GAP_FREE: u64 = 3;
 const TAG_BYTES: usize = 64;

@@ -8,12 +8,13 @@ mod tests;
 
 use std::path::Path;
 
-use super::{Channel, MAX_CHANNELS, Recording};
-use crate::base::{Context, Result, Span, fail, wording};
-use crate::files;
 use ini::{Ini, fields};
 use markers::Timeline;
 use samples::Data;
+
+use super::{Channel, MAX_CHANNELS, Recording};
+use crate::base::{Context, Result, Span, fail, wording};
+use crate::files;
 
 pub fn is_header(path: &Path, head: &[u8]) -> bool {
     let first_line = String::from_utf8_lossy(head).lines().next().unwrap_or_default().to_lowercase().replace(' ', "");

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::ini::Ini;
 use crate::base::{Context, Result, fail};
-use crate::files::array::Storage;
 use crate::files::samples::{Encoding, Layout, NumberType, SampleMatrix};
+use crate::files::storage::Storage;
 use crate::files::{SharedFile, text};
 use crate::recording::Source;
 

@@ -8,20 +8,22 @@ mod tests;
 
 use std::path::Path;
 
-use super::assembly::{Assembly, Piece};
-use super::timestamps::{self, Timing};
-use super::{Annotation, Answers, Recording};
-use crate::base::{Context, Result, wording};
-use crate::files::array::{Array, Storage};
-use crate::files::binary::Fields;
-use crate::files::cache::Cache;
-use crate::files::clock::{self, UNIX_EPOCH};
-use crate::files::samples::{Encoding, NumberType, SampleMatrix};
-use crate::files::text;
 use convert::Contents;
 use dialect::Dialect;
 pub use dialect::looks_like_samples;
 use heading::Role;
+
+use super::assembly::{Assembly, Piece};
+use super::timestamps::{self, Timing};
+use super::{Annotation, Answers, Recording};
+use crate::base::{Context, Result, wording};
+use crate::files::array::Array;
+use crate::files::binary::Fields;
+use crate::files::cache::Cache;
+use crate::files::clock::{self, UNIX_EPOCH};
+use crate::files::samples::{Encoding, NumberType, SampleMatrix};
+use crate::files::storage::Storage;
+use crate::files::text;
 
 pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     // The copy holds the rows as doubles, then what else the text said, then the length of that.

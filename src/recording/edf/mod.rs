@@ -8,11 +8,12 @@ pub mod writer;
 
 use std::ops::Range;
 
+use header::{Header, Signal};
+
 use super::stream::blocks;
 use super::{Channel, Recording, Source};
 use crate::base::{Context, Result, Span};
 use crate::files::{SharedFile, clock};
-use header::{Header, Signal};
 
 /// Reading past this many bytes of other signals is cheaper than one more request.
 const MAX_SKIPPED_BYTES: u64 = 8192;

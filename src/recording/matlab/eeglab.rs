@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use crate::base::{Context, Result, fail, wording};
-use crate::files::array::{Array, Storage};
+use crate::files::array::Array;
 use crate::files::mat::{Struct, Value};
 use crate::files::samples::{Encoding, NumberType};
+use crate::files::storage::Storage;
 use crate::files::{self, SharedFile};
 use crate::recording::assembly::{Assembly, Piece};
 use crate::recording::channel::RateSource;

@@ -3,14 +3,14 @@
 mod discharge;
 mod lookalikes;
 
-use super::render::{Spectrum, drift};
-use super::{Electrode, Patch, Scene, Settings, Wave};
-use crate::base::track;
-use crate::base::{Random, Span, Spans};
-use crate::dsp::filter::Filter;
-use crate::labels::Event;
 use discharge::Morphology;
 use lookalikes::Lookalike;
+
+use super::render::{Spectrum, drift};
+use super::{Electrode, Patch, Scene, Settings, Wave};
+use crate::base::{Random, Span, Spans, track};
+use crate::dsp::filter::Filter;
+use crate::labels::Event;
 
 /// No feature lasts longer, which bounds the search for those that reach into a block.
 const LONGEST_FEATURE_S: f64 = 40.0;

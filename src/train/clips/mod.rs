@@ -5,6 +5,7 @@ mod shelf;
 
 use burn::tensor::{Tensor, TensorData};
 use rayon::prelude::*;
+pub use shelf::{ClipSource, Example, Shelf};
 
 use super::augment::augment;
 use super::loss::focal_loss;
@@ -16,7 +17,6 @@ use crate::base::{Context, Progress, Random, Result, fail};
 use crate::models::Predictor;
 use crate::models::network::{Network, values_of};
 use crate::score::{ClassScore, most_likely};
-pub use shelf::{ClipSource, Example, Shelf};
 
 const CLASSES: usize = IEEG_CLASSES.len();
 /// One stray clip of a class must not outweigh a whole batch.

@@ -4,6 +4,7 @@ mod holdout;
 mod pool;
 
 use burn::tensor::{Tensor, TensorData};
+use pool::{Pool, Window};
 
 use super::augment::augment;
 use super::loss::segment_loss;
@@ -16,7 +17,6 @@ use crate::labels::{Label, Status};
 use crate::models::network::{Network, UNET_MULTIPLE};
 use crate::models::preprocess::Preprocessing;
 use crate::models::{Engine, Predictor};
-use pool::{Pool, Window};
 
 /// The time around a decided event that the scorer is taken to have looked at.
 const MARGIN_S: f64 = 3.0;

@@ -3,8 +3,8 @@
 use egui::{Rect, Sense, Ui, UiBuilder, vec2};
 use egui_plot::{AxisHints, GridMark, Plot};
 
-use super::{GUTTER, round_down};
 use crate::app::theme::{self, Tokens};
+use crate::app::views::time_scale::{GUTTER, round_down};
 use crate::app::views::{metrics, widgets};
 use crate::base::Span;
 

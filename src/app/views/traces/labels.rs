@@ -1,5 +1,7 @@
 //! Labels on the page. A class has a colour; a status has a form: dashed and pale while proposed, solid once confirmed.
 
+use crate::app::views::traces::label_boxes::rect_of;
+use crate::app::views::traces::label_boxes::shown;
 use egui::{Align2, Color32, Mesh, Painter, Rangef, Rect, Shape, Stroke, StrokeKind, pos2, vec2};
 
 use super::layout::{Lane, Layout};
@@ -16,25 +18,6 @@ use crate::labels::{Label, Status};
 
 /// Narrower labels are drawn as a plain tick.
 const NARROW: f32 = 5.0;
-
-/// Where a label is drawn. Sleep and noise are states of the animal, and lie behind all the traces.
-pub fn rect_of(label: &Label, span: Span, layout: &Layout) -> Option<Rect> {
-    let y = if track::is_state(&label.event.track) {
-        layout.traces_y
-    } else {
-        layout.y_of_channel(label.event.channel.as_ref())?.shrink(2.0)
-    };
-    Some(Rect::from_x_y_ranges(layout.time.range(span, 1.5), y))
-}
-
-/// The event labels on the page.
-pub fn shown<'a>(session: &'a Session, preferences: &Preferences) -> impl Iterator<Item = &'a Label> + Clone {
-    let show_rejected = preferences.show_rejected;
-    session.labels_in(session.page).filter(move |label| {
-        *label.event.track != *track::IEEG
-            && (label.status() != Status::Rejected || show_rejected || session.desk.selection.labels().contains(label))
-    })
-}
 
 pub fn behind(
     painter: &Painter,

@@ -5,50 +5,15 @@ use egui::{Rangef, Rect};
 use crate::app::saved::Sensitivity;
 use crate::app::session::Session;
 use crate::app::theme::POINTS_PER_MM;
-use crate::base::{Name, Span};
+use crate::app::views::time_scale::TimeScale;
+use crate::base::Name;
 use crate::dsp::stats;
 use crate::jobs::page::Page;
 use crate::recording::Channel;
 
-/// The room for channel names, left of the traces.
-pub const GUTTER: f32 = 92.0;
 const LOWEST_LANE: f32 = 11.0;
 /// Above the first lane, for annotations and reviewed time.
 const TOP_MARGIN: f32 = 20.0;
-
-/// The largest of 1, 2 and 5 times a power of ten that is not above `value`.
-pub fn round_down(value: f64) -> f64 {
-    let power = 10_f64.powf(value.log10().floor());
-    [5.0, 2.0, 1.0].into_iter().map(|digit| digit * power).find(|round| *round <= value * (1.0 + 1e-9)).unwrap_or(power)
-}
-
-#[derive(Debug, Clone, Copy)]
-pub struct TimeScale {
-    pub span: Span,
-    pub x: Rangef,
-}
-
-impl TimeScale {
-    /// The start is taken off in double precision, or late hours would jitter.
-    pub fn x(self, time_s: f64) -> f32 {
-        self.x.min + ((time_s - self.span.start_s) / self.span.duration_s() * f64::from(self.x.span())) as f32
-    }
-
-    pub fn time_s(self, x: f32) -> f64 {
-        self.span.start_s + f64::from(x - self.x.min) * self.point_s()
-    }
-
-    pub fn point_s(self) -> f64 {
-        self.span.duration_s() / f64::from(self.x.span())
-    }
-
-    /// At least `least` wide, and cut off a little outside the page.
-    pub fn range(self, span: Span, least: f32) -> Rangef {
-        let range =
-            Rangef::new(self.x.expand(20.0).clamp(self.x(span.start_s)), self.x.expand(20.0).clamp(self.x(span.end_s)));
-        range.expand((least - range.span()).max(0.0) / 2.0)
-    }
-}
 
 pub struct Lane {
     /// Among the session's lanes.
@@ -94,10 +59,7 @@ impl Layout {
                 Rect::from_x_y_ranges(frame.x_range(), bottom + 6.0..=bottom + 6.0 + height)
             })
         };
-        let spectrogram = lower_lane(
-            super::lower_lanes::spectrogram_channel(session).is_some(),
-            (0.2 * frame.height()).clamp(50.0, 220.0),
-        );
+        let spectrogram = lower_lane(spectrogram_channel(session).is_some(), (0.2 * frame.height()).clamp(50.0, 220.0));
         let probability = lower_lane(
             !desk.is_on_epochs() && !desk.options.blind && desk.channel.as_ref().is_some_and(has_curve),
             (0.11 * frame.height()).clamp(36.0, 110.0),
@@ -170,4 +132,13 @@ impl Layout {
             self.lanes.iter().find(|lane| lane.id == *channel).map(|lane| lane.y)
         })
     }
+}
+
+/// The selected channel, else the track's.
+pub fn spectrogram_channel(session: &Session) -> Option<&Channel> {
+    let selected = session.lanes.iter().find(|lane| Some(&lane.id) == session.desk.selection.channel());
+    selected
+        .or(session.desk.channel.as_ref().filter(|_| !session.desk.is_on_epochs()))
+        .or(session.lanes.first())
+        .filter(|_| session.display.spectrogram)
 }

@@ -4,13 +4,12 @@ use std::sync::Arc;
 
 use egui::{Align2, Color32, ColorImage, Mesh, Rect, Shape, Stroke, TextureHandle, TextureOptions, Ui, pos2, vec2};
 
-use super::layout::Layout;
+use super::layout::{Layout, spectrogram_channel};
 use crate::app::session::Session;
 use crate::app::theme::{self, Tokens};
 use crate::base::{Span, wording};
 use crate::jobs::page::Page;
 use crate::labels::Chunk;
-use crate::recording::Channel;
 
 fn caption(ui: &Ui, rect: Rect, text: &str, top: &str, tokens: &Tokens) {
     ui.painter().text(rect.left_center() - vec2(10.0, 0.0), Align2::RIGHT_CENTER, text, theme::SMALL, tokens.weak_text);
@@ -61,15 +60,6 @@ pub fn probability(ui: &Ui, layout: &Layout, session: &Session, tokens: &Tokens)
             .map(|stretch| Shape::line(stretch.to_vec(), Stroke::new(1.2, colour))),
     );
     caption(ui, rect, "Probability", "1", tokens);
-}
-
-/// The selected channel, else the track's.
-pub fn spectrogram_channel(session: &Session) -> Option<&Channel> {
-    let selected = session.lanes.iter().find(|lane| Some(&lane.id) == session.desk.selection.channel());
-    selected
-        .or(session.desk.channel.as_ref().filter(|_| !session.desk.is_on_epochs()))
-        .or(session.lanes.first())
-        .filter(|_| session.display.spectrogram)
 }
 
 pub fn spectrogram(ui: &Ui, layout: &Layout, session: &Session, page: &Arc<Page>, tokens: &Tokens) {

@@ -1,6 +1,7 @@
 //! The traces, with their labels, axes and lanes below.
 
 mod axis;
+mod label_boxes;
 mod labels;
 mod layout;
 mod lower_lanes;
@@ -10,6 +11,8 @@ mod signal;
 use std::time::Duration;
 
 use egui::{Align2, Ui};
+use layout::Layout;
+pub use signal::add_extents;
 
 use super::{epoch_map, overview};
 use crate::app::message::{Messages, ViewMessage};
@@ -17,9 +20,6 @@ use crate::app::saved::Preferences;
 use crate::app::session::Session;
 use crate::app::theme::{self, Tokens};
 use crate::jobs::page::Request;
-use layout::Layout;
-pub use layout::{GUTTER, TimeScale, round_down};
-pub use signal::add_extents;
 
 /// Read beyond either side of the page, as a share of it, so that scrolling has something to show at once.
 const READ_AHEAD: f64 = 0.15;
@@ -89,7 +89,7 @@ fn ask_for_page(session: &mut Session, layout: &Layout, pixels_per_point: f32) {
         column_s: page.duration_s() / f64::from((layout.time.x.span() * pixels_per_point).max(1.0)),
         channels: layout.lanes.iter().map(|lane| session.lanes[lane.number].clone()).collect(),
         filters: session.display.filters,
-        spectrogram: lower_lanes::spectrogram_channel(session).map(|channel| (channel.clone(), top_hz)),
+        spectrogram: layout::spectrogram_channel(session).map(|channel| (channel.clone(), top_hz)),
     };
     let Some(pages) = &mut session.pages else { return };
     // Scrolling changes a page's length by rounding alone, and stays within what was read for a while.

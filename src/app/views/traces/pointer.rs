@@ -3,7 +3,7 @@
 use egui::{Align2, CursorIcon, PointerButton, Pos2, Rect, Response, Sense, Stroke, StrokeKind, Ui, vec2};
 
 use super::layout::Layout;
-use super::{labels, signal};
+use super::{label_boxes, signal};
 use crate::app::command::Command;
 use crate::app::message::{EditMessage, Messages, ViewMessage};
 use crate::app::saved::Preferences;
@@ -61,7 +61,7 @@ fn hit<'a>(
     any_track: bool,
 ) -> Option<(&'a Label, Part)> {
     let touch = |label: &'a Label| {
-        let rect = labels::rect_of(label, label.span(), layout)
+        let rect = label_boxes::rect_of(label, label.span(), layout)
             .filter(|rect| rect.expand2(vec2(GRIP, 0.0)).contains(point))?;
         let inner_grip = GRIP.min(rect.width() / 4.0);
         let part = if point.x < rect.left() + inner_grip {
@@ -83,7 +83,7 @@ fn hit<'a>(
             label.span().duration_s().to_bits(),
         )
     };
-    labels::shown(session, preferences).filter(is_reachable).filter_map(touch).min_by_key(rank)
+    label_boxes::shown(session, preferences).filter(is_reachable).filter_map(touch).min_by_key(rank)
 }
 
 impl Pointing {

@@ -2,10 +2,11 @@
 
 use egui::{Align2, Color32, Mesh, Painter, Rect, Sense, Shape, Stroke, Ui, pos2, vec2};
 
-use super::layout::{GUTTER, Lane, Layout, TimeScale, round_down};
+use super::layout::{Lane, Layout};
 use crate::app::message::{Messages, ViewMessage};
 use crate::app::session::Session;
 use crate::app::theme::{self, Tokens};
+use crate::app::views::time_scale::{GUTTER, TimeScale, round_down};
 use crate::app::views::{sidebar, widgets};
 use crate::base::wording;
 use crate::dsp::Series;

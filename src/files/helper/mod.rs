@@ -1,17 +1,19 @@
 //! Other people's readers run in helper processes. A damaged file can crash the HDF5 library, send it
 //! into an endless loop or exhaust its memory, and none of that may happen to a window with work in it.
 
-use std::ffi::OsString;
+pub(super) mod hdf5_reader;
+mod sheet_reader;
+mod source;
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
+pub use source::Source;
 
-use super::{hdf, workbook};
 use crate::base::{Error, Result, fail};
 
 /// The only argument of a helper process.
@@ -29,38 +31,9 @@ static PROGRAM: OnceLock<(PathBuf, Duration)> = OnceLock::new();
 static IDLE: Mutex<Vec<Helper>> = Mutex::new(Vec::new());
 static FATAL: Mutex<Vec<(Source, Instant, Error)>> = Mutex::new(Vec::new());
 
-/// A file as it was when it was first looked at.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Source {
-    path: OsString,
-    pub bytes: u64,
-    modified: Option<SystemTime>,
-}
-
-impl Source {
-    pub fn of(path: &Path) -> Result<Self> {
-        let facts = path.metadata()?;
-        Ok(Self { path: std::path::absolute(path)?.into(), bytes: facts.len(), modified: facts.modified().ok() })
-    }
-
-    pub fn path(&self) -> &Path {
-        Path::new(&self.path)
-    }
-
-    /// HDF5 would answer with zeros for what has been cut off.
-    fn check_unchanged(&self) -> Result<()> {
-        match Self::of(self.path()) {
-            Err(cause) => fail!("the file is no longer where it was opened ({cause})"),
-            Ok(now) if now.bytes < self.bytes => fail!("the file has become shorter since it was opened"),
-            Ok(now) if now != *self => fail!("the file has changed since it was opened; open it again"),
-            Ok(_) => Ok(()),
-        }
-    }
-}
-
 #[derive(Serialize, Deserialize)]
 pub enum Task {
-    Hdf5(hdf::Request),
+    Hdf5(hdf5_reader::Request),
     FirstSheet,
 }
 
@@ -111,14 +84,14 @@ pub fn serve() -> Result<()> {
     }
 }
 
-fn answer(held: &mut Option<hdf::Library>, source: &Source, task: Task) -> Result<Vec<u8>> {
+fn answer(held: &mut Option<hdf5_reader::Library>, source: &Source, task: Task) -> Result<Vec<u8>> {
     source.check_unchanged()?;
     match task {
         Task::Hdf5(request) => {
             let library = held.take().filter(|library| library.source() == source);
-            held.insert(library.map_or_else(|| hdf::Library::open(source), Ok)?).answer(&request)
+            held.insert(library.map_or_else(|| hdf5_reader::Library::open(source), Ok)?).answer(&request)
         }
-        Task::FirstSheet => Ok(serde_json::to_vec(&workbook::first_sheet(source.path())?)?),
+        Task::FirstSheet => Ok(serde_json::to_vec(&sheet_reader::first_sheet(source.path())?)?),
     }
 }
 

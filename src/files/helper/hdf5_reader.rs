@@ -12,8 +12,8 @@ use hdf5::{
 };
 use serde::{Deserialize, Serialize};
 
+use super::source::Source;
 use crate::base::{Context, Result, fail};
-use crate::files::helper::Source;
 use crate::files::limits::{MAX_BYTES_AT_ONCE, MAX_EXPANSION, MAX_ROWS};
 use crate::files::text::decode_field;
 
