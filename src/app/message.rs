@@ -6,7 +6,7 @@ use super::command::Command;
 use super::keymap::Shortcut;
 use super::saved::{Display, Preset};
 use crate::base::{Name, Span};
-use crate::detect::EventRule;
+use crate::dsp::event_finder::EventRule;
 use crate::jobs::review::agreement::Disagreement;
 use crate::jobs::review::gallery::Filter;
 use crate::jobs::review::{Options, Selection};

@@ -26,10 +26,20 @@ use tasks::Tasks;
 use crate::base::{Error, Result, fail};
 use crate::jobs::settings::Settings;
 use crate::jobs::train::Difference;
-use crate::jobs::{Start, Workspace, background};
+use crate::jobs::{Workspace, background};
 
 /// The place and the preferences are saved this long after they change. Labels never wait.
 const SAVE_DELAY: Duration = Duration::from_secs(1);
+
+/// What the window opens on.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Start {
+    Empty,
+    Open(std::path::PathBuf),
+    Demo,
+    /// Opens a recording, times the drawing, and closes.
+    Bench(std::path::PathBuf),
+}
 
 pub struct App {
     context: egui::Context,

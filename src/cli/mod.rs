@@ -12,10 +12,11 @@ use args::{Arguments, Common};
 use clap::Parser;
 use terminal::Terminal;
 
+use crate::app::Start;
 use crate::base::{Error, Result};
 use crate::files::{Home, helper};
 use crate::jobs::settings::Settings;
-use crate::jobs::{Start, Workspace, background};
+use crate::jobs::{Workspace, background};
 
 /// `window` is what runs when no command is given.
 pub fn run(window: fn(Workspace, Start) -> Result<()>) -> ExitCode {

@@ -1,10 +1,10 @@
 //! Runs an event model along a channel.
 
-use super::{EventFinder, EventRule, Found};
+use super::pieces::{Piece, Pieces};
 use crate::base::{Progress, Result, Span};
 use crate::dsp::Series;
+use crate::dsp::event_finder::{EventFinder, EventRule, Found};
 use crate::models::Predictor;
-use crate::models::pieces::{Piece, Pieces};
 
 /// The first instalment is small, so that proposals show at once; they grow to spare the store.
 const MOST_WINDOWS: usize = 128;

@@ -1,6 +1,7 @@
 //! Signal processing on plain slices. NaN stands for a missing sample throughout.
 
 pub mod envelope;
+pub mod event_finder;
 pub mod filter;
 pub mod pyramid;
 pub mod resample;

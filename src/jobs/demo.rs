@@ -33,7 +33,7 @@ pub fn prepare(workspace: &Workspace, progress: &Progress) -> Result<Vec<PathBuf
         }
         let mut opened = Opened::open(&path, workspace, Access::Write, progress)?;
         for track in tracks {
-            if detect::last_run(&opened, track)?.is_none() {
+            if crate::jobs::runs::last_run(&opened, track)?.is_none() {
                 let detector = Detector::new(workspace, &detect::Request::new(track))?;
                 detect::into_store(&mut opened, &detector, &detect::Scope::default(), progress, &mut |_| Ok(()))?;
             }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Access, Material, Opened, Workspace, detect};
+use super::{Access, Material, Opened, Workspace};
 use crate::base::{Progress, Result, track, wording};
 use crate::labels::Status;
 
@@ -43,7 +43,7 @@ impl Standing {
                 )
             }
         };
-        let is_detected = detect::last_run(opened, track)?.is_some();
+        let is_detected = crate::jobs::runs::last_run(opened, track)?.is_some();
         Ok(Self {
             subject: opened.subject()?,
             duration_s,

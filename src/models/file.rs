@@ -1,6 +1,5 @@
 //! A model is one safetensors file with its card in the metadata.
 
-use crate::models::model::little_endian_floats;
 use std::collections::HashMap;
 use std::path::Path;
 
@@ -12,6 +11,7 @@ use super::{Array, Card, Model, Weights, checkpoint, network};
 use crate::base::{Context, Error, Result, fail};
 use crate::files::SharedFile;
 use crate::files::atomic::{self, Existing};
+use crate::models::model::little_endian_floats;
 
 pub const EXTENSION: &str = "safetensors";
 const FORMAT_VERSION: u32 = 1;

@@ -8,7 +8,6 @@ pub mod file;
 pub mod library;
 mod model;
 pub mod network;
-pub mod pieces;
 mod predict;
 pub mod preprocess;
 #[cfg(test)]

@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::track::EPOCH_S;
-use crate::base::{Progress, Result, Span, fail, wording};
+use crate::base::{Result, Span, fail, wording};
 use crate::dsp::Series;
+use crate::dsp::event_finder::EventRule;
 use crate::dsp::filter::Filter;
 use crate::dsp::pyramid::Extent;
 use crate::dsp::resample::{Edges, Resampler};
 use crate::dsp::stats::{self, MAD_TO_STD, Moments};
-use crate::recording::{Channel, Recording};
 
 const HIGH_PASS_HZ: f64 = 0.5;
 /// In robust deviations. No discharge is this large, and an artifact that is would drown its neighbours.
@@ -48,6 +48,12 @@ impl std::fmt::Display for Preprocessing {
 }
 
 impl Preprocessing {
+    /// The default rule from probabilities to events. The paper takes events straight from the threshold.
+    pub fn default_event_rule(self) -> EventRule {
+        let tidying_s = if self.scaling == Scaling::Paper { 0.0 } else { 0.5 };
+        EventRule { threshold: 0.5, join_s: tidying_s, shortest_s: tidying_s }
+    }
+
     pub fn resampler(self, source: &str, rate_hz: f64) -> Result<Resampler> {
         if rate_hz * MAX_UPSAMPLING <= self.rate_hz {
             fail!("{source} is sampled at {rate_hz} Hz, far too slowly for a model that reads {} Hz", self.rate_hz);
@@ -80,34 +86,6 @@ impl Preprocessing {
         z_score(&mut values);
         Ok(values)
     }
-
-    /// The whole channel as an event detector reads it, one series per run.
-    pub fn prepare_channel(self, recording: &Recording, channel: &Channel, progress: &Progress) -> Result<Vec<Series>> {
-        let resampler = self.resampler(&channel.id, channel.rate_hz)?;
-        let (offset, divisor) = self.offset_and_divisor(recording, channel, progress)?;
-        let mut runs = recording.resampled(channel, &resampler, |value| (value - offset) / divisor, progress)?;
-        if self.scaling != Scaling::Paper && !scale_robustly(&mut runs) {
-            return Err(recording.no_signal(channel, progress));
-        }
-        Ok(runs)
-    }
-
-    /// What is applied before resampling, while there is still precision to spare.
-    pub(super) fn offset_and_divisor(
-        self,
-        recording: &Recording,
-        channel: &Channel,
-        progress: &Progress,
-    ) -> Result<(f64, f64)> {
-        if self.scaling != Scaling::Paper {
-            return Ok((recording.rough_offset(channel)?, 1.0));
-        }
-        let Moments { min, max, .. } = recording.moments(channel, progress)?;
-        if max <= min {
-            return Err(recording.no_signal(channel, progress));
-        }
-        Ok((min, max - min))
-    }
 }
 
 /// Returns whether there was any signal to scale by.
@@ -117,12 +95,12 @@ pub fn scale_robustly(runs: &mut [Series]) -> bool {
     true
 }
 
-pub(super) fn high_pass(run: &mut Series) {
+pub fn high_pass(run: &mut Series) {
     Filter::new(run.rate_hz).high_pass(HIGH_PASS_HZ, 2).zero_phase(&mut run.values);
 }
 
 /// Filters the runs, and measures them where they are not flat.
-pub(super) fn high_passed_deviation(runs: &mut [Series]) -> Option<f32> {
+pub fn high_passed_deviation(runs: &mut [Series]) -> Option<f32> {
     let lively = lively_seconds(runs);
     runs.iter_mut().for_each(high_pass);
     // A few million samples pin the median down as well as all of them.
@@ -132,7 +110,7 @@ pub(super) fn high_passed_deviation(runs: &mut [Series]) -> Option<f32> {
     stats::median(magnitudes).map(|median| median * MAD_TO_STD).filter(|deviation| deviation.is_normal())
 }
 
-pub(super) fn divide(run: &mut Series, deviation: f32) {
+pub fn divide(run: &mut Series, deviation: f32) {
     for value in &mut run.values {
         let scaled = (*value / deviation).clamp(-CLIP_LEVEL, CLIP_LEVEL);
         // What the filter leaves of a flat stretch is small enough to make products denormal, and slow.

@@ -4,11 +4,11 @@ use burn::tensor::{Device, Tensor, TensorData};
 
 use super::card::Stack;
 use super::network::{Network, Pass, values_of};
-use super::preprocess::{Preprocessing, Scaling, scale_robustly};
+use super::preprocess::{Scaling, scale_robustly};
 use super::*;
-use crate::base::{Progress, Random};
+use crate::base::Random;
 use crate::dsp::Series;
-use crate::testing::{Bench, corpus, max_difference};
+use crate::testing::{Bench, max_difference};
 use crate::train::{Base, Recipe};
 
 fn published(family: Family) -> Architecture {
@@ -224,24 +224,6 @@ fn the_library_imports_once_and_goes_back_one_model_at_a_time() {
     );
     library.go_back("swd").unwrap();
     assert_eq!(library.in_use("swd").unwrap().unwrap(), "swd-starter");
-}
-
-#[test]
-#[ignore = "needs TRACEMARK_CORPUS"]
-fn resampling_and_checkpoints_match_torchaudio_and_pytorch() {
-    let expected = hdf5::File::open(corpus("reference/checkpoint/expected.h5")).unwrap();
-    let [resampled, probability] =
-        ["resampled", "probability"].map(|name| expected.dataset(name).unwrap().read_raw::<f32>().unwrap());
-    let recording = crate::testing::open_recording(&corpus("reference/checkpoint/rec.mat")).unwrap();
-    let paper = Preprocessing { scaling: Scaling::Paper, rate_hz: 100.0 };
-    let prepared = paper.prepare_channel(&recording, &recording.channels[0], &Progress::silent()).unwrap().remove(0);
-    assert!(max_difference(&prepared.values, &resampled) < 1e-5);
-    for name in ["unet.pt", "unet.ckpt"] {
-        let model = file::load(&corpus(&format!("reference/checkpoint/{name}"))).unwrap();
-        assert_eq!(model.card.preprocessing, paper);
-        let ours = Predictor::new(&model, &Engine::cpu()).unwrap().event_probability(&prepared, 0..6250).unwrap();
-        assert!(max_difference(&ours[..6000], &probability) < 1e-4, "{name}");
-    }
 }
 
 #[test]

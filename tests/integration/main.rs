@@ -7,7 +7,6 @@ mod formats;
 mod installation;
 mod known_faults;
 mod label_files;
-mod layers;
 mod main_job;
 mod odd_signals;
 mod open_questions;

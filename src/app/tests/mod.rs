@@ -13,11 +13,10 @@ use egui::{Event, Key, Modifiers, PointerButton, Pos2, Rect, pos2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
 
-use super::App;
 use super::session::Session;
 use super::state::Severity;
+use super::{App, Start};
 use crate::base::{Span, track};
-use crate::jobs::Start;
 use crate::labels::{Label, Status};
 use crate::simulate::{Kind, Settings};
 use crate::testing::Bench;

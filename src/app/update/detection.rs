@@ -73,7 +73,9 @@ impl App {
                 let detect_one = |path: &PathBuf| {
                     let mut opened = Opened::open(path, workspace, Access::Write, &each)?;
                     for detector in &detectors {
-                        if detect::last_run(&opened, &detector.track)?.is_none_or(|run| *run.model != *detector.id) {
+                        if crate::jobs::runs::last_run(&opened, &detector.track)?
+                            .is_none_or(|run| *run.model != *detector.id)
+                        {
                             show_detection(&mut opened, detector, &Scope::default(), &each, outbox)?;
                         }
                     }
@@ -98,7 +100,7 @@ impl App {
         else {
             return Ok(());
         };
-        if detect::last_run(&session.desk.opened, track::IEEG)?.is_some() {
+        if crate::jobs::runs::last_run(&session.desk.opened, track::IEEG)?.is_some() {
             return Ok(());
         }
         session.focus.set(session.page, session.shown_names());
@@ -125,8 +127,9 @@ impl App {
 
 /// A new run keeps the threshold that the scorer set for this recording.
 fn with_scorers_rule(request: Request, opened: &Opened) -> Result<Request> {
-    let earlier =
-        detect::last_run(opened, &request.track)?.and_then(|run| run.rule).filter(|_| request.model.is_none());
+    let earlier = crate::jobs::runs::last_run(opened, &request.track)?
+        .and_then(|run| run.rule)
+        .filter(|_| request.model.is_none());
     Ok(Request { threshold: earlier.map(|rule| rule.threshold), ..request })
 }
 

@@ -11,7 +11,7 @@ use crate::app::session::Session;
 use crate::app::tasks::Kind;
 use crate::app::theme::Tokens;
 use crate::base::{track, wording};
-use crate::detect::EventRule;
+use crate::dsp::event_finder::EventRule;
 use crate::jobs::review::{Order, Selection};
 
 pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {

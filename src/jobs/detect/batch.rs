@@ -69,8 +69,8 @@ impl Batch<'_> {
             export::check_target(&opened.material, path)?;
         }
         let channels = super::channels(&opened, self.detector, &self.scope)?;
-        let is_done =
-            super::last_run(&opened, &self.detector.track)? == Some(super::planned_run(self.detector, &channels));
+        let is_done = crate::jobs::runs::last_run(&opened, &self.detector.track)?
+            == Some(super::planned_run(self.detector, &channels));
         if self.skip_done && is_done && destination.probabilities.is_none() {
             return Ok(None);
         }

@@ -1,8 +1,8 @@
 //! From a request to something that can propose labels.
 
 use crate::base::{Context, Error, Name, Result, fail, track};
-use crate::detect::EventRule;
 use crate::detect::twin_peaks::Polarity;
+use crate::dsp::event_finder::EventRule;
 use crate::jobs::Workspace;
 use crate::models::library::TWIN_PEAKS;
 use crate::models::preprocess::Preprocessing;
@@ -92,7 +92,7 @@ impl Detector {
             fail!("{} {task}, so it can't propose labels for the track {track}", card.name);
         }
         let network = LoadedNetwork { predictor: Predictor::new(model, engine)?, preprocessing: card.preprocessing };
-        let usual = EventRule::usual_for(card.preprocessing.scaling);
+        let usual = card.preprocessing.default_event_rule();
         let rule = EventRule {
             threshold: request.threshold.unwrap_or(usual.threshold),
             join_s: request.join_s.unwrap_or(usual.join_s),

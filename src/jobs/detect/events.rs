@@ -3,10 +3,11 @@
 use super::detector::LoadedNetwork;
 use super::{Detector, Method};
 use crate::base::{Progress, Result, Span, Spans, fail, track, wording};
-use crate::detect::{EventFinder, Found, noise, segments, sleep, twin_peaks};
+use crate::detect::pieces::{MOST_WHOLE_SAMPLES, Piece, Pieces, pieces};
+use crate::detect::{noise, segments, sleep, twin_peaks};
 use crate::dsp::Series;
+use crate::dsp::event_finder::{EventFinder, Found};
 use crate::labels::{Chunk, Event, Findings};
-use crate::models::pieces::{MOST_WHOLE_SAMPLES, Piece, Pieces};
 use crate::recording::{Channel, Recording};
 
 /// Looked at around the time that is to be scored, so that events at its edges are whole.
@@ -70,7 +71,7 @@ fn prepared<'a>(
         .into_iter()
         .for_each(|warning| progress.warn(warning));
     let stride = network.predictor.stride() as u64;
-    let pieces = network.preprocessing.pieces(recording, channel, stride, MOST_WHOLE_SAMPLES, progress)?;
+    let pieces = pieces(network.preprocessing, recording, channel, stride, MOST_WHOLE_SAMPLES, progress)?;
     recording.defect(channel, progress)?.into_iter().for_each(|defect| progress.warn(defect));
     Ok(pieces)
 }

@@ -10,11 +10,10 @@ use std::time::{Duration, Instant};
 
 pub use classes::explain;
 pub use detector::{Detector, Method, Request};
-use serde::{Deserialize, Serialize};
 
+use super::runs::{Run, record_run};
 use super::{Material, Opened};
 use crate::base::{Name, Progress, Result, track};
-use crate::detect::EventRule;
 use crate::detect::epochs::Focus;
 use crate::labels::Findings;
 use crate::recording::Channel;
@@ -35,22 +34,6 @@ pub struct Output {
     /// The number of the channel or clip.
     pub row: usize,
     pub exact: Vec<f32>,
-}
-
-/// A detection that went through to the end.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Run {
-    pub model: String,
-    pub rule: Option<EventRule>,
-    pub channels: Vec<String>,
-}
-
-pub fn last_run(opened: &Opened, track: &str) -> Result<Option<Run>> {
-    opened.store.setting(&format!("run.{track}"))
-}
-
-pub fn record_run(opened: &mut Opened, track: &str, run: Option<&Run>) -> Result<()> {
-    opened.store.set_setting(&format!("run.{track}"), &run)
 }
 
 /// The channels to read; none for a clip set.

@@ -161,7 +161,7 @@ impl Summary {
         for (has, (state, labels)) in
             summary.has_states.iter_mut().zip([track::SLEEP, track::NOISE].into_iter().zip(&states))
         {
-            *has = !labels.is_empty() || super::detect::last_run(opened, state)?.is_some();
+            *has = !labels.is_empty() || crate::jobs::runs::last_run(opened, state)?.is_some();
         }
         summary.states_are_open = states.iter().flatten().any(|label| label.is_open());
         let reviewed = opened.book.reviewed(&scorer, track, &channel.id).intersection(&recording.recorded());

@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Material, Opened};
 use crate::base::{Name, Result, Span, Spans, track};
-use crate::detect::EventRule;
+use crate::dsp::event_finder::EventRule;
 use crate::labels::epochs::EpochGrid;
 use crate::labels::store::Direction;
 use crate::labels::{Edit, Event, Findings, Label, Mark, Status};
@@ -143,7 +143,7 @@ impl Desk {
         self.track = self.options.track.as_str().into();
         self.opened.note_bad_channels();
         self.channel = self.opened.channel_of(&self.track, &[]).ok();
-        self.rule = super::detect::last_run(&self.opened, &self.track)?.and_then(|run| run.rule);
+        self.rule = crate::jobs::runs::last_run(&self.opened, &self.track)?.and_then(|run| run.rule);
         self.near_misses = self.find_near_misses();
         self.refresh()?;
         self.rebuild_grid();

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::Desk;
 use crate::base::{Hint, Name, Result, Span};
-use crate::detect::{EventFinder, EventRule, Found};
 use crate::dsp::Series;
-use crate::jobs::detect::{self, Run};
+use crate::dsp::event_finder::{EventFinder, EventRule, Found};
+use crate::jobs::runs::Run;
 use crate::labels::{Chunk, Event, Findings, Label};
 
 /// Near misses reach this share of the threshold.
@@ -56,7 +56,8 @@ impl Desk {
 
     /// Decisions stay as they are. While a slider is being dragged there is no need to `store` each position.
     pub fn set_rule(&mut self, rule: EventRule, store: bool) -> Result<()> {
-        let run = detect::last_run(&self.opened, &self.track)?.or_hint(|| "Run the detection to its end first")?;
+        let run =
+            crate::jobs::runs::last_run(&self.opened, &self.track)?.or_hint(|| "Run the detection to its end first")?;
         let channels: Arc<[Name]> = run.channels.iter().map(|name| name.as_str().into()).collect();
         let findings = |channel: &Name| Findings {
             track: self.track.clone(),
@@ -70,7 +71,7 @@ impl Desk {
         self.rule = Some(rule);
         if store {
             self.opened.store.take_in(&instalments)?;
-            detect::record_run(&mut self.opened, &self.track, Some(&Run { rule: Some(rule), ..run }))?;
+            crate::jobs::runs::record_run(&mut self.opened, &self.track, Some(&Run { rule: Some(rule), ..run }))?;
             self.near_misses = self.find_near_misses();
         }
         self.take_in(instalments)

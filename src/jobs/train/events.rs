@@ -12,7 +12,7 @@ use crate::dsp::resample::{Edges, Resampler};
 use crate::jobs::detect::Detector;
 use crate::jobs::evaluate::{self, Metrics};
 use crate::jobs::{Access, Opened, Workspace};
-use crate::labels::Label;
+use crate::labels::{Label, Status};
 use crate::models::card::TrainingData;
 use crate::models::preprocess::{Preprocessing, Scaling, scale_robustly};
 use crate::score::SegmentScore;
@@ -142,11 +142,18 @@ impl Gathered {
         for channel in channels {
             let own: Vec<&Label> = labels.iter().filter(|label| label.event.applies_to(&channel.id)).collect();
             let reviewed = opened.book.reviewed(&scorer, track, &channel.id);
-            let knowledge = Knowledge::new(&own, &reviewed);
+            let having =
+                |status| own.iter().filter(|label| label.status() == status).map(|label| label.span()).collect();
+            let knowledge = Knowledge::new(
+                having(Status::Confirmed),
+                having(Status::Rejected),
+                having(Status::Proposed),
+                &reviewed,
+            );
             if knowledge.known.is_empty() {
                 continue;
             }
-            let runs = preprocessing.prepare_channel(recording, &channel, &progress)?;
+            let runs = crate::detect::pieces::prepare_channel(preprocessing, recording, &channel, &progress)?;
             let subject = Name::from(opened.subject()?);
             let labelled = Labelled::new(
                 format!("{subject} {}", recording.name()).into(),

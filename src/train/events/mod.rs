@@ -13,7 +13,6 @@ use super::trainer::Lesson;
 use super::{Course, Recipe, SplitBy, Validation};
 use crate::base::{Context, Name, Progress, Result, Span, Spans, fail};
 use crate::dsp::Series;
-use crate::labels::{Label, Status};
 use crate::models::network::{Network, UNET_MULTIPLE};
 use crate::models::preprocess::Preprocessing;
 use crate::models::{Engine, Predictor};
@@ -33,11 +32,7 @@ pub struct Knowledge {
 
 impl Knowledge {
     /// Reviewed time, and each decided event with a margin that stops at the next open proposal.
-    pub fn new(labels: &[&Label], reviewed: &Spans) -> Self {
-        let having = |status| {
-            labels.iter().filter(|label| label.status() == status).map(|label| label.span()).collect::<Spans>()
-        };
-        let (events, rejected, open) = (having(Status::Confirmed), having(Status::Rejected), having(Status::Proposed));
+    pub fn new(events: Spans, rejected: Spans, open: Spans, reviewed: &Spans) -> Self {
         let near = |decided: Span| {
             let nearby: Spans = open.within(decided.widened(MARGIN_S)).collect();
             nearby
@@ -210,20 +205,12 @@ impl Course for EventCourse<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::labels::{Event, Ruling, Verdict};
 
     #[test]
     fn a_decision_teaches_its_surroundings_up_to_the_next_open_proposal() {
-        let label = |start_s, end_s, verdict: Option<Verdict>| Label {
-            event: Event::on("swd", None, Span::new(start_s, end_s)),
-            ruling: verdict.map(|verdict| Ruling { verdict, scorer: "AB".into(), bulk: false }),
-        };
-        let labels = [
-            label(10.0, 15.0, Some(Verdict::Confirmed)),
-            label(16.0, 17.0, None),
-            label(40.0, 42.0, Some(Verdict::Rejected)),
-        ];
-        let knowledge = Knowledge::new(&labels.each_ref(), &Span::new(100.0, 110.0).into());
+        let [confirmed, rejected, open] =
+            [(10.0, 15.0), (40.0, 42.0), (16.0, 17.0)].map(|(start_s, end_s)| Span::new(start_s, end_s).into());
+        let knowledge = Knowledge::new(confirmed, rejected, open, &Span::new(100.0, 110.0).into());
         assert_eq!(
             knowledge.known.iter().collect::<Vec<_>>(),
             [Span::new(7.0, 16.0), Span::new(37.0, 45.0), Span::new(100.0, 110.0)]

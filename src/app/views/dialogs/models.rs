@@ -10,7 +10,7 @@ use crate::app::theme::Tokens;
 use crate::app::views::metrics;
 use crate::app::views::widgets::{self, hint, section};
 use crate::base::{track, wording};
-use crate::detect::EventRule;
+use crate::dsp::event_finder::EventRule;
 use crate::jobs::evaluate::Evaluation;
 use crate::models::library::Entry;
 use crate::score::CurvePoint;

@@ -1,7 +1,5 @@
 //! Labels on the page. A class has a colour; a status has a form: dashed and pale while proposed, solid once confirmed.
 
-use crate::app::views::traces::label_boxes::rect_of;
-use crate::app::views::traces::label_boxes::shown;
 use egui::{Align2, Color32, Mesh, Painter, Rangef, Rect, Shape, Stroke, StrokeKind, pos2, vec2};
 
 use super::layout::{Lane, Layout};
@@ -9,6 +7,7 @@ use super::pointer::Pointing;
 use crate::app::saved::Preferences;
 use crate::app::session::Session;
 use crate::app::theme::{self, Tokens};
+use crate::app::views::traces::label_boxes::{rect_of, shown};
 use crate::base::{Span, track};
 use crate::dsp::envelope::moving_average;
 use crate::dsp::stats::Moments;

@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::Span;
 use crate::dsp::Series;
-use crate::models::preprocess::Scaling;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct EventRule {
@@ -12,14 +11,6 @@ pub struct EventRule {
     /// Gaps shorter than this are closed.
     pub join_s: f64,
     pub shortest_s: f64,
-}
-
-impl EventRule {
-    /// The paper takes events straight from the threshold.
-    pub fn usual_for(scaling: Scaling) -> Self {
-        let tidying_s = if scaling == Scaling::Paper { 0.0 } else { 0.5 };
-        Self { threshold: 0.5, join_s: tidying_s, shortest_s: tidying_s }
-    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -95,7 +86,7 @@ mod tests {
         let curve: Vec<f32> =
             "..###....##.....####......#####".chars().map(|mark| if mark == '#' { 0.75 } else { 0.25 }).collect();
         for length in 1..=curve.len() {
-            let mut finder = EventFinder::new(EventRule::usual_for(Scaling::Robust));
+            let mut finder = EventFinder::new(EventRule { threshold: 0.5, join_s: 0.5, shortest_s: 0.5 });
             let part = |(number, values): (usize, &[f32])| Series {
                 start_s: (number * length) as f64 / 10.0,
                 rate_hz: 10.0,
@@ -114,7 +105,7 @@ mod tests {
 
     #[test]
     fn an_event_ends_at_a_gap_in_the_recording() {
-        let mut finder = EventFinder::new(EventRule::usual_for(Scaling::Robust));
+        let mut finder = EventFinder::new(EventRule { threshold: 0.5, join_s: 0.5, shortest_s: 0.5 });
         finder.push(&Series { start_s: 0.0, rate_hz: 10.0, values: vec![1.0; 10] });
         let found = finder.push(&Series { start_s: 1.2, rate_hz: 10.0, values: vec![1.0; 10] });
         assert_eq!(found, [Found { span: Span::new(0.0, 1.0), confidence: 1.0 }]);
