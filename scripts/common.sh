@@ -50,5 +50,5 @@ build_tracemark() {
     tracemark=${TRACEMARK:-$CARGO_TARGET_DIR/release/tracemark}
     [ -z "${TRACEMARK:-}" ] || return 0
     set_up
-    cargo build --release --locked --manifest-path "$root/Cargo.toml"
+    cargo build --workspace --release --locked --manifest-path "$root/Cargo.toml"
 }

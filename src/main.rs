@@ -3,6 +3,7 @@
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+#[expect(unsafe_code, reason = "setting the environment is unsafe, and burn and HDF5 are configured through it")]
 fn main() -> std::process::ExitCode {
     // SAFETY: no other thread has been started yet.
     unsafe {

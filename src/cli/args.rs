@@ -3,14 +3,13 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
-
-use crate::base::track;
-use crate::detect::twin_peaks::Polarity;
-use crate::jobs::detect::batch::Shard;
-use crate::labels::formats::TimeUnit;
-use crate::models::{DeviceChoice, Family};
-use crate::simulate::Kind;
-use crate::train::SplitBy;
+use tracemark_core::track;
+use tracemark_labels::formats::TimeUnit;
+use tracemark_nn::train::SplitBy;
+use tracemark_nn::{DeviceChoice, Family};
+use tracemark_pipeline::detect::batch::Shard;
+use tracemark_pipeline::detectors::twin_peaks::Polarity;
+use tracemark_simulate::Kind;
 
 /// Review and label EEG: a model proposes, a scorer corrects, the model learns.
 ///

@@ -3,26 +3,35 @@
 use std::path::Path;
 
 use clap::CommandFactory;
+use tracemark_core::{Context, Error, Result, fail, track, wording};
+use tracemark_files::text;
+use tracemark_nn::library::TWIN_PEAKS;
+use tracemark_nn::train::{Base, Event, Recipe};
+use tracemark_pipeline::detect::batch::{
+    Batch, Destination, {self},
+};
+use tracemark_pipeline::detect::{Detector, Scope};
+use tracemark_pipeline::export::Selection;
+use tracemark_project::{Access, Opened, Workspace, inputs};
+use tracemark_simulate::Settings;
 
-use super::args::{self, Command, Common, DetectorOptions};
+use super::args::{
+    Command, Common, DetectorOptions, {self},
+};
 use super::print;
 use super::terminal::Terminal;
-use crate::base::{Context, Error, Result, fail, track, wording};
-use crate::files::text;
-use crate::jobs::detect::batch::{self, Batch, Destination};
-use crate::jobs::detect::{Detector, Scope};
-use crate::jobs::export::Selection;
-use crate::jobs::{self, Access, Opened, Workspace, inputs};
-use crate::models::library::TWIN_PEAKS;
-use crate::simulate::Settings;
-use crate::train::{Base, Event, Recipe};
 
 pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
     let progress = &terminal.progress;
     let workspace = |common: Common| super::workspace(common, |warning| progress.warn(warning));
     match command {
         Command::Info(arguments) => {
-            let info = jobs::info::info(&arguments.file, arguments.stats, &workspace(arguments.common)?, progress)?;
+            let info = tracemark_pipeline::info::info(
+                &arguments.file,
+                arguments.stats,
+                &workspace(arguments.common)?,
+                progress,
+            )?;
             info.warnings.iter().for_each(|warning| progress.warn(warning));
             terminal.result(if arguments.json { serde_json::to_string_pretty(&info)? } else { print::info(&info) });
         }
@@ -31,13 +40,13 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
         }
         Command::Import(arguments) => {
             let mut opened = Opened::open(&arguments.file, &workspace(arguments.common)?, Access::Write, progress)?;
-            let request = jobs::import::Request {
+            let request = tracemark_pipeline::import::Request {
                 complete: arguments.complete,
                 track: arguments.track.as_deref().map(track::canonical),
                 channel: arguments.channel,
                 time_unit: arguments.time_unit,
             };
-            terminal.result(jobs::import::import(&mut opened, &arguments.labels, &request, progress)?);
+            terminal.result(tracemark_pipeline::import::import(&mut opened, &arguments.labels, &request, progress)?);
             arguments.subject.map(|subject| opened.set_subject(&subject)).transpose()?;
         }
         Command::Export(arguments) => {
@@ -46,15 +55,15 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 (_, true) => Selection::AlsoProposed,
                 _ => Selection::Confirmed,
             };
-            let request = jobs::export::Request {
+            let request = tracemark_pipeline::export::Request {
                 selection,
-                format: arguments.szcore.then_some(crate::labels::formats::Format::Szcore),
+                format: arguments.szcore.then_some(tracemark_labels::formats::Format::Szcore),
                 with_signal: arguments.with_signal,
                 track: arguments.track.as_deref().map(track::canonical),
                 channels: arguments.channel,
             };
             let opened = Opened::open(&arguments.file, &workspace(arguments.common)?, Access::Read, progress)?;
-            terminal.result(jobs::export::export(&opened, &arguments.output, &request, progress)?);
+            terminal.result(tracemark_pipeline::export::export(&opened, &arguments.output, &request, progress)?);
         }
         Command::Train(mut arguments) => {
             train(&workspace(std::mem::take(&mut arguments.common))?, arguments, terminal)?
@@ -67,7 +76,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 (None, Some(model)) => workspace.library().load(model)?.card.track,
             };
             let detector = detector(&workspace, &track, &arguments.detector)?;
-            let evaluation = jobs::evaluate::evaluate(
+            let evaluation = tracemark_pipeline::evaluate::evaluate(
                 &inputs::expand(&arguments.inputs)?,
                 &detector,
                 &arguments.detector.channel,
@@ -81,19 +90,26 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
             });
         }
         Command::Dataset(args::Dataset::Build { folders, output, common }) => {
-            let count = jobs::dataset::build(&inputs::expand(&folders)?, &output, &workspace(common)?, progress)?;
+            let count =
+                tracemark_pipeline::dataset::build(&inputs::expand(&folders)?, &output, &workspace(common)?, progress)?;
             terminal.result(format!("Packed {} into {}", wording::count(count, "clip"), output.display()));
         }
         Command::Report(arguments) => {
-            let format = jobs::report::Format::of(&arguments.output)?;
+            let format = tracemark_pipeline::report::Format::of(&arguments.output)?;
             let (inputs, track) = (inputs::expand(&arguments.inputs)?, track::canonical(&arguments.track));
-            jobs::report::compile(&inputs, &track, &arguments.channel, &workspace(arguments.common)?, progress)?
-                .write(&arguments.output, format)?;
+            tracemark_pipeline::report::compile(
+                &inputs,
+                &track,
+                &arguments.channel,
+                &workspace(arguments.common)?,
+                progress,
+            )?
+            .write(&arguments.output, format)?;
             terminal.result(format!("Wrote {}", arguments.output.display()));
         }
         Command::Models(command) => models(&workspace(Common::default())?, command, terminal)?,
         Command::Bench(arguments) => {
-            let speeds = jobs::bench::networks(&workspace(arguments.common)?, progress)?;
+            let speeds = tracemark_pipeline::bench::networks(&workspace(arguments.common)?, progress)?;
             terminal.result(if arguments.json {
                 serde_json::to_string_pretty(&speeds)?
             } else {
@@ -114,7 +130,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 rate_hz: arguments.rate.unwrap_or(usual.rate_hz),
                 ..usual
             };
-            let truth = jobs::simulate::simulate(settings, &arguments.output, progress)?;
+            let truth = tracemark_pipeline::simulate::simulate(settings, &arguments.output, progress)?;
             terminal.result(format!("Wrote {} and {}", arguments.output.display(), truth.display()));
         }
     }
@@ -125,7 +141,7 @@ fn detector(workspace: &Workspace, track: &str, options: &DetectorOptions) -> Re
     let &DetectorOptions { threshold, join: join_s, min_duration: shortest_s, polarity, .. } = options;
     Detector::new(
         workspace,
-        &jobs::detect::Request {
+        &tracemark_pipeline::detect::Request {
             track: track::canonical(track),
             model: options.model.clone(),
             threshold,
@@ -151,7 +167,7 @@ fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -
     let shard = arguments.shard.unwrap_or(batch::Shard { number: 0, count: 1 });
     let mut failures = Vec::new();
     for (input, destination) in inputs.iter().zip(&destinations).skip(shard.number).step_by(shard.count) {
-        match jobs::background::contained(|| batch.detect(input, destination, &terminal.progress)) {
+        match tracemark_pipeline::background::contained(|| batch.detect(input, destination, &terminal.progress)) {
             Ok(tally) => terminal.result(format!("{}: {}", input.display(), print::tally(&tally))),
             Err(error) if !is_batch || error == Error::Cancelled => return Err(error),
             Err(error) => failures.push(format!("{}: {error}", input.display())),
@@ -183,7 +199,7 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
         .track
         .or(parent.filter(|card| card.architecture.family() == family).map(|card| card.track))
         .unwrap_or(usual_track.into());
-    let request = jobs::train::Request {
+    let request = tracemark_pipeline::train::Request {
         inputs: inputs::expand(&arguments.inputs)?,
         family,
         track: track::canonical(&track).to_string(),
@@ -195,8 +211,8 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
         output: arguments.output,
     };
     let (mut epoch, mut on_gpu) = (0, false);
-    let outcome = jobs::background::contained(|| {
-        jobs::train::train(&request, workspace, &terminal.progress, &mut |event| match event {
+    let outcome = tracemark_pipeline::background::contained(|| {
+        tracemark_pipeline::train::train(&request, workspace, &terminal.progress, &mut |event| match event {
             Event::Started { total_steps, device, is_gpu } => {
                 (epoch, on_gpu) = (0, is_gpu);
                 terminal.note(format!("Training {} for up to {total_steps} steps on {device}", family.title()));

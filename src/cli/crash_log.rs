@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
-use crate::base::SOFTWARE;
-use crate::files::Home;
+use tracemark_core::SOFTWARE;
+use tracemark_files::Home;
 
 const FILE: &str = "crashes.log";
 
@@ -24,8 +24,9 @@ pub fn install(home: Home) {
 
 #[cfg(test)]
 mod tests {
+    use tracemark_pipeline::background::Job;
+
     use super::*;
-    use crate::jobs::background::Job;
 
     /// The test starts itself again, since the hook is the whole process's.
     #[test]

@@ -11,15 +11,15 @@ use std::process::ExitCode;
 use args::{Arguments, Common};
 use clap::Parser;
 use terminal::Terminal;
+use tracemark_app::Start;
+use tracemark_core::{Error, Result};
+use tracemark_files::{Home, helper};
+use tracemark_pipeline::background;
+use tracemark_project::Workspace;
+use tracemark_project::settings::Settings;
 
-use crate::app::Start;
-use crate::base::{Error, Result};
-use crate::files::{Home, helper};
-use crate::jobs::settings::Settings;
-use crate::jobs::{Workspace, background};
-
-/// `window` is what runs when no command is given.
-pub fn run(window: fn(Workspace, Start) -> Result<()>) -> ExitCode {
+/// Runs the command in the process's arguments, or opens the window if there is none.
+pub fn run() -> ExitCode {
     if helper::is_this_process() {
         return helper::serve().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
     }
@@ -28,7 +28,7 @@ pub fn run(window: fn(Workspace, Start) -> Result<()>) -> ExitCode {
     Home::from_environment().into_iter().for_each(crash_log::install);
     let outcome = match arguments.command {
         Some(args::Command::Bench(args::Bench { file: Some(path), common, .. })) => {
-            workspace(common, |_| {}).and_then(|workspace| window(workspace, Start::Bench(path)))
+            workspace(common, |_| {}).and_then(|workspace| tracemark_app::launch(workspace, Start::Bench(path)))
         }
         Some(command) => {
             let terminal = Terminal::new();
@@ -44,7 +44,7 @@ pub fn run(window: fn(Workspace, Start) -> Result<()>) -> ExitCode {
                     "{} is neither a file nor a command; see tracemark --help",
                     path.display()
                 ))),
-                _ => workspace(arguments.common, |_| {}).and_then(|workspace| window(workspace, start)),
+                _ => workspace(arguments.common, |_| {}).and_then(|workspace| tracemark_app::launch(workspace, start)),
             }
         }
     };
@@ -59,7 +59,7 @@ fn workspace(common: Common, warn: impl Fn(String)) -> Result<Workspace> {
     let mut workspace = Workspace::new(home, &settings);
     workspace.device = common.device.unwrap_or(workspace.device);
     workspace.scorer = common.scorer.map(Into::into);
-    workspace.answers = crate::recording::Answers {
+    workspace.answers = tracemark_recording::Answers {
         rate_hz: common.rate,
         variable: common.variable,
         class_map: common.class_map.into_iter().collect(),

@@ -1,15 +1,16 @@
 //! Results as text for people. `--json` is for programs.
 
 use itertools::Itertools;
-
-use crate::base::wording::{self, count, decimal, duration, figure};
-use crate::jobs::detect::batch::Tally;
-use crate::jobs::evaluate::{Evaluation, Metrics};
-use crate::jobs::info::Info;
-use crate::jobs::train::Trained;
-use crate::models::{Library, Model};
-use crate::score::OneClass;
-use crate::train::EpochReport;
+use tracemark_core::score::OneClass;
+use tracemark_core::wording::{
+    count, decimal, duration, figure, {self},
+};
+use tracemark_nn::train::EpochReport;
+use tracemark_nn::{Library, Model};
+use tracemark_pipeline::detect::batch::Tally;
+use tracemark_pipeline::evaluate::{Evaluation, Metrics};
+use tracemark_pipeline::info::Info;
+use tracemark_pipeline::train::Trained;
 
 /// Left-aligned columns.
 fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
@@ -182,7 +183,7 @@ pub fn model(model: &Model) -> String {
     )
 }
 
-pub fn speeds(speeds: &[crate::train::speed::Speed]) -> String {
+pub fn speeds(speeds: &[tracemark_nn::train::speed::Speed]) -> String {
     let heading = row([&"Device", &"Network", &"Inference", &"Training step"]);
     let rows = speeds.iter().map(|speed| {
         let [inference, training] = [speed.inference_ms, speed.training_ms].map(|ms| format!("{ms:.2} ms"));

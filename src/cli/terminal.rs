@@ -1,8 +1,7 @@
 use std::io::Write;
 
 use indicatif::{ProgressBar, ProgressStyle};
-
-use crate::base::{Progress, Report};
+use tracemark_core::{Progress, Report};
 
 const BAR_STEPS: u64 = 1000;
 

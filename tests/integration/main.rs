@@ -3,6 +3,7 @@
 mod bad_files;
 mod batches;
 mod classes;
+mod damage;
 mod formats;
 mod installation;
 mod known_faults;
@@ -10,7 +11,9 @@ mod label_files;
 mod main_job;
 mod odd_signals;
 mod open_questions;
+mod readers;
 mod real_signal;
 mod retraining;
+mod safekeeping;
 mod support;
 mod survival;

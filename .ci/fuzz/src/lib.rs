@@ -1,21 +1,35 @@
 //! The program's own readers, compiled without burn and the window, which would take half an hour to instrument.
 #![allow(dead_code, unused_imports, reason = "the rest of the program uses them")]
 
-#[path = "../../../src/base/mod.rs"]
-mod base;
-#[path = "../../../src/dsp/mod.rs"]
-mod dsp;
-#[path = "../../../src/files/mod.rs"]
-mod files;
-#[path = "../../../src/labels/mod.rs"]
-mod labels;
-mod models;
-#[path = "../../../src/testing/readers.rs"]
+// The model file and the recipe belong to a crate that needs burn, so their source files are compiled here, under
+// that crate's name.
+extern crate self as tracemark_nn;
+
+#[path = "../../../crates/nn/src/card.rs"]
+mod card;
+#[path = "../../../crates/nn/src/checkpoint.rs"]
+mod checkpoint;
+#[path = "../../../crates/nn/src/file.rs"]
+mod file;
+#[path = "../../../crates/nn/src/model.rs"]
+mod model;
+#[path = "../../../crates/nn/src/preprocess.rs"]
+mod preprocess;
+#[path = "../../../tests/integration/readers.rs"]
 mod readers;
-#[path = "../../../src/recording/mod.rs"]
-mod recording;
-#[path = "../../../src/train/recipe.rs"]
+#[path = "../../../crates/nn/src/train/recipe.rs"]
 mod train;
+
+use card::{Architecture, Card, Family};
+use model::{Array, Model, Weights};
+use tracemark_files::helper;
+
+/// Fitting the weights into a network needs burn. The seeded tests in `tests/integration/damage.rs` cover that.
+mod network {
+    pub fn check(model: &crate::Model) -> tracemark_core::Result<()> {
+        model.card.architecture.check()
+    }
+}
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
@@ -42,8 +56,8 @@ static ALLOCATOR: Frugal = Frugal;
 
 /// As in the program, HDF5 and spreadsheets are read by helper processes, whose crashes are errors.
 pub fn start() {
-    if files::helper::is_this_process() {
-        std::process::exit(files::helper::serve().is_err().into());
+    if helper::is_this_process() {
+        std::process::exit(helper::serve().is_err().into());
     }
-    files::helper::enable(std::time::Duration::from_secs(1));
+    helper::enable(std::time::Duration::from_secs(1));
 }

@@ -1,0 +1,236 @@
+//! The window. Each frame takes in what jobs have sent, draws, and then applies what the views asked for.
+
+mod command;
+mod keymap;
+mod message;
+mod saved;
+mod session;
+mod state;
+mod stopwatch;
+mod tasks;
+#[cfg(test)]
+mod tests;
+mod theme;
+mod update;
+mod views;
+
+use std::time::{Duration, Instant};
+
+use command::Command;
+use message::{FileMessage, Message, Messages, Purpose};
+use saved::Preferences;
+use session::Session;
+use state::{Dialog, InUse, Notices, Severity, Study, Training};
+use tasks::Tasks;
+use tracemark_core::{Error, Result, fail};
+use tracemark_pipeline::background;
+use tracemark_pipeline::train::Difference;
+use tracemark_project::Workspace;
+use tracemark_project::settings::Settings;
+
+/// The place and the preferences are saved this long after they change. Labels never wait.
+const SAVE_DELAY: Duration = Duration::from_secs(1);
+
+/// What the window opens on.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Start {
+    Empty,
+    Open(std::path::PathBuf),
+    Demo,
+    /// Opens a recording, times the drawing, and closes.
+    Bench(std::path::PathBuf),
+}
+
+pub struct App {
+    context: egui::Context,
+    workspace: Workspace,
+    settings: Settings,
+    preferences: Preferences,
+    session: Option<Session>,
+    study: Study,
+    in_use: Option<InUse>,
+    training: Training,
+    tasks: Tasks,
+    dialog: Option<Dialog>,
+    notices: Notices,
+    /// Why the last edit could not be stored.
+    save_failure: Option<String>,
+    /// To be shown once its recording has opened.
+    awaited_difference: Option<Difference>,
+    /// Where the traces were drawn, for saving them as a picture.
+    page_rect: egui::Rect,
+    /// egui knows of a popup only once it has been drawn, and keys are read before that.
+    had_popup: bool,
+    has_system_dialogs: bool,
+    save_due: Option<Instant>,
+    stopwatch: Option<stopwatch::Stopwatch>,
+}
+
+pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
+    let has_display = ["DISPLAY", "WAYLAND_DISPLAY", "WAYLAND_SOCKET"]
+        .iter()
+        .any(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty()));
+    if cfg!(target_os = "linux") && !has_display {
+        fail!(
+            "there is no display to open a window on; everything but drawing also works from the command line: see tracemark --help"
+        );
+    }
+    background::start_workers();
+    let run = |renderer| {
+        let size = match start {
+            Start::Bench(_) => [1920.0, 1080.0],
+            _ => preferences_in(&Settings::load(&workspace.home).unwrap_or_default()).window_size,
+        };
+        let icon = eframe::icon_data::from_png_bytes(include_bytes!("../../../assets/icon.png")).unwrap_or_default();
+        let viewport = egui::ViewportBuilder::default()
+            .with_app_id("tracemark")
+            .with_icon(icon)
+            .with_inner_size(size)
+            .with_min_inner_size([900.0, 560.0]);
+        let options = eframe::NativeOptions { viewport, renderer, dithering: false, ..Default::default() };
+        let (workspace, start) = (workspace.clone(), start.clone());
+        eframe::run_native(
+            "Tracemark",
+            options,
+            Box::new(|creation| Ok(Box::new(App::new(&creation.egui_ctx, workspace, start)))),
+        )
+    };
+    // In software, OpenGL draws several times as fast as Vulkan.
+    let mut renderers = [eframe::Renderer::Wgpu, eframe::Renderer::Glow];
+    renderers.rotate_left(usize::from(!tracemark_nn::has_graphics_device()));
+    let outcome = run(renderers[0]).or_else(|error| match error {
+        eframe::Error::Winit(_) | eframe::Error::WinitEventLoop(_) => Err(error),
+        _ => run(renderers[1]),
+    });
+    outcome.map_err(|error| Error::Failed(format!("can't open a window ({error}); everything but drawing also works from the command line: see tracemark --help")))
+}
+
+fn preferences_in(settings: &Settings) -> Preferences {
+    serde_json::from_value(settings.window.clone()).unwrap_or_default()
+}
+
+impl App {
+    fn new(context: &egui::Context, workspace: Workspace, start: Start) -> Self {
+        let mut notices = Notices::default();
+        let settings = Settings::load(&workspace.home)
+            .inspect_err(|error| notices.add(Severity::Warning, error))
+            .unwrap_or_default();
+        theme::install(context);
+        // Ctrl + and Ctrl − zoom time here.
+        context.options_mut(|options| options.zoom_with_keyboard = false);
+        let own_name = workspace.scorer.clone().unwrap_or(workspace.own_name.clone());
+        let mut app = Self {
+            context: context.clone(),
+            workspace: Workspace { is_interactive: true, own_name, scorer: None, ..workspace },
+            preferences: preferences_in(&settings),
+            settings,
+            session: None,
+            study: Study::default(),
+            in_use: None,
+            training: Training::default(),
+            tasks: Tasks::new(),
+            dialog: None,
+            notices,
+            save_failure: None,
+            awaited_difference: None,
+            page_rect: egui::Rect::NOTHING,
+            had_popup: false,
+            has_system_dialogs: true,
+            save_due: None,
+            stopwatch: None,
+        };
+        app.apply_appearance();
+        match start {
+            Start::Empty => {}
+            Start::Open(path) => app.handle(FileMessage::Chosen(Purpose::Open, path).into()),
+            Start::Demo => app.handle(Command::Demo.into()),
+            Start::Bench(path) => {
+                app.stopwatch = Some(stopwatch::Stopwatch::new());
+                app.handle(FileMessage::Chosen(Purpose::Open, path).into());
+            }
+        }
+        app
+    }
+
+    fn apply_appearance(&self) {
+        let theme = self
+            .preferences
+            .dark
+            .map_or(egui::ThemePreference::System, |dark| egui::Theme::from_dark_mode(dark).into());
+        self.context.set_theme(theme);
+        self.context.set_zoom_factor(self.preferences.interface_zoom.clamp(0.6, 3.0));
+    }
+
+    fn has_all_answers(&self) -> bool {
+        self.session.as_ref().is_some_and(Session::has_all_answers)
+    }
+
+    fn input(&self) -> Vec<Message> {
+        let context = &self.context;
+        let keys_are_free = self.dialog.is_none() && !context.text_edit_focused() && !self.had_popup;
+        let commands = if keys_are_free { self.preferences.keymap.take_commands(context) } else { Vec::new() };
+        let dropped = context.input(|input| input.raw.dropped_files.first().map(|file| file.path().to_owned()));
+        commands.into_iter().map(Message::from).chain(dropped.map(|path| FileMessage::Dropped(path).into())).collect()
+    }
+
+    fn save_now(&mut self) {
+        self.save_due = None;
+        // Where a benchmark has left the page is of no use to anyone.
+        if self.stopwatch.is_some() {
+            return;
+        }
+        self.settings.window = serde_json::to_value(&self.preferences).unwrap_or_default();
+        let saved =
+            [self.settings.save(&self.workspace.home), self.session.as_mut().map_or(Ok(()), Session::save_place)];
+        saved.into_iter().filter_map(Result::err).for_each(|error| self.notices.add(Severity::Warning, error));
+    }
+
+    fn save_when_due(&mut self) {
+        let is_saved = self.session.as_ref().is_none_or(Session::is_place_saved)
+            && preferences_in(&self.settings) == self.preferences;
+        if is_saved && self.save_due.is_none() {
+            return;
+        }
+        match self.save_due.get_or_insert(Instant::now() + SAVE_DELAY).checked_duration_since(Instant::now()) {
+            Some(wait) => self.context.request_repaint_after(wait),
+            None => self.save_now(),
+        }
+    }
+}
+
+impl eframe::App for App {
+    /// Also while the window is hidden, so that jobs never wait for it.
+    fn logic(&mut self, _: &egui::Context, _: &mut eframe::Frame) {
+        self.take_arrivals();
+    }
+
+    fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
+        if let Some(mut stopwatch) = self.stopwatch.take() {
+            stopwatch.before_frame(self);
+            self.stopwatch = Some(stopwatch);
+        }
+        let (began, had_answers) = (Instant::now(), self.stopwatch.is_some() && self.has_all_answers());
+        // Keys come first, so that the frame that follows a key press already shows its effect.
+        self.input().into_iter().for_each(|message| self.handle(message));
+        self.keep_up();
+        let mut messages = Messages::default();
+        views::window(ui, self, &mut messages);
+        self.had_popup = self.context.any_popup_open();
+        if !messages.0.is_empty() {
+            self.context.request_repaint();
+        }
+        messages.0.into_iter().for_each(|message| self.handle(message));
+        self.save_when_due();
+        if let Some(mut stopwatch) = self.stopwatch.take() {
+            stopwatch.after_frame(self, had_answers, began.elapsed());
+            self.stopwatch = Some(stopwatch);
+        }
+    }
+
+    fn on_exit(&mut self, _: Option<&eframe::glow::Context>) {
+        self.save_now();
+        self.finish_writing();
+        // Closing it takes a backup, and finds a place for edits that could not be saved.
+        self.session = None;
+    }
+}

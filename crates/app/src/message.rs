@@ -1,0 +1,144 @@
+//! What views ask for. Views only draw and return these; `update` applies them.
+
+use std::path::PathBuf;
+
+use tracemark_core::dsp::event_finder::EventRule;
+use tracemark_core::{Name, Span};
+use tracemark_labels::Label;
+use tracemark_pipeline::train::Difference;
+use tracemark_pipeline::{export, import};
+use tracemark_review::agreement::Disagreement;
+use tracemark_review::gallery::Filter;
+use tracemark_review::{Options, Selection};
+
+use super::command::Command;
+use super::keymap::Shortcut;
+use super::saved::{Display, Preset};
+
+pub enum Message {
+    Command(Command),
+    File(FileMessage),
+    View(ViewMessage),
+    Edit(EditMessage),
+    Gallery(GalleryMessage),
+    Model(ModelMessage),
+    Rebind(Command, Shortcut),
+    ResetKeys,
+}
+
+/// What a file is being chosen for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Open,
+    OpenFolder,
+    Import,
+    Export,
+    Report,
+    Picture,
+    ImportModel,
+    TrainingInput,
+    TrainingFolder,
+    StoreFolder,
+}
+
+pub enum FileMessage {
+    Browse(Purpose),
+    Chosen(Purpose, PathBuf),
+    Dropped(PathBuf),
+    /// Opens a file again, with what it left open filled in.
+    Answer(PathBuf, tracemark_recording::Answers),
+    PreviewImport(PathBuf, import::Request),
+    Import(PathBuf, import::Request),
+    Export(PathBuf, export::Request),
+    SetSubject(String),
+    /// In this folder, or else in the user's data folder.
+    SaveElsewhere(Option<PathBuf>),
+}
+
+pub enum ViewMessage {
+    Show(Span),
+    /// Centres the page on a time, and on a channel if one is given.
+    JumpTo(f64, Option<Name>),
+    Zoom {
+        factor: f64,
+        anchor_s: f64,
+    },
+    Select(Selection),
+    SelectAndReveal(Selection),
+    SetDisplay(Display),
+    SetPreset(&'static Preset),
+    SetOwnMontage(Vec<String>),
+    SetOptions(Options),
+    /// What the traces found while drawing: the time under the pointer, and room for this many lanes.
+    Measured {
+        pointer_s: Option<f64>,
+        lane_room: usize,
+    },
+    CompareScorers(Option<[Name; 2]>),
+    ShowDisagreement(Disagreement),
+}
+
+pub enum EditMessage {
+    Draw(Span),
+    Reshape(Label, Span),
+    SplitAt(f64),
+    Annotate(Label, String),
+    SetBad(Name, bool),
+    SetTrackChannel(Name),
+    SetRule {
+        rule: EventRule,
+        store: bool,
+    },
+    AcceptConfident(f32),
+    AddTrack(String),
+    SetScorer {
+        name: String,
+        is_own: bool,
+    },
+    /// With the number of the scorer whose version settles it.
+    Agree(Option<(Disagreement, usize)>),
+}
+
+pub enum GalleryMessage {
+    /// Each takes the number of a card on the page.
+    Toggle(usize),
+    Open(usize),
+    SetFilter(Filter),
+    Measured([usize; 2]),
+}
+
+pub enum ModelMessage {
+    Use(String),
+    GoBack(Name),
+    Resume { on_cpu: bool },
+    DiscardUnfinished,
+    ShowDifference(Difference),
+}
+
+macro_rules! wrap {
+    ($($variant:ident($inner:ty)),*) => {$(
+        impl From<$inner> for Message {
+            fn from(inner: $inner) -> Self {
+                Self::$variant(inner)
+            }
+        }
+    )*};
+}
+wrap!(
+    Command(Command),
+    File(FileMessage),
+    View(ViewMessage),
+    Edit(EditMessage),
+    Gallery(GalleryMessage),
+    Model(ModelMessage)
+);
+
+/// The messages of one frame, in order.
+#[derive(Default)]
+pub struct Messages(pub Vec<Message>);
+
+impl Messages {
+    pub fn send(&mut self, message: impl Into<Message>) {
+        self.0.push(message.into());
+    }
+}

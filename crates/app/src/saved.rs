@@ -1,0 +1,142 @@
+//! What the window remembers: preferences for the user, and a place for each recording.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+use tracemark_core::Span;
+use tracemark_recording::montage::Montage;
+use tracemark_review::Options;
+use tracemark_review::page::Filters;
+
+use super::keymap::Keymap;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Preferences {
+    /// `None` follows the system.
+    pub dark: Option<bool>,
+    pub interface_zoom: f32,
+    pub window_size: [f32; 2],
+    pub show_sidebar: bool,
+    /// The left panel's and the right one's.
+    pub panel_widths: [f32; 2],
+    pub show_rejected: bool,
+    pub clock_time: bool,
+    /// The user's own montage, as channel names.
+    pub own_montage: Vec<String>,
+    pub keymap: Keymap,
+}
+
+impl Default for Preferences {
+    fn default() -> Self {
+        Self {
+            dark: None,
+            interface_zoom: 1.0,
+            window_size: [1440.0, 860.0],
+            show_sidebar: true,
+            panel_widths: [196.0, 256.0],
+            show_rejected: false,
+            clock_time: false,
+            own_montage: Vec::new(),
+            keymap: Keymap::default(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Place {
+    pub page: Span,
+    pub selected: Option<Span>,
+    pub review: Options,
+    pub display: Display,
+}
+
+impl Default for Place {
+    fn default() -> Self {
+        Self { page: Span::at(0.0, 20.0), selected: None, review: Options::default(), display: Display::default() }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Sensitivity {
+    /// Fitted to the signal, and then enlarged by this.
+    Automatic(f32),
+    /// In µV/mm. Channels that are not in volts stay automatic.
+    Fixed(f32),
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Display {
+    pub montage: Montage,
+    pub filters: Filters,
+    pub sensitivity: Sensitivity,
+    pub channel_gains: BTreeMap<String, f32>,
+    pub negative_up: bool,
+    pub spectrogram: bool,
+    pub hidden: BTreeSet<String>,
+    /// Channels that are not in it follow those that are.
+    pub order: Vec<String>,
+    pub first_lane: usize,
+    pub most_lanes: usize,
+}
+
+impl Default for Display {
+    fn default() -> Self {
+        Self {
+            montage: Montage::AsRecorded,
+            filters: Filters::default(),
+            sensitivity: Sensitivity::Automatic(1.0),
+            channel_gains: BTreeMap::new(),
+            negative_up: false,
+            spectrogram: false,
+            hidden: BTreeSet::new(),
+            order: Vec::new(),
+            first_lane: 0,
+            most_lanes: 24,
+        }
+    }
+}
+
+pub struct Preset {
+    pub name: &'static str,
+    pub montage: Montage,
+    pub high_pass_hz: f64,
+    pub low_pass_hz: Option<f64>,
+    pub sensitivity: Sensitivity,
+    pub negative_up: bool,
+    pub page_s: f64,
+}
+
+/// They leave the notch alone, which depends on the country and not on the kind of EEG.
+pub const PRESETS: [Preset; 3] = [
+    Preset {
+        name: "Scalp",
+        montage: Montage::DoubleBanana,
+        high_pass_hz: 1.0,
+        low_pass_hz: Some(70.0),
+        sensitivity: Sensitivity::Fixed(7.0),
+        negative_up: true,
+        page_s: 10.0,
+    },
+    Preset {
+        name: "iEEG",
+        montage: Montage::Bipolar,
+        high_pass_hz: 0.5,
+        low_pass_hz: None,
+        sensitivity: Sensitivity::Fixed(75.0),
+        negative_up: true,
+        page_s: 15.0,
+    },
+    Preset {
+        name: "Rodent",
+        montage: Montage::AsRecorded,
+        high_pass_hz: 0.5,
+        low_pass_hz: Some(100.0),
+        sensitivity: Sensitivity::Automatic(1.0),
+        negative_up: false,
+        page_s: 20.0,
+    },
+];

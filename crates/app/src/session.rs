@@ -1,0 +1,366 @@
+//! The window's state for the recording or clip set that is open.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use tracemark_core::{Name, Progress, Result, Span, track};
+use tracemark_labels::store::Entry;
+use tracemark_pipeline::detectors::epochs::Focus;
+use tracemark_pipeline::worker::Worker;
+use tracemark_project::{Access, Material, Opened, Workspace};
+use tracemark_recording::{Channel, Recording};
+use tracemark_review::agreement::Agreement;
+use tracemark_review::gallery::{Filter, Item};
+use tracemark_review::inspect::Inspector;
+use tracemark_review::page::PageReader;
+use tracemark_review::page::thumbnails::ThumbnailReader;
+use tracemark_review::spot_checks::Estimate;
+use tracemark_review::{Desk, Selection};
+
+use super::saved::{Display, Place};
+
+/// Fewer samples than this across the page show nothing more.
+const FEWEST_SAMPLES: f64 = 8.0;
+/// With this many EEG channels at this rate, a recording starts on the iEEG track.
+const IEEG_LIKE: (usize, f64) = (8, 1000.0);
+
+#[derive(Default)]
+pub struct Gallery {
+    pub filter: Filter,
+    pub items: Vec<Item>,
+    pub first: usize,
+    /// Columns and rows, as the view last laid them out.
+    pub shape: [usize; 2],
+    pub cursor: usize,
+    pub marked: Vec<Item>,
+}
+
+impl Gallery {
+    pub fn page_size(&self) -> usize {
+        (self.shape[0] * self.shape[1]).max(1)
+    }
+
+    pub fn shown(&self) -> &[Item] {
+        let rest = self.items.get(self.first..).unwrap_or_default();
+        &rest[..rest.len().min(self.page_size())]
+    }
+}
+
+/// Worked out from the labels whenever they or the selection change.
+#[derive(Default)]
+pub struct Digest {
+    stamp: Option<(u64, Selection)>,
+    pub counts: [usize; 3],
+    pub history: Vec<Entry>,
+    pub estimate: Option<Estimate>,
+    pub unseen_decisions: usize,
+    /// With those on screen that are derived from them.
+    pub bad_channels: BTreeSet<Name>,
+    /// The longest label, which bounds the search for those on a page.
+    pub longest_s: f64,
+}
+
+pub struct Session {
+    pub desk: Desk,
+    pub page: Span,
+    pub display: Display,
+    /// The montage's channels in their order, hidden ones too.
+    pub channels: Vec<Channel>,
+    /// Those that are not hidden.
+    pub lanes: Vec<Channel>,
+    /// How many lanes the view has room for.
+    pub lane_room: usize,
+    /// Where the scorer was before each jump.
+    pub trail: Vec<(Span, Selection)>,
+    pub pointer_s: Option<f64>,
+    pub is_spot_checking: bool,
+    /// Shown in place of the traces, and always for a clip set.
+    pub gallery: Option<Gallery>,
+    pub agreement: Option<Agreement>,
+    pub digest: Digest,
+    pub subject: String,
+    /// For a clip set.
+    pub patients: Vec<Name>,
+    pub focus: Focus,
+    pub pages: Option<Worker<PageReader>>,
+    pub thumbnails: Worker<ThumbnailReader>,
+    pub inspector: Worker<Inspector>,
+    saved_place: Option<Place>,
+}
+
+impl Session {
+    /// Slow, so it runs in a job.
+    pub fn open(
+        path: &Path,
+        workspace: &Workspace,
+        stays_blind: bool,
+        wake: impl Fn() + Clone + Send + 'static,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let opened = Opened::open(path, workspace, Access::Write, progress)?;
+        let (material, subject) = (opened.material.clone(), opened.subject()?);
+        let saved_place: Option<Place> = opened.store.setting(&place_key(&opened.scorer))?;
+        let mut place = saved_place.clone().unwrap_or_default();
+        place.review.blind |= stays_blind;
+        let (mut pages, mut patients) = (None, BTreeSet::new());
+        match &material {
+            Material::Recording(recording) => {
+                pages = Some(Worker::spawn("pages", PageReader::new(recording.clone()), wake.clone())?);
+                if saved_place.is_none() && is_like_ieeg(recording) {
+                    (place.review.track, place.page) = (track::IEEG.into(), Span::at(0.0, 15.0));
+                }
+            }
+            Material::Clips(set) => {
+                place.review.track = track::IEEG.into();
+                patients.extend(set.clips.iter().filter_map(|clip| clip.subject()));
+            }
+        }
+        let mut session = Self {
+            desk: Desk::new(opened, place.review)?,
+            page: place.page,
+            display: place.display,
+            channels: Vec::new(),
+            lanes: Vec::new(),
+            lane_room: usize::MAX,
+            trail: Vec::new(),
+            pointer_s: None,
+            is_spot_checking: false,
+            gallery: pages.is_none().then(Gallery::default),
+            agreement: None,
+            digest: Digest::default(),
+            subject,
+            patients: patients.into_iter().collect(),
+            focus: Focus::default(),
+            pages,
+            thumbnails: Worker::spawn("thumbnails", ThumbnailReader(material.clone()), wake.clone())?,
+            inspector: Worker::spawn("inspector", Inspector::new(material, workspace.library()), wake)?,
+            saved_place,
+        };
+        session.arrange_lanes();
+        session.show(place.page);
+        session.fill_gallery();
+        if let Some(label) = session
+            .desk
+            .labels
+            .iter()
+            .find(|label| Some(label.span()) == place.selected && label.event.track == session.desk.track)
+        {
+            session.desk.selection = Selection::Labels(vec![label.clone()]);
+        } else if session.saved_place.is_none() && !session.desk.is_on_epochs() {
+            session.step_queue(true);
+        }
+        Ok(session)
+    }
+
+    pub fn recording(&self) -> Option<&Recording> {
+        self.desk.opened.recording().ok().map(|recording| &**recording)
+    }
+
+    pub fn path(&self) -> &Path {
+        self.desk.opened.material.path()
+    }
+
+    pub fn whole(&self) -> Span {
+        // A file of annotations alone still needs an axis.
+        let last_s = self
+            .recording()
+            .filter(|recording| recording.channels.is_empty())
+            .and_then(|recording| recording.annotations.last());
+        Span::at(
+            0.0,
+            self.desk
+                .opened
+                .material
+                .duration_s()
+                .max(last_s.map_or(0.0, |annotation| annotation.onset_s + 1.0))
+                .max(1e-3),
+        )
+    }
+
+    pub fn place(&self) -> Place {
+        let selected = self.desk.selection.labels().first().map(|label| label.span());
+        Place { page: self.page, selected, review: self.desk.options.clone(), display: self.display.clone() }
+    }
+
+    pub fn is_place_saved(&self) -> bool {
+        self.saved_place.as_ref() == Some(&self.place())
+    }
+
+    pub fn save_place(&mut self) -> Result<()> {
+        if self.is_place_saved() {
+            return Ok(());
+        }
+        let (place, opened) = (self.place(), &mut self.desk.opened);
+        // Noted first, so that a store that can't be written to is not tried again every second.
+        opened.store.set_setting(&place_key(&opened.scorer), self.saved_place.insert(place))
+    }
+
+    /// After a change of montage, order, visibility or track.
+    pub fn arrange_lanes(&mut self) {
+        let Some(recording) = self.recording() else { return };
+        let mut channels = recording.montage(&self.display.montage);
+        let rank =
+            |channel: &Channel| self.display.order.iter().position(|name| **name == *channel.id).unwrap_or(usize::MAX);
+        // An event track's channel is always shown.
+        let read = self.desk.channel.clone().filter(|_| !self.desk.is_on_epochs());
+        channels.splice(..0, read.clone().filter(|read| !channels.contains(read)));
+        channels.sort_by_key(rank);
+        self.lanes = channels
+            .iter()
+            .filter(|channel| !self.display.hidden.contains(&*channel.id) || Some(*channel) == read.as_ref())
+            .cloned()
+            .collect();
+        self.channels = channels;
+        self.desk.set_grid_channels(
+            self.lanes.iter().filter(|channel| channel.is_eeg()).map(|channel| channel.id.clone()).collect(),
+        );
+    }
+
+    /// The numbers of the lanes on screen.
+    pub fn shown_lanes(&self) -> std::ops::Range<usize> {
+        let count = self.lanes.len().min(self.lane_room).min(self.display.most_lanes.max(1));
+        let first = self.display.first_lane.min(self.lanes.len() - count);
+        first..first + count
+    }
+
+    pub fn shown_names(&self) -> Vec<Name> {
+        self.lanes[self.shown_lanes()].iter().map(|channel| channel.id.clone()).collect()
+    }
+
+    /// Moves the page there, as far as the recording allows.
+    pub fn show(&mut self, page: Span) {
+        let fastest_hz = self.channels.iter().map(|channel| channel.rate_hz).fold(1.0, f64::max);
+        let whole_s = self.whole().end_s;
+        let length_s = page.duration_s().max(FEWEST_SAMPLES / fastest_hz).min(whole_s);
+        self.page = Span::at(page.start_s.min(whole_s - length_s).max(0.0), length_s);
+    }
+
+    /// Keeps `anchor_s` where it is on screen.
+    pub fn zoom(&mut self, factor: f64, anchor_s: f64) {
+        let page = self.page;
+        self.show(Span::at(page.start_s, page.duration_s() / factor));
+        let length_s = self.page.duration_s();
+        self.show(Span::at(anchor_s - (anchor_s - page.start_s) * length_s / page.duration_s(), length_s));
+    }
+
+    /// Like [`Session::show`], and Back returns from it.
+    pub fn jump(&mut self, page: Span) {
+        self.leave_trail();
+        self.show(page);
+    }
+
+    fn leave_trail(&mut self) {
+        let here = (self.page, self.desk.selection.clone());
+        if self.trail.last() != Some(&here) {
+            self.trail.push(here);
+        }
+        self.trail.drain(..self.trail.len().saturating_sub(200));
+    }
+
+    /// Brings a stretch into the middle of the page, unless it is well inside it already.
+    pub fn reveal(&mut self, span: Span, channel: Option<&Name>) {
+        let length_s = self.page.duration_s();
+        if !self.page.widened(-0.03 * length_s).covers(span) {
+            let start_s = if span.duration_s() > 0.9 * length_s {
+                span.start_s - 0.1 * length_s
+            } else {
+                span.middle_s() - length_s / 2.0
+            };
+            self.show(Span::at(start_s, length_s));
+        }
+        let shown = self.shown_lanes();
+        if let Some(lane) =
+            self.lanes.iter().position(|lane| Some(&lane.id) == channel).filter(|lane| !shown.contains(lane))
+        {
+            self.display.first_lane = lane.saturating_sub(shown.len() / 2);
+        }
+    }
+
+    pub fn select_and_reveal(&mut self, selection: Selection) {
+        self.leave_trail();
+        if let Some(span) = selection.span() {
+            self.reveal(span, selection.channel());
+        }
+        self.desk.selection = selection;
+    }
+
+    /// Returns whether there was a proposal to go to.
+    pub fn step_queue(&mut self, forward: bool) -> bool {
+        // A selection that was scrolled away from no longer says where the scorer is.
+        let is_here = self.desk.selection.span().is_some_and(|span| span.meets(self.page));
+        let from = if is_here { self.desk.selection.clone() } else { Selection::Nothing };
+        self.desk.neighbour(&from, self.page, forward).map(|next| self.select_and_reveal(next)).is_some()
+    }
+
+    pub fn fill_gallery(&mut self) {
+        if let Some(gallery) = &mut self.gallery {
+            gallery.items = self.desk.gallery(&gallery.filter);
+            gallery.first = gallery.first.min(gallery.items.len().saturating_sub(1));
+            gallery.marked.clear();
+        }
+    }
+
+    pub fn digest(&mut self) -> Result<()> {
+        let desk = &self.desk;
+        let stamp = Some((desk.revision, desk.selection.clone()));
+        let earlier = std::mem::replace(&mut self.digest.stamp, stamp.clone());
+        if earlier == stamp {
+            return Ok(());
+        }
+        if earlier.is_none_or(|(revision, _)| revision != desk.revision) {
+            self.digest.counts = desk.counts();
+            self.digest.unseen_decisions = desk.unseen_decisions();
+            let (is_bad, shown) =
+                (desk.opened.bad_channel_test(), self.channels.iter().map(|channel| channel.id.clone()));
+            self.digest.bad_channels =
+                shown.filter(|name| is_bad(name)).chain(desk.opened.book.bad_channels()).collect();
+            self.digest.longest_s = desk.labels.iter().map(|label| label.span().duration_s()).fold(0.0, f64::max);
+            self.digest.estimate = desk.spot_estimate()?;
+            self.agreement =
+                self.agreement.take().map(|earlier| Agreement::new(&desk.opened, earlier.scorers, &desk.track));
+        }
+        self.digest.history = desk
+            .selection
+            .span()
+            .map(|span| desk.opened.store.history(&desk.track, desk.selection.channel().map(|name| &**name), span))
+            .transpose()?
+            .unwrap_or_default();
+        self.digest.history.retain(|entry| !desk.options.blind || *entry.scorer == *desk.opened.scorer);
+        Ok(())
+    }
+
+    /// The scorer's labels that reach into `span`.
+    pub fn labels_in(&self, span: Span) -> impl Iterator<Item = &tracemark_labels::Label> + Clone {
+        let labels = &self.desk.labels;
+        let first = labels.partition_point(|label| label.span().start_s < span.start_s - self.digest.longest_s);
+        labels[first..]
+            .iter()
+            .take_while(move |label| label.span().start_s <= span.end_s)
+            .filter(move |label| label.span().meets(span))
+    }
+
+    /// Whether everything that the views have asked for has been read.
+    pub fn has_all_answers(&self) -> bool {
+        let is_whole = |pages: &Worker<PageReader>| {
+            pages.asked().is_none()
+                || pages.current().is_some_and(|page| page.ok().is_none_or(|page| page.completeness == 1.0))
+        };
+        self.pages.as_ref().is_none_or(is_whole)
+            && self.thumbnails.asked().is_some() == self.thumbnails.current().is_some()
+            && self.inspector.asked().is_some() == self.inspector.current().is_some()
+    }
+
+    /// Seconds since midnight at the recording's start, if the clock is wanted and known.
+    pub fn clock_offset_s(&self, clock_time: bool) -> Option<f64> {
+        let start = self.recording()?.start.filter(|_| clock_time)?;
+        Some(tracemark_files::clock::time_of_day_s(start))
+    }
+}
+
+fn place_key(scorer: &str) -> String {
+    format!("place.{scorer}")
+}
+
+fn is_like_ieeg(recording: &Recording) -> bool {
+    recording.eeg().filter(|channel| channel.rate_hz >= IEEG_LIKE.1).count() >= IEEG_LIKE.0
+}

@@ -1,0 +1,108 @@
+//! What the background jobs send back.
+
+use std::path::Path;
+
+use tracemark_core::{Error, Result};
+use tracemark_pipeline::background::Update;
+
+use crate::App;
+use crate::message::FileMessage;
+use crate::session::Session;
+use crate::state::Severity;
+use crate::tasks::{Arrival, Kind};
+
+impl App {
+    pub(crate) fn take_arrivals(&mut self) {
+        for kind in self.tasks.keys().copied().collect::<Vec<_>>() {
+            let updates: Vec<_> = self.tasks.get(&kind).into_iter().flat_map(|job| job.updates()).collect();
+            // Before its arrivals are looked at, since one of them may start the next task of this kind.
+            if updates.iter().any(|update| matches!(update, Update::Ended(_))) {
+                self.tasks.remove(&kind);
+            }
+            for update in updates {
+                let outcome = match update {
+                    Update::Message(arrival) => self.receive(arrival),
+                    Update::Warning(text) => {
+                        self.notices.add(Severity::Warning, text);
+                        Ok(())
+                    }
+                    Update::Ended(outcome) => self.ended(kind, outcome),
+                };
+                self.tell(outcome);
+            }
+        }
+    }
+
+    /// The session, if it still shows the recording that a job was about.
+    fn session_of(&mut self, path: &Path) -> Option<&mut Session> {
+        self.session.as_mut().filter(|session| session.path() == path)
+    }
+
+    fn receive(&mut self, arrival: Arrival) -> Result<()> {
+        match arrival {
+            Arrival::Study(paths) => self.set_study(paths)?,
+            Arrival::Session(session) => self.set_session(*session)?,
+            Arrival::Standing(path, standing) => drop(self.study.standings.insert(path, standing)),
+            Arrival::Findings(path, findings) => {
+                if let Some(session) = self.session_of(&path) {
+                    session.desk.take_in(findings)?;
+                    if session
+                        .gallery
+                        .as_ref()
+                        .is_some_and(|gallery| gallery.shown().len() < gallery.page_size() && gallery.marked.is_empty())
+                    {
+                        session.fill_gallery();
+                    }
+                }
+            }
+            Arrival::Detected(path) => {
+                if let Some(session) = self.session_of(&path) {
+                    session.desk.reload_if_changed()?;
+                    session.arrange_lanes();
+                    if session.gallery.as_ref().is_some_and(|gallery| gallery.marked.is_empty()) {
+                        session.fill_gallery();
+                    }
+                    self.measure_proposals()?;
+                }
+            }
+            Arrival::Frequencies(path, frequencies) => {
+                if let Some(session) = self.session_of(&path) {
+                    session.desk.frequencies = frequencies;
+                    session.desk.sort_queue();
+                }
+            }
+            Arrival::Chosen(purpose, Some(path)) => self.handle(FileMessage::Chosen(purpose, path).into()),
+            Arrival::Chosen(purpose, None) => self.ask_for_path(purpose),
+            Arrival::TrainingInputs(inputs) => self.training.form.added.extend(inputs),
+            Arrival::Training(event) => self.record_training(event),
+            Arrival::Trained(trained) => {
+                self.training.is_shown = true;
+                self.training.run.iter_mut().zip([trained]).for_each(|(run, trained)| run.outcome = Some(Ok(trained)));
+            }
+            Arrival::InUse(in_use, unfinished) => {
+                (self.in_use, self.training.unfinished) = (Some(*in_use), unfinished.map(|request| *request))
+            }
+            Arrival::Dialog(dialog) => self.dialog = Some(dialog),
+            Arrival::Said(text) => self.notices.info(text),
+        }
+        Ok(())
+    }
+
+    fn ended(&mut self, kind: Kind, outcome: Result<()>) -> Result<()> {
+        match (kind, outcome, &mut self.training.run) {
+            (Kind::Train, Err(error), Some(run)) => {
+                run.outcome = Some(Err(error));
+                self.training.is_shown = true;
+                self.look_up_model()
+            }
+            (Kind::Detect | Kind::Write, outcome, _) => {
+                if let Some(session) = &mut self.session {
+                    session.desk.reload_if_changed()?;
+                }
+                // Here a wrong request has cost the scorer a result, so it must not fade away.
+                outcome.map_err(|error| if let Error::Usage(text) = error { Error::Failed(text) } else { error })
+            }
+            (_, outcome, _) => outcome,
+        }
+    }
+}

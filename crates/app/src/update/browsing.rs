@@ -1,0 +1,89 @@
+//! Asking for a path, in the system's dialog or else in a field of our own.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use tracemark_core::{Result, wording};
+use tracemark_files::atomic;
+use tracemark_labels::formats;
+
+use crate::App;
+use crate::message::Purpose;
+use crate::session::Session;
+use crate::state::Dialog;
+use crate::tasks::{Arrival, Kind};
+
+/// Nobody dismisses a dialog this quickly, so the system had none to show.
+const NO_DIALOG_WITHIN: Duration = Duration::from_millis(400);
+pub const MODEL_EXTENSIONS: &[&str] = &["safetensors", "pt", "pth", "ckpt"];
+
+impl App {
+    pub(super) fn suggested_path(&self, purpose: Purpose) -> PathBuf {
+        let near = self
+            .session
+            .as_ref()
+            .map(Session::path)
+            .or(self.settings.recent.first().map(PathBuf::as_path))
+            .unwrap_or(Path::new("./recording"));
+        let name = match purpose {
+            Purpose::Export => "labels.h5",
+            Purpose::Report => "report.html",
+            Purpose::Picture => "page.png",
+            _ => return atomic::folder_of(near).join(""),
+        };
+        let beside = near.with_file_name(format!("{}_{name}", wording::file_stem(near)));
+        if atomic::can_write_beside(&beside) {
+            beside
+        } else {
+            std::env::home_dir().unwrap_or_default().join(wording::file_name(&beside))
+        }
+    }
+
+    pub(super) fn browse(&mut self, purpose: Purpose) -> Result<()> {
+        if !self.has_system_dialogs {
+            self.ask_for_path(purpose);
+            return Ok(());
+        }
+        let suggested = self.suggested_path(purpose);
+        self.spawn(Kind::Browse, "File dialog", move |_, _, outbox| {
+            let (dialog, began) = (rfd::FileDialog::new(), Instant::now());
+            let pick = |name, extensions: &[&str]| {
+                let both_cases: Vec<String> = extensions
+                    .iter()
+                    .flat_map(|extension| [(*extension).to_owned(), extension.to_uppercase()])
+                    .collect();
+                dialog
+                    .clone()
+                    .set_directory(&suggested)
+                    .add_filter(name, &both_cases)
+                    .add_filter("All files", &["*"])
+                    .pick_file()
+            };
+            let chosen = match purpose {
+                Purpose::Open | Purpose::TrainingInput => pick("Recordings", tracemark_recording::EXTENSIONS),
+                Purpose::Import => pick("Labels", formats::IMPORT_EXTENSIONS),
+                Purpose::ImportModel => pick("Models", MODEL_EXTENSIONS),
+                Purpose::OpenFolder | Purpose::TrainingFolder | Purpose::StoreFolder => {
+                    dialog.set_directory(&suggested).pick_folder()
+                }
+                Purpose::Export | Purpose::Report | Purpose::Picture => dialog
+                    .set_directory(atomic::folder_of(&suggested))
+                    .set_file_name(wording::file_name(&suggested))
+                    .save_file(),
+            };
+            if chosen.is_some() || began.elapsed() < NO_DIALOG_WITHIN {
+                outbox.send(Arrival::Chosen(purpose, chosen));
+            }
+            Ok(())
+        })
+    }
+
+    pub(super) fn ask_for_path(&mut self, purpose: Purpose) {
+        // The export dialog has a field for the path already.
+        if purpose == Purpose::Export {
+            self.notices.info("This system has no file dialog: type the path instead");
+        } else {
+            self.dialog = Some(Dialog::Path { purpose, text: self.suggested_path(purpose).display().to_string() });
+        }
+    }
+}

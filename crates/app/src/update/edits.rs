@@ -1,0 +1,195 @@
+//! Corrections.
+
+use tracemark_core::{Error, Hint, Random, Result, track};
+use tracemark_labels::store::Direction;
+use tracemark_labels::{CONSENSUS, Verdict};
+use tracemark_review::agreement::Agreement;
+use tracemark_review::{Options, Selection};
+
+use crate::App;
+use crate::command::Command;
+use crate::message::EditMessage;
+use crate::session::Session;
+use crate::state::Dialog;
+
+impl App {
+    /// Runs an edit, and keeps the status bar truthful about whether it was stored.
+    pub(super) fn edit<T>(&mut self, edit: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
+        let outcome = edit(self.session()?);
+        match &outcome {
+            Ok(_) => self.save_failure = None,
+            Err(Error::Failed(cause) | Error::Unwritable(cause) | Error::Damaged(cause)) => {
+                self.save_failure = Some(cause.clone())
+            }
+            Err(_) => {}
+        }
+        outcome
+    }
+
+    pub(super) fn run_edit(&mut self, command: Command) -> Result<()> {
+        if command == Command::Deselect {
+            self.notices.shown.clear();
+        }
+        let Some(session) = &mut self.session else { return Ok(()) };
+        let (options, desk) = (session.desk.options.clone(), &mut session.desk);
+        match command {
+            Command::Undo => self.step(Direction::Undo)?,
+            Command::Redo => self.step(Direction::Redo)?,
+            Command::Accept => self.decide(|session| session.desk.decide(Verdict::Confirmed))?,
+            Command::Reject => self.decide(|session| session.desk.decide(Verdict::Rejected))?,
+            Command::Split => self.edit(|session| session.desk.split(session.pointer_s))?,
+            Command::Merge => self.edit(|session| session.desk.merge(session.page))?,
+            Command::ReviewPage => self.review_page()?,
+            Command::ReviewAll => self.edit(|session| session.desk.review(session.whole(), &session.shown_names()))?,
+            Command::SpotCheck => spot_check(session)?,
+            Command::Deselect => (desk.selection, session.is_spot_checking) = (Selection::Nothing, false),
+            Command::NextTrack => {
+                let next = desk.tracks.iter().skip_while(|name| **name != desk.track).nth(1).or(desk.tracks.first());
+                let track = next.map_or(options.track.clone(), ToString::to_string);
+                self.set_options(Options { track, ..options })?;
+            }
+            Command::Blind => self.set_options(Options { blind: !options.blind, ..options })?,
+            Command::Compare => {
+                let scorers = desk
+                    .opened
+                    .book
+                    .scorers()
+                    .into_iter()
+                    .filter(|scorer| **scorer != *CONSENSUS)
+                    .take(2)
+                    .collect::<Vec<_>>();
+                let scorers = scorers.try_into().ok().or_hint(
+                    || "Comparing takes two scorers. Change scorer and score again, or import another's labels",
+                )?;
+                self.set_options(Options { blind: false, ..options })?;
+                let session = self.session()?;
+                session.agreement = Some(Agreement::new(&session.desk.opened, scorers, &session.desk.track));
+            }
+            Command::AddTrack => self.dialog = Some(Dialog::AddTrack(String::new())),
+            Command::Scorer => self.dialog = Some(Dialog::Scorer(String::new())),
+            Command::AcceptConfident => self.dialog = Some(Dialog::AcceptConfident(0.95)),
+            _ => {
+                command.class_number().map_or(Ok(()), |number| self.decide(|session| session.desk.set_class(number)))?
+            }
+        }
+        Ok(())
+    }
+
+    /// Decides on the selection, and goes on to the next proposal.
+    fn decide(&mut self, decision: impl FnOnce(&mut Session) -> Result<()>) -> Result<()> {
+        let session = self.session()?;
+        if session.agreement.is_some() {
+            return Err(Error::Usage(
+                "That would change your own labels. Take one scorer's version at the right, or press Done first".into(),
+            ));
+        }
+        let before = session.desk.selection.clone();
+        if let Some(span) = before.span().filter(|span| !span.meets(session.page)) {
+            session.reveal(span, before.channel());
+            return Err(Error::Usage(
+                "The selection was off the page. Here it is: press the key again to decide".into(),
+            ));
+        }
+        self.edit(decision)?;
+        let session = self.session()?;
+        let is_block = matches!(&before, Selection::Epochs { channels, epochs } if channels.len() * epochs.len() > 1);
+        if !is_block && !session.is_spot_checking {
+            match session.desk.neighbour(&before, session.page, true) {
+                Some(next) => session.select_and_reveal(next),
+                None => session.desk.selection = Selection::Nothing,
+            }
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, direction: Direction) -> Result<()> {
+        let Some((action, span)) = self.edit(|session| session.desk.step(direction))? else { return Ok(()) };
+        let session = self.session()?;
+        session.arrange_lanes();
+        if let Some(span) = span.filter(|span| !span.covers(session.whole())) {
+            session.reveal(span, session.desk.selection.channel().cloned().as_ref());
+        }
+        if session.recording().is_some() {
+            session.fill_gallery();
+        }
+        self.notices.info(format!("{}: {action}", if direction == Direction::Undo { "Undone" } else { "Redone" }));
+        Ok(())
+    }
+
+    fn review_page(&mut self) -> Result<()> {
+        self.edit(|session| session.desk.review(session.page, &session.shown_names()))?;
+        let session = self.session()?;
+        session.desk.selection = Selection::Nothing;
+        if session.is_spot_checking {
+            return spot_check(session);
+        }
+        session.show(session.page.shifted(session.page.duration_s()));
+        Ok(())
+    }
+
+    pub(super) fn update_labels(&mut self, message: EditMessage) -> Result<()> {
+        match message {
+            EditMessage::Draw(span) => self.edit(|session| session.desk.draw(span)),
+            EditMessage::Reshape(label, span) => self.edit(|session| session.desk.reshape(&label, span)),
+            EditMessage::SplitAt(time_s) => self.edit(|session| session.desk.split(Some(time_s))),
+            EditMessage::Annotate(label, note) => self.edit(|session| session.desk.annotate(&label, &note)),
+            EditMessage::SetBad(channel, bad) => {
+                self.edit(|session| session.desk.set_bad(&channel, bad).map(|()| session.arrange_lanes()))
+            }
+            EditMessage::SetTrackChannel(channel) => self.edit(|session| {
+                session.desk.opened.choose_channel(&session.desk.track, &channel)?;
+                session.desk.rebuild().map(|()| session.arrange_lanes())
+            }),
+            EditMessage::SetRule { rule, store } => {
+                self.edit(|session| session.desk.set_rule(rule, store).map(|()| session.fill_gallery()))?;
+                if store { self.measure_proposals() } else { Ok(()) }
+            }
+            EditMessage::AcceptConfident(least) => {
+                self.edit(|session| session.desk.accept_confident(least).map(|()| session.fill_gallery()))
+            }
+            EditMessage::AddTrack(name) => {
+                let track = track::of_class(&track::canonical(name.trim())).to_string();
+                let mut options = Options { track: track.clone(), ..self.session()?.desk.options.clone() };
+                options.added_tracks.push(track);
+                self.set_options(options)
+            }
+            EditMessage::SetScorer { name, is_own } => {
+                if is_own {
+                    (self.workspace.own_name, self.settings.scorer) = (name.as_str().into(), name.clone());
+                }
+                self.save_now();
+                let own_name = self.workspace.own_name.clone();
+                self.edit(|session| {
+                    session.desk.opened.set_scorer(name.into(), &own_name)?;
+                    session.desk.rebuild().map(|()| session.fill_gallery())
+                })
+            }
+            EditMessage::Agree(choice) => {
+                let scorers = self
+                    .session()?
+                    .agreement
+                    .as_ref()
+                    .or_hint(|| "Choose two scorers to compare first")?
+                    .scorers
+                    .clone();
+                self.edit(|session| {
+                    session
+                        .desk
+                        .agree(&scorers, choice.as_ref().map(|(disagreement, side)| (disagreement, *side)))
+                        .and(session.digest())
+                })?;
+                let next = self.session()?.agreement.as_ref().and_then(|agreement| agreement.open().next().cloned());
+                next.map_or(Ok(()), |next| self.show_place(&next.track, next.channel, next.span))
+            }
+        }
+    }
+}
+
+fn spot_check(session: &mut Session) -> Result<()> {
+    let mut random = Random::new(jiff::Timestamp::now().as_nanosecond() as u64);
+    session.is_spot_checking = false;
+    let page = session.desk.next_spot_check(session.page.duration_s().min(60.0), &mut random)?;
+    session.jump(page);
+    (session.gallery, session.is_spot_checking, session.desk.selection) = (None, true, Selection::Nothing);
+    Ok(())
+}

@@ -1,0 +1,178 @@
+//! The File menu: importing, exporting, and what a chosen path is used for.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use tracemark_core::{Error, Progress, Result, wording};
+use tracemark_files::atomic;
+use tracemark_pipeline::background::Update;
+use tracemark_pipeline::report;
+use tracemark_project::Opened;
+use tracemark_recording::Answers;
+
+use crate::App;
+use crate::command::Command;
+use crate::message::{FileMessage, Purpose};
+use crate::state::{Dialog, Study};
+use crate::tasks::{Arrival, Kind};
+
+impl App {
+    pub(super) fn run_file_command(&mut self, command: Command) -> Result<()> {
+        match command {
+            Command::Open => self.browse(Purpose::Open)?,
+            Command::OpenFolder => self.browse(Purpose::OpenFolder)?,
+            Command::Import => self.browse(Purpose::Import)?,
+            Command::SavePage => self.browse(Purpose::Picture)?,
+            Command::Demo => self.open_with(Answers::default(), tracemark_pipeline::demo::prepare)?,
+            Command::NextRecording => self.open_next_unfinished()?,
+            Command::Export => {
+                self.dialog = Some(Dialog::Export {
+                    path: self.suggested_path(Purpose::Export).display().to_string(),
+                    request: Default::default(),
+                })
+            }
+            Command::Report => {
+                let (inputs, track) = (self.study.paths.clone(), self.session()?.desk.track.clone());
+                self.spawn(Kind::Evaluate, "Compiling the report", move |workspace, progress, outbox| {
+                    outbox.send(Arrival::Dialog(Dialog::Report(
+                        report::compile(&inputs, &track, &[], workspace, progress)?.into(),
+                    )));
+                    Ok(())
+                })?;
+            }
+            Command::Close => {
+                self.save_now();
+                (self.session, self.study, self.save_failure) = (None, Study::default(), None);
+                self.context.send_viewport_cmd(egui::ViewportCommand::Title("Tracemark".into()));
+            }
+            _ => self.context.send_viewport_cmd(egui::ViewportCommand::Close),
+        }
+        Ok(())
+    }
+
+    pub(super) fn update_files(&mut self, message: FileMessage) -> Result<()> {
+        match message {
+            FileMessage::Browse(purpose) => self.browse(purpose),
+            FileMessage::Chosen(purpose, path) => self.use_path(purpose, path),
+            FileMessage::Dropped(path) => self.take_dropped(path),
+            FileMessage::Answer(path, answers) => self.open_with(answers, |_, _| Ok(vec![path])),
+            FileMessage::PreviewImport(path, request) => {
+                let again = self.session()?.desk.opened.reopener();
+                self.spawn(Kind::Open, "Reading the labels", move |_, progress, outbox| {
+                    let preview = tracemark_pipeline::import::preview(&again()?, &path, &request, progress).into();
+                    progress.check().map(|()| outbox.send(Arrival::Dialog(Dialog::Import { path, request, preview })))
+                })
+            }
+            FileMessage::Import(path, request) => self.write_with("Importing", move |opened, progress| {
+                Ok(tracemark_pipeline::import::import(opened, &path, &request, progress)?.to_string())
+            }),
+            FileMessage::Export(path, request) => self.write_with("Exporting", move |opened, progress| {
+                Ok(format!(
+                    "{}: {}",
+                    wording::file_name(&path),
+                    tracemark_pipeline::export::export(opened, &path, &request, progress)?
+                ))
+            }),
+            FileMessage::SaveElsewhere(folder) => {
+                let path = self.session()?.desk.opened.save_elsewhere(folder.as_deref())?;
+                self.notices.info(format!("The labels are now saved in {}", path.display()));
+                Ok(())
+            }
+            FileMessage::SetSubject(subject) => {
+                let session = self.session()?;
+                session.desk.opened.set_subject(&subject)?;
+                session.subject = session.desk.opened.subject()?;
+                Ok(())
+            }
+        }
+    }
+
+    /// Runs `work` on a second connection to the open recording's store, and shows what it says.
+    fn write_with(
+        &mut self,
+        title: &str,
+        work: impl FnOnce(&mut Opened, &Progress) -> Result<String> + Send + 'static,
+    ) -> Result<()> {
+        if self.is_busy(Kind::Write) {
+            return Err(Error::Usage("Wait for the import or export that is under way".into()));
+        }
+        let again = self.session()?.desk.opened.reopener();
+        self.spawn(Kind::Write, title, move |_, progress, outbox| {
+            work(&mut again()?, progress).map(|said| outbox.send(Arrival::Said(said)))
+        })
+    }
+
+    /// Closing the window doesn't abandon an export.
+    pub(crate) fn finish_writing(&mut self) {
+        while self
+            .tasks
+            .get(&Kind::Write)
+            .is_some_and(|job| !job.updates().any(|update| matches!(update, Update::Ended(_))))
+        {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+    }
+
+    fn use_path(&mut self, purpose: Purpose, path: PathBuf) -> Result<()> {
+        match purpose {
+            Purpose::Open | Purpose::OpenFolder => self.open(vec![path])?,
+            Purpose::Import => self.update_files(FileMessage::PreviewImport(path, Default::default()))?,
+            Purpose::Export => {
+                if let Some(Dialog::Export { path: text, .. }) = &mut self.dialog {
+                    *text = path.display().to_string();
+                }
+            }
+            Purpose::Report => {
+                let (format, inputs, track) =
+                    (report::Format::of(&path)?, self.study.paths.clone(), self.session()?.desk.track.clone());
+                let workspace = self.workspace.clone();
+                self.write_with("Writing the report", move |_, progress| {
+                    report::compile(&inputs, &track, &[], &workspace, progress)?.write(&path, format)?;
+                    Ok(format!("Wrote {}", path.display()))
+                })?;
+            }
+            Purpose::StoreFolder => self.update_files(FileMessage::SaveElsewhere(Some(path)))?,
+            Purpose::Picture => self.save_picture(path)?,
+            Purpose::ImportModel => self.import_model(path)?,
+            Purpose::TrainingInput | Purpose::TrainingFolder => {
+                self.spawn(Kind::Browse, "Listing", move |_, _, outbox| {
+                    tracemark_project::inputs::expand(&[path])
+                        .map(|inputs| outbox.send(Arrival::TrainingInputs(inputs)))
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn save_picture(&mut self, path: PathBuf) -> Result<()> {
+        if tracemark_files::extension(&path) != "png" {
+            return Err(Error::Usage(format!("{} doesn't end in .png", path.display())));
+        }
+        let (context, rect) = (self.context.clone(), self.page_rect);
+        self.write_with("Saving the page", move |_, _| {
+            // The dialog that asked for the name takes a moment to fade.
+            std::thread::sleep(Duration::from_millis(300));
+            let (sender, receiver) = std::sync::mpsc::sync_channel(1);
+            context.request_screenshot(move |picture| _ = sender.send(picture));
+            context.request_repaint();
+            let wait = |_| {
+                context.request_repaint();
+                receiver.recv_timeout(Duration::from_millis(100)).ok()
+            };
+            let window = (0..50).find_map(wait).ok_or(Error::Failed("the window could not be photographed".into()))?;
+            let page = window.region(&rect, Some(context.pixels_per_point()));
+            atomic::write(&path, atomic::Existing::Replace, |temporary| {
+                let saved = image::save_buffer_with_format(
+                    temporary,
+                    page.as_raw(),
+                    page.width() as u32,
+                    page.height() as u32,
+                    image::ColorType::Rgba8,
+                    image::ImageFormat::Png,
+                );
+                saved.map_err(|error| Error::Failed(error.to_string()))
+            })?;
+            Ok(format!("Saved {}", path.display()))
+        })
+    }
+}

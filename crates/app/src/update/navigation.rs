@@ -1,0 +1,175 @@
+//! Moving about, and how the traces are shown.
+
+use tracemark_core::{Error, Result, Span};
+use tracemark_labels::Status;
+use tracemark_recording::montage::Montage;
+use tracemark_review::agreement::Agreement;
+use tracemark_review::{Options, Selection};
+
+use crate::App;
+use crate::command::Command;
+use crate::message::ViewMessage;
+use crate::saved::{Display, Sensitivity};
+use crate::session::{Gallery, Session};
+use crate::state::Dialog;
+
+const GAIN_STEP: f32 = std::f32::consts::SQRT_2;
+
+impl App {
+    pub(super) fn run_navigation(&mut self, command: Command) -> Result<()> {
+        let session = self.session()?;
+        let (page, whole, shown) = (session.page, session.whole(), session.shown_lanes());
+        let length_s = page.duration_s();
+        let anchor_s = session
+            .desk
+            .selection
+            .span()
+            .map(Span::middle_s)
+            .filter(|&time_s| page.contains(time_s))
+            .unwrap_or(page.middle_s());
+        match command {
+            Command::Next | Command::Previous => {
+                if !session.step_queue(command == Command::Next) {
+                    return Err(Error::Usage("No proposal is waiting on this track".into()));
+                }
+            }
+            Command::Back => {
+                if let Some((page, selection)) = session.trail.pop() {
+                    session.show(page);
+                    session.desk.select_again(selection);
+                }
+            }
+            Command::StepLeft => session.show(page.shifted(-0.1 * length_s)),
+            Command::StepRight => session.show(page.shifted(0.1 * length_s)),
+            Command::PageLeft => session.show(page.shifted(-length_s)),
+            Command::PageRight => session.show(page.shifted(length_s)),
+            Command::Start => session.jump(Span::at(0.0, length_s)),
+            Command::End => session.jump(Span::at(whole.end_s, length_s)),
+            Command::ChannelsUp => session.display.first_lane = shown.start.saturating_sub(shown.len().div_ceil(2)),
+            Command::ChannelsDown => session.display.first_lane = shown.start + shown.len().div_ceil(2),
+            Command::GainUp | Command::GainDown => {
+                let factor = if command == Command::GainUp { GAIN_STEP } else { 1.0 / GAIN_STEP };
+                match &mut session.display.sensitivity {
+                    Sensitivity::Automatic(gain) => *gain = (*gain * factor).clamp(1e-3, 1e3),
+                    Sensitivity::Fixed(uv_per_mm) => *uv_per_mm = (*uv_per_mm / factor).clamp(0.01, 1e5),
+                }
+            }
+            Command::ZoomIn => session.zoom(2.0, anchor_s),
+            Command::ZoomOut => session.zoom(0.5, anchor_s),
+            Command::ZoomAll => session.jump(whole),
+            Command::Spectrogram => session.display.spectrogram ^= true,
+            Command::NegativeUp => session.display.negative_up ^= true,
+            Command::Gallery => {
+                session.gallery = session.gallery.is_none().then(Gallery::default);
+                session.fill_gallery();
+            }
+            _ => self.dialog = Some(Dialog::GoTo(String::new())),
+        }
+        Ok(())
+    }
+
+    pub(super) fn update_view(&mut self, message: ViewMessage) -> Result<()> {
+        let session = self.session()?;
+        match message {
+            ViewMessage::Show(page) => session.show(page),
+            ViewMessage::JumpTo(time_s, channel) => {
+                session.jump(session.page.shifted(time_s - session.page.middle_s()));
+                session.reveal(Span::at(session.page.middle_s(), 0.0), channel.as_ref());
+            }
+            ViewMessage::Zoom { factor, anchor_s } => session.zoom(factor, anchor_s),
+            ViewMessage::Select(selection) => {
+                let track = selection.labels().first().map(|label| label.event.track.to_string());
+                if let Some(track) = track.filter(|track| *track != session.desk.options.track) {
+                    let options = Options { track, ..session.desk.options.clone() };
+                    self.set_options(options)?;
+                }
+                self.session()?.desk.selection = selection;
+            }
+            ViewMessage::SelectAndReveal(selection) => session.select_and_reveal(selection),
+            ViewMessage::SetDisplay(display) => set_display(session, display)?,
+            ViewMessage::SetPreset(preset) => {
+                let mut display = Display {
+                    sensitivity: preset.sensitivity,
+                    negative_up: preset.negative_up,
+                    ..session.display.clone()
+                };
+                (display.filters.high_pass_hz, display.filters.low_pass_hz) =
+                    (Some(preset.high_pass_hz), preset.low_pass_hz);
+                set_display(session, display.clone())?;
+                session.show(Span::at(session.page.start_s, preset.page_s));
+                set_display(session, Display { montage: preset.montage.clone(), ..display })?;
+            }
+            ViewMessage::SetOwnMontage(names) => {
+                let display =
+                    Display { montage: Montage::Custom(names.clone()), order: Vec::new(), ..session.display.clone() };
+                set_display(session, display)?;
+                self.preferences.own_montage = names;
+            }
+            ViewMessage::SetOptions(options) => self.set_options(options)?,
+            ViewMessage::Measured { pointer_s, lane_room } => {
+                (session.pointer_s, session.lane_room) = (pointer_s, lane_room)
+            }
+            ViewMessage::CompareScorers(scorers) => {
+                session.agreement =
+                    scorers.map(|scorers| Agreement::new(&session.desk.opened, scorers, &session.desk.track))
+            }
+            ViewMessage::ShowDisagreement(disagreement) => {
+                self.show_place(&disagreement.track, disagreement.channel, disagreement.span)?
+            }
+        }
+        Ok(())
+    }
+
+    /// Goes to a stretch of a track, and selects the label or epoch that is there.
+    pub(super) fn show_place(&mut self, track: &str, channel: Option<tracemark_core::Name>, span: Span) -> Result<()> {
+        let options = Options { track: track.into(), ..self.session()?.desk.options.clone() };
+        self.set_options(options)?;
+        let session = self.session()?;
+        session.gallery = None;
+        let there = session.labels_in(span).find(|label| {
+            *label.event.track == *track && label.status() != Status::Rejected && label.span().overlaps(span)
+        });
+        let selection = match &channel {
+            Some(channel) if session.desk.is_on_epochs() => {
+                Selection::epoch(channel, tracemark_core::track::epochs_touching(span).start)
+            }
+            _ => there.map_or(Selection::Nothing, |label| Selection::Labels(vec![label.clone()])),
+        };
+        session.select_and_reveal(selection);
+        session.reveal(span, channel.as_ref());
+        Ok(())
+    }
+
+    pub(super) fn set_options(&mut self, options: Options) -> Result<()> {
+        let session = self.session()?;
+        if options == session.desk.options {
+            return Ok(());
+        }
+        if options.track != session.desk.options.track {
+            (session.desk.selection, session.is_spot_checking) = (Selection::Nothing, false);
+        }
+        session.agreement.take_if(|_| options.blind);
+        session.desk.options = options;
+        session.desk.rebuild()?;
+        session.arrange_lanes();
+        session.gallery.iter_mut().for_each(|gallery| gallery.first = 0);
+        session.fill_gallery();
+        self.measure_proposals()
+    }
+}
+
+fn set_display(session: &mut Session, display: Display) -> Result<()> {
+    if display.montage != session.display.montage
+        && session.recording().is_some_and(|recording| recording.montage(&display.montage).is_empty())
+    {
+        let need = match display.montage {
+            Montage::DoubleBanana => "channels with 10-20 names, such as Fp1 and F7",
+            Montage::Bipolar => "numbered contacts, such as LA1 and LA2",
+            _ => "EEG channels with one rate and unit",
+        };
+        return Err(Error::Usage(format!("This montage needs {need}")));
+    }
+    session.display = display;
+    session.arrange_lanes();
+    Ok(())
+}

@@ -1,0 +1,131 @@
+//! Opening a recording, and working through a study of several.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use tracemark_core::{Error, Progress, Result, wording};
+use tracemark_pipeline::background::Outbox;
+use tracemark_project::Workspace;
+use tracemark_project::study::Standing;
+use tracemark_recording::Answers;
+
+use super::browsing::MODEL_EXTENSIONS;
+use crate::App;
+use crate::message::{ModelMessage, Purpose};
+use crate::session::Session;
+use crate::state::{Asking, Dialog, Study};
+use crate::tasks::{Arrival, Kind};
+
+impl App {
+    /// Labels are imported, a model goes to the library, and the rest is opened.
+    pub(super) fn take_dropped(&mut self, path: PathBuf) -> Result<()> {
+        let has_session = self.session.is_some();
+        self.spawn(Kind::Open, "Opening", move |_, _, outbox| {
+            let purpose = match tracemark_files::extension(&path).as_str() {
+                extension if MODEL_EXTENSIONS.contains(&extension) => Purpose::ImportModel,
+                _ if has_session && tracemark_project::recognise::holds_only_labels(&path) => Purpose::Import,
+                _ => Purpose::Open,
+            };
+            outbox.send(Arrival::Chosen(purpose, Some(path)));
+            Ok(())
+        })
+    }
+
+    pub(super) fn open(&mut self, paths: Vec<PathBuf>) -> Result<()> {
+        self.open_with(Answers::default(), move |_, _| tracemark_project::inputs::expand(&paths))
+    }
+
+    /// Opens the first of the recordings that `list` gives. Several become the study.
+    pub(super) fn open_with(
+        &mut self,
+        answers: Answers,
+        list: impl FnOnce(&Workspace, &Progress) -> Result<Vec<PathBuf>> + Send + 'static,
+    ) -> Result<()> {
+        self.save_now();
+        let (wake, stays_blind) =
+            (self.waker(), self.session.as_ref().is_some_and(|session| session.desk.options.blind));
+        self.spawn(Kind::Open, "Opening", move |workspace, progress, outbox: &Outbox<Arrival>| {
+            let paths: Vec<PathBuf> = list(workspace, progress)?
+                .iter()
+                .map(|path| path.canonicalize().ok().filter(|_| !path.is_symlink()).unwrap_or(path.clone()))
+                .collect();
+            let Some(first) = paths.first().cloned() else { return Ok(()) };
+            if paths.len() > 1 {
+                outbox.send(Arrival::Study(paths));
+            }
+            progress.stage(format!("Opening {}", wording::file_name(&first)));
+            let workspace = Workspace { answers: answers.or(workspace.answers.clone()), ..workspace.clone() };
+            outbox.send(match Session::open(&first, &workspace, stays_blind, wake, progress) {
+                Err(Error::Unanswered(question)) => Arrival::Dialog(Dialog::Question(Box::new(Asking {
+                    path: first,
+                    question: *question,
+                    answered: workspace.answers,
+                    text: String::new(),
+                    selected: 0,
+                }))),
+                session => Arrival::Session(session?.into()),
+            });
+            Ok(())
+        })
+    }
+
+    pub(super) fn set_study(&mut self, paths: Vec<PathBuf>) -> Result<()> {
+        self.study = Study { paths, ..Study::default() };
+        self.survey()
+    }
+
+    /// Finds out how far each of the study's recordings has got.
+    pub(super) fn survey(&mut self) -> Result<()> {
+        let paths = if self.study.paths.len() > 1 { self.study.paths.clone() } else { Vec::new() };
+        let track =
+            self.session.as_ref().map_or(tracemark_core::track::SWD.into(), |session| session.desk.track.clone());
+        self.spawn(Kind::Survey, "Surveying", move |workspace, progress, outbox| {
+            for path in paths {
+                progress.check()?;
+                let standing = Standing::read(&path, &track, workspace);
+                outbox.send(Arrival::Standing(path, standing));
+            }
+            Ok(())
+        })
+    }
+
+    pub(super) fn set_session(&mut self, session: Session) -> Result<()> {
+        self.save_now();
+        let path = session.path().to_owned();
+        if let Some(old) = self.session.replace(session) {
+            self.study.standings.insert(old.path().into(), Standing::of(&old.desk.opened, &old.desk.track));
+        }
+        if !self.study.paths.contains(&path) {
+            self.study = Study { paths: vec![path.clone()], ..Study::default() };
+        }
+        self.context
+            .send_viewport_cmd(egui::ViewportCommand::Title(format!("{} – Tracemark", wording::file_name(&path))));
+        self.settings.remember(path);
+        (self.save_failure, self.save_due) = (None, Some(Instant::now()));
+        // A finished run's figures would be taken for this recording's.
+        self.training.is_shown &= self.is_busy(Kind::Train) || self.awaited_difference.is_some();
+        if let Some(difference) = self.awaited_difference.take() {
+            self.handle(ModelMessage::ShowDifference(difference).into());
+        }
+        self.classify_demo()?;
+        self.measure_proposals()
+    }
+
+    pub(super) fn open_next_unfinished(&mut self) -> Result<()> {
+        let (paths, here) = (&self.study.paths, self.session.as_ref().map(Session::path));
+        let after = paths.iter().position(|path| Some(path.as_path()) == here).map_or(0, |place| place + 1);
+        let is_unfinished = |path: &&PathBuf| {
+            Some(path.as_path()) != here
+                && self
+                    .study
+                    .standings
+                    .get(*path)
+                    .is_none_or(|standing| standing.as_ref().is_ok_and(|standing| !standing.is_finished()))
+        };
+        match paths[after..].iter().chain(&paths[..after]).find(is_unfinished) {
+            Some(next) => self.open(vec![next.clone()]),
+            None if paths.len() > 1 => Err(Error::Usage("Every other recording is finished".into())),
+            None => Err(Error::Usage("Open a folder to work through its recordings".into())),
+        }
+    }
+}

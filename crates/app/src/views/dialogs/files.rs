@@ -1,0 +1,206 @@
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use egui::Ui;
+use tracemark_core::track::{
+    IEEG_CLASSES, {self},
+};
+use tracemark_core::{Result, wording};
+use tracemark_labels::formats::{Format, TimeUnit};
+use tracemark_pipeline::export::{Request, Selection};
+use tracemark_pipeline::import;
+use tracemark_recording::Answers;
+
+use super::{buttons, field};
+use crate::message::{FileMessage, Messages, Purpose};
+use crate::session::Session;
+use crate::theme::Tokens;
+use crate::views::widgets::{hint, pick};
+
+fn typed_path(text: &str) -> PathBuf {
+    let text = text.trim();
+    text.strip_prefix("~/").zip(std::env::home_dir()).map_or(text.into(), |(rest, home)| home.join(rest))
+}
+
+/// Says what writing there would do, and returns whether it can be done.
+fn note_target(ui: &mut Ui, path: &Path) -> bool {
+    let has_folder = tracemark_files::atomic::folder_of(path).is_dir();
+    if !has_folder {
+        ui.colored_label(Tokens::of(ui).warning, "That folder doesn't exist.");
+    } else if path.exists() {
+        ui.colored_label(Tokens::of(ui).warning, format!("{} exists, and will be replaced.", wording::file_name(path)));
+    }
+    has_folder
+}
+
+pub fn path(ui: &mut Ui, purpose: Purpose, text: &mut String, messages: &mut Messages) -> bool {
+    let (title, is_saving) = match purpose {
+        Purpose::Open | Purpose::OpenFolder => ("Open a recording or folder", false),
+        Purpose::Import => ("Import labels", false),
+        Purpose::StoreFolder => ("A folder to keep the labels in", false),
+        Purpose::ImportModel => ("Import a model", false),
+        Purpose::TrainingInput | Purpose::TrainingFolder => ("Add to the training data", false),
+        Purpose::Export | Purpose::Report | Purpose::Picture => ("Save as", true),
+    };
+    ui.heading(title);
+    field(ui, "Path", text, "");
+    hint(ui, "This system has no file dialog, so type the path.");
+    let path = typed_path(text);
+    let label = if !is_saving {
+        "Choose"
+    } else if path.exists() {
+        "Replace"
+    } else {
+        "Save"
+    };
+    let is_usable = if is_saving { note_target(ui, &path) } else { path.exists() };
+    buttons(ui, label, is_usable.then_some(|| messages.send(FileMessage::Chosen(purpose, path))))
+}
+
+const TIME_UNITS: [(Option<TimeUnit>, &str); 7] = [
+    (None, "As the file says"),
+    (Some(TimeUnit::Seconds), "Seconds"),
+    (Some(TimeUnit::Milliseconds), "Milliseconds"),
+    (Some(TimeUnit::Minutes), "Minutes"),
+    (Some(TimeUnit::Samples), "Sample numbers"),
+    (Some(TimeUnit::Clock), "Time of day"),
+    (Some(TimeUnit::Elapsed), "Time since the start"),
+];
+
+pub fn import(
+    ui: &mut Ui,
+    path: &Path,
+    request: &mut import::Request,
+    preview: &Result<import::Preview>,
+    messages: &mut Messages,
+) -> bool {
+    ui.heading("Import labels");
+    ui.horizontal(|ui| {
+        ui.add(egui::Label::new(format!("Times in {}", wording::file_name(path))).truncate());
+        if let Some(time_unit) = pick(ui, "Unit of time", request.time_unit, &TIME_UNITS) {
+            messages.send(FileMessage::PreviewImport(path.into(), import::Request { time_unit, ..request.clone() }));
+        }
+    });
+    match preview {
+        Ok(preview) => import_preview(ui, preview),
+        Err(cause) => _ = ui.colored_label(Tokens::of(ui).warning, cause.to_string()),
+    }
+    let is_whole = preview.as_ref().is_ok_and(|preview| preview.unusable_rows.is_empty());
+    request.complete &= is_whole;
+    ui.add_enabled(is_whole, egui::Checkbox::new(&mut request.complete, "The file lists every event"));
+    hint(ui, "If it does, the whole recording counts as reviewed on its tracks. Undo takes the import back.");
+    buttons(
+        ui,
+        "Import",
+        preview.is_ok().then_some(|| messages.send(FileMessage::Import(path.into(), request.clone()))),
+    )
+}
+
+fn import_preview(ui: &mut Ui, preview: &import::Preview) {
+    let tracks = wording::list(preview.tracks.iter().map(|(track, count)| format!("{track}: {count}")));
+    ui.strong(wording::count(preview.tracks.values().sum(), "label")).on_hover_text(&tracks);
+    hint(ui, tracks);
+    egui::Grid::new("first labels").striped(true).min_col_width(64.0).spacing([24.0, 2.0]).show(ui, |ui| {
+        ["Onset", "Duration", "Class", "Channel"].into_iter().for_each(|heading| _ = hint(ui, heading));
+        for event in &preview.first {
+            ui.end_row();
+            ui.label(wording::timestamp(event.span.start_s, 3));
+            ui.label(format!("{} s", wording::decimal(event.span.duration_s(), 3)));
+            ui.label(&*event.class);
+            ui.label(event.channel.as_deref().unwrap_or("All"));
+        }
+    });
+    let left_out = preview.unusable_rows.iter().take(500).map(|row| format!("Left out: {row}"));
+    egui::ScrollArea::vertical().max_height(110.0).auto_shrink([false, true]).show(ui, |ui| {
+        ui.spacing_mut().item_spacing.y = 2.0;
+        for text in preview.warnings.iter().cloned().chain(left_out) {
+            ui.colored_label(Tokens::of(ui).warning, text);
+        }
+    });
+}
+
+pub fn export(
+    ui: &mut Ui,
+    session: &Session,
+    text: &mut String,
+    request: &mut Request,
+    messages: &mut Messages,
+) -> bool {
+    ui.heading("Export labels");
+    let format = Format::of(Path::new(text.trim())).ok();
+    ui.horizontal_wrapped(|ui| {
+        for (own, extension, label) in Format::ALL {
+            let label = if own == Format::Csv && session.recording().is_none() { "segments.csv" } else { label };
+            if ui.selectable_label(format == Some(own), label).clicked() {
+                *text =
+                    Path::new(&text.trim().replace(".szcore.", ".")).with_extension(extension).display().to_string();
+            }
+        }
+    });
+    ui.horizontal(|ui| {
+        if ui.button("Browse…").clicked() {
+            messages.send(FileMessage::Browse(Purpose::Export));
+        }
+        field(ui, "Path", text, "");
+    });
+    ui.radio_value(&mut request.selection, Selection::Confirmed, "Confirmed labels");
+    ui.radio_value(&mut request.selection, Selection::AlsoProposed, "Confirmed labels and open proposals");
+    ui.radio_value(&mut request.selection, Selection::All, "Everything, with rejected labels and every scorer's");
+    request.with_signal &= format == Some(Format::Hdf5);
+    ui.add_enabled(
+        format == Some(Format::Hdf5),
+        egui::Checkbox::new(&mut request.with_signal, "With the signal, as the papers' training code reads it"),
+    );
+    let (open, scorer) = (session.digest.counts[0], session.desk.opened.settled_scorer());
+    // The counts on screen are the working scorer's.
+    if open > 0 && scorer == session.desk.opened.scorer && request.selection == Selection::Confirmed {
+        ui.colored_label(
+            Tokens::of(ui).warning,
+            format!(
+                "{} on {} will be left out.",
+                wording::count(open, "open proposal"),
+                track::title(&session.desk.track)
+            ),
+        );
+    }
+    if request.selection != Selection::All {
+        hint(ui, format!("Whose labels: {scorer}"));
+    }
+    let path = typed_path(text);
+    let has_folder = note_target(ui, &path);
+    // The signal goes with one track, and a track of the user's own has to be named for that.
+    let is_own_track = !session.desk.is_on_epochs() && !track::EVENT_TRACKS.contains(&&*session.desk.track);
+    let request =
+        Request { track: (request.with_signal && is_own_track).then(|| session.desk.track.clone()), ..request.clone() };
+    buttons(
+        ui,
+        if path.exists() { "Replace" } else { "Export" },
+        format.filter(|_| has_folder).map(|_| || messages.send(FileMessage::Export(path, request))),
+    )
+}
+
+pub fn class_map(
+    ui: &mut Ui,
+    session: &Session,
+    classes: &mut BTreeMap<String, usize>,
+    messages: &mut Messages,
+) -> bool {
+    ui.heading("What the set's classes mean");
+    let options: Vec<(usize, &str)> = IEEG_CLASSES.map(track::title).into_iter().enumerate().collect();
+    for (name, class) in classes.iter_mut() {
+        ui.horizontal(|ui| {
+            ui.label(format!("{name} is"));
+            *class = pick(ui, &format!("Class {name}"), *class, &options).unwrap_or(*class);
+        });
+    }
+    hint(
+        ui,
+        "The paper's folders have 2 = physiological and 3 = pathological. The column category_id of the Mayo and FNUSA data has them the other way round.",
+    );
+    let class_map = classes.iter().map(|(name, &class)| (name.clone(), IEEG_CLASSES[class].into())).collect();
+    buttons(
+        ui,
+        "Apply",
+        Some(|| messages.send(FileMessage::Answer(session.path().into(), Answers { class_map, ..Answers::default() }))),
+    )
+}

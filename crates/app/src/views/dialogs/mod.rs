@@ -1,0 +1,120 @@
+//! Modal dialogs. Each returns whether it is done.
+
+mod commands;
+mod files;
+mod models;
+mod questions;
+mod report;
+mod review;
+
+use egui::{Align, Key, Layout, Modal, Modifiers, TextEdit, Ui};
+use tracemark_core::SOFTWARE;
+
+use super::widgets::{
+    hint, {self},
+};
+use crate::App;
+use crate::message::Messages;
+use crate::state::Dialog;
+
+pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
+    let Some(mut dialog) = app.dialog.take() else { return };
+    let width = match dialog {
+        Dialog::Library { .. } | Dialog::Evaluation(_) | Dialog::Report(_) | Dialog::Keys(_) => 860.0,
+        Dialog::Path { .. }
+        | Dialog::Export { .. }
+        | Dialog::Import { .. }
+        | Dialog::Question(_)
+        | Dialog::Palette { .. } => 520.0,
+        _ => 400.0_f32,
+    };
+    let modal = Modal::new(egui::Id::unique(std::mem::discriminant(&dialog)))
+        .frame(egui::Frame::popup(&context.global_style()).inner_margin(18.0).corner_radius(10.0));
+    let shown = modal.show(context, |ui| {
+        ui.set_width(width.min(context.content_rect().width() - 80.0));
+        ui.spacing_mut().item_spacing.y = 8.0;
+        match (&mut dialog, &app.session) {
+            (Dialog::Path { purpose, text }, _) => files::path(ui, *purpose, text, messages),
+            (Dialog::Question(asking), _) => questions::ask(ui, asking, messages),
+            (Dialog::Palette { query, cursor }, _) => commands::palette(ui, app, query, cursor, messages),
+            (Dialog::Keys(waiting), _) => commands::keys(ui, app, waiting, messages),
+            (Dialog::Library { entries, selected }, _) => models::library(ui, entries, selected, messages),
+            (Dialog::Report(report), _) => report::report(ui, report, messages),
+            (Dialog::About, _) => about(ui),
+            (_, None) => true,
+            (Dialog::Evaluation(evaluation), Some(session)) => models::evaluation(ui, evaluation, session, messages),
+            (Dialog::Import { path, request, preview }, _) => files::import(ui, path, request, preview, messages),
+            (Dialog::Export { path, request }, Some(session)) => files::export(ui, session, path, request, messages),
+            (Dialog::ClassMap(classes), Some(session)) => files::class_map(ui, session, classes, messages),
+            (Dialog::GoTo(text), Some(session)) => review::go_to(ui, session, &app.preferences, text, messages),
+            (Dialog::AddTrack(name), _) => review::add_track(ui, name, messages),
+            (Dialog::Scorer(name), Some(session)) => review::scorer(ui, session, name, messages),
+            (Dialog::AcceptConfident(least), Some(session)) => review::accept_confident(ui, session, least, messages),
+            (Dialog::OwnMontage(text), Some(session)) => review::own_montage(ui, session, text, messages),
+        }
+    });
+    if shown.inner || shown.should_close() {
+        context.request_repaint();
+    } else {
+        app.dialog = Some(dialog);
+    }
+}
+
+/// A line of text that has the keyboard as soon as the dialog opens.
+fn field(ui: &mut Ui, name: &str, text: &mut String, hint: &str) {
+    let mut output =
+        TextEdit::singleline(text).hint_text(hint).desired_width(f32::INFINITY).margin(5.0).return_key(None).show(ui);
+    let response = output.response.response.clone().accessible_name(name);
+    if ui.memory(|memory| memory.focused().is_none()) {
+        response.request_focus();
+        output
+            .state
+            .cursor
+            .set_char_range(Some(egui::text::CCursorRange::one(egui::text::CCursor::new(text.chars().count()))));
+        output.state.store(ui.ctx(), response.id);
+    }
+}
+
+/// The closing row of buttons. `act` runs on the main one or on Enter, unless it is `None`.
+fn buttons(ui: &mut Ui, label: &str, act: Option<impl FnOnce()>) -> bool {
+    ui.add_space(4.0);
+    let row = |ui: &mut Ui| {
+        (ui.add_enabled(act.is_some(), widgets::primary(ui, label)).clicked(), ui.button("Cancel").clicked())
+    };
+    let (is_pressed, is_cancelled) =
+        ui.horizontal(|ui| ui.with_layout(Layout::right_to_left(Align::Center), row).inner).inner;
+    let is_entered = !is_cancelled && ui.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Enter));
+    act.filter(|_| is_pressed || is_entered).map(|act| act()).is_some() || is_cancelled
+}
+
+/// A title with a Close button beside it.
+fn title_bar(ui: &mut Ui, title: &str) -> bool {
+    let row = |ui: &mut Ui| {
+        ui.heading(title);
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| ui.button("Close").clicked()).inner
+    };
+    ui.horizontal(row).inner
+}
+
+/// For contents that may not fit in the window.
+fn scrolling(ui: &mut Ui, contents: impl FnOnce(&mut Ui)) {
+    let height = 0.72 * ui.ctx().content_rect().height();
+    egui::ScrollArea::vertical()
+        .max_height(height)
+        .min_scrolled_height(height)
+        .auto_shrink([false, true])
+        .show(ui, contents);
+}
+
+fn about(ui: &mut Ui) -> bool {
+    let is_done = title_bar(ui, "Tracemark");
+    ui.label("Reviews and labels EEG: a model proposes, you correct, the model learns.");
+    ui.label("It is a research tool, not a medical device. The starter models were trained on simulated signal.");
+    hint(
+        ui,
+        format!(
+            "{SOFTWARE}. Methods from Sengupta, Kilianski et al. (arXiv 2601.00459) and van Laar and Ahmed (arXiv 2510.15947)."
+        ),
+    );
+    is_done
+}

@@ -1,0 +1,307 @@
+//! What is known about the selected label, epoch or clip.
+
+use std::time::Duration;
+
+use egui::{Button, Grid, RichText, Ui};
+use egui_plot::{Line, Plot};
+use tracemark_core::{Name, Span, track, wording};
+use tracemark_labels::{Label, Status};
+use tracemark_review::Selection;
+use tracemark_review::gallery::{Card, Item};
+use tracemark_review::inspect::Question;
+use tracemark_review::page::thumbnails::Subject;
+
+use super::widgets::{
+    command_button, hint, {self},
+};
+use crate::App;
+use crate::command::Command;
+use crate::message::{EditMessage, Messages};
+use crate::session::Session;
+use crate::theme::Tokens;
+
+/// The epoch or clip under inspection, if it is a single one.
+fn epoch_card(session: &Session) -> Option<Card> {
+    match (&session.gallery, &session.desk.selection) {
+        (Some(gallery), _) if session.desk.is_on_epochs() => session.desk.card(gallery.shown().get(gallery.cursor)?),
+        (None, Selection::Epochs { channels, epochs }) if channels.len() * epochs.len() == 1 => {
+            session.desk.card(&Item::Epoch(channels[0].clone(), epochs.start))
+        }
+        _ => None,
+    }
+}
+
+/// The selected event, or the one under the gallery's cursor.
+fn inspected_label(session: &Session) -> Option<Label> {
+    match (&session.gallery, session.desk.selection.labels()) {
+        (Some(gallery), _) => gallery.shown().get(gallery.cursor).and_then(|item| {
+            if let Item::Proposal(event) = item { Some(Label::proposed(event.clone())) } else { None }
+        }),
+        (None, [only]) => Some(only.clone()),
+        _ => None,
+    }
+}
+
+pub fn ask(session: &mut Session) {
+    let of_epoch = |card: Card| {
+        let model = session
+            .desk
+            .opinion(&card.channel, track::epochs_touching(card.span).start)
+            .map(|opinion| opinion.model.clone());
+        Question { subject: card.subject, model }
+    };
+    let of_label = |label: Label| {
+        let channel =
+            label.event.channel.clone().or(session.desk.channel.as_ref().map(|channel| channel.id.clone()))?;
+        Some(Question { subject: Subject::Stretch(channel, label.span()), model: None })
+    };
+    if let Some(question) = epoch_card(session).map(of_epoch).or_else(|| inspected_label(session).and_then(of_label)) {
+        session.inspector.ask(question, Duration::ZERO);
+    }
+}
+
+pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
+    let key = |command| app.preferences.keymap.label(command);
+    let label = inspected_label(session);
+    // A note that is being typed when the selection changes still reaches its own label.
+    if let Some((label, note)) = label.is_none().then(|| widgets::left_text::<Label>(ui, "Note")).flatten() {
+        messages.send(EditMessage::Annotate(label, note));
+    }
+    match (label, epoch_card(session), &session.desk.selection) {
+        (Some(label), ..) => event(ui, app, session, &label, messages),
+        (_, Some(card), _) => epoch(ui, app, session, &card, messages),
+        (.., Selection::Epochs { channels, epochs }) if session.gallery.is_none() => {
+            ui.label(format!(
+                "{} on {}",
+                wording::count(epochs.len() * channels.len(), "epoch"),
+                wording::count(channels.len(), "channel")
+            ));
+            classes(ui, app, session, None, messages);
+        }
+        (.., Selection::Labels(labels)) if session.gallery.is_none() => {
+            ui.label(format!("{} selected", wording::count(labels.len(), "label")));
+            verdicts(ui, app, messages);
+            command_button(ui, app, Command::Merge, Button::new("Merge them"), messages);
+        }
+        _ if session.desk.is_on_epochs() => {
+            let start = if session.digest.counts[0] == 0 {
+                format!("Classify ({}) gives every epoch a class. ", key(Command::Detect))
+            } else {
+                String::new()
+            };
+            hint(
+                ui,
+                format!(
+                    "{start}Click an epoch or drag over a block, then press 1 to 4. {} goes to the next epoch that is not physiological.",
+                    key(Command::Next)
+                ),
+            );
+            classes(ui, app, session, None, messages);
+        }
+        _ => {
+            let [next, accept, reject] = [Command::Next, Command::Accept, Command::Reject].map(key);
+            hint(
+                ui,
+                format!(
+                    "{next} goes to the next proposal, {accept} accepts it and {reject} rejects it. Drag on the trace to draw a label, or drag a label or its edges."
+                ),
+            );
+        }
+    }
+}
+
+fn verdicts(ui: &mut Ui, app: &App, messages: &mut Messages) {
+    ui.horizontal(|ui| {
+        command_button(ui, app, Command::Accept, widgets::primary(ui, "Accept"), messages);
+        command_button(ui, app, Command::Reject, Button::new("Reject"), messages);
+    });
+}
+
+fn status_text(status: Status) -> &'static str {
+    match status {
+        Status::Proposed => "Proposed",
+        Status::Confirmed => "Confirmed",
+        Status::Rejected => "Rejected",
+    }
+}
+
+fn facts(ui: &mut Ui, facts: impl IntoIterator<Item = (&'static str, Option<String>)>) {
+    Grid::new("facts").num_columns(2).spacing([10.0, 1.0]).min_row_height(17.0).show(ui, |ui| {
+        for (name, value) in facts.into_iter().filter_map(|(name, value)| Some((name, value?))) {
+            ui.label(RichText::new(name).small().weak());
+            ui.add(egui::Label::new(RichText::new(value).small()).truncate());
+            ui.end_row();
+        }
+    });
+}
+
+fn event(ui: &mut Ui, app: &App, session: &Session, label: &Label, messages: &mut Messages) {
+    let (event, inspection) = (&label.event, session.inspector.current().and_then(Result::ok));
+    let frequency = inspection
+        .as_ref()
+        .and_then(|inspection| inspection.peak_frequency_hz)
+        .filter(|_| !track::is_state(&event.track));
+    ui.horizontal(|ui| {
+        widgets::swatch(ui, Tokens::of(ui).class(&event.class));
+        let frequency = frequency.map(|frequency_hz| format!(" · {frequency_hz:.1} Hz")).unwrap_or_default();
+        ui.add(
+            egui::Label::new(format!(
+                "{} · {}{frequency}",
+                track::title(&event.class),
+                wording::duration(event.span.duration_s())
+            ))
+            .truncate(),
+        );
+    });
+    if session.gallery.is_none() {
+        verdicts(ui, app, messages);
+    }
+    let is_in = |state: &&str| {
+        **state != *event.track
+            && session.labels_in(event.span).any(|other| {
+                *other.event.track == **state && other.status() != Status::Rejected && other.span().overlaps(event.span)
+            })
+    };
+    let states: Vec<&str> = [track::SLEEP, track::NOISE].into_iter().filter(is_in).collect();
+    let by = label
+        .ruling
+        .as_ref()
+        .map(|ruling| format!(" by {}{}", ruling.scorer, if ruling.bulk { ", in bulk" } else { "" }))
+        .unwrap_or_default();
+    let onset = widgets::time_text(event.span.start_s, session.clock_offset_s(app.preferences.clock_time), 2);
+    let is_seen = !session.desk.options.blind;
+    facts(
+        ui,
+        [
+            (
+                "Status",
+                Some(format!(
+                    "{}{by}",
+                    if session.desk.is_near_miss(label) { "Near miss" } else { status_text(label.status()) }
+                )),
+            ),
+            ("Onset", Some(format!("{onset} on {}", event.channel.as_deref().unwrap_or("all channels")))),
+            ("During", Some(if states.is_empty() { "no marked sleep or noise".into() } else { states.join(" and ") })),
+            ("Model", event.model.as_ref().filter(|_| is_seen).map(ToString::to_string)),
+            ("Confidence", event.confidence.filter(|_| is_seen).map(|confidence| format!("{confidence:.2}"))),
+        ],
+    );
+    if session.gallery.is_none()
+        && let Some((label, note)) = widgets::committed_text(ui, "Note", label, &event.note, "Add a note")
+    {
+        messages.send(EditMessage::Annotate(label, note));
+    }
+    spectrum(ui, session, 40.0);
+    history(ui, session);
+}
+
+fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &Card, messages: &mut Messages) {
+    let class = card.class.as_deref().map_or("No class yet", track::title);
+    let is_sets_own = matches!(card.subject, Subject::Clip(_)) && card.status == Status::Proposed;
+    ui.label(if card.class.is_none() || is_sets_own {
+        class.into()
+    } else {
+        format!("{class} · {}", card.status.name())
+    });
+    let opinion = session.desk.opinion(&card.channel, track::epochs_touching(card.span).start);
+    let time = session
+        .recording()
+        .map(|_| widgets::time_text(card.span.start_s, session.clock_offset_s(app.preferences.clock_time), 0));
+    facts(
+        ui,
+        [
+            ("Where", Some(card.channel.to_string())),
+            ("Onset", time),
+            ("Model", opinion.as_ref().map(|opinion| opinion.model.to_string())),
+        ],
+    );
+    classes(ui, app, session, opinion.map(|opinion| opinion.probabilities), messages);
+    if session.gallery.is_none() {
+        verdicts(ui, app, messages);
+        bad_channel(ui, session, &card.channel, messages);
+        if session
+            .inspector
+            .current()
+            .is_some_and(|inspection| inspection.is_ok_and(|inspection| !inspection.activations.is_empty()))
+        {
+            hint(ui, "The shading on the trace is where the model saw its class.");
+        }
+    }
+    spectrum(ui, session, 500.0);
+    history(ui, session);
+}
+
+fn bad_channel(ui: &mut Ui, session: &Session, channel: &Name, messages: &mut Messages) {
+    let mut is_bad = session.digest.bad_channels.contains(channel);
+    if ui.checkbox(&mut is_bad, "The whole channel is bad").changed() {
+        messages.send(EditMessage::SetBad(channel.clone(), is_bad));
+    }
+}
+
+/// The four classes as buttons, each with the model's probability.
+fn classes(ui: &mut Ui, app: &App, session: &Session, probabilities: Option<[f32; 4]>, messages: &mut Messages) {
+    for (number, (class, command)) in session.desk.classes().iter().zip(Command::CLASSES).enumerate() {
+        let colour = Tokens::of(ui).class(class);
+        ui.horizontal(|ui| {
+            widgets::swatch(ui, colour);
+            let label = format!("{}  {}", app.preferences.keymap.label(command), track::title(class));
+            command_button(
+                ui,
+                app,
+                command,
+                Button::new(label).right_text("").min_size(egui::vec2(122.0, 0.0)),
+                messages,
+            );
+            if let Some(probability) = probabilities.map(|probabilities| probabilities[number]) {
+                widgets::meter(ui, ui.available_width() - 40.0, probability, colour);
+                ui.label(RichText::new(format!("{probability:.2}")).small());
+            }
+        });
+    }
+}
+
+fn spectrum(ui: &mut Ui, session: &Session, top_hz: f64) {
+    let inspection = session.inspector.latest().and_then(Result::ok);
+    let Some((density, bin_hz)) = inspection.as_ref().and_then(|inspection| inspection.spectrum.as_ref()) else {
+        return;
+    };
+    let bins = density.iter().enumerate().skip(2).take((top_hz / bin_hz) as usize).filter(|(_, power)| **power > 0.0);
+    let points: Vec<[f64; 2]> =
+        bins.map(|(bin, power)| [bin as f64 * bin_hz, 10.0 * f64::from(*power).log10()]).collect();
+    let (tokens, span) = (Tokens::of(ui), Span::at(0.0, points.last().map_or(top_hz, |point| point[0])));
+    hint(ui, "Spectrum, log power");
+    let step_hz = super::time_scale::round_down(span.end_s / 3.5);
+    let marks = move |_| {
+        // A label at either end would be cut in half.
+        let inner = (1..8).map(|step| f64::from(step) * step_hz).filter(|&at_hz| at_hz < 0.92 * span.end_s);
+        inner.map(|value| egui_plot::GridMark { value, step_size: step_hz }).collect()
+    };
+    let axis = egui_plot::AxisHints::new_x()
+        .formatter(|mark, _| format!("{} Hz", mark.value))
+        .tick_label_font(crate::theme::SMALL)
+        .label_spacing(10.0..=11.0);
+    let plot = Plot::new("spectrum")
+        .height(84.0)
+        .show_axes([true, false])
+        .show_grid([true, false])
+        .grid_color(tokens.grid)
+        .x_grid_spacer(marks)
+        .custom_x_axes(vec![axis]);
+    super::metrics::still(plot)
+        .show(ui, |plot| plot.line(Line::new("", points).color(tokens.trace).width(1.0)))
+        .response
+        .accessible_name("Spectrum");
+}
+
+fn history(ui: &mut Ui, session: &Session) {
+    for entry in session.digest.history.iter().filter(|_| session.gallery.is_none()) {
+        let when = entry
+            .made_at
+            .map(|time| time.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%-d %b %H:%M").to_string())
+            .unwrap_or_default();
+        hint(
+            ui,
+            format!("{when} · {}: {}{}", entry.scorer, entry.action, if entry.is_undone { " (undone)" } else { "" }),
+        );
+    }
+}

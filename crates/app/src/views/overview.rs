@@ -1,0 +1,122 @@
+//! The whole recording in one strip: events, sleep, noise, reviewed time and the page.
+
+use egui::{Color32, Mesh, Rect, Sense, Stroke, StrokeKind, Ui, vec2};
+use tracemark_core::{Span, track, wording};
+use tracemark_labels::Status;
+
+use super::time_scale::{GUTTER, TimeScale};
+use super::widgets;
+use crate::message::{Messages, ViewMessage};
+use crate::session::Session;
+use crate::theme::{
+    Tokens, {self},
+};
+
+const HEIGHT: f32 = 46.0;
+const BAND: f32 = 5.0;
+const BAR_WIDTH: f32 = 3.0;
+
+/// Takes the room for a strip of the whole recording, and turns clicks on it into jumps.
+pub fn strip(ui: &mut Ui, session: &Session, name: &str, height: f32) -> (Rect, TimeScale, egui::Response) {
+    let (area, _) = ui.allocate_exact_size(vec2(ui.available_width(), height + 8.0), Sense::hover());
+    let rect = Rect::from_min_max(area.min + vec2(GUTTER, 8.0), area.max - vec2(10.0, 0.0));
+    let response = ui
+        .interact(rect, ui.scope_id().with(name), Sense::CLICK | Sense::DRAG)
+        .on_hover_cursor(egui::CursorIcon::PointingHand);
+    widgets::name_area(&response, name);
+    ui.painter().rect_filled(rect, 3.0, Tokens::of(ui).panel);
+    (rect, TimeScale { span: session.whole(), x: rect.x_range() }, response)
+}
+
+/// Draws where the page is.
+pub fn page_box(ui: &Ui, session: &Session, scale: TimeScale, y: egui::Rangef) {
+    let (tokens, rect) = (Tokens::of(ui), Rect::from_x_y_ranges(scale.range(session.page, 3.0), y));
+    ui.painter().rect(rect, 1.5, tokens.text.gamma_multiply(0.08), Stroke::new(1.3, tokens.text), StrokeKind::Outside);
+}
+
+/// The first press is a jump, and dragging on from it is not a new one each frame.
+pub fn go_there(
+    response: &egui::Response,
+    session: &Session,
+    scale: TimeScale,
+    channel: Option<tracemark_core::Name>,
+    messages: &mut Messages,
+) {
+    let Some(time_s) = response.interact_pointer_pos().map(|pointer| scale.time_s(pointer.x)) else { return };
+    if response.clicked() || response.drag_started() {
+        messages.send(ViewMessage::JumpTo(time_s, channel));
+    } else if response.dragged() {
+        messages.send(ViewMessage::Show(session.page.shifted(time_s - session.page.middle_s())));
+    }
+}
+
+pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, messages: &mut Messages) {
+    let (rect, scale, response) = strip(ui, session, "Overview", HEIGHT);
+    let tokens = Tokens::of(ui);
+    let key = (session.path().to_owned(), session.desk.revision, rect, ui.visuals().dark_mode);
+    let cached = ui
+        .data(|data| data.get_temp::<(_, std::sync::Arc<Mesh>)>(response.id))
+        .filter(|(cached, _): &((std::path::PathBuf, u64, Rect, bool), _)| *cached == key);
+    let mesh = cached.map_or_else(|| std::sync::Arc::new(contents(session, rect, scale, tokens)), |(_, mesh)| mesh);
+    ui.data_mut(|data| data.insert_temp(response.id, (key, mesh.clone())));
+    ui.painter().with_clip_rect(rect).add(mesh);
+    page_box(ui, session, scale, rect.y_range());
+    ui.painter().text(
+        rect.left_center() - vec2(10.0, 0.0),
+        egui::Align2::RIGHT_CENTER,
+        wording::duration(scale.span.end_s),
+        theme::SMALL,
+        tokens.weak_text,
+    );
+    go_there(&response, session, scale, None, messages);
+    if let Some(pointer) = response.hover_pos() {
+        let time = widgets::time_text(scale.time_s(pointer.x), clock_offset_s, 0);
+        response.on_hover_text_at_pointer(format!(
+            "{time}\nBars: events, solid once confirmed\nBands: sleep and noise, then reviewed time"
+        ));
+    }
+}
+
+fn contents(session: &Session, rect: Rect, scale: TimeScale, tokens: &Tokens) -> Mesh {
+    let (desk, mut mesh) = (&session.desk, Mesh::default());
+    let mut band = |spans: &mut dyn Iterator<Item = Span>, y: egui::Rangef, colour: Color32| {
+        // Thousands of spans can share a pixel.
+        let ranges = spans.map(|span| scale.range(span, 1.5));
+        let merged = itertools::Itertools::coalesce(ranges, |a, b| {
+            if b.min <= a.max { Ok(egui::Rangef::new(a.min, a.max.max(b.max))) } else { Err((a, b)) }
+        });
+        merged.for_each(|x| mesh.add_colored_rect(Rect::from_x_y_ranges(x, y), colour));
+    };
+    let row = |number: f32| {
+        egui::Rangef::new(rect.bottom() - number * (BAND + 1.0), rect.bottom() - number * (BAND + 1.0) + BAND)
+    };
+    let gaps = session.recording().map(|recording| recording.recorded().gaps_in(scale.span)).unwrap_or_default();
+    band(&mut gaps.into_iter(), rect.y_range(), tokens.paper);
+    band(&mut desk.spans_of(track::SLEEP).iter(), row(2.0), tokens.class(track::SLEEP).gamma_multiply(0.7));
+    band(&mut desk.spans_of(track::NOISE).iter(), row(2.0), tokens.class(track::NOISE));
+    band(&mut desk.reviewed.iter(), row(1.0), tokens.good);
+
+    let shown: &str = if track::is_state(&desk.track) { track::SWD } else { &desk.track };
+    let floor = row(2.0).min - 2.0;
+    let mut counts = vec![[0.0_f32; 2]; (rect.width() / BAR_WIDTH) as usize + 1];
+    for label in desk.labels.iter().filter(|label| *label.event.track == *shown && label.status() != Status::Rejected) {
+        let x = scale.range(label.span(), 0.0);
+        let bin = |x: f32| ((x - rect.left()) / BAR_WIDTH) as usize;
+        let bins =
+            if x.span() < BAR_WIDTH { bin(x.center())..=bin(x.center()) } else { bin(x.min + 1.0)..=bin(x.max - 1.0) };
+        counts
+            .iter_mut()
+            .take(bins.end() + 1)
+            .skip(*bins.start())
+            .for_each(|count| count[usize::from(label.is_open())] += 1.0);
+    }
+    let unit = (floor - rect.top() - 3.0) / counts.iter().map(|[confirmed, open]| confirmed + open).fold(1.0, f32::max);
+    for (bin, [confirmed, open]) in counts.into_iter().enumerate().filter(|(_, counts)| *counts != [0.0; 2]) {
+        let x = rect.left() + bin as f32 * BAR_WIDTH;
+        let bar =
+            |from: f32, to: f32| Rect::from_x_y_ranges(x..=x + BAR_WIDTH, floor - to * unit..=floor - from * unit);
+        mesh.add_colored_rect(bar(0.0, confirmed), tokens.class(shown));
+        mesh.add_colored_rect(bar(confirmed, confirmed + open), tokens.class(shown).gamma_multiply(0.45));
+    }
+    mesh
+}

@@ -1,0 +1,167 @@
+//! The right panel: what is left to review, and in which order.
+
+use egui::{Align, Button, Layout, Panel, RichText, ScrollArea, Slider, Ui};
+use tracemark_core::dsp::event_finder::EventRule;
+use tracemark_core::{track, wording};
+use tracemark_review::{Order, Selection};
+
+use super::widgets::{
+    command_button, hint, pick, {self},
+};
+use super::{comparison, inspector};
+use crate::App;
+use crate::command::Command;
+use crate::message::{EditMessage, Messages, ViewMessage};
+use crate::session::Session;
+use crate::tasks::Kind;
+use crate::theme::Tokens;
+
+pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
+    ui.take_available_width();
+    if let Some(agreement) = &session.agreement {
+        return comparison::panel(ui, session, agreement, messages);
+    }
+    progress(ui, session);
+    if !session.desk.options.blind {
+        controls(ui, app, session, messages);
+    }
+    if session.desk.is_on_epochs() {
+        if let count @ 1.. = session.digest.unseen_decisions {
+            let decisions = wording::count(count, "decision");
+            ui.colored_label(
+                Tokens::of(ui).warning,
+                format!("Not shown, but kept: {decisions} on hidden channels or in another montage."),
+            );
+        }
+        ui.separator();
+        ScrollArea::vertical().auto_shrink(false).show(ui, |ui| inspector::panel(ui, app, session, messages));
+        return;
+    }
+    let height = (0.62 * ui.available_height()).min(350.0);
+    Panel::bottom("inspector")
+        .frame(egui::Frame::new().inner_margin(egui::Margin { top: 8, ..Default::default() }))
+        .exact_size(height)
+        .show(ui, |ui| {
+            ScrollArea::vertical().auto_shrink(false).show(ui, |ui| inspector::panel(ui, app, session, messages));
+        });
+    ui.add_space(4.0);
+    if session.is_spot_checking || session.desk.queue.is_empty() {
+        ScrollArea::vertical()
+            .id_salt("next steps")
+            .auto_shrink(false)
+            .show(ui, |ui| next_steps(ui, app, session, messages));
+    } else {
+        queue(ui, app, session, messages);
+    }
+}
+
+fn progress(ui: &mut Ui, session: &Session) {
+    let ([open, confirmed, rejected], tokens) = (session.digest.counts, Tokens::of(ui));
+    let (done, total) = (confirmed + rejected, open + confirmed + rejected);
+    ui.horizontal(|ui| {
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            ui.label(format!("{done} of {total}"));
+            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
+                ui.add(egui::Label::new(RichText::new(track::title(&session.desk.track)).heading()).truncate())
+            });
+        });
+    });
+    widgets::meter(ui, ui.available_width(), done as f32 / total.max(1) as f32, tokens.good);
+    hint(ui, format!("{confirmed} confirmed · {rejected} rejected · {open} open"));
+}
+
+fn controls(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
+    let (desk, mut options) = (&session.desk, session.desk.options.clone());
+    let orders = [
+        (Order::Time, "By time"),
+        (Order::LeastCertain, "Least certain first"),
+        (Order::LikelyWrong, "Most likely wrong first"),
+    ];
+    ui.horizontal(|ui| {
+        hint(ui, "Order");
+        let (current, orders) = if desk.is_on_epochs() {
+            (if options.order == Order::Time { Order::Time } else { Order::LeastCertain }, &orders[..2])
+        } else {
+            (options.order, &orders[..])
+        };
+        options.order = pick(ui, "Queue order", current, orders).unwrap_or(options.order);
+    });
+    if let Some(rule) = desk.rule.filter(|_| !app.is_busy(Kind::Detect)) {
+        ui.horizontal(|ui| {
+            hint(ui, "Threshold");
+            let mut threshold = rule.threshold;
+            ui.spacing_mut().slider_width = (ui.available_width() - 62.0).max(40.0);
+            let slider = ui
+                .add(Slider::new(&mut threshold, 0.02..=0.98).fixed_decimals(2).clamping(egui::SliderClamping::Edits))
+                .accessible_name("Threshold");
+            if slider.changed() || slider.drag_stopped() {
+                messages.send(EditMessage::SetRule { rule: EventRule { threshold, ..rule }, store: !slider.dragged() });
+            }
+        });
+        ui.checkbox(&mut options.near_misses, "Include near misses")
+            .on_hover_text("Stretches just under the threshold, where missed events are most likely");
+    }
+    if options != desk.options {
+        messages.send(ViewMessage::SetOptions(options));
+    }
+}
+
+fn queue(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
+    let (desk, row_height) = (&session.desk, ui.spacing().interact_size.y);
+    ui.spacing_mut().item_spacing.y = 1.0;
+    let selected =
+        desk.selection.labels().first().and_then(|selected| desk.queue.iter().position(|label| label == selected));
+    let mut list = ScrollArea::vertical().id_salt("queue").auto_shrink(false);
+    let id = egui::Id::unique("queue row");
+    if let Some(row) = selected.filter(|_| ui.data(|data| data.get_temp(id)) != Some(selected)) {
+        list = list.vertical_scroll_offset(row.saturating_sub(2) as f32 * (row_height + 1.0));
+    }
+    ui.data_mut(|data| data.insert_temp(id, selected));
+    let clock_s = session.clock_offset_s(app.preferences.clock_time);
+    list.show_rows(ui, row_height, desk.queue.len(), |ui, rows| {
+        for (row, label) in rows.clone().zip(&desk.queue[rows]) {
+            let text = format!(
+                "{}    {}",
+                widgets::time_text(label.span().start_s, clock_s, 0),
+                wording::duration(label.span().duration_s())
+            );
+            let confidence = label.event.confidence.map(|confidence| {
+                format!("{}{confidence:.2}", if desk.is_near_miss(label) { "near miss  " } else { "" })
+            });
+            let button = Button::selectable(selected == Some(row), text)
+                .right_text(RichText::new(confidence.unwrap_or_default()).small().weak());
+            if ui.add(button.min_size(egui::vec2(ui.available_width() - 8.0, row_height)).truncate()).clicked() {
+                messages.send(ViewMessage::SelectAndReveal(Selection::Labels(vec![label.clone()])));
+            }
+        }
+    });
+}
+
+fn next_steps(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
+    let (desk, key) = (&session.desk, |command| app.preferences.keymap.label(command));
+    let has_model = track::is_state(&desk.track) || app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some());
+    let is_reviewed = desk.reviewed_share() > 0.9999;
+    ui.label(match session.digest.counts {
+        _ if session.is_spot_checking => format!("Spot check: draw any event that was missed on this page, then press {}. {} ends.", key(Command::ReviewPage), key(Command::Deselect)),
+        _ if app.is_busy(Kind::Detect) && !desk.options.blind => "Proposals appear here as they are found.".into(),
+        _ if is_reviewed => "This track is finished: the whole recording is reviewed.".into(),
+        _ if desk.options.blind => format!("Blind mode hides the model and the other scorers. Drag to label, and press {} on each page.", key(Command::ReviewPage)),
+        [_, 0, 0] if desk.rule.is_some() => "The model proposes nothing here. Try a lower threshold, or drag on the trace to label.".into(),
+        [_, 0, 0] if has_model => format!("No proposals yet. Run the detection ({}), or drag on the trace to label.", key(Command::Detect)),
+        _ if !has_model => "Drag on the trace to label some events, then Retrain to get a model for this track.".into(),
+        _ => "Every proposal is decided. If no event is missing, mark the recording reviewed; rates are only counted in reviewed time.".into(),
+    });
+    if let Some(estimate) = session.digest.estimate.filter(|_| !is_reviewed) {
+        hint(ui, estimate.to_string());
+    }
+    if session.is_spot_checking || session.digest.counts == [0; 3] {
+        return;
+    }
+    if !is_reviewed {
+        command_button(ui, app, Command::SpotCheck, Button::new("Spot check for missed events"), messages);
+        command_button(ui, app, Command::ReviewAll, widgets::primary(ui, "Mark all as reviewed"), messages);
+    }
+    if app.study.paths.len() > 1 {
+        command_button(ui, app, Command::NextRecording, Button::new("Go to the next recording"), messages);
+    }
+}

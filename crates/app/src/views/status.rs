@@ -1,0 +1,96 @@
+use std::time::Duration;
+
+use egui::{Align, Button, Layout, RichText, Ui};
+use tracemark_core::{track, wording};
+
+use super::widgets;
+use crate::App;
+use crate::command::Command;
+use crate::message::{FileMessage, Messages, Purpose};
+use crate::tasks::Kind;
+use crate::theme::{
+    Tokens, {self},
+};
+
+pub fn bar(ui: &mut Ui, app: &App, messages: &mut Messages) {
+    let tokens = Tokens::of(ui);
+    ui.style_mut().override_font_id = Some(theme::SMALL);
+    ui.horizontal(|ui| {
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            for (&kind, job) in app.tasks.iter().filter(|(kind, _)| kind.is_shown()) {
+                let status = job.status();
+                if ui
+                    .add_enabled(
+                        !job.progress.is_cancelled(),
+                        Button::new(if kind == Kind::Train { "Stop training" } else { "Cancel" }),
+                    )
+                    .clicked()
+                {
+                    job.progress.cancel();
+                }
+                widgets::meter(ui, 70.0, status.fraction, tokens.accent);
+                let left = status
+                    .time_left()
+                    .map(|left| format!(", {} left", wording::duration(left.as_secs_f64().ceil())))
+                    .unwrap_or_default();
+                ui.label(if job.progress.is_paused() {
+                    "Paused".into()
+                } else {
+                    format!("{} {:.0}%{left}", status.stage, 100.0 * status.fraction)
+                });
+                if !job.progress.is_paused() {
+                    ui.ctx().request_repaint_after(Duration::from_millis(250));
+                }
+            }
+            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
+                ui.shrink_clip_rect(ui.max_rect().expand2(egui::vec2(0.0, 4.0)));
+                standing(ui, app, messages);
+            });
+        });
+    });
+}
+
+fn standing(ui: &mut Ui, app: &App, messages: &mut Messages) {
+    let tokens = Tokens::of(ui);
+    let Some(session) = &app.session else {
+        ui.label(RichText::new("Nothing is open").color(tokens.weak_text));
+        return;
+    };
+    let desk = &session.desk;
+    if let Some(cause) = desk.opened.unsaved() {
+        ui.colored_label(tokens.danger, "Not saving: your edits are in memory only").on_hover_text(cause);
+        if ui.add(widgets::primary(ui, "Save in my data folder")).clicked() {
+            messages.send(FileMessage::SaveElsewhere(None));
+        }
+        if ui.button("Choose a folder…").clicked() {
+            messages.send(FileMessage::Browse(Purpose::StoreFolder));
+        }
+        return;
+    }
+    match &app.save_failure {
+        Some(cause) => ui.colored_label(tokens.danger, "The last edit was not saved").on_hover_text(cause),
+        None => ui
+            .colored_label(tokens.good, "Saved")
+            .on_hover_text(format!("Every edit goes straight to {}", desk.opened.store.path().display())),
+    };
+    let link = |text: String| Button::new(text).frame_when_inactive(false);
+    widgets::command_button(
+        ui,
+        app,
+        Command::Scorer,
+        link(format!("Scorer: {}{}", desk.opened.scorer, if desk.options.blind { " (blind)" } else { "" })),
+        messages,
+    );
+    if session.recording().is_some() && !desk.is_on_epochs() {
+        ui.label(wording::reviewed(desk.reviewed_share()));
+    }
+    let model = match app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref()) {
+        _ if track::is_state(&desk.track) => format!("{} comes from a fixed rule", track::title(&desk.track)),
+        Some((name, card)) => format!("Model: {name}, {}", card.provenance()),
+        None => "No model for this track yet".into(),
+    };
+    widgets::command_button(ui, app, Command::Library, link(model), messages);
+    if let Some(device) = app.training.run.as_ref().and_then(|run| run.device.as_ref()) {
+        ui.label(RichText::new(format!("Trains on {device}")).color(tokens.weak_text));
+    }
+}

@@ -1,0 +1,144 @@
+//! Where things are on the page.
+
+use egui::{Rangef, Rect};
+use tracemark_core::Name;
+use tracemark_core::dsp::stats;
+use tracemark_recording::Channel;
+use tracemark_review::page::Page;
+
+use crate::saved::Sensitivity;
+use crate::session::Session;
+use crate::theme::POINTS_PER_MM;
+use crate::views::time_scale::TimeScale;
+
+const LOWEST_LANE: f32 = 11.0;
+/// Above the first lane, for annotations and reviewed time.
+const TOP_MARGIN: f32 = 20.0;
+
+pub struct Lane {
+    /// Among the session's lanes.
+    pub number: usize,
+    pub id: Name,
+    pub y: Rangef,
+    /// The value at the lane's middle.
+    pub centre: f32,
+    /// Negative when negative is up, and 0 until the channel has been read.
+    pub points_per_unit: f32,
+}
+
+impl Lane {
+    pub fn y_of(&self, value: f32) -> f32 {
+        // A trace may run into its neighbours, as on paper, but not across the whole page.
+        let reach = 2.5 * self.y.span();
+        self.y.center() - ((value - self.centre) * self.points_per_unit).clamp(-reach, reach)
+    }
+}
+
+pub struct Layout {
+    pub frame: Rect,
+    pub time: TimeScale,
+    /// Of all the traces together.
+    pub traces_y: Rangef,
+    pub lanes: Vec<Lane>,
+    pub probability: Option<Rect>,
+    pub spectrogram: Option<Rect>,
+    /// How many lanes would fit.
+    pub room: usize,
+}
+
+impl Layout {
+    pub fn new(frame: Rect, session: &Session) -> Self {
+        let desk = &session.desk;
+        let has_curve = |channel: &Channel| {
+            !desk.opened.book.probabilities.within(&desk.track, &channel.id, session.whole()).is_empty()
+        };
+        let mut bottom = frame.bottom();
+        let mut lower_lane = |is_shown: bool, height: f32| {
+            is_shown.then(|| {
+                bottom -= height + 6.0;
+                Rect::from_x_y_ranges(frame.x_range(), bottom + 6.0..=bottom + 6.0 + height)
+            })
+        };
+        let spectrogram = lower_lane(spectrogram_channel(session).is_some(), (0.2 * frame.height()).clamp(50.0, 220.0));
+        let probability = lower_lane(
+            !desk.is_on_epochs() && !desk.options.blind && desk.channel.as_ref().is_some_and(has_curve),
+            (0.11 * frame.height()).clamp(36.0, 110.0),
+        );
+        let traces_y = Rangef::new(frame.top() + TOP_MARGIN, bottom.max(frame.top() + TOP_MARGIN + 1.0));
+        let shown = session.shown_lanes();
+        // The channel that is being scored gets more room than those that only keep it company.
+        let weight = |number: usize| {
+            if !desk.is_on_epochs() && shown.len() <= 6 && Some(&session.lanes[number]) == desk.channel.as_ref() {
+                1.5
+            } else {
+                1.0
+            }
+        };
+        let (unit, mut top) = (traces_y.span() / shown.clone().map(weight).sum::<f32>(), traces_y.min);
+        let lane = |number: usize| {
+            top += unit * weight(number);
+            Lane {
+                number,
+                id: session.lanes[number].id.clone(),
+                y: Rangef::new(top - unit * weight(number), top),
+                centre: 0.0,
+                points_per_unit: 0.0,
+            }
+        };
+        let (time, room) =
+            (TimeScale { span: session.page, x: frame.x_range() }, ((traces_y.span() / LOWEST_LANE) as usize).max(1));
+        Self { frame, time, traces_y, lanes: shown.clone().map(lane).collect(), probability, spectrogram, room }
+    }
+
+    /// Sets each lane's scale. EEG channels of one unit share theirs, so that their sizes can be compared.
+    pub fn fit(&mut self, session: &Session, page: &Page) {
+        let display = &session.display;
+        let height = self.lanes.iter().map(|lane| lane.y.span()).fold(f32::MAX, f32::min);
+        // Tall lanes hold a whole discharge; in a crowded page the traces may overlap.
+        let deviations_per_lane = (height / 6.0).clamp(12.0, 24.0);
+        let levels: Vec<(&Channel, f32)> = self
+            .lanes
+            .iter()
+            .filter_map(|lane| Some((&session.lanes[lane.number], page.traces.get(&lane.id)?.level.deviation)))
+            .collect();
+        let eeg: Vec<&(&Channel, f32)> = levels.iter().filter(|(channel, _)| channel.is_eeg()).collect();
+        for lane in &mut self.lanes {
+            let (channel, Some(trace)) = (&session.lanes[lane.number], page.traces.get(&lane.id)) else { continue };
+            let alike = eeg
+                .iter()
+                .filter(|(other, _)| other.unit == channel.unit && eeg.iter().any(|(own, _)| own.id == channel.id));
+            let automatic = height
+                / deviations_per_lane
+                / stats::median(alike.map(|(_, deviation)| *deviation)).unwrap_or(trace.level.deviation);
+            let points_per_unit = match (display.sensitivity, channel.microvolts_per_unit()) {
+                (Sensitivity::Fixed(uv_per_mm), Some(microvolts)) => POINTS_PER_MM * microvolts / uv_per_mm,
+                (Sensitivity::Fixed(_), None) => automatic,
+                (Sensitivity::Automatic(gain), _) => automatic * gain,
+            } * display.channel_gains.get(&*lane.id).unwrap_or(&1.0);
+            let has_drifted = ((trace.middle - trace.level.centre) * points_per_unit).abs() > lane.y.span() / 3.0;
+            lane.centre = if has_drifted { trace.middle } else { trace.level.centre };
+            lane.points_per_unit = if display.negative_up { -points_per_unit } else { points_per_unit };
+        }
+    }
+
+    /// The nearest one.
+    pub fn lane_at(&self, y: f32) -> Option<&Lane> {
+        self.lanes.iter().find(|lane| y < lane.y.max).or(self.lanes.last())
+    }
+
+    /// The height that a label on this channel covers. `None` if the channel is not on screen.
+    pub fn y_of_channel(&self, channel: Option<&Name>) -> Option<Rangef> {
+        channel.map_or(Some(self.traces_y), |channel| {
+            self.lanes.iter().find(|lane| lane.id == *channel).map(|lane| lane.y)
+        })
+    }
+}
+
+/// The selected channel, else the track's.
+pub fn spectrogram_channel(session: &Session) -> Option<&Channel> {
+    let selected = session.lanes.iter().find(|lane| Some(&lane.id) == session.desk.selection.channel());
+    selected
+        .or(session.desk.channel.as_ref().filter(|_| !session.desk.is_on_epochs()))
+        .or(session.lanes.first())
+        .filter(|_| session.display.spectrogram)
+}

@@ -1,0 +1,373 @@
+//! The mouse on the traces. A drag is only shown until it ends, and then becomes one message.
+
+use egui::{Align2, CursorIcon, PointerButton, Pos2, Rect, Response, Sense, Stroke, StrokeKind, Ui, vec2};
+use tracemark_core::{Name, Span, track, wording};
+use tracemark_labels::Label;
+use tracemark_review::Selection;
+
+use super::layout::Layout;
+use super::{label_boxes, signal};
+use crate::command::Command;
+use crate::message::{EditMessage, Messages, ViewMessage};
+use crate::saved::Preferences;
+use crate::session::Session;
+use crate::theme::{
+    Tokens, {self},
+};
+use crate::views::widgets;
+
+/// How near an edge counts as on it.
+const GRIP: f32 = 6.0;
+/// A shorter drag is a slip of the hand, and draws nothing.
+const SHORTEST_DRAG: f32 = 4.0;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Start,
+    Middle,
+    End,
+}
+
+#[derive(Clone)]
+enum Gesture {
+    Draw,
+    Reshape(Label, Part),
+    Block,
+    Ruler,
+}
+
+#[derive(Clone)]
+struct Drag {
+    gesture: Gesture,
+    /// As a time, so that it holds while the page scrolls.
+    from_s: f64,
+    from_y: f32,
+}
+
+pub struct Pointing {
+    response: Response,
+    /// Under the pointer.
+    pub time_s: Option<f64>,
+    position: Option<Pos2>,
+    drag: Option<Drag>,
+    whole: Span,
+    shortest_s: f64,
+}
+
+/// The label at a point, and the part of it. Edges come first, then the active track, then the shortest.
+fn hit<'a>(
+    point: Pos2,
+    layout: &Layout,
+    session: &'a Session,
+    preferences: &Preferences,
+    any_track: bool,
+) -> Option<(&'a Label, Part)> {
+    let touch = |label: &'a Label| {
+        let rect = label_boxes::rect_of(label, label.span(), layout)
+            .filter(|rect| rect.expand2(vec2(GRIP, 0.0)).contains(point))?;
+        let inner_grip = GRIP.min(rect.width() / 4.0);
+        let part = if point.x < rect.left() + inner_grip {
+            Part::Start
+        } else if point.x > rect.right() - inner_grip {
+            Part::End
+        } else {
+            Part::Middle
+        };
+        Some((label, part))
+    };
+    // Otherwise nothing could be drawn during sleep.
+    let is_reachable = |label: &&Label| label.event.track == session.desk.track || any_track;
+    let rank = |(label, part): &(&Label, Part)| {
+        (
+            label.event.track != session.desk.track,
+            *part == Part::Middle,
+            !session.desk.selection.labels().contains(label),
+            label.span().duration_s().to_bits(),
+        )
+    };
+    label_boxes::shown(session, preferences).filter(is_reachable).filter_map(touch).min_by_key(rank)
+}
+
+impl Pointing {
+    pub fn sense(ui: &mut Ui, layout: &Layout, session: &Session, preferences: &Preferences) -> Self {
+        let response = ui.interact(layout.frame, ui.scope_id().with("traces"), Sense::CLICK | Sense::DRAG);
+        let (from, to) = (wording::timestamp(session.page.start_s, 2), wording::timestamp(session.page.end_s, 2));
+        widgets::name_area(&response, format!("Traces from {from} to {to}"));
+        let mut drag = ui
+            .data(|data| data.get_temp::<Option<Drag>>(response.id))
+            .flatten()
+            .filter(|_| response.dragged() || response.drag_stopped());
+        if let Some(origin) =
+            ui.input(|input| input.pointer.press_origin()).filter(|_| response.drag_started_by(PointerButton::Primary))
+        {
+            let gesture = match hit(origin, layout, session, preferences, false) {
+                _ if ui.input(|input| input.modifiers.alt) => Gesture::Ruler,
+                _ if session.desk.is_on_epochs() => Gesture::Block,
+                Some((label, part)) => Gesture::Reshape(label.clone(), part),
+                None => Gesture::Draw,
+            };
+            drag = Some(Drag { gesture, from_s: layout.time.time_s(origin.x), from_y: origin.y });
+        }
+        ui.data_mut(|data| data.insert_temp(response.id, drag.clone()));
+        let position = response.interact_pointer_pos().or(response.hover_pos());
+        let time_s = position.map(|position| layout.time.time_s(layout.time.x.clamp(position.x)));
+        Self {
+            response,
+            time_s,
+            position,
+            drag,
+            whole: session.whole(),
+            shortest_s: f64::from(SHORTEST_DRAG) * layout.time.point_s(),
+        }
+    }
+
+    /// Where a label is, or where it is being dragged to.
+    pub fn span_of(&self, label: &Label) -> Span {
+        let span = label.span();
+        let (Some(Drag { gesture: Gesture::Reshape(dragged, part), from_s, .. }), Some(time_s)) =
+            (&self.drag, self.time_s)
+        else {
+            return span;
+        };
+        let by_s = time_s - from_s;
+        match part {
+            _ if dragged != label => span,
+            Part::Start => Span::new((span.start_s + by_s).min(span.end_s - self.shortest_s).max(0.0), span.end_s),
+            Part::End => {
+                Span::new(span.start_s, (span.end_s + by_s).max(span.start_s + self.shortest_s).min(self.whole.end_s))
+            }
+            Part::Middle => span.shifted(by_s.min(self.whole.end_s - span.end_s).max(-span.start_s)),
+        }
+    }
+
+    fn dragged_block(&self, session: &Session, layout: &Layout) -> Option<Selection> {
+        let (Drag { gesture: Gesture::Block, from_s, from_y }, position) = (self.drag.as_ref()?, self.position?) else {
+            return None;
+        };
+        block(Span::new(*from_s, self.time_s?), [*from_y, position.y], session, layout)
+    }
+
+    /// The block of epochs that is selected, or is being dragged out.
+    pub fn block(&self, session: &Session, layout: &Layout) -> Option<(Vec<Name>, Span)> {
+        let Selection::Epochs { channels, epochs } =
+            self.dragged_block(session, layout).unwrap_or(session.desk.selection.clone())
+        else {
+            return None;
+        };
+        Some((channels, session.desk.grid.span_of(epochs)))
+    }
+
+    pub fn act(
+        self,
+        ui: &mut Ui,
+        layout: &Layout,
+        session: &Session,
+        preferences: &Preferences,
+        messages: &mut Messages,
+    ) {
+        self.scroll(ui, layout, session, messages);
+        self.menu(ui, layout, session, preferences, messages);
+        let (Some(position), Some(time_s)) = (self.position, self.time_s) else { return };
+        let Some(drag) = &self.drag else {
+            if let Some((_, part)) = hit(position, layout, session, preferences, false) {
+                ui.ctx().set_cursor_icon(if part == Part::Middle {
+                    CursorIcon::Grab
+                } else {
+                    CursorIcon::ResizeHorizontal
+                });
+            }
+            if self.response.clicked() {
+                messages.send(ViewMessage::Select(clicked(
+                    position,
+                    ui.input(|input| input.modifiers.shift),
+                    layout,
+                    session,
+                    preferences,
+                )));
+            }
+            return;
+        };
+        let (span, has_ended, tokens) = (Span::new(drag.from_s, time_s), self.response.drag_stopped(), Tokens::of(ui));
+        match &drag.gesture {
+            Gesture::Draw if has_ended && span.duration_s() >= self.shortest_s => {
+                messages.send(EditMessage::Draw(span))
+            }
+            Gesture::Draw => {
+                let channel = session
+                    .desk
+                    .channel
+                    .as_ref()
+                    .map(|channel| &channel.id)
+                    .filter(|_| !track::is_state(&session.desk.track));
+                let (rect, colour) = (
+                    Rect::from_x_y_ranges(
+                        layout.time.range(span, 1.0),
+                        layout.y_of_channel(channel).unwrap_or(layout.traces_y).shrink(2.0),
+                    ),
+                    tokens.class(&session.desk.track),
+                );
+                ui.painter_at(layout.frame).rect(
+                    rect,
+                    0.0,
+                    colour.gamma_multiply(0.2),
+                    Stroke::new(1.5, colour),
+                    StrokeKind::Middle,
+                );
+                tag(ui, position, wording::duration(span.duration_s()));
+            }
+            Gesture::Reshape(label, _) if has_ended => {
+                messages.send(EditMessage::Reshape(label.clone(), self.span_of(label)))
+            }
+            Gesture::Reshape(label, part) => {
+                ui.ctx().set_cursor_icon(if *part == Part::Middle {
+                    CursorIcon::Grabbing
+                } else {
+                    CursorIcon::ResizeHorizontal
+                });
+                tag(ui, position, wording::duration(self.span_of(label).duration_s()));
+            }
+            Gesture::Block if has_ended => {
+                messages.send(ViewMessage::Select(self.dragged_block(session, layout).unwrap_or_default()))
+            }
+            Gesture::Block => {}
+            Gesture::Ruler => {
+                let corner = egui::pos2(layout.time.x(drag.from_s), drag.from_y);
+                ui.painter_at(layout.frame).rect(
+                    Rect::from_two_pos(corner, position),
+                    0.0,
+                    tokens.accent.gamma_multiply(0.15),
+                    Stroke::new(1.0, tokens.text),
+                    StrokeKind::Middle,
+                );
+                let lane = layout.lane_at(drag.from_y).filter(|lane| lane.points_per_unit.is_normal());
+                let size = lane.map(|lane| {
+                    signal::amplitude(
+                        ((position.y - drag.from_y) / lane.points_per_unit).abs().into(),
+                        &session.lanes[lane.number].unit,
+                    )
+                });
+                let duration_s = span.duration_s().max(1e-6);
+                tag(
+                    ui,
+                    position,
+                    format!(
+                        "{} s · {} Hz · {}",
+                        wording::decimal(duration_s, 3),
+                        wording::decimal(1.0 / duration_s, 2),
+                        size.unwrap_or_default()
+                    ),
+                );
+            }
+        }
+    }
+
+    fn scroll(&self, ui: &Ui, layout: &Layout, session: &Session, messages: &mut Messages) {
+        let (wheel, zoom) = ui.input(|input| (input.smooth_scroll_delta, input.zoom_delta()));
+        let panned = if self.response.dragged_by(PointerButton::Middle) { self.response.drag_delta().x } else { 0.0 };
+        // A label can be dragged on past the edge of the page.
+        let overshoot = self
+            .position
+            .filter(|_| self.drag.is_some() && self.response.dragged())
+            .map_or(0.0, |position| 0.2 * (layout.time.x.clamp(position.x) - position.x));
+        let points =
+            panned + overshoot + if self.response.contains_pointer() { 2.0 * (wheel.x + wheel.y) } else { 0.0 };
+        if let Some(anchor_s) = self.time_s.filter(|_| zoom != 1.0 && self.response.contains_pointer()) {
+            messages.send(ViewMessage::Zoom { factor: f64::from(zoom).powi(2), anchor_s });
+        } else if points != 0.0 {
+            messages.send(ViewMessage::Show(session.page.shifted(-f64::from(points) * layout.time.point_s())));
+        }
+    }
+
+    fn menu(&self, ui: &Ui, layout: &Layout, session: &Session, preferences: &Preferences, messages: &mut Messages) {
+        let id = self.response.id.with("menu");
+        if let Some((position, time_s)) = self.position.zip(self.time_s).filter(|_| self.response.secondary_clicked()) {
+            ui.data_mut(|data| data.insert_temp(id, time_s));
+            let is_in_selection = match &session.desk.selection {
+                Selection::Epochs { channels, .. } => {
+                    layout.lane_at(position.y).is_some_and(|lane| channels.contains(&lane.id))
+                }
+                selection => selection.labels().len() > 1,
+            } && session.desk.selection.span().is_some_and(|span| span.contains(time_s));
+            if !is_in_selection {
+                let label = hit(position, layout, session, preferences, true).filter(|_| !session.desk.is_on_epochs());
+                messages.send(ViewMessage::Select(label.map_or_else(
+                    || clicked(position, false, layout, session, preferences),
+                    |(label, _)| Selection::Labels(vec![label.clone()]),
+                )));
+            }
+        }
+        self.response.context_menu(|ui| {
+            let item = |ui: &mut Ui, command: Command, label: &str| {
+                ui.add(egui::Button::new(label).shortcut_text(preferences.keymap.label(command))).clicked()
+            };
+            let mut commands = vec![(Command::ReviewPage, Command::ReviewPage.label().to_owned())];
+            if session.desk.selection != Selection::Nothing {
+                commands =
+                    [Command::Accept, Command::Reject].map(|command| (command, command.label().to_owned())).into();
+                commands.extend(
+                    Command::CLASSES
+                        .into_iter()
+                        .zip(session.desk.classes().iter().map(|class| Command::class_label(class))),
+                );
+            }
+            commands
+                .into_iter()
+                .filter(|(command, label)| item(ui, *command, label))
+                .for_each(|(command, _)| messages.send(command));
+            if !session.desk.selection.labels().is_empty() {
+                ui.separator();
+                if let Some(time_s) =
+                    ui.data(|data| data.get_temp(id)).filter(|_| item(ui, Command::Split, "Split here"))
+                {
+                    messages.send(EditMessage::SplitAt(time_s));
+                }
+                if item(ui, Command::Merge, "Merge") {
+                    messages.send(Command::Merge);
+                }
+            }
+        });
+    }
+}
+
+/// The epochs that `span` touches, on the EEG channels between two heights.
+fn block(span: Span, heights: [f32; 2], session: &Session, layout: &Layout) -> Option<Selection> {
+    let [one, other] = heights.map(|y| layout.lane_at(y).map(|lane| lane.number));
+    let lanes = &session.lanes[one?.min(other?)..=one?.max(other?)];
+    let channels: Vec<Name> =
+        lanes.iter().map(|lane| lane.id.clone()).filter(|id| !session.desk.grid.row(id).is_empty()).collect();
+    let epochs = session.desk.grid.epochs_in(Span::new(span.start_s, span.end_s + 1e-4));
+    (!channels.is_empty() && !epochs.is_empty()).then_some(Selection::Epochs { channels, epochs })
+}
+
+fn clicked(position: Pos2, extends: bool, layout: &Layout, session: &Session, preferences: &Preferences) -> Selection {
+    let (current, here) = (&session.desk.selection, Span::at(layout.time.time_s(position.x), 0.0));
+    if session.desk.is_on_epochs() {
+        let anchor = current.span().zip(layout.y_of_channel(current.channel())).filter(|_| extends);
+        let (span, y) = anchor.map_or((here, position.y), |(span, y)| (span.widened(-0.1).hull(here), y.center()));
+        return block(span, [y, position.y], session, layout).unwrap_or_default();
+    }
+    let label = hit(position, layout, session, preferences, true)
+        .map(|(label, _)| label)
+        .filter(|label| label.event.track == session.desk.track || !track::is_state(&label.event.track));
+    let mut labels: Vec<Label> = current
+        .labels()
+        .iter()
+        .filter(|other| extends && label.is_none_or(|label| label.event.track == other.event.track))
+        .cloned()
+        .collect();
+    match labels.iter().position(|other| Some(other) == label) {
+        Some(place) => drop(labels.remove(place)),
+        None => labels.extend(label.cloned()),
+    }
+    if labels.is_empty() { Selection::Nothing } else { Selection::Labels(labels) }
+}
+
+/// A measurement beside the pointer.
+fn tag(ui: &Ui, pointer: Pos2, text: String) {
+    let (tokens, painter) =
+        (Tokens::of(ui), ui.ctx().layer_painter(egui::LayerId::new(egui::Order::Tooltip, ui.scope_id().with("tag"))));
+    let text = painter.layout_no_wrap(text, theme::BODY, tokens.text);
+    let rect = Align2::LEFT_BOTTOM.anchor_size(pointer + vec2(14.0, -10.0), text.size());
+    painter.rect(rect.expand(4.0), 4.0, tokens.panel, Stroke::new(1.0, tokens.outline), StrokeKind::Outside);
+    painter.galley(rect.min, text, tokens.text);
+}

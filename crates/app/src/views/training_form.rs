@@ -1,0 +1,113 @@
+//! What the next training run learns from, and how.
+
+use egui::emath::Numeric;
+use egui::{DragValue, Grid, RichText, Ui};
+use tracemark_core::wording;
+use tracemark_nn::train::{Base, Recipe, SplitBy};
+use tracemark_nn::{DeviceChoice, Family};
+
+use super::widgets::{choice, hint, pick};
+use crate::App;
+use crate::message::{FileMessage, Messages, Purpose};
+
+pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
+    let Some(session) = &app.session else { return };
+    let (form, is_on_epochs) = (&mut app.training.form, session.desk.is_on_epochs());
+    let in_use = app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref());
+    let plan = form.plan(in_use.map(|(_, card)| card), is_on_epochs);
+    let label = |scratch: Option<Family>| {
+        scratch.map_or(format!("Fine-tune {}", in_use.map_or("", |(name, _)| name)), |family| {
+            format!("Train a new {}", family.title())
+        })
+    };
+    let families: &[Family] = if is_on_epochs { &[Family::WaveNet, Family::Tcn] } else { &[Family::AugUNet1D] };
+    let starts =
+        in_use.map(|_| None).into_iter().chain(families.iter().copied().map(Some)).map(|start| (start, label(start)));
+    let current = (!plan.1).then_some(plan.0);
+    form.from_scratch = choice(ui, "Starting point", label(current), &current, starts).unwrap_or(form.from_scratch);
+
+    hint(ui, "Learn from");
+    ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Truncate);
+    ui.add_enabled(false, egui::Checkbox::new(&mut true, wording::file_name(session.path())));
+    let others = form.others(&app.study, session.path());
+    for (path, is_chosen) in &others {
+        let mut is_chosen = *is_chosen;
+        let standing = app.study.standings.get(path).and_then(|standing| standing.as_ref().ok());
+        let tip = standing.map_or(path.display().to_string(), |standing| {
+            format!("Subject {}, {} decided", standing.subject, standing.decided)
+        });
+        if ui.checkbox(&mut is_chosen, wording::file_name(path)).on_hover_text(tip).changed() {
+            form.choices.insert(path.clone(), is_chosen);
+        }
+    }
+    ui.horizontal(|ui| {
+        if others.len() > 1 && ui.small_button("All").clicked() {
+            form.choices.extend(others.into_iter().map(|(path, _)| (path, true)));
+        }
+        for (label, purpose) in [("Add a file…", Purpose::TrainingInput), ("Add a folder…", Purpose::TrainingFolder)]
+        {
+            if ui.small_button(label).clicked() {
+                messages.send(FileMessage::Browse(purpose));
+            }
+        }
+    });
+
+    ui.collapsing("Advanced", |ui| {
+        ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
+        Grid::new("advanced").num_columns(2).show(ui, |ui| {
+            form.base = row(ui, "Recipe", |ui| {
+                pick(ui, "Recipe", form.base, &[(Base::Default, "Default"), (Base::Paper, "The paper's")])
+            })
+            .unwrap_or(form.base);
+            let splits = [(SplitBy::Subject, "Subjects"), (SplitBy::Clip, "Time or clips"), (SplitBy::Site, "A site")];
+            form.split =
+                row(ui, "Hold out", |ui| pick(ui, "Hold out", form.split, &splits[..if is_on_epochs { 3 } else { 2 }]))
+                    .unwrap_or(form.split);
+            let devices = [(DeviceChoice::Auto, "Automatic"), (DeviceChoice::Cpu, "CPU"), (DeviceChoice::Gpu, "GPU")];
+            if let Some(device) = row(ui, "Device", |ui| pick(ui, "Device", app.workspace.device, &devices)) {
+                (app.workspace.device, app.settings.device, app.save_due) =
+                    (device, device, Some(std::time::Instant::now()));
+            }
+            number(ui, "Seed", &mut form.seed, 0..=u32::MAX.into(), 0.1);
+            options(ui, form.recipe(plan), plan);
+        });
+    });
+}
+
+fn row<T>(ui: &mut Ui, name: &str, control: impl FnOnce(&mut Ui) -> T) -> T {
+    ui.label(RichText::new(name).small());
+    let result = control(ui);
+    ui.end_row();
+    result
+}
+
+fn number<T: Numeric>(ui: &mut Ui, name: &str, value: &mut T, range: std::ops::RangeInclusive<T>, speed: f64) {
+    row(ui, name, |ui| ui.add(DragValue::new(value).range(range).speed(speed)).accessible_name(name));
+}
+
+fn flag(ui: &mut Ui, name: &str, value: &mut bool) {
+    row(ui, name, |ui| ui.checkbox(value, "").accessible_name(name));
+}
+
+fn options(ui: &mut Ui, recipe: &mut Recipe, (family, fine_tuning): (Family, bool)) {
+    number(ui, "Epochs", &mut recipe.epochs, 1..=1000, 0.1);
+    number(ui, "Repeats over seeds", &mut recipe.repeats, 1..=20, 0.05);
+    number(ui, "Fraction of the data", &mut recipe.data_fraction, 0.01..=1.0, 0.01);
+    if fine_tuning {
+        number(ui, "Share replayed", &mut recipe.replay_share, 0.0..=0.95, 0.01);
+    } else {
+        number(ui, "Width", &mut recipe.width, 1..=128, 0.1);
+    }
+    if let Some(rate_hz) = recipe.rate_hz.as_mut().filter(|_| !fine_tuning) {
+        number(ui, "Input rate (Hz)", rate_hz, 10.0..=5000.0, 1.0);
+        number(ui, "Window (s)", &mut recipe.window_s, 0.2..=120.0, 0.1);
+        flag(ui, "Residual (off: plain U-Net)", &mut recipe.residual);
+    }
+    number(ui, "Chance of scaling", &mut recipe.scale_probability, 0.0..=1.0, 0.01);
+    number(ui, "Chance of added noise", &mut recipe.noise_probability, 0.0..=1.0, 0.01);
+    number(ui, "Chance of inversion", &mut recipe.invert_probability, 0.0..=1.0, 0.01);
+    if !family.finds_events() {
+        number(ui, "Dropout rate", &mut recipe.dropout, 0.0..=0.9, 0.005);
+        flag(ui, "Adaptive dropout", &mut recipe.adaptive_dropout);
+    }
+}

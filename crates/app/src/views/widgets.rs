@@ -1,0 +1,135 @@
+//! Small pieces that several views use.
+
+use egui::{Button, Color32, ComboBox, Response, RichText, Sense, Stroke, TextEdit, Ui, WidgetInfo, vec2};
+use tracemark_core::wording;
+
+use crate::App;
+use crate::command::Command;
+use crate::message::Messages;
+use crate::theme::Tokens;
+
+pub fn section(ui: &mut Ui, title: &str) {
+    ui.add_space(6.0);
+    ui.label(RichText::new(title).small().color(Tokens::of(ui).weak_text));
+}
+
+pub fn hint(ui: &mut Ui, text: impl Into<String>) -> Response {
+    ui.add(egui::Label::new(RichText::new(text).small().color(Tokens::of(ui).weak_text)).wrap())
+}
+
+/// The one button that a view leads to.
+pub fn primary(ui: &Ui, label: &str) -> Button<'static> {
+    let tokens = Tokens::of(ui);
+    Button::new(RichText::new(label).color(tokens.on_accent)).fill(tokens.accent)
+}
+
+/// Runs a command, and names its key when hovered.
+pub fn command_button(ui: &mut Ui, app: &App, command: Command, button: Button, messages: &mut Messages) {
+    let key = app.preferences.keymap.label(command);
+    let tip = if key.is_empty() { command.label().to_owned() } else { format!("{} ({key})", command.label()) };
+    if ui.add_enabled(app.is_enabled(command), button).on_hover_text(tip).clicked() {
+        messages.send(command);
+    }
+}
+
+pub fn swatch(ui: &mut Ui, colour: Color32) {
+    let (rect, _) = ui.allocate_exact_size(vec2(10.0, 10.0), Sense::hover());
+    ui.painter().rect_filled(rect, 2.0, colour);
+}
+
+/// A thin bar that is `share` full.
+pub fn meter(ui: &mut Ui, width: f32, share: f32, colour: Color32) {
+    let (rect, _) = ui.allocate_exact_size(vec2(width.max(0.0), 5.0), Sense::hover());
+    ui.painter().rect_filled(rect, 2.5, Tokens::of(ui).control);
+    if share > 0.0 {
+        ui.painter().rect_filled(rect.with_max_x(rect.left() + (rect.width() * share.min(1.0)).max(3.0)), 2.5, colour);
+    }
+}
+
+/// A ring that fills as work gets done.
+pub fn ring(ui: &mut Ui, share: f32) {
+    let (tokens, (rect, _)) = (Tokens::of(ui), ui.allocate_exact_size(vec2(13.0, 13.0), Sense::hover()));
+    ui.painter().circle(
+        rect.center(),
+        5.0,
+        if share >= 1.0 { tokens.good } else { Color32::TRANSPARENT },
+        Stroke::new(2.0, tokens.control_hovered),
+    );
+    let point = |step: u8| {
+        rect.center() + 5.0 * egui::Vec2::angled(std::f32::consts::TAU * (share * f32::from(step) / 24.0 - 0.25))
+    };
+    if share > 0.0 {
+        ui.painter().line((0..=24).map(point).collect(), Stroke::new(2.0, tokens.good));
+    }
+}
+
+/// A drop-down list. Returns the option that was picked, if it is not the current one.
+pub fn choice<T: PartialEq>(
+    ui: &mut Ui,
+    name: &str,
+    shown: impl Into<String>,
+    current: &T,
+    options: impl IntoIterator<Item = (T, String)>,
+) -> Option<T> {
+    let mut picked = None;
+    let list = ComboBox::from_id_salt(name).selected_text(shown.into()).width(40.0).height(420.0).truncate().show_ui(
+        ui,
+        |ui| {
+            for (option, label) in options {
+                if ui.selectable_label(option == *current, label).clicked() && option != *current {
+                    picked = Some(option);
+                }
+            }
+        },
+    );
+    list.response.accessible_name(name);
+    picked
+}
+
+/// A drop-down list that shows its current option's label.
+pub fn pick<T: PartialEq + Copy>(ui: &mut Ui, name: &str, current: T, options: &[(T, &str)]) -> Option<T> {
+    let shown = options.iter().find(|(option, _)| *option == current).map_or("", |(_, label)| label);
+    choice(ui, name, shown, &current, options.iter().map(|(option, label)| (*option, (*label).to_owned())))
+}
+
+/// A line of text that belongs to `owner`. Returns the owner and the new text once the scorer leaves
+/// the field, even if the field has come to show something else by then.
+pub fn committed_text<T: Clone + Send + Sync + 'static>(
+    ui: &mut Ui,
+    name: &str,
+    owner: &T,
+    stored: &str,
+    hint: &str,
+) -> Option<(T, String)> {
+    let id = egui::Id::unique(name);
+    let (owner, mut text) = ui.data(|data| data.get_temp::<(T, String)>(id)).unwrap_or((owner.clone(), stored.into()));
+    let field = ui
+        .add(TextEdit::singleline(&mut text).id(id).hint_text(hint).desired_width(f32::INFINITY))
+        .accessible_name(name);
+    if field.has_focus() {
+        ui.data_mut(|data| data.insert_temp(id, (owner, text)));
+        return None;
+    }
+    left_text(ui, name)
+}
+
+/// What was being typed into a field that has lost the focus or is no longer shown.
+pub fn left_text<T: Clone + Send + Sync + 'static>(ui: &Ui, name: &str) -> Option<(T, String)> {
+    let id = egui::Id::unique(name);
+    let typed = ui.data(|data| data.get_temp::<(T, String)>(id));
+    ui.data_mut(|data| data.remove::<(T, String)>(id));
+    typed
+}
+
+/// Gives a painted area a name for screen readers.
+pub fn name_area(response: &Response, name: impl ToString) {
+    response.widget_info(|| WidgetInfo::labeled(egui::Role::Button, true, name.to_string()));
+}
+
+/// Elapsed time, or the time of day given the seconds from midnight to the recording's start.
+pub fn time_text(time_s: f64, clock_offset_s: Option<f64>, decimals: usize) -> String {
+    wording::timestamp(
+        clock_offset_s.map_or(time_s, |offset_s| (time_s + offset_s + 1e-7).rem_euclid(86_400.0)),
+        decimals,
+    )
+}

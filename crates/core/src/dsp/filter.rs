@@ -1,0 +1,141 @@
+//! Butterworth filters as cascades of second-order sections.
+
+use std::f64::consts::{PI, TAU};
+
+use super::finite_stretches;
+
+#[derive(Debug, Clone, Copy)]
+struct Section {
+    feed: [f64; 3],
+    back: [f64; 2],
+    state: [f64; 2],
+}
+
+impl Section {
+    fn new(frequency_hz: f64, rate_hz: f64, quality: f64, feed: impl Fn(f64) -> [f64; 3]) -> Self {
+        let (sin, cos) = (TAU * frequency_hz / rate_hz).sin_cos();
+        let alpha = sin / (2.0 * quality);
+        let scale = 1.0 / (1.0 + alpha);
+        Self { feed: feed(cos).map(|b| b * scale), back: [-2.0 * cos * scale, (1.0 - alpha) * scale], state: [0.0; 2] }
+    }
+
+    fn step(&mut self, input: f64) -> f64 {
+        let output = self.feed[0] * input + self.state[0];
+        self.state = [
+            self.feed[1] * input - self.back[0] * output + self.state[1],
+            self.feed[2] * input - self.back[1] * output,
+        ];
+        output
+    }
+
+    /// As if `input` had always been the signal.
+    fn settle(&mut self, input: f64) -> f64 {
+        let output = input * self.feed.iter().sum::<f64>() / (1.0 + self.back[0] + self.back[1]);
+        self.state = [output - self.feed[0] * input, self.feed[2] * input - self.back[1] * output];
+        output
+    }
+}
+
+/// Starts as a filter that passes everything. Corners that the rate can't hold are left out.
+#[derive(Debug, Clone)]
+pub struct Filter {
+    rate_hz: f64,
+    sections: Vec<Section>,
+    settling_s: f64,
+}
+
+impl Filter {
+    pub fn new(rate_hz: f64) -> Self {
+        Self { rate_hz, sections: Vec::new(), settling_s: 0.0 }
+    }
+
+    /// `order` is even.
+    pub fn high_pass(self, corner_hz: f64, order: usize) -> Self {
+        self.butterworth(corner_hz, order, |cos| [(1.0 + cos) / 2.0, -1.0 - cos, (1.0 + cos) / 2.0])
+    }
+
+    /// `order` is even.
+    pub fn low_pass(self, corner_hz: f64, order: usize) -> Self {
+        self.butterworth(corner_hz, order, |cos| [(1.0 - cos) / 2.0, 1.0 - cos, (1.0 - cos) / 2.0])
+    }
+
+    /// Takes out the mains frequency and its first harmonics.
+    pub fn notch(self, mains_hz: f64) -> Self {
+        const WIDTH_HZ: f64 = 2.0;
+        [1.0, 2.0, 3.0].into_iter().fold(self, |filter, harmonic| {
+            filter.with(harmonic * mains_hz, harmonic * mains_hz / WIDTH_HZ, |cos| [1.0, -2.0 * cos, 1.0])
+        })
+    }
+
+    /// How much signal beyond a stretch it takes for the stretch's ends not to show.
+    pub fn settling_s(&self) -> f64 {
+        self.settling_s
+    }
+
+    fn butterworth(self, corner_hz: f64, order: usize, feed: fn(f64) -> [f64; 3]) -> Self {
+        (0..order / 2).fold(self, |filter, pair| {
+            filter.with(corner_hz, 0.5 / (PI * (2 * pair + 1) as f64 / (2 * order) as f64).cos(), feed)
+        })
+    }
+
+    fn with(mut self, frequency_hz: f64, quality: f64, feed: fn(f64) -> [f64; 3]) -> Self {
+        if frequency_hz > 0.0 && frequency_hz < 0.49 * self.rate_hz {
+            self.sections.push(Section::new(frequency_hz, self.rate_hz, quality, feed));
+            // Seven time constants leave a thousandth of a disturbance.
+            self.settling_s = self.settling_s.max(7.0 * quality / (PI * frequency_hz));
+        }
+        self
+    }
+
+    pub fn step(&mut self, input: f64) -> f64 {
+        self.sections.iter_mut().fold(input, |value, section| section.step(value))
+    }
+
+    /// Forwards and backwards, so that nothing moves in time. Missing samples split the signal.
+    pub fn zero_phase(&self, samples: &mut [f32]) {
+        if self.sections.is_empty() {
+            return;
+        }
+        for stretch in finite_stretches(samples) {
+            let mirrored = ((self.settling_s * self.rate_hz) as usize).min(stretch.len() - 1);
+            let mut lead_out: Vec<f32> = stretch.iter().rev().skip(1).take(mirrored).copied().collect();
+            let mut lead_in: Vec<f32> = stretch[1..=mirrored].iter().rev().copied().collect();
+            self.pass(lead_in.iter_mut().chain(stretch.iter_mut()).chain(&mut lead_out));
+            self.pass(stretch.iter_mut().chain(&mut lead_out).rev());
+        }
+    }
+
+    fn pass<'a>(&self, samples: impl Iterator<Item = &'a mut f32>) {
+        let (mut filter, mut samples) = (self.clone(), samples.peekable());
+        if let Some(first) = samples.peek() {
+            filter.sections.iter_mut().fold(f64::from(**first), |value, section| section.settle(value));
+        }
+        // The tiny offset keeps a flat signal's decaying state from turning denormal, which is slow.
+        samples.for_each(|sample| *sample = filter.step(f64::from(*sample) + 1e-30) as f32);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{max_difference, sine};
+
+    #[test]
+    fn two_passes_halve_a_sine_at_the_corner_without_shifting_it() {
+        for filter in [Filter::new(200.0).high_pass(5.0, 2), Filter::new(200.0).low_pass(5.0, 4)] {
+            let mut samples = sine(5.0, 200.0, 2000);
+            filter.zero_phase(&mut samples);
+            let expected: Vec<f32> = sine(5.0, 200.0, 2000).iter().map(|value| value / 2.0).collect();
+            assert!(max_difference(&samples[400..1600], &expected[400..1600]) < 1e-4);
+        }
+    }
+
+    #[test]
+    fn an_offset_and_a_gap_cause_no_ringing() {
+        let mut samples = vec![1000.0; 300];
+        samples[100] = f32::NAN;
+        samples[102] = f32::NAN;
+        Filter::new(100.0).high_pass(0.5, 2).zero_phase(&mut samples);
+        assert_eq!(samples.iter().filter(|value| value.abs() < 1e-3).count(), 298);
+    }
+}

@@ -1,0 +1,140 @@
+use serde::Serialize;
+
+use super::{kappa, ratio};
+use crate::{Span, Spans};
+
+/// Counts that add up over recordings.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct SegmentScore {
+    reviewed_s: f64,
+    true_s: f64,
+    detected_s: f64,
+    agreed_s: f64,
+    true_events: usize,
+    found_events: usize,
+    detections: usize,
+    false_detections: usize,
+    onset_error_s: f64,
+    offset_error_s: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct SegmentMetrics {
+    pub sample_precision: Option<f64>,
+    pub sample_recall: Option<f64>,
+    pub sample_f1: Option<f64>,
+    pub event_precision: Option<f64>,
+    pub event_recall: Option<f64>,
+    pub event_f1: Option<f64>,
+    pub kappa: Option<f64>,
+    pub false_detections_per_hour: Option<f64>,
+    /// Mean absolute errors over the events that were found.
+    pub onset_error_s: Option<f64>,
+    pub offset_error_s: Option<f64>,
+    pub reviewed_s: f64,
+    pub true_events: usize,
+    pub detections: usize,
+    pub false_detections: usize,
+    /// Seconds; rows are the truth and columns the detector, each as no event, event.
+    pub confusion_s: [[f64; 2]; 2],
+}
+
+impl SegmentScore {
+    /// Looks only inside `reviewed`. Any overlap makes an event a hit.
+    pub fn new(truth: &[Span], detected: &[Span], reviewed: &Spans) -> Self {
+        let inside = |events: &[Span]| -> Vec<Span> {
+            events.iter().copied().filter(|&event| reviewed.overlaps(event)).collect()
+        };
+        let (truth, detected) = (inside(truth), inside(detected));
+        let whole_detections: Spans = detected.iter().copied().collect();
+        let true_time = truth.iter().copied().collect::<Spans>().intersection(reviewed);
+        let detected_time = whole_detections.intersection(reviewed);
+        let mut score = Self {
+            reviewed_s: reviewed.duration_s(),
+            true_s: true_time.duration_s(),
+            detected_s: detected_time.duration_s(),
+            agreed_s: true_time.intersection(&detected_time).duration_s(),
+            true_events: truth.len(),
+            detections: detected.len(),
+            false_detections: detected.iter().filter(|&&event| !true_time.overlaps(event)).count(),
+            ..Self::default()
+        };
+        for event in truth {
+            if let Some(hit) = whole_detections.overlapping(event).reduce(Span::hull) {
+                score.found_events += 1;
+                score.onset_error_s += (hit.start_s - event.start_s).abs();
+                score.offset_error_s += (hit.end_s - event.end_s).abs();
+            }
+        }
+        score
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.reviewed_s += other.reviewed_s;
+        self.true_s += other.true_s;
+        self.detected_s += other.detected_s;
+        self.agreed_s += other.agreed_s;
+        self.true_events += other.true_events;
+        self.found_events += other.found_events;
+        self.detections += other.detections;
+        self.false_detections += other.false_detections;
+        self.onset_error_s += other.onset_error_s;
+        self.offset_error_s += other.offset_error_s;
+    }
+
+    pub fn metrics(&self) -> SegmentMetrics {
+        let event_precision = ratio((self.detections - self.false_detections) as f64, self.detections as f64);
+        let event_recall = ratio(self.found_events as f64, self.true_events as f64);
+        let (precision, recall) = (event_precision.unwrap_or(0.0), event_recall.unwrap_or(0.0));
+        let (missed_s, false_s) = (self.true_s - self.agreed_s, self.detected_s - self.agreed_s);
+        let (true_share, detected_share) = (self.true_s / self.reviewed_s, self.detected_s / self.reviewed_s);
+        SegmentMetrics {
+            sample_precision: ratio(self.agreed_s, self.detected_s),
+            sample_recall: ratio(self.agreed_s, self.true_s),
+            sample_f1: ratio(2.0 * self.agreed_s, self.true_s + self.detected_s),
+            event_precision,
+            event_recall,
+            event_f1: event_precision
+                .or(event_recall)
+                .map(|_| ratio(2.0 * precision * recall, precision + recall).unwrap_or(0.0)),
+            kappa: kappa(
+                1.0 - (missed_s + false_s) / self.reviewed_s,
+                true_share * detected_share + (1.0 - true_share) * (1.0 - detected_share),
+            ),
+            false_detections_per_hour: ratio(self.false_detections as f64, self.reviewed_s / 3600.0),
+            onset_error_s: ratio(self.onset_error_s, self.found_events as f64),
+            offset_error_s: ratio(self.offset_error_s, self.found_events as f64),
+            reviewed_s: self.reviewed_s,
+            true_events: self.true_events,
+            detections: self.detections,
+            false_detections: self.false_detections,
+            confusion_s: [[self.reviewed_s - self.true_s - false_s, false_s], [missed_s, self.agreed_s]],
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_worked_example() {
+        let spans =
+            |ends: &[(f64, f64)]| ends.iter().map(|&(start_s, end_s)| Span::new(start_s, end_s)).collect::<Vec<_>>();
+        let truth = spans(&[(10.0, 20.0), (30.0, 40.0), (500.0, 510.0)]);
+        let detected = spans(&[(12.0, 15.0), (16.0, 23.0), (50.0, 55.0), (600.0, 610.0)]);
+        let metrics = SegmentScore::new(&truth, &detected, &Span::new(0.0, 100.0).into()).metrics();
+        assert_eq!(metrics.confusion_s, [[72.0, 8.0], [13.0, 7.0]]);
+        assert_eq!((metrics.sample_f1, metrics.sample_recall), (Some(0.4), Some(0.35)));
+        assert_eq!((metrics.event_precision, metrics.event_recall), (Some(2.0 / 3.0), Some(0.5)));
+        assert_eq!((metrics.onset_error_s, metrics.offset_error_s), (Some(2.0), Some(3.0)));
+        assert!((metrics.false_detections_per_hour.unwrap() - 36.0).abs() < 1e-9);
+        assert!((metrics.kappa.unwrap() - 0.08 / 0.29).abs() < 1e-9);
+    }
+
+    #[test]
+    fn nothing_to_find_and_nothing_found_is_not_a_perfect_score() {
+        let metrics = SegmentScore::new(&[], &[], &Span::new(0.0, 100.0).into()).metrics();
+        assert_eq!((metrics.sample_f1, metrics.event_f1, metrics.kappa), (None, None, None));
+    }
+}

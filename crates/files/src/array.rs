@@ -1,0 +1,86 @@
+//! Numbers that stay where they are stored until they are asked for.
+
+use std::sync::Arc;
+
+use tracemark_core::{Result, fail};
+
+use super::hdf::{Kind, Node};
+use super::limits::MAX_ROWS;
+use super::samples::{Encoding, Layout, NumberType, SampleMatrix};
+use super::storage::Storage;
+
+#[derive(Clone)]
+pub struct Array {
+    /// The dimension that runs fastest comes first, as in MATLAB.
+    pub shape: Vec<u64>,
+    /// Whether it was declared to hold integers. MATLAB also stores whole doubles as such.
+    pub is_integer: bool,
+    storage: Storage,
+    offset: u64,
+    encoding: Encoding,
+}
+
+impl Array {
+    /// Fails unless `storage` holds all of it.
+    pub fn new(storage: Storage, offset: u64, encoding: Encoding, shape: Vec<u64>) -> Result<Self> {
+        let bytes = shape.iter().try_fold(encoding.width() as u64, |bytes, &size| bytes.checked_mul(size));
+        if bytes.and_then(|bytes| bytes.checked_add(offset)).is_none_or(|end| end > storage.length()) {
+            fail!("it ends before the {shape:?} values that it announces");
+        }
+        let is_integer = !matches!(encoding.number_type, NumberType::F32 | NumberType::F64);
+        Ok(Self { shape, is_integer, storage, offset, encoding })
+    }
+
+    /// `None` unless it holds numbers.
+    pub fn of_dataset(dataset: &Node) -> Option<Self> {
+        let is_integer = match dataset.kind() {
+            Kind::Integers => true,
+            Kind::Reals => false,
+            _ => return None,
+        };
+        let shape = dataset.shape().iter().rev().map(|&size| size as u64).collect();
+        let array = Self::new(Storage::Dataset(dataset.clone()), 0, Encoding::NATIVE_DOUBLE, shape).ok()?;
+        Some(Self { is_integer, ..array })
+    }
+
+    pub fn of_values(values: &[f64]) -> Self {
+        let storage = Storage::Memory(bytemuck::cast_slice(values).into());
+        let shape = vec![values.len() as u64, 1];
+        Self { shape, is_integer: false, storage, offset: 0, encoding: Encoding::NATIVE_DOUBLE }
+    }
+
+    pub fn dataset(&self) -> Option<&Node> {
+        if let Storage::Dataset(dataset) = &self.storage { Some(dataset) } else { None }
+    }
+
+    pub fn count(&self) -> u64 {
+        self.shape.iter().product()
+    }
+
+    pub fn rows(&self) -> u64 {
+        self.shape.first().copied().unwrap_or(1)
+    }
+
+    pub fn values(&self) -> Result<Vec<f64>> {
+        if self.count() > MAX_ROWS as u64 {
+            fail!("a table of {} values is larger than any that describes a recording", self.count());
+        }
+        self.lanes(1, false).read(0, 0..self.count())
+    }
+
+    /// Seen as `count` signals of equal length, whose samples either alternate or follow one another.
+    pub fn lanes(&self, count: u64, interleaved: bool) -> Arc<SampleMatrix> {
+        let (offset, encoding, channels) = (self.offset, self.encoding, count.max(1) as usize);
+        let layout = Layout { offset, encoding, channels, samples: self.count() / channels as u64, interleaved };
+        SampleMatrix::new(self.storage.clone(), layout).into()
+    }
+
+    /// With time along the longer side. `None` if it has more than two dimensions.
+    pub fn lanes_by_shape(&self) -> Option<Arc<SampleMatrix>> {
+        match self.shape.iter().copied().filter(|&size| size != 1).collect::<Vec<_>>()[..] {
+            [] | [_] => Some(self.lanes(1, false)),
+            [rows, columns] => Some(self.lanes(rows.min(columns), rows <= columns)),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! Reading and writing HDF5, including the MAT 7.3 files that are built on it.
+
+mod node;
+pub mod table;
+mod write;
+
+use std::path::Path;
+
+pub use node::Node;
+use tracemark_core::Result;
+pub use write::{text, write_attribute, write_row, write_text_attribute, write_texts_attribute};
+
+use super::helper::Source;
+pub use super::helper::hdf5_reader::{Attribute, Kind};
+
+const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
+
+/// The signature is at the start, or after a user block such as MATLAB's.
+pub fn is_hdf5(head: &[u8]) -> bool {
+    [0, 512, 1024, 2048].iter().any(|&at| head.get(at..).is_some_and(|rest| rest.starts_with(SIGNATURE)))
+}
+
+/// The root group.
+pub fn open(path: &Path) -> Result<Node> {
+    Node::root(Source::of(path)?)
+}
+
+/// `None` unless it is HDF5 and can be opened.
+pub fn open_if_hdf5(path: &Path) -> Option<Node> {
+    let head = super::SharedFile::open(path).ok()?.head(4096).ok()?;
+    is_hdf5(&head).then(|| open(path).ok())?
+}

@@ -1,0 +1,130 @@
+//! A group or dataset as the readers see it. The library that answers for it is in a helper process.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use tracemark_core::{Context, Result};
+
+use crate::helper::hdf5_reader::{Attribute, Facts, Kind, Query, Request, Step, value_count};
+use crate::helper::{
+    Source, Task, {self},
+};
+
+#[derive(Clone)]
+pub struct Node {
+    source: Arc<Source>,
+    route: Vec<Step>,
+    facts: Arc<Facts>,
+}
+
+fn ask(source: &Source, route: &[Step], query: Query) -> Result<Vec<u8>> {
+    helper::ask(source, Task::Hdf5(Request { route: route.to_vec(), query }))
+}
+
+impl Node {
+    pub(super) fn root(source: Source) -> Result<Self> {
+        Self::at(source.into(), Vec::new())?.context(|| "the HDF5 file is damaged")
+    }
+
+    fn at(source: Arc<Source>, route: Vec<Step>) -> Result<Option<Self>> {
+        let facts: Option<Facts> = serde_json::from_slice(&ask(&source, &route, Query::Facts)?)?;
+        Ok(facts.map(|facts| Self { source, route, facts: facts.into() }))
+    }
+
+    fn step(&self, step: Step) -> Result<Option<Self>> {
+        Self::at(self.source.clone(), [&self.route[..], &[step]].concat())
+    }
+
+    fn read(&self, query: Query) -> Result<Vec<u8>> {
+        ask(&self.source, &self.route, query).context(|| format!("can't read /{}", self.path()))
+    }
+
+    fn read_json<T: DeserializeOwned>(&self, query: Query) -> Result<T> {
+        Ok(serde_json::from_slice(&self.read(query)?)?)
+    }
+
+    /// `name` may have several parts.
+    pub fn member(&self, name: &str) -> Result<Option<Self>> {
+        self.step(Step::Member(name.into()))
+    }
+
+    /// What the reference at this place in the dataset leads to.
+    pub fn referenced(&self, index: usize) -> Result<Option<Self>> {
+        self.step(Step::Reference(index))
+    }
+
+    /// Also if it is there and can't be read.
+    pub fn has(&self, name: &str) -> bool {
+        !matches!(self.member(name), Ok(None))
+    }
+
+    pub fn group(&self, name: &str) -> Result<Option<Self>> {
+        Ok(self.member(name)?.filter(|member| member.kind() == Kind::Group))
+    }
+
+    pub fn dataset(&self, name: &str) -> Result<Self> {
+        let dataset = self.member(name)?.filter(|member| member.kind() != Kind::Group);
+        dataset.context(|| format!("it has no dataset {}/{name}", format!("/{}", self.path()).trim_end_matches('/')))
+    }
+
+    /// By name. Other links repeat what is elsewhere in the file, or lead out of it.
+    pub fn own_members(&self) -> Result<Vec<String>> {
+        self.read_json(Query::OwnMembers)
+    }
+
+    pub fn members(&self) -> Result<Vec<String>> {
+        self.read_json(Query::Members)
+    }
+
+    /// Without the leading slash.
+    pub fn path(&self) -> String {
+        let name = |step: &Step| if let Step::Member(name) = step { Some(name.clone()) } else { None };
+        let names: Option<Vec<String>> = self.route.iter().map(name).collect();
+        // The library finds the name of what a reference leads to by searching the whole file.
+        let searched = || String::from_utf8(ask(&self.source, &self.route, Query::Path).ok()?).ok();
+        names.map(|names| names.join("/")).or_else(searched).unwrap_or_default()
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.facts.kind
+    }
+
+    /// The last dimension runs fastest.
+    pub fn shape(&self) -> &[usize] {
+        &self.facts.shape
+    }
+
+    pub fn size(&self) -> usize {
+        value_count(self.shape())
+    }
+
+    pub fn attributes(&self) -> impl Iterator<Item = (&str, &Attribute)> {
+        self.facts.attributes.iter().map(|(name, value)| (name.as_str(), value))
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<&Attribute> {
+        self.facts.attributes.get(name)
+    }
+
+    pub fn number_attribute(&self, name: &str) -> Option<f64> {
+        self.attribute(name)?.number()
+    }
+
+    pub fn text_attribute(&self, name: &str) -> Option<&str> {
+        self.attribute(name)?.texts()?.first().map(String::as_str)
+    }
+
+    pub fn numbers(&self) -> Result<Vec<f64>> {
+        Ok(self.read(Query::Numbers)?.as_chunks().0.iter().map(|&bytes| f64::from_ne_bytes(bytes)).collect())
+    }
+
+    /// Values by their place in storage order, as doubles in this machine's byte order.
+    pub fn doubles_in(&self, places: Range<usize>) -> Result<Vec<u8>> {
+        self.read(Query::NumbersIn(places))
+    }
+
+    pub fn texts(&self) -> Result<Vec<String>> {
+        self.read_json(Query::Texts)
+    }
+}

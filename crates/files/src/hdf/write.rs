@@ -1,0 +1,28 @@
+//! Small pieces of the HDF5 files that Tracemark writes.
+
+use hdf5::types::VarLenUnicode;
+use hdf5::{Dataset, H5Type, Location};
+use tracemark_core::{Error, Result};
+
+pub fn text<T: std::str::FromStr<Err: std::fmt::Display>>(value: &str) -> Result<T> {
+    // HDF5 text ends at the first zero.
+    value.replace('\0', " ").parse().map_err(|error| Error::Failed(format!("{error}")))
+}
+
+pub fn write_attribute<T: H5Type>(location: &Location, name: &str, value: &T) -> Result<()> {
+    Ok(location.new_attr::<T>().create(name)?.write_scalar(value)?)
+}
+
+pub fn write_text_attribute(location: &Location, name: &str, value: &str) -> Result<()> {
+    write_attribute(location, name, &text::<VarLenUnicode>(value)?)
+}
+
+pub fn write_texts_attribute<S: AsRef<str>>(location: &Location, name: &str, values: &[S]) -> Result<()> {
+    let texts = values.iter().map(|value| text(value.as_ref())).collect::<Result<Vec<VarLenUnicode>>>()?;
+    let attribute = location.new_attr::<VarLenUnicode>().shape(texts.len()).create(name)?;
+    if texts.is_empty() { Ok(()) } else { Ok(attribute.write_raw(&texts)?) }
+}
+
+pub fn write_row<T: H5Type>(dataset: &Dataset, row: usize, first: usize, values: &[T]) -> Result<()> {
+    Ok(dataset.write_slice(values, (row, first..first + values.len()))?)
+}

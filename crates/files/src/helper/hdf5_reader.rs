@@ -1,0 +1,318 @@
+//! The only code that reads with the HDF5 library. It runs in a helper process.
+
+use std::cell::OnceCell;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::path::{Component, Path};
+
+use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
+use hdf5::{
+    Container, Dataset, File, Group, H5Type, Hyperslab, LinkType, Location, ObjectReference1, ReferencedObject,
+    SliceOrIndex,
+};
+use serde::{Deserialize, Serialize};
+use tracemark_core::{Context, Result, fail};
+
+use super::source::Source;
+use crate::limits::{MAX_BYTES_AT_ONCE, MAX_EXPANSION, MAX_ROWS};
+use crate::text::decode_field;
+
+/// Fixed-length text is read into a buffer whose size must be known at compile time.
+const MAX_FIXED_TEXT_BYTES: usize = 4096;
+
+/// One step of the way from the root to an object.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub enum Step {
+    Member(String),
+    Reference(usize),
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Query {
+    Facts,
+    Path,
+    Members,
+    OwnMembers,
+    Numbers,
+    NumbersIn(Range<usize>),
+    Texts,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Request {
+    pub route: Vec<Step>,
+    pub query: Query,
+}
+
+/// A group, or what a dataset holds.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Kind {
+    Group,
+    Integers,
+    Reals,
+    References,
+    Other,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Attribute {
+    /// The bits of the first number, since JSON has no NaN.
+    Number(u64),
+    Texts(Vec<String>),
+    Other,
+}
+
+impl Attribute {
+    pub fn number(&self) -> Option<f64> {
+        if let Self::Number(bits) = self { Some(f64::from_bits(*bits)) } else { None }
+    }
+
+    pub fn texts(&self) -> Option<&[String]> {
+        if let Self::Texts(texts) = self { Some(texts) } else { None }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Facts {
+    pub kind: Kind,
+    pub shape: Vec<usize>,
+    pub attributes: BTreeMap<String, Attribute>,
+}
+
+enum Object {
+    Group(Group),
+    /// With its references, once one has been followed.
+    Dataset(Dataset, OnceCell<Vec<ObjectReference1>>),
+}
+
+impl Object {
+    fn location(&self) -> &Location {
+        match self {
+            Self::Group(group) => group,
+            Self::Dataset(dataset, _) => dataset,
+        }
+    }
+}
+
+pub struct Library {
+    source: Source,
+    root: Object,
+    /// The objects on the way to the last one that was asked about. The next is mostly near it.
+    trail: Vec<(Step, Object)>,
+}
+
+impl Library {
+    pub fn open(source: &Source) -> Result<Self> {
+        let root = File::open(source.path()).and_then(|file| file.group("/"));
+        let root = Object::Group(root.context(|| "the HDF5 file is damaged or in use")?);
+        Ok(Self { source: source.clone(), root, trail: Vec::new() })
+    }
+
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
+    pub fn answer(&mut self, request: &Request) -> Result<Vec<u8>> {
+        let object = self.follow(&request.route)?.then(|| self.here());
+        Ok(match (&request.query, object) {
+            (Query::Facts, _) => serde_json::to_vec(&object.map(facts).transpose()?)?,
+            (Query::Path, Some(object)) => object.location().name().replacen('/', "", 1).into_bytes(),
+            (Query::Members, Some(Object::Group(group))) => serde_json::to_vec(&group.member_names()?)?,
+            (Query::OwnMembers, Some(Object::Group(group))) => serde_json::to_vec(&own_members(group)?)?,
+            (Query::Numbers, Some(Object::Dataset(dataset, _))) => {
+                bytemuck::cast_slice(&values::<f64>(self.checked(dataset)?)?).to_vec()
+            }
+            (Query::NumbersIn(places), Some(Object::Dataset(dataset, _))) => {
+                numbers_in(self.checked(dataset)?, places.clone())?
+            }
+            (Query::Texts, Some(Object::Dataset(dataset, _))) => serde_json::to_vec(&texts(self.checked(dataset)?)?)?,
+            _ => fail!("it is not the kind of object that is expected there"),
+        })
+    }
+
+    fn here(&self) -> &Object {
+        self.trail.last().map_or(&self.root, |(_, object)| object)
+    }
+
+    /// Whether the route leads anywhere.
+    fn follow(&mut self, route: &[Step]) -> Result<bool> {
+        let shared = self.trail.iter().zip(route).take_while(|((own, _), step)| own == *step).count();
+        self.trail.truncate(shared);
+        for step in route.iter().skip(shared) {
+            let Some(object) = self.take(step)? else { return Ok(false) };
+            let holder = object.location().filename();
+            if Path::new(&holder) != self.source.path() && !self.is_in_folder(Path::new(&holder)) {
+                fail!("it links to {holder}, which is outside its folder");
+            }
+            self.trail.push((step.clone(), object));
+        }
+        Ok(true)
+    }
+
+    fn take(&self, step: &Step) -> Result<Option<Object>> {
+        let of_dataset = |dataset| Object::Dataset(dataset, OnceCell::new());
+        Ok(match (self.here(), step) {
+            (Object::Group(group), Step::Member(name)) => {
+                group.dataset(name).map(of_dataset).or_else(|_| group.group(name).map(Object::Group)).ok()
+            }
+            (Object::Dataset(dataset, references), Step::Reference(index)) => {
+                let dataset = self.checked(dataset)?;
+                let reference = references.get_or_init(|| values(dataset).unwrap_or_default()).get(*index);
+                match reference.map(|reference| dataset.dereference(reference)) {
+                    Some(Ok(ReferencedObject::Dataset(dataset))) => Some(of_dataset(dataset)),
+                    Some(Ok(ReferencedObject::Group(group))) => Some(Object::Group(group)),
+                    _ => None,
+                }
+            }
+            _ => None,
+        })
+    }
+
+    fn is_in_folder(&self, path: &Path) -> bool {
+        // The library reports a name that is not Unicode with replacement characters.
+        let folder = self.source.path().parent().unwrap_or(Path::new("")).to_string_lossy();
+        let rest = path.strip_prefix(&*folder).unwrap_or(path);
+        rest.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
+    }
+
+    /// Fails if its values lie outside the folder, or are far more than the files could hold.
+    fn checked<'a>(&self, dataset: &'a Dataset) -> Result<&'a Dataset> {
+        let (creation, mut stored_bytes) = (dataset.dcpl()?, self.source.bytes);
+        let raw = creation.external().into_iter().map(|part| part.name);
+        for name in raw.chain(creation.virtual_map().into_iter().map(|part| part.src_filename)) {
+            if !self.is_in_folder(Path::new(&name)) {
+                fail!("its values are in {name}, which is outside the file's folder");
+            }
+            let companion = self.source.path().with_file_name(name).metadata();
+            stored_bytes = stored_bytes.saturating_add(companion.map_or(0, |file| file.len()));
+        }
+        let count = count(dataset) as u64;
+        if count > stored_bytes.saturating_mul(MAX_EXPANSION).max(MAX_ROWS as u64) {
+            fail!("it claims {count} values, which a file of {stored_bytes} bytes can't hold");
+        }
+        Ok(dataset)
+    }
+}
+
+fn shape(container: &Container) -> Vec<usize> {
+    if container.space().is_ok_and(|space| !space.is_null()) { container.shape() } else { vec![0] }
+}
+
+fn count(container: &Container) -> usize {
+    value_count(&shape(container))
+}
+
+/// Saturates, since a damaged file can claim any shape.
+pub fn value_count(shape: &[usize]) -> usize {
+    shape.iter().fold(1, |count, &size| count.saturating_mul(size))
+}
+
+fn facts(object: &Object) -> Result<Facts> {
+    let location = object.location();
+    let attribute = |name: &str| {
+        let attribute = location.attr(name).ok()?;
+        let number = values::<f64>(&attribute).ok().and_then(|numbers| Some(numbers.first()?.to_bits()));
+        number.map(Attribute::Number).or_else(|| texts(&attribute).ok().map(Attribute::Texts))
+    };
+    let named = |name: String| (name.clone(), attribute(&name).unwrap_or(Attribute::Other));
+    let attributes = location.attr_names().unwrap_or_default().into_iter().map(named).collect();
+    let Object::Dataset(dataset, _) = object else {
+        return Ok(Facts { kind: Kind::Group, shape: Vec::new(), attributes });
+    };
+    let kind = match dataset.dtype()?.to_descriptor() {
+        Ok(TypeDescriptor::Integer(_) | TypeDescriptor::Unsigned(_)) => Kind::Integers,
+        Ok(TypeDescriptor::Float(_)) => Kind::Reals,
+        Ok(TypeDescriptor::Reference(_)) => Kind::References,
+        _ => Kind::Other,
+    };
+    Ok(Facts { kind, shape: shape(dataset), attributes })
+}
+
+fn own_members(group: &Group) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    group.iter_visit_default(|name, link| {
+        names.extend((link.link_type == LinkType::Hard).then(|| name.to_owned()));
+        Ok(())
+    })?;
+    names.sort();
+    Ok(names)
+}
+
+fn values<T: H5Type>(container: &Container) -> Result<Vec<T>> {
+    match count(container) {
+        0 => Ok(Vec::new()),
+        count if count > MAX_ROWS.min(MAX_BYTES_AT_ONCE / size_of::<T>()) => {
+            fail!("it has {count} values, more than a table may have")
+        }
+        _ => Ok(container.read_raw()?),
+    }
+}
+
+/// Each of HDF5's four kinds of string has to be read as its own type.
+fn texts(container: &Container) -> Result<Vec<String>> {
+    fn all<T: H5Type>(container: &Container, bytes: fn(&T) -> &[u8]) -> Result<Vec<String>> {
+        let text = |bytes: &[u8]| str::from_utf8(bytes).map_or_else(|_| decode_field(bytes), str::to_owned);
+        Ok(values::<T>(container)?.iter().map(|value| text(bytes(value))).collect())
+    }
+    match container.dtype()?.to_descriptor()? {
+        TypeDescriptor::VarLenUnicode => all(container, VarLenUnicode::as_bytes),
+        TypeDescriptor::VarLenAscii => all(container, VarLenAscii::as_bytes),
+        TypeDescriptor::FixedAscii(..=64) => all(container, FixedAscii::<64>::as_bytes),
+        TypeDescriptor::FixedAscii(..=MAX_FIXED_TEXT_BYTES) => {
+            all(container, FixedAscii::<MAX_FIXED_TEXT_BYTES>::as_bytes)
+        }
+        TypeDescriptor::FixedUnicode(..=64) => all(container, FixedUnicode::<64>::as_bytes),
+        TypeDescriptor::FixedUnicode(..=MAX_FIXED_TEXT_BYTES) => {
+            all(container, FixedUnicode::<MAX_FIXED_TEXT_BYTES>::as_bytes)
+        }
+        other => fail!("it holds {other} where text is expected"),
+    }
+}
+
+/// Values by their place in storage order, read as the few blocks that make them up.
+fn numbers_in(dataset: &Dataset, places: Range<usize>) -> Result<Vec<u8>> {
+    if places.end > count(dataset) || places.len() > MAX_BYTES_AT_ONCE / 8 {
+        fail!("it doesn't have the values {places:?}, or they are too many at once");
+    }
+    let (shape, mut next) = (shape(dataset), places.start);
+    if shape.is_empty() {
+        return Ok(values::<f64>(dataset)?.iter().take(places.len()).flat_map(|value| value.to_ne_bytes()).collect());
+    }
+    let mut bytes = Vec::with_capacity(8 * places.len() + 1);
+    while next < places.end {
+        // From the innermost axis outwards, the block grows for as long as it takes whole axes.
+        let (mut ranges, mut stride, mut block_values) = (Vec::new(), 1, 1);
+        for &size in shape.iter().rev() {
+            let index = next / stride % size;
+            let taken = if block_values == stride { ((places.end - next) / stride).clamp(1, size - index) } else { 1 };
+            ranges.insert(0, SliceOrIndex::from(index..index + taken));
+            (stride, block_values) = (stride * size, block_values * taken);
+        }
+        let block = dataset.read_slice::<f64, _, ndarray::IxDyn>(Hyperslab::from(ranges))?;
+        bytes.extend_from_slice(bytemuck::cast_slice(&block.into_raw_vec_and_offset().0));
+        next += block_values;
+    }
+    Ok(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_range_of_a_dataset_is_that_slice_of_its_values() {
+        let folder = tempfile::tempdir().unwrap();
+        let file = File::create(folder.path().join("a.h5")).unwrap();
+        let values: Vec<f64> = (0..24).map(f64::from).collect();
+        for shape in [vec![24], vec![1, 24], vec![24, 1], vec![4, 6], vec![2, 3, 4], vec![2, 1, 12]] {
+            let dataset = file.new_dataset::<i16>().shape(shape).create(None).unwrap();
+            dataset.write_raw(&values).unwrap();
+            for (start, end) in (0..24).flat_map(|start| (start..=24).map(move |end| (start, end))) {
+                assert_eq!(
+                    numbers_in(&dataset, start..end).unwrap(),
+                    bytemuck::cast_slice::<_, u8>(&values[start..end])
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! Other people's readers run in helper processes. A damaged file can crash the HDF5 library, send it
+//! into an endless loop or exhaust its memory, and none of that may happen to a window with work in it.
+
+pub(super) mod hdf5_reader;
+mod sheet_reader;
+mod source;
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ChildStdin, Command, Stdio};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+pub use source::Source;
+use tracemark_core::{Error, Result, fail};
+
+/// The only argument of a helper process.
+const ARGUMENT: &str = "--read-for-parent";
+/// Long enough for a sleeping disk to wake.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+/// A helper with nothing to do lets go of its file. On Windows nothing can replace the file until then.
+const HOLD: Duration = Duration::from_millis(if cfg!(windows) { 1 } else { 1000 });
+/// Several readers try each file, and only the first should have to wait for a helper that is stuck.
+const GRUDGE: Duration = Duration::from_secs(60);
+const DONE: u8 = 0;
+const REFUSED: u8 = 1;
+
+static PROGRAM: OnceLock<(PathBuf, Duration)> = OnceLock::new();
+static IDLE: Mutex<Vec<Helper>> = Mutex::new(Vec::new());
+static FATAL: Mutex<Vec<(Source, Instant, Error)>> = Mutex::new(Vec::new());
+
+#[derive(Serialize, Deserialize)]
+pub enum Task {
+    Hdf5(hdf5_reader::Request),
+    FirstSheet,
+}
+
+/// Until this is called, as in unit tests, the readers run in the process that asks.
+pub fn enable(patience: Duration) {
+    // This link still leads to the running program after an upgrade has replaced its file.
+    let own = Some(PathBuf::from("/proc/self/exe")).filter(|link| cfg!(target_os = "linux") && link.exists());
+    if let Some(program) = own.or_else(|| std::env::current_exe().ok()) {
+        PROGRAM.get_or_init(|| (program, patience));
+    }
+}
+
+pub fn ask(source: &Source, task: Task) -> Result<Vec<u8>> {
+    let Some((program, patience)) = PROGRAM.get() else { return answer(&mut None, source, task) };
+    if let Some((.., cause)) = locked(&FATAL).iter().find(|(own, when, _)| own == source && when.elapsed() < GRUDGE) {
+        return Err(cause.clone());
+    }
+    let idle = std::iter::from_fn(|| locked(&IDLE).pop()).find_map(Helper::if_alive);
+    let mut helper = idle.map_or_else(|| Helper::start(program), Ok)?;
+    let reply = helper.exchange(&serde_json::to_vec(&(source, task))?, *patience);
+    let mut reply = reply.inspect_err(|cause| locked(&FATAL).push((source.clone(), Instant::now(), cause.clone())))?;
+    locked(&IDLE).push(helper);
+    if reply.pop() == Some(DONE) { Ok(reply) } else { Err(Error::Failed(String::from_utf8_lossy(&reply).into())) }
+}
+
+pub fn is_this_process() -> bool {
+    std::env::args_os().nth(1).is_some_and(|argument| argument == ARGUMENT)
+}
+
+/// What a helper process does, until its parent is gone.
+pub fn serve() -> Result<()> {
+    // The parent may die while the main thread is stuck.
+    let requests = messages_from(std::io::stdin(), || std::process::exit(0))?;
+    let (mut output, mut held) = (unbuffered_stdout()?, None);
+    loop {
+        let request = requests.recv_timeout(HOLD).or_else(|_| {
+            held = None;
+            requests.recv()
+        });
+        let Ok(request) = request else { return Ok(()) };
+        let (source, task) = serde_json::from_slice(&request)?;
+        let (mut reply, mark) = match answer(&mut held, &source, task) {
+            Ok(reply) => (reply, DONE),
+            Err(cause) => (cause.to_string().into_bytes(), REFUSED),
+        };
+        reply.push(mark);
+        send(&mut output, &reply)?;
+    }
+}
+
+fn answer(held: &mut Option<hdf5_reader::Library>, source: &Source, task: Task) -> Result<Vec<u8>> {
+    source.check_unchanged()?;
+    match task {
+        Task::Hdf5(request) => {
+            let library = held.take().filter(|library| library.source() == source);
+            held.insert(library.map_or_else(|| hdf5_reader::Library::open(source), Ok)?).answer(&request)
+        }
+        Task::FirstSheet => Ok(serde_json::to_vec(&sheet_reader::first_sheet(source.path())?)?),
+    }
+}
+
+struct Helper {
+    process: Child,
+    requests: ChildStdin,
+    replies: Receiver<Vec<u8>>,
+}
+
+impl Helper {
+    fn start(program: &Path) -> Result<Self> {
+        let mut command = Command::new(program);
+        // Raw data that an HDF5 file keeps in other files is looked for beside it, not in the working folder.
+        command.arg(ARGUMENT).env("HDF5_EXTFILE_PREFIX", "${ORIGIN}");
+        // Ctrl C is the parent's to handle.
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
+        Self::of(&mut command).map_err(|cause| Error::Failed(format!("can't start a process to read it: {cause}")))
+    }
+
+    fn of(command: &mut Command) -> Result<Self> {
+        let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
+        let (Some(requests), Some(replies)) = (process.stdin.take(), process.stdout.take()) else {
+            fail!("it has no pipes");
+        };
+        Ok(Self { process, requests, replies: messages_from(replies, || {})? })
+    }
+
+    fn if_alive(mut self) -> Option<Self> {
+        matches!(self.process.try_wait(), Ok(None)).then_some(self)
+    }
+
+    fn exchange(&mut self, request: &[u8], patience: Duration) -> Result<Vec<u8>> {
+        let sent = send(&mut self.requests, request).map_err(|_| RecvTimeoutError::Disconnected);
+        match sent.and_then(|()| self.replies.recv_timeout(patience)) {
+            Ok(reply) => Ok(reply),
+            Err(RecvTimeoutError::Disconnected) => fail!("the file is damaged: it crashed the library that reads it"),
+            Err(RecvTimeoutError::Timeout) => {
+                fail!("the file is damaged or its disk has stalled: no answer came in {} s", patience.as_secs())
+            }
+        }
+    }
+}
+
+impl Drop for Helper {
+    fn drop(&mut self) {
+        // It may be dead already.
+        _ = self.process.kill();
+        _ = self.process.wait();
+    }
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn send(output: &mut impl Write, message: &[u8]) -> std::io::Result<()> {
+    output.write_all(&(message.len() as u64).to_le_bytes())?;
+    output.write_all(message)
+}
+
+/// On a thread of its own, so that waiting can have a limit.
+fn messages_from(mut input: impl Read + Send + 'static, at_end: fn()) -> Result<Receiver<Vec<u8>>> {
+    let (sender, receiver) = sync_channel(1);
+    let next = move || {
+        let (mut length, mut message) = ([0; 8], Vec::new());
+        input.read_exact(&mut length).ok()?;
+        let length = u64::from_le_bytes(length);
+        message.try_reserve_exact(length as usize).ok()?;
+        (input.by_ref().take(length).read_to_end(&mut message).ok()? as u64 == length).then_some(message)
+    };
+    std::thread::Builder::new().name("helper pipe".into()).spawn(move || {
+        _ = std::iter::from_fn(next).try_for_each(|message| sender.send(message));
+        at_end();
+    })?;
+    Ok(receiver)
+}
+
+/// The usual handle searches all that is written for line breaks.
+fn unbuffered_stdout() -> std::io::Result<std::fs::File> {
+    #[cfg(unix)]
+    let own = std::os::fd::AsFd::as_fd(&std::io::stdout()).try_clone_to_owned();
+    #[cfg(windows)]
+    let own = std::os::windows::io::AsHandle::as_handle(&std::io::stdout()).try_clone_to_owned();
+    own.map(Into::into)
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_helper_that_crashes_or_sticks_is_an_error() {
+        let exchange = |script: &str, patience| {
+            Helper::of(Command::new("sh").args(["-c", script])).unwrap().exchange(b"request", patience)
+        };
+        assert_eq!(exchange("exec cat", PATIENCE).unwrap(), b"request");
+        assert!(exchange("head -c 10; kill -KILL $$", PATIENCE).unwrap_err().to_string().contains("crashed"));
+        assert!(exchange("exec sleep 600", Duration::from_millis(10)).unwrap_err().to_string().contains("no answer"));
+    }
+}

@@ -1,0 +1,105 @@
+//! A spreadsheet's first sheet as tab-separated text, so that it is read like any other table.
+
+use std::collections::BTreeMap;
+use std::io::{Cursor, Read};
+use std::path::Path;
+
+use calamine::{Data, Reader, Sheets};
+use tracemark_core::{Context, Error, Result, fail, wording};
+
+use crate::SharedFile;
+use crate::clock::DAY_S;
+use crate::limits::{MAX_ROWS, MAX_UNPACKED_SHEET_BYTES};
+use crate::text::Text;
+
+/// A stray cell in a far corner would otherwise make a table of millions of empty ones.
+const MAX_COLUMNS: u32 = 256;
+
+/// Values by row and column.
+type Cells = BTreeMap<(u32, u32), String>;
+
+fn unreadable(cause: impl std::fmt::Display) -> Error {
+    Error::Failed(format!("it is not a spreadsheet that can be read: {cause}"))
+}
+
+/// Runs in a helper process.
+pub(super) fn first_sheet(path: &Path) -> Result<Text> {
+    let bytes = SharedFile::open(path)?.whole()?;
+    check_unpacked_size(&bytes)?;
+    let mut book = calamine::open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(unreadable)?;
+    let names = book.sheet_names();
+    // A sheet that is only a chart can't be read.
+    let mut sheets = names.iter().map(|name| (name, cells(&mut book, name).unwrap_or_default()));
+    let (name, cells) = sheets.find(|(_, cells)| !cells.is_empty()).context(|| "the spreadsheet is empty")?;
+    let count = 1 + sheets.filter(|(_, cells)| !cells.is_empty()).count();
+    let warning = (count > 1).then(|| format!("only the first of its {count} sheets, {name}, was read"));
+    Ok(Text { content: as_text(&cells)?, warning })
+}
+
+/// By unpacking, since the sizes that an archive states can be false.
+fn check_unpacked_size(bytes: &[u8]) -> Result<()> {
+    let Ok(mut archive) = zip::ZipArchive::new(Cursor::new(bytes)) else { return Ok(()) };
+    let mut bytes_left = MAX_UNPACKED_SHEET_BYTES;
+    for index in 0..archive.len() {
+        let part = archive.by_index(index).map_err(unreadable)?;
+        let is_too_large = part.size() >= bytes_left;
+        if !is_too_large {
+            bytes_left -= std::io::copy(&mut part.take(bytes_left), &mut std::io::sink()).map_err(unreadable)?;
+        }
+        if is_too_large || bytes_left == 0 {
+            fail!("the spreadsheet unpacks to more than {} GB", MAX_UNPACKED_SHEET_BYTES as f64 / 1e9);
+        }
+    }
+    Ok(())
+}
+
+fn cells(book: &mut Sheets<Cursor<&[u8]>>, sheet: &str) -> Result<Cells, calamine::Error> {
+    let mut cells = Cells::new();
+    let mut keep = |place, value: &Data| cells.extend(Some((place, spelt(value))).filter(|(_, text)| !text.is_empty()));
+    if let Sheets::Xlsx(book) = book {
+        // Cell by cell, since a range has room for every empty one.
+        let mut reader = book.worksheet_cells_reader(sheet)?;
+        while let Some(cell) = reader.next_cell()? {
+            keep(cell.get_position(), &cell.get_value().clone().into());
+        }
+    } else {
+        let range = book.worksheet_range(sheet)?;
+        let (top, left) = range.start().unwrap_or_default();
+        range.used_cells().for_each(|(row, column, value)| keep((top + row as u32, left + column as u32), value));
+    }
+    Ok(cells)
+}
+
+/// Empty lines stand for empty rows, so that line numbers are the sheet's.
+fn as_text(cells: &Cells) -> Result<String> {
+    let mut columns: Vec<u32> = cells.keys().map(|&(_, column)| column).collect();
+    columns.sort_unstable();
+    columns.dedup();
+    let mut rows: Vec<u32> = cells.keys().map(|&(row, _)| row).collect();
+    rows.dedup();
+    if columns.len() > MAX_COLUMNS as usize || rows.last().is_some_and(|&last| last as usize >= MAX_ROWS) {
+        fail!("the sheet has more than {MAX_COLUMNS} columns or {MAX_ROWS} rows");
+    }
+    let (mut content, mut next_row) = (Vec::new(), 0);
+    for row in rows {
+        content.extend(std::iter::repeat_n(b'\n', (row - next_row) as usize));
+        let mut line = csv::WriterBuilder::new().delimiter(b'\t').buffer_capacity(256).from_writer(&mut content);
+        line.write_record(columns.iter().map(|&column| cells.get(&(row, column)).map_or("", String::as_str)))?;
+        line.flush()?;
+        next_row = row + 1;
+    }
+    Ok(String::from_utf8_lossy(&content).into())
+}
+
+fn spelt(cell: &Data) -> String {
+    match cell {
+        Data::DateTime(time) if time.is_duration() || time.as_f64() < 2.0 => {
+            wording::timestamp(time.as_f64() * DAY_S, 3)
+        }
+        Data::DateTime(time) => {
+            let (year, month, day, hour, minute, second, millisecond) = time.to_ymd_hms_milli();
+            format!("{year}-{month}-{day} {hour}:{minute}:{second}.{millisecond:03}")
+        }
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,37 @@
+//! Notices that a file has changed between two requests to a helper process.
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::time::SystemTime;
+
+use serde::{Deserialize, Serialize};
+use tracemark_core::{Result, fail};
+
+/// A file as it was when it was first looked at.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Source {
+    path: OsString,
+    pub bytes: u64,
+    modified: Option<SystemTime>,
+}
+
+impl Source {
+    pub fn of(path: &Path) -> Result<Self> {
+        let facts = path.metadata()?;
+        Ok(Self { path: std::path::absolute(path)?.into(), bytes: facts.len(), modified: facts.modified().ok() })
+    }
+
+    pub fn path(&self) -> &Path {
+        Path::new(&self.path)
+    }
+
+    /// HDF5 would answer with zeros for what has been cut off.
+    pub(super) fn check_unchanged(&self) -> Result<()> {
+        match Self::of(self.path()) {
+            Err(cause) => fail!("the file is no longer where it was opened ({cause})"),
+            Ok(now) if now.bytes < self.bytes => fail!("the file has become shorter since it was opened"),
+            Ok(now) if now != *self => fail!("the file has changed since it was opened; open it again"),
+            Ok(_) => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! Tables as people save them: any usual delimiter, a title above the header, empty rows.
+
+use std::borrow::Cow;
+use std::cmp::Reverse;
+use std::path::Path;
+
+use tracemark_core::{Context, Result, fail, wording};
+
+use super::limits::MAX_ROWS;
+use super::number::NumberStyle;
+use super::{SharedFile, text, workbook};
+
+const DELIMITERS: [u8; 4] = *b"\t;,|";
+const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+/// How far down a header is looked for.
+const MAX_TITLE_LINES: usize = 50;
+const MAX_LINE_BYTES: usize = 1 << 20;
+const MAX_CELLS: usize = 12 * MAX_ROWS;
+
+pub struct Table {
+    /// Normalised by [`column_key`].
+    pub columns: Vec<String>,
+    pub rows: Vec<Row>,
+    pub warnings: Vec<String>,
+    delimiter: u8,
+}
+
+pub struct Row {
+    pub line: usize,
+    pub cells: Vec<String>,
+}
+
+impl Row {
+    /// `None` when the column or the value is missing.
+    pub fn cell(&self, column: Option<usize>) -> Option<&str> {
+        let cell = self.cells.get(column?)?.as_str();
+        let cell = cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS)).unwrap_or(cell);
+        (!cell.is_empty() && !cell.eq_ignore_ascii_case("n/a")).then_some(cell)
+    }
+}
+
+/// A cell that a spreadsheet will not run as a formula. [`Row::cell`] takes the apostrophe off again.
+pub fn inert(cell: &str) -> Cow<'_, str> {
+    if cell.starts_with(FORMULA_STARTS) && cell.parse::<f64>().is_err() {
+        format!("'{cell}").into()
+    } else {
+        cell.into()
+    }
+}
+
+/// Lower case, with one `_` for each run of other characters: "Onset (s)" is `onset_s`.
+pub fn column_key(name: &str) -> String {
+    let lower = name.to_lowercase();
+    let words = lower.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
+    words.collect::<Vec<_>>().join("_")
+}
+
+/// A text file, or a spreadsheet as text.
+pub fn read_text(path: &Path) -> Result<text::Text> {
+    if workbook::has_signature(&SharedFile::open(path)?.head(8)?) { workbook::read(path) } else { text::read(path) }
+}
+
+impl Table {
+    /// The header is the first line that has a column with one of the `required` names.
+    pub fn read(path: &Path, required: &[&str]) -> Result<Self> {
+        let text = read_text(path)?;
+        let mut table = Self::parse(&text.content, required)?;
+        table.warnings.extend(text.warning);
+        Ok(table)
+    }
+
+    fn parse(content: &str, required: &[&str]) -> Result<Self> {
+        let table = Self::find(content, &|columns| columns.iter().any(|name| required.contains(&name.as_str())))?;
+        table.context(|| format!("no header line has a column called {}", wording::list(required.iter().take(3))))
+    }
+
+    /// The table under the first line whose cells, as keys, make a header. Spaces separate only where nothing else does.
+    pub fn find(content: &str, is_header: &dyn Fn(&[String]) -> bool) -> Result<Option<Self>> {
+        if content.trim().is_empty() {
+            fail!("the file is empty");
+        }
+        check_size(content)?;
+        for delimiters in [&DELIMITERS[..], b" "] {
+            let mut offset = 0;
+            for (skipped, line) in content.split_inclusive('\n').enumerate().take(MAX_TITLE_LINES) {
+                let keys = |&delimiter: &u8| {
+                    let cells = rows(line, delimiter, 0).ok()?.pop()?.cells;
+                    Some((delimiter, cells.iter().map(|name| column_key(name)).collect::<Vec<_>>()))
+                };
+                let headers = delimiters.iter().filter_map(keys).filter(|(_, columns)| is_header(columns));
+                offset += line.len();
+                if let Some((delimiter, columns)) = headers.min_by_key(|(_, columns)| Reverse(columns.len())) {
+                    let mut rows = rows(&content[offset..], delimiter, skipped + 1)?;
+                    // Files that were joined end to end repeat the header.
+                    rows.retain(|row| !row.cells.iter().map(|cell| column_key(cell)).eq(columns.iter().cloned()));
+                    return Ok(Some(Self { columns, rows, warnings: Vec::new(), delimiter }));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Every line is a row, split at the first delimiter that most lines have.
+    pub fn without_header(content: &str) -> Result<Self> {
+        let lines: Vec<&str> = content.lines().filter(|line| !line.trim().is_empty()).take(500).collect();
+        let is_usual = |&delimiter: &u8| {
+            2 * lines.iter().filter(|line| line.as_bytes().contains(&delimiter)).count() > lines.len()
+        };
+        let delimiter = DELIMITERS.into_iter().find(is_usual).unwrap_or(b' ');
+        Ok(Self { columns: Vec::new(), rows: rows(content, delimiter, 0)?, warnings: Vec::new(), delimiter })
+    }
+
+    /// The column with the earliest of these names.
+    pub fn column(&self, names: &[&str]) -> Option<usize> {
+        names.iter().find_map(|name| self.columns.iter().position(|column| column == name))
+    }
+
+    /// A row with more values than there are columns has slipped, and can't be trusted.
+    pub fn check_width(&self, row: &Row) -> Result<()> {
+        if row.cells.iter().skip(self.columns.len()).any(|cell| !cell.is_empty()) {
+            fail!("it has {} values for {} columns", row.cells.len(), self.columns.len());
+        }
+        Ok(())
+    }
+
+    /// Works out from all the numbers in `columns` whether a comma or a point marks decimals.
+    pub fn number_style(&self, columns: &[Option<usize>]) -> Result<NumberStyle> {
+        let (mut comma_proof, mut point_proof, mut doubtful) = (None, None, None);
+        for row in &self.rows {
+            for cell in columns.iter().filter_map(|&column| row.cell(column)) {
+                match (NumberStyle::Point.parse(cell), NumberStyle::Comma.parse(cell)) {
+                    (Some(_), None) => point_proof = point_proof.or(Some((row.line, cell))),
+                    (None, Some(_)) => comma_proof = comma_proof.or(Some((row.line, cell))),
+                    (Some(a), Some(b)) if a != b && cell.contains(',') => {
+                        doubtful = doubtful.or(Some((row.line, cell)));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        match (point_proof, comma_proof, doubtful) {
+            (Some((point_line, point)), Some((comma_line, comma)), _) => fail!(
+                "line {point_line} has a decimal point ({point}) but line {comma_line} a decimal comma ({comma}): use one of them throughout"
+            ),
+            (None, Some(_), _) => Ok(NumberStyle::Comma),
+            (None, None, Some(_)) if self.delimiter == b';' => Ok(NumberStyle::Comma),
+            (None, None, Some((line, cell))) => fail!(
+                "line {line}: the comma in {cell} could mark decimals or thousands; save the numbers with a decimal point and no thousands separator"
+            ),
+            _ => Ok(NumberStyle::Point),
+        }
+    }
+}
+
+/// Before any row is split, since a cell takes many times its length in memory.
+fn check_size(content: &str) -> Result<()> {
+    let count = |wanted: &[u8]| content.bytes().filter(|byte| wanted.contains(byte)).count();
+    if content.len() > MAX_ROWS && (count(b"\n") > MAX_ROWS + MAX_TITLE_LINES || count(&DELIMITERS) > MAX_CELLS) {
+        fail!("it has more than {MAX_ROWS} rows or {MAX_CELLS} cells");
+    }
+    match content.lines().position(|line| line.len() > MAX_LINE_BYTES) {
+        Some(index) => fail!("line {} is longer than any row of a table", index + 1),
+        None => Ok(()),
+    }
+}
+
+fn rows(content: &str, delimiter: u8, lines_before: usize) -> Result<Vec<Row>> {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.has_headers(false).flexible(true).delimiter(delimiter);
+    let mut rows = Vec::new();
+    for record in builder.from_reader(content.as_bytes()).records() {
+        let record = record?;
+        let (line, byte) = record.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
+        // A record's position is that of the empty lines before it.
+        let rest = content.get(byte..).unwrap_or_default();
+        let line = lines_before + line + rest.bytes().take_while(|&byte| byte == b'\n').count();
+        // An unclosed quote would otherwise swallow the rows below it without a word.
+        let swallowed = |cell: &str| cell.lines().skip(1).any(|line| looks_like_row(line, delimiter));
+        if record.iter().any(swallowed) {
+            fail!("line {line} opens a quotation mark that is not closed on that row");
+        }
+        let mut cells: Vec<String> = record.iter().map(|cell| unquoted(cell).to_owned()).collect();
+        cells.retain(|cell| delimiter != b' ' || !cell.is_empty());
+        if cells.iter().any(|cell| !cell.is_empty())
+            && !cells.first().is_some_and(|cell| cell != "#" && is_comment(cell))
+        {
+            rows.push(Row { line, cells });
+        }
+    }
+    Ok(rows)
+}
+
+/// A spreadsheet's errors begin with a hash too.
+pub fn is_comment(text: &str) -> bool {
+    let is_error = |name: &&str| text.get(1..=name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name));
+    text.starts_with('#') && !["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"].iter().any(is_error)
+}
+
+fn looks_like_row(line: &str, delimiter: u8) -> bool {
+    let cells: Vec<&str> = line.split(char::from(delimiter)).collect();
+    cells.len() > 2 && cells.iter().take(2).all(|cell| NumberStyle::Point.parse(cell).is_some())
+}
+
+/// Quotes after a space, as in `a, "b"`, are not seen as quotes by the CSV reader.
+fn unquoted(cell: &str) -> &str {
+    let quoted = cell.strip_prefix(' ').and_then(|rest| rest.trim().strip_prefix('"')?.strip_suffix('"'));
+    quoted.unwrap_or(cell).trim()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn onsets(content: &str) -> Result<Vec<f64>> {
+        let table = Table::parse(content, &["onset"])?;
+        let style = table.number_style(&[Some(0)])?;
+        Ok(table.rows.iter().filter_map(|row| style.parse(row.cell(Some(0))?)).collect())
+    }
+
+    #[test]
+    fn decimal_marks_are_told_from_thousands() {
+        assert_eq!(onsets("onset\tx\n0,500\ta\n12,500\tb\n"), Ok(vec![0.5, 12.5]));
+        assert_eq!(onsets("onset\tx\n2.5\ta\n12,500\tb\n"), Ok(vec![2.5, 12_500.0]));
+        assert_eq!(onsets("onset;x\n1.200,5;a\n"), Ok(vec![1200.5]));
+        assert_eq!(onsets("onset\tx\n12.500\ta\n1e2\tb\n"), Ok(vec![12.5, 100.0]));
+        assert!(onsets("onset\tx\n12,500\ta\n").unwrap_err().to_string().contains("line 2"));
+        assert!(onsets("onset\tx\n1,5\ta\n2.5\tb\n").unwrap_err().to_string().contains("decimal comma"));
+    }
+
+    #[test]
+    fn lines_are_counted_past_titles_and_empty_rows() {
+        let table = Table::parse("Scoring, day 1\n\n ONSET ;x\n1;a\n;\n\n2;b\n", &["onset"]).unwrap();
+        assert_eq!(table.rows.iter().map(|row| row.line).collect::<Vec<_>>(), [4, 7]);
+    }
+
+    #[test]
+    fn an_unclosed_quote_does_not_swallow_rows() {
+        let error = onsets("onset\tduration\tnote\n1\t2\t\"odd\n5\t2\tfine\n").unwrap_err();
+        assert!(error.to_string().contains("line 2 opens a quotation mark"), "{error}");
+    }
+}

@@ -1,0 +1,18 @@
+//! Reads the first sheet of a spreadsheet as text, through a helper process.
+
+use std::path::Path;
+
+use tracemark_core::Result;
+
+use super::helper::{
+    Source, Task, {self},
+};
+use super::text::Text;
+
+pub fn has_signature(head: &[u8]) -> bool {
+    head.starts_with(b"PK\x03\x04") || head.starts_with(b"\xd0\xcf\x11\xe0")
+}
+
+pub fn read(path: &Path) -> Result<Text> {
+    Ok(serde_json::from_slice(&helper::ask(&Source::of(path)?, Task::FirstSheet)?)?)
+}

@@ -1,0 +1,163 @@
+//! Everything known about one recording's labels, in memory.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use tracemark_core::{Name, Span, Spans, track};
+
+use super::{Event, Findings, Label, Mark, Probabilities, Review, Ruling, Verdict};
+
+/// What is left of a partly decided proposal is never proposed if it is shorter than this,
+const MIN_REMAINDER_S: f64 = 1.0;
+/// and always if it is as long as this. In between it must outweigh the decided part.
+const SURE_REMAINDER_S: f64 = 10.0;
+
+pub type MarkId = i64;
+
+/// What an edit, an undo or a redo did.
+#[derive(Debug, Clone, Default)]
+pub struct Change {
+    pub removed: Vec<MarkId>,
+    pub added: Vec<(MarkId, Mark)>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Book {
+    pub(super) marks: BTreeMap<MarkId, Mark>,
+    pub(super) proposals: Vec<Event>,
+    pub probabilities: Probabilities,
+}
+
+impl Book {
+    pub fn apply(&mut self, change: Change) {
+        for id in change.removed {
+            self.marks.remove(&id);
+        }
+        self.marks.extend(change.added);
+    }
+
+    pub fn take_in(&mut self, findings: Findings) {
+        self.proposals.retain(|old| {
+            !(findings.settled.contains(old.span.start_s)
+                && old.track == findings.track
+                && findings.outdates(old.channel.as_ref()))
+        });
+        self.proposals.extend(findings.proposals);
+        if let Some(chunk) = findings.chunk {
+            self.probabilities.insert(findings.track, findings.channel, chunk);
+        }
+    }
+
+    pub fn proposals(&self) -> &[Event] {
+        &self.proposals
+    }
+
+    pub fn mark(&self, id: MarkId) -> Option<&Mark> {
+        self.marks.get(&id)
+    }
+
+    /// Every scorer's.
+    pub fn decisions(&self) -> impl Iterator<Item = (&Event, &Ruling)> {
+        self.marks.values().filter_map(|mark| match mark {
+            Mark::Decision(event, ruling) => Some((event, ruling)),
+            _ => None,
+        })
+    }
+
+    /// Every scorer's.
+    pub fn reviews(&self) -> impl Iterator<Item = &Review> {
+        self.marks.values().filter_map(|mark| match mark {
+            Mark::Review(review) => Some(review),
+            _ => None,
+        })
+    }
+
+    pub fn bad_channels(&self) -> BTreeSet<Name> {
+        let name = |mark: &Mark| if let Mark::BadChannel(name) = mark { Some(name.clone()) } else { None };
+        self.marks.values().filter_map(name).collect()
+    }
+
+    pub fn scorers(&self) -> BTreeSet<Name> {
+        let deciders = self.decisions().map(|(_, ruling)| &ruling.scorer);
+        deciders
+            .chain(self.reviews().map(|review| &review.scorer))
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .cloned()
+            .collect()
+    }
+
+    /// The built-in event tracks, then every other that is in use.
+    pub fn tracks(&self) -> Vec<Name> {
+        let events = self.decisions().map(|(event, _)| event).chain(&self.proposals);
+        let used: BTreeSet<&Name> =
+            events.map(|event| &event.track).chain(self.reviews().map(|review| &review.track)).collect();
+        let others = used.into_iter().filter(|name| !track::EVENT_TRACKS.contains(&&***name)).cloned();
+        track::EVENT_TRACKS.into_iter().map(Name::from).chain(others).collect()
+    }
+
+    pub fn reviewed(&self, scorer: &str, track: &str, channel: &str) -> Spans {
+        let applies = |review: &&Review| {
+            *review.scorer == *scorer
+                && *review.track == *track
+                && review.channel.as_deref().is_none_or(|own| own == channel)
+        };
+        self.reviews().filter(applies).map(|review| review.span).collect()
+    }
+
+    /// What others have confirmed where `scorer` has decided nothing.
+    pub fn missing_from(&self, scorer: &str) -> Vec<Event> {
+        let (own, others): (Vec<_>, Vec<_>) = self.decisions().partition(|(_, ruling)| *ruling.scorer == *scorer);
+        let confirmed = others.into_iter().filter(|(_, ruling)| ruling.verdict == Verdict::Confirmed);
+        let (confirmed, own): (Vec<&Event>, Vec<&Event>) =
+            (confirmed.map(|(event, _)| event).collect(), own.into_iter().map(|(event, _)| event).collect());
+        // What is left of one whose shorter version was chosen is not missing.
+        let edges = |event: &Event| [event.span.start_s, event.span.end_s].map(f64::to_bits);
+        let whole: BTreeSet<_> = confirmed.iter().map(|event| edges(event)).collect();
+        still_open(confirmed, &own).into_iter().filter(|event| whole.contains(&edges(event))).collect()
+    }
+
+    /// A scorer's decisions laid over the latest proposals, sorted by onset.
+    pub fn labels(&self, scorer: &str) -> Vec<Label> {
+        self.labels_of(|other| other == scorer)
+    }
+
+    /// The same for the decisions of all the scorers that are `wanted`.
+    pub fn labels_of(&self, wanted: impl Fn(&str) -> bool) -> Vec<Label> {
+        let decided = || self.decisions().filter(|(_, ruling)| wanted(&ruling.scorer));
+        let mut labels: Vec<Label> =
+            decided().map(|(event, ruling)| Label { event: event.clone(), ruling: Some(ruling.clone()) }).collect();
+        let open = still_open(&self.proposals, &decided().map(|(event, _)| event).collect::<Vec<_>>());
+        labels.extend(open.into_iter().map(Label::proposed));
+        labels.sort_by(|a, b| a.event.order(&b.event).then_with(|| a.scorer().cmp(&b.scorer())));
+        labels
+    }
+}
+
+/// What remains of `proposals` once the `decided` events are laid over them.
+pub(super) fn still_open<'a>(proposals: impl IntoIterator<Item = &'a Event>, decided: &[&Event]) -> Vec<Event> {
+    // A marker has no length to overlap with, so it is given a little.
+    let solid = |span: Span| if span.duration_s() > 1e-4 { span } else { span.widened(1e-4) };
+    let mut decided_by_lane: HashMap<(&Name, &Option<Name>), Spans> = HashMap::new();
+    let mut open = Vec::new();
+    for proposal in proposals {
+        let settled = decided_by_lane.entry((&proposal.track, &proposal.channel)).or_insert_with(|| {
+            let on_its_channel =
+                |event: &Event| proposal.channel.as_ref().is_none_or(|channel| event.applies_to(channel));
+            decided
+                .iter()
+                .filter(|event| event.track == proposal.track && on_its_channel(event))
+                .map(|event| solid(event.span))
+                .collect()
+        });
+        let covered_s: f64 = settled.within(solid(proposal.span)).map(Span::duration_s).sum();
+        if covered_s == 0.0 {
+            open.push(proposal.clone());
+            continue;
+        }
+        // A new model's slightly wider view of a decided event is not a new event.
+        let shortest_s = covered_s.clamp(MIN_REMAINDER_S, SURE_REMAINDER_S);
+        let remainders = settled.gaps_in(proposal.span).into_iter().filter(|rest| rest.duration_s() >= shortest_s);
+        open.extend(remainders.map(|rest| proposal.during(rest)));
+    }
+    open
+}

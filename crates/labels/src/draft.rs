@@ -1,0 +1,278 @@
+//! The things a scorer can do, each worked out as marks to remove and marks to add.
+
+use std::collections::{BTreeSet, HashMap};
+
+use tracemark_core::{Name, Span, Spans, track};
+
+use super::book::still_open;
+use super::{Book, Event, Label, Mark, MarkId, Review, Ruling, Status, Verdict};
+
+/// One undo step, not yet stored.
+#[derive(Debug, Clone)]
+pub struct Edit {
+    pub scorer: Name,
+    /// In a few words, as the Edit menu shows it after "Undo".
+    pub action: String,
+    pub removed: Vec<MarkId>,
+    pub added: Vec<Mark>,
+}
+
+pub struct Draft<'a> {
+    book: &'a Book,
+    scorer: Name,
+    removed: BTreeSet<MarkId>,
+    added: Vec<Mark>,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(book: &'a Book, scorer: &Name) -> Self {
+        Self { book, scorer: scorer.clone(), removed: BTreeSet::new(), added: Vec::new() }
+    }
+
+    /// `None` when nothing would change.
+    pub fn finish(self, action: impl Into<String>) -> Option<Edit> {
+        let restores = |id: &MarkId| self.book.marks.get(id).is_some_and(|mark| self.added.contains(mark));
+        if self.removed.len() == self.added.len() && self.removed.iter().all(restores) {
+            return None;
+        }
+        Some(Edit {
+            scorer: self.scorer,
+            action: action.into(),
+            removed: self.removed.into_iter().collect(),
+            added: self.added,
+        })
+    }
+
+    /// Accepts or rejects a label as it stands.
+    pub fn decide(&mut self, label: &Label, verdict: Verdict) -> Label {
+        self.withdraw(label);
+        self.add(label.event.clone(), verdict, false)
+    }
+
+    /// Confirms a new event. One of the same class that it overlaps becomes part of it.
+    pub fn draw(&mut self, event: Event) -> Label {
+        self.overrule(event, Verdict::Confirmed)
+    }
+
+    /// Decides on an event, in place of whatever was decided for its time and channel before.
+    pub fn overrule(&mut self, mut event: Event, verdict: Verdict) -> Label {
+        let overlapped = self.take(|other| other.shares_lane_with(&event) && other.span.overlaps(event.span));
+        let (alike, others): (Vec<_>, Vec<_>) = overlapped.into_iter().partition(|(other, ruling)| {
+            ruling.verdict == verdict && other.class == event.class && *event.track != *track::IEEG
+        });
+        for (other, _) in &alike {
+            absorb(&mut event, other);
+        }
+        for (other, ruling) in others {
+            let rest = Spans::from(event.span).gaps_in(other.span);
+            if rest.is_empty() {
+                keep_note(&mut event, &other);
+            }
+            self.added.extend(rest.into_iter().map(|span| Mark::Decision(other.during(span), ruling.clone())));
+        }
+        self.add(event, verdict, false)
+    }
+
+    /// Moves a label or its edges, which confirms it.
+    pub fn reshape(&mut self, label: &Label, span: Span) -> Label {
+        self.withdraw(label);
+        let reshaped = self.draw(label.event.during(span));
+        // The time it has left must not come back as a proposal.
+        let beneath = self.book.proposals.iter().filter(|proposal| {
+            proposal.track == label.event.track
+                && proposal.span.overlaps(label.span())
+                && label.event.channel.as_ref().is_none_or(|channel| proposal.applies_to(channel))
+        });
+        let decided: Vec<&Event> = self.own_decisions().collect();
+        for uncovered in still_open(beneath, &decided) {
+            if let Some(left) = uncovered.span.intersection(label.span()) {
+                self.add(uncovered.during(left), Verdict::Rejected, false);
+            }
+        }
+        reshaped
+    }
+
+    /// Confirms both halves. `None` unless the time is inside the label.
+    pub fn split(&mut self, label: &Label, at_s: f64) -> Option<[Label; 2]> {
+        let Span { start_s, end_s } = label.span();
+        (start_s < at_s && at_s < end_s).then(|| {
+            self.withdraw(label);
+            [Span::new(start_s, at_s), Span::new(at_s, end_s)]
+                .map(|half| self.add(label.event.during(half), Verdict::Confirmed, false))
+        })
+    }
+
+    /// Confirms one label from the first's onset to the last's end.
+    /// `None` unless there are several, all of one class and channel.
+    pub fn merge(&mut self, labels: &[Label]) -> Option<Label> {
+        let (first, rest) = labels.split_first().filter(|(_, rest)| !rest.is_empty())?;
+        let mut merged = first.event.clone();
+        if !rest.iter().all(|label| label.event.shares_lane_with(&merged) && label.event.class == merged.class) {
+            return None;
+        }
+        labels.iter().for_each(|label| self.withdraw(label));
+        rest.iter().for_each(|label| absorb(&mut merged, &label.event));
+        Some(self.draw(merged))
+    }
+
+    /// Confirms a label as `class`. If that is on another track, it is rejected on its own.
+    pub fn set_class(&mut self, label: &Label, class: &Name) -> Label {
+        if label.event.class == *class {
+            return self.decide(label, Verdict::Confirmed);
+        }
+        let track = track::of_class(class);
+        if track == label.event.track {
+            self.withdraw(label);
+        } else {
+            self.decide(label, Verdict::Rejected);
+        }
+        self.draw(Event { track, class: class.clone(), confidence: None, model: None, ..label.event.clone() })
+    }
+
+    /// Confirms the open proposals that reach into `span`, and vouches for the rest of it.
+    pub fn review(&mut self, track: &Name, channel: &Name, span: Span) {
+        let nearby = self
+            .book
+            .proposals
+            .iter()
+            .filter(|event| event.track == *track && event.applies_to(channel) && event.span.meets(span));
+        let decided: Vec<&Event> = self.own_decisions().collect();
+        for event in still_open(nearby, &decided) {
+            if event.span.overlaps(span) || span.contains(event.span.start_s) {
+                self.add(event, Verdict::Confirmed, false);
+            }
+        }
+        self.vouch(track, channel, span);
+    }
+
+    /// Marks time as reviewed, and leaves the proposals in it as they are.
+    pub fn vouch(&mut self, track: &Name, channel: &Name, span: Span) {
+        let unreviewed = self.book.reviewed(&self.scorer, track, channel).gaps_in(span);
+        let review =
+            |span| Review { scorer: self.scorer.clone(), track: track.clone(), channel: Some(channel.clone()), span };
+        self.added.extend(unreviewed.into_iter().map(review).map(Mark::Review));
+    }
+
+    /// Confirms open proposals, which overlap no decision.
+    pub fn accept_open(&mut self, events: impl IntoIterator<Item = Event>, bulk: bool) {
+        events.into_iter().for_each(|event| drop(self.add(event, Verdict::Confirmed, bulk)));
+    }
+
+    /// A note on a proposal confirms it, since proposals are never edited.
+    pub fn annotate(&mut self, label: &Label, note: &str) -> Label {
+        self.withdraw(label);
+        let (verdict, bulk) =
+            label.ruling.as_ref().map_or((Verdict::Confirmed, false), |ruling| (ruling.verdict, ruling.bulk));
+        self.add(Event { note: note.trim().into(), ..label.event.clone() }, verdict, bulk)
+    }
+
+    pub fn set_bad(&mut self, channel: &Name, bad: bool) {
+        let mark = Mark::BadChannel(channel.clone());
+        let existing: Vec<MarkId> =
+            self.book.marks.iter().filter(|(_, other)| **other == mark).map(|(id, _)| *id).collect();
+        if !bad {
+            self.removed.extend(existing);
+        } else if existing.is_empty() {
+            self.added.push(mark);
+        }
+    }
+
+    /// Adds decisions from a file as they are, overlaps and all, and counts those that are new.
+    /// One that the same scorer already made for the same time gives way to the file's.
+    pub fn import_decisions(&mut self, decisions: impl IntoIterator<Item = (Event, Ruling)>) -> usize {
+        let key = |event: &Event, ruling: &Ruling| (identity(event), ruling.scorer.clone());
+        let mut known = HashMap::new();
+        for (id, mark) in &self.book.marks {
+            if let Mark::Decision(event, ruling) = mark {
+                known.insert(key(event, ruling), (Some(*id), Status::from(ruling.verdict), event.note.clone()));
+            }
+        }
+        let before = self.added.len();
+        for (mut event, ruling) in decisions {
+            let status = Status::from(ruling.verdict);
+            if let Some((id, known_status, note)) = known.get(&key(&event, &ruling)) {
+                if *known_status == status && note.contains(&event.note) {
+                    continue;
+                }
+                self.removed.extend(id);
+                if event.note.is_empty() {
+                    event.note.clone_from(note);
+                }
+            }
+            known.insert(key(&event, &ruling), (None, status, event.note.clone()));
+            self.added.push(Mark::Decision(event, ruling));
+        }
+        self.added.len() - before
+    }
+
+    /// Adds reviewed time from a file, except what is reviewed already.
+    pub fn import_reviews(&mut self, reviews: impl IntoIterator<Item = Review>) {
+        let mut known = HashMap::new();
+        for review in reviews {
+            let lane = |review: &Review| (review.scorer.clone(), review.track.clone(), review.channel.clone());
+            let reviewed: &Spans = known.entry(lane(&review)).or_insert_with_key(|key| {
+                self.book.reviews().filter(|other| lane(other) == *key).map(|other| other.span).collect()
+            });
+            self.added.extend(
+                reviewed.gaps_in(review.span).into_iter().map(|span| Mark::Review(Review { span, ..review.clone() })),
+            );
+        }
+    }
+
+    fn add(&mut self, event: Event, verdict: Verdict, bulk: bool) -> Label {
+        let ruling = Ruling { verdict, scorer: self.scorer.clone(), bulk };
+        self.added.push(Mark::Decision(event.clone(), ruling.clone()));
+        Label { event, ruling: Some(ruling) }
+    }
+
+    fn withdraw(&mut self, label: &Label) {
+        if !label.is_open() {
+            self.take(|event| *event == label.event);
+        }
+    }
+
+    /// Removes and returns those of the scorer's decisions that are `wanted`.
+    fn take(&mut self, wanted: impl Fn(&Event) -> bool) -> Vec<(Event, Ruling)> {
+        let is_wanted = |mark: &Mark| matches!(mark, Mark::Decision(event, ruling) if wanted(event) && ruling.scorer == self.scorer);
+        let mut taken: Vec<Mark> = self.added.extract_if(.., |mark| is_wanted(mark)).collect();
+        for (id, mark) in &self.book.marks {
+            if is_wanted(mark) && self.removed.insert(*id) {
+                taken.push(mark.clone());
+            }
+        }
+        taken
+            .into_iter()
+            .filter_map(|mark| if let Mark::Decision(event, ruling) = mark { Some((event, ruling)) } else { None })
+            .collect()
+    }
+
+    /// As they would be after this edit.
+    fn own_decisions(&self) -> impl Iterator<Item = &Event> {
+        let kept = self.book.marks.iter().filter(|(id, _)| !self.removed.contains(id)).map(|(_, mark)| mark);
+        kept.chain(&self.added).filter_map(|mark| match mark {
+            Mark::Decision(event, ruling) if ruling.scorer == self.scorer => Some(event),
+            _ => None,
+        })
+    }
+}
+
+/// Equal for two events that a file, with its rounded times, can't tell apart.
+pub(super) fn identity(event: &Event) -> (Name, Name, Option<Name>, [i64; 2]) {
+    let ticks = [event.span.start_s, event.span.end_s].map(|time_s| ((time_s * 1e9).round() / 1e3).round() as i64);
+    (event.track.clone(), event.class.clone(), event.channel.clone(), ticks)
+}
+
+fn absorb(event: &mut Event, other: &Event) {
+    event.span = event.span.hull(other.span);
+    if event.model.is_none() {
+        (event.model, event.confidence) = (other.model.clone(), other.confidence);
+    }
+    keep_note(event, other);
+}
+
+fn keep_note(event: &mut Event, other: &Event) {
+    if !event.note.contains(&other.note) {
+        let separator = if event.note.is_empty() { "" } else { "; " };
+        event.note = format!("{}{separator}{}", event.note, other.note);
+    }
+}

@@ -1,0 +1,92 @@
+//! Writes BIDS `events.tsv`, and the same table as CSV for spreadsheets.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use tracemark_core::{Progress, Result, wording};
+use tracemark_files::atomic::{
+    Existing, {self},
+};
+use tracemark_files::table;
+
+use crate::{Event, Label};
+
+const COLUMNS: [&str; 10] =
+    ["onset", "duration", "trial_type", "channel", "track", "status", "confidence", "scorer", "model", "note"];
+
+pub fn write_tsv(path: &Path, labels: impl Iterator<Item = Label>) -> Result<()> {
+    write(path, b'\t', labels, |cell| if cell.is_empty() { "n/a" } else { cell }.into())
+}
+
+pub fn write_csv(path: &Path, labels: impl Iterator<Item = Label>) -> Result<()> {
+    write(path, b',', labels, table::inert)
+}
+
+fn write(path: &Path, delimiter: u8, labels: impl Iterator<Item = Label>, spell: fn(&str) -> Cow<str>) -> Result<()> {
+    let mut table = csv::WriterBuilder::new().delimiter(delimiter).from_path(path)?;
+    table.write_record(COLUMNS)?;
+    for label in labels {
+        let event = &label.event;
+        let cells = [
+            &*wording::decimal(event.span.start_s, 9),
+            &wording::decimal(event.span.duration_s(), 9),
+            &*event.class,
+            event.channel.as_deref().unwrap_or_default(),
+            &event.track,
+            label.status().name(),
+            &event.confidence.map(|confidence| confidence.to_string()).unwrap_or_default(),
+            label.scorer().map_or("", |scorer| scorer),
+            event.model.as_deref().unwrap_or_default(),
+            &event.note,
+        ];
+        table.write_record(cells.map(spell).iter().map(|cell| cell.as_bytes()))?;
+    }
+    Ok(table.flush()?)
+}
+
+/// Times, classes and channels alone, so that whoever imports them confirms them.
+pub fn write_plain(path: &Path, events: impl Iterator<Item = Event>) -> Result<()> {
+    let mut table = csv::WriterBuilder::new().delimiter(b'\t').from_path(path)?;
+    table.write_record(&COLUMNS[..4])?;
+    for Event { span, class, channel, .. } in events {
+        let [onset, duration] = [span.start_s, span.duration_s()].map(|seconds| wording::decimal(seconds, 9));
+        table.write_record([&onset, &duration, &*class, channel.as_deref().unwrap_or("n/a")])?;
+    }
+    Ok(table.flush()?)
+}
+
+/// For the sidecar, and for NWB's tables.
+pub(super) fn describe(column: &str) -> &'static str {
+    match column {
+        "onset" | "start_time" => "Seconds from the start of the recording to the start of the label, gaps included",
+        "stop_time" => "Seconds from the start of the recording to the end of the label, gaps included",
+        "duration" => "Length of the label in seconds",
+        "trial_type" | "label" => "The class of the label",
+        "channel" => "The channel that the label is on; none if it is on all",
+        "track" => "The kind of labelling that the class belongs to",
+        "status" => "Whether the label is proposed by a model, or confirmed or rejected by a scorer",
+        "confidence" => "The model's probability for the class, from 0 to 1",
+        "scorer" => "Who confirmed or rejected the label",
+        "model" => "The model or rule that proposed the label",
+        _ => "The scorer's note",
+    }
+}
+
+/// Describes the columns of the table at `table_path`. A file of that name from elsewhere is left alone.
+pub fn write_sidecar(table_path: &Path, progress: &Progress) -> Result<()> {
+    let entry = |name: &str| {
+        let mut entry = serde_json::json!({ "Description": describe(name) });
+        if ["onset", "duration"].contains(&name) {
+            entry["Units"] = "s".into();
+        }
+        (name.to_owned(), entry)
+    };
+    let text = serde_json::to_string_pretty(&COLUMNS.map(entry).into_iter().collect::<serde_json::Map<_, _>>())? + "\n";
+    let path = table_path.with_extension("json");
+    match std::fs::read(&path) {
+        Ok(existing) if existing == text.as_bytes() => {}
+        Ok(_) => progress.warn(format!("{} is there already, and was not replaced by a sidecar", path.display())),
+        Err(_) => atomic::write_bytes(&path, Existing::Keep, text.as_bytes())?,
+    }
+    Ok(())
+}

@@ -1,0 +1,54 @@
+//! The text format of MNE-Python's annotations.
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use tracemark_core::{Progress, Result, wording};
+
+use super::one_line;
+use crate::Label;
+
+pub(super) const FIRST_LINE: &str = "# MNE-Annotations";
+
+/// The format has no quoting: a comma ends the cell and a hash the line. Its reader fails on all but ASCII.
+fn escaped(text: &str) -> String {
+    let spell = |unit: u16| match u8::try_from(unit) {
+        Ok(byte) if byte.is_ascii() && !b",#\\\"".contains(&byte) => char::from(byte).to_string(),
+        _ => format!("\\u{unit:04x}"),
+    };
+    text.encode_utf16().map(spell).collect()
+}
+
+pub(super) fn unescaped(text: &str) -> String {
+    let mut parts = text.split("\\u");
+    let mut units: Vec<u16> = parts.next().unwrap_or_default().encode_utf16().collect();
+    for part in parts {
+        match part.split_at_checked(4).and_then(|(digits, rest)| Some((u16::from_str_radix(digits, 16).ok()?, rest))) {
+            Some((unit, rest)) => units.extend([unit].into_iter().chain(rest.encode_utf16())),
+            None => units.extend(format!("\\u{part}").encode_utf16()),
+        }
+    }
+    String::from_utf16_lossy(&units)
+}
+
+/// It names no origin, so MNE counts the onsets from the first sample.
+pub fn write(path: &Path, labels: impl Iterator<Item = Label>, marks_status: bool, progress: &Progress) -> Result<()> {
+    let (mut file, mut changed) = (BufWriter::new(std::fs::File::create(path)?), 0);
+    writeln!(file, "{FIRST_LINE}\n# onset, duration, description, ch_names")?;
+    for label in labels {
+        let channel = label.event.channel.as_deref().unwrap_or_default().replace(':', "{COLON}");
+        let texts = [one_line::description(&label, marks_status), channel];
+        let [description, channel] = texts.each_ref().map(|text| escaped(text));
+        changed += usize::from(description != texts[0] || channel != texts[1]);
+        let [onset, duration] =
+            [label.span().start_s, label.span().duration_s()].map(|time_s| wording::decimal(time_s, 9));
+        writeln!(file, "{onset},{duration},{description},{channel}")?;
+    }
+    if changed > 0 {
+        progress.warn(format!(
+            "MNE reads no commas, # or letters beyond ASCII, so in {} they are written as \\u and a number; an import restores them",
+            wording::count(changed, "label")
+        ));
+    }
+    Ok(file.flush()?)
+}

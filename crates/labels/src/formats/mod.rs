@@ -1,0 +1,201 @@
+//! Label files, in and out.
+
+pub mod bids;
+mod columns;
+pub mod hdf5;
+mod listing;
+mod markers;
+pub mod matlab;
+pub mod mne;
+pub mod nwb;
+pub mod one_line;
+pub mod szcore;
+mod table;
+mod times;
+
+use std::path::Path;
+
+use jiff::civil::DateTime;
+pub use listing::Listing;
+pub use table::has_header;
+pub use times::{TimeUnit, Timeline};
+use tracemark_core::{Annotation, Context, Error, Name, Result, Span, fail, track, wording};
+use tracemark_files::hdf;
+
+use super::{Event, Label, Review, Ruling, Status};
+
+/// For file dialogs.
+pub const IMPORT_EXTENSIONS: &[&str] =
+    &["tsv", "csv", "txt", "atf", "xlsx", "xls", "ods", "h5", "hdf5", "edf", "bdf", "nwb"];
+/// Three years. Larger onsets are dates or sample numbers, not seconds into a recording.
+const MAX_ONSET_S: f64 = 1e8;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Format {
+    Hdf5,
+    Bids,
+    Csv,
+    Mne,
+    Edf,
+    Nwb,
+    Matlab,
+    Szcore,
+}
+
+impl Format {
+    /// Each with its extension and its name.
+    pub const ALL: [(Self, &str, &str); 8] = [
+        (Self::Hdf5, "h5", "HDF5"),
+        (Self::Bids, "tsv", "BIDS table"),
+        (Self::Csv, "csv", "CSV"),
+        (Self::Mne, "txt", "MNE"),
+        (Self::Edf, "edf", "EDF+"),
+        (Self::Nwb, "nwb", "NWB"),
+        (Self::Matlab, "mat", "MATLAB"),
+        (Self::Szcore, "szcore.tsv", "SzCORE"),
+    ];
+
+    pub fn of(path: &Path) -> Result<Self> {
+        let name = wording::file_name(path).to_lowercase();
+        let named = Self::ALL.iter().rev().find(|(_, extension, _)| name.ends_with(&format!(".{extension}")));
+        let other_hdf5 = ["hdf5", "hdf"].contains(&tracemark_files::extension(path).as_str()).then_some(Self::Hdf5);
+        named.map(|(format, ..)| *format).or(other_hdf5).ok_or_else(|| {
+            let known = wording::list(Self::ALL.map(|(_, extension, _)| format!(".{extension}")));
+            Error::Usage(format!("{} doesn't end in one of {known}, so its format is unknown", path.display()))
+        })
+    }
+}
+
+/// The contents of a label file.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Document {
+    /// Sorted by onset.
+    pub labels: Vec<Label>,
+    pub reviews: Vec<Review>,
+    pub bad_channels: Vec<Name>,
+    pub subject: Option<String>,
+}
+
+/// What an export says of its recording. Nothing here comes from a patient field.
+pub struct Origin {
+    pub source_file: String,
+    pub subject: String,
+    pub start: Option<DateTime>,
+    pub utc_offset: Option<jiff::tz::Offset>,
+    pub bad_channels: Vec<Name>,
+    pub duration_s: f64,
+}
+
+#[derive(Debug, Default)]
+pub struct Reading {
+    pub document: Document,
+    /// Each says where the row is and what is wrong with it.
+    pub unusable_rows: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+/// What stands in where a file is silent.
+pub struct Defaults {
+    pub scorer: Name,
+    pub track: Option<Name>,
+    pub time_unit: Option<TimeUnit>,
+    pub timeline: Timeline,
+}
+
+impl Reading {
+    fn checked(mut self) -> Result<Self> {
+        if let Some(first) = self.unusable_rows.first().filter(|_| self.document.labels.is_empty()) {
+            fail!("no row is usable; {first}");
+        }
+        self.document.labels.sort_by(|a, b| a.event.order(&b.event));
+        Ok(self)
+    }
+}
+
+pub fn is_hdf5_export(path: &Path) -> bool {
+    hdf::open_if_hdf5(path).is_some_and(|file| hdf5::is_export(&file))
+}
+
+/// A table, or an HDF5 export.
+pub fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
+    let reading = if is_hdf5_export(path) {
+        hdf5::read(path, defaults).and_then(Reading::checked)
+    } else {
+        table::read(path, defaults).and_then(|listing| listing.into_reading(defaults))
+    };
+    reading.context(|| format!("can't read labels from {}", path.display()))
+}
+
+/// One label as a file gives it.
+#[derive(Default)]
+struct Fields<'a> {
+    onset_s: f64,
+    duration_s: f64,
+    track: Option<&'a str>,
+    class: Option<&'a str>,
+    channel: Option<&'a str>,
+    status: Option<&'a str>,
+    scorer: Option<&'a str>,
+    model: Option<&'a str>,
+    note: Option<&'a str>,
+    confidence: Option<f32>,
+    bulk: bool,
+}
+
+impl<'a> Fields<'a> {
+    fn of(annotation: &'a Annotation) -> Self {
+        Self {
+            onset_s: annotation.onset_s,
+            duration_s: annotation.duration_s.unwrap_or(0.0),
+            track: annotation.detail("track"),
+            class: Some(annotation.text.as_str()).filter(|text| !text.is_empty()),
+            channel: annotation.detail("channel"),
+            status: annotation.detail("status"),
+            scorer: annotation.detail("scorer"),
+            model: annotation.detail("model"),
+            note: annotation.detail("note"),
+            confidence: annotation.detail("confidence").and_then(|text| text.parse().ok()),
+            bulk: false,
+        }
+    }
+
+    fn into_label(self, defaults: &Defaults) -> Result<Label> {
+        let given_track = self.track.map(track::canonical);
+        let class = self.class.map(track::canonical).or(given_track.clone()).or(defaults.track.clone());
+        let class = class.context(|| "it has no class; give one in a trial_type column, or with --track")?;
+        let track = given_track.or(defaults.track.clone()).unwrap_or_else(|| track::of_class(&class));
+        if *track == *track::IEEG && !track::IEEG_CLASSES.contains(&&*class) {
+            fail!("{class} is not one of the iEEG classes {}", track::IEEG_CLASSES.join(", "));
+        }
+        let status = self.status.map_or(Some(Status::Confirmed), Status::from_name);
+        let status = status.context(|| {
+            format!("the status {:?} is not proposed, confirmed or rejected", self.status.unwrap_or_default())
+        })?;
+        let event = Event {
+            track,
+            class,
+            channel: self.channel.map(Name::from),
+            span: span(self.onset_s, self.duration_s)?,
+            confidence: self.confidence.filter(|confidence| confidence.is_finite()),
+            model: self.model.map(Name::from),
+            note: self.note.unwrap_or_default().into(),
+        };
+        let scorer = self.scorer.map_or(defaults.scorer.clone(), Name::from);
+        Ok(Label { event, ruling: status.verdict().map(|verdict| Ruling { verdict, scorer, bulk: self.bulk }) })
+    }
+}
+
+fn span(onset_s: f64, duration_s: f64) -> Result<Span> {
+    if !(-MAX_ONSET_S..MAX_ONSET_S).contains(&onset_s) {
+        fail!("the onset {onset_s} is not a time in seconds from the start of a recording");
+    }
+    if !(0.0..MAX_ONSET_S).contains(&duration_s) {
+        fail!("the duration {duration_s} s is impossible");
+    }
+    Ok(Span::at(onset_s, duration_s))
+}
+
+/// To the nanosecond, which hides the noise of subtracting one time from another.
+pub fn tidy_seconds(seconds: f64) -> f64 {
+    (seconds * 1e9).round() / 1e9
+}

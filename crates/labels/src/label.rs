@@ -1,0 +1,149 @@
+use std::cmp::Ordering;
+
+use tracemark_core::{Name, Span};
+
+/// A stretch of time with a class. On its own it is a proposal.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Event {
+    pub track: Name,
+    pub class: Name,
+    /// `None` is all channels.
+    pub channel: Option<Name>,
+    pub span: Span,
+    pub confidence: Option<f32>,
+    /// What proposed it; `None` if a scorer drew it.
+    pub model: Option<Name>,
+    pub note: String,
+}
+
+impl Event {
+    /// On an event track, whose one class has the track's name.
+    pub fn on(track: &str, channel: Option<Name>, span: Span) -> Self {
+        let track = Name::from(track);
+        Self { class: track.clone(), track, channel, span, confidence: None, model: None, note: String::new() }
+    }
+
+    pub fn during(&self, span: Span) -> Self {
+        Self { span, ..self.clone() }
+    }
+
+    pub fn applies_to(&self, channel: &str) -> bool {
+        self.channel.as_deref().is_none_or(|own| own == channel)
+    }
+
+    /// On the same track, and on exactly the same channels.
+    pub fn shares_lane_with(&self, other: &Self) -> bool {
+        self.track == other.track && self.channel == other.channel
+    }
+
+    /// By onset, and the same for any order of input.
+    pub fn order(&self, other: &Self) -> Ordering {
+        self.span
+            .start_s
+            .total_cmp(&other.span.start_s)
+            .then(self.span.end_s.total_cmp(&other.span.end_s))
+            .then_with(|| (&self.track, &self.channel, &self.class).cmp(&(&other.track, &other.channel, &other.class)))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Verdict {
+    Confirmed,
+    Rejected,
+}
+
+/// What makes an event a decision.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Ruling {
+    pub verdict: Verdict,
+    pub scorer: Name,
+    /// Accepted along with many others, perhaps unseen.
+    pub bulk: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    Proposed,
+    Confirmed,
+    Rejected,
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Proposed => "proposed",
+            Self::Confirmed => "confirmed",
+            Self::Rejected => "rejected",
+        }
+    }
+
+    pub fn from_name(name: &str) -> Option<Self> {
+        [Self::Proposed, Self::Confirmed, Self::Rejected]
+            .into_iter()
+            .find(|status| status.name().eq_ignore_ascii_case(name))
+    }
+
+    pub fn verdict(self) -> Option<Verdict> {
+        match self {
+            Self::Proposed => None,
+            Self::Confirmed => Some(Verdict::Confirmed),
+            Self::Rejected => Some(Verdict::Rejected),
+        }
+    }
+}
+
+impl From<Verdict> for Status {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Confirmed => Self::Confirmed,
+            Verdict::Rejected => Self::Rejected,
+        }
+    }
+}
+
+/// What the window and the exports show: a decision, or a proposal that is still open.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Label {
+    pub event: Event,
+    pub ruling: Option<Ruling>,
+}
+
+impl Label {
+    pub fn proposed(event: Event) -> Self {
+        Self { event, ruling: None }
+    }
+
+    pub fn status(&self) -> Status {
+        self.ruling.as_ref().map_or(Status::Proposed, |ruling| ruling.verdict.into())
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.ruling.is_none()
+    }
+
+    pub fn scorer(&self) -> Option<&Name> {
+        self.ruling.as_ref().map(|ruling| &ruling.scorer)
+    }
+
+    pub fn span(&self) -> Span {
+        self.event.span
+    }
+}
+
+/// Time in which a scorer vouches that nothing is missing from a track.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Review {
+    pub scorer: Name,
+    pub track: Name,
+    /// `None` is all channels.
+    pub channel: Option<Name>,
+    pub span: Span,
+}
+
+/// Anything that an edit adds or takes away.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Mark {
+    Decision(Event, Ruling),
+    Review(Review),
+    BadChannel(Name),
+}

@@ -1,0 +1,107 @@
+//! Rotating copies of a store, without the probabilities, which can be computed again.
+
+use std::path::{Path, PathBuf};
+
+use tracemark_core::{Error, Result};
+use tracemark_files::atomic::{
+    Existing, {self},
+};
+
+use super::{Location, Store};
+
+const KEPT: usize = 10;
+const TABLES: [&str; 5] = ["settings", "marks", "edits", "edit_marks", "proposals"];
+
+/// The latest first.
+fn copies_in(folder: &Path) -> Vec<PathBuf> {
+    let paths = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut copies: Vec<PathBuf> = paths.filter(|path| tracemark_files::extension(path) == "tracemark").collect();
+    copies.sort_by(|a, b| b.cmp(a));
+    copies
+}
+
+fn is_empty(path: &Path) -> bool {
+    path.metadata().is_ok_and(|file| file.len() == 0)
+}
+
+fn timestamp() -> String {
+    jiff::Timestamp::now().strftime("%Y-%m-%dT%H-%M-%S%.6fZ").to_string()
+}
+
+impl Store {
+    /// Changes with every edit, undo and redo.
+    fn edit_count_and_digest(&self) -> Result<(i64, f64)> {
+        let query = "SELECT count(*), total(id * (state = 'done')) FROM edits";
+        Ok(self.connection.query_row(query, [], |row| Ok((row.get(0)?, row.get(1)?)))?)
+    }
+
+    /// Does nothing if there are no edits, or none since the last copy.
+    pub fn back_up(&self, folder: &Path) -> Result<()> {
+        let (edits, copies) = (self.edit_count_and_digest()?, copies_in(folder));
+        let copied = copies.first().and_then(|latest| Self::open(latest).ok()?.edit_count_and_digest().ok());
+        if edits.0 == 0 || copied == Some(edits) {
+            return Ok(());
+        }
+        std::fs::create_dir_all(folder)?;
+        atomic::write(&folder.join(format!("{}.tracemark", timestamp())), Existing::Keep, |temporary| {
+            let snapshot = self.connection.unchecked_transaction()?;
+            Self::open(temporary)?.write(|copy| {
+                for table in TABLES {
+                    let mut query = snapshot.prepare(&format!("SELECT * FROM {table}"))?;
+                    let width = query.column_count();
+                    let mut insert =
+                        copy.prepare(&format!("INSERT INTO {table} VALUES ({})", vec!["?"; width].join(",")))?;
+                    let mut rows = query.query([])?;
+                    while let Some(row) = rows.next()? {
+                        let values = (0..width).map(|column| row.get::<_, rusqlite::types::Value>(column));
+                        insert.execute(rusqlite::params_from_iter(values.collect::<rusqlite::Result<Vec<_>>>()?))?;
+                    }
+                }
+                Ok(())
+            })
+        })?;
+        Ok(copies.iter().skip(KEPT - 1).try_for_each(std::fs::remove_file)?)
+    }
+
+    fn open_checked(path: &Path) -> Result<Self> {
+        let store = Self::open(path)?;
+        let verdict: String = store.connection.pragma_query_value(None, "quick_check", |row| row.get(0))?;
+        if verdict != "ok" {
+            return Err(Error::Damaged(format!("the label store {} is damaged", path.display())));
+        }
+        Ok(store)
+    }
+
+    /// `None` where there is none, or only the empty file that a full disk leaves of an attempt to make one.
+    pub fn existing(location: &Location) -> Result<Option<(Self, Option<String>)>> {
+        let was_begun = |path: &&Path| !is_empty(path) || !copies_in(location.backups()).is_empty();
+        location.existing().filter(was_begun).map(|path| Self::open_or_restore(path, location.backups())).transpose()
+    }
+
+    /// A damaged store is put aside and replaced by its latest sound copy, with a notice that says so.
+    pub fn open_or_restore(path: &Path, backups: &Path) -> Result<(Self, Option<String>)> {
+        let copies = copies_in(backups);
+        // To SQLite an empty file is a new database.
+        let was_emptied = !copies.is_empty() && is_empty(path);
+        let cause = match if was_emptied {
+            Err(Error::Damaged(format!("{} is empty", path.display())))
+        } else {
+            Self::open_checked(path)
+        } {
+            Err(Error::Damaged(cause)) => cause,
+            other => return Ok((other?, None)),
+        };
+        let Some(copy) = copies.iter().find(|copy| Self::open_checked(copy).is_ok()) else {
+            return Err(Error::Damaged(format!("{cause}, and there is no backup of it in {}", backups.display())));
+        };
+        let aside = path.with_added_extension(format!("damaged-{}", timestamp()));
+        std::fs::copy(path, &aside)?;
+        atomic::write_bytes(path, Existing::Replace, &std::fs::read(copy)?)?;
+        let notice = format!(
+            "the label store was damaged and has been restored from {}; edits made after that are missing, and the damaged file is kept as {}",
+            copy.display(),
+            aside.display()
+        );
+        Ok((Self::open(path)?, Some(notice)))
+    }
+}

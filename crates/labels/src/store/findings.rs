@@ -1,0 +1,103 @@
+//! Proposals and probabilities. Nothing here touches a decision.
+
+use std::collections::HashSet;
+
+use rusqlite::{Connection, params};
+use tracemark_core::{Name, Result, fail};
+
+use super::Store;
+use super::rows::{
+    EVENT_COLUMNS, {self},
+};
+use crate::draft::identity;
+use crate::{Chunk, Event, Findings, Probabilities};
+
+impl Store {
+    pub fn take_in<'a>(&mut self, instalments: impl IntoIterator<Item = &'a Findings>) -> Result<()> {
+        self.write(|transaction| instalments.into_iter().try_for_each(|findings| replace(transaction, findings)))
+    }
+
+    /// Adds proposals from a file to those that are there, and counts the new ones.
+    pub fn import_proposals(&mut self, events: &[Event]) -> Result<usize> {
+        self.write(|transaction| {
+            let mut known: HashSet<_> = proposals(transaction)?.iter().map(identity).collect();
+            let new: Vec<&Event> = events.iter().filter(|event| known.insert(identity(event))).collect();
+            new.iter().try_for_each(|event| insert_proposal(transaction, event))?;
+            Ok(new.len())
+        })
+    }
+}
+
+fn replace(connection: &Connection, findings: &Findings) -> Result<()> {
+    let (track, channel) = (&*findings.track, &*findings.channel);
+    let mut query = connection
+        .prepare_cached("SELECT rowid, channel FROM proposals WHERE track = ? AND start_s >= ? AND start_s < ?")?;
+    let earlier = query.query_map((track, findings.settled.start_s, findings.settled.end_s), |row| {
+        Ok((row.get::<_, i64>(0)?, row.get::<_, Option<String>>(1)?.map(Name::from)))
+    })?;
+    for (id, earlier_channel) in earlier.collect::<rusqlite::Result<Vec<_>>>()? {
+        if findings.outdates(earlier_channel.as_ref()) {
+            connection.prepare_cached("DELETE FROM proposals WHERE rowid = ?")?.execute([id])?;
+        }
+    }
+    findings.proposals.iter().try_for_each(|event| insert_proposal(connection, event))?;
+    if let Some(chunk) = &findings.chunk {
+        let span = chunk.span();
+        // Chunks don't overlap, so at most one reaches past this one's end. Asked in two parts, the index finds both at once.
+        let lane = "track = ?1 AND channel = ?2";
+        for outdated in [
+            format!("{lane} AND end_s > ?3 + 1e-7 AND end_s <= ?4"),
+            format!(
+                "rowid = (SELECT rowid FROM probabilities WHERE {lane} AND end_s > ?4 ORDER BY end_s LIMIT 1) AND start_s < ?4 - 1e-7"
+            ),
+        ] {
+            connection.prepare_cached(&format!("DELETE FROM probabilities WHERE {outdated}"))?.execute((
+                track,
+                channel,
+                span.start_s,
+                span.end_s,
+            ))?;
+        }
+        connection.prepare_cached("INSERT INTO probabilities VALUES (?, ?, ?, ?, ?, ?, ?, ?)")?.execute(params![
+            track,
+            channel,
+            span.start_s,
+            span.end_s,
+            chunk.rate_hz,
+            chunk.classes as i64,
+            &*chunk.model,
+            chunk.levels
+        ])?;
+    }
+    Ok(())
+}
+
+fn insert_proposal(connection: &Connection, event: &Event) -> Result<()> {
+    let mut insert = connection
+        .prepare_cached(&format!("INSERT INTO proposals ({EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"))?;
+    rows::with_values(event, |values| insert.execute(values))?;
+    Ok(())
+}
+
+pub fn proposals(connection: &Connection) -> Result<Vec<Event>> {
+    connection.prepare("SELECT * FROM proposals ORDER BY rowid")?.query_and_then([], rows::event)?.collect()
+}
+
+pub fn probabilities(connection: &Connection) -> Result<Probabilities> {
+    let mut query = connection.prepare("SELECT * FROM probabilities ORDER BY track, channel, end_s")?;
+    let (mut table, mut probabilities) = (query.query([])?, Probabilities::default());
+    while let Some(row) = table.next()? {
+        let chunk = Chunk {
+            start_s: row.get("start_s")?,
+            rate_hz: row.get("rate_hz")?,
+            classes: row.get::<_, u8>("classes")?.into(),
+            levels: row.get("levels")?,
+            model: rows::name(row, "model")?,
+        };
+        if chunk.classes == 0 || !chunk.rate_hz.is_normal() || chunk.rate_hz < 0.0 {
+            fail!("its stored probabilities are damaged");
+        }
+        probabilities.insert(rows::name(row, "track")?, rows::name(row, "channel")?, chunk);
+    }
+    Ok(probabilities)
+}

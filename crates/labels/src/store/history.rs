@@ -1,0 +1,110 @@
+//! Edits, undo and redo. Each scorer has a history of their own.
+
+use rusqlite::{Connection, OptionalExtension};
+use tracemark_core::{Result, Span, fail};
+
+use super::{Store, rows};
+use crate::{Change, Edit, Mark};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Direction {
+    Undo,
+    Redo,
+}
+
+/// An edit that was undone or redone.
+pub struct Step {
+    pub action: String,
+    pub change: Change,
+    /// All that it added or removed.
+    pub touched: Vec<Mark>,
+}
+
+pub struct Entry {
+    pub scorer: String,
+    pub made_at: Option<jiff::Timestamp>,
+    pub action: String,
+    pub is_undone: bool,
+}
+
+impl Store {
+    pub fn commit(&mut self, edit: Edit) -> Result<Change> {
+        self.write(|transaction| {
+            let scorer = &*edit.scorer;
+            transaction
+                .execute("UPDATE edits SET state = 'abandoned' WHERE scorer = ? AND state = 'undone'", [scorer])?;
+            let edit_id = transaction
+                .prepare_cached("INSERT INTO edits (scorer, made_at, action, state) VALUES (?, ?, ?, 'done')")?
+                .insert((scorer, format!("{:.0}", jiff::Timestamp::now()), &edit.action))?;
+            let mut link = transaction.prepare_cached("INSERT INTO edit_marks VALUES (?, ?, ?)")?;
+            for id in &edit.removed {
+                if transaction.prepare_cached("UPDATE marks SET live = 0 WHERE id = ? AND live")?.execute([id])? == 0 {
+                    fail!("the label was changed in another window meanwhile");
+                }
+                link.execute((edit_id, id, false))?;
+            }
+            let mut added = Vec::new();
+            for mark in edit.added {
+                let id = rows::insert_mark(transaction, &mark)?;
+                link.execute((edit_id, id, true))?;
+                added.push((id, mark));
+            }
+            Ok(Change { removed: edit.removed, added })
+        })
+    }
+
+    /// The edits that touched a stretch of a track, the latest first.
+    pub fn history(&self, track: &str, channel: Option<&str>, span: Span) -> Result<Vec<Entry>> {
+        let mut query = self.connection.prepare_cached(
+            "SELECT DISTINCT edits.id, edits.scorer, made_at, action, state FROM edits
+             JOIN edit_marks ON edit_id = edits.id JOIN marks ON mark_id = marks.id
+             WHERE class IS NOT NULL AND track = ?1 AND end_s > ?2 AND start_s < ?3
+             AND (?4 IS NULL OR channel IS NULL OR channel = ?4) ORDER BY edits.id DESC LIMIT 20",
+        )?;
+        let entry = |row: &rusqlite::Row| {
+            Ok(Entry {
+                scorer: row.get(1)?,
+                made_at: row.get::<_, String>(2)?.parse().ok(),
+                action: row.get(3)?,
+                is_undone: row.get::<_, String>(4)? != "done",
+            })
+        };
+        query.query_and_then((track, span.start_s + 1e-7, span.end_s - 1e-7, channel), entry)?.collect()
+    }
+
+    /// The action that a step in this direction would undo or redo.
+    pub fn next_action(&self, scorer: &str, direction: Direction) -> Result<Option<String>> {
+        Ok(next_edit(&self.connection, scorer, direction)?.map(|(_, action)| action))
+    }
+
+    /// `None` at the end of the history.
+    pub fn step(&mut self, scorer: &str, direction: Direction) -> Result<Option<Step>> {
+        self.write(|transaction| {
+            let Some((edit_id, action)) = next_edit(transaction, scorer, direction)? else {
+                return Ok(None);
+            };
+            let redo = direction == Direction::Redo;
+            transaction
+                .execute("UPDATE edits SET state = ? WHERE id = ?", (if redo { "done" } else { "undone" }, edit_id))?;
+            let mut query =
+                transaction.prepare("SELECT * FROM edit_marks JOIN marks ON id = mark_id WHERE edit_id = ?")?;
+            let marks =
+                query.query_and_then([edit_id], |row| Ok((rows::mark(row)?, row.get::<_, bool>("added")? == redo)))?;
+            let mut step = Step { action, change: Change::default(), touched: Vec::new() };
+            for ((id, mark), live) in marks.collect::<Result<Vec<_>>>()? {
+                transaction.prepare_cached("UPDATE marks SET live = ? WHERE id = ?")?.execute((live, id))?;
+                step.touched.push(mark.clone());
+                if live { step.change.added.push((id, mark)) } else { step.change.removed.push(id) }
+            }
+            Ok(Some(step))
+        })
+    }
+}
+
+fn next_edit(connection: &Connection, scorer: &str, direction: Direction) -> Result<Option<(i64, String)>> {
+    let query = match direction {
+        Direction::Undo => "SELECT id, action FROM edits WHERE scorer = ? AND state = 'done' ORDER BY id DESC LIMIT 1",
+        Direction::Redo => "SELECT id, action FROM edits WHERE scorer = ? AND state = 'undone' ORDER BY id LIMIT 1",
+    };
+    Ok(connection.query_row(query, [scorer], |row| Ok((row.get(0)?, row.get(1)?))).optional()?)
+}

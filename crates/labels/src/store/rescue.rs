@@ -1,0 +1,49 @@
+//! Going on in memory when the disk fails, and from there to another place.
+
+use std::path::Path;
+
+use rusqlite::Connection;
+use rusqlite::backup::{Backup, StepResult};
+use tracemark_core::{Result, fail};
+use tracemark_files::atomic::{
+    Existing, {self},
+};
+
+use super::{Store, rows};
+use crate::Book;
+
+fn copy(from: &Connection, to: &mut Connection) -> Result<()> {
+    if Backup::new(from, to)?.step(-1)? != StepResult::Done {
+        fail!("the label store is in use");
+    }
+    Ok(())
+}
+
+impl Store {
+    /// With the whole history if the file can still be read, and otherwise with what the `book` holds.
+    pub fn copy_in_memory(&self, book: &Book) -> Result<Self> {
+        let mut store = Self::in_memory()?;
+        if copy(&self.connection, &mut store.connection).is_ok()
+            && store.load().is_ok_and(|copy| copy.marks == book.marks)
+        {
+            return Ok(store);
+        }
+        let mut store = Self::in_memory()?;
+        store.write(|transaction| {
+            // Marks keep their numbers, since an edit that is under way refers to them.
+            for (id, mark) in &book.marks {
+                let new_id = rows::insert_mark(transaction, mark)?;
+                transaction.execute("UPDATE marks SET id = -?1 WHERE id = ?2", (id, new_id))?;
+            }
+            Ok(transaction.execute_batch("UPDATE marks SET id = -id")?)
+        })?;
+        store.import_proposals(&book.proposals)?;
+        Ok(store)
+    }
+
+    /// Never replaces a file.
+    pub fn copy_to(&self, path: &Path) -> Result<Self> {
+        atomic::write(path, Existing::Keep, |temporary| copy(&self.connection, &mut Connection::open(temporary)?))?;
+        Self::open(path)
+    }
+}

@@ -1,0 +1,192 @@
+//! What a model file says about itself.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use tracemark_core::{Result, fail, wording};
+
+use super::preprocess::Preprocessing;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Family {
+    #[value(name = "augunet1d")]
+    AugUNet1D,
+    #[value(name = "wavenet")]
+    WaveNet,
+    Tcn,
+}
+
+impl Family {
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::AugUNet1D => "AugUNet1D",
+            Self::WaveNet => "WaveNet",
+            Self::Tcn => "TCN",
+        }
+    }
+
+    /// The others give each clip a class.
+    pub fn finds_events(self) -> bool {
+        self == Self::AugUNet1D
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "family", rename_all = "lowercase")]
+pub enum Architecture {
+    /// Without `residual` it is the plain U-Net.
+    AugUNet1D {
+        width: usize,
+        residual: bool,
+    },
+    WaveNet(Stack),
+    Tcn(Stack),
+}
+
+/// A stack of causal blocks, one for each dilation.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Stack {
+    pub width: usize,
+    pub kernel: usize,
+    pub dilations: Vec<usize>,
+}
+
+impl Architecture {
+    pub fn family(&self) -> Family {
+        match self {
+            Self::AugUNet1D { .. } => Family::AugUNet1D,
+            Self::WaveNet(_) => Family::WaveNet,
+            Self::Tcn(_) => Family::Tcn,
+        }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        let (Self::AugUNet1D { width, .. } | Self::WaveNet(Stack { width, .. }) | Self::Tcn(Stack { width, .. })) =
+            self;
+        if !(1..=512).contains(width) {
+            fail!("the width is {width}, and must be from 1 to 512");
+        }
+        if let Self::WaveNet(stack) | Self::Tcn(stack) = self {
+            if !(1..=16).contains(&stack.kernel) {
+                fail!("the kernel is {}, and must be from 1 to 16", stack.kernel);
+            }
+            if !(1..=64).contains(&stack.dilations.len())
+                || !stack.dilations.iter().all(|dilation| (1..=4096).contains(dilation))
+            {
+                fail!("there must be 1 to 64 dilations, each from 1 to 4096");
+            }
+        }
+        Ok(())
+    }
+}
+
+impl std::fmt::Display for Architecture {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::AugUNet1D { width, residual: true } => write!(formatter, "AugUNet1D, width {width}"),
+            Self::AugUNet1D { width, residual: false } => write!(formatter, "plain U-Net, width {width}"),
+            Self::WaveNet(stack) | Self::Tcn(stack) => {
+                let blocks = wording::count(stack.dilations.len(), "block");
+                write!(formatter, "{}, width {}, {blocks}", self.family().title(), stack.width)
+            }
+        }
+    }
+}
+
+/// One source of training labels.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum TrainingData {
+    Simulated {
+        recordings: usize,
+        hours: f64,
+        labels: usize,
+    },
+    /// The path lets a later fine-tuning replay it.
+    Real {
+        path: PathBuf,
+        scorer: String,
+        hours: f64,
+        labels: usize,
+    },
+    /// The weights came from a PyTorch checkpoint, which doesn't say what it learnt from.
+    Checkpoint {
+        file: String,
+    },
+}
+
+impl std::fmt::Display for TrainingData {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let (name, hours, labels) = match self {
+            Self::Simulated { recordings, hours, labels } => {
+                (wording::count(*recordings, "simulated recording"), hours, labels)
+            }
+            Self::Real { path, hours, labels, .. } => (wording::file_name(path), hours, labels),
+            Self::Checkpoint { file } => return write!(formatter, "unknown: imported from {file}"),
+        };
+        write!(formatter, "{name}: {}, {}", wording::duration(hours * 3600.0), wording::count(*labels, "label"))
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Card {
+    pub name: String,
+    pub architecture: Architecture,
+    pub preprocessing: Preprocessing,
+    pub track: String,
+    pub classes: Vec<String>,
+    /// The ids of the models it was fine-tuned from, the parent first.
+    pub lineage: Vec<String>,
+    pub training_data: Vec<TrainingData>,
+    /// What its ancestors learnt from.
+    pub inherited_data: Vec<TrainingData>,
+    pub seed: Option<u64>,
+    /// Every training option, as the text of a recipe file.
+    pub recipe: Option<String>,
+    /// What the scores were measured on.
+    pub validation: Option<String>,
+    pub scores: BTreeMap<String, f64>,
+    pub software: String,
+}
+
+impl Card {
+    pub fn all_data(&self) -> impl Iterator<Item = &TrainingData> {
+        self.training_data.iter().chain(&self.inherited_data)
+    }
+
+    /// Shown wherever the model is named, so that nobody takes a starter for more than it is.
+    pub fn provenance(&self) -> &'static str {
+        let any = |wanted: fn(&TrainingData) -> bool| self.all_data().any(wanted);
+        let real = any(|data| matches!(data, TrainingData::Real { .. }));
+        let imported = any(|data| matches!(data, TrainingData::Checkpoint { .. }));
+        match (imported, real, any(|data| matches!(data, TrainingData::Simulated { .. }))) {
+            (true, false, false) => "imported checkpoint",
+            (true, ..) => "imported checkpoint, fine-tuned",
+            (false, true, true) => "trained on simulated signal and real labels",
+            (false, true, false) => "trained on real labels",
+            (false, false, true) => "trained on simulated signal",
+            (false, false, false) => "untrained",
+        }
+    }
+
+    /// Headings and values, for the window and the terminal alike.
+    pub fn describe(&self) -> Vec<(&'static str, String)> {
+        let scores = self.scores.iter().map(|(name, score)| format!("{} {score:.3}", name.replace('_', " ")));
+        let lines = [
+            ("Network", self.architecture.to_string()),
+            ("Origin", self.provenance().into()),
+            ("Classes", self.classes.join(", ")),
+            ("Input", self.preprocessing.to_string()),
+            ("Fine-tuned from", self.lineage.join(", from ")),
+            ("Training data", wording::list(&self.training_data)),
+            ("Earlier data", wording::list(&self.inherited_data)),
+            ("Scores", scores.collect::<Vec<_>>().join(", ")),
+            ("Scored on", self.validation.clone().unwrap_or_default()),
+            ("Seed", self.seed.map(|seed| seed.to_string()).unwrap_or_default()),
+            ("Made with", self.software.clone()),
+        ];
+        lines.into_iter().filter(|(_, value)| !value.is_empty()).collect()
+    }
+}

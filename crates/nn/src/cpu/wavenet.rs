@@ -1,0 +1,183 @@
+//! WaveNet for inference, with all layers run on one short tile of time that stays in the cache.
+//!
+//! Linear layers that follow one another are multiplied out beforehand: the input's normalisation and
+//! the stem into the first block, and the head's first convolution into every skip.
+
+use pulp::{Simd, WithSimd};
+
+use super::kernels::Correlate;
+use super::pointwise::{Function, Swish};
+use crate::Weights;
+use crate::card::Stack;
+use crate::network::NORM_EPSILON;
+
+const TILE: usize = 128;
+/// Rows begin on a cache line.
+const LINE: usize = 16;
+
+/// A convolution as a matrix with a row for each output.
+#[derive(Clone)]
+struct Linear {
+    weights: Vec<f32>,
+    bias: Vec<f32>,
+}
+
+impl Linear {
+    fn named(weights: &Weights, name: &str) -> Option<Self> {
+        let values = |part| Some(weights.get(&format!("{name}.{part}"))?.values.clone());
+        Some(Self { weights: values("weight")?, bias: values("bias")? })
+    }
+
+    fn rows(&self) -> std::slice::ChunksExact<'_, f32> {
+        self.weights.chunks_exact(self.weights.len() / self.bias.len())
+    }
+
+    /// One layer that does what `inner` and then this one do.
+    fn after(&self, inner: &Self) -> Self {
+        let inputs = inner.weights.len() / inner.bias.len();
+        let column = |row: &[f32], input: usize| row.iter().zip(inner.rows()).map(|(a, b)| a * b[input]).sum::<f32>();
+        let shift = |(row, bias): (&[f32], &f32)| bias + row.iter().zip(&inner.bias).map(|(a, b)| a * b).sum::<f32>();
+        Self {
+            weights: self.rows().flat_map(|row| (0..inputs).map(move |input| column(row, input))).collect(),
+            bias: self.rows().zip(&self.bias).map(shift).collect(),
+        }
+    }
+
+    #[inline(always)]
+    fn apply<S: Simd>(&self, simd: S, input: &[f32], offsets: &[usize], output: &mut [f32]) {
+        Correlate { input, offsets, weights: &self.weights, bias: &self.bias, output }.with_simd(simd);
+    }
+}
+
+struct Block {
+    dilated: Linear,
+    residual: Option<Linear>,
+    /// The block's input is kept in rows of this many earlier samples and then a tile.
+    history: usize,
+    /// Where each tap starts in those rows.
+    offsets: Vec<usize>,
+}
+
+pub struct FusedWaveNet {
+    /// From the two rows of the first block's input: the signal, and ones where there is signal.
+    stem: Linear,
+    blocks: Vec<Block>,
+    /// From the activations of all blocks.
+    hidden: Linear,
+    output: Linear,
+}
+
+impl FusedWaveNet {
+    /// `weights` are those of a network that has been built from them, so their shapes are right.
+    pub fn new(stack: &Stack, weights: &Weights) -> Option<Self> {
+        let norm = |part| weights.get(&format!("norm.{part}"))?.values.first().copied();
+        let scale = norm("weight")? / (norm("variance")? + NORM_EPSILON).sqrt();
+        let norm = Linear { weights: vec![scale], bias: vec![norm("bias")? - norm("mean")? * scale] };
+        let stem = Linear::named(weights, "stem")?.after(&norm);
+        let (mut blocks, mut skips) = (Vec::new(), Vec::new());
+        for (number, &dilation) in stack.dilations.iter().enumerate() {
+            let part = |name| Linear::named(weights, &format!("block.{number}.{name}"));
+            let (mut dilated, reach) = (part("dilated")?, (stack.kernel - 1) * dilation);
+            if number == 0 {
+                let tap = |row: &[f32], factors: &[f32], tap: usize| -> f32 {
+                    row.iter().skip(tap).step_by(stack.kernel).zip(factors).map(|(a, b)| a * b).sum()
+                };
+                let taps = |row| {
+                    [&stem.weights, &stem.bias].map(|factors| (0..stack.kernel).map(move |at| tap(row, factors, at)))
+                };
+                dilated.weights = dilated.rows().flat_map(taps).flatten().collect();
+            }
+            let (rows, history) = (if number == 0 { 2 } else { stack.width }, reach.next_multiple_of(LINE));
+            let taps =
+                |row| (0..stack.kernel).map(move |tap| row * (history + TILE) + history - reach + tap * dilation);
+            blocks.push(Block {
+                dilated,
+                residual: part("residual"),
+                history,
+                offsets: (0..rows).flat_map(taps).collect(),
+            });
+            skips.push(part("skip")?);
+        }
+        let skip_sum = Linear {
+            weights: (0..stack.width)
+                .flat_map(|row| skips.iter().filter_map(move |skip| skip.rows().nth(row)))
+                .flatten()
+                .copied()
+                .collect(),
+            bias: (0..stack.width).map(|row| skips.iter().map(|skip| skip.bias[row]).sum()).collect(),
+        };
+        let hidden = Linear::named(weights, "head.hidden")?.after(&skip_sum);
+        Some(Self { stem, blocks, hidden, output: Linear::named(weights, "head.output")? })
+    }
+
+    /// The logits of each class over time.
+    pub fn logits(&self, input: &[f32]) -> Vec<Vec<f32>> {
+        pulp::Arch::new().dispatch(Run { network: self, input })
+    }
+}
+
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+struct Line([f32; LINE]);
+
+fn zeros(count: usize) -> Vec<Line> {
+    vec![Line([0.0; LINE]); count / LINE]
+}
+
+fn flat(lines: &mut [Line]) -> &mut [f32] {
+    bytemuck::cast_slice_mut(lines)
+}
+
+struct Run<'a> {
+    network: &'a FusedWaveNet,
+    input: &'a [f32],
+}
+
+impl WithSimd for Run<'_> {
+    type Output = Vec<Vec<f32>>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let FusedWaveNet { stem, blocks, hidden, output } = self.network;
+        let (width, classes) = (stem.bias.len(), output.bias.len());
+        let mut inputs: Vec<_> = blocks.iter().map(|block| zeros(width.max(2) * (block.history + TILE))).collect();
+        let [mut signal, mut scratch, mut activations, mut result] =
+            [width, width, blocks.len() * width, classes].map(|rows| zeros(rows * TILE));
+        let (signal, scratch, activations, result) =
+            (flat(&mut signal), flat(&mut scratch), flat(&mut activations), flat(&mut result));
+        let row_starts: Vec<usize> = (0..blocks.len() * width).map(|row| row * TILE).collect();
+        let mut logits: Vec<Vec<f32>> = (0..classes).map(|_| Vec::with_capacity(self.input.len())).collect();
+        for samples in self.input.chunks(TILE) {
+            let mut first_rows = [1.0; 2 * TILE];
+            first_rows[..samples.len()].copy_from_slice(samples);
+            stem.apply(simd, &first_rows, &[0], signal);
+            let layers = blocks.iter().zip(&mut inputs).zip(activations.chunks_exact_mut(width * TILE));
+            for (number, ((block, input), activated)) in layers.enumerate() {
+                let (input, newest) = (flat(input), if number == 0 { &first_rows[..] } else { &*signal });
+                for (row, tile) in input.chunks_exact_mut(block.history + TILE).zip(newest.as_chunks::<TILE>().0) {
+                    row.copy_within(TILE.., 0);
+                    row[block.history..][..TILE].copy_from_slice(tile);
+                }
+                block.dilated.apply(simd, input, &block.offsets, activated);
+                for value in activated.iter_mut() {
+                    *value = Swish.value(*value, 0);
+                }
+                if let Some(residual) = &block.residual {
+                    residual.apply(simd, activated, &row_starts[..width], scratch);
+                    for (value, change) in signal.iter_mut().zip(&*scratch) {
+                        *value += change;
+                    }
+                }
+            }
+            hidden.apply(simd, activations, &row_starts, scratch);
+            for value in scratch.iter_mut() {
+                *value = value.max(0.0);
+            }
+            output.apply(simd, scratch, &row_starts[..width], result);
+            for (all, tile) in logits.iter_mut().zip(result.chunks_exact(TILE)) {
+                all.extend_from_slice(&tile[..samples.len()]);
+            }
+        }
+        logits
+    }
+}

@@ -1,0 +1,174 @@
+//! The bundled starters, the user's own models, and which one is in use for each track.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use tracemark_core::{Context, Result, fail, track, wording};
+use tracemark_files::Home;
+use tracemark_files::atomic::{
+    Existing, {self},
+};
+
+use super::{Card, Model, file};
+
+pub const STARTERS: [(&str, &[u8]); 3] = [
+    ("swd-starter", include_bytes!("../../../models/swd-starter.safetensors")),
+    ("wavenet-starter", include_bytes!("../../../models/wavenet-starter.safetensors")),
+    ("tcn-starter", include_bytes!("../../../models/tcn-starter.safetensors")),
+];
+/// The name of the rule-based detector, which no model may take.
+pub const TWIN_PEAKS: &str = "twin-peaks";
+const FOLDER: &str = "models";
+const CHOICES_FILE: &str = "models-in-use.json";
+
+/// For each track, the models that were put to use, the current one last.
+#[derive(Default, Serialize, Deserialize)]
+struct Choices(BTreeMap<String, Vec<String>>);
+
+pub struct Entry {
+    pub name: String,
+    /// `None` for a starter.
+    pub path: Option<PathBuf>,
+    pub card: Result<Card>,
+    pub is_in_use: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Library {
+    home: Home,
+}
+
+impl Library {
+    pub fn new(home: &Home) -> Self {
+        Self { home: home.clone() }
+    }
+
+    fn path_of(&self, name: &str) -> PathBuf {
+        self.home.path(FOLDER).join(format!("{name}.{}", file::EXTENSION))
+    }
+
+    fn own_names(&self) -> Vec<String> {
+        let paths = self.home.path(FOLDER).read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+        let mut names: Vec<String> = paths
+            .filter(|path| tracemark_files::extension(path) == file::EXTENSION)
+            .map(|path| wording::file_stem(&path))
+            .collect();
+        names.sort_by_key(|name| {
+            (name.trim_end_matches(|letter: char| letter.is_ascii_digit()).to_owned(), name.len(), name.clone())
+        });
+        names
+    }
+
+    fn is_taken(&self, name: &str) -> bool {
+        name == TWIN_PEAKS || starter(name).is_some() || self.path_of(name).exists()
+    }
+
+    /// A damaged file is listed with what is wrong with it.
+    pub fn entries(&self) -> Vec<Entry> {
+        let entry = |name: String| {
+            let card = self.load(&name).map(|model| model.card);
+            let is_in_use = card
+                .as_ref()
+                .is_ok_and(|card| self.in_use(&card.track).is_ok_and(|in_use| in_use.as_ref() == Some(&name)));
+            Entry { card, is_in_use, path: starter(&name).is_none().then(|| self.path_of(&name)), name }
+        };
+        STARTERS.iter().map(|(name, _)| (*name).to_owned()).chain(self.own_names()).map(entry).collect()
+    }
+
+    /// A starter, a model in the library, or a file.
+    pub fn load(&self, name_or_path: &str) -> Result<Model> {
+        if let Some(bytes) = starter(name_or_path) {
+            return file::decode(bytes).context(|| format!("can't load {name_or_path}"));
+        }
+        match [PathBuf::from(name_or_path), self.path_of(name_or_path)].iter().find(|path| path.is_file()) {
+            Some(path) => file::load(path),
+            None => {
+                let known = STARTERS.iter().map(|(name, _)| (*name).to_owned()).chain(self.own_names());
+                fail!("there is no model file or model called {name_or_path}; the library has {}", wording::list(known))
+            }
+        }
+    }
+
+    /// Where the next model trained for a track goes: `swd-v1`, `swd-v2` and so on.
+    pub fn next_path(&self, track: &str) -> Result<PathBuf> {
+        self.home.folder(FOLDER)?;
+        let name = (1..).map(|number| format!("{}-v{number}", file_safe(track))).find(|name| !self.is_taken(name));
+        Ok(self.path_of(&name.unwrap_or_default()))
+    }
+
+    /// Copies a model or checkpoint into the library, unless it is there already, and returns its name there.
+    pub fn import(&self, path: &Path, name: Option<&str>) -> Result<String> {
+        let mut model = file::load(path)?;
+        self.home.folder(FOLDER)?;
+        let wanted = file_safe(name.unwrap_or(&model.card.name));
+        for number in 1.. {
+            model.card.name = if number == 1 { wanted.clone() } else { format!("{wanted}-{number}") };
+            if !self.is_taken(&model.card.name) {
+                file::save(&model, &self.path_of(&model.card.name))?;
+                break;
+            }
+            if self.load(&model.card.name).is_ok_and(|there| there.weights == model.weights) {
+                break;
+            }
+        }
+        Ok(model.card.name)
+    }
+
+    fn choices(&self) -> Result<Choices> {
+        let path = self.home.path(CHOICES_FILE);
+        if !path.exists() {
+            return Ok(Choices::default());
+        }
+        serde_json::from_slice(&std::fs::read(&path)?)
+            .context(|| format!("{} is damaged; delete it to go back to the starters", path.display()))
+    }
+
+    /// The models that a track has used, the current one last.
+    pub fn history(&self, track: &str) -> Result<Vec<String>> {
+        let first = match track {
+            track::SWD => Some(STARTERS[0].0),
+            track::IEEG => Some(STARTERS[1].0),
+            _ => None,
+        };
+        Ok(first.map(String::from).into_iter().chain(self.choices()?.0.remove(track).unwrap_or_default()).collect())
+    }
+
+    pub fn in_use(&self, track: &str) -> Result<Option<String>> {
+        Ok(self.history(track)?.pop())
+    }
+
+    /// Makes a model the one in use for its track, and returns its card. A file is imported first.
+    pub fn put_to_use(&self, name_or_path: &str) -> Result<Card> {
+        let is_file = starter(name_or_path).is_none() && Path::new(name_or_path).is_file();
+        let name = if is_file { self.import(Path::new(name_or_path), None)? } else { name_or_path.to_owned() };
+        let card = self.load(&name)?.card;
+        if self.in_use(&card.track)?.as_ref() != Some(&name) {
+            self.change_choices(&card.track, |used| used.push(name))?;
+        }
+        Ok(card)
+    }
+
+    /// Returns to the model that was in use before the current one.
+    pub fn go_back(&self, track: &str) -> Result<()> {
+        self.change_choices(track, |used| drop(used.pop()))
+    }
+
+    fn change_choices(&self, track: &str, change: impl FnOnce(&mut Vec<String>)) -> Result<()> {
+        let mut choices = self.choices()?;
+        change(choices.0.entry(track.to_owned()).or_default());
+        self.home.folder(FOLDER)?;
+        atomic::write_bytes(&self.home.path(CHOICES_FILE), Existing::Replace, &serde_json::to_vec_pretty(&choices)?)
+    }
+}
+
+fn starter(name: &str) -> Option<&'static [u8]> {
+    STARTERS.iter().find(|(starter, _)| *starter == name).map(|(_, bytes)| *bytes)
+}
+
+/// A name from a card or a track must not lead out of the library's folder.
+fn file_safe(name: &str) -> String {
+    let safe = name.chars().map(|letter| if letter.is_alphanumeric() || "-_=".contains(letter) { letter } else { '_' });
+    let safe: String = safe.take(80).collect();
+    if safe.is_empty() { "model".into() } else { safe }
+}

@@ -1,0 +1,35 @@
+//! A model as plain data.
+
+use std::collections::BTreeMap;
+
+use tracemark_core::Name;
+
+use super::Card;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Array {
+    pub shape: Vec<usize>,
+    pub values: Vec<f32>,
+}
+
+pub type Weights = BTreeMap<String, Array>;
+
+/// Plain data, so it can go to any thread. A predictor puts it on a device.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Model {
+    pub card: Card,
+    pub weights: Weights,
+}
+
+impl Model {
+    /// What labels record of the model that proposed them: its name and a digest of its weights.
+    pub fn id(&self) -> Name {
+        let bytes: Vec<u8> =
+            self.weights.values().flat_map(|array| &array.values).flat_map(|value| value.to_le_bytes()).collect();
+        format!("{}@{}", self.card.name, &tracemark_files::digest(&bytes)[..8]).into()
+    }
+}
+
+pub(super) fn little_endian_floats(bytes: &[u8]) -> Vec<f32> {
+    bytes.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
+}

@@ -1,0 +1,125 @@
+//! The three networks as burn modules. Each maps [batch, 1, time] to logits [batch, classes, time].
+
+mod layers;
+mod parameters;
+mod pass;
+mod tcn;
+mod unet;
+mod wavenet;
+
+use burn::module::Module;
+use burn::tensor::{Device, Tensor};
+pub use layers::NORM_EPSILON;
+use parameters::{Names, Source};
+pub use pass::Pass;
+use tracemark_core::{Error, Result, fail};
+
+use super::cpu::FusedWaveNet;
+use super::preprocess::Scaling;
+use super::{Architecture, Model, Weights};
+
+/// The U-Net halves its input four times, so lengths are multiples of this.
+pub const UNET_MULTIPLE: usize = 16;
+
+#[derive(Module, Debug)]
+#[expect(clippy::large_enum_variant, reason = "a job holds one network, and burn modules can't be boxed")]
+enum Body {
+    UNet(unet::UNet),
+    WaveNet(wavenet::WaveNet),
+    Tcn(tcn::Tcn),
+}
+
+#[derive(Module, Debug)]
+pub struct Network {
+    body: Body,
+    #[module(skip)]
+    names: Names,
+    #[module(skip)]
+    architecture: Architecture,
+    #[module(skip)]
+    history: Option<usize>,
+}
+
+impl Network {
+    /// With random weights that depend on the seed alone, not on the device.
+    pub fn seeded(architecture: &Architecture, classes: usize, seed: u64, device: &Device) -> Result<Self> {
+        Self::build(architecture, classes, Source::seeded(seed, device))
+    }
+
+    pub fn load(model: &Model, device: &Device) -> Result<Self> {
+        Self::build(&model.card.architecture, model.card.classes.len(), Source::stored(&model.weights, device))
+    }
+
+    fn build(architecture: &Architecture, classes: usize, mut source: Source) -> Result<Self> {
+        architecture.check()?;
+        let reach = |stack: &super::card::Stack| (stack.kernel - 1) * stack.dilations.iter().sum::<usize>();
+        let (body, history) = match architecture {
+            Architecture::AugUNet1D { width, residual } => {
+                (Body::UNet(unet::UNet::new(&mut source, *width, *residual)?), None)
+            }
+            Architecture::WaveNet(stack) => {
+                (Body::WaveNet(wavenet::WaveNet::new(&mut source, stack, classes)?), Some(reach(stack)))
+            }
+            Architecture::Tcn(stack) => {
+                (Body::Tcn(tcn::Tcn::new(&mut source, stack, classes)?), Some(2 * reach(stack)))
+            }
+        };
+        Ok(Self { body, names: source.into_names(), architecture: architecture.clone(), history })
+    }
+
+    pub fn forward(&self, input: Tensor<3>, pass: &mut Pass) -> Tensor<3> {
+        match &self.body {
+            Body::UNet(network) => network.forward(input, pass),
+            Body::WaveNet(network) => network.forward(input, pass),
+            Body::Tcn(network) => network.forward(input, pass),
+        }
+    }
+
+    /// For a causal network, how many earlier samples an output depends on.
+    pub fn history(&self) -> Option<usize> {
+        self.history
+    }
+
+    pub(super) fn is_wide(&self) -> bool {
+        matches!(self.architecture, Architecture::AugUNet1D { width: 32.., .. })
+    }
+
+    /// A faster form for inference on the CPU, where there is one.
+    pub(super) fn fused(&self) -> Option<FusedWaveNet> {
+        let Architecture::WaveNet(stack) = &self.architecture else { return None };
+        FusedWaveNet::new(stack, &self.weights().ok()?)
+    }
+
+    pub fn weights(&self) -> Result<Weights> {
+        parameters::collect(&self.body.valid(), &self.names)
+    }
+
+    /// The sum of the squares of the convolution weights, for L2 regularisation.
+    pub fn squared_weights(&self) -> Option<Tensor<1>> {
+        parameters::squared_kernels(&self.body)
+    }
+}
+
+/// Random starting weights for the network that a card describes.
+pub fn seeded_weights(card: &crate::Card, seed: u64) -> Result<Weights> {
+    Network::seeded(&card.architecture, card.classes.len(), seed, &Device::flex())?.weights()
+}
+
+/// Whether a model from a file can be run.
+pub fn check(model: &Model) -> Result<()> {
+    let card = &model.card;
+    let finds_events = card.architecture.family().finds_events();
+    let classes = if finds_events { 1 } else { tracemark_core::track::IEEG_CLASSES.len() };
+    if card.classes.len() != classes || finds_events == (card.preprocessing.scaling == Scaling::ZScore) {
+        fail!("its card's classes and preprocessing don't suit a {}", card.architecture.family().title());
+    }
+    if !(1.0..=100_000.0).contains(&card.preprocessing.rate_hz) {
+        fail!("its input rate of {} Hz is not between 1 Hz and 100 kHz", card.preprocessing.rate_hz);
+    }
+    Network::load(model, &Device::flex()).map(drop)
+}
+
+/// Waits for the device, which is when a GPU reports its failures.
+pub fn values_of<const D: usize>(tensor: Tensor<D>) -> Result<Vec<f32>> {
+    tensor.try_into_vec_as().map_err(|error| Error::Failed(format!("the device failed: {error}")))
+}

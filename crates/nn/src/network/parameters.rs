@@ -1,0 +1,119 @@
+//! Parameters by name: how they get from a file or a seed into a network, and out again.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use burn::module::{Module, ModuleVisitor, Param, ParamId, RunningState};
+use burn::tensor::{Device, Tensor, TensorData};
+use tracemark_core::{Context, Random, Result, fail};
+
+use super::values_of;
+use crate::{Array, Weights};
+
+/// The names in a model file. They don't follow the fields' names, so code can change and files stay.
+pub type Names = Arc<HashMap<ParamId, String>>;
+
+#[derive(Clone, Copy)]
+pub enum Initial {
+    Constant(f32),
+    /// Uniform within ±1/√inputs, as PyTorch starts its convolutions.
+    FanIn(usize),
+}
+
+enum Origin<'a> {
+    Seeded(Random),
+    Stored(&'a Weights),
+}
+
+pub struct Source<'a> {
+    origin: Origin<'a>,
+    device: &'a Device,
+    names: HashMap<ParamId, String>,
+}
+
+impl<'a> Source<'a> {
+    pub fn seeded(seed: u64, device: &'a Device) -> Self {
+        Self { origin: Origin::Seeded(Random::new(seed)), device, names: HashMap::new() }
+    }
+
+    pub fn stored(weights: &'a Weights, device: &'a Device) -> Self {
+        Self { origin: Origin::Stored(weights), device, names: HashMap::new() }
+    }
+
+    pub fn into_names(self) -> Names {
+        Arc::new(self.names)
+    }
+
+    pub fn trainable<const D: usize>(
+        &mut self,
+        name: String,
+        shape: [usize; D],
+        initial: Initial,
+    ) -> Result<Param<Tensor<D>>> {
+        let (id, tensor) = self.tensor(name, shape, initial)?;
+        Ok(Param::initialized(id, if self.device.is_autodiff() { tensor.require_grad() } else { tensor }))
+    }
+
+    pub fn running(&mut self, name: String, channels: usize, initial: f32) -> Result<RunningState<Tensor<1>>> {
+        let (id, tensor) = self.tensor(name, [channels], Initial::Constant(initial))?;
+        Ok(RunningState::with_id(id, tensor))
+    }
+
+    fn tensor<const D: usize>(
+        &mut self,
+        name: String,
+        shape: [usize; D],
+        initial: Initial,
+    ) -> Result<(ParamId, Tensor<D>)> {
+        let count = shape.iter().product();
+        let values = match (&mut self.origin, initial) {
+            (Origin::Seeded(_), Initial::Constant(value)) => vec![value; count],
+            (Origin::Seeded(random), Initial::FanIn(inputs)) => {
+                (0..count).map(|_| (random.uniform(-1.0, 1.0) / (inputs as f64).sqrt()) as f32).collect()
+            }
+            (Origin::Stored(weights), _) => {
+                let array = weights.get(&name).context(|| format!("the weights {name} are missing"))?;
+                if array.shape != shape || array.values.len() != count {
+                    fail!("the weights {name} have the shape {:?} instead of {shape:?}", array.shape);
+                }
+                if !array.values.iter().all(|value| value.is_finite()) {
+                    fail!("the weights {name} are not all numbers");
+                }
+                array.values.clone()
+            }
+        };
+        // Numbered in order, so that a saved optimiser finds its parameters in a rebuilt network.
+        let id = ParamId::from(self.names.len() as u64 + 1);
+        self.names.insert(id, name);
+        Ok((id, Tensor::from_data(TensorData::new(values, shape), self.device)))
+    }
+}
+
+pub fn collect(module: &impl Module, names: &Names) -> Result<Weights> {
+    struct Collector<'a>(&'a Names, Vec<Result<(String, Array)>>);
+    impl ModuleVisitor for Collector<'_> {
+        fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {
+            if let Some(name) = self.0.get(&param.id) {
+                let shape = param.val().dims().to_vec();
+                self.1.push(values_of(param.val()).map(|values| (name.clone(), Array { shape, values })));
+            }
+        }
+    }
+    let mut collector = Collector(names, Vec::new());
+    module.visit(&mut collector);
+    collector.1.into_iter().collect()
+}
+
+pub fn squared_kernels(module: &impl Module) -> Option<Tensor<1>> {
+    struct Summer(Vec<Tensor<1>>);
+    impl ModuleVisitor for Summer {
+        fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {
+            if D == 3 {
+                self.0.push(param.val().square().sum());
+            }
+        }
+    }
+    let mut summer = Summer(Vec::new());
+    module.visit(&mut summer);
+    summer.0.into_iter().reduce(|sum, term| sum + term)
+}

@@ -1,0 +1,115 @@
+//! The operations that the networks are made of. Each is defined with burn's own operations,
+//! and has a faster twin for the CPU that tests hold to the definition.
+
+use burn::tensor::activation::{relu, silu};
+use burn::tensor::module::conv1d;
+use burn::tensor::ops::ConvOptions;
+use burn::tensor::{Distribution, Tensor};
+use tracemark_core::Random;
+
+use crate::{Engine, cpu};
+
+/// The settings of one forward pass. Tensors are [batch, channels, time].
+pub struct Pass {
+    /// Use the CPU twins.
+    pub fast: bool,
+    /// Normalise by the batch, and move the running statistics towards it.
+    pub batch_statistics: bool,
+    pub dropout: f64,
+    pub random: Random,
+}
+
+impl Pass {
+    pub fn inference(engine: &Engine) -> Self {
+        Self { fast: !engine.is_gpu, batch_statistics: false, dropout: 0.0, random: Random::new(0) }
+    }
+
+    /// Keeps the length, with `left` of the padding before the signal.
+    pub(super) fn conv(
+        &self,
+        input: Tensor<3>,
+        weight: Tensor<3>,
+        bias: Option<Tensor<1>>,
+        dilation: usize,
+        left: usize,
+    ) -> Tensor<3> {
+        let [outputs, _, kernel] = weight.dims();
+        if self.fast {
+            let bias = bias.map_or_else(|| Tensor::zeros([1, outputs, 1], &input.device()), per_channel);
+            return cpu::run(cpu::Conv { dilation, left }, [input, weight, bias]);
+        }
+        let padding = (left, (kernel - 1) * dilation - left);
+        conv1d(input, weight, bias, ConvOptions::new_with_padding([1], [padding], [dilation], 1))
+    }
+
+    /// The mean and variance of each channel over the batch and time.
+    pub(super) fn moments(&self, input: Tensor<3>) -> (Tensor<1>, Tensor<1>) {
+        let channels = input.dims()[1];
+        if self.fast {
+            let both = cpu::run(cpu::ChannelMoments, [input]);
+            return (both.clone().narrow(0, 0, 1).reshape([channels]), both.narrow(0, 1, 1).reshape([channels]));
+        }
+        let mean = input.clone().mean_dim(2).mean_dim(0);
+        let variance = (input - mean.clone()).square().mean_dim(2).mean_dim(0);
+        (mean.reshape([channels]), variance.reshape([channels]))
+    }
+
+    /// Scales and shifts each channel, and then applies ReLU if `rectify`.
+    pub(super) fn affine(&self, input: Tensor<3>, scale: Tensor<1>, shift: Tensor<1>, rectify: bool) -> Tensor<3> {
+        if self.fast {
+            return cpu::run(cpu::Affine { rectify }, [input, per_channel(scale), per_channel(shift)]);
+        }
+        let output = input * per_channel(scale) + per_channel(shift);
+        if rectify { relu(output) } else { output }
+    }
+
+    pub(super) fn relu(&self, input: Tensor<3>) -> Tensor<3> {
+        if self.fast { cpu::run(cpu::Pointwise(cpu::Relu), [input]) } else { relu(input) }
+    }
+
+    pub(super) fn swish(&self, input: Tensor<3>) -> Tensor<3> {
+        if self.fast { cpu::run(cpu::Pointwise(cpu::Swish), [input]) } else { silu(input) }
+    }
+
+    pub(super) fn dropout(&mut self, input: Tensor<3>) -> Tensor<3> {
+        if self.dropout == 0.0 {
+            return input;
+        }
+        if self.fast {
+            return cpu::run(cpu::Pointwise(cpu::Dropout::new(self.dropout, self.random.seed())), [input]);
+        }
+        let kept = input.random_like(Distribution::Bernoulli(1.0 - self.dropout));
+        input * kept / (1.0 - self.dropout)
+    }
+
+    /// Gives the channels a mean of 0 and a variance of 1 at each moment.
+    pub(super) fn standardise_channels(&self, input: Tensor<3>, epsilon: f32) -> Tensor<3> {
+        if self.fast {
+            return cpu::run(cpu::StandardiseChannels { epsilon }, [input]);
+        }
+        let centred = input.clone() - input.mean_dim(1);
+        centred.clone() / (centred.square().mean_dim(1) + epsilon).sqrt()
+    }
+
+    /// The larger of each pair of samples.
+    pub(super) fn pool(&self, input: Tensor<3>) -> Tensor<3> {
+        if self.fast {
+            return cpu::run(cpu::PairMaximum, [input]);
+        }
+        burn::tensor::module::max_pool1d(input, burn::tensor::ops::MaxPoolOptions::new([2]))
+    }
+
+    /// Turns each pair of channels into one of twice the length, taking samples from them in turn.
+    pub(super) fn interleave(&self, input: Tensor<3>) -> Tensor<3> {
+        if self.fast {
+            return cpu::run(cpu::Interleave, [input]);
+        }
+        let [batch, channels, length] = input.dims();
+        input.reshape([batch, channels / 2, 2, length]).swap_dims(2, 3).reshape([batch, channels / 2, 2 * length])
+    }
+}
+
+fn per_channel(values: Tensor<1>) -> Tensor<3> {
+    let [channels] = values.dims();
+    values.reshape([1, channels, 1])
+}

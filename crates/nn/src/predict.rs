@@ -1,0 +1,169 @@
+//! Running a network on prepared signal.
+
+use std::ops::Range;
+
+use burn::tensor::{Tensor, TensorData};
+use rayon::prelude::*;
+use tracemark_core::dsp::Series;
+use tracemark_core::dsp::stats::Moments;
+use tracemark_core::track::EPOCH_S;
+use tracemark_core::{Progress, Result};
+
+use super::cpu::FusedWaveNet;
+use super::network::{Network, Pass, UNET_MULTIPLE, values_of};
+use super::preprocess::Scaling;
+use super::{Engine, Model};
+
+/// The paper's 20 s at 100 Hz.
+const PAPER_WINDOW: usize = 2000;
+const ROBUST_WINDOW: usize = 4096;
+/// More than the U-Net sees to either side of a sample, so no window's edge shows in the result.
+const ROBUST_MARGIN: usize = 160;
+/// Always filled up, so that a GPU tunes its kernels for one shape only.
+const GPU_BATCH: usize = 16;
+/// On the CPU, a wide U-Net takes this many windows at once, which share the work of laying out its weights.
+const WIDE_BATCH: usize = 4;
+/// A causal network is run on tiles of about this many samples, which stay in the CPU's cache.
+const CPU_TILE: usize = 2048;
+
+pub fn sigmoid(logit: f32) -> f32 {
+    1.0 / (1.0 + (-logit).exp())
+}
+
+/// A classifier's view of one clip.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Classified {
+    pub probabilities: Vec<f32>,
+    /// The logits of each class over time. Their means are the clip's logits, so this is an exact activation map.
+    pub activations: Vec<Vec<f32>>,
+}
+
+pub struct Predictor {
+    network: Network,
+    fused: Option<FusedWaveNet>,
+    engine: Engine,
+    scaling: Scaling,
+}
+
+impl Predictor {
+    pub fn new(model: &Model, engine: &Engine) -> Result<Self> {
+        Ok(Self::of(Network::load(model, &engine.device)?, engine, model.card.preprocessing.scaling))
+    }
+
+    pub fn of(network: Network, engine: &Engine, scaling: Scaling) -> Self {
+        Self { fused: (!engine.is_gpu).then(|| network.fused()).flatten(), network, engine: engine.clone(), scaling }
+    }
+
+    /// A GPU tunes its kernels on the first input of each length, which can take minutes.
+    pub fn warm_up(&self, rate_hz: f64, progress: &Progress) -> Result<()> {
+        if self.engine.is_gpu {
+            progress.stage("Preparing the GPU");
+            let length =
+                if self.scaling == Scaling::ZScore { (EPOCH_S * rate_hz).round() as usize } else { self.window().0 };
+            self.logits(&[vec![0.0; length]])?;
+        }
+        Ok(())
+    }
+
+    /// For each input, the logits of each class over time.
+    pub fn logits(&self, inputs: &[Vec<f32>]) -> Result<Vec<Vec<Vec<f32>>>> {
+        if self.engine.is_gpu {
+            let mut logits = Vec::new();
+            for batch in batches(inputs, GPU_BATCH) {
+                logits.extend(self.batch(batch.concat(), batch[0].len(), GPU_BATCH)?.into_iter().take(batch.len()));
+            }
+            Ok(logits)
+        } else if let Some(fused) = &self.fused {
+            Ok(inputs.par_iter().map(|input| fused.logits(input)).collect())
+        } else if self.network.is_wide() {
+            let logits = batches(inputs, WIDE_BATCH)
+                .into_par_iter()
+                .map(|batch| self.batch(batch.concat(), batch[0].len(), batch.len()));
+            Ok(logits.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+        } else {
+            inputs.par_iter().map(|input| self.tiled(input)).collect()
+        }
+    }
+
+    fn tiled(&self, input: &[f32]) -> Result<Vec<Vec<f32>>> {
+        let (history, tiles) = self
+            .network
+            .history()
+            .map_or((0, 1), |history| (history, (input.len() / CPU_TILE.max(4 * history)).max(1)));
+        let length = input.len().div_ceil(tiles).max(1);
+        let mut logits: Vec<Vec<f32>> = Vec::new();
+        for start in (0..input.len()).step_by(length) {
+            let tile = &input[start.saturating_sub(history)..(start + length).min(input.len())];
+            let classes = self.batch(tile.to_vec(), tile.len(), 1)?.concat();
+            logits.resize(classes.len(), Vec::new());
+            logits.iter_mut().zip(classes).for_each(|(all, part)| all.extend(&part[start.min(history)..]));
+        }
+        Ok(logits)
+    }
+
+    fn batch(&self, mut samples: Vec<f32>, length: usize, items: usize) -> Result<Vec<Vec<Vec<f32>>>> {
+        samples.resize(items * length, 0.0);
+        let input = Tensor::<3>::from_data(TensorData::new(samples, [items, 1, length]), &self.engine.device);
+        let output = self.network.forward(input, &mut Pass::inference(&self.engine));
+        let classes = output.dims()[1];
+        Ok(values_of(output)?
+            .chunks(classes * length)
+            .map(|item| item.chunks(length).map(<[f32]>::to_vec).collect())
+            .collect())
+    }
+
+    /// The clips are z-scored already, and not empty.
+    pub fn classify(&self, clips: &[Vec<f32>]) -> Result<Vec<Classified>> {
+        let classified = |activations: Vec<Vec<f32>>| {
+            let logits: Vec<f32> =
+                activations.iter().map(|class| class.iter().sum::<f32>() / class.len() as f32).collect();
+            let largest = logits.iter().copied().fold(f32::MIN, f32::max);
+            let total: f32 = logits.iter().map(|logit| (logit - largest).exp()).sum();
+            Classified {
+                probabilities: logits.iter().map(|logit| (logit - largest).exp() / total).collect(),
+                activations,
+            }
+        };
+        Ok(self.logits(clips)?.into_iter().map(classified).collect())
+    }
+
+    /// Ranges that start at a multiple of this waste no work.
+    pub fn stride(&self) -> usize {
+        let (window, margin) = self.window();
+        window - 2 * margin
+    }
+
+    fn window(&self) -> (usize, usize) {
+        const { assert!(ROBUST_MARGIN.is_multiple_of(UNET_MULTIPLE) && PAPER_WINDOW.is_multiple_of(UNET_MULTIPLE)) };
+        if self.scaling == Scaling::Paper { (PAPER_WINDOW, 0) } else { (ROBUST_WINDOW, ROBUST_MARGIN) }
+    }
+
+    /// The probability of an event at some samples of a run. It is 0 where the signal is missing.
+    pub fn event_probability(&self, signal: &Series, samples: Range<usize>) -> Result<Vec<f32>> {
+        let ((window, margin), stride) = (self.window(), self.stride());
+        let first = samples.start / stride * stride;
+        let input = |start: usize| {
+            let fill = baseline(self.scaling, signal, start..start + window);
+            signal.window(start as isize - margin as isize, window, fill).collect()
+        };
+        let inputs: Vec<Vec<f32>> = (first..samples.end).step_by(stride).map(input).collect();
+        let outputs = self.logits(&inputs)?;
+        let logits =
+            outputs.iter().flatten().flat_map(|logits| &logits[margin..margin + stride]).skip(samples.start - first);
+        Ok(logits
+            .zip(&signal.values[samples])
+            .map(|(&logit, sample)| if sample.is_finite() { sigmoid(logit) } else { 0.0 })
+            .collect())
+    }
+}
+
+/// In order, with up to `size` inputs of one length in each.
+fn batches(inputs: &[Vec<f32>], size: usize) -> Vec<&[Vec<f32>]> {
+    inputs.chunk_by(|a, b| a.len() == b.len()).flat_map(|alike| alike.chunks(size)).collect()
+}
+
+/// What a window is padded with: under min-max scaling the baseline is not zero.
+pub fn baseline(scaling: Scaling, signal: &Series, samples: Range<usize>) -> f32 {
+    let inside = signal.values.get(samples.start..samples.end.min(signal.values.len())).unwrap_or_default();
+    if scaling == Scaling::Paper { Moments::of(inside).mean as f32 } else { 0.0 }
+}

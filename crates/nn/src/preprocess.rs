@@ -1,0 +1,147 @@
+//! From a recording's samples to a network's input. It is part of a model, and saved with it.
+
+use serde::{Deserialize, Serialize};
+use tracemark_core::dsp::Series;
+use tracemark_core::dsp::event_finder::EventRule;
+use tracemark_core::dsp::filter::Filter;
+use tracemark_core::dsp::pyramid::Extent;
+use tracemark_core::dsp::resample::{Edges, Resampler};
+use tracemark_core::dsp::stats::{
+    MAD_TO_STD, Moments, {self},
+};
+use tracemark_core::track::EPOCH_S;
+use tracemark_core::{Result, Span, fail, wording};
+
+const HIGH_PASS_HZ: f64 = 0.5;
+/// In robust deviations. No discharge is this large, and an artifact that is would drown its neighbours.
+const CLIP_LEVEL: f32 = 40.0;
+/// A second whose range is below this share of a lively second's counts as flat.
+const FLAT_SHARE: f32 = 0.02;
+/// Upsampling further than this would invent nearly all of the input.
+const MAX_UPSAMPLING: f64 = 100.0;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Scaling {
+    /// High-passed, and divided by a deviation that artifacts can't move.
+    Robust,
+    /// The SWD paper's: from 0 to 1 over the whole channel.
+    Paper,
+    /// Each clip on its own, for the classifiers.
+    ZScore,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Preprocessing {
+    pub scaling: Scaling,
+    pub rate_hz: f64,
+}
+
+impl std::fmt::Display for Preprocessing {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let scaling = match self.scaling {
+            Scaling::Robust => "robust scaling",
+            Scaling::Paper => "min-max scaling as in the paper",
+            Scaling::ZScore => "z-scored per clip",
+        };
+        write!(formatter, "{} Hz, {scaling}", wording::decimal(self.rate_hz, 2))
+    }
+}
+
+impl Preprocessing {
+    /// The default rule from probabilities to events. The paper takes events straight from the threshold.
+    pub fn default_event_rule(self) -> EventRule {
+        let tidying_s = if self.scaling == Scaling::Paper { 0.0 } else { 0.5 };
+        EventRule { threshold: 0.5, join_s: tidying_s, shortest_s: tidying_s }
+    }
+
+    pub fn resampler(self, source: &str, rate_hz: f64) -> Result<Resampler> {
+        if rate_hz * MAX_UPSAMPLING <= self.rate_hz {
+            fail!("{source} is sampled at {rate_hz} Hz, far too slowly for a model that reads {} Hz", self.rate_hz);
+        }
+        Ok(Resampler::new(
+            rate_hz,
+            self.rate_hz,
+            if self.scaling == Scaling::Paper { Edges::Zero } else { Edges::Hold },
+        ))
+    }
+
+    /// A warning if the signal has much less bandwidth than the model reads.
+    pub fn bandwidth_warning(self, source: &str, rate_hz: f64) -> Option<String> {
+        (rate_hz <= self.rate_hz / 2.0).then(|| {
+            let [held, read] = [rate_hz, self.rate_hz].map(|rate_hz| wording::decimal(rate_hz / 2.0, 1));
+            format!("{source} holds frequencies up to {held} Hz only, and the model reads up to {read} Hz, so its labels are less sure")
+        })
+    }
+
+    /// A clip as a classifier reads it. Missing samples become the mean.
+    pub fn prepare_clip(self, source: &str, clip: &Series) -> Result<Vec<f32>> {
+        let mut values = self.resampler(source, clip.rate_hz)?.resample_all(&clip.values);
+        // 521 samples at 173.61 Hz are meant as 3 s, and should come out as long as any other 3 s.
+        if (clip.span().duration_s() - EPOCH_S).abs() < 1.0 / clip.rate_hz {
+            values.resize((EPOCH_S * self.rate_hz).round() as usize, values.last().copied().unwrap_or(0.0));
+        }
+        if values.is_empty() {
+            fail!("{source} has no samples");
+        }
+        z_score(&mut values);
+        Ok(values)
+    }
+}
+
+/// Returns whether there was any signal to scale by.
+pub fn scale_robustly(runs: &mut [Series]) -> bool {
+    let Some(deviation) = high_passed_deviation(runs) else { return false };
+    runs.iter_mut().for_each(|run| divide(run, deviation));
+    true
+}
+
+pub fn high_pass(run: &mut Series) {
+    Filter::new(run.rate_hz).high_pass(HIGH_PASS_HZ, 2).zero_phase(&mut run.values);
+}
+
+/// Filters the runs, and measures them where they are not flat.
+pub fn high_passed_deviation(runs: &mut [Series]) -> Option<f32> {
+    let lively = lively_seconds(runs);
+    runs.iter_mut().for_each(high_pass);
+    // A few million samples pin the median down as well as all of them.
+    let stride = lively.len().div_ceil(20_000).max(1);
+    let magnitudes =
+        lively.iter().step_by(stride).flat_map(|&(run, second)| runs[run].during(second)).map(|value| value.abs());
+    stats::median(magnitudes).map(|median| median * MAD_TO_STD).filter(|deviation| deviation.is_normal())
+}
+
+pub fn divide(run: &mut Series, deviation: f32) {
+    for value in &mut run.values {
+        let scaled = (*value / deviation).clamp(-CLIP_LEVEL, CLIP_LEVEL);
+        // What the filter leaves of a flat stretch is small enough to make products denormal, and slow.
+        *value = if scaled.abs() < 1e-6 { 0.0 } else { scaled };
+    }
+}
+
+/// Each second that is not flat, with the number of its run.
+pub fn lively_seconds(runs: &[Series]) -> Vec<(usize, Span)> {
+    let mut seconds = Vec::new();
+    for (number, run) in runs.iter().enumerate() {
+        for second in 0..run.span().duration_s().ceil() as usize {
+            let span = Span::at(run.start_s + second as f64, 1.0);
+            let extent = Extent::of(run.during(span).iter().copied());
+            // Resampling leaves rounding errors on a constant.
+            if extent.height() > 1e-5 * extent.max.abs() {
+                seconds.push((number, span, extent.height()));
+            }
+        }
+    }
+    let floor = FLAT_SHARE * stats::quantile(seconds.iter().map(|second| second.2), 0.75).unwrap_or(0.0);
+    seconds.into_iter().filter(|second| second.2 > floor).map(|(number, span, _)| (number, span)).collect()
+}
+
+fn z_score(clip: &mut [f32]) {
+    let moments = Moments::of(clip);
+    // Otherwise the rounding errors on a constant would be scaled up to a signal.
+    let is_flat = moments.std() <= 1e-6 * moments.mean.abs();
+    let scale = if is_flat { 0.0 } else { 1.0 / (moments.std() + 1e-8) };
+    for value in clip {
+        *value = if value.is_finite() { ((f64::from(*value) - moments.mean) * scale) as f32 } else { 0.0 };
+    }
+}

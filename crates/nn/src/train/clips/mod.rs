@@ -1,0 +1,183 @@
+//! Training a classifier on labelled clips, which are read as they are needed.
+
+mod holdout;
+mod shelf;
+
+use burn::tensor::{Tensor, TensorData};
+use rayon::prelude::*;
+pub use shelf::{ClipSource, Example, Shelf};
+use tracemark_core::score::{ClassScore, most_likely};
+use tracemark_core::track::IEEG_CLASSES;
+use tracemark_core::{Context, Progress, Random, Result, fail};
+
+use super::augment::augment;
+use super::loss::focal_loss;
+use super::split::Shuffler;
+use super::trainer::Lesson;
+use super::{Course, Recipe, SplitBy, Validation};
+use crate::Predictor;
+use crate::network::{Network, values_of};
+
+const CLASSES: usize = IEEG_CLASSES.len();
+/// One stray clip of a class must not outweigh a whole batch.
+const HEAVIEST_CLASS: f64 = 10.0;
+/// The end of a run uses whole clips, as detection will.
+const CROPPED_SHARE_OF_RUN: f64 = 0.85;
+/// Validation after each epoch looks at no more samples than this, except under the paper's recipe.
+const MOST_VALIDATION_SAMPLES: usize = 6_000_000;
+
+pub struct ClipCourse<'a> {
+    recipe: &'a Recipe,
+    own: &'a Shelf<'a>,
+    replay: &'a Shelf<'a>,
+    training: Vec<usize>,
+    replayed: Vec<usize>,
+    /// Scored apart and then averaged.
+    validation: Vec<(&'a Shelf<'a>, Vec<usize>)>,
+    order: Shuffler,
+    class_weights: [f64; CLASSES],
+    /// The examples for a final comparison: the test part, or else the validation part.
+    pub held_out: Vec<usize>,
+    pub validated_on: String,
+}
+
+impl<'a> ClipCourse<'a> {
+    /// `replay` is what the starting model learnt from.
+    pub fn new(
+        own: &'a Shelf<'a>,
+        replay: &'a Shelf<'a>,
+        recipe: &'a Recipe,
+        split: SplitBy,
+        seed: u64,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let division = holdout::divide(own, recipe, split, seed, progress)?;
+        let replayed = holdout::divide(
+            replay,
+            &Recipe { data_fraction: 1.0, test_share: 0.0, ..recipe.clone() },
+            SplitBy::Subject,
+            seed,
+            &Progress::silent(),
+        )?;
+        let replay_share = if replayed.training.is_empty() { 0.0 } else { recipe.replay_share };
+        let share = |shelf: &Shelf, part: &[usize], class| {
+            part.iter().filter(|&&number| shelf.examples[number].class == class).count() as f64
+                / part.len().max(1) as f64
+        };
+        let shares: [f64; CLASSES] = std::array::from_fn(|class| {
+            (1.0 - replay_share) * share(own, &division.training, class)
+                + replay_share * share(replay, &replayed.training, class)
+        });
+        if division.training.is_empty() || shares.iter().filter(|&&share| share > 0.0).count() < 2 {
+            fail!("a classifier needs clips of at least two classes to learn from");
+        }
+        let most = if recipe.base == super::Base::Paper {
+            usize::MAX
+        } else {
+            MOST_VALIDATION_SAMPLES / own.clip_length.max(1)
+        };
+        let sample = |part: &[usize], most: usize| {
+            let mut part = part.to_vec();
+            Random::new(seed).shuffle(&mut part);
+            part.truncate(most.max(50));
+            part
+        };
+        let (validation, validated_on) = match division.description {
+            Some(description) => (vec![(own, sample(&division.validation, most))], description),
+            None => (
+                vec![(own, sample(&division.training, most / 4)), (replay, sample(&replayed.validation, most / 4))],
+                format!(
+                    "the training labels{}, since there are too few to hold any out",
+                    if replay_share > 0.0 { " and replayed data" } else { "" }
+                ),
+            ),
+        };
+        Ok(Self {
+            recipe,
+            own,
+            replay,
+            validation,
+            validated_on,
+            order: Shuffler::new(division.training.len(), seed),
+            class_weights: shares.map(|share| (1.0 / (CLASSES as f64 * share)).min(HEAVIEST_CLASS)),
+            held_out: if division.test.is_empty() { division.validation } else { division.test },
+            training: division.training,
+            replayed: replayed.training,
+        })
+    }
+}
+
+/// Mostly around the clip's sharpest moment, so that a lone spike is not cropped away from its label.
+fn crop(clip: &[f32], length: usize, random: &mut Random) -> Vec<f32> {
+    let slack = clip.len().saturating_sub(length);
+    let mut first = random.index(slack + 1);
+    if slack > length / 8 && random.chance(0.85) {
+        let lag = (clip.len() / 300).max(1);
+        let jumps: Vec<f32> = clip.iter().zip(&clip[lag..]).map(|(before, after)| (after - before).abs()).collect();
+        first = most_likely(&jumps).saturating_sub((random.uniform(0.15, 0.75) * length as f64) as usize).min(slack);
+    }
+    clip[first..].iter().copied().chain(std::iter::repeat(0.0)).take(length).collect()
+}
+
+impl Course for ClipCourse<'_> {
+    fn size(&self) -> usize {
+        self.training.len()
+    }
+
+    fn loss(&mut self, network: &Network, lesson: &mut Lesson) -> Result<(Tensor<1>, Option<f64>)> {
+        let (recipe, random) = (self.recipe, &mut lesson.pass.random);
+        let choose = |item: usize| match random.pick(&self.replayed).filter(|_| random.chance(recipe.replay_share)) {
+            Some(&number) => (self.replay, number),
+            None => (self.own, self.training[self.order.at(lesson.number * recipe.batch_size + item)]),
+        };
+        let chosen: Vec<(&Shelf, usize)> = (0..recipe.batch_size).map(choose).collect();
+        let clips = chosen.par_iter().map(|(shelf, number)| shelf.prepared(*number)).collect::<Result<Vec<_>>>()?;
+        let cropped = (recipe.window_s * self.own.preprocessing.rate_hz) as usize;
+        let length = if cropped > 0 && lesson.progress < CROPPED_SHARE_OF_RUN {
+            cropped.min(self.own.clip_length)
+        } else {
+            self.own.clip_length
+        };
+        let mut signals: Vec<Vec<f32>> = clips.iter().map(|clip| crop(clip, length, random)).collect();
+        signals.iter_mut().for_each(|signal| augment(signal, recipe, random));
+
+        let classes: Vec<usize> = chosen.iter().map(|(shelf, number)| shelf.examples[*number].class).collect();
+        let weighted = |&class: &usize| {
+            std::array::from_fn::<f32, CLASSES, _>(
+                |other| if other == class { self.class_weights[class] as f32 } else { 0.0 },
+            )
+        };
+        let target = TensorData::new(classes.iter().flat_map(weighted).collect(), [classes.len(), CLASSES]);
+        let logits =
+            network.forward(lesson.tensor(&signals), &mut lesson.pass).mean_dim(2).reshape([classes.len(), CLASSES]);
+        let right = values_of(logits.clone())?
+            .chunks(CLASSES)
+            .zip(&classes)
+            .filter(|(logits, class)| most_likely(logits) == **class)
+            .count();
+        Ok((
+            focal_loss(logits, Tensor::from_data(target, lesson.device), recipe.focal_gamma),
+            Some(right as f64 / classes.len() as f64),
+        ))
+    }
+
+    fn validate(&self, predictor: &Predictor, progress: &Progress) -> Result<Validation> {
+        let score = |(shelf, part): &(&Shelf, Vec<usize>)| {
+            let (mut score, mut loss) = (ClassScore::default(), 0.0);
+            for (&number, probabilities) in part.iter().zip(shelf.classify(part, predictor, &progress.quiet())?) {
+                let class = shelf.examples[number].class;
+                let probability = f64::from(probabilities[class]);
+                loss -= self.class_weights[class]
+                    * (1.0 - probability).powf(self.recipe.focal_gamma)
+                    * (probability + 1e-12).ln()
+                    / part.len() as f64;
+                score.push(class, &probabilities);
+            }
+            let metrics = score.metrics();
+            Ok(Validation { loss, f1: metrics.macro_f1, accuracy: metrics.accuracy, auc: metrics.auc })
+        };
+        let scores =
+            self.validation.iter().filter(|(_, part)| !part.is_empty()).map(score).collect::<Result<Vec<_>>>()?;
+        scores.into_iter().reduce(Validation::blended).context(|| "there is nothing to validate on")
+    }
+}

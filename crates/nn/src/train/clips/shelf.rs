@@ -1,0 +1,125 @@
+//! Labelled clips from any source, prepared for one model and cached within a memory budget.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::{Arc, OnceLock};
+
+use itertools::Itertools;
+use rayon::prelude::*;
+use tracemark_core::dsp::Series;
+use tracemark_core::{Name, Progress, Result, fail};
+
+use crate::Predictor;
+use crate::preprocess::Preprocessing;
+
+const CACHE_BYTES: usize = 1 << 30;
+const ROUND: usize = 64;
+
+pub trait ClipSource: Sync {
+    /// At its own rate.
+    fn clip(&self, index: usize) -> Result<Series>;
+}
+
+impl ClipSource for Vec<Series> {
+    fn clip(&self, index: usize) -> Result<Series> {
+        Ok(self[index].clone())
+    }
+}
+
+#[derive(Clone)]
+pub struct Example<'a> {
+    pub source: &'a dyn ClipSource,
+    pub index: usize,
+    pub class: usize,
+    pub subject: Option<Name>,
+    pub site: Option<Name>,
+    /// The clip's id, or the recording that it was cut from.
+    pub origin: Name,
+    /// Its place in that recording.
+    pub epoch: Option<usize>,
+}
+
+pub struct Shelf<'a> {
+    pub examples: Vec<Example<'a>>,
+    pub preprocessing: Preprocessing,
+    /// In samples at the model's rate. Training crops or pads other clips to it.
+    pub clip_length: usize,
+    /// Of each example's samples, to find one clip under two names.
+    pub(super) digests: Vec<u64>,
+    are_all_flat: bool,
+    cache: Vec<OnceLock<Arc<[f32]>>>,
+}
+
+impl<'a> Shelf<'a> {
+    /// Reads every clip once. Those that can't be read are listed in a warning and left out.
+    pub fn new(candidates: Vec<Example<'a>>, preprocessing: Preprocessing, progress: &Progress) -> Result<Self> {
+        let (mut examples, mut digests, mut durations, mut failures) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut are_all_flat = true;
+        let inspect = |example: &Example| -> Result<(u64, f32, bool)> {
+            let (clip, mut hasher) = (example.source.clip(example.index)?, DefaultHasher::new());
+            preprocessing.resampler(&example.origin, clip.rate_hz)?;
+            bytemuck::cast_slice::<f32, u8>(&clip.values).hash(&mut hasher);
+            Ok((
+                hasher.finish(),
+                clip.span().duration_s() as f32,
+                clip.values.iter().filter(|value| value.is_finite()).all_equal(),
+            ))
+        };
+        for (number, round) in candidates.chunks(ROUND).enumerate() {
+            progress.advance((number * ROUND) as u64, candidates.len() as u64)?;
+            for (example, inspected) in round.iter().zip(round.par_iter().map(inspect).collect::<Vec<_>>()) {
+                match inspected {
+                    Ok((digest, duration_s, is_flat)) => {
+                        are_all_flat &= is_flat;
+                        examples.push(example.clone());
+                        digests.push(digest);
+                        durations.push(duration_s);
+                    }
+                    Err(failure) => failures.push(failure),
+                }
+            }
+        }
+        progress.warn_of_skipped_clips(&failures);
+        let clip_length = (f64::from(tracemark_core::dsp::stats::median(durations).unwrap_or(0.0))
+            * preprocessing.rate_hz)
+            .round()
+            .max(1.0) as usize;
+        let cache = vec![OnceLock::new(); examples.len().min(CACHE_BYTES / (4 * clip_length))];
+        Ok(Self { examples, preprocessing, clip_length, digests, are_all_flat, cache })
+    }
+
+    pub fn check_teaches(&self) -> Result<()> {
+        if self.examples.is_empty() {
+            fail!("none of the labelled clips can be read");
+        } else if self.are_all_flat && !self.examples.iter().map(|example| example.class).all_equal() {
+            fail!("the labelled clips are all flat, so no model can tell their classes apart");
+        }
+        Ok(())
+    }
+
+    /// For clips that are looked at once.
+    pub fn uncached(self) -> Self {
+        Self { cache: Vec::new(), ..self }
+    }
+
+    pub fn prepared(&self, number: usize) -> Result<Arc<[f32]>> {
+        if let Some(cached) = self.cache.get(number).and_then(OnceLock::get) {
+            return Ok(cached.clone());
+        }
+        let example = &self.examples[number];
+        let clip: Arc<[f32]> =
+            self.preprocessing.prepare_clip(&example.origin, &example.source.clip(example.index)?)?.into();
+        Ok(self.cache.get(number).map_or(clip.clone(), |slot| slot.get_or_init(|| clip).clone()))
+    }
+
+    /// The class probabilities of some of the examples.
+    pub fn classify(&self, numbers: &[usize], predictor: &Predictor, progress: &Progress) -> Result<Vec<Vec<f32>>> {
+        let mut probabilities = Vec::new();
+        for round in numbers.chunks(ROUND) {
+            progress.advance(probabilities.len() as u64, numbers.len() as u64)?;
+            let clips =
+                round.par_iter().map(|&number| Ok(self.prepared(number)?.to_vec())).collect::<Result<Vec<_>>>()?;
+            probabilities.extend(predictor.classify(&clips)?.into_iter().map(|clip| clip.probabilities));
+        }
+        Ok(probabilities)
+    }
+}

@@ -1,0 +1,150 @@
+//! Decides which labelled time is kept from training.
+
+use std::collections::BTreeMap;
+
+use tracemark_core::{Span, Spans, wording};
+
+use super::Labelled;
+use crate::train::split::{
+    Group, Part, {self},
+};
+use crate::train::{Recipe, SplitBy};
+
+const BLOCK_S: f64 = 120.0;
+/// With fewer events, holding some out would cost more than it tells.
+const FEWEST_EVENTS: usize = 8;
+
+/// The lists have one entry per labelled channel.
+pub struct Division {
+    pub training: Vec<Spans>,
+    pub held_out: Vec<Spans>,
+    /// `None` when nothing could be held out.
+    pub description: Option<String>,
+}
+
+/// No training time lies within `guard_s` of held-out time, so no window of one holds signal of the other.
+pub fn divide(channels: &[Labelled], recipe: &Recipe, split: SplitBy, guard_s: f64, seed: u64) -> Division {
+    let events: usize = channels.iter().map(|channel| channel.knowledge.events.iter().len()).sum();
+    let by_subject = || {
+        let held = held_out(channels, recipe, seed, |channel, _| channel.subject.to_string())?;
+        Some((held.time, format!("whole subjects that training never sees ({})", wording::list(held.groups))))
+    };
+    let by_time = || {
+        let held = held_out(channels, recipe, seed, block_name).filter(|_| events >= FEWEST_EVENTS)?;
+        Some((
+            held.time,
+            format!(
+                "{} of 2 min that training never sees, from the same subjects",
+                wording::count(held.groups.len(), "block")
+            ),
+        ))
+    };
+    let (held_out, description) = (split != SplitBy::Clip).then(by_subject).flatten().or_else(by_time).unzip();
+    let held_out = held_out.unwrap_or_else(|| vec![Spans::default(); channels.len()]);
+    let rest = |channel: &Labelled| {
+        let same_recording = channels.iter().zip(&held_out).filter(|(other, _)| other.recording == channel.recording);
+        let guarded = same_recording.flat_map(|(_, held)| held.iter()).collect::<Spans>().widened(guard_s);
+        let kept =
+            blocks(channel).filter(|&block| split::lot(&block_name(channel, block), !seed) < recipe.data_fraction);
+        channel.knowledge.known.minus(&guarded).intersection(&kept.map(block_span).collect())
+    };
+    Division { training: channels.iter().map(rest).collect(), held_out, description }
+}
+
+fn block_span(block: u64) -> Span {
+    Span::at(block as f64 * BLOCK_S, BLOCK_S)
+}
+
+fn block_name(channel: &Labelled, block: u64) -> String {
+    format!("{} {block}", channel.recording)
+}
+
+/// Those with something known in them.
+fn blocks(channel: &Labelled) -> impl Iterator<Item = u64> {
+    let touched = |span: Span| (span.start_s / BLOCK_S) as u64..(span.end_s / BLOCK_S).ceil() as u64;
+    let mut blocks: Vec<u64> = channel.knowledge.known.iter().flat_map(touched).collect();
+    blocks.dedup();
+    blocks.into_iter()
+}
+
+struct Held {
+    time: Vec<Spans>,
+    groups: Vec<String>,
+}
+
+/// `None` unless both sides get events.
+fn held_out(
+    channels: &[Labelled],
+    recipe: &Recipe,
+    seed: u64,
+    group_of: impl Fn(&Labelled, u64) -> String,
+) -> Option<Held> {
+    let mut events: BTreeMap<String, usize> = BTreeMap::new();
+    for channel in channels {
+        for block in blocks(channel) {
+            let begin_here = channel
+                .knowledge
+                .events
+                .overlapping(block_span(block))
+                .filter(|event| block_span(block).contains(event.middle_s()));
+            *events.entry(group_of(channel, block)).or_default() += begin_here.count();
+        }
+    }
+    if events.values().filter(|&&count| count > 0).count() < 2 {
+        return None;
+    }
+    let group = |(name, &count): (&String, &usize)| Group {
+        name: name.clone(),
+        kind: usize::from(count > 0),
+        size: count.max(1) as f64,
+    };
+    let parts = split::deal(events.iter().map(group), recipe.validation_share, 0.0, seed);
+    let is_held = |name: &String| parts.get(name) == Some(&Part::Validation);
+    let time = |channel: &Labelled| {
+        let held = blocks(channel).filter(|&block| is_held(&group_of(channel, block)));
+        channel.knowledge.known.intersection(&held.map(block_span).collect())
+    };
+    Some(Held { time: channels.iter().map(time).collect(), groups: events.into_keys().filter(is_held).collect() })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Family;
+    use crate::train::Base;
+    use crate::train::events::Knowledge;
+
+    fn channel(recording: &str, subject: &str, events: u32) -> Labelled {
+        let events = (0..events).map(|number| Span::at(50.0 + 100.0 * f64::from(number), 5.0)).collect();
+        let knowledge = Knowledge { known: Span::new(0.0, 3600.0).into(), events, rejected: Spans::default() };
+        Labelled { recording: recording.into(), subject: subject.into(), knowledge, signal: Vec::new() }
+    }
+
+    fn divided(channels: &[Labelled]) -> Division {
+        divide(channels, &Recipe::new(Family::AugUNet1D, Base::Default, true), SplitBy::Subject, 10.0, 1)
+    }
+
+    #[test]
+    fn several_subjects_are_held_out_whole() {
+        let division =
+            divided(&[channel("a1", "a", 9), channel("a2", "a", 9), channel("b1", "b", 9), channel("b2", "b", 9)]);
+        let hours = |parts: &[Spans]| parts.iter().map(|part| (part.duration_s() / 3600.0) as u32).collect::<Vec<_>>();
+        let mut sides = [hours(&division.training), hours(&division.held_out)];
+        sides.sort();
+        assert_eq!(sides, [[0, 0, 1, 1], [1, 1, 0, 0]]);
+    }
+
+    #[test]
+    fn one_subject_is_split_into_blocks_with_a_guard_on_every_channel() {
+        let division = divided(&[channel("a1", "a", 30), channel("a1", "a", 30)]);
+        assert!((500.0..1000.0).contains(&division.held_out[0].duration_s()));
+        assert!(division.held_out[0].widened(10.0).intersection(&division.training[1]).is_empty());
+        assert!(division.training[0].duration_s() > 2400.0);
+    }
+
+    #[test]
+    fn a_few_events_all_go_to_training() {
+        let division = divided(&[channel("a1", "a", 3)]);
+        assert_eq!((division.description, division.training[0].duration_s()), (None, 3600.0));
+    }
+}

@@ -1,0 +1,127 @@
+//! Cuts windows out of labelled signal.
+
+use tracemark_core::{Random, Span, Spans};
+
+use super::Labelled;
+use crate::baseline;
+use crate::preprocess::Scaling;
+
+pub struct Window {
+    pub signal: Vec<f32>,
+    pub target: Vec<f32>,
+    /// 1 where the target is known.
+    pub mask: Vec<f32>,
+}
+
+/// Usable time that lies in one piece of one channel's signal.
+#[derive(Clone, Copy)]
+struct Stretch {
+    channel: usize,
+    piece: usize,
+    span: Span,
+}
+
+pub struct Pool<'a> {
+    channels: &'a [Labelled],
+    usable: Vec<Spans>,
+    length: usize,
+    scaling: Scaling,
+    /// The usable time, cut into windows that don't overlap.
+    tiles: Vec<Stretch>,
+    /// Confirmed events, and rejected ones as hard negatives.
+    decided: Vec<Stretch>,
+}
+
+impl<'a> Pool<'a> {
+    pub fn new(channels: &'a [Labelled], usable: Vec<Spans>, length: usize, scaling: Scaling) -> Self {
+        let (mut tiles, mut decided) = (Vec::new(), Vec::new());
+        for (channel, (labelled, usable)) in channels.iter().zip(&usable).enumerate() {
+            for (piece, signal) in labelled.signal.iter().enumerate() {
+                let window_s = length as f64 / signal.rate_hz;
+                for usable in usable.within(signal.span()) {
+                    let starts = (0..).map(|number| usable.start_s + f64::from(number) * window_s);
+                    let windows = starts.map_while(|start_s| Span::at(start_s, window_s).intersection(usable));
+                    tiles.extend(windows.map(|span| Stretch { channel, piece, span }));
+                    let decisions =
+                        labelled.knowledge.events.within(usable).chain(labelled.knowledge.rejected.within(usable));
+                    decided.extend(decisions.map(|span| Stretch { channel, piece, span }));
+                }
+            }
+        }
+        Self { channels, usable, length, scaling, tiles, decided }
+    }
+
+    pub fn size(&self) -> usize {
+        self.tiles.len()
+    }
+
+    /// `number` is below the pool's size.
+    pub fn tile(&self, number: usize) -> Window {
+        let tile = self.tiles[number];
+        self.window(tile, tile.span.middle_s(), 0.5, &tile.span.into())
+    }
+
+    /// All the tiles, or an even sample of them.
+    pub fn tiles(&self, most: usize) -> Vec<Window> {
+        (0..self.size()).step_by(self.size().div_ceil(most).max(1)).map(|number| self.tile(number)).collect()
+    }
+
+    /// The pool is not empty.
+    pub fn random_crop(&self, event_share: f64, random: &mut Random) -> Window {
+        let among = if random.chance(event_share) && !self.decided.is_empty() { &self.decided } else { &self.tiles };
+        let stretch = among[random.index(among.len())];
+        self.window(
+            stretch,
+            random.uniform(stretch.span.start_s, stretch.span.end_s),
+            random.uniform(0.1, 0.9),
+            &self.usable[stretch.channel],
+        )
+    }
+
+    /// The window that has `time_s` this `share` of the way along it.
+    fn window(&self, stretch: Stretch, time_s: f64, share: f64, counted: &Spans) -> Window {
+        let labelled = &self.channels[stretch.channel];
+        let piece = &labelled.signal[stretch.piece];
+        let first = ((time_s - piece.start_s) * piece.rate_hz - share * self.length as f64).round() as isize;
+        let start_s = piece.start_s + first as f64 / piece.rate_hz;
+        let fill = baseline(self.scaling, piece, first.max(0) as usize..(first + self.length as isize).max(0) as usize);
+        // Time across a gap is known too, but is not in this piece.
+        let counted: Spans = counted
+            .within(Span::at(start_s, self.length as f64 / piece.rate_hz))
+            .filter_map(|span| span.intersection(piece.span()))
+            .collect();
+        Window {
+            signal: piece.window(first, self.length, fill).collect(),
+            target: labelled.knowledge.events.rasterised(start_s, piece.rate_hz, self.length),
+            mask: counted.rasterised(start_s, piece.rate_hz, self.length),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tracemark_core::dsp::Series;
+
+    use super::*;
+    use crate::train::events::Knowledge;
+
+    #[test]
+    fn signal_target_and_mask_line_up_and_unreviewed_time_is_masked() {
+        let knowledge = Knowledge {
+            known: Span::new(50.0, 63.0).into(),
+            events: Span::new(55.0, 58.0).into(),
+            rejected: Spans::default(),
+        };
+        let ramp = Series { start_s: 0.0, rate_hz: 100.0, values: (0..10_000).map(|index| index as f32).collect() };
+        let channels = [Labelled::new("a".into(), "a".into(), knowledge.clone(), vec![ramp], 10.24)];
+        let pool = Pool::new(&channels, vec![knowledge.known], 1024, Scaling::Robust);
+        let mut random = Random::new(1);
+        for window in (0..50).map(|_| pool.random_crop(0.5, &mut random)).chain(pool.tiles(9)) {
+            for ((sample, target), mask) in window.signal.iter().zip(window.target).zip(window.mask) {
+                assert_eq!(target == 1.0, (5500.0..5800.0).contains(sample));
+                assert!(mask == 0.0 || (5000.0..6300.0).contains(sample));
+            }
+        }
+        assert_eq!(pool.tiles(9).iter().flat_map(|window| &window.mask).sum::<f32>(), 1300.0);
+    }
+}

@@ -1,0 +1,277 @@
+//! Every network and training option. `docs/training.md` explains each.
+
+use serde::{Deserialize, Serialize};
+use tracemark_core::{Error, Result, fail};
+
+use crate::card::Stack;
+use crate::preprocess::Scaling;
+use crate::{Architecture, Family};
+
+const DILATIONS: [usize; 7] = [1, 2, 4, 8, 16, 32, 64];
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Base {
+    /// Scaled to the labels at hand.
+    #[default]
+    Default,
+    /// The papers' own values, which need days of labels.
+    Paper,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Recipe {
+    pub base: Base,
+
+    // A model that is fine-tuned keeps its own network and preprocessing.
+    pub width: usize,
+    pub kernel: usize,
+    pub dilations: Vec<usize>,
+    pub residual: bool,
+    pub preprocessing: Scaling,
+    /// A classifier takes its data's rate when this is unset.
+    pub rate_hz: Option<f64>,
+
+    /// For a classifier 0 means whole clips.
+    pub window_s: f64,
+    pub random_crops: bool,
+    /// The share of random crops that are placed on a decided event.
+    pub event_share: f64,
+    pub validation_share: f64,
+    pub test_share: f64,
+    pub data_fraction: f64,
+    pub replay_share: f64,
+
+    pub dice_weight: f64,
+    pub cross_entropy_weight: f64,
+    pub focal_gamma: f64,
+    pub l2: f64,
+    pub dropout: f64,
+    pub adaptive_dropout: bool,
+    /// Keep batch normalisation's statistics, which a scorer's few labels would skew.
+    pub freeze_statistics: bool,
+
+    pub scale_probability: f64,
+    pub scale_range: [f64; 2],
+    pub noise_probability: f64,
+    pub noise_level: f64,
+    pub invert_probability: f64,
+
+    pub batch_size: usize,
+    pub batches_per_step: usize,
+    pub epochs: usize,
+    pub patience: usize,
+    /// An epoch is one pass over the data, but within these numbers of steps.
+    pub steps_per_epoch: [usize; 2],
+    pub learning_rate: f64,
+    pub final_learning_rate: f64,
+    pub warmup_steps: usize,
+    /// 0 is one cycle over the whole run.
+    pub cycle_steps: usize,
+    pub cycle_decay: f64,
+    /// Runs with consecutive seeds, to tell a difference from chance.
+    pub repeats: usize,
+}
+
+impl Recipe {
+    fn paper(family: Family) -> Self {
+        let unet = Self {
+            base: Base::Paper,
+            width: 64,
+            kernel: 3,
+            dilations: Vec::new(),
+            residual: true,
+            preprocessing: Scaling::Paper,
+            rate_hz: Some(100.0),
+            window_s: 20.0,
+            random_crops: false,
+            event_share: 0.0,
+            validation_share: 0.05,
+            test_share: 0.0,
+            data_fraction: 1.0,
+            replay_share: 0.0,
+            dice_weight: 1.0,
+            cross_entropy_weight: 0.0,
+            focal_gamma: 2.0,
+            l2: 0.0,
+            dropout: 0.0,
+            adaptive_dropout: false,
+            freeze_statistics: false,
+            scale_probability: 0.5,
+            scale_range: [0.1, 5.0],
+            noise_probability: 1.0,
+            noise_level: 0.005,
+            invert_probability: 0.2,
+            batch_size: 32,
+            batches_per_step: 1,
+            epochs: 50,
+            patience: 10,
+            steps_per_epoch: [1, 1_000_000],
+            learning_rate: 1e-3,
+            final_learning_rate: 1e-5,
+            warmup_steps: 500,
+            cycle_steps: 1000,
+            cycle_decay: 0.9,
+            repeats: 1,
+        };
+        let wavenet = Self {
+            width: 32,
+            dilations: DILATIONS.into(),
+            preprocessing: Scaling::ZScore,
+            rate_hz: None,
+            window_s: 0.0,
+            validation_share: 0.2,
+            test_share: 0.1,
+            l2: 1e-4,
+            dropout: 0.2,
+            adaptive_dropout: true,
+            scale_probability: 0.0,
+            noise_probability: 0.0,
+            invert_probability: 0.0,
+            batches_per_step: 2,
+            epochs: 10,
+            patience: 3,
+            final_learning_rate: 1e-3,
+            warmup_steps: 0,
+            cycle_steps: 0,
+            ..unet.clone()
+        };
+        match family {
+            Family::AugUNet1D => unet,
+            Family::WaveNet => wavenet,
+            Family::Tcn => Self {
+                width: 8,
+                kernel: 2,
+                dilations: DILATIONS.repeat(2),
+                dropout: 0.005,
+                adaptive_dropout: false,
+                batch_size: 16,
+                batches_per_step: 1,
+                ..wavenet
+            },
+        }
+    }
+
+    pub fn new(family: Family, base: Base, fine_tuning: bool) -> Self {
+        let paper = Self::paper(family);
+        if base == Base::Paper {
+            return paper;
+        }
+        let mut recipe = Self {
+            base,
+            random_crops: true,
+            validation_share: 0.2,
+            adaptive_dropout: false,
+            invert_probability: 0.5,
+            batch_size: 16,
+            batches_per_step: 1,
+            epochs: 20,
+            patience: 10,
+            steps_per_epoch: [100, 500],
+            learning_rate: 3e-3,
+            final_learning_rate: 1e-5,
+            warmup_steps: 50,
+            cycle_steps: 0,
+            ..paper
+        };
+        if family.finds_events() {
+            recipe = Self {
+                width: 8,
+                preprocessing: Scaling::Robust,
+                window_s: 10.24,
+                event_share: 0.5,
+                cross_entropy_weight: 1.0,
+                scale_probability: 0.8,
+                scale_range: [0.45, 1.7],
+                noise_probability: 0.3,
+                noise_level: 0.1,
+                ..recipe
+            };
+        }
+        if fine_tuning {
+            recipe = Self {
+                replay_share: 0.5,
+                freeze_statistics: true,
+                epochs: 10,
+                patience: 6,
+                steps_per_epoch: if family.finds_events() { [30, 150] } else { [12, 100] },
+                learning_rate: 5e-4,
+                warmup_steps: 10,
+                ..recipe
+            };
+        }
+        recipe
+    }
+
+    /// The options of a recipe file, laid over the base that it names.
+    pub fn from_toml(text: &str, family: Family, fine_tuning: bool) -> Result<Self> {
+        let invalid = |error: toml::de::Error| Error::Failed(error.to_string().trim().to_owned());
+        let given: toml::Table = text.parse().map_err(invalid)?;
+        let base = given.get("base").cloned().map(toml::Value::try_into).transpose().map_err(invalid)?;
+        let mut options: toml::Table =
+            Self::new(family, base.unwrap_or_default(), fine_tuning).to_toml().parse().map_err(invalid)?;
+        options.extend(given);
+        let recipe: Self = options.try_into().map_err(invalid)?;
+        recipe.check(family)?;
+        Ok(recipe)
+    }
+
+    pub fn to_toml(&self) -> String {
+        toml::to_string(self).expect("a recipe holds only numbers, flags and names")
+    }
+
+    pub fn architecture(&self, family: Family) -> Architecture {
+        let stack = Stack { width: self.width, kernel: self.kernel, dilations: self.dilations.clone() };
+        match family {
+            Family::AugUNet1D => Architecture::AugUNet1D { width: self.width, residual: self.residual },
+            Family::WaveNet => Architecture::WaveNet(stack),
+            Family::Tcn => Architecture::Tcn(stack),
+        }
+    }
+
+    pub fn check(&self, family: Family) -> Result<()> {
+        let count = |value: usize| value as f64;
+        let limits = [
+            ("rate_hz", self.rate_hz.unwrap_or(1.0), 1.0, 1e5),
+            ("window_s", self.window_s, if family.finds_events() { 0.01 } else { 0.0 }, 3600.0),
+            ("window_s × rate_hz", self.window_s * self.rate_hz.unwrap_or(1.0), 0.0, 1e6),
+            ("event_share", self.event_share, 0.0, 1.0),
+            ("validation_share", self.validation_share, 0.01, 0.5),
+            ("test_share", self.test_share, 0.0, 0.4),
+            ("data_fraction", self.data_fraction, 0.001, 1.0),
+            ("replay_share", self.replay_share, 0.0, 0.95),
+            ("dice_weight", self.dice_weight, 0.0, 1e3),
+            ("cross_entropy_weight", self.cross_entropy_weight, 0.0, 1e3),
+            ("dice_weight + cross_entropy_weight", self.dice_weight + self.cross_entropy_weight, 1e-3, 2e3),
+            ("focal_gamma", self.focal_gamma, 0.0, 10.0),
+            ("l2", self.l2, 0.0, 1.0),
+            ("dropout", self.dropout, 0.0, 0.9),
+            ("scale_probability", self.scale_probability, 0.0, 1.0),
+            ("the start of scale_range", self.scale_range[0], 0.0, 100.0),
+            ("the end of scale_range", self.scale_range[1], self.scale_range[0], 100.0),
+            ("noise_probability", self.noise_probability, 0.0, 1.0),
+            ("noise_level", self.noise_level, 0.0, 10.0),
+            ("invert_probability", self.invert_probability, 0.0, 1.0),
+            ("batch_size", count(self.batch_size), 1.0, 4096.0),
+            ("batches_per_step", count(self.batches_per_step), 1.0, 1024.0),
+            ("epochs", count(self.epochs), 1.0, 1e5),
+            ("patience", count(self.patience), 1.0, 1e5),
+            ("the start of steps_per_epoch", count(self.steps_per_epoch[0]), 1.0, 1e6),
+            ("the end of steps_per_epoch", count(self.steps_per_epoch[1]), count(self.steps_per_epoch[0]), 1e6),
+            ("learning_rate", self.learning_rate, 1e-9, 1e9),
+            ("final_learning_rate", self.final_learning_rate, 0.0, 1e9),
+            ("cycle_decay", self.cycle_decay, 0.0, 1.0),
+            ("repeats", count(self.repeats), 1.0, 100.0),
+        ];
+        if let Some((name, value, least, most)) =
+            limits.into_iter().find(|&(_, value, least, most)| !(least..=most).contains(&value))
+        {
+            fail!("{name} is {value}, and must be from {least} to {most}");
+        }
+        if family.finds_events() == (self.preprocessing == Scaling::ZScore) {
+            fail!("preprocessing must be robust or paper for AugUNet1D, and z_score for the classifiers");
+        }
+        self.architecture(family).check()
+    }
+}

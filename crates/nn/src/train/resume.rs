@@ -1,0 +1,89 @@
+//! What a run leaves on disk after each epoch, so that it can go on after a crash.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use tracemark_core::{Context, Result};
+use tracemark_files::atomic::{
+    Existing, {self},
+};
+
+use super::EpochReport;
+use crate::{Weights, file};
+
+const KEY: &str = "tracemark-run";
+const BEST: &str = "best.";
+
+#[derive(Serialize, Deserialize)]
+struct Description {
+    request: String,
+    epochs: Vec<EpochReport>,
+    best_epoch: usize,
+}
+
+pub struct State {
+    pub epochs: Vec<EpochReport>,
+    pub best_epoch: usize,
+    pub best: Weights,
+    pub latest: Weights,
+    pub optimiser: Vec<u8>,
+}
+
+pub struct Checkpoint {
+    path: PathBuf,
+    /// What was asked for. Only a run with the same request takes the state up.
+    request: String,
+}
+
+impl Checkpoint {
+    /// It lies beside the model that the run is to become.
+    pub fn beside(model: &Path, request: String) -> Self {
+        let mut path = model.as_os_str().to_owned();
+        path.push(".unfinished");
+        Self { path: path.into(), request }
+    }
+
+    /// The request of an unfinished run for this model.
+    pub fn request_of(model: &Path) -> Option<String> {
+        Self::beside(model, String::new()).read().ok().map(|(request, _)| request)
+    }
+
+    pub(super) fn save(&self, state: &State) -> Result<()> {
+        let mut arrays = state.latest.clone();
+        arrays.extend(state.best.iter().map(|(name, array)| (format!("{BEST}{name}"), array.clone())));
+        let description =
+            Description { request: self.request.clone(), epochs: state.epochs.clone(), best_epoch: state.best_epoch };
+        let packed = file::pack(KEY, &description, &arrays)?;
+        atomic::write_bytes(
+            &self.path,
+            Existing::Replace,
+            &[&(packed.len() as u64).to_le_bytes(), &packed[..], &state.optimiser].concat(),
+        )
+    }
+
+    pub(super) fn load(&self) -> Option<State> {
+        self.read()
+            .ok()
+            .filter(|(request, state)| *request == self.request && state.best_epoch < state.epochs.len())
+            .map(|(_, state)| state)
+    }
+
+    fn read(&self) -> Result<(String, State)> {
+        let bytes = std::fs::read(&self.path)?;
+        let parts = bytes
+            .split_first_chunk()
+            .and_then(|(length, rest)| rest.split_at_checked(u64::from_le_bytes(*length) as usize));
+        let (packed, optimiser) = parts.context(|| "it is cut off")?;
+        let (Description { request, epochs, best_epoch }, mut latest) = file::unpack(KEY, packed)?;
+        let best = latest
+            .extract_if(.., |name, _| name.starts_with(BEST))
+            .map(|(name, array)| (name[BEST.len()..].to_owned(), array))
+            .collect();
+        Ok((request, State { epochs, best_epoch, best, latest, optimiser: optimiser.to_vec() }))
+    }
+
+    pub fn remove(&self) {
+        // One that is left behind does no harm: the model beside it exists, and is never overwritten.
+        _ = std::fs::remove_file(&self.path);
+    }
+}

@@ -1,0 +1,89 @@
+//! How long the networks take on a device, with random weights and signal.
+
+use std::time::{Duration, Instant};
+
+use burn::optim::{AdamConfig, GradientsParams};
+use burn::tensor::{Tensor, TensorData};
+use serde::Serialize;
+use tracemark_core::{Progress, Random, Result};
+
+use super::{Base, Recipe, on_own_workers, workers};
+use crate::network::{Network, Pass, values_of};
+use crate::preprocess::Scaling;
+use crate::{Engine, Family, Predictor};
+
+/// Each figure is the best of the runs that fit in this time, and of three at least.
+const TIME_ALLOWED: Duration = Duration::from_millis(1500);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Case {
+    pub name: &'static str,
+    family: Family,
+    width: usize,
+    /// A 3 s clip at 5 kHz, or a 20 s window at 100 Hz.
+    samples: usize,
+    batch: usize,
+}
+
+pub const CASES: [Case; 4] = [
+    Case { name: "wavenet", family: Family::WaveNet, width: 32, samples: 15_000, batch: 4 },
+    Case { name: "tcn", family: Family::Tcn, width: 8, samples: 15_000, batch: 4 },
+    Case { name: "unet8", family: Family::AugUNet1D, width: 8, samples: 2000, batch: 16 },
+    Case { name: "unet64", family: Family::AugUNet1D, width: 64, samples: 2000, batch: 4 },
+];
+
+/// For one clip or window.
+#[derive(Debug, Serialize)]
+pub struct Speed {
+    pub device: String,
+    pub network: &'static str,
+    pub inference_ms: f64,
+    pub training_ms: f64,
+}
+
+fn best_ms(progress: &Progress, mut work: impl FnMut() -> Result<()>) -> Result<f64> {
+    // The first run may tune kernels.
+    work()?;
+    let (began, mut times) = (Instant::now(), Vec::new());
+    while times.len() < 3 || began.elapsed() < TIME_ALLOWED {
+        progress.check()?;
+        let start = Instant::now();
+        work()?;
+        times.push(start.elapsed());
+    }
+    Ok(times.into_iter().min().unwrap_or_default().as_secs_f64() * 1e3)
+}
+
+impl Case {
+    pub fn measure(self, engine: &Engine, progress: &Progress) -> Result<Speed> {
+        let recipe = Recipe { width: self.width, ..Recipe::new(self.family, Base::Paper, false) };
+        let (architecture, classes) =
+            (recipe.architecture(self.family), if self.family.finds_events() { 1 } else { 4 });
+        let mut random = Random::new(0);
+        let inputs: Vec<Vec<f32>> =
+            (0..16).map(|_| (0..self.samples).map(|_| random.normal() as f32).collect()).collect();
+
+        let predictor =
+            Predictor::of(Network::seeded(&architecture, classes, 0, &engine.device)?, engine, Scaling::ZScore);
+        let inference_ms = best_ms(progress, || predictor.logits(&inputs).map(drop))? / inputs.len() as f64;
+        let step_ms = on_own_workers(self.batch, || {
+            let device = engine.device.clone().autodiff();
+            let (mut network, mut adam) =
+                (Network::seeded(&architecture, classes, 0, &device)?, AdamConfig::new().init());
+            let mut step = || {
+                let batch = TensorData::new(inputs[..self.batch].concat(), [self.batch, 1, self.samples]);
+                let mut pass = Pass { batch_statistics: true, ..Pass::inference(engine) };
+                let loss = network.forward(Tensor::from_data(batch, &device), &mut pass).square().mean();
+                network = adam.step(1e-3, network.clone(), GradientsParams::from_grads(loss.backward(), &network));
+                values_of(loss).map(drop)
+            };
+            best_ms(progress, || if engine.is_gpu { step() } else { workers::kept_awake(&mut step) })
+        })?;
+        Ok(Speed {
+            device: engine.name.clone(),
+            network: self.name,
+            inference_ms,
+            training_ms: step_ms / self.batch as f64,
+        })
+    }
+}

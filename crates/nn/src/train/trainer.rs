@@ -1,0 +1,284 @@
+//! The training loop that all three networks share.
+
+use burn::module::Module;
+use burn::optim::{AdamConfig, GradientsAccumulator, GradientsParams, ModuleOptimizer};
+use burn::tensor::{Bytes, Device, Tensor, TensorData};
+use serde::{Deserialize, Serialize};
+use tracemark_core::{Error, Progress, Random, Result, fail};
+
+use super::resume::State;
+use super::{Checkpoint, Recipe, dropout, schedule, workers};
+use crate::network::{Network, Pass, values_of};
+use crate::{Engine, Model, Predictor, Weights};
+
+/// The data and the loss of one kind of training.
+pub trait Course {
+    /// How many windows or clips make one pass over the scorer's labels.
+    fn size(&self) -> usize;
+    /// The loss of a batch, and its accuracy where that is defined. A batch depends on `lesson` alone.
+    fn loss(&mut self, network: &Network, lesson: &mut Lesson) -> Result<(Tensor<1>, Option<f64>)>;
+    fn validate(&self, predictor: &Predictor, progress: &Progress) -> Result<Validation>;
+}
+
+pub struct Lesson<'a> {
+    /// Counts batches from the start of the run.
+    pub number: usize,
+    /// How much of the run is over, from 0 to 1.
+    pub progress: f64,
+    pub pass: Pass,
+    pub device: &'a Device,
+}
+
+impl Lesson<'_> {
+    /// Equally long rows as a [rows, 1, length] tensor.
+    pub fn tensor(&self, rows: &[Vec<f32>]) -> Tensor<3> {
+        let length = rows.first().map_or(0, Vec::len);
+        Tensor::from_data(TensorData::new(rows.concat(), [rows.len(), 1, length]), self.device)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Validation {
+    pub loss: f64,
+    /// Per sample for events, which is Dice; the macro mean for classes.
+    pub f1: Option<f64>,
+    pub accuracy: Option<f64>,
+    pub auc: Option<f64>,
+}
+
+impl Validation {
+    /// With few labels a score reaches its ceiling, and then the loss decides.
+    fn beats(&self, other: &Self, figure: fn(&Self) -> Option<f64>) -> bool {
+        (figure(self), -self.loss) > (figure(other), -other.loss)
+    }
+
+    /// Halfway between the two, for when neither should count for more by being larger.
+    pub(super) fn blended(self, other: Self) -> Self {
+        let blend = |a: Option<f64>, b: Option<f64>| tracemark_core::score::mean(a.into_iter().chain(b));
+        Self {
+            loss: self.loss.midpoint(other.loss),
+            f1: blend(self.f1, other.f1),
+            accuracy: blend(self.accuracy, other.accuracy),
+            auc: blend(self.auc, other.auc),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct EpochReport {
+    /// Steps done when the epoch ended.
+    pub step: usize,
+    pub training_loss: f64,
+    pub training_accuracy: Option<f64>,
+    pub dropout: f64,
+    pub validation: Validation,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Event {
+    Started { total_steps: usize, device: String, is_gpu: bool },
+    Step { step: usize, loss: f64 },
+    Epoch(EpochReport),
+}
+
+pub struct Outcome {
+    pub weights: Weights,
+    pub best: EpochReport,
+    /// Counted from 1.
+    pub best_epoch: usize,
+    pub epochs_run: usize,
+    pub was_stopped: bool,
+}
+
+pub struct Trainer<'a> {
+    /// The network to start from.
+    pub start: &'a Model,
+    pub recipe: &'a Recipe,
+    pub engine: &'a Engine,
+    pub seed: u64,
+    pub checkpoint: Option<&'a Checkpoint>,
+    pub progress: &'a Progress,
+}
+
+struct Run {
+    network: Network,
+    optimiser: ModuleOptimizer,
+    device: Device,
+    steps_per_epoch: usize,
+}
+
+impl Trainer<'_> {
+    /// Cancelling keeps the best epoch so far, if there has been one.
+    pub fn train(&self, course: &mut dyn Course, report: &mut dyn FnMut(Event)) -> Result<Outcome> {
+        let recipe = self.recipe;
+        let per_pass = course.size().div_ceil(recipe.batch_size * recipe.batches_per_step);
+        let steps_per_epoch = per_pass.clamp(recipe.steps_per_epoch[0], recipe.steps_per_epoch[1]);
+        report(Event::Started {
+            total_steps: steps_per_epoch * recipe.epochs,
+            device: self.engine.name.clone(),
+            is_gpu: self.engine.is_gpu,
+        });
+        let (mut run, mut state) = self.begin(steps_per_epoch)?;
+        state.epochs.iter().for_each(|epoch| report(Event::Epoch(*epoch)));
+        self.progress.stage(if self.engine.is_gpu { "Preparing the GPU" } else { "Training" });
+        while state.epochs.len() < recipe.epochs && !has_stalled(&state.epochs, recipe.patience) {
+            let epoch = match self.epoch(&mut run, course, &state.epochs, report) {
+                Err(Error::Cancelled) => break,
+                other => other?,
+            };
+            report(Event::Epoch(epoch));
+            state.latest = run.network.weights()?;
+            if state
+                .epochs
+                .get(state.best_epoch)
+                .is_none_or(|best| epoch.validation.beats(&best.validation, |figures| figures.f1))
+            {
+                (state.best, state.best_epoch) = (state.latest.clone(), state.epochs.len());
+            }
+            state.epochs.push(epoch);
+            if let Some(checkpoint) = self.checkpoint {
+                state.optimiser =
+                    run.optimiser.into_bytes().map_err(|error| Error::Failed(error.to_string()))?.to_vec();
+                checkpoint.save(&state)?;
+            }
+        }
+        let best = *state.epochs.get(state.best_epoch).ok_or(Error::Cancelled)?;
+        Ok(Outcome {
+            weights: state.best,
+            best,
+            best_epoch: state.best_epoch + 1,
+            epochs_run: state.epochs.len(),
+            was_stopped: self.progress.is_cancelled(),
+        })
+    }
+
+    fn begin(&self, steps_per_epoch: usize) -> Result<(Run, State)> {
+        let device = self.engine.device.clone().autodiff();
+        let adam = || AdamConfig::new().with_epsilon(1e-8).init();
+        let resumed = self.checkpoint.and_then(Checkpoint::load).and_then(|state| {
+            let network =
+                Network::load(&Model { card: self.start.card.clone(), weights: state.latest.clone() }, &device).ok()?;
+            Some((network, adam().from_bytes(Bytes::from_bytes_vec(state.optimiser.clone())).ok()?, state))
+        });
+        let (network, optimiser, state) = match resumed {
+            Some(resumed) => {
+                self.progress
+                    .warn(format!("going on with an unfinished run, after its epoch {}", resumed.2.epochs.len()));
+                resumed
+            }
+            None => {
+                let state = State {
+                    epochs: Vec::new(),
+                    best_epoch: 0,
+                    best: Weights::new(),
+                    latest: Weights::new(),
+                    optimiser: Vec::new(),
+                };
+                (Network::load(self.start, &device)?, adam(), state)
+            }
+        };
+        Ok((Run { network, optimiser, device, steps_per_epoch }, state))
+    }
+
+    fn epoch(
+        &self,
+        run: &mut Run,
+        course: &mut dyn Course,
+        earlier: &[EpochReport],
+        report: &mut dyn FnMut(Event),
+    ) -> Result<EpochReport> {
+        let recipe = self.recipe;
+        let dropout = match earlier {
+            [.., previous, latest] if recipe.adaptive_dropout => dropout::adapted(previous, latest),
+            _ => recipe.dropout,
+        };
+        let (first, total) = (earlier.len() * run.steps_per_epoch, recipe.epochs * run.steps_per_epoch);
+        let (mut losses, mut accuracies) = (Vec::new(), Vec::new());
+        for step in first..first + run.steps_per_epoch {
+            self.progress.advance(step as u64, total as u64)?;
+            let rate = schedule::learning_rate(recipe, step, total);
+            let mut learn = || self.step(run, course, step, dropout, rate, &mut accuracies);
+            let step_loss = if self.engine.is_gpu { learn() } else { workers::kept_awake(learn) }?;
+            if self.engine.is_gpu && losses.is_empty() {
+                self.progress.stage("Training");
+            }
+            losses.push(step_loss);
+            report(Event::Step { step: step + 1, loss: step_loss });
+        }
+        let predictor = Predictor::of(run.network.valid(), self.engine, self.start.card.preprocessing.scaling);
+        let (validation, step) = (course.validate(&predictor, self.progress)?, first + run.steps_per_epoch);
+        check_finite(validation.loss, step)?;
+        Ok(EpochReport {
+            step,
+            training_loss: tracemark_core::score::mean(losses).unwrap_or(0.0),
+            training_accuracy: tracemark_core::score::mean(accuracies),
+            dropout,
+            validation,
+        })
+    }
+
+    /// One update of the weights. Returns its loss, and adds to `accuracies`.
+    fn step(
+        &self,
+        run: &mut Run,
+        course: &mut dyn Course,
+        step: usize,
+        dropout: f64,
+        rate: f64,
+        accuracies: &mut Vec<f64>,
+    ) -> Result<f64> {
+        let (recipe, progress) = (self.recipe, step as f64 / (self.recipe.epochs * run.steps_per_epoch) as f64);
+        let (mut gradients, mut step_loss) = (GradientsAccumulator::new(), 0.0);
+        for number in step * recipe.batches_per_step..(step + 1) * recipe.batches_per_step {
+            let random = Random::stream(self.seed, number as u64);
+            let pass =
+                Pass { batch_statistics: !recipe.freeze_statistics, dropout, random, ..Pass::inference(self.engine) };
+            let (loss, accuracy) =
+                course.loss(&run.network, &mut Lesson { number, progress, pass, device: &run.device })?;
+            step_loss += values_of(loss.clone())?.iter().map(|&value| f64::from(value)).sum::<f64>()
+                / recipe.batches_per_step as f64;
+            accuracies.extend(accuracy);
+            let penalty = (recipe.l2 > 0.0).then(|| run.network.squared_weights()).flatten();
+            let loss = penalty.into_iter().fold(loss, |loss, squares| loss + squares * recipe.l2)
+                / recipe.batches_per_step as f64;
+            gradients.accumulate(&run.network, GradientsParams::from_grads(loss.backward(), &run.network));
+        }
+        check_finite(step_loss, step)?;
+        run.network = run.optimiser.step(rate, run.network.clone(), gradients.grads());
+        Ok(step_loss)
+    }
+}
+
+fn check_finite(loss: f64, step: usize) -> Result<()> {
+    if !loss.is_finite() {
+        fail!("the loss stopped being a number at step {step}; a lower learning rate or another device may help");
+    }
+    Ok(())
+}
+
+/// The papers watch the validation AUC for classes, and Dice for events.
+fn has_stalled(epochs: &[EpochReport], patience: usize) -> bool {
+    let improves = |best: usize, epoch: usize| {
+        epochs[epoch].validation.beats(&epochs[best].validation, |figures| figures.auc.or(figures.f1))
+    };
+    let best = (0..epochs.len()).fold(0, |best, epoch| if improves(best, epoch) { epoch } else { best });
+    epochs.len() > best + patience
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn training_stops_after_its_patience_in_epochs_without_a_better_score() {
+        let epoch = |f1| EpochReport {
+            step: 0,
+            training_loss: 0.0,
+            training_accuracy: None,
+            dropout: 0.0,
+            validation: Validation { loss: 1.0, f1: Some(f1), accuracy: None, auc: None },
+        };
+        let epochs = [0.5, 0.8, 0.7, 0.8, 0.6].map(epoch);
+        assert!(!has_stalled(&[], 3) && !has_stalled(&epochs[..4], 3) && has_stalled(&epochs, 3));
+    }
+}

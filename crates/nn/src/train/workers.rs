@@ -1,0 +1,40 @@
+//! A training step is hundreds of operations of well under a millisecond each. Waking a thread for
+//! each takes as long as the operation, so training has threads of its own and keeps them awake.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use tracemark_core::{Error, Result};
+
+/// Runs `work` on one thread of a new pool, which also lets it pause without holding up other jobs.
+pub fn on_own_workers<T: Send>(most: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let threads = rayon::current_num_threads().min(most.max(2));
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(16 << 20)
+        .thread_name(|number| format!("training {number}"))
+        .build();
+    pool.map_err(|error| Error::Failed(format!("can't start the training threads: {error}")))?.install(work)
+}
+
+/// The pool's other threads keep looking for work, instead of sleeping, until `work` is done.
+pub fn kept_awake<T>(work: impl FnOnce() -> T) -> T {
+    struct Dismissal<'a>(&'a AtomicBool);
+    impl Drop for Dismissal<'_> {
+        fn drop(&mut self) {
+            self.0.store(false, Ordering::Relaxed);
+        }
+    }
+    let Some(own) = rayon::current_thread_index() else { return work() };
+    let is_busy = AtomicBool::new(true);
+    rayon::in_place_scope(|scope| {
+        let _even_on_a_panic = Dismissal(&is_busy);
+        scope.spawn_broadcast(|_, thread| {
+            while thread.index() != own && is_busy.load(Ordering::Relaxed) {
+                if rayon::yield_now() == Some(rayon::Yield::Idle) {
+                    std::thread::yield_now();
+                }
+            }
+        });
+        work()
+    })
+}

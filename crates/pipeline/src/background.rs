@@ -1,0 +1,143 @@
+//! Runs a job on a thread of its own, for the window.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use tracemark_core::{Error, Progress, Report, Result};
+
+/// A job that gets this far ahead of the window waits for it.
+const QUEUED_MESSAGES: usize = 256;
+
+#[derive(Debug, Clone)]
+pub struct Status {
+    pub stage: String,
+    pub fraction: f32,
+    stage_began: Instant,
+}
+
+impl Status {
+    /// Of the current stage, once there is enough to go by.
+    pub fn time_left(&self) -> Option<Duration> {
+        let elapsed = self.stage_began.elapsed();
+        (self.fraction > 0.02 && elapsed.as_secs_f32() > 1.5)
+            .then(|| elapsed.mul_f32((1.0 - self.fraction) / self.fraction))
+    }
+}
+
+pub enum Update<M> {
+    Message(M),
+    Warning(String),
+    /// Always the last.
+    Ended(Result<()>),
+}
+
+/// What a job talks to its owner through.
+pub struct Outbox<M> {
+    sender: SyncSender<Update<M>>,
+    wake: Arc<dyn Fn() + Send + Sync>,
+}
+
+impl<M> Outbox<M> {
+    pub fn send(&self, message: M) {
+        self.post(Update::Message(message));
+    }
+
+    fn post(&self, update: Update<M>) {
+        // Nobody is listening any more once the job has been dropped, which also cancels it.
+        _ = self.sender.send(update);
+        (self.wake)();
+    }
+}
+
+/// Dropping it cancels the job.
+pub struct Job<M> {
+    pub progress: Progress,
+    status: Arc<Mutex<Status>>,
+    updates: Receiver<Update<M>>,
+}
+
+impl<M: Send + 'static> Job<M> {
+    /// `wake` is called whenever there is an update to take.
+    pub fn spawn(
+        title: &str,
+        wake: impl Fn() + Send + Sync + 'static,
+        work: impl FnOnce(&Progress, &Outbox<M>) -> Result<()> + Send + 'static,
+    ) -> Result<Self> {
+        let (sender, updates) = sync_channel(QUEUED_MESSAGES);
+        let outbox = Arc::new(Outbox { sender, wake: Arc::new(wake) });
+        let status = Arc::new(Mutex::new(Status { stage: title.into(), fraction: 0.0, stage_began: Instant::now() }));
+        let (shared, warnings) = (status.clone(), outbox.clone());
+        let progress = Progress::new(move |report| {
+            let status = || shared.lock().unwrap_or_else(PoisonError::into_inner);
+            match report {
+                Report::Stage(stage) => *status() = Status { stage, fraction: 0.0, stage_began: Instant::now() },
+                Report::Fraction(fraction) => status().fraction = fraction,
+                Report::Warning(text) => warnings.post(Update::Warning(text)),
+            }
+        });
+        let own = progress.clone();
+        std::thread::Builder::new().name(title.to_lowercase()).spawn(move || {
+            yield_to_the_window();
+            outbox.post(Update::Ended(contained(|| work(&own, &outbox))));
+        })?;
+        Ok(Self { progress, status, updates })
+    }
+
+    pub fn status(&self) -> Status {
+        self.status.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub fn cancel_and_wait(self) {
+        self.progress.cancel();
+        _ = self.updates.iter().find(|update| matches!(update, Update::Ended(_)));
+    }
+
+    pub fn updates(&self) -> impl Iterator<Item = Update<M>> {
+        self.updates.try_iter().take(QUEUED_MESSAGES + 1)
+    }
+}
+
+impl<M> Drop for Job<M> {
+    fn drop(&mut self) {
+        self.progress.cancel();
+    }
+}
+
+/// Turns a panic into an error. It is how burn reports a lost GPU or a full GPU memory.
+pub fn contained<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Error::Failed(format!(
+            "it ended unexpectedly ({}); no label was harmed, and crashes.log in the data folder has the details",
+            text.unwrap_or("no reason given")
+        )))
+    })
+}
+
+/// Lowers the priority of the threads that do the arithmetic.
+pub fn start_workers() {
+    let pool = rayon::ThreadPoolBuilder::new().thread_name(|number| format!("worker {number}"));
+    // It fails only if there are workers already, and those do the work as well.
+    _ = pool.start_handler(|_| yield_to_the_window()).build_global();
+}
+
+fn yield_to_the_window() {
+    // Where the system refuses, the job still runs, and the window is only less fluid.
+    if let Ok(low) = thread_priority::ThreadPriorityValue::try_from(20_u8) {
+        _ = thread_priority::set_current_thread_priority(thread_priority::ThreadPriority::Crossplatform(low));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_ends_the_job_with_its_reason() {
+        let job = Job::<()>::spawn("Test", || {}, |_, _| panic!("device lost")).unwrap();
+        let Ok(Update::Ended(Err(error))) = job.updates.recv() else { panic!("no error came") };
+        assert!(error.to_string().contains("device lost"));
+    }
+}

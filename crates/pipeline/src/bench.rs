@@ -1,0 +1,24 @@
+//! Times the networks on every device.
+
+use tracemark_core::{Progress, Result};
+use tracemark_nn::train::speed::{CASES, Speed};
+use tracemark_nn::{DeviceChoice, Engine};
+use tracemark_project::Workspace;
+
+pub fn networks(workspace: &Workspace, progress: &Progress) -> Result<Vec<Speed>> {
+    let engines = match workspace.device {
+        DeviceChoice::Auto => Engine::all(&workspace.home),
+        DeviceChoice::Cpu | DeviceChoice::Gpu => vec![workspace.engine()?],
+    };
+    let measure = |(engine, case): (&Engine, tracemark_nn::train::speed::Case)| {
+        let preparing = if engine.is_gpu { "Preparing the GPU, then timing" } else { "Timing" };
+        progress.stage(format!("{preparing} {} on {}", case.name, engine.name));
+        case.measure(engine, progress)
+    };
+    itertools::iproduct!(&engines, CASES).map(measure).collect()
+}
+
+/// Keeps the cores as busy as detection and training do, until it is cancelled.
+pub fn load(progress: &Progress) -> Result<()> {
+    CASES.iter().take(3).cycle().try_for_each(|case| case.measure(&Engine::cpu(), progress).map(drop))
+}

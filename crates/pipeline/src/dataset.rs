@@ -1,0 +1,37 @@
+//! Packs clip folders into one HDF5 file.
+
+use std::path::{Path, PathBuf};
+
+use tracemark_core::{Error, Progress, Result, fail};
+use tracemark_files::atomic::{
+    Existing, {self},
+};
+use tracemark_labels::formats::Format;
+use tracemark_project::{Access, Opened, Workspace};
+use tracemark_recording::clips::packed::Packer;
+
+use super::examples::{ClipLabels, Wanted};
+
+/// With the scorer's corrections, where a set has any. Returns the number of clips.
+pub fn build(inputs: &[PathBuf], path: &Path, workspace: &Workspace, progress: &Progress) -> Result<usize> {
+    if Format::of(path).ok() != Some(Format::Hdf5) {
+        return Err(Error::Usage(format!("{} doesn't end in .h5", path.display())));
+    }
+    if inputs.iter().any(|input| tracemark_files::same_file(input, path)) {
+        fail!("{} is one of the inputs, and is never overwritten", path.display());
+    }
+    atomic::write(path, Existing::Replace, |temporary| {
+        let file = hdf5::File::create(temporary)?;
+        let mut packer = Packer::new(&file)?;
+        for input in inputs {
+            let opened = Opened::open(input, workspace, Access::Read, progress)?;
+            ClipLabels::of(&opened, &opened.deciding_scorer()?, &[], Wanted::Confirmed)?.pack(&mut packer, progress)?;
+        }
+        let count = packer.finish()?;
+        if count == 0 {
+            fail!("the inputs have no labelled clip that can be read");
+        }
+        file.close()?;
+        Ok(count)
+    })
+}

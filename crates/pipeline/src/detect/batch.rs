@@ -1,0 +1,128 @@
+//! Detection without a window, over one input or many.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use tracemark_core::score::most_likely;
+use tracemark_core::track::{
+    IEEG_CLASSES, {self},
+};
+use tracemark_core::{Error, Name, Progress, Result, wording};
+use tracemark_files::atomic::{
+    Existing, {self},
+};
+use tracemark_labels::formats::Format;
+use tracemark_project::{Access, Material, Opened, Workspace};
+
+use super::probability_file::ProbabilityFile;
+use super::{Detector, Output, Scope};
+use crate::export::{
+    Selection, {self},
+};
+
+/// Where one input's results go.
+#[derive(Debug, Clone, Default)]
+pub struct Destination {
+    /// A label file instead of the store.
+    pub labels: Option<PathBuf>,
+    pub probabilities: Option<PathBuf>,
+}
+
+/// How many proposals there are of each class; `None` if the same detector had already been through.
+pub type Tally = Option<BTreeMap<Name, usize>>;
+
+/// One of several equal parts of the inputs, counted from 0.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Shard {
+    pub number: usize,
+    pub count: usize,
+}
+
+/// For several inputs the destinations are folders, and each input gets a file in them.
+pub fn destinations(inputs: &[PathBuf], named: &Destination, is_batch: bool) -> Result<Vec<Destination>> {
+    let stems: Vec<String> = inputs.iter().map(|input| wording::file_stem(input)).collect();
+    let in_folder = |folder: &Option<PathBuf>, number: usize, suffix: &str| -> Result<Option<PathBuf>> {
+        let Some(folder) = folder.as_ref().filter(|path| is_batch || path.is_dir()) else { return Ok(folder.clone()) };
+        if Format::of(folder).is_ok() && !folder.is_dir() {
+            return Err(Error::Usage(format!("with several inputs {} has to be a folder", folder.display())));
+        }
+        std::fs::create_dir_all(folder)?;
+        let twins = stems[..number].iter().filter(|other| other.eq_ignore_ascii_case(&stems[number])).count();
+        let copy = if twins == 0 { String::new() } else { format!("~{}", twins + 1) };
+        Ok(Some(folder.join(format!("{}{copy}_{suffix}", stems[number]))))
+    };
+    let destination = |number| {
+        Ok(Destination {
+            labels: in_folder(&named.labels, number, "events.tsv")?,
+            probabilities: in_folder(&named.probabilities, number, "probabilities.h5")?,
+        })
+    };
+    (0..inputs.len()).map(destination).collect()
+}
+
+pub struct Batch<'a> {
+    pub workspace: &'a Workspace,
+    pub detector: &'a Detector,
+    pub scope: Scope,
+    pub skip_done: bool,
+}
+
+impl Batch<'_> {
+    pub fn detect(&self, input: &Path, destination: &Destination, progress: &Progress) -> Result<Tally> {
+        destination.labels.as_deref().map(Format::of).transpose()?;
+        let access = if destination.labels.is_some() { Access::SignalOnly } else { Access::Write };
+        let mut opened = Opened::open(input, self.workspace, access, progress)?;
+        for path in destination.labels.iter().chain(&destination.probabilities) {
+            export::check_target(&opened.material, path)?;
+        }
+        let channels = super::channels(&opened, self.detector, &self.scope)?;
+        let is_done = tracemark_project::runs::last_run(&opened, &self.detector.track)?
+            == Some(super::planned_run(self.detector, &channels));
+        if self.skip_done && is_done && destination.probabilities.is_none() {
+            return Ok(None);
+        }
+        let mut tally = BTreeMap::new();
+        let mut detect = |opened: &mut Opened, file: Option<&ProbabilityFile>| {
+            super::into_store(opened, self.detector, &self.scope, progress, &mut |outputs| {
+                outputs.iter().for_each(|output| count(output, &mut tally));
+                outputs.iter().try_for_each(|output| file.map_or(Ok(()), |file| file.write(output)))
+            })
+        };
+        match &destination.probabilities {
+            None => detect(&mut opened, None)?,
+            Some(path) => atomic::write(path, Existing::Replace, |temporary| {
+                let rows: Vec<Name> = match &opened.material {
+                    Material::Clips(set) => set.clips.iter().map(|clip| clip.id.clone()).collect(),
+                    Material::Recording(_) => channels.iter().map(|channel| channel.id.clone()).collect(),
+                };
+                let file = ProbabilityFile::create(temporary, self.detector, &rows, opened.material.duration_s())?;
+                detect(&mut opened, Some(&file))?;
+                file.close()
+            })?,
+        }
+        if let Some(path) = &destination.labels {
+            opened.book = opened.store.load()?;
+            export::export(
+                &opened,
+                path,
+                &export::Request { selection: Selection::Proposed, ..Default::default() },
+                progress,
+            )?;
+        }
+        Ok(Some(tally))
+    }
+}
+
+fn count(output: &Output, tally: &mut BTreeMap<Name, usize>) {
+    if *output.findings.track == *track::IEEG {
+        for epoch in output
+            .exact
+            .chunks(IEEG_CLASSES.len())
+            .filter(|epoch| epoch.iter().all(|probability| probability.is_finite()))
+        {
+            *tally.entry(IEEG_CLASSES[most_likely(epoch)].into()).or_default() += 1;
+        }
+    } else {
+        *tally.entry(output.findings.track.clone()).or_default() += output.findings.proposals.len();
+    }
+}

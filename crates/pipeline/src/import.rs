@@ -1,0 +1,201 @@
+//! Brings labels from a file into a recording's store.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use itertools::Itertools;
+use tracemark_core::{Error, Name, Progress, Result, Span, fail, track, wording};
+use tracemark_files::SharedFile;
+use tracemark_labels::formats::{
+    Defaults, Listing, Reading, TimeUnit, Timeline, {self},
+};
+use tracemark_labels::{Draft, Event, Label, Review};
+use tracemark_project::{Material, Opened, recognise};
+use tracemark_recording::Answers;
+
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    /// The file lists every event of its tracks, so the whole recording counts as reviewed.
+    pub complete: bool,
+    pub track: Option<Name>,
+    /// For labels that name none.
+    pub channel: Option<String>,
+    pub time_unit: Option<TimeUnit>,
+}
+
+/// What an import would bring in.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Preview {
+    pub first: Vec<Event>,
+    pub tracks: BTreeMap<Name, usize>,
+    pub unusable_rows: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Summary {
+    pub added: usize,
+    pub already_there: usize,
+    /// The file's labels by track.
+    pub tracks: BTreeMap<Name, usize>,
+}
+
+impl std::fmt::Display for Summary {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "Imported {}", wording::count(self.added, "label"))?;
+        if self.already_there > 0 {
+            write!(formatter, ", besides {} that the store had already", self.already_there)?;
+        }
+        if !self.tracks.is_empty() {
+            write!(
+                formatter,
+                " ({})",
+                wording::list(self.tracks.iter().map(|(track, count)| format!("{track}: {count}")))
+            )?;
+        }
+        Ok(())
+    }
+}
+
+/// From a label file, or from the annotations of any recording, the open one included.
+fn read(opened: &Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Reading> {
+    let timeline = timeline(opened, request)?;
+    let defaults = Defaults {
+        scorer: opened.scorer.clone(),
+        track: request.track.clone(),
+        time_unit: request.time_unit,
+        timeline,
+    };
+    let head = SharedFile::open(path).and_then(|file| file.head(4096)).unwrap_or_default();
+    let mut reading = if head.starts_with(formats::matlab::DESCRIPTION.as_bytes()) {
+        fail!("{} is an export for MATLAB, which can't be imported; use the .h5 or .tsv export", path.display());
+    } else if tracemark_recording::has_signature(path, &head)
+        && !recognise::is_label_file(path)
+        && !formats::is_hdf5_export(path)
+    {
+        let source = match tracemark_recording::describe(path, &Answers::default(), &opened.workspace.cache(progress)) {
+            Err(Error::Unanswered(_)) => {
+                fail!("{} has no labels that can be read; if it is an export, it is damaged", path.display())
+            }
+            source => source?,
+        };
+        if source.annotations.is_empty() && !source.channels.is_empty() {
+            fail!("{} is a recording, and has no annotations to import", source.name());
+        }
+        let mut listing = Listing::of_annotations(source.annotations, source.start, &defaults.timeline);
+        listing.warnings.extend(source.warnings);
+        listing.into_reading(&defaults)?
+    } else {
+        formats::read(path, &defaults)?
+    };
+    fit_to(&opened.material, &mut reading, request)?;
+    Ok(reading)
+}
+
+fn timeline(opened: &Opened, request: &Request) -> Result<Timeline> {
+    let Material::Recording(recording) = &opened.material else { return Ok(Timeline::default()) };
+    let named =
+        request.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.rate_hz);
+    let common = recording.eeg().map(|channel| channel.rate_hz).dedup().exactly_one().ok();
+    let rate_hz = opened.workspace.answers.rate_hz.or(named).or(common);
+    Ok(Timeline { start: recording.start, segments: recording.segments.clone(), rate_hz })
+}
+
+fn by_track(labels: &[Label]) -> BTreeMap<Name, usize> {
+    labels.iter().counts_by(|label| label.event.track.clone()).into_iter().collect()
+}
+
+pub fn preview(opened: &Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Preview> {
+    let Reading { document, unusable_rows, warnings } = read(opened, path, request, progress)?;
+    let first = document.labels.iter().take(6).map(|label| label.event.clone()).collect();
+    Ok(Preview { first, tracks: by_track(&document.labels), unusable_rows, warnings })
+}
+
+/// All the decisions come in as one undo step.
+pub fn import(opened: &mut Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Summary> {
+    let reading = read(opened, path, request, progress)?;
+    reading.warnings.iter().for_each(|warning| progress.warn(warning));
+    if !reading.unusable_rows.is_empty() {
+        let rows = reading.unusable_rows.join("\n  ");
+        if request.complete {
+            fail!(
+                "nothing was imported: --complete vouches that no event is missing, but these rows can't be used:\n  {rows}"
+            );
+        }
+        progress.warn(format!("{} left out:\n  {rows}", wording::count(reading.unusable_rows.len(), "row")));
+    }
+    let mut document = reading.document;
+    if request.complete {
+        document.reviews.extend(whole_reviews(opened, &document.labels, request));
+    }
+
+    let tracks = by_track(&document.labels);
+    let total = document.labels.len();
+    let (proposed, decided): (Vec<Label>, Vec<Label>) = document.labels.into_iter().partition(Label::is_open);
+    let mut draft = Draft::new(&opened.book, &opened.scorer);
+    let mut added = draft.import_decisions(decided.into_iter().filter_map(|label| Some((label.event, label.ruling?))));
+    draft.import_reviews(document.reviews);
+    document.bad_channels.iter().for_each(|channel| draft.set_bad(channel, true));
+    progress.check()?;
+    opened.commit(draft.finish(format!("import {}", wording::file_name(path))))?;
+    added += opened.store.import_proposals(&proposed.into_iter().map(|label| label.event).collect::<Vec<Event>>())?;
+    if let (None, Some(subject)) = (opened.stated_subject()?, document.subject) {
+        opened.set_subject(&subject)?;
+    }
+    opened.book = opened.store.load()?;
+    Ok(Summary { added, already_there: total - added, tracks })
+}
+
+/// Spells channels as the recording does, and warns of labels that don't fit it. Those are kept.
+fn fit_to(material: &Material, reading: &mut Reading, request: &Request) -> Result<()> {
+    let Reading { document, warnings, .. } = reading;
+    let Material::Recording(recording) = material else { return Ok(()) };
+    let given = request.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.id);
+    let mut known: BTreeMap<Name, Option<Vec<Name>>> = BTreeMap::new();
+    let mut fitted = Vec::new();
+    for label in std::mem::take(&mut document.labels) {
+        let Some(name) = label.event.channel.clone().or(given.clone()) else {
+            fitted.push(label);
+            continue;
+        };
+        let resolve = |name: &str| recording.channel(name).ok().map(|channel| channel.id);
+        // BIDS lets one row list several channels.
+        let several = || name.split([' ', ',', ';', ':']).filter(|part| !part.is_empty()).map(resolve).collect();
+        let channels = known.entry(name.clone()).or_insert_with(|| resolve(&name).map(|id| vec![id]).or_else(several));
+        for channel in channels.clone().filter(|channels| !channels.is_empty()).unwrap_or(vec![name]) {
+            fitted.push(Label {
+                event: Event { channel: Some(channel), ..label.event.clone() },
+                ruling: label.ruling.clone(),
+            });
+        }
+    }
+    document.labels = fitted;
+    let unknown: Vec<&Name> = known.iter().filter(|(_, found)| found.is_none()).map(|(name, _)| name).collect();
+    if !unknown.is_empty() {
+        warnings.push(format!(
+            "{} has no channel called {}; those labels are kept, but no model will learn from them",
+            recording.name(),
+            wording::list(unknown)
+        ));
+    }
+    let outside = document.labels.iter().filter(|label| !recording.span().widened(1.0).covers(label.span())).count();
+    if outside > 0 {
+        let (count, length) = (wording::count(outside, "label"), wording::duration(recording.duration_s()));
+        warnings.push(format!("{count} beyond the recording's {length}, and kept; are the times in seconds, and is this the right recording?"));
+    }
+    Ok(())
+}
+
+/// For each scorer and track in the file: on the channels that its labels name, or else on all.
+fn whole_reviews(opened: &Opened, labels: &[Label], request: &Request) -> Vec<Review> {
+    let lane = |label: &Label| {
+        (label.scorer().unwrap_or(&opened.scorer).clone(), label.event.track.clone(), label.event.channel.clone())
+    };
+    let mut lanes: BTreeSet<_> = labels.iter().map(lane).collect();
+    // A file with no rows says that there are no events.
+    if lanes.is_empty() {
+        lanes.insert((opened.scorer.clone(), request.track.clone().unwrap_or(track::SWD.into()), None));
+    }
+    let span = Span::at(0.0, opened.material.duration_s());
+    lanes.into_iter().map(|(scorer, track, channel)| Review { scorer, track, channel, span }).collect()
+}

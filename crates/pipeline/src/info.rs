@@ -1,0 +1,163 @@
+//! What is in a recording, a clip set or a label file.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Serialize;
+use tracemark_core::track::{
+    IEEG_CLASSES, {self},
+};
+use tracemark_core::{Annotation, Progress, Result, fail};
+use tracemark_labels::Label;
+use tracemark_labels::formats::{
+    Defaults, Listing, Timeline, tidy_seconds, {self},
+};
+use tracemark_labels::store::{Location, Store};
+use tracemark_project::{Workspace, recognise};
+use tracemark_recording::clips::{
+    ClipSet, {self},
+};
+use tracemark_recording::{Channel, RateSource, Recording};
+
+#[derive(Debug, Default, Serialize)]
+pub struct Info {
+    pub channels: Vec<ChannelInfo>,
+    pub start: Option<String>,
+    pub segments: Vec<Segment>,
+    pub annotations: Vec<AnnotationInfo>,
+    pub warnings: Vec<String>,
+    /// For a clip set, how many clips have each class.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub clips: BTreeMap<&'static str, usize>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct ChannelInfo {
+    pub name: Option<String>,
+    pub unit: Option<String>,
+    pub rate_hz: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rate_from_timestamps_hz: Option<f64>,
+    /// The time of its first sample, where that is not 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start_s: Option<f64>,
+    pub samples: u64,
+    #[serde(flatten)]
+    pub stats: Option<Stats>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Stats {
+    pub first: Vec<f64>,
+    pub mean: f64,
+    pub std: f64,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Segment {
+    pub start_s: f64,
+    pub duration_s: f64,
+}
+
+#[derive(Debug, Serialize)]
+pub struct AnnotationInfo {
+    pub onset_s: f64,
+    pub duration_s: Option<f64>,
+    pub text: Option<String>,
+}
+
+impl From<Annotation> for AnnotationInfo {
+    fn from(Annotation { onset_s, duration_s, text, .. }: Annotation) -> Self {
+        Self { onset_s, duration_s: duration_s.map(tidy_seconds), text: Some(text).filter(|text| !text.is_empty()) }
+    }
+}
+
+pub fn info(path: &Path, with_stats: bool, workspace: &Workspace, progress: &Progress) -> Result<Info> {
+    if recognise::is_label_file(path) {
+        return of_labels(path, workspace);
+    }
+    let path = tracemark_recording::main_file(path);
+    // A store that can't be read is no reason not to describe the recording.
+    let store = Location::of(&path, &workspace.home).ok().and_then(|location| Store::open(location.existing()?).ok());
+    let answers = tracemark_project::all_answers(store.as_ref(), workspace)?;
+    if !clips::is_clip_set(&path) {
+        return of_recording(
+            &tracemark_recording::describe(&path, &answers, &workspace.cache(progress))?,
+            with_stats,
+            progress,
+        );
+    }
+    let (set, mut clips) = (ClipSet::open(&path, &answers)?, BTreeMap::new());
+    for clip in &set.clips {
+        *clips.entry(clip.class.map_or("unlabelled", |class| IEEG_CLASSES[class])).or_default() += 1;
+    }
+    Ok(Info { clips, warnings: set.warnings.clone(), ..Info::default() })
+}
+
+fn of_labels(path: &Path, workspace: &Workspace) -> Result<Info> {
+    let timeline = Timeline { rate_hz: workspace.answers.rate_hz, ..Timeline::default() };
+    let defaults = Defaults { scorer: workspace.own_name.clone(), track: None, time_unit: None, timeline };
+    let ((annotations, faults), warnings) = if formats::is_hdf5_export(path) {
+        let reading = formats::read(path, &defaults)?;
+        let annotation =
+            |label: &Label| Annotation::new(label.span().start_s, Some(label.span().duration_s()), &*label.event.class);
+        ((reading.document.labels.iter().map(annotation).collect(), reading.unusable_rows), reading.warnings)
+    } else {
+        let listing = Listing::of_table(path, &defaults)?;
+        (listing.annotations(), listing.warnings)
+    };
+    if let (Some(first), []) = (faults.first(), &annotations[..]) {
+        fail!("can't read labels from {}: no row is usable; {first}", path.display());
+    }
+    let annotations = annotations.into_iter().map(Into::into).collect();
+    Ok(Info { annotations, warnings: [warnings, faults].concat(), ..Info::default() })
+}
+
+fn of_recording(recording: &Recording, with_stats: bool, progress: &Progress) -> Result<Info> {
+    let stats = |channel: &Channel| -> Result<Stats> {
+        progress.stage(format!("Reading {}", channel.id));
+        let moments = recording.moments(channel, progress)?;
+        Ok(Stats {
+            first: recording.read(channel, 0..channel.sample_count().min(5))?,
+            mean: moments.mean,
+            std: moments.std(),
+        })
+    };
+    let describe = |channel: &Channel| {
+        let [name, unit] =
+            [&channel.name, &channel.unit].map(|text| Some(text.clone()).filter(|text| !text.is_empty()));
+        Ok(ChannelInfo {
+            name,
+            unit,
+            rate_hz: matches!(channel.rate_source, RateSource::Stated | RateSource::Answered)
+                .then_some(channel.rate_hz),
+            rate_from_timestamps_hz: (channel.rate_source == RateSource::Timestamps).then_some(channel.rate_hz),
+            start_s: channel.runs.first().map(|run| run.start_s).filter(|&start_s| start_s != 0.0),
+            samples: channel.sample_count(),
+            stats: with_stats.then(|| stats(channel)).transpose()?,
+        })
+    };
+    let embedded = recording.embedded_labels.iter().flat_map(|labels| labels.events.iter());
+    let embedded = embedded.map(|span| Annotation::new(span.start_s, Some(span.duration_s()), track::SWD));
+    let start = recording.start.map(|start| {
+        let minutes = recording.utc_offset.map(|offset| offset.seconds() / 60);
+        let zone = minutes.map(|minutes| {
+            format!("{}{:02}:{:02}", if minutes < 0 { '-' } else { '+' }, minutes.abs() / 60, minutes.abs() % 60)
+        });
+        let decimals = if start.subsec_nanosecond() == 0 { 0 } else { 6 };
+        format!("{start:.decimals$}{}", zone.unwrap_or_default())
+    });
+    let lacks_rate = recording.channels.iter().any(|channel| channel.rate_source == RateSource::Unknown);
+    let segments = recording.segments.iter().filter(|_| !lacks_rate);
+    let advice = lacks_rate.then(|| "it doesn't state its sampling rate; give it with --rate HZ".to_owned());
+    Ok(Info {
+        channels: recording.channels.iter().map(describe).collect::<Result<_>>()?,
+        start,
+        segments: segments
+            .map(|span| Segment { start_s: span.start_s, duration_s: tidy_seconds(span.duration_s()) })
+            .collect(),
+        annotations: recording.annotations.iter().cloned().chain(embedded).map(Into::into).collect(),
+        warnings: recording.warnings.iter().cloned().chain(advice).collect(),
+        clips: BTreeMap::new(),
+    })
+}

@@ -1,0 +1,269 @@
+//! Gathers what an event detector learns from, and compares two of them.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+use tracemark_core::dsp::Series;
+use tracemark_core::dsp::resample::{Edges, Resampler};
+use tracemark_core::score::SegmentScore;
+use tracemark_core::{Name, Progress, Result, Span, Spans, fail, track};
+use tracemark_labels::{Label, Status};
+use tracemark_nn::card::TrainingData;
+use tracemark_nn::preprocess::{Preprocessing, Scaling, scale_robustly};
+use tracemark_nn::train::Event;
+use tracemark_nn::train::events::{EventCourse, Knowledge, Labelled};
+use tracemark_project::{Access, Opened, Workspace};
+use tracemark_simulate::{Kind, Renderer, Settings};
+
+use super::{Comparison, Difference, Prepared, REPLAY_SEED, Trained, Training, source};
+use crate::detect::Detector;
+use crate::evaluate::{
+    Metrics, {self},
+};
+
+const REPLAYED_ANIMALS: u64 = 80;
+const REPLAYED_SECONDS: usize = 300;
+
+/// Where a labelled channel came from, to score models on it afterwards.
+struct Provenance {
+    path: PathBuf,
+    channel: Name,
+    events: Vec<Span>,
+    reviewed: Spans,
+}
+
+#[derive(Default)]
+struct Gathered {
+    channels: Vec<Labelled>,
+    provenance: Vec<Provenance>,
+    data: Vec<TrainingData>,
+}
+
+pub fn train(training: &Training, report: &mut dyn FnMut(Event)) -> Result<Trained> {
+    let Training { request, progress, .. } = training;
+    let recipe = &request.recipe;
+    let from_scratch = Preprocessing { scaling: recipe.preprocessing, rate_hz: recipe.rate_hz.unwrap_or(100.0) };
+    let preprocessing = training.parent.as_ref().map_or(from_scratch, |parent| parent.card.preprocessing);
+    let mut own = Gathered::default();
+    progress.stage("Reading the labelled signal");
+    for (number, input) in request.inputs.iter().enumerate() {
+        progress.advance(number as u64, request.inputs.len() as u64)?;
+        own.add(input, training.workspace, &request.channels, training, preprocessing)?;
+    }
+    let title = track::title(&request.track);
+    if own.channels.is_empty() {
+        fail!(
+            "there is nothing to learn from yet on the track {title}: accept or reject some proposals, draw a label, review a page or import labels"
+        );
+    }
+    if training.parent.is_none() && own.channels.iter().all(|channel| channel.knowledge.events.is_empty()) {
+        fail!("a new model needs confirmed events on the track {title}, and there are none: accept or draw some first");
+    }
+
+    let mut replay = Gathered::default();
+    progress.stage("Preparing earlier training data");
+    for data in training.to_replay() {
+        match data {
+            TrainingData::Real { path, scorer, .. } => {
+                let workspace = Workspace {
+                    scorer: Some(scorer.as_str().into()),
+                    answers: Default::default(),
+                    ..training.workspace.clone()
+                };
+                if let Err(error) = replay.add(path, &workspace, &[], training, preprocessing) {
+                    progress.check()?;
+                    progress.warn(format!("{} can't be replayed: {error}", path.display()));
+                }
+            }
+            _ if preprocessing.scaling == Scaling::Robust && track::EVENT_TRACKS.contains(&request.track.as_str()) => {
+                let animals = (0..REPLAYED_ANIMALS)
+                    .into_par_iter()
+                    .map(|number| simulated(REPLAY_SEED + number, &request.track, preprocessing));
+                replay.channels.extend(animals.collect::<Result<Vec<_>>>()?);
+            }
+            _ => {}
+        }
+    }
+    let mut course =
+        EventCourse::new(&own.channels, &replay.channels, preprocessing, recipe, request.split, request.seed)?;
+    let (held_out, validated_on) = (course.held_out.clone(), course.validated_on.clone());
+    let compare = |old: Option<&Detector>, new: &Detector, progress: &Progress| {
+        own.compare(&held_out, old, new, training.workspace, progress)
+    };
+    training.run(
+        Prepared { course: &mut course, preprocessing, data: own.data.clone(), validated_on, compare: &compare },
+        report,
+    )
+}
+
+fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<Labelled> {
+    let settings = Settings::new(Kind::Rodent, REPLAYED_SECONDS, seed);
+    let scene = settings.scene()?;
+    let resampler = Resampler::new(settings.rate_hz as f64, preprocessing.rate_hz, Edges::Hold);
+    let values = resampler.resample_all(&Renderer::new(&*scene).next(REPLAYED_SECONDS).concat());
+    let mut runs = vec![Series { start_s: 0.0, rate_hz: preprocessing.rate_hz, values }];
+    scale_robustly(&mut runs);
+    let events = scene.truth().filter(|event| *event.track == *track).map(|event| event.span).collect();
+    let (name, knowledge) = (
+        Name::from(format!("simulated {seed}")),
+        Knowledge { known: runs[0].span().into(), events, rejected: Spans::default() },
+    );
+    Ok(Labelled::new(name.clone(), name, knowledge, runs, 0.0))
+}
+
+impl Gathered {
+    /// Takes the channels `named`, or else every channel that has decisions or reviewed time.
+    fn add(
+        &mut self,
+        path: &Path,
+        workspace: &Workspace,
+        named: &[String],
+        training: &Training,
+        preprocessing: Preprocessing,
+    ) -> Result<()> {
+        let (track, progress) = (training.request.track.as_str(), training.progress.quiet());
+        let opened = Opened::open(path, workspace, Access::Read, &progress)?;
+        let (recording, scorer) = (opened.recording()?, opened.deciding_scorer()?);
+        let mut labels = opened.book.labels(&scorer);
+        labels.retain(|label| *label.event.track == *track);
+        let reviews = opened
+            .book
+            .reviews()
+            .filter(|review| review.scorer == scorer && *review.track == *track)
+            .map(|review| &review.channel);
+        let used: BTreeSet<&Option<Name>> =
+            labels.iter().filter(|label| !label.is_open()).map(|label| &label.event.channel).chain(reviews).collect();
+        let mut channels =
+            if !named.is_empty() || used.contains(&None) { opened.channels_of(track, named)? } else { Vec::new() };
+        let is_bad = opened.bad_channel_test();
+        for name in used.into_iter().flatten().filter(|name| named.is_empty() && !is_bad(name)) {
+            channels.extend(recording.channel(name).ok().filter(|channel| !channels.contains(channel)));
+        }
+        let (mut known_s, mut decisions) = (0.0, 0);
+        for channel in channels {
+            let own: Vec<&Label> = labels.iter().filter(|label| label.event.applies_to(&channel.id)).collect();
+            let reviewed = opened.book.reviewed(&scorer, track, &channel.id);
+            let having =
+                |status| own.iter().filter(|label| label.status() == status).map(|label| label.span()).collect();
+            let knowledge = Knowledge::new(
+                having(Status::Confirmed),
+                having(Status::Rejected),
+                having(Status::Proposed),
+                &reviewed,
+            );
+            if knowledge.known.is_empty() {
+                continue;
+            }
+            let runs = crate::detectors::pieces::prepare_channel(preprocessing, recording, &channel, &progress)?;
+            let subject = Name::from(opened.subject()?);
+            let labelled = Labelled::new(
+                format!("{subject} {}", recording.name()).into(),
+                subject,
+                knowledge,
+                runs,
+                2.0 * training.request.recipe.window_s,
+            );
+            known_s += labelled.knowledge.known.duration_s();
+            decisions += own.iter().filter(|label| !label.is_open()).count();
+            self.channels.push(labelled);
+            self.provenance.push(Provenance {
+                path: recording.path.clone(),
+                events: evaluate::confirmed(&labels, track, &channel.id),
+                channel: channel.id,
+                reviewed,
+            });
+        }
+        if known_s > 0.0 {
+            self.data.push(source(&opened.material, &scorer, known_s, decisions));
+        } else if training.request.inputs.len() > 1 {
+            progress.warn(format!(
+                "{} has no decisions or reviewed time on the track {track}, and was left out",
+                recording.name()
+            ));
+        }
+        Ok(())
+    }
+
+    fn compare(
+        &self,
+        held_out: &[Spans],
+        old: Option<&Detector>,
+        new: &Detector,
+        workspace: &Workspace,
+        progress: &Progress,
+    ) -> Result<Comparison> {
+        let is_held_out = held_out.iter().any(|spans| !spans.is_empty());
+        // For each model: over all the known time, and over the part of it that is reviewed.
+        let mut scores: [[SegmentScore; 2]; 2] = Default::default();
+        let mut differences = Vec::new();
+        for (number, ((labelled, origin), held_out)) in
+            self.channels.iter().zip(&self.provenance).zip(held_out).enumerate()
+        {
+            progress.advance(number as u64, self.channels.len() as u64)?;
+            let scored = if is_held_out { held_out } else { &labelled.knowledge.known };
+            if scored.is_empty() {
+                continue;
+            }
+            let opened = Opened::open(&origin.path, workspace, Access::Read, &Progress::silent())?;
+            let (recording, mut found) = (opened.recording()?, [Spans::default(), Spans::default()]);
+            for (side, detector) in
+                [old, Some(new)].into_iter().enumerate().filter_map(|(side, detector)| Some((side, detector?)))
+            {
+                let detected =
+                    detector.events_in(recording, &recording.channel(&origin.channel)?, scored, &Progress::silent())?;
+                let spans: Vec<Span> =
+                    detected.events.iter().map(|event| event.span).filter(|&span| scored.overlaps(span)).collect();
+                scores[side][0].add(&SegmentScore::new(&origin.events, &spans, scored));
+                scores[side][1].add(&SegmentScore::new(&origin.events, &spans, &scored.intersection(&origin.reviewed)));
+                found[side] = spans.into_iter().collect();
+            }
+            differences.extend(differing(origin, &labelled.knowledge.events, &found).filter(|_| old.is_some()));
+        }
+        let [known_s, reviewed_s] = scores[1].each_ref().map(|score| score.metrics().reviewed_s);
+        let caveat = (reviewed_s < 0.99 * known_s).then(|| {
+            format!(
+                "{:.0}% of this time is reviewed and the rest lies around decided events, so recall leaves out events that nobody has seen. False detections an hour count reviewed time only.",
+                100.0 * reviewed_s / known_s
+            )
+        });
+        let [old_metrics, new_metrics] = scores.map(|[known, reviewed]| {
+            Metrics::Segments(tracemark_core::score::SegmentMetrics {
+                false_detections_per_hour: reviewed.metrics().false_detections_per_hour,
+                ..known.metrics()
+            })
+        });
+        Ok(Comparison {
+            old: old.map(|old| (old.id.clone(), old_metrics)),
+            new: new_metrics,
+            is_held_out,
+            caveat,
+            differences,
+        })
+    }
+}
+
+/// The events that only one of the two models found.
+fn differing(origin: &Provenance, truth: &Spans, [old, new]: &[Spans; 2]) -> impl Iterator<Item = Difference> {
+    let only = |own: &Spans, other: &Spans, by_new: bool| {
+        own.iter().filter(|&span| !other.overlaps(span)).map(|span| (span, by_new)).collect::<Vec<_>>()
+    };
+    let mut lone = [only(old, new, false), only(new, old, true)].concat();
+    lone.sort_by(|a, b| a.0.start_s.total_cmp(&b.0.start_s));
+    lone.into_iter().map(|(span, by_new)| {
+        let is_event = truth.overlaps(span);
+        let description = match (by_new, is_event) {
+            (true, true) => "Event that only the new model finds",
+            (true, false) => "False detection by the new model",
+            (false, true) => "Event that only the old model finds",
+            (false, false) => "False detection by the old model",
+        };
+        Difference {
+            path: origin.path.clone(),
+            channel: origin.channel.clone(),
+            span,
+            description: description.into(),
+            new_is_right: by_new == is_event,
+        }
+    })
+}

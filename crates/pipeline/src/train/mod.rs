@@ -1,0 +1,304 @@
+//! Trains a model on a scorer's labels, and compares it with the one before.
+
+mod classes;
+mod comparison;
+mod events;
+
+use std::path::PathBuf;
+
+pub use comparison::{Comparison, Difference, Judgement};
+use serde::{Deserialize, Serialize};
+use tracemark_core::{Context, Error, Progress, Result, SOFTWARE, track, wording};
+use tracemark_files::atomic::{
+    Existing, {self},
+};
+use tracemark_nn::card::TrainingData;
+use tracemark_nn::preprocess::Preprocessing;
+use tracemark_nn::train::{Checkpoint, Course, Event, Outcome, Recipe, SplitBy, Trainer};
+use tracemark_nn::{Card, Engine, Family, Model, file};
+use tracemark_project::Workspace;
+
+use super::detect::{
+    Detector, {self},
+};
+
+/// Simulated replay comes from seeds this far up, which no starter's validation or demo has used.
+const REPLAY_SEED: u64 = 1_000_000;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Request {
+    pub inputs: Vec<PathBuf>,
+    pub family: Family,
+    pub track: String,
+    pub channels: Vec<String>,
+    /// The name or path of the model to fine-tune.
+    pub from: Option<String>,
+    pub recipe: Recipe,
+    pub split: SplitBy,
+    pub seed: u64,
+    pub output: PathBuf,
+}
+
+impl Request {
+    /// The request of a run for `output` that a crash or an error cut short.
+    pub fn unfinished(output: &std::path::Path) -> Option<Self> {
+        serde_json::from_str(&Checkpoint::request_of(output)?).ok()
+    }
+
+    pub fn discard_unfinished(&self) {
+        Checkpoint::beside(&self.output, String::new()).remove();
+    }
+}
+
+pub struct Trained {
+    pub card: Card,
+    pub path: PathBuf,
+    pub best_epoch: usize,
+    pub epochs_run: usize,
+    pub was_stopped: bool,
+    pub comparison: Comparison,
+    /// The compared F1 of each repeat. The model is the first one's.
+    pub repeats: Vec<f64>,
+}
+
+impl Trained {
+    pub fn ending(&self) -> String {
+        format!(
+            "epoch {} of {}{}",
+            self.best_epoch,
+            self.epochs_run,
+            if self.was_stopped { ", the best before the run was stopped" } else { ", the best" }
+        )
+    }
+
+    /// The mean and sample deviation over the repeats, if there were several.
+    pub fn spread(&self) -> Option<String> {
+        let (moments, runs) = (tracemark_core::dsp::stats::Moments::of(&self.repeats), self.repeats.len() as f64);
+        (runs > 1.0).then(|| {
+            format!("F1 over {runs} seeds: {:.3} ± {:.3}", moments.mean, moments.std() * (runs / (runs - 1.0)).sqrt())
+        })
+    }
+}
+
+/// What the two kinds of training have in common.
+struct Training<'a> {
+    request: &'a Request,
+    workspace: &'a Workspace,
+    engine: Engine,
+    parent: Option<Model>,
+    progress: &'a Progress,
+}
+
+/// Scores the old detector, if there is one, and the new on the same labels.
+type Compare<'a> = &'a dyn Fn(Option<&Detector>, &Detector, &Progress) -> Result<Comparison>;
+
+struct Prepared<'a> {
+    course: &'a mut dyn Course,
+    preprocessing: Preprocessing,
+    data: Vec<TrainingData>,
+    validated_on: String,
+    compare: Compare<'a>,
+}
+
+/// Cancelling keeps the best epoch so far. Until there is one, nothing is written.
+pub fn train(
+    request: &Request,
+    workspace: &Workspace,
+    progress: &Progress,
+    report: &mut (dyn FnMut(Event) + Send),
+) -> Result<Trained> {
+    request.recipe.check(request.family)?;
+    atomic::check_writable(&request.output, Existing::Keep)?;
+    let finds_events = request.family.finds_events();
+    if finds_events == (request.track == track::IEEG) {
+        return Err(Error::Usage(format!(
+            "{} can't be trained on the track {}",
+            request.family.title(),
+            request.track
+        )));
+    }
+    let parent = request.from.as_deref().map(|name| workspace.library().load(name)).transpose()?;
+    if let Some(card) =
+        parent.as_ref().map(|parent| &parent.card).filter(|card| card.architecture.family() != request.family)
+    {
+        return Err(Error::Usage(format!(
+            "{} is a {}, and can't be fine-tuned as a {}",
+            card.name,
+            card.architecture.family().title(),
+            request.family.title()
+        )));
+    }
+    tracemark_nn::train::on_own_workers(request.recipe.batch_size, || {
+        let training = Training { request, workspace, engine: workspace.engine()?, parent, progress };
+        if finds_events { events::train(&training, report) } else { classes::train(&training, report) }
+    })
+}
+
+impl Training<'_> {
+    /// The sources that the parent learnt from and that this run doesn't read anyway.
+    fn to_replay(&self) -> Vec<&TrainingData> {
+        let parent = self
+            .parent
+            .as_ref()
+            .filter(|parent| parent.card.track == self.request.track && self.request.recipe.replay_share > 0.0);
+        let is_input = |path: &PathBuf| self.request.inputs.iter().any(|input| tracemark_files::same_file(input, path));
+        let is_wanted = |data: &&TrainingData| match data {
+            TrainingData::Real { path, .. } if !path.exists() => {
+                self.progress.warn(format!("{} is gone, so the model may forget what it learnt there", path.display()));
+                false
+            }
+            TrainingData::Real { path, .. } => !is_input(path),
+            TrainingData::Simulated { .. } => true,
+            TrainingData::Checkpoint { .. } => {
+                self.progress.warn("what the imported checkpoint learnt from is not at hand to replay, so check the new model on other animals");
+                false
+            }
+        };
+        let key =
+            |data: &&TrainingData| if let TrainingData::Real { path, .. } = data { Some(path.clone()) } else { None };
+        itertools::Itertools::unique_by(
+            parent.into_iter().flat_map(|parent| parent.card.all_data()).filter(is_wanted),
+            key,
+        )
+        .collect()
+    }
+
+    fn starting_model(&self, prepared: &Prepared, seed: u64) -> Result<Model> {
+        let (request, parent) = (self.request, self.parent.as_ref());
+        let classes = if request.family.finds_events() {
+            vec![request.track.clone()]
+        } else {
+            track::IEEG_CLASSES.map(String::from).into()
+        };
+        let card = Card {
+            name: wording::file_stem(&request.output),
+            architecture: parent
+                .map_or(request.recipe.architecture(request.family), |parent| parent.card.architecture.clone()),
+            preprocessing: prepared.preprocessing,
+            track: request.track.clone(),
+            classes,
+            lineage: parent
+                .iter()
+                .flat_map(|parent| [parent.id().to_string()].into_iter().chain(parent.card.lineage.clone()))
+                .collect(),
+            training_data: merged(&prepared.data),
+            inherited_data: parent.iter().flat_map(|parent| parent.card.all_data()).cloned().collect(),
+            seed: Some(seed),
+            recipe: Some(request.recipe.to_toml()),
+            validation: Some(prepared.validated_on.clone()),
+            scores: Default::default(),
+            software: SOFTWARE.into(),
+        };
+        let weights = match parent {
+            Some(parent) => parent.weights.clone(),
+            None => tracemark_nn::network::seeded_weights(&card, seed)?,
+        };
+        Ok(Model { card, weights })
+    }
+
+    fn fit(
+        &self,
+        prepared: &mut Prepared,
+        seed: u64,
+        checkpoint: Option<&Checkpoint>,
+        report: &mut dyn FnMut(Event),
+    ) -> Result<(Model, Outcome)> {
+        let start = self.starting_model(prepared, seed)?;
+        let trainer = Trainer {
+            start: &start,
+            recipe: &self.request.recipe,
+            engine: &self.engine,
+            seed,
+            checkpoint,
+            progress: self.progress,
+        };
+        let mut outcome = trainer.train(prepared.course, report)?;
+        let mut model = Model { card: start.card, weights: std::mem::take(&mut outcome.weights) };
+        let best = outcome.best.validation;
+        let f1_name = if self.request.family.finds_events() { "sample_f1" } else { "macro_f1" };
+        let scores = [(f1_name, best.f1), ("accuracy", best.accuracy), ("auc", best.auc), ("loss", Some(best.loss))];
+        model.card.scores = scores.into_iter().filter_map(|(name, score)| Some((name.to_owned(), score?))).collect();
+        Ok((model, outcome))
+    }
+
+    fn run(&self, mut prepared: Prepared, report: &mut dyn FnMut(Event)) -> Result<Trained> {
+        let request = self.request;
+        // The device is not part of the request, so a run that lost its GPU goes on from here on the CPU.
+        let checkpoint = Checkpoint::beside(
+            &request.output,
+            serde_json::to_string(request).context(|| "the paths must be valid Unicode")?,
+        );
+        let (model, outcome) = self.fit(&mut prepared, request.seed, Some(&checkpoint), report)?;
+        file::save(&model, &request.output)?;
+        checkpoint.remove();
+
+        // Stop ends the training, not the comparison that says whether to use its result.
+        let watcher = self.progress.uncancellable();
+        let detector = |model: &Model| Detector::of_model(model, &self.engine, &detect::Request::new(&request.track));
+        let in_use = || {
+            self.workspace
+                .library()
+                .in_use(&request.track)
+                .ok()
+                .flatten()
+                .and_then(|name| self.workspace.library().load(&name).ok())
+        };
+        let old = self.parent.clone().or_else(in_use).map(|old| detector(&old)).transpose()?;
+        watcher.stage("Comparing the models");
+        let comparison = (prepared.compare)(old.as_ref(), &detector(&model)?, &watcher)?;
+        let mut repeats: Vec<f64> = comparison.new.f1().into_iter().collect();
+        for repeat in 1..request.recipe.repeats as u64 {
+            match self.fit(&mut prepared, request.seed.wrapping_add(repeat), None, report) {
+                Ok((model, outcome)) if !outcome.was_stopped => {
+                    repeats.extend((prepared.compare)(None, &detector(&model)?, &watcher)?.new.f1())
+                }
+                Ok(_) | Err(Error::Cancelled) => break,
+                Err(error) => return Err(error),
+            }
+        }
+        let Outcome { best_epoch, epochs_run, was_stopped, .. } = outcome;
+        Ok(Trained {
+            card: model.card,
+            path: request.output.clone(),
+            best_epoch,
+            epochs_run,
+            was_stopped,
+            comparison,
+            repeats,
+        })
+    }
+}
+
+fn source(material: &tracemark_project::Material, scorer: &str, seconds: f64, labels: usize) -> TrainingData {
+    let hours = seconds / 3600.0;
+    match material {
+        tracemark_project::Material::Recording(recording) if recording.simulated => {
+            TrainingData::Simulated { recordings: 1, hours, labels }
+        }
+        _ => TrainingData::Real {
+            path: material.path().canonicalize().unwrap_or(material.path().into()),
+            scorer: scorer.into(),
+            hours,
+            labels,
+        },
+    }
+}
+
+/// With all the simulated recordings as one entry.
+fn merged(data: &[TrainingData]) -> Vec<TrainingData> {
+    let (mut merged, mut totals) = (Vec::new(), (0, 0.0, 0));
+    for source in data {
+        match source {
+            TrainingData::Simulated { recordings, hours, labels } => {
+                totals = (totals.0 + recordings, totals.1 + hours, totals.2 + labels)
+            }
+            real => merged.push(real.clone()),
+        }
+    }
+    merged.extend((totals.0 > 0).then_some(TrainingData::Simulated {
+        recordings: totals.0,
+        hours: totals.1,
+        labels: totals.2,
+    }));
+    merged
+}

@@ -1,0 +1,47 @@
+//! From what the user named to the recordings and clip sets that it stands for.
+
+use std::path::{Path, PathBuf};
+
+use tracemark_core::{Context, Result, fail, wording};
+use tracemark_recording::clips;
+
+use super::recognise::is_recording;
+
+/// As deep as BIDS goes: `sub-01/ses-01/eeg/`.
+const MAX_DEPTH: usize = 3;
+
+/// A folder stands for the recordings in and below it, unless it is a clip set.
+pub fn expand(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut found = Vec::new();
+    for path in paths {
+        if !path.is_dir() || clips::is_clip_set(path) {
+            found.push(path.clone());
+            continue;
+        }
+        let before = found.len();
+        gather(path, 0, &mut found).context(|| format!("can't list {}", path.display()))?;
+        if found.len() == before {
+            fail!(
+                "{} holds no recordings: nothing in it ends in .{}",
+                path.display(),
+                tracemark_recording::EXTENSIONS.join(", .")
+            );
+        }
+    }
+    Ok(itertools::Itertools::unique_by(found.into_iter(), |path| path.canonicalize().unwrap_or(path.clone())).collect())
+}
+
+fn gather(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
+    let mut paths = folder.read_dir()?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    paths.sort();
+    for path in paths.into_iter().filter(|path| !wording::file_name(path).starts_with('.')) {
+        if !path.is_dir() {
+            found.extend(is_recording(&path).then_some(path));
+        } else if clips::is_clip_set(&path) {
+            found.push(path);
+        } else if depth < MAX_DEPTH {
+            gather(&path, depth + 1, found)?;
+        }
+    }
+    Ok(())
+}

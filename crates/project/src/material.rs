@@ -1,0 +1,58 @@
+//! What can be opened: a recording or a clip set.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use tracemark_core::{Result, fail, track, wording};
+use tracemark_files::cache::Cache;
+use tracemark_recording::clips::{
+    ClipSet, {self},
+};
+use tracemark_recording::{Answers, Recording};
+
+#[derive(Clone)]
+pub enum Material {
+    Recording(Arc<Recording>),
+    /// In the store each clip is a channel with one epoch.
+    Clips(Arc<ClipSet>),
+}
+
+impl Material {
+    pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Self> {
+        if clips::is_clip_set(path) {
+            return Ok(Self::Clips(ClipSet::open(path, answers)?.into()));
+        }
+        if super::recognise::is_label_file(path) {
+            fail!(
+                "can't open {}: it holds no signal; if it holds labels, open their recording and import it",
+                path.display()
+            );
+        }
+        Ok(Self::Recording(tracemark_recording::open(path, answers, cache)?.into()))
+    }
+
+    pub fn path(&self) -> &Path {
+        match self {
+            Self::Recording(recording) => &recording.path,
+            Self::Clips(set) => &set.path,
+        }
+    }
+
+    pub fn name(&self) -> String {
+        wording::file_name(self.path())
+    }
+
+    pub fn warnings(&self) -> &[String] {
+        match self {
+            Self::Recording(recording) => &recording.warnings,
+            Self::Clips(set) => &set.warnings,
+        }
+    }
+
+    pub fn duration_s(&self) -> f64 {
+        match self {
+            Self::Recording(recording) => recording.duration_s(),
+            Self::Clips(_) => track::EPOCH_S,
+        }
+    }
+}

@@ -1,0 +1,302 @@
+//! A recording or clip set together with its labels.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use tracemark_core::{Context, Error, Name, Progress, Result, fail, track, wording};
+use tracemark_labels::epochs::EpochGrid;
+use tracemark_labels::store::{Location, Store};
+use tracemark_labels::{Book, CONSENSUS, Draft, Edit, Event, Label, Review, Ruling, Verdict};
+use tracemark_recording::{Answers, Channel, Recording};
+
+use super::safekeeping::Safekeeping;
+use super::{Material, Workspace};
+
+const ANSWERS: &str = "answers";
+const SUBJECT: &str = "subject";
+const FINGERPRINT: &str = "fingerprint";
+const EXCERPTS: &str = "excerpts";
+const EMBEDDED_LOADED: &str = "embedded_labels_loaded";
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Access {
+    /// Creates the store if there is none.
+    Write,
+    /// Leaves no store behind.
+    Read,
+    /// Doesn't look at the store, nor at labels in the file.
+    SignalOnly,
+}
+
+pub struct Opened {
+    pub material: Material,
+    pub store: Store,
+    pub book: Book,
+    /// Whose decisions are shown and added to.
+    pub scorer: Name,
+    pub workspace: Workspace,
+    pub(crate) safekeeping: Safekeeping,
+}
+
+impl Opened {
+    pub fn open(path: &Path, workspace: &Workspace, access: Access, progress: &Progress) -> Result<Self> {
+        if !path.exists() {
+            fail!("can't open {}: there is no such file", path.display());
+        }
+        // A folder such as "." needs a name for its store.
+        let path = if path.is_dir() { path.canonicalize()? } else { tracemark_recording::main_file(path) };
+        let location = Location::of(&path, &workspace.home)?;
+        let (existing, notice) = if access == Access::SignalOnly { None } else { Store::existing(&location)? }.unzip();
+        notice.into_iter().flatten().for_each(|notice| progress.warn(notice));
+        let answers = all_answers(existing.as_ref(), workspace)?;
+        let material = Material::open(&path, &answers, &workspace.cache(progress))?;
+        material.warnings().iter().for_each(|warning| progress.warn(format!("{}: {warning}", material.name())));
+
+        let may_write = access == Access::Write || existing.is_none();
+        let mut safekeeping = Safekeeping::new(location.clone(), workspace.is_interactive);
+        let store = match existing {
+            _ if access == Access::Write => {
+                let (path, notice) = location.writable(&workspace.home)?;
+                notice.into_iter().for_each(|notice| progress.warn(notice));
+                match Store::open(path) {
+                    Err(Error::Unwritable(cause)) if existing.is_none() => safekeeping.begin_in_memory(cause)?,
+                    store => store?,
+                }
+            }
+            Some(store) => store,
+            None => Store::in_memory()?,
+        };
+        let book = store.load()?;
+        let scorer = workspace.scorer.clone().map_or_else(|| usual_scorer(&store, &book, &workspace.own_name), Ok)?;
+        if access == Access::Write
+            && let Err(cause) = store.back_up(location.backups())
+        {
+            progress.warn(format!("the labels could not be backed up: {cause}"));
+        }
+        let mut opened = Self { material, store, book, scorer, workspace: workspace.clone(), safekeeping };
+        opened.note_bad_channels();
+        opened.check_fingerprint(may_write, progress)?;
+        if may_write && access != Access::SignalOnly {
+            opened.edit_store(|store| store.set_setting(ANSWERS, &answers))?;
+            opened.load_embedded_labels()?;
+            opened.safekeeping.note_no_work_yet();
+        }
+        Ok(opened)
+    }
+
+    fn check_fingerprint(&mut self, may_write: bool, progress: &Progress) -> Result<()> {
+        let Material::Recording(recording) = self.material.clone() else { return Ok(()) };
+        let (first_samples, samples) =
+            (recording.fingerprint()?, recording.channels.first().map_or(0, Channel::sample_count));
+        let stored_first: Option<String> = self.store.setting(FINGERPRINT)?;
+        // A recording that is still being made grows, so only the part that was there is compared.
+        let stored_excerpts: Option<(u64, String)> = self.store.setting(EXCERPTS)?;
+        let change = match &stored_excerpts {
+            _ if stored_first.as_ref().is_some_and(|stored| *stored != first_samples) => "holds a different signal",
+            Some((then, _)) if *then > samples => "holds a shorter signal",
+            Some((then, stored)) if *stored != recording.digest_of_excerpts(*then) => "holds a different signal",
+            None if may_write => {
+                let excerpts = (samples, recording.digest_of_excerpts(samples));
+                return self.edit_store(|store| {
+                    store.set_setting(FINGERPRINT, &first_samples)?;
+                    store.set_setting(EXCERPTS, &excerpts)
+                });
+            }
+            _ => return Ok(()),
+        };
+        progress.warn(format!(
+            "{} now {change} than the one its labels were made on; move {} away to start afresh",
+            recording.name(),
+            self.store.path().display()
+        ));
+        Ok(())
+    }
+
+    fn load_embedded_labels(&mut self) -> Result<()> {
+        let Material::Recording(recording) = &self.material else { return Ok(()) };
+        let Some(embedded) = recording.embedded_labels.as_ref() else { return Ok(()) };
+        if self.store.setting(EMBEDDED_LOADED)? == Some(true) {
+            return Ok(());
+        }
+        let (scorer, mut draft) = (&self.scorer, Draft::new(&self.book, &Name::from("")));
+        let event = |span| Event { note: "from SWDlabel".into(), ..Event::on(track::SWD, None, span) };
+        draft.import_decisions(
+            embedded
+                .events
+                .iter()
+                .map(|span| (event(span), Ruling { verdict: Verdict::Confirmed, scorer: scorer.clone(), bulk: false })),
+        );
+        draft.import_reviews(embedded.reviewed.iter().map(|span| Review {
+            scorer: scorer.clone(),
+            track: track::SWD.into(),
+            channel: None,
+            span,
+        }));
+        // It is in nobody's history, so that one undo too many can't take the file's labels away.
+        self.commit(draft.finish("load the file's labels"))?;
+        self.edit_store(|store| store.set_setting(EMBEDDED_LOADED, &true))
+    }
+
+    /// Gives another thread the same recording, scorer and store, through a connection of its own.
+    pub fn reopener(&self) -> impl FnOnce() -> Result<Self> + Send + use<> {
+        let (material, path, scorer, workspace) =
+            (self.material.clone(), self.store.path().to_owned(), self.scorer.clone(), self.workspace.clone());
+        let (safekeeping, is_unsaved) =
+            (Safekeeping::new(self.safekeeping.location().clone(), false), self.unsaved().is_some());
+        move || {
+            if is_unsaved {
+                fail!("the labels are not being saved; first choose another place for them in the status bar");
+            }
+            let store = Store::open(&path)?;
+            Ok(Self { material, book: store.load()?, store, scorer, workspace, safekeeping })
+        }
+    }
+
+    /// Stores an edit, and only then shows it.
+    pub fn commit(&mut self, edit: Option<Edit>) -> Result<()> {
+        if let Some(edit) = edit {
+            let change = self.edit_store(|store| store.commit(edit.clone()))?;
+            self.book.apply(change);
+        }
+        Ok(())
+    }
+
+    pub fn recording(&self) -> Result<&Arc<Recording>> {
+        match &self.material {
+            Material::Recording(recording) => Ok(recording),
+            Material::Clips(set) => {
+                Err(Error::Usage(format!("{} is a clip set, which has iEEG classes and no events", set.name())))
+            }
+        }
+    }
+
+    /// Whose labels are the result: the scorer that was named, else the consensus, else the only one.
+    pub fn deciding_scorer(&self) -> Result<Name> {
+        let (scorers, name) = (self.book.scorers(), self.material.name());
+        let is_chosen = self.workspace.scorer.is_some();
+        match scorers.len() {
+            1.. if is_chosen && !scorers.contains(&self.scorer) => {
+                fail!("{name} has no labels by {}; its scorers are {}", self.scorer, wording::list(scorers))
+            }
+            _ if is_chosen => Ok(self.scorer.clone()),
+            _ if scorers.contains(CONSENSUS) => Ok(CONSENSUS.into()),
+            2.. if self.workspace.is_interactive => Ok(self.scorer.clone()),
+            2.. => fail!("{name} has labels by {} and no consensus; choose one with --scorer", wording::list(scorers)),
+            _ => Ok(scorers.into_iter().next().unwrap_or(self.scorer.clone())),
+        }
+    }
+
+    /// The same, except that with several scorers and no consensus it is the one at work.
+    pub fn settled_scorer(&self) -> Name {
+        self.deciding_scorer().unwrap_or(self.scorer.clone())
+    }
+
+    /// Remembered for this user alone, since a store on a share has many.
+    pub fn set_scorer(&mut self, scorer: Name, own_name: &str) -> Result<()> {
+        self.store.set_setting(&format!("scorer.{own_name}"), &&*scorer)?;
+        self.scorer = scorer;
+        Ok(())
+    }
+
+    /// The file's name until someone says better. It never comes from a header.
+    pub fn subject(&self) -> Result<String> {
+        Ok(self.stated_subject()?.unwrap_or_else(|| wording::file_stem(self.material.path())))
+    }
+
+    pub fn stated_subject(&self) -> Result<Option<String>> {
+        self.store.setting(SUBJECT)
+    }
+
+    pub fn set_subject(&mut self, subject: &str) -> Result<()> {
+        self.store.set_setting(SUBJECT, &Some(subject.trim()).filter(|subject| !subject.is_empty()))
+    }
+
+    /// Tells whether a channel is marked as bad, or is derived from one that is.
+    pub fn bad_channel_test(&self) -> impl Fn(&str) -> bool + use<> {
+        let (marked, recording) = (self.book.bad_channels(), self.recording().ok().cloned());
+        move |name| {
+            let is_derived = |recording: &Arc<Recording>| marked.iter().any(|bad| recording.is_derived_from(name, bad));
+            marked.contains(name) || recording.as_ref().is_some_and(is_derived)
+        }
+    }
+
+    /// After they have changed: one bad channel would spoil the common average for all.
+    pub fn note_bad_channels(&self) {
+        self.recording().into_iter().for_each(|recording| recording.leave_out_of_average(self.book.bad_channels()));
+    }
+
+    /// The channels that a track reads: those `named`, else the ones chosen last, else the first EEG
+    /// channel, or all of them for iEEG. Bad channels are left out.
+    pub fn channels_of(&self, track: &str, named: &[String]) -> Result<Vec<Channel>> {
+        let (recording, is_bad) = (self.recording()?, self.bad_channel_test());
+        if !named.is_empty() {
+            let channels = named.iter().map(|name| recording.channel(name)).collect::<Result<Vec<_>>>()?;
+            if let Some(channel) = channels.iter().find(|channel| is_bad(&channel.id)) {
+                fail!("{} is marked as a bad channel, or is derived from one", channel.id);
+            }
+            return Ok(itertools::Itertools::unique_by(channels.into_iter(), |channel| channel.id.clone()).collect());
+        }
+        let chosen: Option<String> = self.store.setting(&format!("channel.{track}"))?;
+        let chosen = chosen.and_then(|name| recording.channel(&name).ok()).filter(|_| track != track::IEEG);
+        let usable = chosen.into_iter().chain(recording.eeg().cloned()).filter(|channel| !is_bad(&channel.id));
+        let channels: Vec<Channel> = usable.take(if track == track::IEEG { usize::MAX } else { 1 }).collect();
+        if channels.is_empty() {
+            fail!("{} has no good channel whose name suggests EEG; name one with --channel", recording.name());
+        }
+        Ok(channels)
+    }
+
+    /// The one channel of an event track.
+    pub fn channel_of(&self, track: &str, named: &[String]) -> Result<Channel> {
+        self.channels_of(track, named)?.into_iter().next().context(|| "there is no channel")
+    }
+
+    pub fn choose_channel(&mut self, track: &str, channel: &str) -> Result<()> {
+        self.store.set_setting(&format!("channel.{track}"), &channel)
+    }
+
+    /// For every good channel, or clip, that has iEEG classes.
+    pub fn epoch_grid(&self, labels: &[Label]) -> EpochGrid {
+        let ieeg = || labels.iter().map(|label| &label.event).filter(|event| *event.track == *track::IEEG);
+        let mut channels: Vec<Name> = self
+            .book
+            .probabilities
+            .channels(track::IEEG)
+            .chain(ieeg().filter_map(|event| event.channel.as_ref()))
+            .cloned()
+            .collect();
+        if let Material::Recording(recording) = &self.material
+            && ieeg().any(|event| event.channel.is_none())
+        {
+            channels.extend(recording.eeg().map(|channel| channel.id.clone()));
+        }
+        let is_bad = self.bad_channel_test();
+        channels.sort_unstable();
+        channels.dedup();
+        EpochGrid::new(
+            &self.book,
+            labels,
+            channels.into_iter().filter(|channel| !is_bad(channel)),
+            self.material.duration_s(),
+        )
+    }
+}
+
+/// Those given now, and those that the store remembers.
+pub fn all_answers(store: Option<&Store>, workspace: &Workspace) -> Result<Answers> {
+    let earlier = store.map(|store| store.setting(ANSWERS)).transpose()?.flatten();
+    Ok(workspace.answers.clone().or(earlier.unwrap_or_default()))
+}
+
+/// Whom this user last worked as here, else their own name. Where nobody has given a name yet,
+/// the work goes on with the only labels there are.
+fn usual_scorer(store: &Store, book: &Book, own_name: &Name) -> Result<Name> {
+    let scorers = book.scorers();
+    let is_nameless = |name: &str| name == super::settings::NAMELESS;
+    let only = scorers.first().filter(|only| scorers.len() == 1 && (is_nameless(own_name) || is_nameless(only)));
+    Ok(store
+        .setting::<String>(&format!("scorer.{own_name}"))?
+        .map(Name::from)
+        .or(only.cloned())
+        .unwrap_or(own_name.clone()))
+}

@@ -1,0 +1,40 @@
+//! Tells label files from recordings. They share most of their extensions, and often a folder.
+
+use std::path::Path;
+
+use tracemark_files::{SharedFile, hdf, text};
+use tracemark_labels::formats;
+
+const TEXT_EXTENSIONS: [&str; 4] = ["tsv", "csv", "txt", "atf"];
+
+/// A table of labels, or Tracemark's HDF5 export without the signal.
+pub fn is_label_file(path: &Path) -> bool {
+    match tracemark_files::extension(path).as_str() {
+        "xlsx" | "xls" | "ods" => true,
+        "h5" | "hdf5" => hdf::open(path).is_ok_and(|file| formats::hdf5::is_export(&file) && !file.has("rec")),
+        extension if TEXT_EXTENSIONS.contains(&extension) => text::beginning(path)
+            .is_ok_and(|text| formats::has_header(&text) || !tracemark_recording::looks_like_samples(&text)),
+        _ => false,
+    }
+}
+
+/// Also the formats of recordings, when they hold annotations and no signal.
+pub fn holds_only_labels(path: &Path) -> bool {
+    let head = SharedFile::open(path).and_then(|file| file.head(512)).unwrap_or_default();
+    let is_empty =
+        |file: &hdf::Node, name| matches!(file.group(name), Ok(Some(group)) if group.members() == Ok(Vec::new()));
+    is_label_file(path)
+        || head.starts_with(formats::matlab::DESCRIPTION.as_bytes())
+        || tracemark_recording::edf::holds_only_annotations(&head)
+        || (tracemark_files::extension(path) == "nwb"
+            && hdf::open(path).is_ok_and(|file| is_empty(&file, "acquisition") && is_empty(&file, "processing")))
+}
+
+/// By its extension, leaving out the exports that lie beside recordings and would count twice.
+pub fn is_recording(path: &Path) -> bool {
+    let extension = tracemark_files::extension(path);
+    path.is_file()
+        && tracemark_recording::EXTENSIONS.contains(&extension.as_str())
+        && !formats::is_hdf5_export(path)
+        && !holds_only_labels(path)
+}

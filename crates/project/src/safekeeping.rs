@@ -1,0 +1,106 @@
+//! Keeps a scorer's edits when the store's disk lets them down.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use tracemark_core::{Error, Result};
+use tracemark_labels::store::{Location, Store};
+
+use super::Opened;
+
+const BACKUP_INTERVAL: Duration = Duration::from_secs(300);
+
+pub(crate) struct Safekeeping {
+    location: Location,
+    /// Only the window can offer another place. Elsewhere a write that fails is an error.
+    may_rescue: bool,
+    backed_up_at: Instant,
+    has_new_edits: bool,
+    /// Why the store is in memory only.
+    unsaved: Option<String>,
+    /// Only then is a store in memory worth a file of its own.
+    has_been_worked_on: bool,
+}
+
+impl Safekeeping {
+    pub fn new(location: Location, may_rescue: bool) -> Self {
+        Self {
+            location,
+            may_rescue,
+            backed_up_at: Instant::now(),
+            has_new_edits: false,
+            unsaved: None,
+            has_been_worked_on: false,
+        }
+    }
+
+    /// For a recording whose store could not be made.
+    pub fn begin_in_memory(&mut self, cause: String) -> Result<Store> {
+        if !self.may_rescue {
+            return Err(Error::Unwritable(cause));
+        }
+        self.unsaved = Some(cause);
+        Store::in_memory()
+    }
+
+    /// What opening has written can be written again.
+    pub fn note_no_work_yet(&mut self) {
+        self.has_been_worked_on = false;
+    }
+
+    pub fn location(&self) -> &Location {
+        &self.location
+    }
+}
+
+impl Opened {
+    /// In the window, an edit that the disk refuses is made in memory instead, and [`Self::unsaved`] says so.
+    pub fn edit_store<T>(&mut self, edit: impl Fn(&mut Store) -> Result<T>) -> Result<T> {
+        let result = match edit(&mut self.store) {
+            Err(Error::Unwritable(cause) | Error::Damaged(cause)) if self.safekeeping.may_rescue => {
+                (self.store, self.safekeeping.unsaved) = (self.store.copy_in_memory(&self.book)?, Some(cause));
+                edit(&mut self.store)?
+            }
+            other => other?,
+        };
+        (self.safekeeping.has_new_edits, self.safekeeping.has_been_worked_on) = (true, true);
+        if self.safekeeping.backed_up_at.elapsed() > BACKUP_INTERVAL {
+            self.back_up();
+        }
+        Ok(result)
+    }
+
+    /// Why the edits are not on disk, if they are not.
+    pub fn unsaved(&self) -> Option<&str> {
+        self.safekeeping.unsaved.as_deref()
+    }
+
+    /// Goes on in a new store in `folder`, or else in the user's data folder. Opening the recording finds it there.
+    pub fn save_elsewhere(&mut self, folder: Option<&Path>) -> Result<PathBuf> {
+        let home = &self.workspace.home;
+        let path = self.safekeeping.location.unused_path_in(folder, home)?;
+        (self.store, self.safekeeping.unsaved) = (self.store.copy_to(&path)?, None);
+        self.safekeeping.location.redirect(&path, home)?;
+        Ok(path)
+    }
+
+    fn back_up(&mut self) {
+        // The edit itself is safe, and a backup that fails is tried again when the recording is next opened.
+        _ = self.store.back_up(self.safekeeping.location.backups());
+        (self.safekeeping.backed_up_at, self.safekeeping.has_new_edits) = (Instant::now(), false);
+    }
+}
+
+impl Drop for Opened {
+    fn drop(&mut self) {
+        if self.unsaved().is_some()
+            && self.safekeeping.has_been_worked_on
+            && let Err(cause) = self.save_elsewhere(None)
+        {
+            eprintln!("error: the last edits to {} are lost: {cause}", self.material.name());
+        }
+        if self.safekeeping.has_new_edits && !self.store.is_in_memory() {
+            self.back_up();
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! A folder of recordings, and how far the review of each has got.
+
+use std::path::Path;
+
+use tracemark_core::{Progress, Result, track, wording};
+use tracemark_labels::Status;
+
+use super::{Access, Material, Opened, Workspace};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Standing {
+    pub subject: String,
+    /// `None` for a clip set.
+    pub duration_s: Option<f64>,
+    pub is_detected: bool,
+    pub open: usize,
+    pub decided: usize,
+    pub reviewed_share: f64,
+}
+
+impl Standing {
+    pub fn read(path: &Path, track: &str, workspace: &Workspace) -> Result<Self> {
+        Self::of(&Opened::open(path, workspace, Access::Read, &Progress::silent())?, track)
+    }
+
+    pub fn of(opened: &Opened, track: &str) -> Result<Self> {
+        let labels = opened.book.labels(&opened.scorer);
+        let statuses: Vec<Status> = match track {
+            track::IEEG => opened.epoch_grid(&labels).cells().map(|cell| cell.status).collect(),
+            _ => labels.iter().filter(|label| *label.event.track == *track).map(|label| label.status()).collect(),
+        };
+        let open = statuses.iter().filter(|&&status| status == Status::Proposed).count();
+        let (duration_s, reviewed_share) = match &opened.material {
+            Material::Clips(_) => (None, 0.0),
+            Material::Recording(recording) => {
+                let reviewed = opened
+                    .channel_of(track, &[])
+                    .map(|channel| opened.book.reviewed(&opened.scorer, track, &channel.id))
+                    .unwrap_or_default();
+                (
+                    Some(recording.duration_s()),
+                    reviewed.intersection(&recording.recorded()).duration_s()
+                        / recording.recorded().duration_s().max(1e-9),
+                )
+            }
+        };
+        let is_detected = crate::runs::last_run(opened, track)?.is_some();
+        Ok(Self {
+            subject: opened.subject()?,
+            duration_s,
+            is_detected,
+            open,
+            decided: statuses.len() - open,
+            reviewed_share,
+        })
+    }
+
+    pub fn has_labels(&self) -> bool {
+        self.decided > 0 || self.reviewed_share > 0.0
+    }
+
+    /// In a few words. Those for a `blind` scorer tell nothing of what the model found.
+    pub fn state(&self, blind: bool) -> String {
+        match self {
+            Self { reviewed_share: 0.999.., open: 0, .. } => "reviewed".into(),
+            _ if blind => wording::reviewed(self.reviewed_share),
+            Self { open: open @ 1.., .. } => format!("{open} open"),
+            Self { is_detected: false, .. } => "no detection yet".into(),
+            Self { decided: 0, .. } => "nothing proposed".into(),
+            _ => "all decided".into(),
+        }
+    }
+
+    /// Wholly reviewed, or detected with every proposal decided.
+    pub fn is_finished(&self) -> bool {
+        self.open == 0 && (self.is_detected || self.reviewed_share > 0.999)
+    }
+
+    /// From 0 to 1.
+    pub fn progress(&self) -> f64 {
+        if self.is_finished() {
+            1.0
+        } else {
+            (self.decided as f64 / (self.decided + self.open).max(1) as f64).min(if self.open > 0 {
+                1.0
+            } else {
+                self.reviewed_share
+            })
+        }
+    }
+}

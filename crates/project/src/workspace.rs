@@ -1,0 +1,46 @@
+use tracemark_core::{Name, Result};
+use tracemark_files::Home;
+use tracemark_files::cache::Cache;
+use tracemark_nn::{DeviceChoice, Engine, Library};
+use tracemark_recording::Answers;
+
+use super::settings;
+
+/// Who is working, where their things are, and what they have said that holds for every job.
+#[derive(Debug, Clone)]
+pub struct Workspace {
+    pub home: Home,
+    pub device: DeviceChoice,
+    pub answers: Answers,
+    /// Whose labels to work on, if that was said.
+    pub scorer: Option<Name>,
+    /// The user's own name as a scorer.
+    pub own_name: Name,
+    /// In the window the scorer at work is plain to see, so several scorers are no cause to stop and ask.
+    pub is_interactive: bool,
+}
+
+impl Workspace {
+    pub fn new(home: Home, settings: &settings::Settings) -> Self {
+        Self {
+            home,
+            device: settings.device,
+            answers: Answers::default(),
+            scorer: None,
+            own_name: settings.scorer.as_str().into(),
+            is_interactive: false,
+        }
+    }
+
+    pub fn cache<'a>(&'a self, progress: &'a tracemark_core::Progress) -> Cache<'a> {
+        Cache { home: &self.home, progress }
+    }
+
+    pub fn library(&self) -> Library {
+        Library::new(&self.home)
+    }
+
+    pub fn engine(&self) -> Result<Engine> {
+        Engine::choose(self.device, &self.home)
+    }
+}

@@ -1,0 +1,113 @@
+//! Puts a recording together from stretches of arrays, which is what most formats come down to.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use tracemark_core::{Context, Result, Spans, fail};
+use tracemark_files::samples::SampleMatrix;
+
+use super::channel::RateSource;
+use super::{Channel, MAX_CHANNELS, MAX_TIME_S, Recording, Source};
+
+/// Over all channels.
+pub const MAX_PIECES: usize = 1 << 22;
+
+/// Samples of one channel that lie together, in the file and in time.
+#[derive(Clone)]
+pub struct Piece {
+    pub matrix: Arc<SampleMatrix>,
+    pub lane: usize,
+    pub samples: Range<u64>,
+    /// `None` if it follows on from the one before.
+    pub start_s: Option<f64>,
+    /// The physical value is the stored one times `gain`, plus `offset`.
+    pub gain: f64,
+    pub offset: f64,
+}
+
+impl Piece {
+    pub fn whole(matrix: &Arc<SampleMatrix>, lane: usize) -> Self {
+        Self { matrix: matrix.clone(), lane, samples: 0..matrix.samples(), start_s: None, gain: 1.0, offset: 0.0 }
+    }
+
+    /// One piece for each start and range of samples.
+    pub fn cut(&self, runs: &[(f64, Range<u64>)]) -> Vec<Self> {
+        let part = |(start_s, samples): &(f64, Range<u64>)| Self {
+            start_s: Some(*start_s),
+            samples: samples.clone(),
+            ..self.clone()
+        };
+        runs.iter().map(part).collect()
+    }
+}
+
+#[derive(Default)]
+pub struct Assembly {
+    channels: Vec<Channel>,
+    /// For each channel, its pieces with the number of their first sample.
+    pieces: Vec<Vec<(u64, Piece)>>,
+    piece_count: usize,
+    has_overlaps: bool,
+}
+
+impl Assembly {
+    pub fn add(&mut self, name: &str, unit: &str, rate: (f64, RateSource), pieces: Vec<Piece>) -> Result<()> {
+        let (rate_hz, rate_source) = rate;
+        self.piece_count += pieces.len();
+        if self.channels.len() >= MAX_CHANNELS || self.piece_count > MAX_PIECES {
+            fail!("it has more than {MAX_CHANNELS} channels, or more than {MAX_PIECES} sweeps on all of them");
+        }
+        if !(rate_hz > 0.0 && rate_hz.is_finite()) {
+            fail!("it gives {rate_hz} Hz as the sampling rate of {name:?}");
+        }
+        let (mut runs, mut numbered, mut total) = (Vec::<(f64, u64)>::new(), Vec::new(), 0);
+        for piece in pieces.into_iter().filter(|piece| !piece.samples.is_empty()) {
+            if piece.samples.end > piece.matrix.samples() || piece.lane >= piece.matrix.lanes() {
+                fail!("it places samples of {name:?} beyond the end of its data");
+            }
+            let count = piece.samples.end - piece.samples.start;
+            let end_s = runs.last().map_or(0.0, |&(start_s, count)| start_s + count as f64 / rate_hz);
+            let start_s = piece.start_s.unwrap_or(end_s);
+            if !(start_s.abs() < MAX_TIME_S && piece.gain.is_finite() && piece.offset.is_finite()) {
+                fail!("the start or the scale of {name:?} is not a usable number");
+            }
+            self.has_overlaps |= start_s < end_s - 1.5 / rate_hz;
+            match runs.last_mut() {
+                Some(run) if start_s < end_s + 0.5 / rate_hz => run.1 += count,
+                _ => runs.push((start_s.max(0.0), count)),
+            }
+            numbered.push((total, piece));
+            total += count;
+        }
+        self.channels.push(Channel { rate_source, ..Channel::new(name, unit, rate_hz, runs) });
+        self.pieces.push(numbered);
+        Ok(())
+    }
+
+    pub fn finish(self) -> Recording {
+        let spans = self.channels.iter().flat_map(|channel| channel.runs.iter().map(|run| channel.span_of(run)));
+        let segments = spans.collect::<Spans>().iter().collect();
+        let mut recording = Recording::new(self.channels, segments, Pieces(self.pieces));
+        if self.has_overlaps {
+            let warning = "some sweeps begin before zero or before the last has ended, and were moved to follow it";
+            recording.warnings.push(warning.into());
+        }
+        recording
+    }
+}
+
+struct Pieces(Vec<Vec<(u64, Piece)>>);
+
+impl Source for Pieces {
+    fn read(&self, channel: usize, samples: Range<u64>) -> Result<Vec<f64>> {
+        let pieces = self.0.get(channel).context(|| "there is no such channel")?;
+        let skipped = pieces.partition_point(|(first, _)| *first <= samples.start).saturating_sub(1);
+        let mut values = Vec::with_capacity((samples.end - samples.start) as usize);
+        for (first, piece) in pieces.iter().skip(skipped).take_while(|(first, _)| *first < samples.end) {
+            let start = piece.samples.start + samples.start.saturating_sub(*first);
+            let end = (piece.samples.start + samples.end - first).min(piece.samples.end);
+            values.extend(piece.matrix.read(piece.lane, start..end)?.iter().map(|raw| raw * piece.gain + piece.offset));
+        }
+        Ok(values)
+    }
+}

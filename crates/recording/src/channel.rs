@@ -1,0 +1,131 @@
+use std::ops::Range;
+
+use tracemark_core::{Name, Span};
+
+/// Samples of one channel with no gap between them.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Run {
+    pub start_s: f64,
+    pub samples: Range<u64>,
+}
+
+impl Run {
+    pub fn count(&self) -> u64 {
+        self.samples.end - self.samples.start
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum RateSource {
+    Stated,
+    Timestamps,
+    Answered,
+    /// The rate is a placeholder, so the recording can be described but not opened.
+    Unknown,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Channel {
+    /// As the file spells it.
+    pub name: String,
+    /// The name made unique, which is what labels and flags refer to.
+    pub id: Name,
+    pub index: usize,
+    /// For a derived channel, the recorded ones whose mean is taken off.
+    pub references: Vec<usize>,
+    /// Empty when the file gives none.
+    pub unit: String,
+    pub rate_hz: f64,
+    pub rate_source: RateSource,
+    pub runs: Vec<Run>,
+}
+
+/// Starts of the words in a channel's name that mark it as something other than EEG.
+const NOT_EEG: [&str; 34] = [
+    "emg", "ecg", "ekg", "eog", "erg", "trig", "status", "stim", "ttl", "sync", "mark", "event", "annot", "resp",
+    "temp", "sao", "spo", "pleth", "pulse", "flow", "airflow", "thor", "abd", "snor", "chin", "activ", "acc", "gyro",
+    "light", "photic", "batt", "gsr", "heog", "veog",
+];
+
+impl Channel {
+    /// `runs` gives each run's start and sample count. Opening fills in `id` and `index`.
+    pub(super) fn new(name: &str, unit: &str, rate_hz: f64, runs: impl IntoIterator<Item = (f64, u64)>) -> Self {
+        let mut end = 0;
+        let run = |(start_s, count)| {
+            end += count;
+            Run { start_s, samples: end - count..end }
+        };
+        let runs = runs.into_iter().filter(|&(_, count)| count > 0).map(run).collect();
+        Self {
+            name: name.into(),
+            id: name.into(),
+            index: 0,
+            references: Vec::new(),
+            unit: unit.into(),
+            rate_hz,
+            rate_source: RateSource::Stated,
+            runs,
+        }
+    }
+
+    pub fn sample_count(&self) -> u64 {
+        self.runs.last().map_or(0, |run| run.samples.end)
+    }
+
+    pub fn span_of(&self, run: &Run) -> Span {
+        Span::at(run.start_s, run.count() as f64 / self.rate_hz)
+    }
+
+    /// The parts of the runs that lie in `span`.
+    pub fn runs_in(&self, span: Span) -> impl Iterator<Item = Run> + '_ {
+        let first = self.runs.partition_point(|run| self.span_of(run).end_s <= span.start_s);
+        self.runs[first..].iter().take_while(move |run| run.start_s < span.end_s).filter_map(move |run| {
+            let inside = span.samples(run.start_s, self.rate_hz, run.count() as usize);
+            (!inside.is_empty()).then(|| Run {
+                start_s: run.start_s + inside.start as f64 / self.rate_hz,
+                samples: run.samples.start + inside.start as u64..run.samples.start + inside.end as u64,
+            })
+        })
+    }
+
+    /// `None` unless the unit is a voltage.
+    pub fn microvolts_per_unit(&self) -> Option<f32> {
+        match self.unit.to_lowercase().trim_end_matches('s').replace("olt", "").as_str() {
+            "v" => Some(1e6),
+            "mv" | "milliv" => Some(1e3),
+            "uv" | "µv" | "μv" | "microv" | "mikrov" => Some(1.0),
+            "nv" => Some(1e-3),
+            _ => None,
+        }
+    }
+
+    /// Judged by the name, since no format says so reliably.
+    pub fn is_eeg(&self) -> bool {
+        let name = self.name.to_lowercase();
+        let mut words = name.split(|letter: char| !letter.is_alphabetic());
+        let other_kind = |word: &str| {
+            // ACC1 and the like are also depth contacts in the anterior cingulate, but not in volts.
+            let is_contact = word == "acc" && self.unit.ends_with('V');
+            let is_temporal = word.starts_with("tempor");
+            let ends_as_other = ["emg", "ecg", "ekg", "eog"].iter().any(|kind| word.ends_with(kind));
+            ends_as_other || (!is_contact && !is_temporal && NOT_EEG.iter().any(|kind| word.starts_with(kind)))
+        };
+        self.sample_count() > 0 && !words.any(other_kind)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn muscle_heart_and_trigger_channels_are_not_eeg() {
+        let is_eeg = |name| Channel::new(name, "uV", 100.0, [(0.0, 1)]).is_eeg();
+        for name in ["EEG Fp1-Ref", "FrL", "ecog", "ACC1", "Temporal L", "M2"] {
+            assert!(is_eeg(name), "{name}");
+        }
+        for name in ["EMG", "neckEMG", "EEG EKG1", "Trigger", "Status", "ecg_2", "Temp rectal"] {
+            assert!(!is_eeg(name), "{name}");
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Samples as text, one column for each channel: CSV and the like, Axon's ATF, and LabChart's export.
+
+mod convert;
+mod dialect;
+mod heading;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+
+use convert::Contents;
+use dialect::Dialect;
+pub use dialect::looks_like_samples;
+use heading::Role;
+use tracemark_core::{Context, Result, wording};
+use tracemark_files::array::Array;
+use tracemark_files::binary::Fields;
+use tracemark_files::cache::Cache;
+use tracemark_files::clock::{
+    UNIX_EPOCH, {self},
+};
+use tracemark_files::samples::{Encoding, NumberType, SampleMatrix};
+use tracemark_files::storage::Storage;
+use tracemark_files::text;
+
+use super::assembly::{Assembly, Piece};
+use super::timestamps::{
+    Timing, {self},
+};
+use super::{Annotation, Answers, Recording};
+
+pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
+    // The copy holds the rows as doubles, then what else the text said, then the length of that.
+    let copy = cache.converted(path, "columns", |output| {
+        let dialect = Dialect::of(&text::beginning(path)?)?;
+        let contents = serde_json::to_vec(&convert::convert(path, dialect, output, cache.progress)?)?;
+        Ok(output.write_all(&[&contents[..], &(contents.len() as u64).to_le_bytes()].concat())?)
+    })?;
+    let end = copy.length().saturating_sub(8);
+    let length = Fields::little(&copy.read(end, 8)?).count(0, NumberType::U64)?;
+    let contents: Contents = serde_json::from_slice(&copy.read(end.saturating_sub(length), length as usize)?)?;
+    let width = contents.columns.len() as u64;
+    let rows = Array::new(Storage::File(copy), 0, Encoding::little(NumberType::F64), vec![width, contents.rows])?;
+    let (matrix, mut warnings) = (rows.lanes(width, true), contents.warnings.clone());
+
+    let Timing { rate_hz, runs } = timing(&contents, &matrix, answers, &mut warnings)?;
+    let (rate, mut assembly) = (answers.rate(Some(rate_hz).filter(|rate_hz| rate_hz.is_finite())), Assembly::default());
+    for (lane, column) in contents.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Signal) {
+        assembly.add(&column.name, &column.unit, rate, Piece::whole(&matrix, lane).cut(&runs))?;
+    }
+    let annotation = |(row, text): &(u64, String)| {
+        let (start_s, rows) = runs.get(runs.partition_point(|(_, rows)| rows.end <= *row))?;
+        Some(Annotation::new(start_s + row.saturating_sub(rows.start) as f64 / rate.0, None, text))
+    };
+    let start = contents.blocks.first().and_then(|block| clock::after(UNIX_EPOCH, block.unix_s?));
+    let annotations = contents.comments.iter().filter_map(annotation).collect();
+    let mut recording = Recording { annotations, start, ..assembly.finish() };
+    recording.warnings.extend(warnings);
+    Ok(recording)
+}
+
+/// Counted from the first row. The rate is NaN where the text doesn't give it.
+fn timing(contents: &Contents, matrix: &SampleMatrix, answers: &Answers, warnings: &mut Vec<String>) -> Result<Timing> {
+    let whole = |rate_hz| Timing { rate_hz, runs: vec![(0.0, 0..contents.rows)] };
+    if let Some(rate_hz) = contents.rate_hz.filter(|_| contents.blocks.len() > 1) {
+        let (mut runs, mut end_s) = (Vec::new(), 0.0);
+        let (origin_s, ends) = (contents.blocks[0].unix_s, contents.blocks[1..].iter().map(|block| block.first_row));
+        for (block, end) in contents.blocks.iter().zip(ends.chain([contents.rows])) {
+            let start_s = block.unix_s.zip(origin_s).map_or(end_s, |(own_s, origin_s)| (own_s - origin_s).max(end_s));
+            end_s = start_s + (end - block.first_row) as f64 / rate_hz;
+            runs.push((start_s, block.first_row..end));
+        }
+        return Ok(Timing { rate_hz, runs });
+    }
+    let time_column = contents.columns.iter().enumerate().find_map(|(lane, column)| match column.role {
+        Role::Time { unit_s } => Some((lane, unit_s)),
+        _ => None,
+    });
+    let Some((lane, unit_s)) = time_column else { return Ok(whole(contents.rate_hz.unwrap_or(f64::NAN))) };
+    // A time column with no unit can't overrule a rate that is given.
+    if let Some(rate_hz) = contents.rate_hz.or(answers.rate_hz).filter(|_| unit_s.is_none()) {
+        return Ok(whole(rate_hz));
+    }
+    let mut timing =
+        match (timestamps::timing(matrix, lane, unit_s.unwrap_or(1.0)), contents.rate_hz.or(answers.rate_hz)) {
+            (Err(cause), Some(rate_hz)) => {
+                warnings.push(format!("the time column is ignored: {cause}"));
+                return Ok(whole(rate_hz));
+            }
+            (timing, _) => timing.context(|| "the time column is of no use, so give the sampling rate with --rate")?,
+        };
+    if unit_s.is_none() {
+        // No EEG is that slow, so the column counts samples or milliseconds.
+        if timing.rate_hz < 10.0 {
+            return Ok(whole(f64::NAN));
+        }
+        let rate = wording::decimal(timing.rate_hz, 3);
+        warnings.push(format!("the time column has no unit and was taken as seconds, which makes the rate {rate} Hz"));
+    }
+    let origin_s = timing.runs.first().map_or(0.0, |run| run.0);
+    timing.runs.iter_mut().for_each(|run| run.0 -= origin_s);
+    Ok(timing)
+}

@@ -1,0 +1,192 @@
+//! Recordings: read-only, read lazily, one file per format behind [`Source`].
+
+mod abf;
+mod assembly;
+mod brainvision;
+mod channel;
+pub mod clips;
+mod columns;
+mod defects;
+pub mod edf;
+mod matlab;
+pub mod montage;
+mod nwb;
+mod open;
+mod stream;
+mod timestamps;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::RwLock;
+
+pub use channel::{Channel, RateSource, Run};
+pub use columns::looks_like_samples;
+use jiff::civil::DateTime;
+pub use open::{EXTENSIONS, describe, has_signature, main_file, open};
+use serde::{Deserialize, Serialize};
+use tracemark_core::{Annotation, Context, Name, Result, Span, Spans, fail, wording};
+
+const MAX_CHANNELS: usize = 16_384;
+const MAX_RATE_HZ: f64 = 10e6;
+/// A hundred years. A time beyond that comes from a damaged file.
+const MAX_TIME_S: f64 = 3.2e9;
+
+/// What a format has to provide once it has described its channels.
+trait Source: Send + Sync {
+    /// Physical values. Samples are numbered through all of a channel's runs, and the range is valid.
+    fn read(&self, channel: usize, samples: Range<u64>) -> Result<Vec<f64>>;
+}
+
+/// The first of `count` samples, for a question's preview.
+fn glimpse(count: u64, read: impl FnOnce(Range<u64>) -> Result<Vec<f64>>) -> Vec<f32> {
+    read(0..count.min(4000)).unwrap_or_default().iter().map(|&value| value as f32).collect()
+}
+
+/// What the user says where a file is silent.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Answers {
+    pub rate_hz: Option<f64>,
+    pub variable: Option<String>,
+    /// From a clip set's own name or number for a class to ours.
+    pub class_map: BTreeMap<String, String>,
+}
+
+impl Answers {
+    /// The rate that a file states comes before the one that was given.
+    fn rate(&self, stated_hz: Option<f64>) -> (f64, RateSource) {
+        match (stated_hz, self.rate_hz) {
+            (Some(rate_hz), _) => (rate_hz, RateSource::Stated),
+            (None, Some(rate_hz)) => (rate_hz, RateSource::Answered),
+            (None, None) => (1000.0, RateSource::Unknown),
+        }
+    }
+
+    /// With `earlier` filling in what these leave open.
+    pub fn or(mut self, earlier: Self) -> Self {
+        for (name, class) in earlier.class_map {
+            self.class_map.entry(name).or_insert(class);
+        }
+        Self { rate_hz: self.rate_hz.or(earlier.rate_hz), variable: self.variable.or(earlier.variable), ..self }
+    }
+}
+
+/// SWD labels that are part of the recording's file.
+#[derive(Debug, Clone, PartialEq)]
+pub struct EmbeddedLabels {
+    pub events: Spans,
+    pub reviewed: Spans,
+}
+
+pub struct Recording {
+    pub path: PathBuf,
+    /// Other files that hold its samples.
+    pub companions: Vec<PathBuf>,
+    pub channels: Vec<Channel>,
+    /// The stretches between gaps.
+    pub segments: Vec<Span>,
+    pub start: Option<DateTime>,
+    /// Of `start`, which is the time on the wall, where the file gives it.
+    pub utc_offset: Option<jiff::tz::Offset>,
+    pub annotations: Vec<Annotation>,
+    pub embedded_labels: Option<EmbeddedLabels>,
+    /// Written by Tracemark's simulator.
+    pub simulated: bool,
+    /// One for each thing that had to be repaired.
+    pub warnings: Vec<String>,
+    source: Box<dyn Source>,
+    /// Shared, so that every thread derives the same signal from a name such as `A1-avg`.
+    left_out_of_average: RwLock<BTreeSet<Name>>,
+}
+
+impl Recording {
+    fn new(channels: Vec<Channel>, segments: Vec<Span>, source: impl Source + 'static) -> Self {
+        Self {
+            path: PathBuf::new(),
+            companions: Vec::new(),
+            channels,
+            segments,
+            start: None,
+            utc_offset: None,
+            annotations: Vec::new(),
+            embedded_labels: None,
+            simulated: false,
+            warnings: Vec::new(),
+            source: Box::new(source),
+            left_out_of_average: RwLock::default(),
+        }
+    }
+
+    pub fn name(&self) -> String {
+        wording::file_name(&self.path)
+    }
+
+    /// Gaps included.
+    pub fn duration_s(&self) -> f64 {
+        self.segments.iter().map(|segment| segment.end_s).fold(0.0, f64::max)
+    }
+
+    pub fn span(&self) -> Span {
+        Span::at(0.0, self.duration_s())
+    }
+
+    /// The time in which there is signal.
+    pub fn recorded(&self) -> Spans {
+        self.segments.iter().copied().collect()
+    }
+
+    pub fn read(&self, channel: &Channel, samples: Range<u64>) -> Result<Vec<f64>> {
+        if samples.end > channel.sample_count() {
+            fail!("{} has no sample {} on {}", self.name(), samples.end - 1, channel.id);
+        }
+        if samples.is_empty() {
+            return Ok(Vec::new());
+        }
+        let read =
+            |index: usize| self.source.read(index, samples.clone()).context(|| format!("can't read {}", self.name()));
+        let mut values = read(channel.index)?;
+        for &reference in &channel.references {
+            let share = 1.0 / channel.references.len() as f64;
+            values.iter_mut().zip(read(reference)?).for_each(|(value, other)| *value -= share * other);
+        }
+        Ok(values)
+    }
+
+    /// Tells this signal from another that was put in its place.
+    pub fn fingerprint(&self) -> Result<String> {
+        self.digest(self.channels.iter().take(4).map(|channel| (channel, 0..channel.sample_count().min(1024))))
+    }
+
+    /// The same from all along the first `count` samples of one channel, since many recordings begin flat.
+    /// Empty if one can't be read, which must not keep the rest shut.
+    pub fn digest_of_excerpts(&self, count: u64) -> String {
+        let starts = (1..=4).map(|quarter| (count / 4 * quarter).saturating_sub(256));
+        self.digest(starts.filter_map(|start| Some((self.channels.first()?, start..(start + 256).min(count)))))
+            .unwrap_or_default()
+    }
+
+    fn digest<'a>(&self, parts: impl Iterator<Item = (&'a Channel, Range<u64>)>) -> Result<String> {
+        let mut bytes = Vec::new();
+        for (channel, samples) in parts {
+            bytes.extend(self.read(channel, samples)?.iter().flat_map(|&value| (value as f32).to_le_bytes()));
+        }
+        Ok(tracemark_files::digest(&bytes))
+    }
+}
+
+#[cfg(test)]
+mod testing {
+    use tracemark_core::{Progress, Result};
+    use tracemark_files::Home;
+    use tracemark_files::cache::Cache;
+
+    pub fn open_recording(path: &std::path::Path) -> Result<crate::Recording> {
+        let home = tempfile::tempdir().unwrap();
+        crate::open(
+            path,
+            &Default::default(),
+            &Cache { home: &Home::at(home.path().into()), progress: &Progress::silent() },
+        )
+    }
+}

@@ -1,0 +1,61 @@
+//! EEGLAB's `.set`, with the samples inside or in an `.fdt` beside it.
+
+use std::path::Path;
+
+use tracemark_core::{Context, Result, fail, wording};
+use tracemark_files::SharedFile;
+use tracemark_files::array::Array;
+use tracemark_files::mat::{Struct, Value};
+use tracemark_files::samples::{Encoding, NumberType};
+use tracemark_files::storage::Storage;
+
+use crate::assembly::{Assembly, Piece};
+use crate::channel::RateSource;
+use crate::{Annotation, Recording};
+
+pub fn recognises(set: &Struct) -> bool {
+    set.has(&["data", "srate", "nbchan"])
+}
+
+pub fn read(path: &Path, set: &Struct) -> Result<Recording> {
+    let number =
+        |name| set.number(name).filter(|&value| value > 0.0).context(|| format!("{name} is not a positive number"));
+    let (rate_hz, channel_count) = (number("srate")?, number("nbchan")?.ceil() as u64);
+    let trials = number("trials").unwrap_or(1.0);
+    let (mut warnings, mut companions) = (Vec::new(), Vec::new());
+    let matrix = if let Ok(data) = set.array("data") {
+        if data.rows() != channel_count && channel_count > 1 {
+            fail!("data has {} rows for {channel_count} channels", data.rows());
+        }
+        data.lanes(channel_count, true)
+    } else {
+        let name = set.text("data");
+        let samples = tracemark_files::companion(path, &name)
+            .context(|| format!("its samples are in {name}, which is missing"))?;
+        let file = SharedFile::open(&samples)?;
+        let (stated, stored) = ((number("pnts")? * trials) as u64, file.length() / 4 / channel_count);
+        // The older .dat holds one channel after another.
+        let interleaved = tracemark_files::extension(&samples) != "dat";
+        if stored < stated {
+            warnings.push(format!("{name} is cut off after {stored} of {stated} samples"));
+        }
+        companions.push(samples);
+        let shape = vec![channel_count, if interleaved { stated.min(stored) } else { stated }];
+        let array = Array::new(Storage::File(file.into()), 0, Encoding::little(NumberType::F32), shape);
+        array.context(|| name)?.lanes(channel_count, interleaved)
+    };
+    if trials > 1.0 {
+        warnings.push(format!("its {} are laid end to end", wording::count(trials as usize, "epoch")));
+    }
+    let (locations, mut assembly) = (set.get("chanlocs").map_or(&[][..], Value::structs), Assembly::default());
+    for lane in 0..matrix.lanes() {
+        let name = locations.get(lane).map(|location| location.text("labels")).unwrap_or_default();
+        assembly.add(&name, "", (rate_hz, RateSource::Stated), vec![Piece::whole(&matrix, lane)])?;
+    }
+    let annotation = |event: &Struct| {
+        let duration_s = event.number("duration").map(|samples| samples / rate_hz);
+        Some(Annotation::new((event.number("latency")? - 1.0) / rate_hz, duration_s, event.text("type")))
+    };
+    let annotations = set.get("event").map_or(&[][..], Value::structs).iter().filter_map(annotation).collect();
+    Ok(Recording { annotations, warnings, companions, ..assembly.finish() })
+}

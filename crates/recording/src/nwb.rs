@@ -1,0 +1,117 @@
+//! Neurodata Without Borders 2: every time series is a channel or several, and interval tables are annotations.
+
+use jiff::fmt::temporal::Pieces;
+use tracemark_core::{Context, Result, fail};
+use tracemark_files::array::Array;
+use tracemark_files::hdf::Node;
+
+use super::assembly::{Assembly, Piece};
+use super::channel::RateSource;
+use super::{Annotation, Recording, timestamps};
+
+const MAX_DEPTH: usize = 4;
+const MAX_GROUPS: usize = 100_000;
+const TEXT_COLUMNS: [&str; 5] = ["label", "trial_type", "type", "stage", "state"];
+const DETAIL_COLUMNS: [&str; 6] = ["track", "channel", "status", "scorer", "model", "note"];
+
+pub fn recognises(file: &Node) -> bool {
+    file.attribute("nwb_version").is_some()
+}
+
+pub fn read(file: &Node) -> Result<Recording> {
+    let mut groups = Vec::new();
+    for name in ["acquisition", "intervals", "processing", "stimulus/presentation"] {
+        file.group(name)?.map_or(Ok(()), |group| gather(group, 0, &mut groups))?;
+    }
+    let (mut assembly, mut annotations, mut warnings) = (Assembly::default(), Vec::new(), Vec::new());
+    for group in &groups {
+        let outcome = match () {
+            () if group.has("start_time") && group.has("stop_time") => {
+                intervals(group).map(|found| annotations.extend(found))
+            }
+            () if group.has("data") => series(group, &mut assembly, &mut annotations),
+            () => Ok(()),
+        };
+        warnings.extend(outcome.err().map(|cause| format!("/{} is left out: {cause}", group.path())));
+    }
+    let mut recording = Recording { annotations, ..assembly.finish() };
+    recording.warnings.extend(warnings);
+    let texts = |name| file.dataset(name).ok()?.texts().ok()?.pop();
+    let origin = texts("timestamps_reference_time").or_else(|| texts("session_start_time")).unwrap_or_default();
+    if let Ok(origin) = Pieces::parse(&origin) {
+        recording.start = Some(origin.date().to_datetime(origin.time().unwrap_or_default()));
+        recording.utc_offset = origin.to_numeric_offset();
+    }
+    Ok(recording)
+}
+
+fn gather(group: Node, depth: usize, found: &mut Vec<Node>) -> Result<()> {
+    if found.len() > MAX_GROUPS {
+        fail!("it has more than {MAX_GROUPS} groups");
+    }
+    let names = if depth < MAX_DEPTH { group.own_members()? } else { Vec::new() };
+    found.push(group.clone());
+    names.iter().filter_map(|name| group.group(name).transpose()).try_for_each(|inner| gather(inner?, depth + 1, found))
+}
+
+fn numbers(group: &Node, name: &str) -> Result<Vec<f64>> {
+    group.dataset(name)?.numbers()
+}
+
+fn series(group: &Node, assembly: &mut Assembly, annotations: &mut Vec<Annotation>) -> Result<()> {
+    let dataset = group.dataset("data")?;
+    let Some(data) = Array::of_dataset(&dataset) else {
+        let notes = numbers(group, "timestamps")?.into_iter().zip(dataset.texts()?);
+        annotations.extend(notes.map(|(onset_s, text)| Annotation::new(onset_s, None, text)));
+        return Ok(());
+    };
+    let matrix = match data.shape[..] {
+        [_] => data.lanes(1, false),
+        [columns, _] => data.lanes(columns, true),
+        _ => fail!("it has {} dimensions", data.shape.len()),
+    };
+    let (rate, runs) = if let Some(starting_time) = group.member("starting_time")? {
+        let rate_hz = starting_time.number_attribute("rate").context(|| "it has no rate")?;
+        let start_s = numbers(group, "starting_time")?.pop().unwrap_or_default();
+        ((rate_hz, RateSource::Stated), vec![(start_s, 0..matrix.samples())])
+    } else {
+        let times = Array::of_dataset(&group.dataset("timestamps")?).context(|| "its timestamps are not numbers")?;
+        let timing = timestamps::timing(&times.lanes(1, false), 0, 1.0)?;
+        ((timing.rate_hz, RateSource::Timestamps), timing.runs)
+    };
+    let attribute = |name, absent| dataset.number_attribute(name).unwrap_or(absent);
+    let (own_gains, path) = (numbers(group, "channel_conversion").unwrap_or_default(), group.path());
+    for lane in 0..matrix.lanes() {
+        let gain = attribute("conversion", 1.0) * own_gains.get(lane).unwrap_or(&1.0);
+        let pieces = Piece { gain, offset: attribute("offset", 0.0), ..Piece::whole(&matrix, lane) }.cut(&runs);
+        let name = if data.shape.len() == 1 { path.clone() } else { format!("{path}[{lane}]") };
+        assembly.add(&name, dataset.text_attribute("unit").unwrap_or_default(), rate, pieces)?;
+    }
+    Ok(())
+}
+
+/// A row's text is its label, else its tags, else the table's name.
+fn intervals(table: &Node) -> Result<Vec<Annotation>> {
+    let (starts_s, stops_s) = (numbers(table, "start_time")?, numbers(table, "stop_time")?);
+    let texts = |name: &str| table.dataset(name).ok()?.texts().ok();
+    let column = |name: &str| texts(name).filter(|cells| cells.len() == starts_s.len());
+    let tags = || {
+        let (tags, mut first) = (texts("tags")?, 0);
+        let row = |end: f64| {
+            tags.get(std::mem::replace(&mut first, end as usize)..end as usize).unwrap_or_default().join(", ")
+        };
+        Some(numbers(table, "tags_index").ok()?.into_iter().map(row).collect())
+    };
+    let labels = TEXT_COLUMNS.into_iter().find_map(column).or_else(tags).unwrap_or_default();
+    let details: Vec<_> = DETAIL_COLUMNS.into_iter().filter_map(|name| Some((name, column(name)?))).collect();
+    let name = table.path().rsplit('/').next().unwrap_or_default().to_owned();
+    let annotation = |(row, (&start_s, stop_s)): (usize, (&f64, f64))| Annotation {
+        details: details.iter().filter_map(|(name, cells)| Some((*name, cells.get(row)?.clone()))).collect(),
+        ..Annotation::new(
+            start_s,
+            Some(stop_s - start_s),
+            labels.get(row).filter(|text| !text.is_empty()).unwrap_or(&name),
+        )
+    };
+    Ok(starts_s.iter().zip(stops_s).enumerate().map(annotation).collect())
+}

@@ -1,0 +1,143 @@
+//! Recognises a file by its content, and checks what every format must get right.
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use tracemark_core::{Candidate, Context, Error, Question, Result, fail, wording};
+use tracemark_files::cache::Cache;
+use tracemark_files::limits::MAX_ROWS;
+use tracemark_files::{SharedFile, hdf, mat, text};
+
+use super::{
+    Answers, MAX_RATE_HZ, MAX_TIME_S, RateSource, Recording, abf, brainvision, columns, edf, glimpse, matlab, nwb,
+};
+
+/// For file dialogs and folders.
+pub const EXTENSIONS: &[&str] =
+    &["edf", "bdf", "rec", "vhdr", "mat", "set", "abf", "nwb", "h5", "hdf5", "csv", "tsv", "txt", "atf"];
+
+/// Closed formats, and the way out of each.
+const VENDOR_FORMATS: [(&[&str], &str); 4] = [
+    (
+        &["adicht", "adidat"],
+        "LabChart's own format; in LabChart, choose File, Export, and the type MATLAB or LabChart Text File",
+    ),
+    (&["smr", "smrx", "son"], "Spike2's own format; in Spike2, choose File, Export As, and the type MATLAB data"),
+    (&["acq"], "AcqKnowledge's own format; save it from there as EDF or as text"),
+    (
+        &["e", "erd", "trc", "cnt", "ncs", "plx", "pl2", "rhd", "wdq"],
+        "a vendor's own format; export it as EDF from the program that recorded it",
+    ),
+];
+
+/// The file that stands for a recording of several files, so that all of them lead to one store.
+pub fn main_file(path: &Path) -> PathBuf {
+    let header = match tracemark_files::extension(path).as_str() {
+        "eeg" | "vmrk" | "seg" => Some(path.with_extension("vhdr")),
+        "fdt" => Some(path.with_extension("set")),
+        _ => None,
+    };
+    header.filter(|header| header.is_file()).unwrap_or_else(|| path.to_owned())
+}
+
+pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
+    let recording = describe(path, answers, cache)?;
+    match recording.channels.iter().find(|channel| channel.rate_source == RateSource::Unknown) {
+        None => Ok(recording),
+        Some(channel) => {
+            let (name, channels, samples) = (recording.name(), recording.channels.len(), channel.sample_count());
+            let first_samples = glimpse(samples, |samples| recording.read(channel, samples));
+            Err(Error::Unanswered(Question::Rate(Candidate { name, channels, samples, first_samples }).into()))
+        }
+    }
+}
+
+/// Opens even a recording whose rate is not known.
+pub fn describe(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
+    let attempt = || {
+        let mut recording = read_any_format(path, answers, cache)?;
+        recording.path = path.to_owned();
+        check(&mut recording, answers)?;
+        Ok::<_, Error>(recording)
+    };
+    attempt().context(|| format!("can't open {}", path.display()))
+}
+
+/// Whether a file that begins with `head` is in one of the formats that mark themselves. Text columns don't.
+pub fn has_signature(path: &Path, head: &[u8]) -> bool {
+    abf::has_signature(head)
+        || mat::has_signature(head)
+        || brainvision::is_header(path, head)
+        || edf::has_signature(head)
+}
+
+fn read_any_format(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
+    let (file, extension) = (SharedFile::open(path)?, tracemark_files::extension(path));
+    let head = file.head(4096)?;
+    let nwb_file = hdf::is_hdf5(&head).then(|| hdf::open(path)).transpose()?.filter(nwb::recognises);
+    if let Some(file) = nwb_file {
+        return nwb::read(&file);
+    }
+    match () {
+        () if head.is_empty() => fail!("the file is empty"),
+        () if abf::has_signature(&head) => abf::open(file),
+        () if mat::has_signature(&head) => matlab::open(path, answers, cache),
+        () if brainvision::is_header(path, &head) => brainvision::open(path),
+        () if edf::has_signature(&head) => edf::open(file),
+        () if text::beginning(path).is_ok_and(|text| columns::looks_like_samples(&text)) => {
+            columns::open(path, answers, cache)
+        }
+        () if ["edf", "bdf"].contains(&extension.as_str()) => edf::open(file),
+        () => match VENDOR_FORMATS.iter().find(|(extensions, _)| extensions.contains(&extension.as_str())) {
+            Some((_, way_out)) => fail!("it is in {way_out}"),
+            None => fail!("it is not EDF, BDF, BrainVision, MAT, EEGLAB, ABF, NWB, HDF5 or columns of numbers"),
+        },
+    }
+}
+
+fn check(recording: &mut Recording, answers: &Answers) -> Result<()> {
+    if let (Some(given_hz), Some(first)) = (answers.rate_hz, recording.channels.first())
+        && recording.channels.iter().all(|channel| (channel.rate_hz / given_hz - 1.0).abs() > 1e-6)
+    {
+        let stated = wording::decimal(first.rate_hz, 4);
+        recording.warnings.push(format!("it states its rate, {stated} Hz, so the {given_hz} Hz given are ignored"));
+    }
+    let (mut taken, mut copies) = (HashSet::new(), HashMap::new());
+    for (index, channel) in recording.channels.iter_mut().enumerate() {
+        let name = if channel.name.is_empty() { format!("Channel {}", index + 1) } else { channel.name.clone() };
+        let mut id = name.clone();
+        while !taken.insert(id.clone()) {
+            let copy = copies.entry(name.clone()).and_modify(|copy| *copy += 1).or_insert(2);
+            id = format!("{name} #{copy}");
+        }
+        if id != name {
+            recording.warnings.push(format!("two channels are called {name}; the later one is {id} here"));
+        }
+        if !(channel.rate_hz > 0.0 && channel.rate_hz <= MAX_RATE_HZ) {
+            fail!("the sampling rate of {id} is {} Hz, which is not between 0 and 10 MHz", channel.rate_hz);
+        }
+        (channel.id, channel.index) = (id.into(), index);
+    }
+    let duration_s = recording.duration_s();
+    if duration_s > MAX_TIME_S {
+        fail!("it claims to last more than a hundred years");
+    }
+    let count = recording.annotations.len();
+    if count > MAX_ROWS {
+        fail!("it has more than {MAX_ROWS} annotations");
+    }
+    recording.annotations.retain(|annotation| annotation.onset_s.abs() < MAX_TIME_S);
+    if recording.annotations.len() < count {
+        let lost = wording::count(count - recording.annotations.len(), "annotation");
+        recording.warnings.push(format!("{lost} left out for want of a time"));
+    }
+    for annotation in &mut recording.annotations {
+        annotation.duration_s = annotation.duration_s.filter(|duration_s| (0.0..MAX_TIME_S).contains(duration_s));
+    }
+    recording.annotations.sort_by(|a, b| a.onset_s.total_cmp(&b.onset_s));
+    let late = recording.annotations.iter().filter(|annotation| annotation.onset_s > duration_s + 1e-6).count();
+    if late > 0 && !recording.channels.is_empty() {
+        recording.warnings.push(format!("{} past the end of the signal", wording::count(late, "annotation")));
+    }
+    Ok(())
+}

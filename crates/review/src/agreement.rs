@@ -1,0 +1,254 @@
+//! Two scorers side by side, and the consensus that settles their differences.
+
+use std::collections::BTreeSet;
+
+use tracemark_core::score::{ClassScore, SegmentScore};
+use tracemark_core::{Name, Result, Span, Spans, track};
+use tracemark_labels::{CONSENSUS, Draft, Event, Review, Ruling, Verdict};
+use tracemark_pipeline::evaluate::Metrics;
+use tracemark_project::Opened;
+
+use super::Desk;
+
+/// Edges closer than this are the same edge.
+const EDGE_TOLERANCE_S: f64 = 0.5;
+
+/// A stretch that both scorers looked at and labelled differently.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Disagreement {
+    pub track: Name,
+    pub channel: Option<Name>,
+    pub span: Span,
+    /// What each scorer has confirmed there.
+    pub versions: [Vec<Event>; 2],
+    pub is_settled: bool,
+}
+
+pub struct Agreement {
+    pub scorers: [Name; 2],
+    /// On the active track, with the first scorer as the truth. `None` if they have looked at no time in common.
+    pub metrics: Option<Metrics>,
+    /// On all tracks, by time.
+    pub disagreements: Vec<Disagreement>,
+}
+
+/// One scorer's work on one track and channel.
+#[derive(Default)]
+struct Work {
+    /// By onset.
+    confirmed: Vec<Event>,
+    rejected: Vec<Event>,
+    reviewed: Spans,
+}
+
+impl Work {
+    fn looked_at(&self) -> Spans {
+        self.confirmed.iter().chain(&self.rejected).map(|event| event.span).chain(self.reviewed.iter()).collect()
+    }
+
+    fn of_class(&self, class: &str) -> Spans {
+        self.confirmed.iter().filter(|event| *event.class == *class).map(|event| event.span).collect()
+    }
+
+    /// Epochs are cut to the span, and events are taken whole.
+    fn within(&self, span: Span) -> Vec<Event> {
+        let cut = |event: &Event| {
+            event
+                .span
+                .intersection(span)
+                .map(|part| if *event.track == *track::IEEG { event.during(part) } else { event.clone() })
+        };
+        self.confirmed.iter().filter_map(cut).collect()
+    }
+}
+
+struct Lane {
+    track: Name,
+    channel: Option<Name>,
+    /// The two scorers', and the consensus.
+    work: [Work; 3],
+}
+
+impl Lane {
+    /// On an event track, a label for all channels counts as one on the track's channel.
+    fn all(opened: &Opened, scorers: &[Name; 2]) -> Vec<Self> {
+        let book = &opened.book;
+        let placed = book
+            .decisions()
+            .map(|(event, _)| (&event.track, &event.channel))
+            .chain(book.reviews().map(|review| (&review.track, &review.channel)));
+        let usual = |track: &Name| {
+            opened.channel_of(track, &[]).ok().filter(|_| **track != *track::IEEG).map(|channel| channel.id)
+        };
+        let lanes: BTreeSet<(Name, Option<Name>)> = placed
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .map(|(track, channel)| (track.clone(), channel.clone().or_else(|| usual(track))))
+            .collect();
+        let lane = |(track, channel): (Name, Option<Name>)| {
+            let takes_unplaced = channel == usual(&track);
+            let belongs = |own_track: &Name, own: &Option<Name>| {
+                *own_track == track && (*own == channel || (own.is_none() && takes_unplaced))
+            };
+            let work = [&*scorers[0], &*scorers[1], CONSENSUS].map(|scorer| {
+                let reviews = book
+                    .reviews()
+                    .filter(|review| *review.scorer == *scorer && belongs(&review.track, &review.channel));
+                let mut work = Work { reviewed: reviews.map(|review| review.span).collect(), ..Work::default() };
+                for (event, ruling) in book
+                    .decisions()
+                    .filter(|(event, ruling)| *ruling.scorer == *scorer && belongs(&event.track, &event.channel))
+                {
+                    if ruling.verdict == Verdict::Confirmed { &mut work.confirmed } else { &mut work.rejected }
+                        .push(event.clone());
+                }
+                work.confirmed.sort_by(Event::order);
+                work
+            });
+            Self { track, channel, work }
+        };
+        lanes.into_iter().map(lane).collect()
+    }
+
+    fn in_common(&self) -> Spans {
+        self.work[0].looked_at().intersection(&self.work[1].looked_at())
+    }
+
+    fn disputed(&self) -> Vec<Span> {
+        let ([first, second, _], common) = (&self.work, self.in_common());
+        if *self.track == *track::IEEG {
+            let labelled = |work: &Work| work.confirmed.iter().map(|event| event.span).collect::<Spans>();
+            let alike: Spans = track::IEEG_CLASSES
+                .iter()
+                .flat_map(|class| {
+                    first.of_class(class).intersection(&second.of_class(class)).iter().collect::<Vec<_>>()
+                })
+                .collect();
+            return labelled(first).union(&labelled(second)).intersection(&common).minus(&alike).iter().collect();
+        }
+        let clusters: Spans = first.confirmed.iter().chain(&second.confirmed).map(|event| event.span).collect();
+        let is_disputed = |&cluster: &Span| {
+            let (ours, theirs) = (first.within(cluster), second.within(cluster));
+            let match_up = |(a, b): (&Event, &Event)| {
+                (a.span.start_s - b.span.start_s).abs().max((a.span.end_s - b.span.end_s).abs()) <= EDGE_TOLERANCE_S
+            };
+            common.overlaps(cluster) && !(ours.len() == theirs.len() && ours.iter().zip(&theirs).all(match_up))
+        };
+        clusters.iter().filter(is_disputed).collect()
+    }
+
+    fn disagreements(&self) -> Vec<Disagreement> {
+        let settled = self.work[2].looked_at();
+        let disagreement = |span| Disagreement {
+            track: self.track.clone(),
+            channel: self.channel.clone(),
+            span,
+            versions: [self.work[0].within(span), self.work[1].within(span)],
+            is_settled: settled.overlaps(span),
+        };
+        self.disputed().into_iter().map(disagreement).collect()
+    }
+
+    /// Everything undisputed that the consensus doesn't have yet: what both said, and what only one of them saw.
+    fn add_undisputed(&self, draft: &mut Draft) {
+        let [first, second, consensus] = &self.work;
+        let disputed: Spans = self.disputed().into_iter().collect();
+        let mut taken = consensus.looked_at().union(&disputed);
+        let layers = [
+            (&first.confirmed, Verdict::Confirmed),
+            (&second.confirmed, Verdict::Confirmed),
+            (&first.rejected, Verdict::Rejected),
+            (&second.rejected, Verdict::Rejected),
+        ];
+        for (events, verdict) in layers {
+            let parts = |event: &Event| match *self.track == *track::IEEG {
+                true => taken.gaps_in(event.span).into_iter().map(|part| event.during(part)).collect(),
+                false if taken.overlaps(event.span) => Vec::new(),
+                false => vec![event.clone()],
+            };
+            let new: Vec<Event> = events.iter().flat_map(parts).collect();
+            taken = taken.union(&new.iter().map(|event| event.span).collect());
+            draft.import_decisions(new.into_iter().map(|event| (event, by_consensus(verdict))));
+        }
+        let reviewed = first.reviewed.union(&second.reviewed).minus(&disputed);
+        draft.import_reviews(reviewed.iter().map(|span| Review {
+            scorer: CONSENSUS.into(),
+            track: self.track.clone(),
+            channel: self.channel.clone(),
+            span,
+        }));
+    }
+}
+
+fn by_consensus(verdict: Verdict) -> Ruling {
+    Ruling { verdict, scorer: CONSENSUS.into(), bulk: false }
+}
+
+fn metrics(lanes: &[&Lane]) -> Option<Metrics> {
+    let (mut segments, mut classes) = (SegmentScore::default(), ClassScore::default());
+    for lane in lanes {
+        let [first, second, _] = &lane.work;
+        let spans = |work: &Work| work.confirmed.iter().map(|event| event.span).collect::<Vec<_>>();
+        segments.add(&SegmentScore::new(&spans(first), &spans(second), &lane.in_common()));
+        for ((ours, our_class), (theirs, their_class)) in
+            itertools::iproduct!(track::IEEG_CLASSES.iter().enumerate(), track::IEEG_CLASSES.iter().enumerate())
+        {
+            let epochs: usize = first
+                .of_class(our_class)
+                .intersection(&second.of_class(their_class))
+                .iter()
+                .map(|span| track::epochs_touching(span).len())
+                .sum();
+            (0..epochs).for_each(|_| classes.push(ours, &[0, 1, 2, 3].map(|class| f32::from(class == theirs))));
+        }
+    }
+    let (segments, classes) = (segments.metrics(), classes.metrics());
+    if classes.clips > 0 {
+        Some(Metrics::Classes(classes))
+    } else {
+        (segments.reviewed_s > 0.0).then_some(Metrics::Segments(segments))
+    }
+}
+
+impl Agreement {
+    pub fn new(opened: &Opened, scorers: [Name; 2], track: &str) -> Self {
+        let lanes = Lane::all(opened, &scorers);
+        let mut disagreements: Vec<Disagreement> = lanes.iter().flat_map(Lane::disagreements).collect();
+        disagreements.sort_by(|a, b| a.span.start_s.total_cmp(&b.span.start_s));
+        Self {
+            scorers,
+            metrics: metrics(&lanes.iter().filter(|lane| *lane.track == *track).collect::<Vec<_>>()),
+            disagreements,
+        }
+    }
+
+    pub fn open(&self) -> impl Iterator<Item = &Disagreement> {
+        self.disagreements.iter().filter(|disagreement| !disagreement.is_settled)
+    }
+}
+
+impl Desk {
+    /// Gives the consensus everything undisputed, on all tracks, since exports will use it alone.
+    /// With a `choice`, one scorer's version of a disagreement goes in as well.
+    pub fn agree(&mut self, scorers: &[Name; 2], choice: Option<(&Disagreement, usize)>) -> Result<()> {
+        self.edit("settle the consensus", |draft, desk| {
+            Lane::all(&desk.opened, scorers).iter().for_each(|lane| lane.add_undisputed(draft));
+            if let Some((Disagreement { track, channel, span, versions, .. }, side)) = choice {
+                let dropped = versions[1 - side]
+                    .iter()
+                    .filter(|_| versions[side].is_empty())
+                    .map(|event| (event.clone(), by_consensus(Verdict::Rejected)));
+                draft.import_decisions(
+                    versions[side].iter().map(|event| (event.clone(), by_consensus(Verdict::Confirmed))).chain(dropped),
+                );
+                draft.import_reviews([Review {
+                    scorer: CONSENSUS.into(),
+                    track: track.clone(),
+                    channel: channel.clone(),
+                    span: *span,
+                }]);
+            }
+            Ok(Vec::new())
+        })
+    }
+}

@@ -1,0 +1,188 @@
+//! Many events or clips at once: the scorer picks out the wrong ones, and accepts the rest.
+
+use tracemark_core::{Name, Result, Span, track};
+use tracemark_labels::epochs::{Prediction, epoch_event};
+use tracemark_labels::{Event, Label, Status, Verdict};
+use tracemark_pipeline::examples::{Wanted, class_of_clip};
+use tracemark_project::Material;
+
+use super::{Desk, Order};
+use crate::page::thumbnails::Subject;
+
+/// More epochs than anyone will page through before the gallery is filled again.
+const MOST_EPOCHS: usize = 5000;
+
+/// Which clips or epochs to show.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Filter {
+    pub class: Option<usize>,
+    pub patient: Option<Name>,
+    /// Only those whose label the model contradicts, the most confident first.
+    pub disagreements: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Item {
+    Proposal(Event),
+    /// The number of a clip in its set, or a channel and an epoch.
+    Clip(usize),
+    Epoch(Name, usize),
+}
+
+/// An item as it stands now.
+pub struct Card {
+    pub subject: Subject,
+    pub channel: Name,
+    pub span: Span,
+    pub class: Option<Name>,
+    pub status: Status,
+    /// The model's class and confidence.
+    pub opinion: Option<(Name, f32)>,
+}
+
+impl Desk {
+    pub fn gallery(&self, filter: &Filter) -> Vec<Item> {
+        let mut ranked: Vec<(f32, Item)> = Vec::new();
+        let by_order =
+            |confidence: Option<f32>| if self.options.order == Order::Time { 0.0 } else { confidence.unwrap_or(1.0) };
+        match &self.opened.material {
+            Material::Clips(set) => {
+                for (number, clip) in set
+                    .clips
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, clip)| filter.patient.is_none() || clip.subject() == filter.patient)
+                {
+                    let (class, opinion) =
+                        (class_of_clip(clip, &self.grid, Wanted::AlsoProposed), self.opinion(&clip.id, 0));
+                    let disagrees =
+                        opinion.as_ref().is_some_and(|opinion| class.is_some_and(|class| class != opinion.class));
+                    if (filter.class.is_none() || class == filter.class) && (disagrees || !filter.disagreements) {
+                        let confidence = opinion.map(|opinion| opinion.confidence());
+                        ranked.push((
+                            if filter.disagreements { -confidence.unwrap_or(0.0) } else { by_order(confidence) },
+                            Item::Clip(number),
+                        ));
+                    }
+                }
+            }
+            Material::Recording(_) if self.is_on_epochs() => {
+                let is_bad = self.opened.bad_channel_test();
+                let mut open = Vec::new();
+                for channel in self.grid_channels().iter().filter(|channel| !is_bad(channel)) {
+                    let cells =
+                        self.grid.row(channel).iter().enumerate().filter_map(|(epoch, cell)| Some((epoch, (*cell)?)));
+                    let wanted = cells.filter(|(_, cell)| {
+                        cell.status == Status::Proposed
+                            && filter.class.map_or(cell.class() != track::PHYSIOLOGICAL, |class| class == cell.class())
+                    });
+                    open.extend(
+                        wanted.map(|(epoch, cell)| ((by_order(Some(cell.confidence())) * 255.0) as u8, epoch, channel)),
+                    );
+                }
+                if open.len() > MOST_EPOCHS {
+                    open.select_nth_unstable_by_key(MOST_EPOCHS, |place| (place.0, place.1));
+                    open.truncate(MOST_EPOCHS);
+                }
+                open.sort_by_key(|place| (place.0, place.1));
+                return open.into_iter().map(|(_, epoch, channel)| Item::Epoch(channel.clone(), epoch)).collect();
+            }
+            Material::Recording(_) => {
+                return self.queue.iter().map(|label| Item::Proposal(label.event.clone())).collect();
+            }
+        }
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        ranked.into_iter().map(|(_, item)| item).collect()
+    }
+
+    /// The model's view of an epoch, unless the scorer is working blind.
+    pub fn opinion(&self, channel: &Name, epoch: usize) -> Option<Prediction<'_>> {
+        Prediction::at(&self.opened.book, channel, epoch).filter(|_| !self.options.blind)
+    }
+
+    pub fn card(&self, item: &Item) -> Option<Card> {
+        let class_name = |class: usize| Name::from(track::IEEG_CLASSES[class]);
+        let of_epoch = |channel: &Name, epoch: usize, subject| {
+            let cell = self.grid.cell(channel, epoch);
+            Card {
+                subject,
+                channel: channel.clone(),
+                span: self.grid.span_of(epoch..epoch + 1),
+                class: cell.map(|cell| class_name(cell.class())),
+                status: cell.map_or(Status::Proposed, |cell| cell.status),
+                opinion: self.opinion(channel, epoch).map(|opinion| (class_name(opinion.class), opinion.confidence())),
+            }
+        };
+        Some(match (item, &self.opened.material) {
+            (Item::Proposal(event), _) => {
+                let channel = event.channel.clone().or(self.channel.as_ref().map(|channel| channel.id.clone()))?;
+                // With a little of the background on either side, and never stretched over less than 6 s.
+                let subject = Subject::Stretch(
+                    channel.clone(),
+                    event.span.widened((3.0 - event.span.duration_s() / 2.0).max(1.0)),
+                );
+                let opinion = event.confidence.map(|confidence| (event.class.clone(), confidence));
+                Card {
+                    subject,
+                    channel,
+                    span: event.span,
+                    class: Some(event.class.clone()),
+                    status: Status::Proposed,
+                    opinion,
+                }
+            }
+            (Item::Epoch(channel, epoch), _) => {
+                of_epoch(channel, *epoch, Subject::Stretch(channel.clone(), track::epoch_span(*epoch)))
+            }
+            (Item::Clip(number), Material::Clips(set)) => {
+                let clip = set.clips.get(*number)?;
+                Card {
+                    class: class_of_clip(clip, &self.grid, Wanted::AlsoProposed).map(class_name),
+                    ..of_epoch(&clip.id, 0, Subject::Clip(*number))
+                }
+            }
+            (Item::Clip(_), Material::Recording(_)) => return None,
+        })
+    }
+
+    /// Rejects the `wrong` items and confirms the others as they are shown, in one undo step.
+    pub fn settle(&mut self, items: &[Item], wrong: &[Item]) -> Result<()> {
+        self.edit("gallery page", |draft, desk| {
+            for item in items {
+                let verdict = if wrong.contains(item) { Verdict::Rejected } else { Verdict::Confirmed };
+                if let Item::Proposal(event) = item {
+                    draft.decide(&Label::proposed(event.clone()), verdict);
+                } else if let Some(card) =
+                    desk.card(item).filter(|card| card.status == Status::Proposed || verdict == Verdict::Rejected)
+                {
+                    let Some(class) = card.class.as_deref().and_then(track::ieeg_class) else { continue };
+                    let agreeing = desk
+                        .opinion(&card.channel, track::epochs_touching(card.span).start)
+                        .filter(|opinion| opinion.class == class);
+                    draft.overrule(
+                        agreeing.map_or(epoch_event(&card.channel, card.span, class), |opinion| {
+                            opinion.event(&card.channel, card.span)
+                        }),
+                        verdict,
+                    );
+                }
+            }
+            Ok(Vec::new())
+        })
+    }
+
+    /// `number` counts through [`Desk::classes`] from 0.
+    pub fn classify(&mut self, items: &[Item], number: usize) -> Result<()> {
+        let Some(class) = self.classes().get(number).cloned() else { return Ok(()) };
+        self.edit(&format!("label as {}", track::title(&class)), |draft, desk| {
+            for item in items {
+                match (item, desk.card(item)) {
+                    (Item::Proposal(event), _) => drop(draft.set_class(&Label::proposed(event.clone()), &class)),
+                    (_, Some(card)) => drop(draft.draw(epoch_event(&card.channel, card.span, number))),
+                    (_, None) => {}
+                }
+            }
+            Ok(Vec::new())
+        })
+    }
+}

@@ -1,0 +1,69 @@
+//! Measures the selected event or epoch, off the drawing thread.
+
+use tracemark_core::dsp::Series;
+use tracemark_core::dsp::spectrum::{peak_frequency_hz, welch};
+use tracemark_core::{Name, Result};
+use tracemark_nn::{Engine, Library};
+use tracemark_pipeline::detect::{
+    Detector, {self},
+};
+use tracemark_pipeline::worker::Answerer;
+use tracemark_project::Material;
+
+use crate::page::Filters;
+use crate::page::thumbnails::Subject;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Question {
+    pub subject: Subject,
+    /// The id of the classifier whose view of it is wanted.
+    pub model: Option<Name>,
+}
+
+#[derive(Default)]
+pub struct Inspection {
+    pub peak_frequency_hz: Option<f64>,
+    /// Power density, and the width of its bins.
+    pub spectrum: Option<(Vec<f32>, f64)>,
+    /// For each class. Empty if the model that proposed is no longer in the library.
+    pub activations: Vec<Series>,
+}
+
+pub struct Inspector {
+    material: Material,
+    library: Library,
+    classifier: Option<Detector>,
+}
+
+impl Inspector {
+    pub fn new(material: Material, library: Library) -> Self {
+        Self { material, library, classifier: None }
+    }
+
+    fn classifier(&mut self, id: &Name) -> Option<&Detector> {
+        if self.classifier.as_ref().is_none_or(|detector| detector.id != *id) {
+            let model = self.library.load(id.rsplit_once('@')?.0).ok().filter(|model| model.id() == *id)?;
+            self.classifier =
+                Detector::of_model(&model, &Engine::cpu(), &detect::Request::new(tracemark_core::track::IEEG)).ok();
+        }
+        self.classifier.as_ref()
+    }
+}
+
+impl Answerer for Inspector {
+    type Question = Question;
+    type Answer = Inspection;
+
+    fn answer(&mut self, question: &Question) -> Result<Inspection> {
+        let runs = question.subject.read(&self.material, Filters::default())?;
+        let Some(signal) = runs.into_iter().max_by_key(|run| run.values.len()) else {
+            return Ok(Inspection::default());
+        };
+        let classifier = question.model.as_ref().and_then(|id| self.classifier(id));
+        Ok(Inspection {
+            activations: classifier.map(|detector| detect::explain(detector, &signal)).transpose()?.unwrap_or_default(),
+            peak_frequency_hz: peak_frequency_hz(&signal.values, signal.rate_hz),
+            spectrum: welch(&signal.values, signal.rate_hz, 1.5, 0.25),
+        })
+    }
+}

@@ -1,0 +1,359 @@
+//! A scorer's work on one recording or clip set: what is shown, what is selected, and what comes next.
+
+mod actions;
+pub mod agreement;
+pub mod gallery;
+pub mod inspect;
+pub mod page;
+mod queue;
+mod selection;
+pub mod spot_checks;
+mod threshold;
+
+use std::collections::HashMap;
+
+pub use queue::{Order, frequencies};
+pub use selection::Selection;
+use serde::{Deserialize, Serialize};
+use tracemark_core::dsp::event_finder::EventRule;
+use tracemark_core::{Name, Result, Span, Spans, track};
+use tracemark_labels::epochs::EpochGrid;
+use tracemark_labels::store::Direction;
+use tracemark_labels::{Edit, Event, Findings, Label, Mark, Status};
+use tracemark_project::{Material, Opened};
+use tracemark_recording::Channel;
+
+/// How the scorer likes to work on this recording. It is saved with their place.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Options {
+    pub track: String,
+    /// Tracks that were added, and may have no label yet.
+    pub added_tracks: Vec<String>,
+    pub order: Order,
+    pub near_misses: bool,
+    /// Hides the model's proposals and the other scorers' labels.
+    pub blind: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            track: track::SWD.into(),
+            added_tracks: Vec::new(),
+            order: Order::Time,
+            near_misses: false,
+            blind: false,
+        }
+    }
+}
+
+/// Everything but `opened`, `options` and `selection` is derived, and [`Desk::refresh`] derives it.
+pub struct Desk {
+    pub opened: Opened,
+    pub options: Options,
+    pub selection: Selection,
+    pub tracks: Vec<Name>,
+    pub track: Name,
+    /// What the active event track reads.
+    pub channel: Option<Channel>,
+    /// The scorer's labels on all tracks, by onset.
+    pub labels: Vec<Label>,
+    /// What the other scorers have confirmed.
+    pub others: Vec<Label>,
+    /// The active track's open proposals, in the chosen order.
+    pub queue: Vec<Label>,
+    pub grid: EpochGrid,
+    /// Of the active track.
+    pub reviewed: Spans,
+    /// How the active track's proposals came from its probabilities, if they did.
+    pub rule: Option<EventRule>,
+    /// What undo and redo would do.
+    pub next_actions: [Option<String>; 2],
+    /// Goes up with every change, for whatever is cached from the labels.
+    pub revision: u64,
+    /// The peak frequency of each proposal, by the bits of its onset.
+    pub frequencies: HashMap<u64, f64>,
+    near_misses: Vec<Event>,
+    grid_channels: Vec<Name>,
+    outside_revision: i64,
+}
+
+impl Desk {
+    pub fn new(opened: Opened, options: Options) -> Result<Self> {
+        let grid_channels = match &opened.material {
+            Material::Clips(set) => set.clips.iter().map(|clip| clip.id.clone()).collect(),
+            Material::Recording(_) => Vec::new(),
+        };
+        let mut desk = Self {
+            outside_revision: opened.store.outside_revision()?,
+            track: options.track.as_str().into(),
+            opened,
+            options,
+            selection: Selection::Nothing,
+            tracks: Vec::new(),
+            channel: None,
+            labels: Vec::new(),
+            others: Vec::new(),
+            queue: Vec::new(),
+            grid: EpochGrid::default(),
+            reviewed: Spans::default(),
+            rule: None,
+            next_actions: [None, None],
+            revision: 0,
+            frequencies: HashMap::new(),
+            near_misses: Vec::new(),
+            grid_channels,
+        };
+        desk.rebuild()?;
+        Ok(desk)
+    }
+
+    pub fn is_on_epochs(&self) -> bool {
+        *self.track == *track::IEEG
+    }
+
+    /// The classes that the keys 1 to 9 set.
+    pub fn classes(&self) -> Vec<Name> {
+        if self.is_on_epochs() {
+            return track::IEEG_CLASSES.map(Name::from).into();
+        }
+        self.tracks.iter().filter(|name| ***name != *track::IEEG).cloned().collect()
+    }
+
+    /// The channels on which the iEEG track is shown and walked, in their order on screen.
+    pub fn grid_channels(&self) -> &[Name] {
+        &self.grid_channels
+    }
+
+    pub fn set_grid_channels(&mut self, channels: Vec<Name>) {
+        if self.grid_channels != channels {
+            // The next key must not label what is no longer to be seen.
+            if matches!(&self.selection, Selection::Epochs { channels: selected, .. } if !selected.iter().all(|one| channels.contains(one)))
+            {
+                self.selection = Selection::Nothing;
+            }
+            self.grid_channels = channels;
+            self.rebuild_grid();
+        }
+    }
+
+    /// After a change of options, scorer, channel or model.
+    pub fn rebuild(&mut self) -> Result<()> {
+        self.track = self.options.track.as_str().into();
+        self.opened.note_bad_channels();
+        self.channel = self.opened.channel_of(&self.track, &[]).ok();
+        self.rule = tracemark_project::runs::last_run(&self.opened, &self.track)?.and_then(|run| run.rule);
+        self.near_misses = self.find_near_misses();
+        self.refresh()?;
+        self.rebuild_grid();
+        Ok(())
+    }
+
+    fn rebuild_grid(&mut self) {
+        self.grid = EpochGrid::new(
+            &self.opened.book,
+            &self.labels,
+            self.grid_channels.iter().cloned(),
+            self.opened.material.duration_s(),
+        );
+        if self.options.blind {
+            self.grid.hide_proposals();
+        }
+        self.revision += 1;
+    }
+
+    /// After an edit, or new proposals.
+    fn refresh(&mut self) -> Result<()> {
+        let (book, scorer, blind) = (&self.opened.book, &self.opened.scorer, self.options.blind);
+        self.labels = book.labels(scorer);
+        let is_bad = self.opened.bad_channel_test();
+        self.labels.retain(|label| {
+            !label.is_open() || !(blind || label.event.channel.as_ref().is_some_and(|channel| is_bad(channel)))
+        });
+        if !self.near_misses.is_empty() {
+            let taken: Spans =
+                self.labels.iter().filter(|label| label.event.track == self.track).map(Label::span).collect();
+            self.labels.extend(
+                self.near_misses.iter().filter(|event| !taken.overlaps(event.span)).cloned().map(Label::proposed),
+            );
+            self.labels.sort_by(|a, b| a.event.order(&b.event));
+        }
+        let theirs = book.decisions().filter(|(_, ruling)| !blind && ruling.scorer != *scorer);
+        self.others = theirs
+            .map(|(event, ruling)| Label { event: event.clone(), ruling: Some(ruling.clone()) })
+            .filter(|label| label.status() == Status::Confirmed)
+            .collect();
+        self.tracks = book.tracks();
+        for name in self.options.added_tracks.iter().map(String::as_str).chain([track::IEEG]) {
+            if !self.tracks.iter().any(|known| **known == *name) {
+                self.tracks.push(name.into());
+            }
+        }
+        self.tracks.sort_by_key(|name| (!track::EVENT_TRACKS.contains(&&**name), **name == *track::IEEG));
+        self.reviewed =
+            self.channel.as_ref().map(|channel| book.reviewed(scorer, &self.track, &channel.id)).unwrap_or_default();
+        self.next_actions = [
+            self.opened.store.next_action(scorer, Direction::Undo)?,
+            self.opened.store.next_action(scorer, Direction::Redo)?,
+        ];
+        self.sort_queue();
+        if let Selection::Labels(selected) = &mut self.selection {
+            selected.retain(|label| self.labels.contains(label));
+            if selected.is_empty() {
+                self.selection = Selection::Nothing;
+            }
+        }
+        self.revision += 1;
+        Ok(())
+    }
+
+    fn refresh_grid(&mut self, channels: &[Name], span: Span) {
+        self.grid.refresh(&self.opened.book, &self.labels, channels, span);
+        if self.options.blind {
+            self.grid.hide_proposals();
+        }
+    }
+
+    /// Stores an edit, and only then shows it.
+    pub fn commit(&mut self, edit: Option<Edit>) -> Result<()> {
+        let Some(edit) = edit else { return Ok(()) };
+        let touched: Vec<Mark> =
+            edit.removed.iter().filter_map(|id| self.opened.book.mark(*id)).chain(&edit.added).cloned().collect();
+        if let Err(error) = self.opened.commit(Some(edit)) {
+            // The cause may be that another window was first.
+            self.reload_if_changed()?;
+            return Err(error);
+        }
+        self.show_change(&touched)
+    }
+
+    fn show_change(&mut self, touched: &[Mark]) -> Result<()> {
+        if touched.iter().any(|mark| matches!(mark, Mark::BadChannel(_))) {
+            return self.rebuild();
+        }
+        self.refresh()?;
+        let epochs = || {
+            touched
+                .iter()
+                .filter_map(|mark| if let Mark::Decision(event, _) = mark { Some(event) } else { None })
+                .filter(|event| *event.track == *track::IEEG)
+        };
+        if let Some(span) = epochs().map(|event| event.span).reduce(Span::hull) {
+            let channels = epochs()
+                .map(|event| event.channel.clone())
+                .collect::<Option<Vec<Name>>>()
+                .unwrap_or_else(|| self.grid_channels.clone());
+            self.refresh_grid(&itertools::Itertools::unique(channels.into_iter()).collect::<Vec<_>>(), span);
+        }
+        Ok(())
+    }
+
+    /// Undoes or redoes one edit and selects what it was about. Returns the edit's name and where it was.
+    pub fn step(&mut self, direction: Direction) -> Result<Option<(String, Option<Span>)>> {
+        let scorer = self.opened.scorer.clone();
+        let Some(step) = self.opened.edit_store(|store| store.step(&scorer, direction))? else { return Ok(None) };
+        self.opened.book.apply(step.change);
+        self.show_change(&step.touched)?;
+        let place = |mark: &Mark| match mark {
+            Mark::Decision(event, _) => Some((event.track.clone(), event.channel.clone(), event.span)),
+            Mark::Review(review) => Some((review.track.clone(), review.channel.clone(), review.span)),
+            Mark::BadChannel(_) => None,
+        };
+        let Some((track, channel, span)) = step.touched.iter().find_map(place) else {
+            return Ok(Some((step.action, None)));
+        };
+        if track != self.track {
+            self.options.track = track.to_string();
+            self.rebuild()?;
+        }
+        let there = |label: &&Label| {
+            label.event.track == track && label.status() != Status::Rejected && label.span().overlaps(span)
+        };
+        self.selection = match channel {
+            Some(channel) if self.is_on_epochs() => Selection::epoch(&channel, track::epochs_touching(span).start),
+            _ => self
+                .labels
+                .iter()
+                .find(there)
+                .map_or(Selection::Nothing, |label| Selection::Labels(vec![label.clone()])),
+        };
+        Ok(Some((step.action, Some(span))))
+    }
+
+    /// Selects what was selected earlier, as it stands now.
+    pub fn select_again(&mut self, earlier: Selection) {
+        let Some(first) = earlier.labels().first() else {
+            self.selection = earlier;
+            return;
+        };
+        let is_it = |label: &&Label| {
+            label.event.shares_lane_with(&first.event)
+                && label.event.track == self.track
+                && label.span().overlaps(first.span())
+        };
+        self.selection =
+            self.labels.iter().find(is_it).map_or(Selection::Nothing, |label| Selection::Labels(vec![label.clone()]));
+    }
+
+    /// Shows what a detection job has stored.
+    pub fn take_in(&mut self, instalments: Vec<Findings>) -> Result<()> {
+        let classified: Vec<(Name, Span)> = instalments
+            .iter()
+            .filter(|findings| *findings.track == *track::IEEG)
+            .map(|findings| (findings.channel.clone(), findings.settled))
+            .collect();
+        instalments.into_iter().for_each(|findings| self.opened.book.take_in(findings));
+        self.refresh()?;
+        classified.into_iter().for_each(|(channel, span)| self.refresh_grid(&[channel], span));
+        Ok(())
+    }
+
+    /// Picks up what a job, a command or another window has stored.
+    pub fn reload_if_changed(&mut self) -> Result<()> {
+        let revision = self.opened.store.outside_revision()?;
+        if std::mem::replace(&mut self.outside_revision, revision) == revision {
+            return Ok(());
+        }
+        self.opened.book = self.opened.store.load()?;
+        self.rebuild()
+    }
+
+    /// How many of the active track's labels are proposed, confirmed and rejected.
+    pub fn counts(&self) -> [usize; 3] {
+        let mut counts = [0; 3];
+        if self.is_on_epochs() {
+            let is_bad = self.opened.bad_channel_test();
+            let rows = self.grid.channels().filter(|channel| !is_bad(channel)).map(|channel| self.grid.row(channel));
+            rows.flatten().flatten().for_each(|cell| counts[cell.status as usize] += 1);
+        } else {
+            self.labels
+                .iter()
+                .filter(|label| label.event.track == self.track)
+                .for_each(|label| counts[label.status() as usize] += 1);
+        }
+        counts
+    }
+
+    /// The scorer's iEEG decisions on channels that are hidden, or that belong to another montage.
+    pub fn unseen_decisions(&self) -> usize {
+        let is_unseen = |channel: &Name| self.grid.row(channel).is_empty();
+        let decided = self.labels.iter().filter(|label| *label.event.track == *track::IEEG && !label.is_open());
+        decided.filter(|label| label.event.channel.as_ref().is_some_and(is_unseen)).count()
+    }
+
+    /// Of the time that has signal, from 0 to 1.
+    pub fn reviewed_share(&self) -> f64 {
+        let recorded = self.opened.recording().map(|recording| recording.recorded()).unwrap_or_default();
+        self.reviewed.intersection(&recorded).duration_s() / recorded.duration_s().max(1e-9)
+    }
+
+    /// The labels of a track that are not rejected.
+    pub fn spans_of(&self, track: &str) -> Spans {
+        self.labels
+            .iter()
+            .filter(|label| *label.event.track == *track && label.status() != Status::Rejected)
+            .map(Label::span)
+            .collect()
+    }
+}

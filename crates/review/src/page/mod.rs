@@ -1,0 +1,268 @@
+//! Reads what is on screen: samples when zoomed in, minima and maxima when zoomed out.
+
+mod filters;
+mod spectrogram;
+mod summary;
+#[cfg(test)]
+mod tests;
+pub mod thumbnails;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+pub use filters::Filters;
+pub use spectrogram::Spectrogram;
+use summary::Summary;
+use tracemark_core::dsp::Series;
+use tracemark_core::dsp::pyramid::Extent;
+use tracemark_core::dsp::stats::{
+    MAD_TO_STD, {self},
+};
+use tracemark_core::{Name, Result, Span};
+use tracemark_pipeline::worker::{Ahead, Answerer};
+use tracemark_recording::{Channel, Recording};
+
+/// Up to here a trace is drawn from its samples.
+const MOST_SAMPLES_PER_COLUMN: f64 = 10.0;
+/// Channels with no more samples than this in all are summarised before anyone zooms out.
+const EAGER_SAMPLES: u64 = 500_000_000;
+/// Summaries of channels that are not on screen are dropped beyond this many.
+const MOST_SUMMARIES: usize = 48;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Request {
+    pub span: Span,
+    /// The time that one pixel stands for.
+    pub column_s: f64,
+    pub channels: Vec<Channel>,
+    pub filters: Filters,
+    /// The channel, and the highest frequency to show.
+    pub spectrogram: Option<(Channel, f64)>,
+}
+
+impl Request {
+    /// Columns lie on a grid from time zero, so that a trace doesn't shimmer as it scrolls.
+    fn columns(&self) -> Series<Extent> {
+        let (first, end) = ((self.span.start_s / self.column_s).floor(), (self.span.end_s / self.column_s).ceil());
+        Series {
+            start_s: first * self.column_s,
+            rate_hz: 1.0 / self.column_s,
+            values: vec![Extent::EMPTY; (end - first) as usize],
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Shape {
+    Samples(Vec<Series>),
+    Extents(Series<Extent>),
+}
+
+/// What a channel is usually like, which sets its automatic sensitivity.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Level {
+    pub centre: f32,
+    pub deviation: f32,
+}
+
+impl Level {
+    fn of(samples: &[f32]) -> Option<Self> {
+        let centre = stats::median(samples.iter().copied())?;
+        let deviation = MAD_TO_STD * stats::median(samples.iter().map(|sample| (sample - centre).abs()))?;
+        // A trigger channel is mostly constant, and is scaled by its jumps.
+        Some(Self {
+            centre,
+            deviation: if deviation > 0.0 { deviation } else { Extent::of(samples.iter().copied()).height() / 4.0 },
+        })
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Trace {
+    pub shape: Shape,
+    pub level: Level,
+    /// The median of this page, for a channel that has drifted away from its usual centre.
+    pub middle: f32,
+}
+
+pub struct Page {
+    pub traces: HashMap<Name, Trace>,
+    pub spectrogram: Option<Spectrogram>,
+    /// Below 1 while a zoomed-out view is still being read.
+    pub completeness: f32,
+}
+
+struct Known {
+    /// A common average changes when a channel is marked as bad.
+    references: Vec<usize>,
+    level: Level,
+    summary: Summary,
+}
+
+pub struct PageReader {
+    recording: Arc<Recording>,
+    filters: Filters,
+    known: HashMap<Name, Known>,
+}
+
+impl PageReader {
+    pub fn new(recording: Arc<Recording>) -> Self {
+        Self { recording, filters: Filters::default(), known: HashMap::new() }
+    }
+
+    /// From windows spread over the whole recording, so that the scale doesn't change from page to page.
+    fn level(&self, channel: &Channel) -> Result<Level> {
+        const WINDOWS: u64 = 15;
+        let mut levels = Vec::new();
+        for sample in (0..WINDOWS).map(|window| channel.sample_count() * window / WINDOWS) {
+            let Some(run) = channel.runs.iter().find(|run| run.samples.contains(&sample)) else { continue };
+            let start_s = run.start_s + (sample - run.samples.start) as f64 / channel.rate_hz;
+            let span = Span::at(start_s, (64.0 / channel.rate_hz).max(2.0));
+            levels.extend(
+                self.filters.read(&self.recording, channel, span)?.first().and_then(|series| Level::of(&series.values)),
+            );
+        }
+        let deviations = levels.iter().map(|level| level.deviation).filter(|&deviation| deviation > 0.0);
+        // Muscle is many times louder awake than asleep, and must stay in its lane then too.
+        let deviation = if channel.is_eeg() { stats::median(deviations) } else { deviations.reduce(f32::max) };
+        Ok(Level {
+            centre: stats::median(levels.iter().map(|level| level.centre)).unwrap_or(0.0),
+            deviation: deviation.unwrap_or(1.0),
+        })
+    }
+
+    fn trace(&self, channel: &Channel, request: &Request) -> Result<Trace> {
+        let level = self.known.get(&channel.id).map_or_else(|| self.level(channel), |known| Ok(known.level))?;
+        let mut columns = request.columns();
+        let shape = if Summary::serves(channel, request.column_s) {
+            self.known.get(&channel.id).into_iter().for_each(|known| known.summary.fill(channel, &mut columns));
+            Shape::Extents(columns)
+        } else {
+            // Two samples more, so that the line runs off the edge of the page.
+            let runs = self.filters.read(&self.recording, channel, columns.span().widened(2.0 / channel.rate_hz))?;
+            if channel.rate_hz * request.column_s <= MOST_SAMPLES_PER_COLUMN {
+                Shape::Samples(runs)
+            } else {
+                runs.iter().for_each(|run| fill(&mut columns, run));
+                Shape::Extents(columns)
+            }
+        };
+        let middle = match &shape {
+            Shape::Samples(runs) => stats::median(
+                runs.iter().flat_map(|run| run.values.iter().step_by(run.values.len() / 200 + 1)).copied(),
+            ),
+            Shape::Extents(columns) => {
+                stats::median(columns.values.iter().step_by(8).map(|extent| extent.min / 2.0 + extent.max / 2.0))
+            }
+        };
+        Ok(Trace { shape, level, middle: middle.unwrap_or(level.centre) })
+    }
+
+    /// On plain threads, since the worker pool has a low priority and may be busy training.
+    fn traces(&self, request: &Request) -> Result<Vec<Trace>> {
+        let threads = std::thread::available_parallelism().map_or(1, usize::from).min(8);
+        let read =
+            |channels: &[Channel]| channels.iter().map(|channel| self.trace(channel, request)).collect::<Vec<_>>();
+        std::thread::scope(|scope| {
+            let mut shares = request.channels.chunks(request.channels.len().div_ceil(threads).max(1));
+            let own = shares.next().unwrap_or_default();
+            let others: Vec<_> = shares.map(|channels| scope.spawn(move || read(channels))).collect();
+            read(own)
+                .into_iter()
+                .chain(
+                    others
+                        .into_iter()
+                        .flat_map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))),
+                )
+                .collect()
+        })
+    }
+
+    fn completeness(&self, request: &Request) -> f32 {
+        let needed = request.channels.iter().filter(|channel| Summary::serves(channel, request.column_s));
+        needed
+            .map(|channel| {
+                self.known.get(&channel.id).map_or(0.0, |known| known.summary.share_before(channel, request.span.end_s))
+            })
+            .fold(1.0, f32::min)
+    }
+}
+
+/// Widens each column to take in the samples that fall in it.
+pub fn fill(columns: &mut Series<Extent>, run: &Series) {
+    for column in columns.indices(run.span().widened(1.0 / columns.rate_hz)) {
+        let extent =
+            Extent::of(run.during(Span::new(columns.time_s(column), columns.time_s(column + 1))).iter().copied());
+        columns.values[column] = columns.values[column].merged(extent);
+    }
+}
+
+impl Answerer for PageReader {
+    type Question = Request;
+    type Answer = Page;
+
+    fn answer(&mut self, request: &Request) -> Result<Page> {
+        if std::mem::replace(&mut self.filters, request.filters) != request.filters {
+            self.known.clear();
+        }
+        for channel in &request.channels {
+            if self.known.get(&channel.id).is_some_and(|known| known.references != channel.references) {
+                self.known.remove(&channel.id);
+            }
+        }
+        if self.known.len() > MOST_SUMMARIES {
+            let hidden =
+                self.known.iter_mut().filter(|(id, _)| !request.channels.iter().any(|channel| channel.id == **id));
+            hidden.for_each(|(_, known)| known.summary = Summary::default());
+        }
+        let traces: HashMap<Name, Trace> =
+            request.channels.iter().map(|channel| channel.id.clone()).zip(self.traces(request)?).collect();
+        for (channel, trace) in request.channels.iter().filter_map(|channel| Some((channel, traces.get(&channel.id)?)))
+        {
+            let known =
+                || Known { references: channel.references.clone(), level: trace.level, summary: Summary::default() };
+            self.known.entry(channel.id.clone()).or_insert_with(known);
+        }
+        let spectrogram = request
+            .spectrogram
+            .as_ref()
+            .map(|(channel, top_hz)| Spectrogram::new(&self.recording, channel, request, *top_hz))
+            .transpose()?;
+        Ok(Page { traces, spectrogram, completeness: self.completeness(request) })
+    }
+
+    fn work_ahead(&mut self, request: &Request) -> Ahead {
+        let is_awaited = self.completeness(request) < 1.0;
+        if !is_awaited && request.channels.iter().map(Channel::sample_count).sum::<u64>() > EAGER_SAMPLES {
+            return Ahead::Done;
+        }
+        let (began, mut has_grown) = (Instant::now(), false);
+        // The one that is furthest behind, so that all the traces grow from left to right together.
+        while began.elapsed() < Duration::from_millis(if is_awaited { 100 } else { 2 }) {
+            let share = |channel: &Channel| {
+                Some(self.known.get(&channel.id)?.summary.share_before(channel, f64::MAX)).filter(|&share| share < 1.0)
+            };
+            let behind = request
+                .channels
+                .iter()
+                .filter_map(|channel| Some((channel, share(channel)?)))
+                .min_by(|a, b| a.1.total_cmp(&b.1));
+            let Some((channel, known)) =
+                behind.and_then(|(channel, _)| Some((channel, self.known.get_mut(&channel.id)?)))
+            else {
+                break;
+            };
+            // A file that can't be read says so as soon as that part of it is shown.
+            if known.summary.grow(&self.recording, channel, self.filters).is_err() {
+                return Ahead::Done;
+            }
+            has_grown = true;
+        }
+        match (has_grown, is_awaited) {
+            (false, _) => Ahead::Done,
+            (true, false) => Ahead::More,
+            (true, true) => Ahead::AnswerAgain,
+        }
+    }
+}

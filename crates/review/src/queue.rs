@@ -1,0 +1,165 @@
+//! The order in which proposals come up.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+use tracemark_core::dsp::stats::{
+    MAD_TO_STD, {self},
+};
+use tracemark_core::{Name, Progress, Result, Span, Spans, track};
+use tracemark_labels::{Event, Label, Status};
+use tracemark_pipeline::evaluate::event_frequency_hz;
+use tracemark_recording::Recording;
+
+use super::{Desk, Selection};
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Order {
+    Time,
+    LeastCertain,
+    /// In noise, or odd in frequency or duration.
+    LikelyWrong,
+}
+
+/// The peak frequency of each event, by the bits of its onset.
+pub fn frequencies(recording: &Recording, events: &[Event], progress: &Progress) -> Result<HashMap<u64, f64>> {
+    let mut frequencies = HashMap::new();
+    for (number, event) in events.iter().enumerate() {
+        progress.advance(number as u64, events.len() as u64)?;
+        if let Some(channel) = event.channel.as_ref().and_then(|name| recording.channel(name).ok()) {
+            frequencies.extend(
+                event_frequency_hz(recording, &channel, event.span)?
+                    .map(|frequency_hz| (event.span.start_s.to_bits(), frequency_hz)),
+            );
+        }
+    }
+    Ok(frequencies)
+}
+
+/// The middle and spread of a measure over all of a run's proposals, so that deciding one doesn't reorder the rest.
+struct Usual(f32, f32);
+
+impl Usual {
+    fn of(values: impl Iterator<Item = f32> + Clone, least_spread: f32) -> Self {
+        let middle = stats::median(values.clone()).unwrap_or(0.0);
+        Self(
+            middle,
+            (MAD_TO_STD * stats::median(values.map(|value| (value - middle).abs())).unwrap_or(0.0)).max(least_spread),
+        )
+    }
+
+    /// 0 for a usual value, rising to 1 for one that is far off.
+    fn oddness(&self, value: Option<f32>) -> f32 {
+        value.map_or(0.0, |value| (((value - self.0).abs() / self.1 - 1.0) / 4.0).clamp(0.0, 1.0))
+    }
+}
+
+/// Lower comes first.
+type Rank = (f32, f64, f64);
+
+impl Desk {
+    fn ranking(&self) -> impl Fn(&Event) -> Rank + '_ {
+        let log_frequency = |event: &Event| {
+            self.frequencies.get(&event.span.start_s.to_bits()).map(|frequency_hz| frequency_hz.ln() as f32)
+        };
+        let log_duration = |event: &Event| event.span.duration_s().ln() as f32;
+        let suspicion = (self.options.order == Order::LikelyWrong).then(|| {
+            let all = self.opened.book.proposals().iter().filter(|event| event.track == self.track);
+            let noise = if *self.track == *track::NOISE { Spans::default() } else { self.spans_of(track::NOISE) };
+            (Usual::of(all.clone().filter_map(log_frequency), 0.05), Usual::of(all.map(log_duration), 0.2), noise)
+        });
+        let threshold = self.rule.map_or(0.5, |rule| rule.threshold);
+        move |event| {
+            let certainty = event.confidence.map_or(1.0, |confidence| (confidence - threshold).abs());
+            let rank = match &suspicion {
+                Some((frequency, duration, noise)) => {
+                    let oddness = frequency.oddness(log_frequency(event))
+                        + duration.oddness(Some(log_duration(event)))
+                        + 2.0 * f32::from(noise.overlaps(event.span));
+                    event.confidence.unwrap_or(1.0) - oddness
+                }
+                None if self.options.order == Order::LeastCertain => certainty,
+                None => 0.0,
+            };
+            (rank, event.span.start_s, event.span.end_s)
+        }
+    }
+
+    pub fn sort_queue(&mut self) {
+        let rank = self.ranking();
+        let open = self
+            .labels
+            .iter()
+            .filter(|label| label.is_open() && label.event.track == self.track && !self.is_on_epochs());
+        let mut ranked: Vec<(Rank, &Label)> = open.map(|label| (rank(&label.event), label)).collect();
+        ranked.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
+        let queue = ranked.into_iter().map(|(_, label)| label.clone()).collect();
+        drop(rank);
+        self.queue = queue;
+    }
+
+    /// The neighbour of `from` in the queue, going round at its ends. With nothing selected the
+    /// walk starts at `page`. `None` when the queue is empty.
+    pub fn neighbour(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
+        if self.is_on_epochs() {
+            return self.neighbouring_epoch(from, page, forward);
+        }
+        let rank = self.ranking();
+        let at_page =
+            if self.options.order == Order::Time { (0.0, page.start_s, f64::MIN) } else { (f32::MIN, 0.0, 0.0) };
+        let current = from.labels().last();
+        let here = current.map_or(at_page, |label| rank(&label.event));
+        // Its place, while it is still in the queue, tells twins on two channels apart.
+        let (before, after) = match current.and_then(|current| self.queue.iter().position(|label| label == current)) {
+            Some(place) => (place, place + 1),
+            None => [self.queue.partition_point(|label| rank(&label.event) < here); 2].into(),
+        };
+        let found = if forward {
+            self.queue.get(after).or(self.queue.first())
+        } else {
+            self.queue[..before].last().or(self.queue.last())
+        };
+        Some(Selection::Labels(vec![found?.clone()]))
+    }
+
+    /// By time it skips physiological epochs, which are nearly all of them.
+    fn neighbouring_epoch(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
+        let by_time = self.options.order == Order::Time;
+        let (is_bad, channels) = (self.opened.bad_channel_test(), self.grid_channels());
+        let rank = |channel: &Name, epoch| {
+            if by_time { 0 } else { self.grid.cell(channel, epoch).map_or(0, |cell| (cell.confidence() * 255.0) as u8) }
+        };
+        let here = match from {
+            Selection::Epochs { channels: selected, epochs } => selected.last().and_then(|last| {
+                let was_decided =
+                    self.grid.cell(last, epochs.start).is_some_and(|cell| cell.status != Status::Proposed);
+                Some((
+                    if was_decided { 0 } else { rank(last, epochs.start) },
+                    if was_decided && !by_time { 0 } else { epochs.start },
+                    channels.iter().position(|channel| channel == last)? + 1,
+                ))
+            }),
+            _ => None,
+        };
+        let here = here.unwrap_or((0, if by_time { track::epochs_touching(page).start } else { 0 }, 0));
+        let open = || {
+            channels.iter().enumerate().filter(|(_, channel)| !is_bad(channel)).flat_map(move |(row, channel)| {
+                let cells =
+                    self.grid.row(channel).iter().enumerate().filter_map(|(epoch, cell)| Some((epoch, (*cell)?)));
+                let wanted = cells.filter(move |(_, cell)| {
+                    cell.status == Status::Proposed && !(by_time && cell.class() == track::PHYSIOLOGICAL)
+                });
+                wanted.map(move |(epoch, cell)| {
+                    (if by_time { 0 } else { (cell.confidence() * 255.0) as u8 }, epoch, row + 1)
+                })
+            })
+        };
+        let found = if forward {
+            open().filter(|place| *place > here).min().or_else(|| open().min())
+        } else {
+            open().filter(|place| *place < here).max().or_else(|| open().max())
+        };
+        found.map(|(_, epoch, row)| Selection::epoch(&channels[row - 1], epoch))
+    }
+}

@@ -1,0 +1,107 @@
+//! Random unmarked pages, from which the number of events that are still missed is estimated.
+
+use tracemark_core::{Hint, Random, Result, Span, Spans, wording};
+use tracemark_labels::{Label, Status};
+
+use super::Desk;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Estimate {
+    pub pages: usize,
+    pub checked_s: f64,
+    /// Events that the scorer drew on those pages.
+    pub found: usize,
+    pub unchecked_s: f64,
+}
+
+impl Estimate {
+    /// The events to expect in the unchecked time, and their one-sided 95% Poisson limit.
+    pub fn missed(self) -> (f64, f64) {
+        // Wilson and Hilferty's approximation, good to 1% even when nothing was found.
+        let shape = self.found as f64 + 1.0;
+        let limit = shape * (1.0 - 1.0 / (9.0 * shape) + 1.645 / (3.0 * shape.sqrt())).powi(3);
+        let scale = self.unchecked_s / self.checked_s;
+        (self.found as f64 * scale, limit * scale)
+    }
+}
+
+impl std::fmt::Display for Estimate {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let ((expected, limit), checked) = (self.missed(), wording::duration(self.checked_s));
+        let (found, pages) = (wording::count(self.found, "missed event"), wording::count(self.pages, "page"));
+        write!(
+            formatter,
+            "{found} on {pages} ({checked}). About {expected:.0} more are likely, and at most {limit:.0} (95%)."
+        )
+    }
+}
+
+impl Desk {
+    fn spot_key(&self) -> String {
+        format!("spot_checks.{}.{}", self.track, self.opened.scorer)
+    }
+
+    /// Time with signal that is neither reviewed nor has a label of the active track.
+    fn unmarked(&self) -> Result<Spans> {
+        let marked: Spans =
+            self.labels.iter().filter(|label| label.event.track == self.track).map(Label::span).collect();
+        Ok(self.opened.recording()?.recorded().minus(&self.reviewed.union(&marked)))
+    }
+
+    /// Draws a page, every possible one being equally likely, and remembers it as a spot check.
+    pub fn next_spot_check(&mut self, page_s: f64, random: &mut Random) -> Result<Span> {
+        let unmarked = self.unmarked()?;
+        let starts: Vec<Span> = unmarked
+            .iter()
+            .filter(|span| span.duration_s() > page_s)
+            .map(|span| Span::new(span.start_s, span.end_s - page_s))
+            .collect();
+        let mut rest_s = random.uniform(0.0, starts.iter().map(|span| span.duration_s()).sum());
+        let start_s = starts.iter().find_map(|span| {
+            rest_s -= span.duration_s();
+            (rest_s <= 0.0).then_some(span.end_s + rest_s)
+        });
+        let page = Span::at(start_s.or_hint(|| "No unmarked page of this length is left to check")?, page_s);
+        let mut pages: Vec<Span> = self.opened.store.setting(&self.spot_key())?.unwrap_or_default();
+        pages.push(page);
+        self.opened.store.set_setting(&self.spot_key(), &pages)?;
+        Ok(page)
+    }
+
+    /// From the spot checks that were then reviewed. `None` before the first.
+    pub fn spot_estimate(&self) -> Result<Option<Estimate>> {
+        let mut pages: Vec<Span> = self.opened.store.setting(&self.spot_key())?.unwrap_or_default();
+        pages.retain(|&page| self.reviewed.gaps_in(page).iter().all(|gap| gap.duration_s() < 1e-3));
+        if pages.is_empty() {
+            return Ok(None);
+        }
+        let checked: Spans = pages.iter().copied().collect();
+        let was_missed = |label: &&Label| {
+            label.event.track == self.track
+                && label.status() == Status::Confirmed
+                && label.event.model.is_none()
+                && checked.overlaps(label.span())
+        };
+        let found = self.labels.iter().filter(was_missed).count();
+        Ok(Some(Estimate {
+            pages: pages.len(),
+            checked_s: checked.duration_s(),
+            found,
+            unchecked_s: self.unmarked()?.duration_s(),
+        }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_limits_match_the_poisson_table() {
+        for (found, limit) in [(0, 2.996), (1, 4.744), (5, 10.513)] {
+            let (expected, upper) = Estimate { pages: 10, checked_s: 100.0, found, unchecked_s: 1000.0 }.missed();
+            assert_eq!(expected, 10.0 * found as f64);
+            assert!((upper / (10.0 * limit) - 1.0).abs() < 0.01);
+        }
+    }
+}

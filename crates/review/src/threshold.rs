@@ -1,0 +1,80 @@
+//! Deriving proposals again from stored probabilities, without running the model.
+
+use std::sync::Arc;
+
+use tracemark_core::dsp::Series;
+use tracemark_core::dsp::event_finder::{EventFinder, EventRule, Found};
+use tracemark_core::{Hint, Name, Result, Span};
+use tracemark_labels::{Chunk, Event, Findings, Label};
+use tracemark_project::runs::Run;
+
+use super::Desk;
+
+/// Near misses reach this share of the threshold.
+const NEAR_MISS_SHARE: f32 = 0.3;
+
+impl Desk {
+    fn derived(&self, channel: &Name, rule: EventRule) -> Vec<Event> {
+        let whole = Span::at(0.0, self.opened.material.duration_s());
+        let chunks = self.opened.book.probabilities.within(&self.track, channel, whole);
+        let (mut finder, mut found) = (EventFinder::new(rule), Vec::new());
+        for chunk in chunks {
+            found.extend(finder.push(&Series {
+                start_s: chunk.start_s,
+                rate_hz: chunk.rate_hz,
+                values: chunk.levels.iter().map(|&level| Chunk::probability(level)).collect(),
+            }));
+        }
+        let model = chunks.first().map(|chunk| chunk.model.clone());
+        let event = |found: Found| {
+            Some(Event {
+                confidence: Some(found.confidence),
+                model: model.clone(),
+                ..Event::on(&self.track, Some(channel.clone()), found.span.intersection(whole)?)
+            })
+        };
+        found.into_iter().chain(finder.finish()).filter_map(event).collect()
+    }
+
+    /// Whatever a lower threshold, or no least duration, would have proposed. Those that were proposed are among them.
+    pub(super) fn find_near_misses(&self) -> Vec<Event> {
+        let (Some(rule), Some(channel), true) =
+            (self.rule, &self.channel, self.options.near_misses && !self.options.blind)
+        else {
+            return Vec::new();
+        };
+        self.derived(
+            &channel.id,
+            EventRule { threshold: NEAR_MISS_SHARE * rule.threshold, shortest_s: rule.shortest_s / 2.0, ..rule },
+        )
+    }
+
+    pub fn is_near_miss(&self, label: &Label) -> bool {
+        label.is_open()
+            && self.near_misses.binary_search_by(|event| event.order(&label.event)).is_ok()
+            && !self.opened.book.proposals().contains(&label.event)
+    }
+
+    /// Decisions stay as they are. While a slider is being dragged there is no need to `store` each position.
+    pub fn set_rule(&mut self, rule: EventRule, store: bool) -> Result<()> {
+        let run = tracemark_project::runs::last_run(&self.opened, &self.track)?
+            .or_hint(|| "Run the detection to its end first")?;
+        let channels: Arc<[Name]> = run.channels.iter().map(|name| name.as_str().into()).collect();
+        let findings = |channel: &Name| Findings {
+            track: self.track.clone(),
+            channel: channel.clone(),
+            run_channels: channels.clone(),
+            settled: Span::new(f64::MIN, f64::MAX),
+            proposals: self.derived(channel, rule),
+            chunk: None,
+        };
+        let instalments: Vec<Findings> = channels.iter().map(findings).collect();
+        self.rule = Some(rule);
+        if store {
+            self.opened.store.take_in(&instalments)?;
+            tracemark_project::runs::record_run(&mut self.opened, &self.track, Some(&Run { rule: Some(rule), ..run }))?;
+            self.near_misses = self.find_near_misses();
+        }
+        self.take_in(instalments)
+    }
+}

@@ -1,0 +1,299 @@
+//! A rodent's cortical EEG: wake, slow-wave and REM sleep, SWDs, their look-alikes and artifacts.
+
+mod discharge;
+mod lookalikes;
+
+use discharge::Morphology;
+use lookalikes::Lookalike;
+use tracemark_core::dsp::filter::Filter;
+use tracemark_core::{Random, Span, Spans, track};
+use tracemark_labels::Event;
+
+use super::render::{Spectrum, drift};
+use super::{Electrode, Patch, Scene, Settings, Wave};
+
+/// No feature lasts longer, which bounds the search for those that reach into a block.
+const LONGEST_FEATURE_S: f64 = 40.0;
+/// Noise is labelled in blocks of this length.
+const NOISE_BLOCK_S: f64 = 5.0;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum State {
+    Wake,
+    SlowWave,
+    Rem,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Happening {
+    Discharge,
+    /// Large enough to make its block noise.
+    Knock,
+    Other(Lookalike),
+}
+
+struct Feature {
+    span: Span,
+    happening: Happening,
+    seed: u64,
+}
+
+/// What differs from one animal and set-up to the next.
+struct Traits {
+    morphology: Morphology,
+    /// The deviations of the background's noises in each state. Awake they add up to 1.
+    mixes: [[f64; 5]; 3],
+    theta_hz: f64,
+    /// How large theta bouts and spindles get.
+    rhythm_gain: f64,
+    restlessness: f64,
+    heartbeat: Option<(f64, f64)>,
+    hum: Option<(f64, f64)>,
+}
+
+impl Traits {
+    fn new(random: &mut Random) -> Self {
+        let mut draw = |low, high| random.uniform(low, high);
+        // Broadband, delta, theta, sigma, muscle.
+        let wake = [1.0, draw(0.0, 0.5), draw(0.2, 1.6), draw(0.0, 0.4), draw(0.02, 0.4)];
+        let total = wake.iter().map(|part| part * part).sum::<f64>().sqrt();
+        let wake = wake.map(|part| part / total);
+        let slow_wave = [wake[0] * draw(1.0, 1.5), draw(1.2, 2.4), draw(0.3, 1.1), draw(0.2, 0.9), wake[4] * 0.3];
+        let rem = [wake[0] * 0.8, wake[1] * 0.5, draw(0.6, 1.5), wake[3], wake[4] * 0.1];
+        Self {
+            mixes: [wake, slow_wave, rem],
+            theta_hz: draw(5.5, 9.0),
+            rhythm_gain: draw(0.7, 1.5),
+            restlessness: draw(0.08, 0.25),
+            morphology: Morphology::new(random),
+            heartbeat: random
+                .chance(0.15)
+                .then(|| (random.uniform(5.0, 12.0), random.sign() * random.uniform(0.4, 1.6))),
+            hum: random
+                .chance(0.2)
+                .then(|| (if random.chance(0.5) { 50.0 } else { 60.0 }, random.log_uniform(0.05, 0.8))),
+        }
+    }
+
+    fn deviation(&self, state: State) -> f64 {
+        self.mixes[state as usize].iter().map(|part| part * part).sum::<f64>().sqrt()
+    }
+}
+
+pub struct Rodent {
+    settings: Settings,
+    traits: Traits,
+    electrodes: Vec<Electrode>,
+    bouts: Vec<(Span, State)>,
+    /// Sorted by onset.
+    features: Vec<Feature>,
+}
+
+impl Rodent {
+    pub fn new(settings: Settings) -> Self {
+        let mut random = Random::new(settings.seed);
+        let traits = Traits::new(&mut random);
+        let electrode = |channel| electrode(settings, channel, &traits, &mut random.clone());
+        let electrodes = (0..settings.channels).map(electrode).collect();
+        let bouts = plan_bouts(settings.seconds as f64, &mut Random::stream(settings.seed, 1));
+        let mut rodent = Self { settings, traits, electrodes, bouts, features: Vec::new() };
+        rodent.features = rodent.plan_features(&mut Random::stream(settings.seed, 2));
+        rodent
+    }
+
+    fn state_at(&self, time_s: f64) -> State {
+        let bout = self.bouts.partition_point(|(span, _)| span.end_s <= time_s);
+        self.bouts.get(bout).or(self.bouts.last()).map_or(State::Wake, |&(_, state)| state)
+    }
+
+    fn plan_features(&self, random: &mut Random) -> Vec<Feature> {
+        let whole = Span::at(0.0, self.settings.seconds as f64);
+        let mut features = Vec::new();
+        let (pause_s, typical_s) = (3600.0 / random.log_uniform(18.0, 50.0), random.uniform(3.0, 6.5));
+        let mut time_s = random.exponential(pause_s);
+        while time_s < whole.end_s {
+            let span = Span::at(
+                time_s,
+                (typical_s * (0.5 * random.normal()).exp()).clamp(self.traits.morphology.shortest_s(), 30.0),
+            );
+            if whole.covers(span) {
+                features.push(Feature { span, happening: Happening::Discharge, seed: random.seed() });
+            }
+            time_s = span.end_s + 2.0 + random.exponential(pause_s);
+        }
+        let discharges: Spans = features.iter().map(|feature| feature.span.widened(0.2)).collect();
+        let others = Lookalike::ALL.into_iter().map(Happening::Other).chain([Happening::Knock]);
+        for happening in others {
+            let proneness = random.log_uniform(0.3, 2.0);
+            for &(bout, state) in &self.bouts {
+                let (per_minute, [shortest_s, longest_s]) = match happening {
+                    Happening::Other(lookalike) => lookalike.habits(state),
+                    _ => (if state == State::Wake { 0.12 } else { 0.01 }, [0.3, 1.0]),
+                };
+                let mut time_s = bout.start_s;
+                loop {
+                    time_s += random.exponential(60.0 / (per_minute * proneness).max(1e-9));
+                    let span = Span::at(time_s, random.log_uniform(shortest_s, longest_s));
+                    if !bout.covers(span) {
+                        break;
+                    }
+                    if !discharges.overlaps(span) {
+                        features.push(Feature { span, happening, seed: random.seed() });
+                    }
+                    time_s = span.end_s;
+                }
+            }
+        }
+        features.sort_by(|a, b| a.span.start_s.total_cmp(&b.span.start_s));
+        features
+    }
+
+    fn patch(&self, feature: &Feature, channel: usize) -> Option<Patch> {
+        let (mut random, rate_hz) = (Random::new(feature.seed), self.settings.rate_hz);
+        let mut patch = Patch::added(feature.span.start_s, Wave::new(rate_hz, feature.span.duration_s()));
+        let from_brain = match feature.happening {
+            Happening::Discharge => {
+                let level = self.traits.deviation(State::Wake).midpoint(self.traits.deviation(State::SlowWave));
+                patch = self.traits.morphology.discharge(feature.span, level, rate_hz, &mut random);
+                true
+            }
+            Happening::Knock => {
+                lookalikes::knock(&mut patch.wave, &mut random);
+                false
+            }
+            Happening::Other(lookalike) => {
+                lookalike.draw(
+                    &mut patch,
+                    &self.traits,
+                    self.traits.deviation(self.state_at(feature.span.start_s)),
+                    &mut random,
+                );
+                lookalike.is_from_brain()
+            }
+        };
+        let gain =
+            if channel == 0 { 1.0 } else { Random::stream(self.settings.seed, 100 + channel as u64).uniform(0.5, 1.0) };
+        (!from_brain || !is_muscle(self.settings, channel)).then(|| Patch { wave: patch.wave.scaled(gain), ..patch })
+    }
+
+    /// Heartbeat and hum, which never stop.
+    fn interference(&self, span: Span) -> Patch {
+        let mut wave = Wave::new(self.settings.rate_hz, span.duration_s());
+        if let Some((mains_hz, deviation)) = self.traits.hum {
+            wave.add_hum(span.start_s, mains_hz, deviation, 0.2, &mut Random::new(self.settings.seed));
+        }
+        if let Some((beats_hz, height)) = self.traits.heartbeat {
+            for beat in (span.start_s * beats_hz) as u64..=(span.end_s * beats_hz) as u64 + 1 {
+                wave.add_peak(beat as f64 / beats_hz - span.start_s, [0.004; 2], height);
+            }
+        }
+        Patch::added(span.start_s, wave)
+    }
+}
+
+/// With three channels or more, the last is the neck's EMG.
+fn is_muscle(settings: Settings, channel: usize) -> bool {
+    settings.channels >= 3 && channel + 1 == settings.channels
+}
+
+fn electrode(settings: Settings, channel: usize, traits: &Traits, random: &mut Random) -> Electrode {
+    let rate_hz = settings.rate_hz;
+    let spectra = vec![
+        Spectrum::aperiodic(rate_hz, random.log_uniform(0.7, 9.0), random.uniform(1.3, 3.2)),
+        Spectrum::hump(rate_hz, random.uniform(1.3, 3.2), random.uniform(0.3, 0.55)),
+        Spectrum::hump(rate_hz, traits.theta_hz, random.log_uniform(0.07, 0.35)),
+        Spectrum::hump(rate_hz, random.uniform(9.0, 15.0), random.uniform(0.15, 0.35)),
+        Spectrum::hump(rate_hz, random.uniform(35.0, 70.0), 0.5),
+    ];
+    let amplifier = Filter::new(rate_hz as f64)
+        .high_pass(random.log_uniform(0.1, 1.2), 2)
+        .low_pass(random.log_uniform(25.0, 200.0), 4);
+    let microvolts_per_unit = random.uniform(30.0, 70.0) as f32;
+    if is_muscle(settings, channel) {
+        return Electrode {
+            name: "EMG".into(),
+            spectra,
+            amplifier: Filter::new(rate_hz as f64).high_pass(10.0, 2),
+            hiss: 0.05,
+            microvolts_per_unit,
+        };
+    }
+    let name = if settings.channels == 1 { "EEG".into() } else { format!("EEG{}", channel + 1) };
+    Electrode { name, spectra, amplifier, hiss: 0.01, microvolts_per_unit }
+}
+
+fn plan_bouts(duration_s: f64, random: &mut Random) -> Vec<(Span, State)> {
+    let (wake_s, sleep_s) = (random.uniform(150.0, 420.0), random.uniform(120.0, 300.0));
+    let mut state =
+        *random.pick(&[State::Wake, State::Wake, State::SlowWave, State::SlowWave, State::Rem]).unwrap_or(&State::Wake);
+    let (mut bouts, mut time_s) = (Vec::new(), 0.0);
+    while time_s < duration_s {
+        let (mean_s, next) = match state {
+            State::Wake => (wake_s, State::SlowWave),
+            State::SlowWave => (sleep_s, if random.chance(0.4) { State::Rem } else { State::Wake }),
+            State::Rem => (40.0, State::Wake),
+        };
+        let end_s = (time_s + 40.0 + random.exponential(mean_s)).round().min(duration_s);
+        bouts.push((Span::new(time_s, end_s), state));
+        (time_s, state) = (end_s, next);
+    }
+    bouts
+}
+
+impl Scene for Rodent {
+    fn settings(&self) -> Settings {
+        self.settings
+    }
+
+    fn electrodes(&self) -> &[Electrode] {
+        &self.electrodes
+    }
+
+    fn mix(&self, channel: usize, time_s: f64) -> Vec<f64> {
+        let state = self.state_at(time_s);
+        let wander = |part: usize| {
+            (self.traits.restlessness * drift(self.settings.seed ^ (part as u64 + 1) << 32, time_s, 5.0)).exp()
+        };
+        if is_muscle(self.settings, channel) {
+            return vec![0.0, 0.0, 0.0, 0.0, [0.8, 0.2, 0.07][state as usize] * wander(4).powi(2)];
+        }
+        self.traits.mixes[state as usize].iter().enumerate().map(|(part, deviation)| deviation * wander(part)).collect()
+    }
+
+    fn patches(&self, channel: usize, span: Span) -> Vec<Patch> {
+        let first = self.features.partition_point(|feature| feature.span.start_s < span.start_s - LONGEST_FEATURE_S);
+        let nearby = self.features[first..].iter().take_while(|feature| feature.span.start_s < span.end_s + 1.0);
+        let patches = nearby
+            .filter(|feature| feature.span.widened(1.0).overlaps(span))
+            .filter_map(|feature| self.patch(feature, channel));
+        // A second at a time, so that the samples don't depend on where blocks begin.
+        let interference = (span.start_s as u64..span.end_s.ceil() as u64)
+            .map(|second| self.interference(Span::at(second as f64, 1.0)));
+        patches.chain(interference).collect()
+    }
+
+    fn truth(&self) -> Box<dyn Iterator<Item = Event> + '_> {
+        let spans_of = |happening| {
+            self.features.iter().filter(move |feature| feature.happening == happening).map(|feature| feature.span)
+        };
+        let block = |span: Span| {
+            let start_s = (span.middle_s() / NOISE_BLOCK_S).floor() * NOISE_BLOCK_S;
+            Span::new(start_s, (start_s + NOISE_BLOCK_S).min(self.settings.seconds as f64))
+        };
+        let noise: Spans = spans_of(Happening::Knock).map(block).collect();
+        let sleep =
+            self.bouts.iter().filter(|(_, state)| *state == State::SlowWave).map(|&(span, _)| (track::SLEEP, span));
+        let labelled = spans_of(Happening::Discharge)
+            .map(|span| (track::SWD, span))
+            .chain(sleep)
+            .chain(noise.iter().map(|span| (track::NOISE, span)));
+        let milliseconds = |span: Span| Span::new((span.start_s * 1e3).round() / 1e3, (span.end_s * 1e3).round() / 1e3);
+        let mut events: Vec<Event> = labelled.map(|(track, span)| Event::on(track, None, milliseconds(span))).collect();
+        events.sort_by(Event::order);
+        Box::new(events.into_iter())
+    }
+
+    fn limit_uv(&self) -> u32 {
+        10_000
+    }
+}

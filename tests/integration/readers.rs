@@ -1,0 +1,111 @@
+//! Takes bytes through a reader as the program would, and checks what it may rely on afterwards.
+//! The fuzz targets and the seeded damage tests both call these.
+
+use std::path::PathBuf;
+
+use tracemark_core::{Progress, Result, Span};
+use tracemark_files::cache::Cache;
+use tracemark_files::{Home, hdf};
+use tracemark_labels::formats::{
+    Defaults, Listing, Reading, TimeUnit, Timeline, {self},
+};
+use tracemark_nn::Family;
+use tracemark_nn::train::Recipe;
+use tracemark_recording::Answers;
+use tracemark_recording::clips::{
+    ClipSet, {self},
+};
+
+/// Parts an input into the files of a format that has several.
+const NEXT_FILE: &[u8] = b"\n--next file--\n";
+
+fn written(mut bytes: &[u8], names: &[&str]) -> (tempfile::TempDir, PathBuf) {
+    let folder = tempfile::tempdir().unwrap();
+    for name in names {
+        let end = bytes.windows(NEXT_FILE.len()).position(|window| window == NEXT_FILE);
+        std::fs::write(folder.path().join(name), &bytes[..end.unwrap_or(bytes.len())]).unwrap();
+        let Some(end) = end else { break };
+        bytes = &bytes[end + NEXT_FILE.len()..];
+    }
+    let first = folder.path().join(names[0]);
+    (folder, first)
+}
+
+/// The length picks what is known of the recording, so that the fuzzer gets to try each case.
+fn defaults(length: usize) -> Defaults {
+    let start = jiff::civil::date(2024, 2, 1).at(8, 0, 0, 0);
+    let segments = vec![Span::at(0.0, 600.0), Span::at(700.0, 200_000.0)];
+    let timeline = Timeline { start: Some(start), segments, rate_hz: Some(100.0) };
+    Defaults {
+        scorer: "scorer".into(),
+        track: None,
+        time_unit: [None, Some(TimeUnit::Elapsed), Some(TimeUnit::Clock), Some(TimeUnit::Samples)][length % 4],
+        timeline: if length.is_multiple_of(5) { Timeline::default() } else { timeline },
+    }
+}
+
+fn check_span(span: Span) {
+    assert!(span.start_s.is_finite() && span.end_s.is_finite() && span.start_s <= span.end_s, "{span:?}");
+}
+
+fn check_labels(reading: &Reading) {
+    reading.document.labels.iter().for_each(|label| check_span(label.span()));
+    reading.document.reviews.iter().for_each(|review| check_span(review.span));
+}
+
+pub fn recording(bytes: &[u8]) -> Result<()> {
+    let (folder, path) = written(bytes, &["a.recording", "a.eeg", "a.vmrk"]);
+    let cache = Cache { home: &Home::at(folder.path().join("home")), progress: &Progress::silent() };
+    let recording = tracemark_recording::describe(&path, &Answers::default(), &cache)?;
+    recording.segments.iter().copied().for_each(check_span);
+    assert!(recording.segments.is_sorted_by_key(|segment| segment.start_s));
+    for channel in recording.channels.iter().take(3).chain(recording.channels.last()) {
+        assert!(channel.runs.is_sorted_by_key(|run| run.start_s));
+        let last = channel.sample_count().saturating_sub(100)..channel.sample_count();
+        assert_eq!(recording.read(channel, last.clone())?.len(), last.count());
+        let middle = Span::at(recording.duration_s() / 2.0, 100.0 / channel.rate_hz);
+        recording.read_span(channel, middle)?;
+        _ = recording.channel(&format!("{}-{}", channel.id, channel.name));
+    }
+    recording.fingerprint()?;
+    recording.digest_of_excerpts(recording.channels.first().map_or(0, |channel| channel.sample_count()));
+    let defaults = defaults(bytes.len());
+    let listing = Listing::of_annotations(recording.annotations, recording.start, &defaults.timeline);
+    listing.into_reading(&defaults).iter().for_each(check_labels);
+    Ok(())
+}
+
+pub fn labels(bytes: &[u8]) -> Result<()> {
+    let (_folder, path) = written(bytes, &["labels"]);
+    formats::has_header(&String::from_utf8_lossy(bytes));
+    formats::read(&path, &defaults(bytes.len())).iter().for_each(check_labels);
+    formats::read(&path, &defaults(0)).map(|reading| check_labels(&reading))
+}
+
+/// A packed set, or a clip with its table.
+pub fn clips(bytes: &[u8]) -> Result<()> {
+    let (folder, clip) = written(bytes, &["x1.mat", "segments.csv"]);
+    let path = if hdf::is_hdf5(bytes) && clips::is_clip_set(&clip) { &clip } else { folder.path() };
+    let set = ClipSet::open(path, &Answers::default())?;
+    for clip in set.clips.iter().take(4) {
+        assert!(clip.class.is_none_or(|class| class < 4));
+        check_span(set.read(clip)?.span());
+    }
+    let classes = vec![Some(1); set.clips.len()];
+    clips::segments_csv::write_corrected(&set, &classes, &folder.path().join("corrected.csv"))
+}
+
+/// A model file or a PyTorch checkpoint.
+pub fn model(bytes: &[u8]) -> Result<()> {
+    let (_folder, path) = written(bytes, &["model"]);
+    let model = tracemark_nn::file::load(&path)?;
+    assert!(!model.card.describe().is_empty() && model.id().contains('@'));
+    Ok(())
+}
+
+pub fn recipe(bytes: &[u8]) -> Result<()> {
+    let (text, family) = (String::from_utf8_lossy(bytes), [Family::AugUNet1D, Family::WaveNet][bytes.len() % 2]);
+    let recipe = Recipe::from_toml(&text, family, false)?;
+    assert_eq!(Recipe::from_toml(&recipe.to_toml(), family, false), Ok(recipe));
+    Ok(())
+}
