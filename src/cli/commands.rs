@@ -6,13 +6,13 @@ use clap::CommandFactory;
 use tracemark_core::{Context, Error, Result, fail, track, wording};
 use tracemark_files::text;
 use tracemark_nn::library::TWIN_PEAKS;
-use tracemark_nn::train::{Base, Event, Recipe};
+use tracemark_nn::train::{Base, Recipe, TrainingEvent};
 use tracemark_pipeline::detect::batch::{
     Batch, Destination, {self},
 };
-use tracemark_pipeline::detect::{Detector, Scope};
-use tracemark_pipeline::export::Selection;
-use tracemark_project::{Access, Opened, Workspace, inputs};
+use tracemark_pipeline::detect::{DetectScope, Detector};
+use tracemark_pipeline::export::LabelSelection;
+use tracemark_project::{Access, OpenRecording, Workspace, inputs};
 use tracemark_simulate::Settings;
 
 use super::args::{
@@ -39,31 +39,43 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
             detect(&workspace(std::mem::take(&mut arguments.common))?, arguments, terminal)?
         }
         Command::Import(arguments) => {
-            let mut opened = Opened::open(&arguments.file, &workspace(arguments.common)?, Access::Write, progress)?;
-            let request = tracemark_pipeline::import::Request {
+            let mut open_recording =
+                OpenRecording::open(&arguments.file, &workspace(arguments.common)?, Access::Write, progress)?;
+            let request = tracemark_pipeline::import::ImportOptions {
                 complete: arguments.complete,
                 track: arguments.track.as_deref().map(track::canonical),
                 channel: arguments.channel,
                 time_unit: arguments.time_unit,
             };
-            terminal.result(tracemark_pipeline::import::import(&mut opened, &arguments.labels, &request, progress)?);
-            arguments.subject.map(|subject| opened.set_subject(&subject)).transpose()?;
+            terminal.result(tracemark_pipeline::import::import(
+                &mut open_recording,
+                &arguments.labels,
+                &request,
+                progress,
+            )?);
+            arguments.subject.map(|subject| open_recording.set_subject(&subject)).transpose()?;
         }
         Command::Export(arguments) => {
             let selection = match (arguments.all, arguments.include_proposed) {
-                (true, _) => Selection::All,
-                (_, true) => Selection::AlsoProposed,
-                _ => Selection::Confirmed,
+                (true, _) => LabelSelection::All,
+                (_, true) => LabelSelection::AlsoProposed,
+                _ => LabelSelection::Confirmed,
             };
-            let request = tracemark_pipeline::export::Request {
+            let request = tracemark_pipeline::export::ExportOptions {
                 selection,
                 format: arguments.szcore.then_some(tracemark_labels::formats::Format::Szcore),
                 with_signal: arguments.with_signal,
                 track: arguments.track.as_deref().map(track::canonical),
                 channels: arguments.channel,
             };
-            let opened = Opened::open(&arguments.file, &workspace(arguments.common)?, Access::Read, progress)?;
-            terminal.result(tracemark_pipeline::export::export(&opened, &arguments.output, &request, progress)?);
+            let open_recording =
+                OpenRecording::open(&arguments.file, &workspace(arguments.common)?, Access::Read, progress)?;
+            terminal.result(tracemark_pipeline::export::export(
+                &open_recording,
+                &arguments.output,
+                &request,
+                progress,
+            )?);
         }
         Command::Train(mut arguments) => {
             train(&workspace(std::mem::take(&mut arguments.common))?, arguments, terminal)?
@@ -141,7 +153,7 @@ fn detector(workspace: &Workspace, track: &str, options: &DetectorOptions) -> Re
     let &DetectorOptions { threshold, join: join_s, min_duration: shortest_s, polarity, .. } = options;
     Detector::new(
         workspace,
-        &tracemark_pipeline::detect::Request {
+        &tracemark_pipeline::detect::DetectOptions {
             track: track::canonical(track),
             model: options.model.clone(),
             threshold,
@@ -161,7 +173,7 @@ fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -
         &Destination { labels: arguments.output, probabilities: arguments.probabilities },
         is_batch,
     )?;
-    let scope = Scope { channels: arguments.detector.channel, ..Scope::default() };
+    let scope = DetectScope { channels: arguments.detector.channel, ..DetectScope::default() };
     let batch = Batch { workspace, detector: &detector, scope, skip_done: is_batch && !arguments.again };
     terminal.note(format!("Using {} ({})", detector.id, detector.provenance));
     let shard = arguments.shard.unwrap_or(batch::Shard { number: 0, count: 1 });
@@ -199,7 +211,7 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
         .track
         .or(parent.filter(|card| card.architecture.family() == family).map(|card| card.track))
         .unwrap_or(usual_track.into());
-    let request = tracemark_pipeline::train::Request {
+    let request = tracemark_pipeline::train::TrainOptions {
         inputs: inputs::expand(&arguments.inputs)?,
         family,
         track: track::canonical(&track).to_string(),
@@ -213,15 +225,15 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
     let (mut epoch, mut on_gpu) = (0, false);
     let outcome = tracemark_pipeline::background::contained(|| {
         tracemark_pipeline::train::train(&request, workspace, &terminal.progress, &mut |event| match event {
-            Event::Started { total_steps, device, is_gpu } => {
+            TrainingEvent::Started { total_steps, device, is_gpu } => {
                 (epoch, on_gpu) = (0, is_gpu);
                 terminal.note(format!("Training {} for up to {total_steps} steps on {device}", family.title()));
             }
-            Event::Epoch(report) => {
+            TrainingEvent::Epoch(report) => {
                 epoch += 1;
                 terminal.note(print::epoch(epoch, &report));
             }
-            Event::Step { .. } => {}
+            TrainingEvent::Step { .. } => {}
         })
     });
     let trained = outcome.map_err(|error| match error {

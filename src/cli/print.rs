@@ -10,7 +10,7 @@ use tracemark_nn::{Library, Model};
 use tracemark_pipeline::detect::batch::Tally;
 use tracemark_pipeline::evaluate::{Evaluation, Metrics};
 use tracemark_pipeline::info::Info;
-use tracemark_pipeline::train::Trained;
+use tracemark_pipeline::train::TrainingResult;
 
 /// Left-aligned columns.
 fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
@@ -134,7 +134,7 @@ pub fn evaluation(evaluation: &Evaluation) -> String {
     blocks.join("\n\n")
 }
 
-pub fn trained(trained: &Trained) -> String {
+pub fn trained(trained: &TrainingResult) -> String {
     let comparison = &trained.comparison;
     let columns: Vec<(&str, &Metrics)> = comparison
         .old

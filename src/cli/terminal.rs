@@ -1,7 +1,7 @@
 use std::io::Write;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use tracemark_core::{Progress, Report};
+use tracemark_core::{Progress, ProgressUpdate};
 
 const BAR_STEPS: u64 = 1000;
 
@@ -18,12 +18,12 @@ impl Terminal {
         let bar = ProgressBar::new(BAR_STEPS).with_style(style);
         let shown = bar.clone();
         let progress = Progress::new(move |report| match report {
-            Report::Stage(stage) => {
+            ProgressUpdate::Stage(stage) => {
                 shown.reset();
                 shown.set_message(stage);
             }
-            Report::Fraction(fraction) => shown.set_position((fraction * BAR_STEPS as f32) as u64),
-            Report::Warning(text) => shown.suspend(|| eprintln!("warning: {text}")),
+            ProgressUpdate::Fraction(fraction) => shown.set_position((fraction * BAR_STEPS as f32) as u64),
+            ProgressUpdate::Warning(text) => shown.suspend(|| eprintln!("warning: {text}")),
         });
         let interrupted = progress.clone();
         // The first Ctrl-C lets the job tidy up, and keep its best epoch. Without the handler it simply ends.

@@ -8,26 +8,29 @@ use std::time::Duration;
 use tracemark_core::{Error, Progress, Random, Span};
 use tracemark_labels::store::{Direction, Location, Store};
 use tracemark_labels::{Draft, Event};
-use tracemark_project::{Access, Opened, Workspace};
-use tracemark_testing::Bench;
+use tracemark_project::{Access, OpenRecording, Workspace};
+use tracemark_testing::TestFolder;
 
-fn recording(bench: &Bench) -> PathBuf {
-    bench.edf("share/a.edf", 10, &[("EEG", &[0.0; 100])])
+fn recording(folder: &TestFolder) -> PathBuf {
+    folder.edf("share/a.edf", 10, &[("EEG", &[0.0; 100])])
 }
 
-fn draw(opened: &mut Opened) -> usize {
-    let (count, mut draft) = (opened.book.labels("scorer").len(), Draft::new(&opened.book, &opened.scorer));
+fn draw(open_recording: &mut OpenRecording) -> usize {
+    let (count, mut draft) = (
+        open_recording.label_set.labels("scorer").len(),
+        Draft::new(&open_recording.label_set, &open_recording.scorer),
+    );
     draft.draw(Event::on("swd", None, Span::at(2.0 * count as f64, 1.0)));
-    opened.commit(draft.finish("draw")).unwrap();
-    opened.book.labels("scorer").len()
+    open_recording.commit(draft.finish("draw")).unwrap();
+    open_recording.label_set.labels("scorer").len()
 }
 
 #[test]
 fn a_damaged_store_is_restored_from_its_latest_backup_and_kept() {
-    let bench = Bench::new();
-    let (path, store) = (recording(&bench), bench.path("share/a.edf.tracemark"));
-    (0..12).for_each(|_| _ = draw(&mut bench.open(&path)));
-    let backups = Location::of(&path, &bench.workspace.home).unwrap().backups().to_owned();
+    let folder = TestFolder::new();
+    let (path, store) = (recording(&folder), folder.path("share/a.edf.tracemark"));
+    (0..12).for_each(|_| _ = draw(&mut folder.open(&path)));
+    let backups = Location::of(&path, &folder.workspace.home).unwrap().backups().to_owned();
     assert_eq!(backups.read_dir().unwrap().count(), 10);
     let damages: [fn(&mut Vec<u8>); 3] =
         [|bytes| bytes.clear(), |bytes| bytes[..50].fill(7), |bytes| bytes[8192..20_000].fill(7)];
@@ -35,12 +38,12 @@ fn a_damaged_store_is_restored_from_its_latest_backup_and_kept() {
         let mut bytes = std::fs::read(&store).unwrap();
         damage(&mut bytes);
         std::fs::write(&store, &bytes).unwrap();
-        let mut opened = bench.open(&path);
-        assert_eq!(opened.book.labels("scorer").len(), 12);
-        assert!(opened.store.next_action("scorer", Direction::Undo).unwrap().is_some());
+        let mut open_recording = folder.open(&path);
+        assert_eq!(open_recording.label_set.labels("scorer").len(), 12);
+        assert!(open_recording.store.next_action("scorer", Direction::Undo).unwrap().is_some());
         let mut files = store.parent().unwrap().read_dir().unwrap();
         assert!(files.any(|file| std::fs::read(file.unwrap().path()).unwrap() == bytes));
-        opened.store.set_setting("works", &true).unwrap();
+        open_recording.store.set_setting("works", &true).unwrap();
     }
 }
 
@@ -48,40 +51,43 @@ fn a_damaged_store_is_restored_from_its_latest_backup_and_kept() {
 #[cfg(unix)]
 fn edits_outlive_a_vanished_folder_whether_or_not_the_scorer_picks_a_place() {
     for picks_a_place in [true, false] {
-        let mut bench = Bench::new();
-        bench.workspace.is_interactive = true;
-        let path = recording(&bench);
-        let (mut opened, share) = (bench.open(&path), path.parent().unwrap());
-        draw(&mut opened);
-        std::fs::rename(share, bench.path("gone")).unwrap();
-        assert_eq!((draw(&mut opened), draw(&mut opened), opened.unsaved().is_some()), (2, 3, true));
-        assert!(opened.reopener()().is_err(), "an export from another connection would miss the edits");
+        let mut folder = TestFolder::new();
+        folder.workspace.is_interactive = true;
+        let path = recording(&folder);
+        let (mut open_recording, share) = (folder.open(&path), path.parent().unwrap());
+        draw(&mut open_recording);
+        std::fs::rename(share, folder.path("gone")).unwrap();
+        assert_eq!(
+            (draw(&mut open_recording), draw(&mut open_recording), open_recording.unsaved().is_some()),
+            (2, 3, true)
+        );
+        assert!(open_recording.reopener()().is_err(), "an export from another connection would miss the edits");
         if picks_a_place {
-            opened.save_elsewhere(bench.path("stick/x").parent()).unwrap();
-            assert_eq!(opened.unsaved(), None);
+            open_recording.save_elsewhere(folder.path("stick/x").parent()).unwrap();
+            assert_eq!(open_recording.unsaved(), None);
         }
-        drop(opened);
-        std::fs::rename(bench.path("gone"), share).unwrap();
-        assert_eq!(bench.open(&path).book.labels("scorer").len(), 3);
+        drop(open_recording);
+        std::fs::rename(folder.path("gone"), share).unwrap();
+        assert_eq!(folder.open(&path).label_set.labels("scorer").len(), 3);
     }
 }
 
 #[test]
 fn on_a_full_disk_the_window_keeps_the_edits_and_a_command_fails() {
     for is_interactive in [true, false] {
-        let mut bench = Bench::new();
-        bench.workspace.is_interactive = is_interactive;
-        let path = recording(&bench);
-        let mut opened = bench.open(&path);
-        draw(&mut opened);
-        opened.store.stop_growing().unwrap();
-        let mut draft = Draft::new(&opened.book, &opened.scorer);
+        let mut folder = TestFolder::new();
+        folder.workspace.is_interactive = is_interactive;
+        let path = recording(&folder);
+        let mut open_recording = folder.open(&path);
+        draw(&mut open_recording);
+        open_recording.store.stop_growing().unwrap();
+        let mut draft = Draft::new(&open_recording.label_set, &open_recording.scorer);
         draft.draw(Event { note: "long ".repeat(10_000), ..Event::on("swd", None, Span::at(5.0, 1.0)) });
-        let outcome = opened.commit(draft.finish("draw"));
-        let cause = outcome.as_ref().err().map(Error::to_string).or(opened.unsaved().map(Into::into));
+        let outcome = open_recording.commit(draft.finish("draw"));
+        let cause = outcome.as_ref().err().map(Error::to_string).or(open_recording.unsaved().map(Into::into));
         assert!(outcome.is_ok() == is_interactive && cause.unwrap().contains("disk is full"));
-        drop(opened);
-        assert_eq!(bench.open(&path).book.labels("scorer").len(), 1 + usize::from(is_interactive));
+        drop(open_recording);
+        assert_eq!(folder.open(&path).label_set.labels("scorer").len(), 1 + usize::from(is_interactive));
     }
 }
 
@@ -89,33 +95,33 @@ fn on_a_full_disk_the_window_keeps_the_edits_and_a_command_fails() {
 #[cfg(unix)]
 fn the_window_opens_a_recording_whose_store_takes_no_writes_and_moves_it_only_for_work() {
     for (has_store, works) in [(false, false), (false, true), (true, false), (true, true)] {
-        let mut bench = Bench::new();
-        let path = recording(&bench);
-        let earlier = if has_store { draw(&mut bench.open(&path)) } else { 0 };
+        let mut folder = TestFolder::new();
+        let path = recording(&folder);
+        let earlier = if has_store { draw(&mut folder.open(&path)) } else { 0 };
         // No journal can be made, as on a disk that is full already.
-        let journal = bench.path("share/a.edf.tracemark-journal");
+        let journal = folder.path("share/a.edf.tracemark-journal");
         std::os::unix::fs::symlink("no/such/folder", &journal).unwrap();
-        assert!(Opened::open(&path, &bench.workspace, Access::Write, &Progress::silent()).is_err());
-        bench.workspace.is_interactive = true;
-        let mut opened = bench.open(&path);
-        assert!(opened.unsaved().is_some() && opened.book.labels("scorer").len() == earlier);
-        let expected = if works { draw(&mut opened) } else { earlier };
-        drop(opened);
+        assert!(OpenRecording::open(&path, &folder.workspace, Access::Write, &Progress::silent()).is_err());
+        folder.workspace.is_interactive = true;
+        let mut open_recording = folder.open(&path);
+        assert!(open_recording.unsaved().is_some() && open_recording.label_set.labels("scorer").len() == earlier);
+        let expected = if works { draw(&mut open_recording) } else { earlier };
+        drop(open_recording);
         std::fs::remove_file(journal).unwrap();
-        let opened = bench.open(&path);
-        assert_eq!(opened.book.labels("scorer").len(), expected);
-        assert_eq!(opened.store.path() == bench.path("share/a.edf.tracemark"), !works);
+        let open_recording = folder.open(&path);
+        assert_eq!(open_recording.label_set.labels("scorer").len(), expected);
+        assert_eq!(open_recording.store.path() == folder.path("share/a.edf.tracemark"), !works);
     }
 }
 
 #[test]
 fn a_recording_that_is_cut_short_while_open_gives_an_error() {
-    let bench = Bench::new();
+    let folder = TestFolder::new();
     let samples = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/samples/recording");
     for name in ["gaps.edf", "version2.abf", "rec.mat", "level4.mat", "level7.3.mat", "series.nwb"] {
-        std::fs::copy(samples.join(name), bench.path(name)).unwrap();
-        let recording = bench.open(&bench.path(name)).recording().unwrap().clone();
-        std::fs::File::options().write(true).open(bench.path(name)).unwrap().set_len(10).unwrap();
+        std::fs::copy(samples.join(name), folder.path(name)).unwrap();
+        let recording = folder.open(&folder.path(name)).recording().unwrap().clone();
+        std::fs::File::options().write(true).open(folder.path(name)).unwrap().set_len(10).unwrap();
         let error = recording.read(&recording.channels[0], 5..20).unwrap_err().to_string();
         assert!(error.contains("has become shorter"), "{name}: {error}");
     }
@@ -127,11 +133,11 @@ fn every_edit_that_was_reported_saved_survives_a_kill() {
     const NAME: &str = "safekeeping::every_edit_that_was_reported_saved_survives_a_kill";
     if let Some(path) = std::env::var_os("RECORDING_TO_EDIT").map(PathBuf::from) {
         let workspace = Workspace::new(tracemark_files::Home::at(path.with_file_name("home")), &Default::default());
-        let mut opened = Opened::open(&path, &workspace, Access::Write, &Progress::silent()).unwrap();
-        return (0..10_000).for_each(|_| println!("\nsaved {}", draw(&mut opened)));
+        let mut open_recording = OpenRecording::open(&path, &workspace, Access::Write, &Progress::silent()).unwrap();
+        return (0..10_000).for_each(|_| println!("\nsaved {}", draw(&mut open_recording)));
     }
-    let (bench, mut random) = (Bench::new(), Random::new(1));
-    let path = recording(&bench);
+    let (folder, mut random) = (TestFolder::new(), Random::new(1));
+    let path = recording(&folder);
     for _ in 0..120 {
         let mut command = Command::new(std::env::current_exe().unwrap());
         command.args([NAME, "--exact", "--nocapture"]).env("RECORDING_TO_EDIT", &path).stdout(Stdio::piped());
@@ -143,7 +149,7 @@ fn every_edit_that_was_reported_saved_survives_a_kill() {
         child.kill().and_then(|()| child.wait()).unwrap();
         let reported = reports.last().unwrap_or(first);
         let (store, notice) =
-            Store::open_or_restore(&bench.path("share/a.edf.tracemark"), &bench.path("none")).unwrap();
+            Store::open_or_restore(&folder.path("share/a.edf.tracemark"), &folder.path("none")).unwrap();
         assert!(notice.is_none() && (reported..=reported + 1).contains(&store.load().unwrap().labels("scorer").len()));
     }
 }

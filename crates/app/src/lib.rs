@@ -20,7 +20,7 @@ use command::Command;
 use message::{FileMessage, Message, Messages, Purpose};
 use saved::Preferences;
 use session::Session;
-use state::{Dialog, InUse, Notices, Severity, Study, Training};
+use state::{Dialog, ModelInUse, Notices, Severity, Study, Training};
 use tasks::Tasks;
 use tracemark_core::{Error, Result, fail};
 use tracemark_pipeline::background;
@@ -48,7 +48,7 @@ pub struct App {
     preferences: Preferences,
     session: Option<Session>,
     study: Study,
-    in_use: Option<InUse>,
+    in_use: Option<ModelInUse>,
     training: Training,
     tasks: Tasks,
     dialog: Option<Dialog>,
@@ -201,7 +201,7 @@ impl App {
 impl eframe::App for App {
     /// Also while the window is hidden, so that jobs never wait for it.
     fn logic(&mut self, _: &egui::Context, _: &mut eframe::Frame) {
-        self.take_arrivals();
+        self.take_job_events();
     }
 
     fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {

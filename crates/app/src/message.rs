@@ -8,8 +8,8 @@ use tracemark_labels::Label;
 use tracemark_pipeline::train::Difference;
 use tracemark_pipeline::{export, import};
 use tracemark_review::agreement::Disagreement;
-use tracemark_review::gallery::Filter;
-use tracemark_review::{Options, Selection};
+use tracemark_review::gallery::GalleryFilter;
+use tracemark_review::{ReviewOptions, Selection};
 
 use super::command::Command;
 use super::keymap::Shortcut;
@@ -47,9 +47,9 @@ pub enum FileMessage {
     Dropped(PathBuf),
     /// Opens a file again, with what it left open filled in.
     Answer(PathBuf, tracemark_recording::Answers),
-    PreviewImport(PathBuf, import::Request),
-    Import(PathBuf, import::Request),
-    Export(PathBuf, export::Request),
+    PreviewImport(PathBuf, import::ImportOptions),
+    Import(PathBuf, import::ImportOptions),
+    Export(PathBuf, export::ExportOptions),
     SetSubject(String),
     /// In this folder, or else in the user's data folder.
     SaveElsewhere(Option<PathBuf>),
@@ -68,7 +68,7 @@ pub enum ViewMessage {
     SetDisplay(Display),
     SetPreset(&'static Preset),
     SetOwnMontage(Vec<String>),
-    SetOptions(Options),
+    SetOptions(ReviewOptions),
     /// What the traces found while drawing: the time under the pointer, and room for this many lanes.
     Measured {
         pointer_s: Option<f64>,
@@ -103,7 +103,7 @@ pub enum GalleryMessage {
     /// Each takes the number of a card on the page.
     Toggle(usize),
     Open(usize),
-    SetFilter(Filter),
+    SetFilter(GalleryFilter),
     Measured([usize; 2]),
 }
 

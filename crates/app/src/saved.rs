@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use tracemark_core::Span;
 use tracemark_recording::montage::Montage;
-use tracemark_review::Options;
+use tracemark_review::ReviewOptions;
 use tracemark_review::page::Filters;
 
 use super::keymap::Keymap;
@@ -48,13 +48,18 @@ impl Default for Preferences {
 pub struct Place {
     pub page: Span,
     pub selected: Option<Span>,
-    pub review: Options,
+    pub review: ReviewOptions,
     pub display: Display,
 }
 
 impl Default for Place {
     fn default() -> Self {
-        Self { page: Span::at(0.0, 20.0), selected: None, review: Options::default(), display: Display::default() }
+        Self {
+            page: Span::at(0.0, 20.0),
+            selected: None,
+            review: ReviewOptions::default(),
+            display: Display::default(),
+        }
     }
 }
 

@@ -7,15 +7,15 @@ use tracemark_core::{Name, Progress, Result, Span, track};
 use tracemark_labels::store::Entry;
 use tracemark_pipeline::detectors::epochs::Focus;
 use tracemark_pipeline::worker::Worker;
-use tracemark_project::{Access, Material, Opened, Workspace};
+use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 use tracemark_recording::{Channel, Recording};
 use tracemark_review::agreement::Agreement;
-use tracemark_review::gallery::{Filter, Item};
+use tracemark_review::gallery::{GalleryFilter, GalleryItem};
 use tracemark_review::inspect::Inspector;
 use tracemark_review::page::PageReader;
 use tracemark_review::page::thumbnails::ThumbnailReader;
-use tracemark_review::spot_checks::Estimate;
-use tracemark_review::{Desk, Selection};
+use tracemark_review::spot_checks::MissedEventEstimate;
+use tracemark_review::{ReviewSession, Selection};
 
 use super::saved::{Display, Place};
 
@@ -26,13 +26,13 @@ const IEEG_LIKE: (usize, f64) = (8, 1000.0);
 
 #[derive(Default)]
 pub struct Gallery {
-    pub filter: Filter,
-    pub items: Vec<Item>,
+    pub filter: GalleryFilter,
+    pub items: Vec<GalleryItem>,
     pub first: usize,
     /// Columns and rows, as the view last laid them out.
     pub shape: [usize; 2],
     pub cursor: usize,
-    pub marked: Vec<Item>,
+    pub marked: Vec<GalleryItem>,
 }
 
 impl Gallery {
@@ -40,7 +40,7 @@ impl Gallery {
         (self.shape[0] * self.shape[1]).max(1)
     }
 
-    pub fn shown(&self) -> &[Item] {
+    pub fn shown(&self) -> &[GalleryItem] {
         let rest = self.items.get(self.first..).unwrap_or_default();
         &rest[..rest.len().min(self.page_size())]
     }
@@ -48,11 +48,11 @@ impl Gallery {
 
 /// Worked out from the labels whenever they or the selection change.
 #[derive(Default)]
-pub struct Digest {
+pub struct LabelSummary {
     stamp: Option<(u64, Selection)>,
     pub counts: [usize; 3],
     pub history: Vec<Entry>,
-    pub estimate: Option<Estimate>,
+    pub estimate: Option<MissedEventEstimate>,
     pub unseen_decisions: usize,
     /// With those on screen that are derived from them.
     pub bad_channels: BTreeSet<Name>,
@@ -61,7 +61,7 @@ pub struct Digest {
 }
 
 pub struct Session {
-    pub desk: Desk,
+    pub review: ReviewSession,
     pub page: Span,
     pub display: Display,
     /// The montage's channels in their order, hidden ones too.
@@ -77,7 +77,7 @@ pub struct Session {
     /// Shown in place of the traces, and always for a clip set.
     pub gallery: Option<Gallery>,
     pub agreement: Option<Agreement>,
-    pub digest: Digest,
+    pub summary: LabelSummary,
     pub subject: String,
     /// For a clip set.
     pub patients: Vec<Name>,
@@ -97,26 +97,26 @@ impl Session {
         wake: impl Fn() + Clone + Send + 'static,
         progress: &Progress,
     ) -> Result<Self> {
-        let opened = Opened::open(path, workspace, Access::Write, progress)?;
-        let (material, subject) = (opened.material.clone(), opened.subject()?);
-        let saved_place: Option<Place> = opened.store.setting(&place_key(&opened.scorer))?;
+        let open_recording = OpenRecording::open(path, workspace, Access::Write, progress)?;
+        let (source, subject) = (open_recording.source.clone(), open_recording.subject()?);
+        let saved_place: Option<Place> = open_recording.store.setting(&place_key(&open_recording.scorer))?;
         let mut place = saved_place.clone().unwrap_or_default();
         place.review.blind |= stays_blind;
         let (mut pages, mut patients) = (None, BTreeSet::new());
-        match &material {
-            Material::Recording(recording) => {
+        match &source {
+            SignalSource::Recording(recording) => {
                 pages = Some(Worker::spawn("pages", PageReader::new(recording.clone()), wake.clone())?);
                 if saved_place.is_none() && is_like_ieeg(recording) {
                     (place.review.track, place.page) = (track::IEEG.into(), Span::at(0.0, 15.0));
                 }
             }
-            Material::Clips(set) => {
+            SignalSource::Clips(set) => {
                 place.review.track = track::IEEG.into();
                 patients.extend(set.clips.iter().filter_map(|clip| clip.subject()));
             }
         }
         let mut session = Self {
-            desk: Desk::new(opened, place.review)?,
+            review: ReviewSession::new(open_recording, place.review)?,
             page: place.page,
             display: place.display,
             channels: Vec::new(),
@@ -127,37 +127,37 @@ impl Session {
             is_spot_checking: false,
             gallery: pages.is_none().then(Gallery::default),
             agreement: None,
-            digest: Digest::default(),
+            summary: LabelSummary::default(),
             subject,
             patients: patients.into_iter().collect(),
             focus: Focus::default(),
             pages,
-            thumbnails: Worker::spawn("thumbnails", ThumbnailReader(material.clone()), wake.clone())?,
-            inspector: Worker::spawn("inspector", Inspector::new(material, workspace.library()), wake)?,
+            thumbnails: Worker::spawn("thumbnails", ThumbnailReader(source.clone()), wake.clone())?,
+            inspector: Worker::spawn("inspector", Inspector::new(source, workspace.library()), wake)?,
             saved_place,
         };
         session.arrange_lanes();
         session.show(place.page);
         session.fill_gallery();
         if let Some(label) = session
-            .desk
+            .review
             .labels
             .iter()
-            .find(|label| Some(label.span()) == place.selected && label.event.track == session.desk.track)
+            .find(|label| Some(label.span()) == place.selected && label.event.track == session.review.track)
         {
-            session.desk.selection = Selection::Labels(vec![label.clone()]);
-        } else if session.saved_place.is_none() && !session.desk.is_on_epochs() {
+            session.review.selection = Selection::Labels(vec![label.clone()]);
+        } else if session.saved_place.is_none() && !session.review.is_on_epochs() {
             session.step_queue(true);
         }
         Ok(session)
     }
 
     pub fn recording(&self) -> Option<&Recording> {
-        self.desk.opened.recording().ok().map(|recording| &**recording)
+        self.review.open_recording.recording().ok().map(|recording| &**recording)
     }
 
     pub fn path(&self) -> &Path {
-        self.desk.opened.material.path()
+        self.review.open_recording.source.path()
     }
 
     pub fn whole(&self) -> Span {
@@ -168,9 +168,9 @@ impl Session {
             .and_then(|recording| recording.annotations.last());
         Span::at(
             0.0,
-            self.desk
-                .opened
-                .material
+            self.review
+                .open_recording
+                .source
                 .duration_s()
                 .max(last_s.map_or(0.0, |annotation| annotation.onset_s + 1.0))
                 .max(1e-3),
@@ -178,8 +178,8 @@ impl Session {
     }
 
     pub fn place(&self) -> Place {
-        let selected = self.desk.selection.labels().first().map(|label| label.span());
-        Place { page: self.page, selected, review: self.desk.options.clone(), display: self.display.clone() }
+        let selected = self.review.selection.labels().first().map(|label| label.span());
+        Place { page: self.page, selected, review: self.review.options.clone(), display: self.display.clone() }
     }
 
     pub fn is_place_saved(&self) -> bool {
@@ -190,9 +190,9 @@ impl Session {
         if self.is_place_saved() {
             return Ok(());
         }
-        let (place, opened) = (self.place(), &mut self.desk.opened);
+        let (place, open_recording) = (self.place(), &mut self.review.open_recording);
         // Noted first, so that a store that can't be written to is not tried again every second.
-        opened.store.set_setting(&place_key(&opened.scorer), self.saved_place.insert(place))
+        open_recording.store.set_setting(&place_key(&open_recording.scorer), self.saved_place.insert(place))
     }
 
     /// After a change of montage, order, visibility or track.
@@ -202,7 +202,7 @@ impl Session {
         let rank =
             |channel: &Channel| self.display.order.iter().position(|name| **name == *channel.id).unwrap_or(usize::MAX);
         // An event track's channel is always shown.
-        let read = self.desk.channel.clone().filter(|_| !self.desk.is_on_epochs());
+        let read = self.review.channel.clone().filter(|_| !self.review.is_on_epochs());
         channels.splice(..0, read.clone().filter(|read| !channels.contains(read)));
         channels.sort_by_key(rank);
         self.lanes = channels
@@ -211,7 +211,7 @@ impl Session {
             .cloned()
             .collect();
         self.channels = channels;
-        self.desk.set_grid_channels(
+        self.review.set_grid_channels(
             self.lanes.iter().filter(|channel| channel.is_eeg()).map(|channel| channel.id.clone()).collect(),
         );
     }
@@ -250,7 +250,7 @@ impl Session {
     }
 
     fn leave_trail(&mut self) {
-        let here = (self.page, self.desk.selection.clone());
+        let here = (self.page, self.review.selection.clone());
         if self.trail.last() != Some(&here) {
             self.trail.push(here);
         }
@@ -281,58 +281,62 @@ impl Session {
         if let Some(span) = selection.span() {
             self.reveal(span, selection.channel());
         }
-        self.desk.selection = selection;
+        self.review.selection = selection;
     }
 
     /// Returns whether there was a proposal to go to.
     pub fn step_queue(&mut self, forward: bool) -> bool {
         // A selection that was scrolled away from no longer says where the scorer is.
-        let is_here = self.desk.selection.span().is_some_and(|span| span.meets(self.page));
-        let from = if is_here { self.desk.selection.clone() } else { Selection::Nothing };
-        self.desk.neighbour(&from, self.page, forward).map(|next| self.select_and_reveal(next)).is_some()
+        let is_here = self.review.selection.span().is_some_and(|span| span.meets(self.page));
+        let from = if is_here { self.review.selection.clone() } else { Selection::Nothing };
+        self.review.neighbour(&from, self.page, forward).map(|next| self.select_and_reveal(next)).is_some()
     }
 
     pub fn fill_gallery(&mut self) {
         if let Some(gallery) = &mut self.gallery {
-            gallery.items = self.desk.gallery(&gallery.filter);
+            gallery.items = self.review.gallery(&gallery.filter);
             gallery.first = gallery.first.min(gallery.items.len().saturating_sub(1));
             gallery.marked.clear();
         }
     }
 
-    pub fn digest(&mut self) -> Result<()> {
-        let desk = &self.desk;
-        let stamp = Some((desk.revision, desk.selection.clone()));
-        let earlier = std::mem::replace(&mut self.digest.stamp, stamp.clone());
+    pub fn summary(&mut self) -> Result<()> {
+        let review = &self.review;
+        let stamp = Some((review.revision, review.selection.clone()));
+        let earlier = std::mem::replace(&mut self.summary.stamp, stamp.clone());
         if earlier == stamp {
             return Ok(());
         }
-        if earlier.is_none_or(|(revision, _)| revision != desk.revision) {
-            self.digest.counts = desk.counts();
-            self.digest.unseen_decisions = desk.unseen_decisions();
+        if earlier.is_none_or(|(revision, _)| revision != review.revision) {
+            self.summary.counts = review.counts();
+            self.summary.unseen_decisions = review.unseen_decisions();
             let (is_bad, shown) =
-                (desk.opened.bad_channel_test(), self.channels.iter().map(|channel| channel.id.clone()));
-            self.digest.bad_channels =
-                shown.filter(|name| is_bad(name)).chain(desk.opened.book.bad_channels()).collect();
-            self.digest.longest_s = desk.labels.iter().map(|label| label.span().duration_s()).fold(0.0, f64::max);
-            self.digest.estimate = desk.spot_estimate()?;
-            self.agreement =
-                self.agreement.take().map(|earlier| Agreement::new(&desk.opened, earlier.scorers, &desk.track));
+                (review.open_recording.bad_channel_test(), self.channels.iter().map(|channel| channel.id.clone()));
+            self.summary.bad_channels =
+                shown.filter(|name| is_bad(name)).chain(review.open_recording.label_set.bad_channels()).collect();
+            self.summary.longest_s = review.labels.iter().map(|label| label.span().duration_s()).fold(0.0, f64::max);
+            self.summary.estimate = review.spot_estimate()?;
+            self.agreement = self
+                .agreement
+                .take()
+                .map(|earlier| Agreement::new(&review.open_recording, earlier.scorers, &review.track));
         }
-        self.digest.history = desk
+        self.summary.history = review
             .selection
             .span()
-            .map(|span| desk.opened.store.history(&desk.track, desk.selection.channel().map(|name| &**name), span))
+            .map(|span| {
+                review.open_recording.store.history(&review.track, review.selection.channel().map(|name| &**name), span)
+            })
             .transpose()?
             .unwrap_or_default();
-        self.digest.history.retain(|entry| !desk.options.blind || *entry.scorer == *desk.opened.scorer);
+        self.summary.history.retain(|entry| !review.options.blind || *entry.scorer == *review.open_recording.scorer);
         Ok(())
     }
 
     /// The scorer's labels that reach into `span`.
     pub fn labels_in(&self, span: Span) -> impl Iterator<Item = &tracemark_labels::Label> + Clone {
-        let labels = &self.desk.labels;
-        let first = labels.partition_point(|label| label.span().start_s < span.start_s - self.digest.longest_s);
+        let labels = &self.review.labels;
+        let first = labels.partition_point(|label| label.span().start_s < span.start_s - self.summary.longest_s);
         labels[first..]
             .iter()
             .take_while(move |label| label.span().start_s <= span.end_s)

@@ -12,10 +12,10 @@ use tracemark_nn::{Card, Family};
 use tracemark_pipeline::evaluate::Evaluation;
 use tracemark_pipeline::report::Report;
 use tracemark_pipeline::train::{
-    Trained, {self},
+    TrainingResult, {self},
 };
 use tracemark_pipeline::{export, import};
-use tracemark_project::study::Standing;
+use tracemark_project::review_progress::ReviewProgress;
 use tracemark_recording::Answers;
 
 use super::command::Command;
@@ -87,7 +87,7 @@ impl Notices {
 #[derive(Default)]
 pub struct Study {
     pub paths: Vec<PathBuf>,
-    pub standings: BTreeMap<PathBuf, Result<Standing>>,
+    pub progress_by_path: BTreeMap<PathBuf, Result<ReviewProgress>>,
 }
 
 /// A modal dialog, with what has been typed into it so far.
@@ -99,14 +99,14 @@ pub enum Dialog {
     },
     Import {
         path: PathBuf,
-        request: import::Request,
-        preview: Box<Result<import::Preview>>,
+        request: import::ImportOptions,
+        preview: Box<Result<import::ImportPreview>>,
     },
     Export {
         path: String,
-        request: export::Request,
+        request: export::ExportOptions,
     },
-    Question(Box<Asking>),
+    Question(Box<PendingQuestion>),
     ClassMap(BTreeMap<String, usize>),
     GoTo(String),
     AddTrack(String),
@@ -147,8 +147,7 @@ pub struct TrainingForm {
 impl TrainingForm {
     /// What else could be learnt from, and whether it is: at first, all that has labels.
     pub fn others(&self, study: &Study, open: &Path) -> Vec<(PathBuf, bool)> {
-        let has_labels =
-            |path: &PathBuf| matches!(study.standings.get(path), Some(Ok(standing)) if standing.has_labels());
+        let has_labels = |path: &PathBuf| matches!(study.progress_by_path.get(path), Some(Ok(review_progress)) if review_progress.has_labels());
         let is_chosen =
             |path: &PathBuf| self.choices.get(path).copied().unwrap_or(self.added.contains(path) || has_labels(path));
         let paths = study.paths.iter().chain(&self.added).filter(|path| *path != open).unique();
@@ -173,14 +172,14 @@ impl TrainingForm {
 
 /// The run that is under way, or the last one.
 pub struct TrainingRun {
-    pub request: train::Request,
+    pub request: train::TrainOptions,
     pub device: Option<String>,
     pub is_on_gpu: bool,
     pub total_steps: usize,
     /// Step and loss, smoothed.
     pub losses: Vec<[f64; 2]>,
     pub epochs: Vec<EpochReport>,
-    pub outcome: Option<Result<Box<Trained>>>,
+    pub outcome: Option<Result<Box<TrainingResult>>>,
 }
 
 #[derive(Default)]
@@ -189,11 +188,11 @@ pub struct Training {
     pub form: TrainingForm,
     pub run: Option<TrainingRun>,
     /// A run that a crash cut short.
-    pub unfinished: Option<train::Request>,
+    pub unfinished: Option<train::TrainOptions>,
 }
 
 /// The model that proposes for the active track.
-pub struct InUse {
+pub struct ModelInUse {
     pub track: Name,
     pub model: Option<(String, Card)>,
     /// The one that it replaced.
@@ -201,7 +200,7 @@ pub struct InUse {
 }
 
 /// A question about a file that is being opened.
-pub struct Asking {
+pub struct PendingQuestion {
     pub path: PathBuf,
     pub question: Question,
     /// To the questions before this one.

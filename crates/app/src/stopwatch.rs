@@ -7,7 +7,7 @@ use tracemark_core::Span;
 use super::App;
 use super::command::Command;
 use super::state::Severity;
-use super::tasks::Kind;
+use super::tasks::TaskKind;
 
 const TURNS: usize = 20;
 const PAGE_S: f64 = 10.0;
@@ -77,7 +77,7 @@ impl Stopwatch {
             session.show(Span::at(0.0, if next == Phase::Zooming { 0.05 } else { PAGE_S }));
             if next == Phase::PagingUnderLoad {
                 let started =
-                    app.spawn(Kind::Evaluate, "Load", |_, progress, _| tracemark_pipeline::bench::load(progress));
+                    app.spawn(TaskKind::Evaluate, "Load", |_, progress, _| tracemark_pipeline::bench::load(progress));
                 app.tell(started);
             }
         }

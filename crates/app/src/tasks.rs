@@ -4,21 +4,21 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 
 use tracemark_core::{Progress, Result};
-use tracemark_labels::Findings;
+use tracemark_labels::Detections;
 use tracemark_nn::train;
 use tracemark_pipeline::background::{Job, Outbox};
-use tracemark_pipeline::train::Trained;
+use tracemark_pipeline::train::TrainingResult;
 use tracemark_project::Workspace;
-use tracemark_project::study::Standing;
+use tracemark_project::review_progress::ReviewProgress;
 
 use super::App;
 use super::message::Purpose;
 use super::session::Session;
-use super::state::{Dialog, InUse};
+use super::state::{Dialog, ModelInUse};
 
 /// There is at most one task of each kind.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum TaskKind {
     Open,
     Detect,
     Train,
@@ -32,31 +32,31 @@ pub enum Kind {
     Models,
 }
 
-impl Kind {
+impl TaskKind {
     pub fn is_shown(self) -> bool {
         self < Self::Browse
     }
 }
 
-pub enum Arrival {
+pub enum JobEvent {
     Study(Vec<PathBuf>),
     Session(Box<Session>),
-    Standing(PathBuf, Result<Standing>),
+    ReviewProgress(PathBuf, Result<ReviewProgress>),
     /// Each with the recording that it is about.
-    Findings(PathBuf, Vec<Findings>),
+    Detections(PathBuf, Vec<Detections>),
     Detected(PathBuf),
     Frequencies(PathBuf, HashMap<u64, f64>),
     /// `None` where the system has no file dialog.
     Chosen(Purpose, Option<PathBuf>),
     TrainingInputs(Vec<PathBuf>),
-    Training(train::Event),
-    Trained(Box<Trained>),
-    InUse(Box<InUse>, Option<Box<tracemark_pipeline::train::Request>>),
+    Training(train::TrainingEvent),
+    Trained(Box<TrainingResult>),
+    ModelInUse(Box<ModelInUse>, Option<Box<tracemark_pipeline::train::TrainOptions>>),
     Dialog(Dialog),
     Said(String),
 }
 
-pub type Tasks = BTreeMap<Kind, Job<Arrival>>;
+pub type Tasks = BTreeMap<TaskKind, Job<JobEvent>>;
 
 impl App {
     pub(crate) fn waker(&self) -> impl Fn() + Clone + Send + Sync + 'static {
@@ -67,20 +67,20 @@ impl App {
     /// Cancels an earlier task of the same kind.
     pub(crate) fn spawn(
         &mut self,
-        kind: Kind,
+        kind: TaskKind,
         title: &str,
-        work: impl FnOnce(&Workspace, &Progress, &Outbox<Arrival>) -> Result<()> + Send + 'static,
+        work: impl FnOnce(&Workspace, &Progress, &Outbox<JobEvent>) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         let workspace = self.workspace.clone();
         // A frame for every step would take the cores from the job, where drawing is done in software.
         let (context, delay_s) =
-            (self.context.clone(), if matches!(kind, Kind::Train | Kind::Detect) { 0.25 } else { 0.0 });
+            (self.context.clone(), if matches!(kind, TaskKind::Train | TaskKind::Detect) { 0.25 } else { 0.0 });
         let wake = move || context.request_repaint_after_secs(delay_s);
         self.tasks.insert(kind, Job::spawn(title, wake, move |progress, outbox| work(&workspace, progress, outbox))?);
         Ok(())
     }
 
-    pub(crate) fn is_busy(&self, kind: Kind) -> bool {
+    pub(crate) fn is_busy(&self, kind: TaskKind) -> bool {
         self.tasks.contains_key(&kind)
     }
 }

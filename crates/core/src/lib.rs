@@ -13,7 +13,7 @@ pub mod wording;
 
 pub use annotation::Annotation;
 pub use error::{Candidate, Context, Error, Hint, Question, Result};
-pub use progress::{Progress, Report};
+pub use progress::{Progress, ProgressUpdate};
 pub use random::Random;
 pub use span::{Span, Spans};
 

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::{Error, Result, wording};
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Report {
+pub enum ProgressUpdate {
     /// A new stretch of work begins, at fraction 0.
     Stage(String),
     Fraction(f32),
@@ -14,7 +14,7 @@ pub enum Report {
 /// How a job tells its owner where it is, and learns that it should stop.
 #[derive(Clone)]
 pub struct Progress {
-    listener: Arc<dyn Fn(Report) + Send + Sync>,
+    listener: Arc<dyn Fn(ProgressUpdate) + Send + Sync>,
     switches: Arc<Switches>,
 }
 
@@ -25,7 +25,7 @@ struct Switches {
 }
 
 impl Progress {
-    pub fn new(listener: impl Fn(Report) + Send + Sync + 'static) -> Self {
+    pub fn new(listener: impl Fn(ProgressUpdate) + Send + Sync + 'static) -> Self {
         Self { listener: Arc::new(listener), switches: Arc::default() }
     }
 
@@ -37,7 +37,7 @@ impl Progress {
     pub fn quiet(&self) -> Self {
         let outer = self.clone();
         let listener = move |report| {
-            if let Report::Warning(text) = report {
+            if let ProgressUpdate::Warning(text) = report {
                 outer.warn(text);
             }
         };
@@ -48,7 +48,11 @@ impl Progress {
     pub fn prefixed(&self, part: String) -> Self {
         let outer = self.listener.clone();
         let listener = move |report| {
-            outer(if let Report::Stage(stage) = report { Report::Stage(format!("{part}: {stage}")) } else { report })
+            outer(if let ProgressUpdate::Stage(stage) = report {
+                ProgressUpdate::Stage(format!("{part}: {stage}"))
+            } else {
+                report
+            })
         };
         Self { listener: Arc::new(listener), switches: self.switches.clone() }
     }
@@ -59,11 +63,11 @@ impl Progress {
     }
 
     pub fn stage(&self, name: impl Into<String>) {
-        (self.listener)(Report::Stage(name.into()));
+        (self.listener)(ProgressUpdate::Stage(name.into()));
     }
 
     pub fn warn(&self, text: impl Into<String>) {
-        (self.listener)(Report::Warning(text.into()));
+        (self.listener)(ProgressUpdate::Warning(text.into()));
     }
 
     /// One warning for all the clips that had to be left out, if any had.
@@ -75,7 +79,7 @@ impl Progress {
 
     /// Fails with [`Error::Cancelled`] once the job should stop.
     pub fn advance(&self, done: u64, total: u64) -> Result<()> {
-        (self.listener)(Report::Fraction((done as f64 / total.max(1) as f64).min(1.0) as f32));
+        (self.listener)(ProgressUpdate::Fraction((done as f64 / total.max(1) as f64).min(1.0) as f32));
         self.check()
     }
 

@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 
 use tracemark_core::{Name, Span, Spans, track};
 
-use super::book::still_open;
-use super::{Book, Event, Label, Mark, MarkId, Review, Ruling, Status, Verdict};
+use super::label_set::still_open;
+use super::{Decision, Event, Label, LabelSet, Mark, MarkId, Review, Status, Verdict};
 
 /// One undo step, not yet stored.
 #[derive(Debug, Clone)]
@@ -18,20 +18,20 @@ pub struct Edit {
 }
 
 pub struct Draft<'a> {
-    book: &'a Book,
+    label_set: &'a LabelSet,
     scorer: Name,
     removed: BTreeSet<MarkId>,
     added: Vec<Mark>,
 }
 
 impl<'a> Draft<'a> {
-    pub fn new(book: &'a Book, scorer: &Name) -> Self {
-        Self { book, scorer: scorer.clone(), removed: BTreeSet::new(), added: Vec::new() }
+    pub fn new(label_set: &'a LabelSet, scorer: &Name) -> Self {
+        Self { label_set, scorer: scorer.clone(), removed: BTreeSet::new(), added: Vec::new() }
     }
 
     /// `None` when nothing would change.
     pub fn finish(self, action: impl Into<String>) -> Option<Edit> {
-        let restores = |id: &MarkId| self.book.marks.get(id).is_some_and(|mark| self.added.contains(mark));
+        let restores = |id: &MarkId| self.label_set.marks.get(id).is_some_and(|mark| self.added.contains(mark));
         if self.removed.len() == self.added.len() && self.removed.iter().all(restores) {
             return None;
         }
@@ -57,18 +57,18 @@ impl<'a> Draft<'a> {
     /// Decides on an event, in place of whatever was decided for its time and channel before.
     pub fn overrule(&mut self, mut event: Event, verdict: Verdict) -> Label {
         let overlapped = self.take(|other| other.shares_lane_with(&event) && other.span.overlaps(event.span));
-        let (alike, others): (Vec<_>, Vec<_>) = overlapped.into_iter().partition(|(other, ruling)| {
-            ruling.verdict == verdict && other.class == event.class && *event.track != *track::IEEG
+        let (alike, others): (Vec<_>, Vec<_>) = overlapped.into_iter().partition(|(other, decision)| {
+            decision.verdict == verdict && other.class == event.class && *event.track != *track::IEEG
         });
         for (other, _) in &alike {
             absorb(&mut event, other);
         }
-        for (other, ruling) in others {
+        for (other, decision) in others {
             let rest = Spans::from(event.span).gaps_in(other.span);
             if rest.is_empty() {
                 keep_note(&mut event, &other);
             }
-            self.added.extend(rest.into_iter().map(|span| Mark::Decision(other.during(span), ruling.clone())));
+            self.added.extend(rest.into_iter().map(|span| Mark::Decision(other.during(span), decision.clone())));
         }
         self.add(event, verdict, false)
     }
@@ -78,7 +78,7 @@ impl<'a> Draft<'a> {
         self.withdraw(label);
         let reshaped = self.draw(label.event.during(span));
         // The time it has left must not come back as a proposal.
-        let beneath = self.book.proposals.iter().filter(|proposal| {
+        let beneath = self.label_set.proposals.iter().filter(|proposal| {
             proposal.track == label.event.track
                 && proposal.span.overlaps(label.span())
                 && label.event.channel.as_ref().is_none_or(|channel| proposal.applies_to(channel))
@@ -132,7 +132,7 @@ impl<'a> Draft<'a> {
     /// Confirms the open proposals that reach into `span`, and vouches for the rest of it.
     pub fn review(&mut self, track: &Name, channel: &Name, span: Span) {
         let nearby = self
-            .book
+            .label_set
             .proposals
             .iter()
             .filter(|event| event.track == *track && event.applies_to(channel) && event.span.meets(span));
@@ -147,7 +147,7 @@ impl<'a> Draft<'a> {
 
     /// Marks time as reviewed, and leaves the proposals in it as they are.
     pub fn vouch(&mut self, track: &Name, channel: &Name, span: Span) {
-        let unreviewed = self.book.reviewed(&self.scorer, track, channel).gaps_in(span);
+        let unreviewed = self.label_set.reviewed(&self.scorer, track, channel).gaps_in(span);
         let review =
             |span| Review { scorer: self.scorer.clone(), track: track.clone(), channel: Some(channel.clone()), span };
         self.added.extend(unreviewed.into_iter().map(review).map(Mark::Review));
@@ -162,14 +162,14 @@ impl<'a> Draft<'a> {
     pub fn annotate(&mut self, label: &Label, note: &str) -> Label {
         self.withdraw(label);
         let (verdict, bulk) =
-            label.ruling.as_ref().map_or((Verdict::Confirmed, false), |ruling| (ruling.verdict, ruling.bulk));
+            label.decision.as_ref().map_or((Verdict::Confirmed, false), |decision| (decision.verdict, decision.bulk));
         self.add(Event { note: note.trim().into(), ..label.event.clone() }, verdict, bulk)
     }
 
     pub fn set_bad(&mut self, channel: &Name, bad: bool) {
         let mark = Mark::BadChannel(channel.clone());
         let existing: Vec<MarkId> =
-            self.book.marks.iter().filter(|(_, other)| **other == mark).map(|(id, _)| *id).collect();
+            self.label_set.marks.iter().filter(|(_, other)| **other == mark).map(|(id, _)| *id).collect();
         if !bad {
             self.removed.extend(existing);
         } else if existing.is_empty() {
@@ -179,18 +179,18 @@ impl<'a> Draft<'a> {
 
     /// Adds decisions from a file as they are, overlaps and all, and counts those that are new.
     /// One that the same scorer already made for the same time gives way to the file's.
-    pub fn import_decisions(&mut self, decisions: impl IntoIterator<Item = (Event, Ruling)>) -> usize {
-        let key = |event: &Event, ruling: &Ruling| (identity(event), ruling.scorer.clone());
+    pub fn import_decisions(&mut self, decisions: impl IntoIterator<Item = (Event, Decision)>) -> usize {
+        let key = |event: &Event, decision: &Decision| (identity(event), decision.scorer.clone());
         let mut known = HashMap::new();
-        for (id, mark) in &self.book.marks {
-            if let Mark::Decision(event, ruling) = mark {
-                known.insert(key(event, ruling), (Some(*id), Status::from(ruling.verdict), event.note.clone()));
+        for (id, mark) in &self.label_set.marks {
+            if let Mark::Decision(event, decision) = mark {
+                known.insert(key(event, decision), (Some(*id), Status::from(decision.verdict), event.note.clone()));
             }
         }
         let before = self.added.len();
-        for (mut event, ruling) in decisions {
-            let status = Status::from(ruling.verdict);
-            if let Some((id, known_status, note)) = known.get(&key(&event, &ruling)) {
+        for (mut event, decision) in decisions {
+            let status = Status::from(decision.verdict);
+            if let Some((id, known_status, note)) = known.get(&key(&event, &decision)) {
                 if *known_status == status && note.contains(&event.note) {
                     continue;
                 }
@@ -199,8 +199,8 @@ impl<'a> Draft<'a> {
                     event.note.clone_from(note);
                 }
             }
-            known.insert(key(&event, &ruling), (None, status, event.note.clone()));
-            self.added.push(Mark::Decision(event, ruling));
+            known.insert(key(&event, &decision), (None, status, event.note.clone()));
+            self.added.push(Mark::Decision(event, decision));
         }
         self.added.len() - before
     }
@@ -211,7 +211,7 @@ impl<'a> Draft<'a> {
         for review in reviews {
             let lane = |review: &Review| (review.scorer.clone(), review.track.clone(), review.channel.clone());
             let reviewed: &Spans = known.entry(lane(&review)).or_insert_with_key(|key| {
-                self.book.reviews().filter(|other| lane(other) == *key).map(|other| other.span).collect()
+                self.label_set.reviews().filter(|other| lane(other) == *key).map(|other| other.span).collect()
             });
             self.added.extend(
                 reviewed.gaps_in(review.span).into_iter().map(|span| Mark::Review(Review { span, ..review.clone() })),
@@ -220,9 +220,9 @@ impl<'a> Draft<'a> {
     }
 
     fn add(&mut self, event: Event, verdict: Verdict, bulk: bool) -> Label {
-        let ruling = Ruling { verdict, scorer: self.scorer.clone(), bulk };
-        self.added.push(Mark::Decision(event.clone(), ruling.clone()));
-        Label { event, ruling: Some(ruling) }
+        let decision = Decision { verdict, scorer: self.scorer.clone(), bulk };
+        self.added.push(Mark::Decision(event.clone(), decision.clone()));
+        Label { event, decision: Some(decision) }
     }
 
     fn withdraw(&mut self, label: &Label) {
@@ -232,25 +232,25 @@ impl<'a> Draft<'a> {
     }
 
     /// Removes and returns those of the scorer's decisions that are `wanted`.
-    fn take(&mut self, wanted: impl Fn(&Event) -> bool) -> Vec<(Event, Ruling)> {
-        let is_wanted = |mark: &Mark| matches!(mark, Mark::Decision(event, ruling) if wanted(event) && ruling.scorer == self.scorer);
+    fn take(&mut self, wanted: impl Fn(&Event) -> bool) -> Vec<(Event, Decision)> {
+        let is_wanted = |mark: &Mark| matches!(mark, Mark::Decision(event, decision) if wanted(event) && decision.scorer == self.scorer);
         let mut taken: Vec<Mark> = self.added.extract_if(.., |mark| is_wanted(mark)).collect();
-        for (id, mark) in &self.book.marks {
+        for (id, mark) in &self.label_set.marks {
             if is_wanted(mark) && self.removed.insert(*id) {
                 taken.push(mark.clone());
             }
         }
         taken
             .into_iter()
-            .filter_map(|mark| if let Mark::Decision(event, ruling) = mark { Some((event, ruling)) } else { None })
+            .filter_map(|mark| if let Mark::Decision(event, decision) = mark { Some((event, decision)) } else { None })
             .collect()
     }
 
     /// As they would be after this edit.
     fn own_decisions(&self) -> impl Iterator<Item = &Event> {
-        let kept = self.book.marks.iter().filter(|(id, _)| !self.removed.contains(id)).map(|(_, mark)| mark);
+        let kept = self.label_set.marks.iter().filter(|(id, _)| !self.removed.contains(id)).map(|(_, mark)| mark);
         kept.chain(&self.added).filter_map(|mark| match mark {
-            Mark::Decision(event, ruling) if ruling.scorer == self.scorer => Some(event),
+            Mark::Decision(event, decision) if decision.scorer == self.scorer => Some(event),
             _ => None,
         })
     }

@@ -8,7 +8,7 @@ use tracemark_core::track::{
 };
 use tracemark_core::{Error, Name, Span};
 
-use super::{Book, Chunk, Event, Label, Status};
+use super::{Chunk, Event, Label, LabelSet, Status};
 
 /// A label that covers less of an epoch than this says nothing about it.
 const LEAST_COVER_S: f64 = 0.99;
@@ -48,8 +48,8 @@ impl<'a> Prediction<'a> {
         Some(Self { class, probabilities: levels.map(Chunk::probability), model: &chunk.model })
     }
 
-    pub fn at(book: &'a Book, channel: &Name, epoch: usize) -> Option<Self> {
-        Self::of(book.probabilities.within(&IEEG.into(), channel, track::epoch_span(epoch)).first()?, epoch)
+    pub fn at(label_set: &'a LabelSet, channel: &Name, epoch: usize) -> Option<Self> {
+        Self::of(label_set.probabilities.within(&IEEG.into(), channel, track::epoch_span(epoch)).first()?, epoch)
     }
 
     pub fn confidence(&self) -> f32 {
@@ -79,7 +79,12 @@ pub struct EpochGrid {
 
 impl EpochGrid {
     /// `labels` are one scorer's, as the book gives them.
-    pub fn new(book: &Book, labels: &[Label], channels: impl IntoIterator<Item = Name>, duration_s: f64) -> Self {
+    pub fn new(
+        label_set: &LabelSet,
+        labels: &[Label],
+        channels: impl IntoIterator<Item = Name>,
+        duration_s: f64,
+    ) -> Self {
         let (whole, channels) = (Span::at(0.0, duration_s), Vec::from_iter(channels));
         if let Err(refusal) = track::check_epoch_count(duration_s, channels.len()) {
             return Self { refusal: Some(refusal).filter(|_| !channels.is_empty()), ..Self::default() };
@@ -87,18 +92,18 @@ impl EpochGrid {
         let rows =
             channels.into_iter().map(|channel| (channel, vec![None; track::epochs_touching(whole).end])).collect();
         let mut grid = Self { duration_s, rows, refusal: None };
-        grid.refresh(book, labels, &grid.rows.keys().cloned().collect::<Vec<_>>(), whole);
+        grid.refresh(label_set, labels, &grid.rows.keys().cloned().collect::<Vec<_>>(), whole);
         grid
     }
 
     /// Works out again the cells of some channels in `span`.
-    pub fn refresh(&mut self, book: &Book, labels: &[Label], channels: &[Name], span: Span) {
+    pub fn refresh(&mut self, label_set: &LabelSet, labels: &[Label], channels: &[Name], span: Span) {
         let (epochs, track) = (self.epochs_in(span), Name::from(IEEG));
         let within = |range: Range<usize>| range.start.max(epochs.start)..range.end.min(epochs.end);
         for channel in channels {
             let Some(row) = self.rows.get_mut(channel) else { continue };
             row[epochs.clone()].fill(None);
-            for chunk in book.probabilities.within(&track, channel, span) {
+            for chunk in label_set.probabilities.within(&track, channel, span) {
                 for epoch in within(track::epochs_touching(chunk.span())) {
                     row[epoch] = Prediction::of(chunk, epoch).map(|seen| Cell {
                         class: seen.class as u8,
@@ -191,11 +196,11 @@ impl EpochGrid {
     }
 
     /// The open proposals that are not among the book's labels, by onset.
-    pub fn unlisted<'a>(&'a self, book: &'a Book) -> impl Iterator<Item = Event> + 'a {
+    pub fn unlisted<'a>(&'a self, label_set: &'a LabelSet) -> impl Iterator<Item = Event> + 'a {
         (0..self.epoch_count()).flat_map(move |epoch| {
             let open = self.rows.iter().filter(move |(_, row)| row[epoch].is_some_and(|cell| !cell.is_listed));
             open.filter_map(move |(channel, _)| {
-                Some(Prediction::at(book, channel, epoch)?.event(channel, self.span_of(epoch..epoch + 1)))
+                Some(Prediction::at(label_set, channel, epoch)?.event(channel, self.span_of(epoch..epoch + 1)))
             })
         })
     }
@@ -205,7 +210,7 @@ impl EpochGrid {
     }
 
     /// The open proposals among some epochs of a channel, neighbours of one class as one event.
-    pub fn open_runs(&self, book: &Book, channel: &Name, epochs: Range<usize>) -> Vec<Event> {
+    pub fn open_runs(&self, label_set: &LabelSet, channel: &Name, epochs: Range<usize>) -> Vec<Event> {
         let (mut events, mut first) = (Vec::new(), epochs.start);
         for run in self
             .row(channel)
@@ -217,7 +222,7 @@ impl EpochGrid {
             first = epochs.end;
             if let Some(cell) = run[0].filter(|cell| cell.status == Status::Proposed) {
                 let seen: Vec<Prediction> =
-                    epochs.clone().filter_map(|epoch| Prediction::at(book, channel, epoch)).collect();
+                    epochs.clone().filter_map(|epoch| Prediction::at(label_set, channel, epoch)).collect();
                 let confidence = (!seen.is_empty())
                     .then(|| seen.iter().map(Prediction::confidence).sum::<f32>() / seen.len() as f32);
                 let model = seen.first().map(|prediction| prediction.model.clone());
@@ -236,23 +241,23 @@ mod tests {
 
     #[test]
     fn decisions_lie_over_the_probabilities_and_a_block_is_one_decision() {
-        let (mut book, channel) = (Book::default(), Name::from("A1"));
+        let (mut label_set, channel) = (LabelSet::default(), Name::from("A1"));
         let probabilities = [[0.0, 0.0, 0.8, 0.2]; 5].concat();
-        book.probabilities.insert(
+        label_set.probabilities.insert(
             IEEG.into(),
             channel.clone(),
             Chunk::new(0.0, 1.0 / 3.0, 4, &probabilities, "m".into()),
         );
         let mut store = Store::in_memory().unwrap();
         for (span, class) in [(Span::new(3.0, 12.0), 3), (Span::new(6.0, 9.0), 1)] {
-            let mut draft = Draft::new(&book, &"AB".into());
+            let mut draft = Draft::new(&label_set, &"AB".into());
             draft.draw(epoch_event(&channel, span, class));
-            book.apply(store.commit(draft.finish("relabel").unwrap()).unwrap());
+            label_set.apply(store.commit(draft.finish("relabel").unwrap()).unwrap());
         }
-        let grid = EpochGrid::new(&book, &book.labels("AB"), [channel.clone()], 14.0);
+        let grid = EpochGrid::new(&label_set, &label_set.labels("AB"), [channel.clone()], 14.0);
         assert_eq!(grid.row("A1").iter().map(|cell| cell.unwrap().class()).collect::<Vec<_>>(), [2, 3, 1, 3, 2]);
-        let open: Vec<_> = grid.unlisted(&book).map(|event| (event.span, event.confidence)).collect();
+        let open: Vec<_> = grid.unlisted(&label_set).map(|event| (event.span, event.confidence)).collect();
         assert_eq!(open, [(Span::new(0.0, 3.0), Some(0.8)), (Span::new(12.0, 14.0), Some(0.8))]);
-        assert_eq!(grid.open_runs(&book, &channel, 0..5), grid.unlisted(&book).collect::<Vec<_>>());
+        assert_eq!(grid.open_runs(&label_set, &channel, 0..5), grid.unlisted(&label_set).collect::<Vec<_>>());
     }
 }

@@ -54,7 +54,7 @@ pub enum Verdict {
 
 /// What makes an event a decision.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Ruling {
+pub struct Decision {
     pub verdict: Verdict,
     pub scorer: Name,
     /// Accepted along with many others, perhaps unseen.
@@ -105,24 +105,24 @@ impl From<Verdict> for Status {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Label {
     pub event: Event,
-    pub ruling: Option<Ruling>,
+    pub decision: Option<Decision>,
 }
 
 impl Label {
     pub fn proposed(event: Event) -> Self {
-        Self { event, ruling: None }
+        Self { event, decision: None }
     }
 
     pub fn status(&self) -> Status {
-        self.ruling.as_ref().map_or(Status::Proposed, |ruling| ruling.verdict.into())
+        self.decision.as_ref().map_or(Status::Proposed, |decision| decision.verdict.into())
     }
 
     pub fn is_open(&self) -> bool {
-        self.ruling.is_none()
+        self.decision.is_none()
     }
 
     pub fn scorer(&self) -> Option<&Name> {
-        self.ruling.as_ref().map(|ruling| &ruling.scorer)
+        self.decision.as_ref().map(|decision| &decision.scorer)
     }
 
     pub fn span(&self) -> Span {
@@ -143,7 +143,7 @@ pub struct Review {
 /// Anything that an edit adds or takes away.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Mark {
-    Decision(Event, Ruling),
+    Decision(Event, Decision),
     Review(Review),
     BadChannel(Name),
 }

@@ -1,19 +1,19 @@
 //! Proposals, decisions and reviewed time; the edits on them, their store and their file formats.
 
-mod book;
 mod draft;
 pub mod epochs;
 pub mod formats;
 mod label;
+mod label_set;
 mod probabilities;
 pub mod store;
 #[cfg(test)]
 mod tests;
 
-pub use book::{Book, Change, MarkId};
 pub use draft::{Draft, Edit};
-pub use label::{Event, Label, Mark, Review, Ruling, Status, Verdict};
-pub use probabilities::{Chunk, Findings, Probabilities};
+pub use label::{Decision, Event, Label, Mark, Review, Status, Verdict};
+pub use label_set::{Change, LabelSet, MarkId};
+pub use probabilities::{Chunk, Detections, Probabilities};
 
 /// The scorer whose decisions settle the others' disagreements.
 pub const CONSENSUS: &str = "consensus";

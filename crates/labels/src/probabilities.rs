@@ -39,7 +39,7 @@ impl Chunk {
 
 /// One instalment of a detection run. It replaces what earlier runs found in the same time.
 #[derive(Debug, Clone)]
-pub struct Findings {
+pub struct Detections {
     pub track: Name,
     pub channel: Name,
     /// All the channels of this run. Earlier findings on other channels are out of date too.
@@ -50,7 +50,7 @@ pub struct Findings {
     pub chunk: Option<Chunk>,
 }
 
-impl Findings {
+impl Detections {
     pub fn outdates(&self, channel: Option<&Name>) -> bool {
         channel.is_none_or(|channel| *channel == self.channel || !self.run_channels.contains(channel))
     }

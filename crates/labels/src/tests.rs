@@ -3,16 +3,16 @@ use tracemark_core::{Name, Random, Span, track};
 use super::store::{Direction, Store};
 use super::*;
 
-struct Desk {
+struct Scorer {
     store: Store,
-    book: Book,
+    label_set: LabelSet,
 }
 
-impl Desk {
+impl Scorer {
     fn with(store: Store, proposed: &[(f64, f64)]) -> Self {
-        let mut desk = Self { book: store.load().unwrap(), store };
-        desk.propose(proposed);
-        desk
+        let mut scorer = Self { label_set: store.load().unwrap(), store };
+        scorer.propose(proposed);
+        scorer
     }
 
     fn new(proposed: &[(f64, f64)]) -> Self {
@@ -20,7 +20,7 @@ impl Desk {
     }
 
     fn propose(&mut self, spans: &[(f64, f64)]) {
-        let findings = Findings {
+        let detections = Detections {
             track: "swd".into(),
             channel: "EEG".into(),
             run_channels: ["EEG".into()].into(),
@@ -31,26 +31,26 @@ impl Desk {
                 .collect(),
             chunk: Some(Chunk::new(0.0, 1.0, 1, &[spans.len() as f32 / 100.0], "m".into())),
         };
-        self.store.take_in([&findings]).unwrap();
-        self.book.take_in(findings);
+        self.store.take_in([&detections]).unwrap();
+        self.label_set.take_in(detections);
     }
 
     /// Whether anything changed.
     fn edit<T>(&mut self, action: impl FnOnce(&mut Draft, &[Label]) -> T) -> bool {
-        let mut draft = Draft::new(&self.book, &"AB".into());
-        action(&mut draft, &self.book.labels("AB"));
-        draft.finish("edit").map(|edit| self.book.apply(self.store.commit(edit).unwrap())).is_some()
+        let mut draft = Draft::new(&self.label_set, &"AB".into());
+        action(&mut draft, &self.label_set.labels("AB"));
+        draft.finish("edit").map(|edit| self.label_set.apply(self.store.commit(edit).unwrap())).is_some()
     }
 
     fn step(&mut self, direction: Direction) -> bool {
-        self.store.step("AB", direction).unwrap().map(|step| self.book.apply(step.change)).is_some()
+        self.store.step("AB", direction).unwrap().map(|step| self.label_set.apply(step.change)).is_some()
     }
 
     fn shown(&self) -> Vec<String> {
         let describe = |label: &Label| {
             format!("{} {} {}-{}", label.status().name(), label.event.class, label.span().start_s, label.span().end_s)
         };
-        self.book.labels("AB").iter().map(describe).collect()
+        self.label_set.labels("AB").iter().map(describe).collect()
     }
 }
 
@@ -60,28 +60,28 @@ fn swd(start_s: f64, end_s: f64) -> Event {
 
 #[test]
 fn a_new_run_leaves_decisions_alone_and_does_not_repeat_a_rejected_event() {
-    let mut desk = Desk::new(&[(10.0, 15.0), (20.0, 25.0), (30.0, 35.0)]);
-    desk.edit(|draft, labels| draft.decide(&labels[0], Verdict::Confirmed));
-    desk.edit(|draft, labels| draft.decide(&labels[1], Verdict::Rejected));
-    desk.propose(&[(9.5, 16.0), (18.0, 27.0), (40.0, 45.0)]);
-    assert_eq!(desk.shown(), ["confirmed swd 10-15", "rejected swd 20-25", "proposed swd 40-45"]);
-    assert_eq!(desk.book.labels("CD").len(), 3, "another scorer sees only the proposals");
+    let mut scorer = Scorer::new(&[(10.0, 15.0), (20.0, 25.0), (30.0, 35.0)]);
+    scorer.edit(|draft, labels| draft.decide(&labels[0], Verdict::Confirmed));
+    scorer.edit(|draft, labels| draft.decide(&labels[1], Verdict::Rejected));
+    scorer.propose(&[(9.5, 16.0), (18.0, 27.0), (40.0, 45.0)]);
+    assert_eq!(scorer.shown(), ["confirmed swd 10-15", "rejected swd 20-25", "proposed swd 40-45"]);
+    assert_eq!(scorer.label_set.labels("CD").len(), 3, "another scorer sees only the proposals");
 }
 
 #[test]
 fn a_small_decision_does_not_hide_a_long_proposal() {
-    let mut desk = Desk::new(&[]);
-    desk.edit(|draft, _| draft.draw(swd(100.0, 105.0)));
-    desk.propose(&[(99.0, 300.0)]);
-    assert_eq!(desk.shown(), ["confirmed swd 100-105", "proposed swd 105-300"]);
+    let mut scorer = Scorer::new(&[]);
+    scorer.edit(|draft, _| draft.draw(swd(100.0, 105.0)));
+    scorer.propose(&[(99.0, 300.0)]);
+    assert_eq!(scorer.shown(), ["confirmed swd 100-105", "proposed swd 105-300"]);
 }
 
 #[test]
 fn time_that_a_label_has_left_is_not_proposed_again() {
-    let mut desk = Desk::new(&[(10.0, 20.0), (30.0, 35.0), (50.0, 55.0)]);
-    desk.edit(|draft, labels| draft.reshape(&labels[2], Span::new(60.0, 65.0)));
-    desk.edit(|draft, labels| draft.reshape(&labels[1], Span::new(30.5, 35.0)));
-    desk.edit(|draft, labels| draft.reshape(&labels[0], Span::new(10.0, 12.0)));
+    let mut scorer = Scorer::new(&[(10.0, 20.0), (30.0, 35.0), (50.0, 55.0)]);
+    scorer.edit(|draft, labels| draft.reshape(&labels[2], Span::new(60.0, 65.0)));
+    scorer.edit(|draft, labels| draft.reshape(&labels[1], Span::new(30.5, 35.0)));
+    scorer.edit(|draft, labels| draft.reshape(&labels[0], Span::new(10.0, 12.0)));
     let expected = [
         "confirmed swd 10-12",
         "rejected swd 12-20",
@@ -89,50 +89,50 @@ fn time_that_a_label_has_left_is_not_proposed_again() {
         "rejected swd 50-55",
         "confirmed swd 60-65",
     ];
-    assert_eq!(desk.shown(), expected);
+    assert_eq!(scorer.shown(), expected);
 }
 
 #[test]
 fn drawing_joins_confirmed_labels_with_their_notes_and_overrules_rejections() {
-    let mut desk = Desk::new(&[(20.0, 30.0)]);
-    desk.edit(|draft, labels| draft.decide(&labels[0], Verdict::Rejected));
-    desk.edit(|draft, _| draft.draw(Event { note: "odd".into(), ..swd(10.0, 15.0) }));
-    desk.edit(|draft, _| draft.draw(swd(14.0, 22.0)));
-    assert_eq!(desk.shown(), ["confirmed swd 10-22", "rejected swd 22-30"]);
-    assert_eq!(desk.book.labels("AB")[0].event.note, "odd");
+    let mut scorer = Scorer::new(&[(20.0, 30.0)]);
+    scorer.edit(|draft, labels| draft.decide(&labels[0], Verdict::Rejected));
+    scorer.edit(|draft, _| draft.draw(Event { note: "odd".into(), ..swd(10.0, 15.0) }));
+    scorer.edit(|draft, _| draft.draw(swd(14.0, 22.0)));
+    assert_eq!(scorer.shown(), ["confirmed swd 10-22", "rejected swd 22-30"]);
+    assert_eq!(scorer.label_set.labels("AB")[0].event.note, "odd");
 }
 
 #[test]
 fn a_one_channel_label_never_fuses_with_an_all_channel_one() {
-    let mut desk = Desk::new(&[]);
-    desk.edit(|draft, _| draft.draw(Event { channel: None, ..swd(1.0, 3.0) }));
-    desk.edit(|draft, _| draft.draw(swd(5.0, 7.0)));
-    desk.edit(|draft, labels| draft.reshape(&labels[1], Span::new(2.0, 4.0)));
-    assert!(!desk.edit(|draft, labels| draft.merge(labels)));
-    let channels: Vec<_> = desk.book.labels("AB").into_iter().map(|label| label.event.channel).collect();
+    let mut scorer = Scorer::new(&[]);
+    scorer.edit(|draft, _| draft.draw(Event { channel: None, ..swd(1.0, 3.0) }));
+    scorer.edit(|draft, _| draft.draw(swd(5.0, 7.0)));
+    scorer.edit(|draft, labels| draft.reshape(&labels[1], Span::new(2.0, 4.0)));
+    assert!(!scorer.edit(|draft, labels| draft.merge(labels)));
+    let channels: Vec<_> = scorer.label_set.labels("AB").into_iter().map(|label| label.event.channel).collect();
     assert_eq!(channels, [None, Some("EEG".into())]);
 }
 
 #[test]
 fn split_merge_and_change_of_class() {
-    let mut desk = Desk::new(&[(10.0, 20.0), (22.0, 25.0)]);
-    desk.edit(|draft, labels| draft.split(&labels[0], 14.0));
-    desk.edit(|draft, labels| draft.merge(&labels[1..]));
-    desk.edit(|draft, labels| draft.set_class(&labels[0], &"noise".into()));
-    assert_eq!(desk.shown(), ["confirmed noise 10-14", "rejected swd 10-14", "confirmed swd 14-25"]);
+    let mut scorer = Scorer::new(&[(10.0, 20.0), (22.0, 25.0)]);
+    scorer.edit(|draft, labels| draft.split(&labels[0], 14.0));
+    scorer.edit(|draft, labels| draft.merge(&labels[1..]));
+    scorer.edit(|draft, labels| draft.set_class(&labels[0], &"noise".into()));
+    assert_eq!(scorer.shown(), ["confirmed noise 10-14", "rejected swd 10-14", "confirmed swd 14-25"]);
 }
 
 #[test]
 fn reviewing_a_page_confirms_what_reaches_into_it_in_one_step() {
-    let mut desk = Desk::new(&[(1.0, 2.0), (8.0, 12.0), (20.0, 22.0)]);
+    let mut scorer = Scorer::new(&[(1.0, 2.0), (8.0, 12.0), (20.0, 22.0)]);
     let review = |draft: &mut Draft, _: &[Label]| draft.review(&"swd".into(), &"EEG".into(), Span::new(5.0, 10.0));
-    assert!(desk.edit(review));
-    assert!(!desk.edit(review), "the second time changes nothing");
-    assert_eq!(desk.shown(), ["proposed swd 1-2", "confirmed swd 8-12", "proposed swd 20-22"]);
-    assert_eq!(desk.book.reviewed("AB", "swd", "EEG"), Span::new(5.0, 10.0).into());
-    assert!(desk.book.reviewed("AB", "sleep", "EEG").is_empty());
-    desk.step(Direction::Undo);
-    assert!(desk.book.marks.is_empty());
+    assert!(scorer.edit(review));
+    assert!(!scorer.edit(review), "the second time changes nothing");
+    assert_eq!(scorer.shown(), ["proposed swd 1-2", "confirmed swd 8-12", "proposed swd 20-22"]);
+    assert_eq!(scorer.label_set.reviewed("AB", "swd", "EEG"), Span::new(5.0, 10.0).into());
+    assert!(scorer.label_set.reviewed("AB", "sleep", "EEG").is_empty());
+    scorer.step(Direction::Undo);
+    assert!(scorer.label_set.marks.is_empty());
 }
 
 fn random_edit(random: &mut Random, draft: &mut Draft, labels: &[Label]) {
@@ -158,37 +158,38 @@ fn undo_and_redo_retrace_any_series_of_edits_across_restarts() {
     for seed in 0..6 {
         let path = folder.path().join(format!("{seed}.tracemark"));
         let mut random = Random::new(seed);
-        let mut desk = Desk::with(Store::open(&path).unwrap(), &[(5.0, 9.0), (20.0, 40.0), (41.0, 43.0), (70.0, 75.0)]);
-        let (mut states, mut now) = (vec![desk.book.clone()], 0_usize);
+        let mut scorer =
+            Scorer::with(Store::open(&path).unwrap(), &[(5.0, 9.0), (20.0, 40.0), (41.0, 43.0), (70.0, 75.0)]);
+        let (mut states, mut now) = (vec![scorer.label_set.clone()], 0_usize);
         for _ in 0..200 {
             match random.index(10) {
                 0..=1 => {
-                    assert_eq!(desk.step(Direction::Undo), now > 0);
+                    assert_eq!(scorer.step(Direction::Undo), now > 0);
                     now = now.saturating_sub(1);
                 }
                 2 => {
-                    assert_eq!(desk.step(Direction::Redo), now + 1 < states.len());
+                    assert_eq!(scorer.step(Direction::Redo), now + 1 < states.len());
                     now = (now + 1).min(states.len() - 1);
                 }
                 3 => {
-                    desk.store = Store::open(&path).unwrap();
-                    desk.book = desk.store.load().unwrap();
+                    scorer.store = Store::open(&path).unwrap();
+                    scorer.label_set = scorer.store.load().unwrap();
                 }
                 _ => {
-                    if desk.edit(|draft, labels| random_edit(&mut random, draft, labels)) {
+                    if scorer.edit(|draft, labels| random_edit(&mut random, draft, labels)) {
                         now += 1;
-                        states.splice(now.., [desk.book.clone()]);
+                        states.splice(now.., [scorer.label_set.clone()]);
                     }
                 }
             }
-            assert_eq!(desk.book, states[now]);
-            assert_eq!(desk.store.load().unwrap(), states[now]);
+            assert_eq!(scorer.label_set, states[now]);
+            assert_eq!(scorer.store.load().unwrap(), states[now]);
         }
         assert!(now > 20);
-        while desk.step(Direction::Undo) {}
-        assert_eq!(desk.book, states[0]);
-        while desk.step(Direction::Redo) {}
-        assert_eq!(Some(&desk.book), states.last());
+        while scorer.step(Direction::Undo) {}
+        assert_eq!(scorer.label_set, states[0]);
+        while scorer.step(Direction::Redo) {}
+        assert_eq!(Some(&scorer.label_set), states.last());
     }
 }
 
@@ -196,15 +197,15 @@ fn undo_and_redo_retrace_any_series_of_edits_across_restarts() {
 fn a_stale_window_cannot_overwrite_a_decision() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.tracemark");
-    let mut first = Desk::with(Store::open(&path).unwrap(), &[]);
+    let mut first = Scorer::with(Store::open(&path).unwrap(), &[]);
     first.edit(|draft, _| draft.draw(swd(1.0, 2.0)));
-    let mut second = Desk::with(Store::open(&path).unwrap(), &[]);
+    let mut second = Scorer::with(Store::open(&path).unwrap(), &[]);
     first.edit(|draft, labels| draft.reshape(&labels[0], Span::new(1.0, 3.0)));
 
-    let mut draft = Draft::new(&second.book, &"AB".into());
-    draft.decide(&second.book.labels("AB")[0], Verdict::Rejected);
+    let mut draft = Draft::new(&second.label_set, &"AB".into());
+    draft.decide(&second.label_set.labels("AB")[0], Verdict::Rejected);
     assert!(second.store.commit(draft.finish("reject").unwrap()).is_err());
-    assert_eq!(second.store.load().unwrap().labels("AB"), first.book.labels("AB"));
+    assert_eq!(second.store.load().unwrap().labels("AB"), first.label_set.labels("AB"));
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use tracemark_core::{Error, Progress, Report, Result};
+use tracemark_core::{Error, Progress, ProgressUpdate, Result};
 
 /// A job that gets this far ahead of the window waits for it.
 const QUEUED_MESSAGES: usize = 256;
@@ -72,9 +72,11 @@ impl<M: Send + 'static> Job<M> {
         let progress = Progress::new(move |report| {
             let status = || shared.lock().unwrap_or_else(PoisonError::into_inner);
             match report {
-                Report::Stage(stage) => *status() = Status { stage, fraction: 0.0, stage_began: Instant::now() },
-                Report::Fraction(fraction) => status().fraction = fraction,
-                Report::Warning(text) => warnings.post(Update::Warning(text)),
+                ProgressUpdate::Stage(stage) => {
+                    *status() = Status { stage, fraction: 0.0, stage_began: Instant::now() }
+                }
+                ProgressUpdate::Fraction(fraction) => status().fraction = fraction,
+                ProgressUpdate::Warning(text) => warnings.post(Update::Warning(text)),
             }
         });
         let own = progress.clone();

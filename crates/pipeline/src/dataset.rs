@@ -7,10 +7,10 @@ use tracemark_files::atomic::{
     Existing, {self},
 };
 use tracemark_labels::formats::Format;
-use tracemark_project::{Access, Opened, Workspace};
+use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_recording::clips::packed::Packer;
 
-use super::examples::{ClipLabels, Wanted};
+use super::examples::{ClipLabels, ClipSelection};
 
 /// With the scorer's corrections, where a set has any. Returns the number of clips.
 pub fn build(inputs: &[PathBuf], path: &Path, workspace: &Workspace, progress: &Progress) -> Result<usize> {
@@ -24,8 +24,9 @@ pub fn build(inputs: &[PathBuf], path: &Path, workspace: &Workspace, progress: &
         let file = hdf5::File::create(temporary)?;
         let mut packer = Packer::new(&file)?;
         for input in inputs {
-            let opened = Opened::open(input, workspace, Access::Read, progress)?;
-            ClipLabels::of(&opened, &opened.deciding_scorer()?, &[], Wanted::Confirmed)?.pack(&mut packer, progress)?;
+            let open_recording = OpenRecording::open(input, workspace, Access::Read, progress)?;
+            ClipLabels::of(&open_recording, &open_recording.deciding_scorer()?, &[], ClipSelection::Confirmed)?
+                .pack(&mut packer, progress)?;
         }
         let count = packer.finish()?;
         if count == 0 {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use tracemark_core::{Progress, Result, track};
-use tracemark_project::{Access, Opened, Workspace};
+use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_simulate::{Kind, Settings};
 
 use super::detect::{
@@ -35,11 +35,17 @@ pub fn prepare(workspace: &Workspace, progress: &Progress) -> Result<Vec<PathBuf
         if !path.exists() {
             simulate::simulate(settings, &path, progress)?;
         }
-        let mut opened = Opened::open(&path, workspace, Access::Write, progress)?;
+        let mut open_recording = OpenRecording::open(&path, workspace, Access::Write, progress)?;
         for track in tracks {
-            if tracemark_project::runs::last_run(&opened, track)?.is_none() {
-                let detector = Detector::new(workspace, &detect::Request::new(track))?;
-                detect::into_store(&mut opened, &detector, &detect::Scope::default(), progress, &mut |_| Ok(()))?;
+            if tracemark_project::runs::last_run(&open_recording, track)?.is_none() {
+                let detector = Detector::new(workspace, &detect::DetectOptions::new(track))?;
+                detect::into_store(
+                    &mut open_recording,
+                    &detector,
+                    &detect::DetectScope::default(),
+                    progress,
+                    &mut |_| Ok(()),
+                )?;
             }
         }
         paths.push(path);

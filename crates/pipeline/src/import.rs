@@ -10,11 +10,11 @@ use tracemark_labels::formats::{
     Defaults, Listing, Reading, TimeUnit, Timeline, {self},
 };
 use tracemark_labels::{Draft, Event, Label, Review};
-use tracemark_project::{Material, Opened, recognise};
+use tracemark_project::{OpenRecording, SignalSource, recognise};
 use tracemark_recording::Answers;
 
 #[derive(Debug, Clone, Default)]
-pub struct Request {
+pub struct ImportOptions {
     /// The file lists every event of its tracks, so the whole recording counts as reviewed.
     pub complete: bool,
     pub track: Option<Name>,
@@ -25,7 +25,7 @@ pub struct Request {
 
 /// What an import would bring in.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Preview {
+pub struct ImportPreview {
     pub first: Vec<Event>,
     pub tracks: BTreeMap<Name, usize>,
     pub unusable_rows: Vec<String>,
@@ -33,14 +33,14 @@ pub struct Preview {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Summary {
+pub struct ImportSummary {
     pub added: usize,
     pub already_there: usize,
     /// The file's labels by track.
     pub tracks: BTreeMap<Name, usize>,
 }
 
-impl std::fmt::Display for Summary {
+impl std::fmt::Display for ImportSummary {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(formatter, "Imported {}", wording::count(self.added, "label"))?;
         if self.already_there > 0 {
@@ -58,12 +58,12 @@ impl std::fmt::Display for Summary {
 }
 
 /// From a label file, or from the annotations of any recording, the open one included.
-fn read(opened: &Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Reading> {
-    let timeline = timeline(opened, request)?;
+fn read(open_recording: &OpenRecording, path: &Path, options: &ImportOptions, progress: &Progress) -> Result<Reading> {
+    let timeline = timeline(open_recording, options)?;
     let defaults = Defaults {
-        scorer: opened.scorer.clone(),
-        track: request.track.clone(),
-        time_unit: request.time_unit,
+        scorer: open_recording.scorer.clone(),
+        track: options.track.clone(),
+        time_unit: options.time_unit,
         timeline,
     };
     let head = SharedFile::open(path).and_then(|file| file.head(4096)).unwrap_or_default();
@@ -73,31 +73,32 @@ fn read(opened: &Opened, path: &Path, request: &Request, progress: &Progress) ->
         && !recognise::is_label_file(path)
         && !formats::is_hdf5_export(path)
     {
-        let source = match tracemark_recording::describe(path, &Answers::default(), &opened.workspace.cache(progress)) {
-            Err(Error::Unanswered(_)) => {
-                fail!("{} has no labels that can be read; if it is an export, it is damaged", path.display())
-            }
-            source => source?,
-        };
-        if source.annotations.is_empty() && !source.channels.is_empty() {
-            fail!("{} is a recording, and has no annotations to import", source.name());
+        let annotated =
+            match tracemark_recording::describe(path, &Answers::default(), &open_recording.workspace.cache(progress)) {
+                Err(Error::Unanswered(_)) => {
+                    fail!("{} has no labels that can be read; if it is an export, it is damaged", path.display())
+                }
+                annotated => annotated?,
+            };
+        if annotated.annotations.is_empty() && !annotated.channels.is_empty() {
+            fail!("{} is a recording, and has no annotations to import", annotated.name());
         }
-        let mut listing = Listing::of_annotations(source.annotations, source.start, &defaults.timeline);
-        listing.warnings.extend(source.warnings);
+        let mut listing = Listing::of_annotations(annotated.annotations, annotated.start, &defaults.timeline);
+        listing.warnings.extend(annotated.warnings);
         listing.into_reading(&defaults)?
     } else {
         formats::read(path, &defaults)?
     };
-    fit_to(&opened.material, &mut reading, request)?;
+    fit_to(&open_recording.source, &mut reading, options)?;
     Ok(reading)
 }
 
-fn timeline(opened: &Opened, request: &Request) -> Result<Timeline> {
-    let Material::Recording(recording) = &opened.material else { return Ok(Timeline::default()) };
+fn timeline(open_recording: &OpenRecording, options: &ImportOptions) -> Result<Timeline> {
+    let SignalSource::Recording(recording) = &open_recording.source else { return Ok(Timeline::default()) };
     let named =
-        request.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.rate_hz);
+        options.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.rate_hz);
     let common = recording.eeg().map(|channel| channel.rate_hz).dedup().exactly_one().ok();
-    let rate_hz = opened.workspace.answers.rate_hz.or(named).or(common);
+    let rate_hz = open_recording.workspace.answers.rate_hz.or(named).or(common);
     Ok(Timeline { start: recording.start, segments: recording.segments.clone(), rate_hz })
 }
 
@@ -105,19 +106,29 @@ fn by_track(labels: &[Label]) -> BTreeMap<Name, usize> {
     labels.iter().counts_by(|label| label.event.track.clone()).into_iter().collect()
 }
 
-pub fn preview(opened: &Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Preview> {
-    let Reading { document, unusable_rows, warnings } = read(opened, path, request, progress)?;
+pub fn preview(
+    open_recording: &OpenRecording,
+    path: &Path,
+    options: &ImportOptions,
+    progress: &Progress,
+) -> Result<ImportPreview> {
+    let Reading { document, unusable_rows, warnings } = read(open_recording, path, options, progress)?;
     let first = document.labels.iter().take(6).map(|label| label.event.clone()).collect();
-    Ok(Preview { first, tracks: by_track(&document.labels), unusable_rows, warnings })
+    Ok(ImportPreview { first, tracks: by_track(&document.labels), unusable_rows, warnings })
 }
 
 /// All the decisions come in as one undo step.
-pub fn import(opened: &mut Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Summary> {
-    let reading = read(opened, path, request, progress)?;
+pub fn import(
+    open_recording: &mut OpenRecording,
+    path: &Path,
+    options: &ImportOptions,
+    progress: &Progress,
+) -> Result<ImportSummary> {
+    let reading = read(open_recording, path, options, progress)?;
     reading.warnings.iter().for_each(|warning| progress.warn(warning));
     if !reading.unusable_rows.is_empty() {
         let rows = reading.unusable_rows.join("\n  ");
-        if request.complete {
+        if options.complete {
             fail!(
                 "nothing was imported: --complete vouches that no event is missing, but these rows can't be used:\n  {rows}"
             );
@@ -125,32 +136,35 @@ pub fn import(opened: &mut Opened, path: &Path, request: &Request, progress: &Pr
         progress.warn(format!("{} left out:\n  {rows}", wording::count(reading.unusable_rows.len(), "row")));
     }
     let mut document = reading.document;
-    if request.complete {
-        document.reviews.extend(whole_reviews(opened, &document.labels, request));
+    if options.complete {
+        document.reviews.extend(whole_reviews(open_recording, &document.labels, options));
     }
 
     let tracks = by_track(&document.labels);
     let total = document.labels.len();
     let (proposed, decided): (Vec<Label>, Vec<Label>) = document.labels.into_iter().partition(Label::is_open);
-    let mut draft = Draft::new(&opened.book, &opened.scorer);
-    let mut added = draft.import_decisions(decided.into_iter().filter_map(|label| Some((label.event, label.ruling?))));
+    let mut draft = Draft::new(&open_recording.label_set, &open_recording.scorer);
+    let mut added =
+        draft.import_decisions(decided.into_iter().filter_map(|label| Some((label.event, label.decision?))));
     draft.import_reviews(document.reviews);
     document.bad_channels.iter().for_each(|channel| draft.set_bad(channel, true));
     progress.check()?;
-    opened.commit(draft.finish(format!("import {}", wording::file_name(path))))?;
-    added += opened.store.import_proposals(&proposed.into_iter().map(|label| label.event).collect::<Vec<Event>>())?;
-    if let (None, Some(subject)) = (opened.stated_subject()?, document.subject) {
-        opened.set_subject(&subject)?;
+    open_recording.commit(draft.finish(format!("import {}", wording::file_name(path))))?;
+    added += open_recording
+        .store
+        .import_proposals(&proposed.into_iter().map(|label| label.event).collect::<Vec<Event>>())?;
+    if let (None, Some(subject)) = (open_recording.stated_subject()?, document.subject) {
+        open_recording.set_subject(&subject)?;
     }
-    opened.book = opened.store.load()?;
-    Ok(Summary { added, already_there: total - added, tracks })
+    open_recording.label_set = open_recording.store.load()?;
+    Ok(ImportSummary { added, already_there: total - added, tracks })
 }
 
 /// Spells channels as the recording does, and warns of labels that don't fit it. Those are kept.
-fn fit_to(material: &Material, reading: &mut Reading, request: &Request) -> Result<()> {
+fn fit_to(source: &SignalSource, reading: &mut Reading, options: &ImportOptions) -> Result<()> {
     let Reading { document, warnings, .. } = reading;
-    let Material::Recording(recording) = material else { return Ok(()) };
-    let given = request.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.id);
+    let SignalSource::Recording(recording) = source else { return Ok(()) };
+    let given = options.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.id);
     let mut known: BTreeMap<Name, Option<Vec<Name>>> = BTreeMap::new();
     let mut fitted = Vec::new();
     for label in std::mem::take(&mut document.labels) {
@@ -165,7 +179,7 @@ fn fit_to(material: &Material, reading: &mut Reading, request: &Request) -> Resu
         for channel in channels.clone().filter(|channels| !channels.is_empty()).unwrap_or(vec![name]) {
             fitted.push(Label {
                 event: Event { channel: Some(channel), ..label.event.clone() },
-                ruling: label.ruling.clone(),
+                decision: label.decision.clone(),
             });
         }
     }
@@ -187,15 +201,19 @@ fn fit_to(material: &Material, reading: &mut Reading, request: &Request) -> Resu
 }
 
 /// For each scorer and track in the file: on the channels that its labels name, or else on all.
-fn whole_reviews(opened: &Opened, labels: &[Label], request: &Request) -> Vec<Review> {
+fn whole_reviews(open_recording: &OpenRecording, labels: &[Label], options: &ImportOptions) -> Vec<Review> {
     let lane = |label: &Label| {
-        (label.scorer().unwrap_or(&opened.scorer).clone(), label.event.track.clone(), label.event.channel.clone())
+        (
+            label.scorer().unwrap_or(&open_recording.scorer).clone(),
+            label.event.track.clone(),
+            label.event.channel.clone(),
+        )
     };
     let mut lanes: BTreeSet<_> = labels.iter().map(lane).collect();
     // A file with no rows says that there are no events.
     if lanes.is_empty() {
-        lanes.insert((opened.scorer.clone(), request.track.clone().unwrap_or(track::SWD.into()), None));
+        lanes.insert((open_recording.scorer.clone(), options.track.clone().unwrap_or(track::SWD.into()), None));
     }
-    let span = Span::at(0.0, opened.material.duration_s());
+    let span = Span::at(0.0, open_recording.source.duration_s());
     lanes.into_iter().map(|(scorer, track, channel)| Review { scorer, track, channel, span }).collect()
 }

@@ -1,15 +1,15 @@
 //! What the user has: a recording with its store, safekeeping, studies and settings.
 
 pub mod inputs;
-mod material;
-mod opened;
+mod open_recording;
 pub mod recognise;
+pub mod review_progress;
 pub mod runs;
 mod safekeeping;
 pub mod settings;
-pub mod study;
+mod signal_source;
 mod workspace;
 
-pub use material::Material;
-pub use opened::{Access, Opened, all_answers};
+pub use open_recording::{Access, OpenRecording, all_answers};
+pub use signal_source::SignalSource;
 pub use workspace::Workspace;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use tracemark_core::Result;
 use tracemark_core::dsp::event_finder::EventRule;
 
-use super::Opened;
+use super::OpenRecording;
 
 /// A detection that went through to the end.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -14,10 +14,10 @@ pub struct Run {
     pub channels: Vec<String>,
 }
 
-pub fn last_run(opened: &Opened, track: &str) -> Result<Option<Run>> {
-    opened.store.setting(&format!("run.{track}"))
+pub fn last_run(open_recording: &OpenRecording, track: &str) -> Result<Option<Run>> {
+    open_recording.store.setting(&format!("run.{track}"))
 }
 
-pub fn record_run(opened: &mut Opened, track: &str, run: Option<&Run>) -> Result<()> {
-    opened.store.set_setting(&format!("run.{track}"), &run)
+pub fn record_run(open_recording: &mut OpenRecording, track: &str, run: Option<&Run>) -> Result<()> {
+    open_recording.store.set_setting(&format!("run.{track}"), &run)
 }

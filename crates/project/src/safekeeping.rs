@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use tracemark_core::{Error, Result};
 use tracemark_labels::store::{Location, Store};
 
-use super::Opened;
+use super::OpenRecording;
 
 const BACKUP_INTERVAL: Duration = Duration::from_secs(300);
 
@@ -53,12 +53,12 @@ impl Safekeeping {
     }
 }
 
-impl Opened {
+impl OpenRecording {
     /// In the window, an edit that the disk refuses is made in memory instead, and [`Self::unsaved`] says so.
     pub fn edit_store<T>(&mut self, edit: impl Fn(&mut Store) -> Result<T>) -> Result<T> {
         let result = match edit(&mut self.store) {
             Err(Error::Unwritable(cause) | Error::Damaged(cause)) if self.safekeeping.may_rescue => {
-                (self.store, self.safekeeping.unsaved) = (self.store.copy_in_memory(&self.book)?, Some(cause));
+                (self.store, self.safekeeping.unsaved) = (self.store.copy_in_memory(&self.label_set)?, Some(cause));
                 edit(&mut self.store)?
             }
             other => other?,
@@ -91,13 +91,13 @@ impl Opened {
     }
 }
 
-impl Drop for Opened {
+impl Drop for OpenRecording {
     fn drop(&mut self) {
         if self.unsaved().is_some()
             && self.safekeeping.has_been_worked_on
             && let Err(cause) = self.save_elsewhere(None)
         {
-            eprintln!("error: the last edits to {} are lost: {cause}", self.material.name());
+            eprintln!("error: the last edits to {} are lost: {cause}", self.source.name());
         }
         if self.safekeeping.has_new_edits && !self.store.is_in_memory() {
             self.back_up();

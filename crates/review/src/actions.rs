@@ -4,16 +4,16 @@ use tracemark_core::{Error, Hint, Name, Result, Span, track, wording};
 use tracemark_labels::epochs::epoch_event;
 use tracemark_labels::{Draft, Event, Label, Status, Verdict};
 
-use super::{Desk, Selection};
+use super::{ReviewSession, Selection};
 
-impl Desk {
+impl ReviewSession {
     /// Selects the labels that `change` returns, if it returns any.
     pub(super) fn edit(
         &mut self,
         action: &str,
         change: impl FnOnce(&mut Draft, &Self) -> Result<Vec<Label>>,
     ) -> Result<()> {
-        let mut draft = Draft::new(&self.opened.book, &self.opened.scorer);
+        let mut draft = Draft::new(&self.open_recording.label_set, &self.open_recording.scorer);
         let results = change(&mut draft, self)?;
         self.commit(draft.finish(action))?;
         if !results.is_empty() {
@@ -29,22 +29,22 @@ impl Desk {
     }
 
     fn good<'a>(&self, channels: &'a [Name]) -> Result<Vec<&'a Name>> {
-        let is_bad = self.opened.bad_channel_test();
+        let is_bad = self.open_recording.bad_channel_test();
         let good: Vec<&Name> = channels.iter().filter(|channel| !is_bad(channel)).collect();
         Some(good).filter(|good| !good.is_empty()).or_hint(|| "A bad channel has no classes: mark it as good first")
     }
 
     pub fn decide(&mut self, verdict: Verdict) -> Result<()> {
-        self.edit(if verdict == Verdict::Confirmed { "accept" } else { "reject" }, |draft, desk| {
-            let Selection::Epochs { channels, epochs } = &desk.selection else {
-                return Ok(desk.selected()?.iter().map(|label| draft.decide(label, verdict)).collect());
+        self.edit(if verdict == Verdict::Confirmed { "accept" } else { "reject" }, |draft, session| {
+            let Selection::Epochs { channels, epochs } = &session.selection else {
+                return Ok(session.selected()?.iter().map(|label| draft.decide(label, verdict)).collect());
             };
-            for channel in desk.good(channels)? {
-                let open = desk.grid.open_runs(&desk.opened.book, channel, epochs.clone());
+            for channel in session.good(channels)? {
+                let open = session.grid.open_runs(&session.open_recording.label_set, channel, epochs.clone());
                 if verdict == Verdict::Confirmed {
                     draft.accept_open(open, false);
-                } else if let Some(cell) = epochs.clone().find_map(|epoch| desk.grid.cell(channel, epoch)) {
-                    let span = desk.grid.span_of(epochs.clone());
+                } else if let Some(cell) = epochs.clone().find_map(|epoch| session.grid.cell(channel, epoch)) {
+                    let span = session.grid.span_of(epochs.clone());
                     draft.overrule(
                         open.into_iter().find(|event| event.span == span).unwrap_or(epoch_event(
                             channel,
@@ -59,16 +59,16 @@ impl Desk {
         })
     }
 
-    /// `number` counts through [`Desk::classes`] from 0.
+    /// `number` counts through [`ReviewSession::classes`] from 0.
     pub fn set_class(&mut self, number: usize) -> Result<()> {
         let classes = self.classes();
         let class = classes.get(number).or_hint(|| format!("There are only {} classes here", classes.len()))?;
-        self.edit(&format!("label as {}", track::title(class)), |draft, desk| {
-            let Selection::Epochs { channels, epochs } = &desk.selection else {
-                return Ok(desk.selected()?.iter().map(|label| draft.set_class(label, class)).collect());
+        self.edit(&format!("label as {}", track::title(class)), |draft, session| {
+            let Selection::Epochs { channels, epochs } = &session.selection else {
+                return Ok(session.selected()?.iter().map(|label| draft.set_class(label, class)).collect());
             };
-            for channel in desk.good(channels)? {
-                draft.draw(epoch_event(channel, desk.grid.span_of(epochs.clone()), number));
+            for channel in session.good(channels)? {
+                draft.draw(epoch_event(channel, session.grid.span_of(epochs.clone()), number));
             }
             Ok(Vec::new())
         })
@@ -80,7 +80,9 @@ impl Desk {
 
     /// A new label on the active track and its channel.
     pub fn draw(&mut self, span: Span) -> Result<()> {
-        self.edit("draw", |draft, desk| Ok(vec![draft.draw(Event::on(&desk.track, Some(desk.channel_name()?), span))]))
+        self.edit("draw", |draft, session| {
+            Ok(vec![draft.draw(Event::on(&session.track, Some(session.channel_name()?), span))])
+        })
     }
 
     pub fn reshape(&mut self, label: &Label, span: Span) -> Result<()> {
@@ -90,8 +92,10 @@ impl Desk {
 
     /// At `pointer_s` if that is inside the label, and else in its middle. The second half is selected.
     pub fn split(&mut self, pointer_s: Option<f64>) -> Result<()> {
-        self.edit("split", |draft, desk| {
-            let [label] = desk.selected()? else { return Err(Error::Usage("Select a single label to split".into())) };
+        self.edit("split", |draft, session| {
+            let [label] = session.selected()? else {
+                return Err(Error::Usage("Select a single label to split".into()));
+            };
             let at_s = pointer_s.filter(|&time_s| label.span().contains(time_s)).unwrap_or(label.span().middle_s());
             let [_, second] = draft.split(label, at_s).or_hint(|| "This label is too short to split")?;
             Ok(vec![second])
@@ -100,15 +104,15 @@ impl Desk {
 
     /// Merges the selected labels, or a single one with its nearest neighbour in `page`.
     pub fn merge(&mut self, page: Span) -> Result<()> {
-        self.edit("merge", |draft, desk| {
-            let mut parts = desk.selected()?.to_vec();
+        self.edit("merge", |draft, session| {
+            let mut parts = session.selected()?.to_vec();
             let is_alike =
                 |label: &&Label| label.event.shares_lane_with(&parts[0].event) && label.status() != Status::Rejected;
-            let mut hull = desk.selection.span().unwrap_or(page);
+            let mut hull = session.selection.span().unwrap_or(page);
             if let [only] = parts.as_slice() {
                 let gap_s = |label: &Label| hull.hull(label.span()).duration_s() - label.span().duration_s();
                 let nearby =
-                    desk.labels.iter().filter(is_alike).filter(|label| *label != only && label.span().meets(page));
+                    session.labels.iter().filter(is_alike).filter(|label| *label != only && label.span().meets(page));
                 let nearest = nearby.min_by(|a, b| gap_s(a).total_cmp(&gap_s(b)));
                 hull = hull.hull(
                     nearest
@@ -116,7 +120,7 @@ impl Desk {
                         .span(),
                 );
             }
-            let between: Vec<Label> = desk
+            let between: Vec<Label> = session
                 .labels
                 .iter()
                 .filter(is_alike)
@@ -137,41 +141,46 @@ impl Desk {
     }
 
     /// Confirms the active track's open proposals on the `shown` channels, and vouches for the page.
-    pub fn review(&mut self, page: Span, shown: &[Name]) -> Result<()> {
-        let whole = Span::at(0.0, self.opened.material.duration_s());
+    pub fn review_page(&mut self, page: Span, shown: &[Name]) -> Result<()> {
+        let whole = Span::at(0.0, self.open_recording.source.duration_s());
         let page = page.intersection(whole).or_hint(|| "There is no signal on this page")?;
-        self.edit(if page == whole { "mark all reviewed" } else { "review page" }, |draft, desk| {
-            let is_bad = desk.opened.bad_channel_test();
-            if desk.is_on_epochs() {
+        self.edit(if page == whole { "mark all reviewed" } else { "review page" }, |draft, session| {
+            let is_bad = session.open_recording.bad_channel_test();
+            if session.is_on_epochs() {
                 // An epoch counts for the page that has its middle.
-                let epochs = desk.grid.epochs_in(page);
+                let epochs = session.grid.epochs_in(page);
                 let epochs: Vec<usize> =
-                    epochs.filter(|&epoch| page.contains(desk.grid.span_of(epoch..epoch + 1).middle_s())).collect();
+                    epochs.filter(|&epoch| page.contains(session.grid.span_of(epoch..epoch + 1).middle_s())).collect();
                 let (Some(&first), Some(&last)) = (epochs.first(), epochs.last()) else {
                     return Err(Error::Usage("Zoom out to see a whole epoch first".into()));
                 };
-                for channel in shown.iter().filter(|channel| !is_bad(channel) && !desk.grid.row(channel).is_empty()) {
-                    draft.accept_open(desk.grid.open_runs(&desk.opened.book, channel, first..last + 1), false);
-                    draft.vouch(&desk.track, channel, desk.grid.span_of(first..last + 1));
+                for channel in shown.iter().filter(|channel| !is_bad(channel) && !session.grid.row(channel).is_empty())
+                {
+                    draft.accept_open(
+                        session.grid.open_runs(&session.open_recording.label_set, channel, first..last + 1),
+                        false,
+                    );
+                    draft.vouch(&session.track, channel, session.grid.span_of(first..last + 1));
                 }
                 return Ok(Vec::new());
             }
             let proposed_on = |channel: &&Name| {
-                desk.opened
-                    .book
+                session
+                    .open_recording
+                    .label_set
                     .proposals()
                     .iter()
-                    .any(|event| event.track == desk.track && event.channel.as_ref() == Some(channel))
+                    .any(|event| event.track == session.track && event.channel.as_ref() == Some(channel))
             };
-            let own = desk.channel_name()?;
+            let own = session.channel_name()?;
             for channel in
                 shown.iter().filter(|channel| **channel != own && !is_bad(channel)).filter(proposed_on).chain([&own])
             {
                 // Nobody can vouch for proposals that they can't see.
-                if desk.options.blind {
-                    draft.vouch(&desk.track, channel, page)
+                if session.options.blind {
+                    draft.vouch(&session.track, channel, page)
                 } else {
-                    draft.review(&desk.track, channel, page)
+                    draft.review(&session.track, channel, page)
                 }
             }
             Ok(Vec::new())
@@ -189,14 +198,14 @@ impl Desk {
     /// They are recorded as accepted in bulk.
     pub fn accept_confident(&mut self, least: f32) -> Result<()> {
         let action = format!("accept {} in bulk", wording::count(self.confident(least).count(), "proposal"));
-        self.edit(&action, |draft, desk| {
-            draft.accept_open(desk.confident(least).cloned(), true);
+        self.edit(&action, |draft, session| {
+            draft.accept_open(session.confident(least).cloned(), true);
             Ok(Vec::new())
         })
     }
 
     pub fn set_bad(&mut self, channel: &Name, bad: bool) -> Result<()> {
-        if !bad && !self.opened.book.bad_channels().contains(channel) {
+        if !bad && !self.open_recording.label_set.bad_channels().contains(channel) {
             return Err(Error::Usage(format!(
                 "{channel} is derived from a bad channel: mark that one as good, in the montage As recorded"
             )));

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use tracemark_core::score::{ClassScore, SegmentScore};
 use tracemark_core::{Name, Result, Span, Spans, track};
-use tracemark_labels::{CONSENSUS, Draft, Event, Review, Ruling, Verdict};
+use tracemark_labels::{CONSENSUS, Decision, Draft, Event, Review, Verdict};
 use tracemark_pipeline::evaluate::Metrics;
-use tracemark_project::Opened;
+use tracemark_project::OpenRecording;
 
-use super::Desk;
+use super::ReviewSession;
 
 /// Edges closer than this are the same edge.
 const EDGE_TOLERANCE_S: f64 = 0.5;
@@ -34,14 +34,14 @@ pub struct Agreement {
 
 /// One scorer's work on one track and channel.
 #[derive(Default)]
-struct Work {
+struct ScorerLabels {
     /// By onset.
     confirmed: Vec<Event>,
     rejected: Vec<Event>,
     reviewed: Spans,
 }
 
-impl Work {
+impl ScorerLabels {
     fn looked_at(&self) -> Spans {
         self.confirmed.iter().chain(&self.rejected).map(|event| event.span).chain(self.reviewed.iter()).collect()
     }
@@ -62,23 +62,23 @@ impl Work {
     }
 }
 
-struct Lane {
+struct ComparedChannel {
     track: Name,
     channel: Option<Name>,
     /// The two scorers', and the consensus.
-    work: [Work; 3],
+    work: [ScorerLabels; 3],
 }
 
-impl Lane {
+impl ComparedChannel {
     /// On an event track, a label for all channels counts as one on the track's channel.
-    fn all(opened: &Opened, scorers: &[Name; 2]) -> Vec<Self> {
-        let book = &opened.book;
-        let placed = book
+    fn all(open_recording: &OpenRecording, scorers: &[Name; 2]) -> Vec<Self> {
+        let label_set = &open_recording.label_set;
+        let placed = label_set
             .decisions()
             .map(|(event, _)| (&event.track, &event.channel))
-            .chain(book.reviews().map(|review| (&review.track, &review.channel)));
+            .chain(label_set.reviews().map(|review| (&review.track, &review.channel)));
         let usual = |track: &Name| {
-            opened.channel_of(track, &[]).ok().filter(|_| **track != *track::IEEG).map(|channel| channel.id)
+            open_recording.channel_of(track, &[]).ok().filter(|_| **track != *track::IEEG).map(|channel| channel.id)
         };
         let lanes: BTreeSet<(Name, Option<Name>)> = placed
             .collect::<BTreeSet<_>>()
@@ -91,15 +91,16 @@ impl Lane {
                 *own_track == track && (*own == channel || (own.is_none() && takes_unplaced))
             };
             let work = [&*scorers[0], &*scorers[1], CONSENSUS].map(|scorer| {
-                let reviews = book
+                let reviews = label_set
                     .reviews()
                     .filter(|review| *review.scorer == *scorer && belongs(&review.track, &review.channel));
-                let mut work = Work { reviewed: reviews.map(|review| review.span).collect(), ..Work::default() };
-                for (event, ruling) in book
+                let mut work =
+                    ScorerLabels { reviewed: reviews.map(|review| review.span).collect(), ..ScorerLabels::default() };
+                for (event, decision) in label_set
                     .decisions()
-                    .filter(|(event, ruling)| *ruling.scorer == *scorer && belongs(&event.track, &event.channel))
+                    .filter(|(event, decision)| *decision.scorer == *scorer && belongs(&event.track, &event.channel))
                 {
-                    if ruling.verdict == Verdict::Confirmed { &mut work.confirmed } else { &mut work.rejected }
+                    if decision.verdict == Verdict::Confirmed { &mut work.confirmed } else { &mut work.rejected }
                         .push(event.clone());
                 }
                 work.confirmed.sort_by(Event::order);
@@ -117,7 +118,7 @@ impl Lane {
     fn disputed(&self) -> Vec<Span> {
         let ([first, second, _], common) = (&self.work, self.in_common());
         if *self.track == *track::IEEG {
-            let labelled = |work: &Work| work.confirmed.iter().map(|event| event.span).collect::<Spans>();
+            let labelled = |work: &ScorerLabels| work.confirmed.iter().map(|event| event.span).collect::<Spans>();
             let alike: Spans = track::IEEG_CLASSES
                 .iter()
                 .flat_map(|class| {
@@ -180,15 +181,15 @@ impl Lane {
     }
 }
 
-fn by_consensus(verdict: Verdict) -> Ruling {
-    Ruling { verdict, scorer: CONSENSUS.into(), bulk: false }
+fn by_consensus(verdict: Verdict) -> Decision {
+    Decision { verdict, scorer: CONSENSUS.into(), bulk: false }
 }
 
-fn metrics(lanes: &[&Lane]) -> Option<Metrics> {
+fn metrics(lanes: &[&ComparedChannel]) -> Option<Metrics> {
     let (mut segments, mut classes) = (SegmentScore::default(), ClassScore::default());
     for lane in lanes {
         let [first, second, _] = &lane.work;
-        let spans = |work: &Work| work.confirmed.iter().map(|event| event.span).collect::<Vec<_>>();
+        let spans = |work: &ScorerLabels| work.confirmed.iter().map(|event| event.span).collect::<Vec<_>>();
         segments.add(&SegmentScore::new(&spans(first), &spans(second), &lane.in_common()));
         for ((ours, our_class), (theirs, their_class)) in
             itertools::iproduct!(track::IEEG_CLASSES.iter().enumerate(), track::IEEG_CLASSES.iter().enumerate())
@@ -211,9 +212,9 @@ fn metrics(lanes: &[&Lane]) -> Option<Metrics> {
 }
 
 impl Agreement {
-    pub fn new(opened: &Opened, scorers: [Name; 2], track: &str) -> Self {
-        let lanes = Lane::all(opened, &scorers);
-        let mut disagreements: Vec<Disagreement> = lanes.iter().flat_map(Lane::disagreements).collect();
+    pub fn new(open_recording: &OpenRecording, scorers: [Name; 2], track: &str) -> Self {
+        let lanes = ComparedChannel::all(open_recording, &scorers);
+        let mut disagreements: Vec<Disagreement> = lanes.iter().flat_map(ComparedChannel::disagreements).collect();
         disagreements.sort_by(|a, b| a.span.start_s.total_cmp(&b.span.start_s));
         Self {
             scorers,
@@ -227,12 +228,12 @@ impl Agreement {
     }
 }
 
-impl Desk {
+impl ReviewSession {
     /// Gives the consensus everything undisputed, on all tracks, since exports will use it alone.
     /// With a `choice`, one scorer's version of a disagreement goes in as well.
     pub fn agree(&mut self, scorers: &[Name; 2], choice: Option<(&Disagreement, usize)>) -> Result<()> {
-        self.edit("settle the consensus", |draft, desk| {
-            Lane::all(&desk.opened, scorers).iter().for_each(|lane| lane.add_undisputed(draft));
+        self.edit("settle the consensus", |draft, session| {
+            ComparedChannel::all(&session.open_recording, scorers).iter().for_each(|lane| lane.add_undisputed(draft));
             if let Some((Disagreement { track, channel, span, versions, .. }, side)) = choice {
                 let dropped = versions[1 - side]
                     .iter()

@@ -3,18 +3,18 @@
 use tracemark_core::{Name, Result, Span, track};
 use tracemark_labels::epochs::{Prediction, epoch_event};
 use tracemark_labels::{Event, Label, Status, Verdict};
-use tracemark_pipeline::examples::{Wanted, class_of_clip};
-use tracemark_project::Material;
+use tracemark_pipeline::examples::{ClipSelection, class_of_clip};
+use tracemark_project::SignalSource;
 
-use super::{Desk, Order};
-use crate::page::thumbnails::Subject;
+use super::{Order, ReviewSession};
+use crate::page::thumbnails::Excerpt;
 
 /// More epochs than anyone will page through before the gallery is filled again.
 const MOST_EPOCHS: usize = 5000;
 
 /// Which clips or epochs to show.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Filter {
+pub struct GalleryFilter {
     pub class: Option<usize>,
     pub patient: Option<Name>,
     /// Only those whose label the model contradicts, the most confident first.
@@ -22,7 +22,7 @@ pub struct Filter {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Item {
+pub enum GalleryItem {
     Proposal(Event),
     /// The number of a clip in its set, or a channel and an epoch.
     Clip(usize),
@@ -30,8 +30,8 @@ pub enum Item {
 }
 
 /// An item as it stands now.
-pub struct Card {
-    pub subject: Subject,
+pub struct GalleryCard {
+    pub excerpt: Excerpt,
     pub channel: Name,
     pub span: Span,
     pub class: Option<Name>,
@@ -40,13 +40,13 @@ pub struct Card {
     pub opinion: Option<(Name, f32)>,
 }
 
-impl Desk {
-    pub fn gallery(&self, filter: &Filter) -> Vec<Item> {
-        let mut ranked: Vec<(f32, Item)> = Vec::new();
+impl ReviewSession {
+    pub fn gallery(&self, filter: &GalleryFilter) -> Vec<GalleryItem> {
+        let mut ranked: Vec<(f32, GalleryItem)> = Vec::new();
         let by_order =
             |confidence: Option<f32>| if self.options.order == Order::Time { 0.0 } else { confidence.unwrap_or(1.0) };
-        match &self.opened.material {
-            Material::Clips(set) => {
+        match &self.open_recording.source {
+            SignalSource::Clips(set) => {
                 for (number, clip) in set
                     .clips
                     .iter()
@@ -54,20 +54,20 @@ impl Desk {
                     .filter(|(_, clip)| filter.patient.is_none() || clip.subject() == filter.patient)
                 {
                     let (class, opinion) =
-                        (class_of_clip(clip, &self.grid, Wanted::AlsoProposed), self.opinion(&clip.id, 0));
+                        (class_of_clip(clip, &self.grid, ClipSelection::AlsoProposed), self.opinion(&clip.id, 0));
                     let disagrees =
                         opinion.as_ref().is_some_and(|opinion| class.is_some_and(|class| class != opinion.class));
                     if (filter.class.is_none() || class == filter.class) && (disagrees || !filter.disagreements) {
                         let confidence = opinion.map(|opinion| opinion.confidence());
                         ranked.push((
                             if filter.disagreements { -confidence.unwrap_or(0.0) } else { by_order(confidence) },
-                            Item::Clip(number),
+                            GalleryItem::Clip(number),
                         ));
                     }
                 }
             }
-            Material::Recording(_) if self.is_on_epochs() => {
-                let is_bad = self.opened.bad_channel_test();
+            SignalSource::Recording(_) if self.is_on_epochs() => {
+                let is_bad = self.open_recording.bad_channel_test();
                 let mut open = Vec::new();
                 for channel in self.grid_channels().iter().filter(|channel| !is_bad(channel)) {
                     let cells =
@@ -85,10 +85,13 @@ impl Desk {
                     open.truncate(MOST_EPOCHS);
                 }
                 open.sort_by_key(|place| (place.0, place.1));
-                return open.into_iter().map(|(_, epoch, channel)| Item::Epoch(channel.clone(), epoch)).collect();
+                return open
+                    .into_iter()
+                    .map(|(_, epoch, channel)| GalleryItem::Epoch(channel.clone(), epoch))
+                    .collect();
             }
-            Material::Recording(_) => {
-                return self.queue.iter().map(|label| Item::Proposal(label.event.clone())).collect();
+            SignalSource::Recording(_) => {
+                return self.queue.iter().map(|label| GalleryItem::Proposal(label.event.clone())).collect();
             }
         }
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -97,15 +100,15 @@ impl Desk {
 
     /// The model's view of an epoch, unless the scorer is working blind.
     pub fn opinion(&self, channel: &Name, epoch: usize) -> Option<Prediction<'_>> {
-        Prediction::at(&self.opened.book, channel, epoch).filter(|_| !self.options.blind)
+        Prediction::at(&self.open_recording.label_set, channel, epoch).filter(|_| !self.options.blind)
     }
 
-    pub fn card(&self, item: &Item) -> Option<Card> {
+    pub fn card(&self, item: &GalleryItem) -> Option<GalleryCard> {
         let class_name = |class: usize| Name::from(track::IEEG_CLASSES[class]);
-        let of_epoch = |channel: &Name, epoch: usize, subject| {
+        let of_epoch = |channel: &Name, epoch: usize, excerpt| {
             let cell = self.grid.cell(channel, epoch);
-            Card {
-                subject,
+            GalleryCard {
+                excerpt,
                 channel: channel.clone(),
                 span: self.grid.span_of(epoch..epoch + 1),
                 class: cell.map(|cell| class_name(cell.class())),
@@ -113,17 +116,17 @@ impl Desk {
                 opinion: self.opinion(channel, epoch).map(|opinion| (class_name(opinion.class), opinion.confidence())),
             }
         };
-        Some(match (item, &self.opened.material) {
-            (Item::Proposal(event), _) => {
+        Some(match (item, &self.open_recording.source) {
+            (GalleryItem::Proposal(event), _) => {
                 let channel = event.channel.clone().or(self.channel.as_ref().map(|channel| channel.id.clone()))?;
                 // With a little of the background on either side, and never stretched over less than 6 s.
-                let subject = Subject::Stretch(
+                let excerpt = Excerpt::Stretch(
                     channel.clone(),
                     event.span.widened((3.0 - event.span.duration_s() / 2.0).max(1.0)),
                 );
                 let opinion = event.confidence.map(|confidence| (event.class.clone(), confidence));
-                Card {
-                    subject,
+                GalleryCard {
+                    excerpt,
                     channel,
                     span: event.span,
                     class: Some(event.class.clone()),
@@ -131,32 +134,32 @@ impl Desk {
                     opinion,
                 }
             }
-            (Item::Epoch(channel, epoch), _) => {
-                of_epoch(channel, *epoch, Subject::Stretch(channel.clone(), track::epoch_span(*epoch)))
+            (GalleryItem::Epoch(channel, epoch), _) => {
+                of_epoch(channel, *epoch, Excerpt::Stretch(channel.clone(), track::epoch_span(*epoch)))
             }
-            (Item::Clip(number), Material::Clips(set)) => {
+            (GalleryItem::Clip(number), SignalSource::Clips(set)) => {
                 let clip = set.clips.get(*number)?;
-                Card {
-                    class: class_of_clip(clip, &self.grid, Wanted::AlsoProposed).map(class_name),
-                    ..of_epoch(&clip.id, 0, Subject::Clip(*number))
+                GalleryCard {
+                    class: class_of_clip(clip, &self.grid, ClipSelection::AlsoProposed).map(class_name),
+                    ..of_epoch(&clip.id, 0, Excerpt::Clip(*number))
                 }
             }
-            (Item::Clip(_), Material::Recording(_)) => return None,
+            (GalleryItem::Clip(_), SignalSource::Recording(_)) => return None,
         })
     }
 
     /// Rejects the `wrong` items and confirms the others as they are shown, in one undo step.
-    pub fn settle(&mut self, items: &[Item], wrong: &[Item]) -> Result<()> {
-        self.edit("gallery page", |draft, desk| {
+    pub fn settle(&mut self, items: &[GalleryItem], wrong: &[GalleryItem]) -> Result<()> {
+        self.edit("gallery page", |draft, session| {
             for item in items {
                 let verdict = if wrong.contains(item) { Verdict::Rejected } else { Verdict::Confirmed };
-                if let Item::Proposal(event) = item {
+                if let GalleryItem::Proposal(event) = item {
                     draft.decide(&Label::proposed(event.clone()), verdict);
                 } else if let Some(card) =
-                    desk.card(item).filter(|card| card.status == Status::Proposed || verdict == Verdict::Rejected)
+                    session.card(item).filter(|card| card.status == Status::Proposed || verdict == Verdict::Rejected)
                 {
                     let Some(class) = card.class.as_deref().and_then(track::ieeg_class) else { continue };
-                    let agreeing = desk
+                    let agreeing = session
                         .opinion(&card.channel, track::epochs_touching(card.span).start)
                         .filter(|opinion| opinion.class == class);
                     draft.overrule(
@@ -171,13 +174,13 @@ impl Desk {
         })
     }
 
-    /// `number` counts through [`Desk::classes`] from 0.
-    pub fn classify(&mut self, items: &[Item], number: usize) -> Result<()> {
+    /// `number` counts through [`ReviewSession::classes`] from 0.
+    pub fn classify(&mut self, items: &[GalleryItem], number: usize) -> Result<()> {
         let Some(class) = self.classes().get(number).cloned() else { return Ok(()) };
-        self.edit(&format!("label as {}", track::title(&class)), |draft, desk| {
+        self.edit(&format!("label as {}", track::title(&class)), |draft, session| {
             for item in items {
-                match (item, desk.card(item)) {
-                    (Item::Proposal(event), _) => drop(draft.set_class(&Label::proposed(event.clone()), &class)),
+                match (item, session.card(item)) {
+                    (GalleryItem::Proposal(event), _) => drop(draft.set_class(&Label::proposed(event.clone()), &class)),
                     (_, Some(card)) => drop(draft.draw(epoch_event(&card.channel, card.span, number))),
                     (_, None) => {}
                 }

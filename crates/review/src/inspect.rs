@@ -7,15 +7,15 @@ use tracemark_nn::{Engine, Library};
 use tracemark_pipeline::detect::{
     Detector, {self},
 };
-use tracemark_pipeline::worker::Answerer;
-use tracemark_project::Material;
+use tracemark_pipeline::worker::QueryHandler;
+use tracemark_project::SignalSource;
 
 use crate::page::Filters;
-use crate::page::thumbnails::Subject;
+use crate::page::thumbnails::Excerpt;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Question {
-    pub subject: Subject,
+    pub excerpt: Excerpt,
     /// The id of the classifier whose view of it is wanted.
     pub model: Option<Name>,
 }
@@ -30,32 +30,33 @@ pub struct Inspection {
 }
 
 pub struct Inspector {
-    material: Material,
+    source: SignalSource,
     library: Library,
     classifier: Option<Detector>,
 }
 
 impl Inspector {
-    pub fn new(material: Material, library: Library) -> Self {
-        Self { material, library, classifier: None }
+    pub fn new(source: SignalSource, library: Library) -> Self {
+        Self { source, library, classifier: None }
     }
 
     fn classifier(&mut self, id: &Name) -> Option<&Detector> {
         if self.classifier.as_ref().is_none_or(|detector| detector.id != *id) {
             let model = self.library.load(id.rsplit_once('@')?.0).ok().filter(|model| model.id() == *id)?;
             self.classifier =
-                Detector::of_model(&model, &Engine::cpu(), &detect::Request::new(tracemark_core::track::IEEG)).ok();
+                Detector::of_model(&model, &Engine::cpu(), &detect::DetectOptions::new(tracemark_core::track::IEEG))
+                    .ok();
         }
         self.classifier.as_ref()
     }
 }
 
-impl Answerer for Inspector {
+impl QueryHandler for Inspector {
     type Question = Question;
     type Answer = Inspection;
 
     fn answer(&mut self, question: &Question) -> Result<Inspection> {
-        let runs = question.subject.read(&self.material, Filters::default())?;
+        let runs = question.excerpt.read(&self.source, Filters::default())?;
         let Some(signal) = runs.into_iter().max_by_key(|run| run.values.len()) else {
             return Ok(Inspection::default());
         };

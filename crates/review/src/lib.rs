@@ -19,14 +19,14 @@ use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::{Name, Result, Span, Spans, track};
 use tracemark_labels::epochs::EpochGrid;
 use tracemark_labels::store::Direction;
-use tracemark_labels::{Edit, Event, Findings, Label, Mark, Status};
-use tracemark_project::{Material, Opened};
+use tracemark_labels::{Detections, Edit, Event, Label, Mark, Status};
+use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::Channel;
 
 /// How the scorer likes to work on this recording. It is saved with their place.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Options {
+pub struct ReviewOptions {
     pub track: String,
     /// Tracks that were added, and may have no label yet.
     pub added_tracks: Vec<String>,
@@ -36,7 +36,7 @@ pub struct Options {
     pub blind: bool,
 }
 
-impl Default for Options {
+impl Default for ReviewOptions {
     fn default() -> Self {
         Self {
             track: track::SWD.into(),
@@ -48,10 +48,10 @@ impl Default for Options {
     }
 }
 
-/// Everything but `opened`, `options` and `selection` is derived, and [`Desk::refresh`] derives it.
-pub struct Desk {
-    pub opened: Opened,
-    pub options: Options,
+/// Everything but `opened`, `options` and `selection` is derived, and [`ReviewSession::refresh`] derives it.
+pub struct ReviewSession {
+    pub open_recording: OpenRecording,
+    pub options: ReviewOptions,
     pub selection: Selection,
     pub tracks: Vec<Name>,
     pub track: Name,
@@ -79,16 +79,16 @@ pub struct Desk {
     outside_revision: i64,
 }
 
-impl Desk {
-    pub fn new(opened: Opened, options: Options) -> Result<Self> {
-        let grid_channels = match &opened.material {
-            Material::Clips(set) => set.clips.iter().map(|clip| clip.id.clone()).collect(),
-            Material::Recording(_) => Vec::new(),
+impl ReviewSession {
+    pub fn new(open_recording: OpenRecording, options: ReviewOptions) -> Result<Self> {
+        let grid_channels = match &open_recording.source {
+            SignalSource::Clips(set) => set.clips.iter().map(|clip| clip.id.clone()).collect(),
+            SignalSource::Recording(_) => Vec::new(),
         };
-        let mut desk = Self {
-            outside_revision: opened.store.outside_revision()?,
+        let mut session = Self {
+            outside_revision: open_recording.store.outside_revision()?,
             track: options.track.as_str().into(),
-            opened,
+            open_recording,
             options,
             selection: Selection::Nothing,
             tracks: Vec::new(),
@@ -105,8 +105,8 @@ impl Desk {
             near_misses: Vec::new(),
             grid_channels,
         };
-        desk.rebuild()?;
-        Ok(desk)
+        session.rebuild()?;
+        Ok(session)
     }
 
     pub fn is_on_epochs(&self) -> bool {
@@ -141,9 +141,9 @@ impl Desk {
     /// After a change of options, scorer, channel or model.
     pub fn rebuild(&mut self) -> Result<()> {
         self.track = self.options.track.as_str().into();
-        self.opened.note_bad_channels();
-        self.channel = self.opened.channel_of(&self.track, &[]).ok();
-        self.rule = tracemark_project::runs::last_run(&self.opened, &self.track)?.and_then(|run| run.rule);
+        self.open_recording.note_bad_channels();
+        self.channel = self.open_recording.channel_of(&self.track, &[]).ok();
+        self.rule = tracemark_project::runs::last_run(&self.open_recording, &self.track)?.and_then(|run| run.rule);
         self.near_misses = self.find_near_misses();
         self.refresh()?;
         self.rebuild_grid();
@@ -152,10 +152,10 @@ impl Desk {
 
     fn rebuild_grid(&mut self) {
         self.grid = EpochGrid::new(
-            &self.opened.book,
+            &self.open_recording.label_set,
             &self.labels,
             self.grid_channels.iter().cloned(),
-            self.opened.material.duration_s(),
+            self.open_recording.source.duration_s(),
         );
         if self.options.blind {
             self.grid.hide_proposals();
@@ -165,9 +165,10 @@ impl Desk {
 
     /// After an edit, or new proposals.
     fn refresh(&mut self) -> Result<()> {
-        let (book, scorer, blind) = (&self.opened.book, &self.opened.scorer, self.options.blind);
-        self.labels = book.labels(scorer);
-        let is_bad = self.opened.bad_channel_test();
+        let (label_set, scorer, blind) =
+            (&self.open_recording.label_set, &self.open_recording.scorer, self.options.blind);
+        self.labels = label_set.labels(scorer);
+        let is_bad = self.open_recording.bad_channel_test();
         self.labels.retain(|label| {
             !label.is_open() || !(blind || label.event.channel.as_ref().is_some_and(|channel| is_bad(channel)))
         });
@@ -179,23 +180,26 @@ impl Desk {
             );
             self.labels.sort_by(|a, b| a.event.order(&b.event));
         }
-        let theirs = book.decisions().filter(|(_, ruling)| !blind && ruling.scorer != *scorer);
+        let theirs = label_set.decisions().filter(|(_, decision)| !blind && decision.scorer != *scorer);
         self.others = theirs
-            .map(|(event, ruling)| Label { event: event.clone(), ruling: Some(ruling.clone()) })
+            .map(|(event, decision)| Label { event: event.clone(), decision: Some(decision.clone()) })
             .filter(|label| label.status() == Status::Confirmed)
             .collect();
-        self.tracks = book.tracks();
+        self.tracks = label_set.tracks();
         for name in self.options.added_tracks.iter().map(String::as_str).chain([track::IEEG]) {
             if !self.tracks.iter().any(|known| **known == *name) {
                 self.tracks.push(name.into());
             }
         }
         self.tracks.sort_by_key(|name| (!track::EVENT_TRACKS.contains(&&**name), **name == *track::IEEG));
-        self.reviewed =
-            self.channel.as_ref().map(|channel| book.reviewed(scorer, &self.track, &channel.id)).unwrap_or_default();
+        self.reviewed = self
+            .channel
+            .as_ref()
+            .map(|channel| label_set.reviewed(scorer, &self.track, &channel.id))
+            .unwrap_or_default();
         self.next_actions = [
-            self.opened.store.next_action(scorer, Direction::Undo)?,
-            self.opened.store.next_action(scorer, Direction::Redo)?,
+            self.open_recording.store.next_action(scorer, Direction::Undo)?,
+            self.open_recording.store.next_action(scorer, Direction::Redo)?,
         ];
         self.sort_queue();
         if let Selection::Labels(selected) = &mut self.selection {
@@ -209,7 +213,7 @@ impl Desk {
     }
 
     fn refresh_grid(&mut self, channels: &[Name], span: Span) {
-        self.grid.refresh(&self.opened.book, &self.labels, channels, span);
+        self.grid.refresh(&self.open_recording.label_set, &self.labels, channels, span);
         if self.options.blind {
             self.grid.hide_proposals();
         }
@@ -218,9 +222,14 @@ impl Desk {
     /// Stores an edit, and only then shows it.
     pub fn commit(&mut self, edit: Option<Edit>) -> Result<()> {
         let Some(edit) = edit else { return Ok(()) };
-        let touched: Vec<Mark> =
-            edit.removed.iter().filter_map(|id| self.opened.book.mark(*id)).chain(&edit.added).cloned().collect();
-        if let Err(error) = self.opened.commit(Some(edit)) {
+        let touched: Vec<Mark> = edit
+            .removed
+            .iter()
+            .filter_map(|id| self.open_recording.label_set.mark(*id))
+            .chain(&edit.added)
+            .cloned()
+            .collect();
+        if let Err(error) = self.open_recording.commit(Some(edit)) {
             // The cause may be that another window was first.
             self.reload_if_changed()?;
             return Err(error);
@@ -251,9 +260,11 @@ impl Desk {
 
     /// Undoes or redoes one edit and selects what it was about. Returns the edit's name and where it was.
     pub fn step(&mut self, direction: Direction) -> Result<Option<(String, Option<Span>)>> {
-        let scorer = self.opened.scorer.clone();
-        let Some(step) = self.opened.edit_store(|store| store.step(&scorer, direction))? else { return Ok(None) };
-        self.opened.book.apply(step.change);
+        let scorer = self.open_recording.scorer.clone();
+        let Some(step) = self.open_recording.edit_store(|store| store.step(&scorer, direction))? else {
+            return Ok(None);
+        };
+        self.open_recording.label_set.apply(step.change);
         self.show_change(&step.touched)?;
         let place = |mark: &Mark| match mark {
             Mark::Decision(event, _) => Some((event.track.clone(), event.channel.clone(), event.span)),
@@ -297,13 +308,13 @@ impl Desk {
     }
 
     /// Shows what a detection job has stored.
-    pub fn take_in(&mut self, instalments: Vec<Findings>) -> Result<()> {
+    pub fn take_in(&mut self, instalments: Vec<Detections>) -> Result<()> {
         let classified: Vec<(Name, Span)> = instalments
             .iter()
-            .filter(|findings| *findings.track == *track::IEEG)
-            .map(|findings| (findings.channel.clone(), findings.settled))
+            .filter(|detections| *detections.track == *track::IEEG)
+            .map(|detections| (detections.channel.clone(), detections.settled))
             .collect();
-        instalments.into_iter().for_each(|findings| self.opened.book.take_in(findings));
+        instalments.into_iter().for_each(|detections| self.open_recording.label_set.take_in(detections));
         self.refresh()?;
         classified.into_iter().for_each(|(channel, span)| self.refresh_grid(&[channel], span));
         Ok(())
@@ -311,11 +322,11 @@ impl Desk {
 
     /// Picks up what a job, a command or another window has stored.
     pub fn reload_if_changed(&mut self) -> Result<()> {
-        let revision = self.opened.store.outside_revision()?;
+        let revision = self.open_recording.store.outside_revision()?;
         if std::mem::replace(&mut self.outside_revision, revision) == revision {
             return Ok(());
         }
-        self.opened.book = self.opened.store.load()?;
+        self.open_recording.label_set = self.open_recording.store.load()?;
         self.rebuild()
     }
 
@@ -323,7 +334,7 @@ impl Desk {
     pub fn counts(&self) -> [usize; 3] {
         let mut counts = [0; 3];
         if self.is_on_epochs() {
-            let is_bad = self.opened.bad_channel_test();
+            let is_bad = self.open_recording.bad_channel_test();
             let rows = self.grid.channels().filter(|channel| !is_bad(channel)).map(|channel| self.grid.row(channel));
             rows.flatten().flatten().for_each(|cell| counts[cell.status as usize] += 1);
         } else {
@@ -344,7 +355,7 @@ impl Desk {
 
     /// Of the time that has signal, from 0 to 1.
     pub fn reviewed_share(&self) -> f64 {
-        let recorded = self.opened.recording().map(|recording| recording.recorded()).unwrap_or_default();
+        let recorded = self.open_recording.recording().map(|recording| recording.recorded()).unwrap_or_default();
         self.reviewed.intersection(&recorded).duration_s() / recorded.duration_s().max(1e-9)
     }
 

@@ -11,7 +11,7 @@ use tracemark_labels::{Event, Label, Status};
 use tracemark_pipeline::evaluate::event_frequency_hz;
 use tracemark_recording::Recording;
 
-use super::{Desk, Selection};
+use super::{ReviewSession, Selection};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -38,9 +38,9 @@ pub fn frequencies(recording: &Recording, events: &[Event], progress: &Progress)
 }
 
 /// The middle and spread of a measure over all of a run's proposals, so that deciding one doesn't reorder the rest.
-struct Usual(f32, f32);
+struct RobustSpread(f32, f32);
 
-impl Usual {
+impl RobustSpread {
     fn of(values: impl Iterator<Item = f32> + Clone, least_spread: f32) -> Self {
         let middle = stats::median(values.clone()).unwrap_or(0.0);
         Self(
@@ -58,16 +58,20 @@ impl Usual {
 /// Lower comes first.
 type Rank = (f32, f64, f64);
 
-impl Desk {
+impl ReviewSession {
     fn ranking(&self) -> impl Fn(&Event) -> Rank + '_ {
         let log_frequency = |event: &Event| {
             self.frequencies.get(&event.span.start_s.to_bits()).map(|frequency_hz| frequency_hz.ln() as f32)
         };
         let log_duration = |event: &Event| event.span.duration_s().ln() as f32;
         let suspicion = (self.options.order == Order::LikelyWrong).then(|| {
-            let all = self.opened.book.proposals().iter().filter(|event| event.track == self.track);
+            let all = self.open_recording.label_set.proposals().iter().filter(|event| event.track == self.track);
             let noise = if *self.track == *track::NOISE { Spans::default() } else { self.spans_of(track::NOISE) };
-            (Usual::of(all.clone().filter_map(log_frequency), 0.05), Usual::of(all.map(log_duration), 0.2), noise)
+            (
+                RobustSpread::of(all.clone().filter_map(log_frequency), 0.05),
+                RobustSpread::of(all.map(log_duration), 0.2),
+                noise,
+            )
         });
         let threshold = self.rule.map_or(0.5, |rule| rule.threshold);
         move |event| {
@@ -126,7 +130,7 @@ impl Desk {
     /// By time it skips physiological epochs, which are nearly all of them.
     fn neighbouring_epoch(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
         let by_time = self.options.order == Order::Time;
-        let (is_bad, channels) = (self.opened.bad_channel_test(), self.grid_channels());
+        let (is_bad, channels) = (self.open_recording.bad_channel_test(), self.grid_channels());
         let rank = |channel: &Name, epoch| {
             if by_time { 0 } else { self.grid.cell(channel, epoch).map_or(0, |cell| (cell.confidence() * 255.0) as u8) }
         };

@@ -3,10 +3,10 @@
 use tracemark_core::{Hint, Random, Result, Span, Spans, wording};
 use tracemark_labels::{Label, Status};
 
-use super::Desk;
+use super::ReviewSession;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Estimate {
+pub struct MissedEventEstimate {
     pub pages: usize,
     pub checked_s: f64,
     /// Events that the scorer drew on those pages.
@@ -14,7 +14,7 @@ pub struct Estimate {
     pub unchecked_s: f64,
 }
 
-impl Estimate {
+impl MissedEventEstimate {
     /// The events to expect in the unchecked time, and their one-sided 95% Poisson limit.
     pub fn missed(self) -> (f64, f64) {
         // Wilson and Hilferty's approximation, good to 1% even when nothing was found.
@@ -25,7 +25,7 @@ impl Estimate {
     }
 }
 
-impl std::fmt::Display for Estimate {
+impl std::fmt::Display for MissedEventEstimate {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         let ((expected, limit), checked) = (self.missed(), wording::duration(self.checked_s));
         let (found, pages) = (wording::count(self.found, "missed event"), wording::count(self.pages, "page"));
@@ -36,16 +36,16 @@ impl std::fmt::Display for Estimate {
     }
 }
 
-impl Desk {
+impl ReviewSession {
     fn spot_key(&self) -> String {
-        format!("spot_checks.{}.{}", self.track, self.opened.scorer)
+        format!("spot_checks.{}.{}", self.track, self.open_recording.scorer)
     }
 
     /// Time with signal that is neither reviewed nor has a label of the active track.
     fn unmarked(&self) -> Result<Spans> {
         let marked: Spans =
             self.labels.iter().filter(|label| label.event.track == self.track).map(Label::span).collect();
-        Ok(self.opened.recording()?.recorded().minus(&self.reviewed.union(&marked)))
+        Ok(self.open_recording.recording()?.recorded().minus(&self.reviewed.union(&marked)))
     }
 
     /// Draws a page, every possible one being equally likely, and remembers it as a spot check.
@@ -62,15 +62,15 @@ impl Desk {
             (rest_s <= 0.0).then_some(span.end_s + rest_s)
         });
         let page = Span::at(start_s.or_hint(|| "No unmarked page of this length is left to check")?, page_s);
-        let mut pages: Vec<Span> = self.opened.store.setting(&self.spot_key())?.unwrap_or_default();
+        let mut pages: Vec<Span> = self.open_recording.store.setting(&self.spot_key())?.unwrap_or_default();
         pages.push(page);
-        self.opened.store.set_setting(&self.spot_key(), &pages)?;
+        self.open_recording.store.set_setting(&self.spot_key(), &pages)?;
         Ok(page)
     }
 
     /// From the spot checks that were then reviewed. `None` before the first.
-    pub fn spot_estimate(&self) -> Result<Option<Estimate>> {
-        let mut pages: Vec<Span> = self.opened.store.setting(&self.spot_key())?.unwrap_or_default();
+    pub fn spot_estimate(&self) -> Result<Option<MissedEventEstimate>> {
+        let mut pages: Vec<Span> = self.open_recording.store.setting(&self.spot_key())?.unwrap_or_default();
         pages.retain(|&page| self.reviewed.gaps_in(page).iter().all(|gap| gap.duration_s() < 1e-3));
         if pages.is_empty() {
             return Ok(None);
@@ -83,7 +83,7 @@ impl Desk {
                 && checked.overlaps(label.span())
         };
         let found = self.labels.iter().filter(was_missed).count();
-        Ok(Some(Estimate {
+        Ok(Some(MissedEventEstimate {
             pages: pages.len(),
             checked_s: checked.duration_s(),
             found,
@@ -99,7 +99,8 @@ mod tests {
     #[test]
     fn the_limits_match_the_poisson_table() {
         for (found, limit) in [(0, 2.996), (1, 4.744), (5, 10.513)] {
-            let (expected, upper) = Estimate { pages: 10, checked_s: 100.0, found, unchecked_s: 1000.0 }.missed();
+            let (expected, upper) =
+                MissedEventEstimate { pages: 10, checked_s: 100.0, found, unchecked_s: 1000.0 }.missed();
             assert_eq!(expected, 10.0 * found as f64);
             assert!((upper / (10.0 * limit) - 1.0).abs() < 0.01);
         }

@@ -3,20 +3,20 @@
 use std::sync::Arc;
 
 use tracemark_core::dsp::Series;
-use tracemark_core::dsp::event_finder::{EventFinder, EventRule, Found};
+use tracemark_core::dsp::event_finder::{EventFinder, EventRule, FoundEvent};
 use tracemark_core::{Hint, Name, Result, Span};
-use tracemark_labels::{Chunk, Event, Findings, Label};
+use tracemark_labels::{Chunk, Detections, Event, Label};
 use tracemark_project::runs::Run;
 
-use super::Desk;
+use super::ReviewSession;
 
 /// Near misses reach this share of the threshold.
 const NEAR_MISS_SHARE: f32 = 0.3;
 
-impl Desk {
+impl ReviewSession {
     fn derived(&self, channel: &Name, rule: EventRule) -> Vec<Event> {
-        let whole = Span::at(0.0, self.opened.material.duration_s());
-        let chunks = self.opened.book.probabilities.within(&self.track, channel, whole);
+        let whole = Span::at(0.0, self.open_recording.source.duration_s());
+        let chunks = self.open_recording.label_set.probabilities.within(&self.track, channel, whole);
         let (mut finder, mut found) = (EventFinder::new(rule), Vec::new());
         for chunk in chunks {
             found.extend(finder.push(&Series {
@@ -26,7 +26,7 @@ impl Desk {
             }));
         }
         let model = chunks.first().map(|chunk| chunk.model.clone());
-        let event = |found: Found| {
+        let event = |found: FoundEvent| {
             Some(Event {
                 confidence: Some(found.confidence),
                 model: model.clone(),
@@ -52,15 +52,15 @@ impl Desk {
     pub fn is_near_miss(&self, label: &Label) -> bool {
         label.is_open()
             && self.near_misses.binary_search_by(|event| event.order(&label.event)).is_ok()
-            && !self.opened.book.proposals().contains(&label.event)
+            && !self.open_recording.label_set.proposals().contains(&label.event)
     }
 
     /// Decisions stay as they are. While a slider is being dragged there is no need to `store` each position.
     pub fn set_rule(&mut self, rule: EventRule, store: bool) -> Result<()> {
-        let run = tracemark_project::runs::last_run(&self.opened, &self.track)?
+        let run = tracemark_project::runs::last_run(&self.open_recording, &self.track)?
             .or_hint(|| "Run the detection to its end first")?;
         let channels: Arc<[Name]> = run.channels.iter().map(|name| name.as_str().into()).collect();
-        let findings = |channel: &Name| Findings {
+        let detections = |channel: &Name| Detections {
             track: self.track.clone(),
             channel: channel.clone(),
             run_channels: channels.clone(),
@@ -68,11 +68,15 @@ impl Desk {
             proposals: self.derived(channel, rule),
             chunk: None,
         };
-        let instalments: Vec<Findings> = channels.iter().map(findings).collect();
+        let instalments: Vec<Detections> = channels.iter().map(detections).collect();
         self.rule = Some(rule);
         if store {
-            self.opened.store.take_in(&instalments)?;
-            tracemark_project::runs::record_run(&mut self.opened, &self.track, Some(&Run { rule: Some(rule), ..run }))?;
+            self.open_recording.store.take_in(&instalments)?;
+            tracemark_project::runs::record_run(
+                &mut self.open_recording,
+                &self.track,
+                Some(&Run { rule: Some(rule), ..run }),
+            )?;
             self.near_misses = self.find_near_misses();
         }
         self.take_in(instalments)

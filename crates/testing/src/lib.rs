@@ -6,18 +6,18 @@ use tracemark_core::Progress;
 use tracemark_files::Home;
 use tracemark_nn::DeviceChoice;
 use tracemark_project::settings::Settings;
-use tracemark_project::{Access, Opened, Workspace};
+use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_recording::edf::writer::{
     Layout, {self},
 };
 
 /// A scratch folder with a user's home in it.
-pub struct Bench {
+pub struct TestFolder {
     folder: tempfile::TempDir,
     pub workspace: Workspace,
 }
 
-impl Bench {
+impl TestFolder {
     pub fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
         let workspace = Workspace {
@@ -45,7 +45,7 @@ impl Bench {
         tracemark_pipeline::import::import(
             &mut self.open(&path),
             &truth,
-            &tracemark_pipeline::import::Request { complete: true, ..Default::default() },
+            &tracemark_pipeline::import::ImportOptions { complete: true, ..Default::default() },
             &Progress::silent(),
         )
         .unwrap();
@@ -72,8 +72,8 @@ impl Bench {
         self.path(name)
     }
 
-    pub fn open(&self, path: &Path) -> Opened {
-        Opened::open(path, &self.workspace, Access::Write, &Progress::silent()).unwrap()
+    pub fn open(&self, path: &Path) -> OpenRecording {
+        OpenRecording::open(path, &self.workspace, Access::Write, &Progress::silent()).unwrap()
     }
 }
 
@@ -103,6 +103,6 @@ pub fn write_clip(path: &Path, samples: &[f32], rate_hz: Option<f32>) {
 }
 
 pub fn open_recording(path: &Path) -> tracemark_core::Result<tracemark_recording::Recording> {
-    let cache = Bench::new();
+    let cache = TestFolder::new();
     tracemark_recording::open(path, &Default::default(), &cache.workspace.cache(&Progress::silent()))
 }

@@ -3,28 +3,28 @@ use tracemark_testing::write_clip;
 
 use super::*;
 
-pub fn ieeg(bench: &Bench) -> PathBuf {
-    bench.simulate("p1.edf", Settings { rate_hz: 2000, ..Settings::new(Kind::Ieeg, 30, 9001) })
+pub fn ieeg(folder: &TestFolder) -> PathBuf {
+    folder.simulate("p1.edf", Settings { rate_hz: 2000, ..Settings::new(Kind::Ieeg, 30, 9001) })
 }
 
 fn cell(window: &Window, channel: &str, epoch: usize) -> (usize, Status) {
-    window.session().desk.grid.cell(channel, epoch).map(|cell| (cell.class(), cell.status)).unwrap()
+    window.session().review.grid.cell(channel, epoch).map(|cell| (cell.class(), cell.status)).unwrap()
 }
 
 #[test]
 fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
-    let bench = Bench::new();
-    let mut window = Window::detected(&bench, &ieeg(&bench));
-    assert!(window.shows("holds frequencies up to 1000 Hz only") && window.session().digest.counts == [80, 0, 0]);
+    let folder = TestFolder::new();
+    let mut window = Window::detected(&folder, &ieeg(&folder));
+    assert!(window.shows("holds frequencies up to 1000 Hz only") && window.session().summary.counts == [80, 0, 0]);
     window.press(Key::Escape);
 
     window.press(Key::Space);
     window.settle();
-    let Selection::Epochs { channels, epochs } = window.session().desk.selection.clone() else { panic!() };
+    let Selection::Epochs { channels, epochs } = window.session().review.selection.clone() else { panic!() };
     assert_ne!(cell(&window, &channels[0], epochs.start).0, track::PHYSIOLOGICAL);
-    let (inspection, desk) = (window.session().inspector.current().unwrap().unwrap(), &window.session().desk);
+    let (inspection, review) = (window.session().inspector.current().unwrap().unwrap(), &window.session().review);
     let leads: Vec<f32> = inspection.activations.iter().map(|lead| lead.values.iter().sum()).collect();
-    assert_eq!(tracemark_core::score::most_likely(&leads), desk.opinion(&channels[0], epochs.start).unwrap().class);
+    assert_eq!(tracemark_core::score::most_likely(&leads), review.opinion(&channels[0], epochs.start).unwrap().class);
     window.press(Key::Num3);
     assert_eq!(cell(&window, &channels[0], epochs.start), (2, Status::Confirmed));
 
@@ -36,13 +36,13 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
             .all(|channel| (1..4).all(|epoch| cell(&window, channel, epoch) == (1, Status::Confirmed)))
     );
     window.undo();
-    assert_eq!(window.session().digest.counts[1], 1);
+    assert_eq!(window.session().summary.counts[1], 1);
     window.chord(Modifiers::COMMAND, Key::Y);
 
     window.click_at(window.at(1.0, "LA8"), PointerButton::Primary, Modifiers::NONE);
     window.click("The whole channel is bad");
     window.press(Key::R);
-    assert_eq!((window.session().digest.counts[1], window.session().page.start_s), (35, 15.0));
+    assert_eq!((window.session().summary.counts[1], window.session().page.start_s), (35, 15.0));
     window.click_at(
         window.harness.get_by_label("Map of channels and time").rect().left_center() + egui::vec2(3.0, 0.0),
         PointerButton::Primary,
@@ -50,8 +50,8 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
     );
     assert_eq!(window.session().page.start_s, 0.0);
 
-    window.export(&bench.path("out.h5"), &["With the signal"]);
-    let file = hdf5::File::open(bench.path("out.h5")).unwrap();
+    window.export(&folder.path("out.h5"), &["With the signal"]);
+    let file = hdf5::File::open(folder.path("out.h5")).unwrap();
     assert_eq!((0..4).map(|class| file.group(&format!("label_{class}")).unwrap().len()).sum::<u64>(), 35);
     assert_eq!(file.attr("bad_channels").unwrap().read_raw::<hdf5::types::VarLenUnicode>().unwrap()[0].as_str(), "LA8");
 
@@ -66,17 +66,17 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
 
 #[test]
 fn a_clip_set_asks_about_its_noise_folder_and_is_corrected_in_the_gallery() {
-    let bench = Bench::new();
+    let folder = TestFolder::new();
     let hum = tracemark_core::testing::sine(60.0, 1000.0, 3000);
-    let source = tracemark_testing::open_recording(&ieeg(&bench)).unwrap();
+    let source = tracemark_testing::open_recording(&ieeg(&folder)).unwrap();
     for number in 0..6 {
-        write_clip(&bench.path(&format!("clips/noise/n{number}.mat")), &hum, Some(1000.0));
+        write_clip(&folder.path(&format!("clips/noise/n{number}.mat")), &hum, Some(1000.0));
         let clip =
             if number == 4 { hum.clone() } else { source.epoch(&source.channels[2], number).unwrap().unwrap().values };
-        write_clip(&bench.path(&format!("clips/physiology/p{number}.mat")), &clip, None);
+        write_clip(&folder.path(&format!("clips/physiology/p{number}.mat")), &clip, None);
     }
-    std::fs::write(bench.path("clips/noise/broken.mat"), "not a clip").unwrap();
-    let mut window = Window::open(&bench, &bench.path("clips"));
+    std::fs::write(folder.path("clips/noise/broken.mat"), "not a clip").unwrap();
+    let mut window = Window::open(&folder, &folder.path("clips"));
     window.click("Power-line noise");
     window.settle();
     window.click("Classify");
@@ -88,14 +88,14 @@ fn a_clip_set_asks_about_its_noise_folder_and_is_corrected_in_the_gallery() {
     window.settle();
     assert!(window.shows("Card 1: p4"));
     window.press(Key::Num1);
-    window.export(&bench.path("segments.csv"), &[]);
-    let table = std::fs::read_to_string(bench.path("segments.csv")).unwrap();
+    window.export(&folder.path("segments.csv"), &[]);
+    let table = std::fs::read_to_string(folder.path("segments.csv")).unwrap();
     assert!(
         table.contains("p4,powerline") && table.contains("p3,physiology") && table.contains("n0,powerline"),
         "{table}"
     );
     window.close();
-    assert!(Window::open(&bench, &bench.path("clips")).app().dialog.is_none(), "the answer is remembered");
+    assert!(Window::open(&folder, &folder.path("clips")).app().dialog.is_none(), "the answer is remembered");
 }
 
 #[test]
@@ -103,8 +103,8 @@ fn a_bad_channel_stays_bad_in_every_montage_and_decisions_in_another_are_mention
     use tracemark_recording::montage::Montage;
 
     use crate::message::ViewMessage;
-    let bench = Bench::new();
-    let mut window = Window::detected(&bench, &ieeg(&bench));
+    let folder = TestFolder::new();
+    let mut window = Window::detected(&folder, &ieeg(&folder));
     let show = |window: &mut Window, montage| {
         let display = crate::saved::Display { montage, ..window.session().display.clone() };
         window.harness.state_mut().handle(ViewMessage::SetDisplay(display).into());
@@ -115,20 +115,20 @@ fn a_bad_channel_stays_bad_in_every_montage_and_decisions_in_another_are_mention
     window.press(Key::Num2);
     window.press(Key::Home);
     window.click_at(window.at(1.0, "LA3"), PointerButton::Primary, Modifiers::NONE);
-    assert!(window.session().digest.history.is_empty(), "the edit was on another channel");
+    assert!(window.session().summary.history.is_empty(), "the edit was on another channel");
     window.click("The whole channel is bad");
     window.press(Key::Num4);
-    assert!(window.shows("A bad channel has no classes") && window.session().digest.counts == [69, 1, 0]);
+    assert!(window.shows("A bad channel has no classes") && window.session().summary.counts == [69, 1, 0]);
 
     show(&mut window, Montage::Bipolar);
-    assert!(window.shows("1 decision on hidden channels") && window.session().desk.selection == Selection::Nothing);
-    assert!(window.session().digest.bad_channels.iter().map(|name| &**name).eq(["LA2-LA3", "LA3", "LA3-LA4"]));
+    assert!(window.shows("1 decision on hidden channels") && window.session().review.selection == Selection::Nothing);
+    assert!(window.session().summary.bad_channels.iter().map(|name| &**name).eq(["LA2-LA3", "LA3", "LA3-LA4"]));
     window.press(Key::D);
     window.settle();
-    assert_eq!(window.session().digest.counts, [50, 0, 0]);
+    assert_eq!(window.session().summary.counts, [50, 0, 0]);
 
     show(&mut window, Montage::CommonAverage);
     assert_eq!(window.session().lanes[0].references, [0, 1, 3, 4, 5, 6, 7]);
-    window.export(&bench.path("out.csv"), &[]);
+    window.export(&folder.path("out.csv"), &[]);
     assert!(window.shows("record which channels are bad (LA3)"));
 }

@@ -7,8 +7,8 @@ fn lanes(window: &Window) -> Vec<String> {
 
 #[test]
 fn keys_wheel_and_overview_move_and_zoom_from_the_whole_recording_to_samples() {
-    let bench = Bench::new();
-    let mut window = Window::open(&bench, &rodent(&bench, "m1.edf"));
+    let folder = TestFolder::new();
+    let mut window = Window::open(&folder, &rodent(&folder, "m1.edf"));
     for (key, start_s) in [
         (Key::PageDown, 20.0),
         (Key::ArrowRight, 22.0),
@@ -42,9 +42,9 @@ fn keys_wheel_and_overview_move_and_zoom_from_the_whole_recording_to_samples() {
 
 #[test]
 fn montages_switch_and_detection_runs_on_a_derived_channel() {
-    let bench = Bench::new();
-    let path = rodent(&bench, "m1.edf");
-    let mut window = Window::open(&bench, &path);
+    let folder = TestFolder::new();
+    let path = rodent(&folder, "m1.edf");
+    let mut window = Window::open(&folder, &path);
     window.click("Montage");
     window.click("Double banana");
     assert!(window.shows("10-20 names") && lanes(&window) == ["EEG1", "EEG2", "EMG"]);
@@ -63,13 +63,13 @@ fn montages_switch_and_detection_runs_on_a_derived_channel() {
     window.press(Key::D);
     window.settle();
     let channels: std::collections::BTreeSet<_> =
-        window.session().desk.queue.iter().map(|label| label.event.channel.as_deref()).collect();
+        window.session().review.queue.iter().map(|label| label.event.channel.as_deref()).collect();
     assert_eq!(channels, [Some("EEG1-EEG2")].into());
 
     window.click("Options for EMG");
     window.click("Move to the top");
     window.close();
-    let mut window = Window::open(&bench, &path);
+    let mut window = Window::open(&folder, &path);
     assert_eq!(
         (lanes(&window), window.session().display.filters.notch_hz),
         (vec!["EMG".into(), "EEG1-EEG2".into()], Some(50.0))
@@ -80,10 +80,10 @@ fn montages_switch_and_detection_runs_on_a_derived_channel() {
 
 #[test]
 fn two_hundred_and_fifty_six_channels_scroll() {
-    let bench = Bench::new();
+    let folder = TestFolder::new();
     let mut window = Window::open(
-        &bench,
-        &bench.simulate("wide.edf", Settings { channels: 256, rate_hz: 200, ..Settings::new(Kind::Ieeg, 6, 1) }),
+        &folder,
+        &folder.simulate("wide.edf", Settings { channels: 256, rate_hz: 200, ..Settings::new(Kind::Ieeg, 6, 1) }),
     );
     window.click("iEEG");
     assert_eq!((lanes(&window).len(), lanes(&window)[0].as_str()), (24, "LA1"));
@@ -94,9 +94,9 @@ fn two_hundred_and_fifty_six_channels_scroll() {
 
 #[test]
 fn a_rebound_key_the_theme_and_recent_files_are_remembered() {
-    let bench = Bench::new();
-    let path = rodent(&bench, "m1.edf");
-    let mut window = Window::open(&bench, &path);
+    let folder = TestFolder::new();
+    let path = rodent(&folder, "m1.edf");
+    let mut window = Window::open(&folder, &path);
     window.press(Key::Questionmark);
     window.click_containing("Page later");
     window.press(Key::J);
@@ -105,7 +105,7 @@ fn a_rebound_key_the_theme_and_recent_files_are_remembered() {
     let theme = window.app().context.theme();
     window.close();
 
-    let mut window = Window::start(&bench, Start::Empty);
+    let mut window = Window::start(&folder, Start::Empty);
     window.click("m1.edf");
     window.settle();
     window.press(Key::PageDown);
@@ -118,8 +118,8 @@ fn a_rebound_key_the_theme_and_recent_files_are_remembered() {
 
 #[test]
 fn an_idle_window_does_not_repaint() {
-    let bench = Bench::new();
-    let mut window = Window::detected(&bench, &rodent(&bench, "m1.edf"));
+    let folder = TestFolder::new();
+    let mut window = Window::detected(&folder, &rodent(&folder, "m1.edf"));
     window.press(Key::Space);
     window.settle();
     window.wait_until(|app| app.save_due.is_none());

@@ -1,13 +1,13 @@
 use tracemark_files::hdf;
 
 use super::*;
-use crate::tasks::Kind as Task;
+use crate::tasks::TaskKind;
 
 #[test]
 fn open_detect_correct_retrain_export_and_come_back() {
-    let bench = Bench::new();
-    let path = rodent(&bench, "m1.edf");
-    let mut window = Window::start(&bench, Start::Empty);
+    let folder = TestFolder::new();
+    let path = rodent(&folder, "m1.edf");
+    let mut window = Window::start(&folder, Start::Empty);
     window.click("File");
     window.click_containing("Open…");
     window.enter(&path.display().to_string());
@@ -31,12 +31,12 @@ fn open_detect_correct_retrain_export_and_come_back() {
         (vec![proposed[0], proposed[2]], vec![proposed[1]])
     );
     assert!(window.selected().span() == proposed[3] && window.session().page.overlaps(proposed[3]));
-    assert_eq!(bench.open(&path).book.decisions().count(), 3, "each edit is in the store at once");
+    assert_eq!(folder.open(&path).label_set.decisions().count(), 3, "each edit is in the store at once");
 
     window.click("Retrain");
     window.wait_until(|app| app.training.run.as_ref().is_some_and(|run| !run.losses.is_empty()));
     window.press(Key::Enter);
-    assert!(window.confirmed().len() == 3 && window.app().is_busy(Task::Train), "the scorer works on meanwhile");
+    assert!(window.confirmed().len() == 3 && window.app().is_busy(TaskKind::Train), "the scorer works on meanwhile");
     window.wait_until(|app| app.training.run.as_ref().is_some_and(|run| !run.epochs.is_empty()));
     assert!(window.shows("Loss by step"));
     window.click("Stop");
@@ -48,42 +48,42 @@ fn open_detect_correct_retrain_export_and_come_back() {
     let decisions = window.decisions();
     window.click("Use this model");
     window.settle();
-    let proposer = |window: &Window| window.session().desk.queue[0].event.model.clone().unwrap();
+    let proposer = |window: &Window| window.session().review.queue[0].event.model.clone().unwrap();
     assert!(proposer(&window).starts_with("swd-v1@"));
     assert_eq!(window.decisions(), decisions);
     assert!(window.spans(track::SWD, Status::Proposed).iter().all(|span| !span.overlaps(proposed[1])));
 
-    window.export(&bench.path("out.h5"), &["With the signal"]);
-    let file = hdf::open(&bench.path("out.h5")).unwrap();
+    window.export(&folder.path("out.h5"), &["With the signal"]);
+    let file = hdf::open(&folder.path("out.h5")).unwrap();
     let onsets: Vec<f64> = file.dataset("events/onset_s").unwrap().numbers().unwrap();
     assert_spans(
         &window.confirmed(),
         &onsets.iter().zip(window.confirmed()).map(|(&onset_s, span)| (onset_s, span.end_s)).collect::<Vec<_>>(),
     );
     assert_eq!(file.dataset("rec/ecog").unwrap().shape(), [1, 240_000]);
-    window.export(&bench.path("out.tsv"), &[]);
-    assert_eq!(std::fs::read_to_string(bench.path("out.tsv")).unwrap().lines().count(), 4);
+    window.export(&folder.path("out.tsv"), &[]);
+    assert_eq!(std::fs::read_to_string(folder.path("out.tsv")).unwrap().lines().count(), 4);
     assert!(window.shows("still open") && window.errors().is_empty());
 
     window.click("Go back to swd-starter");
     window.settle();
     assert!(proposer(&window).starts_with("swd-starter@"));
     window.press(Key::Space);
-    let (labels, page, selected) = (window.session().desk.labels.clone(), window.session().page, window.selected());
+    let (labels, page, selected) = (window.session().review.labels.clone(), window.session().page, window.selected());
     window.close();
 
-    let mut window = Window::open(&bench, &path);
-    assert_eq!((&window.session().desk.labels, window.session().page, window.selected()), (&labels, page, selected));
+    let mut window = Window::open(&folder, &path);
+    assert_eq!((&window.session().review.labels, window.session().page, window.selected()), (&labels, page, selected));
     window.undo();
     assert_eq!(window.confirmed(), [proposed[0], proposed[2]]);
     window.chord(Modifiers::COMMAND, Key::Y);
-    assert_eq!(window.session().desk.labels, labels);
+    assert_eq!(window.session().review.labels, labels);
 }
 
 #[test]
 fn labels_are_drawn_resized_moved_split_merged_and_reclassed_by_mouse_and_key() {
-    let bench = Bench::new();
-    let mut window = Window::open(&bench, &rodent(&bench, "m1.edf"));
+    let folder = TestFolder::new();
+    let mut window = Window::open(&folder, &rodent(&folder, "m1.edf"));
     window.drag_time(2.0, 5.0);
     assert_spans(&window.confirmed(), &[(2.0, 5.0)]);
     window.drag_time(5.0, 8.0);
@@ -111,13 +111,15 @@ fn labels_are_drawn_resized_moved_split_merged_and_reclassed_by_mouse_and_key() 
     assert_spans(&window.spans(track::SLEEP, Status::Confirmed), &[(9.0, 19.0)]);
     window.press(Key::R);
     assert_eq!(
-        (window.session().desk.reviewed.clone(), window.session().page),
+        (window.session().review.reviewed.clone(), window.session().page),
         (Span::new(0.0, 20.0).into(), Span::new(20.0, 40.0))
     );
 
     (0..11).for_each(|_| window.undo());
     assert!(
-        window.decisions().is_empty() && window.session().desk.next_actions[0].is_none() && window.errors().is_empty()
+        window.decisions().is_empty()
+            && window.session().review.next_actions[0].is_none()
+            && window.errors().is_empty()
     );
 }
 
@@ -136,14 +138,14 @@ impl egui::DroppedFile for Dropped {
 
 #[test]
 fn dropped_files_open_or_import_and_a_bad_one_is_explained_and_closes_nothing() {
-    let bench = Bench::new();
-    let (path, mut window) = (rodent(&bench, "m1.edf"), Window::start(&bench, Start::Empty));
+    let folder = TestFolder::new();
+    let (path, mut window) = (rodent(&folder, "m1.edf"), Window::start(&folder, Start::Empty));
     let drop_file = |window: &mut Window, path: PathBuf| {
         window.harness.input_mut().dropped_files.push(std::sync::Arc::new(Dropped(path)));
         window.settle();
     };
     drop_file(&mut window, path.clone());
-    drop_file(&mut window, bench.path("m1_events.tsv"));
+    drop_file(&mut window, folder.path("m1_events.tsv"));
     window.click("The file lists every event");
     window.click("Import");
     window.settle();
@@ -151,21 +153,21 @@ fn dropped_files_open_or_import_and_a_bad_one_is_explained_and_closes_nothing() 
     window.undo();
     assert!(window.confirmed().is_empty());
 
-    std::fs::write(bench.path("cut.edf"), &std::fs::read(&path).unwrap()[..400]).unwrap();
-    drop_file(&mut window, bench.path("cut.edf"));
+    std::fs::write(folder.path("cut.edf"), &std::fs::read(&path).unwrap()[..400]).unwrap();
+    drop_file(&mut window, folder.path("cut.edf"));
     assert!(window.shows("the header of its 3 signals is cut off"), "{:?}", window.errors());
     assert_eq!(window.session().path(), path);
 }
 
 #[test]
 fn a_cancelled_detection_keeps_what_it_found() {
-    let bench = Bench::new();
+    let folder = TestFolder::new();
     let mut window = Window::open(
-        &bench,
-        &bench.simulate("long.edf", Settings { rate_hz: 100, ..Settings::new(Kind::Rodent, 200_000, 9004) }),
+        &folder,
+        &folder.simulate("long.edf", Settings { rate_hz: 100, ..Settings::new(Kind::Rodent, 200_000, 9004) }),
     );
     window.click("Run detection");
-    window.wait_until(|app| !app.session.as_ref().unwrap().desk.queue.is_empty());
+    window.wait_until(|app| !app.session.as_ref().unwrap().review.queue.is_empty());
     window.click("Cancel");
     window.settle();
     let found = window.spans(track::SWD, Status::Proposed);
@@ -175,8 +177,8 @@ fn a_cancelled_detection_keeps_what_it_found() {
 
 #[test]
 fn with_nothing_to_learn_from_retrain_says_what_is_missing() {
-    let bench = Bench::new();
-    let mut window = Window::detected(&bench, &rodent(&bench, "m1.edf"));
+    let folder = TestFolder::new();
+    let mut window = Window::detected(&folder, &rodent(&folder, "m1.edf"));
     window.click("Retrain");
     window.settle();
     assert!(window.shows("nothing to learn from yet"));
@@ -184,14 +186,14 @@ fn with_nothing_to_learn_from_retrain_says_what_is_missing() {
 
 #[test]
 fn what_a_file_leaves_open_is_asked_once_and_an_import_is_previewed() {
-    let bench = Bench::new();
-    let (path, labels) = (bench.path("plain.h5"), bench.path("labels.csv"));
+    let folder = TestFolder::new();
+    let (path, labels) = (folder.path("plain.h5"), folder.path("labels.csv"));
     let (file, samples) = (hdf5::File::create(&path).unwrap(), tracemark_core::testing::sine(7.0, 200.0, 12_000));
     for (name, count) in [("left", 6000), ("right", 12_000)] {
         file.new_dataset_builder().with_data(&samples[..count]).create(name).unwrap();
     }
     file.close().unwrap();
-    let mut window = Window::open(&bench, &path);
+    let mut window = Window::open(&folder, &path);
     window.click("right");
     window.click("Open");
     window.settle();
@@ -200,8 +202,8 @@ fn what_a_file_leaves_open_is_asked_once_and_an_import_is_previewed() {
     window.settle();
     window.close();
 
-    let mut window = Window::open(&bench, &path);
-    assert_eq!(window.session().desk.opened.material.duration_s(), 60.0);
+    let mut window = Window::open(&folder, &path);
+    assert_eq!(window.session().review.open_recording.source.duration_s(), 60.0);
     std::fs::write(&labels, "start,end\n2000,3000\nsoon,4000\n8000,9500\n").unwrap();
     window.command("import labels");
     window.enter(&labels.display().to_string());
@@ -222,11 +224,11 @@ fn what_a_file_leaves_open_is_asked_once_and_an_import_is_previewed() {
 #[cfg(unix)]
 fn when_the_folder_vanishes_the_window_says_so_keeps_the_edits_and_offers_another_place() {
     for saved_before in [&[][..], &[(1.0, 2.0)]] {
-        let bench = Bench::new();
-        let path = rodent(&bench, "share/m1.edf");
-        let mut window = Window::open(&bench, &path);
+        let folder = TestFolder::new();
+        let path = rodent(&folder, "share/m1.edf");
+        let mut window = Window::open(&folder, &path);
         saved_before.iter().for_each(|&(from_s, to_s)| window.drag_time(from_s, to_s));
-        std::fs::rename(bench.path("share"), bench.path("gone")).unwrap();
+        std::fs::rename(folder.path("share"), folder.path("gone")).unwrap();
         window.drag_time(4.0, 5.0);
         assert!(window.shows("Not saving") && window.errors().concat().contains("not being saved"));
         assert_eq!(window.confirmed().len(), saved_before.len() + 1);
@@ -236,7 +238,7 @@ fn when_the_folder_vanishes_the_window_says_so_keeps_the_edits_and_offers_anothe
         window.drag_time(7.0, 8.0);
         assert!(!window.shows("Not saving"));
         window.close();
-        std::fs::rename(bench.path("gone"), bench.path("share")).unwrap();
-        assert_spans(&Window::open(&bench, &path).confirmed(), &[saved_before, &[(4.0, 5.0), (7.0, 8.0)]].concat());
+        std::fs::rename(folder.path("gone"), folder.path("share")).unwrap();
+        assert_spans(&Window::open(&folder, &path).confirmed(), &[saved_before, &[(4.0, 5.0), (7.0, 8.0)]].concat());
     }
 }

@@ -15,7 +15,7 @@ use egui_kittest::kittest::Queryable;
 use tracemark_core::{Span, track};
 use tracemark_labels::{Label, Status};
 use tracemark_simulate::{Kind, Settings};
-use tracemark_testing::Bench;
+use tracemark_testing::TestFolder;
 
 use super::session::Session;
 use super::state::Severity;
@@ -26,13 +26,13 @@ struct Window {
 }
 
 /// Twenty minutes of a simulated rodent with SWDs, sleep and noise.
-fn rodent(bench: &Bench, name: &str) -> PathBuf {
-    bench.simulate(name, Settings { channels: 3, rate_hz: 200, ..Settings::new(Kind::Rodent, 1200, 9007) })
+fn rodent(folder: &TestFolder, name: &str) -> PathBuf {
+    folder.simulate(name, Settings { channels: 3, rate_hz: 200, ..Settings::new(Kind::Rodent, 1200, 9007) })
 }
 
 impl Window {
-    fn start(bench: &Bench, start: Start) -> Self {
-        let workspace = bench.workspace.clone();
+    fn start(folder: &TestFolder, start: Start) -> Self {
+        let workspace = folder.workspace.clone();
         let harness =
             Harness::builder().with_size([1280.0, 720.0]).with_step_dt(0.02).with_render_cursor(false).build_eframe(
                 move |creation| {
@@ -48,12 +48,12 @@ impl Window {
         window
     }
 
-    fn open(bench: &Bench, path: &Path) -> Self {
-        Self::start(bench, Start::Open(path.into()))
+    fn open(folder: &TestFolder, path: &Path) -> Self {
+        Self::start(folder, Start::Open(path.into()))
     }
 
-    fn detected(bench: &Bench, path: &Path) -> Self {
-        let mut window = Self::open(bench, path);
+    fn detected(folder: &TestFolder, path: &Path) -> Self {
+        let mut window = Self::open(folder, path);
         window.press(Key::D);
         window.settle();
         window
@@ -186,12 +186,12 @@ impl Window {
     }
 
     fn selected(&self) -> Label {
-        self.session().desk.selection.labels().first().expect("a label is selected").clone()
+        self.session().review.selection.labels().first().expect("a label is selected").clone()
     }
 
     fn spans(&self, track: &str, status: Status) -> Vec<Span> {
         self.session()
-            .desk
+            .review
             .labels
             .iter()
             .filter(|label| *label.event.track == *track && label.status() == status)
@@ -204,7 +204,7 @@ impl Window {
     }
 
     fn decisions(&self) -> Vec<Label> {
-        self.session().desk.labels.iter().filter(|label| !label.is_open()).cloned().collect()
+        self.session().review.labels.iter().filter(|label| !label.is_open()).cloned().collect()
     }
 }
 

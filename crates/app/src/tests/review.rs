@@ -4,9 +4,9 @@ use super::*;
 
 #[test]
 fn the_queue_is_walked_in_the_chosen_order_and_back_returns() {
-    let bench = Bench::new();
-    let mut window = Window::detected(&bench, &rodent(&bench, "m1.edf"));
-    let count = window.session().desk.queue.len();
+    let folder = TestFolder::new();
+    let mut window = Window::detected(&folder, &rodent(&folder, "m1.edf"));
+    let count = window.session().review.queue.len();
     window.click("Queue order");
     window.click("Least certain first");
     let mut walked = Vec::new();
@@ -26,40 +26,40 @@ fn the_queue_is_walked_in_the_chosen_order_and_back_returns() {
     window.click("Queue order");
     window.click("Most likely wrong first");
     window.settle();
-    assert_eq!(window.session().desk.queue[0].span(), suspect);
-    assert_eq!(window.session().desk.frequencies.len(), count);
+    assert_eq!(window.session().review.queue[0].span(), suspect);
+    assert_eq!(window.session().review.frequencies.len(), count);
 }
 
 #[test]
 fn the_threshold_and_near_misses_change_proposals_and_never_decisions() {
-    let bench = Bench::new();
-    let path = bench.simulate("m1.edf", Settings { rate_hz: 200, ..Settings::new(Kind::Rodent, 14_400, 1) });
-    let mut window = Window::detected(&bench, &path);
+    let folder = TestFolder::new();
+    let path = folder.simulate("m1.edf", Settings { rate_hz: 200, ..Settings::new(Kind::Rodent, 14_400, 1) });
+    let mut window = Window::detected(&folder, &path);
     window.press(Key::Space);
     window.press(Key::Enter);
     let (decisions, proposed_s) = (window.decisions(), |window: &Window| {
         window.spans(track::SWD, Status::Proposed).iter().map(|span| span.duration_s()).sum::<f64>()
     });
-    let (usual_s, usual) = (proposed_s(&window), window.session().desk.queue.len());
+    let (usual_s, usual) = (proposed_s(&window), window.session().review.queue.len());
 
     window.click("Include near misses");
-    let desk = &window.session().desk;
-    let near: Vec<_> = desk.queue.iter().filter(|label| desk.is_near_miss(label)).collect();
-    assert!(!near.is_empty() && desk.queue.len() == usual + near.len());
+    let review = &window.session().review;
+    let near: Vec<_> = review.queue.iter().filter(|label| review.is_near_miss(label)).collect();
+    assert!(!near.is_empty() && review.queue.len() == usual + near.len());
     window.click("Include near misses");
 
     let slider = window.harness.get_by_role_and_label(egui::Role::Slider, "Threshold").rect();
     window.drag(slider.center(), slider.right_center());
     assert!(proposed_s(&window) < usual_s && window.decisions() == decisions);
-    let strict = window.session().desk.labels.clone();
+    let strict = window.session().review.labels.clone();
     window.close();
-    assert_eq!(Window::open(&bench, &path).session().desk.labels, strict);
+    assert_eq!(Window::open(&folder, &path).session().review.labels, strict);
 }
 
 #[test]
 fn the_gallery_and_bulk_acceptance_are_one_undo_step_each() {
-    let bench = Bench::new();
-    let mut window = Window::detected(&bench, &rodent(&bench, "m1.edf"));
+    let folder = TestFolder::new();
+    let mut window = Window::detected(&folder, &rodent(&folder, "m1.edf"));
     let proposed = window.spans(track::SWD, Status::Proposed);
     window.press(Key::G);
     window.settle();
@@ -85,7 +85,7 @@ fn the_gallery_and_bulk_acceptance_are_one_undo_step_each() {
         !accepted.is_empty()
             && accepted
                 .iter()
-                .all(|label| label.ruling.as_ref().unwrap().bulk && label.event.confidence.unwrap() >= 0.95)
+                .all(|label| label.decision.as_ref().unwrap().bulk && label.event.confidence.unwrap() >= 0.95)
     );
     window.undo();
     assert!(window.decisions().is_empty());
@@ -93,8 +93,8 @@ fn the_gallery_and_bulk_acceptance_are_one_undo_step_each() {
 
 #[test]
 fn the_inspector_measures_an_event_and_a_note_stays_with_its_label() {
-    let bench = Bench::new();
-    let mut window = Window::detected(&bench, &rodent(&bench, "m1.edf"));
+    let folder = TestFolder::new();
+    let mut window = Window::detected(&folder, &rodent(&folder, "m1.edf"));
     window.press(Key::Space);
     window.settle();
     let first = window.selected().span();
@@ -112,12 +112,12 @@ fn the_inspector_measures_an_event_and_a_note_stays_with_its_label() {
 
 #[test]
 fn spot_checks_show_unmarked_pages_and_count_what_is_drawn_on_them() {
-    let bench = Bench::new();
-    let mut window = Window::detected(&bench, &rodent(&bench, "m1.edf"));
+    let folder = TestFolder::new();
+    let mut window = Window::detected(&folder, &rodent(&folder, "m1.edf"));
     window.press(Key::C);
     for check in 0..3 {
         let page = window.session().page;
-        assert!(window.session().desk.spans_of(track::SWD).within(page).next().is_none());
+        assert!(window.session().review.spans_of(track::SWD).within(page).next().is_none());
         if check == 1 {
             window.drag_time(page.start_s + 3.0, page.start_s + 6.0);
         }
@@ -128,17 +128,17 @@ fn spot_checks_show_unmarked_pages_and_count_what_is_drawn_on_them() {
 
 #[test]
 fn a_second_scorer_works_blind_and_the_consensus_is_what_is_exported() {
-    let bench = Bench::new();
-    let mut window = Window::detected(&bench, &rodent(&bench, "m1.edf"));
+    let folder = TestFolder::new();
+    let mut window = Window::detected(&folder, &rodent(&folder, "m1.edf"));
     window.command("blind");
-    assert!(window.session().desk.labels.is_empty());
+    assert!(window.session().review.labels.is_empty());
     for (scorer, events) in
         [("AB", [(1.0, 3.0), (6.0, 8.0), (11.0, 13.0)]), ("CD", [(1.1, 3.0), (6.0, 9.5), (16.0, 18.0)])]
     {
         window.click_containing("Scorer: ");
         window.enter(scorer);
         window.press(Key::Home);
-        assert!(window.session().desk.labels.is_empty() && window.session().desk.others.is_empty());
+        assert!(window.session().review.labels.is_empty() && window.session().review.others.is_empty());
         events.iter().for_each(|&(from_s, to_s)| window.drag_time(from_s, to_s));
         window.press(Key::R);
     }
@@ -152,14 +152,14 @@ fn a_second_scorer_works_blind_and_the_consensus_is_what_is_exported() {
         window.click(choice);
     }
     assert!(window.shows("3 of 3 disagreements settled"));
-    window.export(&bench.path("out.tsv"), &[]);
+    window.export(&folder.path("out.tsv"), &[]);
     let defaults = tracemark_labels::formats::Defaults {
         scorer: "none".into(),
         track: None,
         time_unit: None,
         timeline: Default::default(),
     };
-    let exported = tracemark_labels::formats::read(&bench.path("out.tsv"), &defaults).unwrap().document.labels;
+    let exported = tracemark_labels::formats::read(&folder.path("out.tsv"), &defaults).unwrap().document.labels;
     assert_spans(&exported.iter().map(Label::span).collect::<Vec<_>>(), &[(1.0, 3.0), (6.0, 9.5), (16.0, 18.0)]);
     assert!(exported.iter().all(|label| **label.scorer().unwrap() == *CONSENSUS));
     assert!(!window.shows("the export lacks"));
@@ -167,20 +167,20 @@ fn a_second_scorer_works_blind_and_the_consensus_is_what_is_exported() {
     window.click("Done");
     window.press(Key::End);
     window.drag_time(1190.0, 1192.0);
-    window.export(&bench.path("later.tsv"), &[]);
+    window.export(&folder.path("later.tsv"), &[]);
     assert!(window.shows("no decision on 1 label that a scorer confirmed"));
 }
 
 #[test]
 fn in_a_folder_a_scorer_stays_blind_and_retraining_takes_all_that_has_labels() {
-    let bench = Bench::new();
+    let folder = TestFolder::new();
     let settings = Settings { rate_hz: 200, ..Settings::new(Kind::Rodent, 300, 9007) };
     let paths = [
-        bench.labelled("study/a.edf", settings),
-        bench.simulate("study/b.edf", settings),
-        bench.simulate("study/c.edf", settings),
+        folder.labelled("study/a.edf", settings),
+        folder.simulate("study/b.edf", settings),
+        folder.simulate("study/c.edf", settings),
     ];
-    let mut window = Window::open(&bench, &bench.path("study"));
+    let mut window = Window::open(&folder, &folder.path("study"));
     window.command("detect in all");
     window.settle();
     window.press(Key::Escape);
@@ -188,7 +188,7 @@ fn in_a_folder_a_scorer_stays_blind_and_retraining_takes_all_that_has_labels() {
     window.command("blind");
     window.click("b");
     window.settle();
-    assert!(window.session().path() == paths[1] && window.session().desk.labels.is_empty());
+    assert!(window.session().path() == paths[1] && window.session().review.labels.is_empty());
     assert!(window.shows("5 min · 0% reviewed") && window.session().page.start_s == 0.0);
     let others = window.app().training.form.others(&window.app().study, &paths[1]);
     assert_eq!(others, [(paths[0].clone(), true), (paths[2].clone(), false)]);
@@ -196,10 +196,10 @@ fn in_a_folder_a_scorer_stays_blind_and_retraining_takes_all_that_has_labels() {
 
 #[test]
 fn a_folder_is_detected_as_a_whole_walked_by_key_and_reported_on() {
-    let bench = Bench::new();
-    let paths = ["study/a.edf", "study/b.edf", "study/c.edf"].map(|name| rodent(&bench, name));
-    std::fs::write(bench.path("study/broken.edf"), "not EEG").unwrap();
-    let mut window = Window::open(&bench, &bench.path("study"));
+    let folder = TestFolder::new();
+    let paths = ["study/a.edf", "study/b.edf", "study/c.edf"].map(|name| rodent(&folder, name));
+    std::fs::write(folder.path("study/broken.edf"), "not EEG").unwrap();
+    let mut window = Window::open(&folder, &folder.path("study"));
     window.command("detect in all");
     window.settle();
     assert!(window.shows("broken.edf was skipped"));
@@ -210,7 +210,7 @@ fn a_folder_is_detected_as_a_whole_walked_by_key_and_reported_on() {
         window.press(Key::N);
         window.settle();
         assert_eq!(window.session().path(), paths[next]);
-        assert!(!window.session().desk.queue.is_empty());
+        assert!(!window.session().review.queue.is_empty());
     }
     window.press(Key::N);
     assert!(window.shows("Every other recording is finished") && window.shows("20 min · all decided"));
@@ -221,16 +221,16 @@ fn a_folder_is_detected_as_a_whole_walked_by_key_and_reported_on() {
     window.settle();
     assert!(window.shows("SWD per subject") && window.shows("mouse 7"), "{:?}", window.errors());
     window.click_containing("Save as .html");
-    window.enter(&bench.path("report.html").display().to_string());
+    window.enter(&folder.path("report.html").display().to_string());
     window.settle();
-    assert!(std::fs::read_to_string(bench.path("report.html")).unwrap().contains("<svg"));
+    assert!(std::fs::read_to_string(folder.path("report.html")).unwrap().contains("<svg"));
 }
 
 #[test]
 fn evaluate_sets_the_threshold_and_the_library_shows_cards() {
-    let bench = Bench::new();
-    let path = bench.labelled("m1.edf", Settings { rate_hz: 200, ..Settings::new(Kind::Rodent, 1200, 9004) });
-    let mut window = Window::detected(&bench, &path);
+    let folder = TestFolder::new();
+    let path = folder.labelled("m1.edf", Settings { rate_hz: 200, ..Settings::new(Kind::Rodent, 1200, 9004) });
+    let mut window = Window::detected(&folder, &path);
     window.command("evaluate");
     window.settle();
     let Some(crate::state::Dialog::Evaluation(evaluation)) = &window.app().dialog else {
@@ -239,7 +239,7 @@ fn evaluate_sets_the_threshold_and_the_library_shows_cards() {
     let best = evaluation.best_point().unwrap();
     assert!(best.f1 > 0.9 && window.shows("False detections an hour"));
     window.click("Propose with this threshold");
-    assert!((f64::from(window.session().desk.rule.unwrap().threshold) - best.threshold).abs() < 0.011);
+    assert!((f64::from(window.session().review.rule.unwrap().threshold) - best.threshold).abs() < 0.011);
     window.press(Key::Escape);
 
     window.command("model library");
@@ -247,13 +247,13 @@ fn evaluate_sets_the_threshold_and_the_library_shows_cards() {
     window.click_containing("tcn-starter");
     assert!(window.shows("TCN, width 8") && window.shows("simulated recordings"));
     window.click("Use for iEEG");
-    assert_eq!(bench.workspace.library().in_use(track::IEEG).unwrap().unwrap(), "tcn-starter");
+    assert_eq!(folder.workspace.library().in_use(track::IEEG).unwrap().unwrap(), "tcn-starter");
 }
 
 #[test]
 fn an_added_track_is_labelled_and_trained_from_scratch_at_its_own_rate() {
-    let bench = Bench::new();
-    let mut window = Window::open(&bench, &rodent(&bench, "m1.edf"));
+    let folder = TestFolder::new();
+    let mut window = Window::open(&folder, &rodent(&folder, "m1.edf"));
     window.click("Add a track…");
     window.enter("spindle");
     window.drag_time(2.0, 4.0);
@@ -266,7 +266,7 @@ fn an_added_track_is_labelled_and_trained_from_scratch_at_its_own_rate() {
     window.settle();
     window.click("Use this model");
     window.settle();
-    let card = bench.workspace.library().load("spindle-v1").unwrap().card;
+    let card = folder.workspace.library().load("spindle-v1").unwrap().card;
     assert_eq!((card.track.as_str(), card.preprocessing.rate_hz, card.lineage.len()), ("spindle", 50.0, 0));
-    assert!(window.session().desk.rule.is_some() && window.errors().is_empty());
+    assert!(window.session().review.rule.is_some() && window.errors().is_empty());
 }

@@ -11,7 +11,7 @@ use crate::App;
 use crate::message::Purpose;
 use crate::session::Session;
 use crate::state::Dialog;
-use crate::tasks::{Arrival, Kind};
+use crate::tasks::{JobEvent, TaskKind};
 
 /// Nobody dismisses a dialog this quickly, so the system had none to show.
 const NO_DIALOG_WITHIN: Duration = Duration::from_millis(400);
@@ -45,7 +45,7 @@ impl App {
             return Ok(());
         }
         let suggested = self.suggested_path(purpose);
-        self.spawn(Kind::Browse, "File dialog", move |_, _, outbox| {
+        self.spawn(TaskKind::Browse, "File dialog", move |_, _, outbox| {
             let (dialog, began) = (rfd::FileDialog::new(), Instant::now());
             let pick = |name, extensions: &[&str]| {
                 let both_cases: Vec<String> = extensions
@@ -72,7 +72,7 @@ impl App {
                     .save_file(),
             };
             if chosen.is_some() || began.elapsed() < NO_DIALOG_WITHIN {
-                outbox.send(Arrival::Chosen(purpose, chosen));
+                outbox.send(JobEvent::Chosen(purpose, chosen));
             }
             Ok(())
         })

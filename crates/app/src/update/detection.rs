@@ -7,30 +7,31 @@ use tracemark_nn::library::TWIN_PEAKS;
 use tracemark_pipeline::background::Outbox;
 use tracemark_pipeline::demo;
 use tracemark_pipeline::detect::{
-    Detector, Request, Scope, {self},
+    DetectOptions, DetectScope, Detector, {self},
 };
 use tracemark_pipeline::detectors::twin_peaks::Polarity;
-use tracemark_project::study::Standing;
-use tracemark_project::{Access, Opened};
+use tracemark_project::review_progress::ReviewProgress;
+use tracemark_project::{Access, OpenRecording};
 use tracemark_recording::montage::Montage;
 use tracemark_review::Order;
 
 use crate::App;
 use crate::command::Command;
-use crate::tasks::{Arrival, Kind};
+use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
     pub(super) fn run_detection(&mut self, command: Command) -> Result<()> {
-        let active = self.session()?.desk.track.clone();
-        let twin_peaks =
-            |polarity| vec![Request { model: Some(TWIN_PEAKS.into()), polarity, ..Request::new(track::SWD) }];
+        let active = self.session()?.review.track.clone();
+        let twin_peaks = |polarity| {
+            vec![DetectOptions { model: Some(TWIN_PEAKS.into()), polarity, ..DetectOptions::new(track::SWD) }]
+        };
         let usual = if track::EVENT_TRACKS.contains(&&*active) {
-            track::EVENT_TRACKS.map(Request::new).into()
+            track::EVENT_TRACKS.map(DetectOptions::new).into()
         } else {
-            vec![Request::new(&active)]
+            vec![DetectOptions::new(&active)]
         };
         match command {
-            Command::DetectTrack => self.detect(vec![Request::new(&active)]),
+            Command::DetectTrack => self.detect(vec![DetectOptions::new(&active)]),
             Command::DetectTwinPeaks => self.detect(twin_peaks(Polarity::Negative)),
             Command::DetectTwinPeaksPositive => self.detect(twin_peaks(Polarity::Positive)),
             Command::DetectStudy => self.detect_study(usual),
@@ -39,48 +40,55 @@ impl App {
     }
 
     /// Takes the place of a detection that is under way.
-    pub(super) fn detect(&mut self, requests: Vec<Request>) -> Result<()> {
+    pub(super) fn detect(&mut self, requests: Vec<DetectOptions>) -> Result<()> {
         let session = self.session()?;
-        let (again, focus, path) = (session.desk.opened.reopener(), session.focus.clone(), session.path().to_owned());
+        let (again, focus, path) =
+            (session.review.open_recording.reopener(), session.focus.clone(), session.path().to_owned());
         // In a montage it is the derived channels that are classified.
         let derived = session.channels.iter().filter(|channel| {
             session.display.montage != Montage::AsRecorded
                 && channel.is_eeg()
-                && !session.digest.bad_channels.contains(&channel.id)
+                && !session.summary.bad_channels.contains(&channel.id)
         });
         let derived: Vec<String> = derived.map(|channel| channel.id.to_string()).collect();
-        let earlier = self.tasks.remove(&Kind::Detect);
-        self.spawn(Kind::Detect, "Detecting", move |workspace, progress, outbox| {
+        let earlier = self.tasks.remove(&TaskKind::Detect);
+        self.spawn(TaskKind::Detect, "Detecting", move |workspace, progress, outbox| {
             // Its last instalment must not land on top of this run's.
             earlier.into_iter().for_each(|job| job.cancel_and_wait());
-            let mut opened = again()?;
+            let mut open_recording = again()?;
             for request in requests {
                 let channels = if *request.track == *track::IEEG { derived.clone() } else { Vec::new() };
-                let detector = Detector::new(workspace, &with_scorers_rule(request, &opened)?)?;
-                show_detection(&mut opened, &detector, &Scope { channels, focus: focus.clone() }, progress, outbox)?;
+                let detector = Detector::new(workspace, &with_scorers_rule(request, &open_recording)?)?;
+                show_detection(
+                    &mut open_recording,
+                    &detector,
+                    &DetectScope { channels, focus: focus.clone() },
+                    progress,
+                    outbox,
+                )?;
             }
-            outbox.send(Arrival::Detected(path));
+            outbox.send(JobEvent::Detected(path));
             Ok(())
         })
     }
 
-    fn detect_study(&mut self, requests: Vec<Request>) -> Result<()> {
-        if self.is_busy(Kind::Detect) {
+    fn detect_study(&mut self, requests: Vec<DetectOptions>) -> Result<()> {
+        if self.is_busy(TaskKind::Detect) {
             return Err(Error::Usage("Wait for the detection that is under way, or cancel it".into()));
         }
-        let (paths, active) = (self.study.paths.clone(), self.session()?.desk.track.clone());
-        self.spawn(Kind::Detect, "Detecting", move |workspace, progress, outbox| {
+        let (paths, active) = (self.study.paths.clone(), self.session()?.review.track.clone());
+        self.spawn(TaskKind::Detect, "Detecting", move |workspace, progress, outbox| {
             let detectors =
                 requests.iter().map(|request| Detector::new(workspace, request)).collect::<Result<Vec<_>>>()?;
             for (number, path) in paths.iter().enumerate() {
                 let each = progress.prefixed(format!("{} of {}", number + 1, paths.len()));
                 let detect_one = |path: &PathBuf| {
-                    let mut opened = Opened::open(path, workspace, Access::Write, &each)?;
+                    let mut open_recording = OpenRecording::open(path, workspace, Access::Write, &each)?;
                     for detector in &detectors {
-                        if tracemark_project::runs::last_run(&opened, &detector.track)?
+                        if tracemark_project::runs::last_run(&open_recording, &detector.track)?
                             .is_none_or(|run| *run.model != *detector.id)
                         {
-                            show_detection(&mut opened, detector, &Scope::default(), &each, outbox)?;
+                            show_detection(&mut open_recording, detector, &DetectScope::default(), &each, outbox)?;
                         }
                     }
                     Ok::<_, Error>(())
@@ -89,8 +97,8 @@ impl App {
                     progress.check()?;
                     progress.warn(format!("{} was skipped: {error}", wording::file_name(path)));
                 }
-                outbox.send(Arrival::Detected(path.clone()));
-                outbox.send(Arrival::Standing(path.clone(), Standing::read(path, &active, workspace)));
+                outbox.send(JobEvent::Detected(path.clone()));
+                outbox.send(JobEvent::ReviewProgress(path.clone(), ReviewProgress::read(path, &active, workspace)));
             }
             Ok(())
         })
@@ -100,27 +108,34 @@ impl App {
         let Some(session) = self
             .session
             .as_ref()
-            .filter(|session| session.desk.is_on_epochs() && demo::is_demo(session.path(), &self.workspace))
+            .filter(|session| session.review.is_on_epochs() && demo::is_demo(session.path(), &self.workspace))
         else {
             return Ok(());
         };
-        if tracemark_project::runs::last_run(&session.desk.opened, track::IEEG)?.is_some() {
+        if tracemark_project::runs::last_run(&session.review.open_recording, track::IEEG)?.is_some() {
             return Ok(());
         }
         session.focus.set(session.page, session.shown_names());
-        self.detect(vec![Request::new(track::IEEG)])
+        self.detect(vec![DetectOptions::new(track::IEEG)])
     }
 
     /// Finds the proposals' frequencies, if the queue's order needs them.
     pub(super) fn measure_proposals(&mut self) -> Result<()> {
-        let desk = &self.session()?.desk;
-        let (Ok(recording), Order::LikelyWrong) = (desk.opened.recording().cloned(), desk.options.order) else {
+        let review = &self.session()?.review;
+        let (Ok(recording), Order::LikelyWrong) = (review.open_recording.recording().cloned(), review.options.order)
+        else {
             return Ok(());
         };
-        let events: Vec<_> =
-            desk.opened.book.proposals().iter().filter(|event| event.track == desk.track).cloned().collect();
-        self.spawn(Kind::Measure, "Measuring", move |_, progress, outbox| {
-            outbox.send(Arrival::Frequencies(
+        let events: Vec<_> = review
+            .open_recording
+            .label_set
+            .proposals()
+            .iter()
+            .filter(|event| event.track == review.track)
+            .cloned()
+            .collect();
+        self.spawn(TaskKind::Measure, "Measuring", move |_, progress, outbox| {
+            outbox.send(JobEvent::Frequencies(
                 recording.path.clone(),
                 tracemark_review::frequencies(&recording, &events, progress)?,
             ));
@@ -130,23 +145,23 @@ impl App {
 }
 
 /// A new run keeps the threshold that the scorer set for this recording.
-fn with_scorers_rule(request: Request, opened: &Opened) -> Result<Request> {
-    let earlier = tracemark_project::runs::last_run(opened, &request.track)?
+fn with_scorers_rule(request: DetectOptions, open_recording: &OpenRecording) -> Result<DetectOptions> {
+    let earlier = tracemark_project::runs::last_run(open_recording, &request.track)?
         .and_then(|run| run.rule)
         .filter(|_| request.model.is_none());
-    Ok(Request { threshold: earlier.map(|rule| rule.threshold), ..request })
+    Ok(DetectOptions { threshold: earlier.map(|rule| rule.threshold), ..request })
 }
 
 fn show_detection(
-    opened: &mut Opened,
+    open_recording: &mut OpenRecording,
     detector: &Detector,
-    scope: &Scope,
+    scope: &DetectScope,
     progress: &Progress,
-    outbox: &Outbox<Arrival>,
+    outbox: &Outbox<JobEvent>,
 ) -> Result<()> {
-    let path = opened.material.path().to_owned();
-    detect::into_store(opened, detector, scope, progress, &mut |outputs| {
-        outbox.send(Arrival::Findings(path.clone(), outputs.into_iter().map(|output| output.findings).collect()));
+    let path = open_recording.source.path().to_owned();
+    detect::into_store(open_recording, detector, scope, progress, &mut |outputs| {
+        outbox.send(JobEvent::Detections(path.clone(), outputs.into_iter().map(|output| output.detections).collect()));
         Ok(())
     })
 }

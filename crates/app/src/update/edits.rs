@@ -4,7 +4,7 @@ use tracemark_core::{Error, Hint, Random, Result, track};
 use tracemark_labels::store::Direction;
 use tracemark_labels::{CONSENSUS, Verdict};
 use tracemark_review::agreement::Agreement;
-use tracemark_review::{Options, Selection};
+use tracemark_review::{ReviewOptions, Selection};
 
 use crate::App;
 use crate::command::Command;
@@ -31,28 +31,31 @@ impl App {
             self.notices.shown.clear();
         }
         let Some(session) = &mut self.session else { return Ok(()) };
-        let (options, desk) = (session.desk.options.clone(), &mut session.desk);
+        let (options, review) = (session.review.options.clone(), &mut session.review);
         match command {
             Command::Undo => self.step(Direction::Undo)?,
             Command::Redo => self.step(Direction::Redo)?,
-            Command::Accept => self.decide(|session| session.desk.decide(Verdict::Confirmed))?,
-            Command::Reject => self.decide(|session| session.desk.decide(Verdict::Rejected))?,
-            Command::Split => self.edit(|session| session.desk.split(session.pointer_s))?,
-            Command::Merge => self.edit(|session| session.desk.merge(session.page))?,
+            Command::Accept => self.decide(|session| session.review.decide(Verdict::Confirmed))?,
+            Command::Reject => self.decide(|session| session.review.decide(Verdict::Rejected))?,
+            Command::Split => self.edit(|session| session.review.split(session.pointer_s))?,
+            Command::Merge => self.edit(|session| session.review.merge(session.page))?,
             Command::ReviewPage => self.review_page()?,
-            Command::ReviewAll => self.edit(|session| session.desk.review(session.whole(), &session.shown_names()))?,
-            Command::SpotCheck => spot_check(session)?,
-            Command::Deselect => (desk.selection, session.is_spot_checking) = (Selection::Nothing, false),
-            Command::NextTrack => {
-                let next = desk.tracks.iter().skip_while(|name| **name != desk.track).nth(1).or(desk.tracks.first());
-                let track = next.map_or(options.track.clone(), ToString::to_string);
-                self.set_options(Options { track, ..options })?;
+            Command::ReviewAll => {
+                self.edit(|session| session.review.review_page(session.whole(), &session.shown_names()))?
             }
-            Command::Blind => self.set_options(Options { blind: !options.blind, ..options })?,
+            Command::SpotCheck => spot_check(session)?,
+            Command::Deselect => (review.selection, session.is_spot_checking) = (Selection::Nothing, false),
+            Command::NextTrack => {
+                let next =
+                    review.tracks.iter().skip_while(|name| **name != review.track).nth(1).or(review.tracks.first());
+                let track = next.map_or(options.track.clone(), ToString::to_string);
+                self.set_options(ReviewOptions { track, ..options })?;
+            }
+            Command::Blind => self.set_options(ReviewOptions { blind: !options.blind, ..options })?,
             Command::Compare => {
-                let scorers = desk
-                    .opened
-                    .book
+                let scorers = review
+                    .open_recording
+                    .label_set
                     .scorers()
                     .into_iter()
                     .filter(|scorer| **scorer != *CONSENSUS)
@@ -61,16 +64,17 @@ impl App {
                 let scorers = scorers.try_into().ok().or_hint(
                     || "Comparing takes two scorers. Change scorer and score again, or import another's labels",
                 )?;
-                self.set_options(Options { blind: false, ..options })?;
+                self.set_options(ReviewOptions { blind: false, ..options })?;
                 let session = self.session()?;
-                session.agreement = Some(Agreement::new(&session.desk.opened, scorers, &session.desk.track));
+                session.agreement =
+                    Some(Agreement::new(&session.review.open_recording, scorers, &session.review.track));
             }
             Command::AddTrack => self.dialog = Some(Dialog::AddTrack(String::new())),
             Command::Scorer => self.dialog = Some(Dialog::Scorer(String::new())),
             Command::AcceptConfident => self.dialog = Some(Dialog::AcceptConfident(0.95)),
-            _ => {
-                command.class_number().map_or(Ok(()), |number| self.decide(|session| session.desk.set_class(number)))?
-            }
+            _ => command
+                .class_number()
+                .map_or(Ok(()), |number| self.decide(|session| session.review.set_class(number)))?,
         }
         Ok(())
     }
@@ -83,7 +87,7 @@ impl App {
                 "That would change your own labels. Take one scorer's version at the right, or press Done first".into(),
             ));
         }
-        let before = session.desk.selection.clone();
+        let before = session.review.selection.clone();
         if let Some(span) = before.span().filter(|span| !span.meets(session.page)) {
             session.reveal(span, before.channel());
             return Err(Error::Usage(
@@ -94,20 +98,20 @@ impl App {
         let session = self.session()?;
         let is_block = matches!(&before, Selection::Epochs { channels, epochs } if channels.len() * epochs.len() > 1);
         if !is_block && !session.is_spot_checking {
-            match session.desk.neighbour(&before, session.page, true) {
+            match session.review.neighbour(&before, session.page, true) {
                 Some(next) => session.select_and_reveal(next),
-                None => session.desk.selection = Selection::Nothing,
+                None => session.review.selection = Selection::Nothing,
             }
         }
         Ok(())
     }
 
     fn step(&mut self, direction: Direction) -> Result<()> {
-        let Some((action, span)) = self.edit(|session| session.desk.step(direction))? else { return Ok(()) };
+        let Some((action, span)) = self.edit(|session| session.review.step(direction))? else { return Ok(()) };
         let session = self.session()?;
         session.arrange_lanes();
         if let Some(span) = span.filter(|span| !span.covers(session.whole())) {
-            session.reveal(span, session.desk.selection.channel().cloned().as_ref());
+            session.reveal(span, session.review.selection.channel().cloned().as_ref());
         }
         if session.recording().is_some() {
             session.fill_gallery();
@@ -117,9 +121,9 @@ impl App {
     }
 
     fn review_page(&mut self) -> Result<()> {
-        self.edit(|session| session.desk.review(session.page, &session.shown_names()))?;
+        self.edit(|session| session.review.review_page(session.page, &session.shown_names()))?;
         let session = self.session()?;
-        session.desk.selection = Selection::Nothing;
+        session.review.selection = Selection::Nothing;
         if session.is_spot_checking {
             return spot_check(session);
         }
@@ -129,27 +133,27 @@ impl App {
 
     pub(super) fn update_labels(&mut self, message: EditMessage) -> Result<()> {
         match message {
-            EditMessage::Draw(span) => self.edit(|session| session.desk.draw(span)),
-            EditMessage::Reshape(label, span) => self.edit(|session| session.desk.reshape(&label, span)),
-            EditMessage::SplitAt(time_s) => self.edit(|session| session.desk.split(Some(time_s))),
-            EditMessage::Annotate(label, note) => self.edit(|session| session.desk.annotate(&label, &note)),
+            EditMessage::Draw(span) => self.edit(|session| session.review.draw(span)),
+            EditMessage::Reshape(label, span) => self.edit(|session| session.review.reshape(&label, span)),
+            EditMessage::SplitAt(time_s) => self.edit(|session| session.review.split(Some(time_s))),
+            EditMessage::Annotate(label, note) => self.edit(|session| session.review.annotate(&label, &note)),
             EditMessage::SetBad(channel, bad) => {
-                self.edit(|session| session.desk.set_bad(&channel, bad).map(|()| session.arrange_lanes()))
+                self.edit(|session| session.review.set_bad(&channel, bad).map(|()| session.arrange_lanes()))
             }
             EditMessage::SetTrackChannel(channel) => self.edit(|session| {
-                session.desk.opened.choose_channel(&session.desk.track, &channel)?;
-                session.desk.rebuild().map(|()| session.arrange_lanes())
+                session.review.open_recording.choose_channel(&session.review.track, &channel)?;
+                session.review.rebuild().map(|()| session.arrange_lanes())
             }),
             EditMessage::SetRule { rule, store } => {
-                self.edit(|session| session.desk.set_rule(rule, store).map(|()| session.fill_gallery()))?;
+                self.edit(|session| session.review.set_rule(rule, store).map(|()| session.fill_gallery()))?;
                 if store { self.measure_proposals() } else { Ok(()) }
             }
             EditMessage::AcceptConfident(least) => {
-                self.edit(|session| session.desk.accept_confident(least).map(|()| session.fill_gallery()))
+                self.edit(|session| session.review.accept_confident(least).map(|()| session.fill_gallery()))
             }
             EditMessage::AddTrack(name) => {
                 let track = track::of_class(&track::canonical(name.trim())).to_string();
-                let mut options = Options { track: track.clone(), ..self.session()?.desk.options.clone() };
+                let mut options = ReviewOptions { track: track.clone(), ..self.session()?.review.options.clone() };
                 options.added_tracks.push(track);
                 self.set_options(options)
             }
@@ -160,8 +164,8 @@ impl App {
                 self.save_now();
                 let own_name = self.workspace.own_name.clone();
                 self.edit(|session| {
-                    session.desk.opened.set_scorer(name.into(), &own_name)?;
-                    session.desk.rebuild().map(|()| session.fill_gallery())
+                    session.review.open_recording.set_scorer(name.into(), &own_name)?;
+                    session.review.rebuild().map(|()| session.fill_gallery())
                 })
             }
             EditMessage::Agree(choice) => {
@@ -174,9 +178,9 @@ impl App {
                     .clone();
                 self.edit(|session| {
                     session
-                        .desk
+                        .review
                         .agree(&scorers, choice.as_ref().map(|(disagreement, side)| (disagreement, *side)))
-                        .and(session.digest())
+                        .and(session.summary())
                 })?;
                 let next = self.session()?.agreement.as_ref().and_then(|agreement| agreement.open().next().cloned());
                 next.map_or(Ok(()), |next| self.show_place(&next.track, next.channel, next.span))
@@ -188,8 +192,8 @@ impl App {
 fn spot_check(session: &mut Session) -> Result<()> {
     let mut random = Random::new(jiff::Timestamp::now().as_nanosecond() as u64);
     session.is_spot_checking = false;
-    let page = session.desk.next_spot_check(session.page.duration_s().min(60.0), &mut random)?;
+    let page = session.review.next_spot_check(session.page.duration_s().min(60.0), &mut random)?;
     session.jump(page);
-    (session.gallery, session.is_spot_checking, session.desk.selection) = (None, true, Selection::Nothing);
+    (session.gallery, session.is_spot_checking, session.review.selection) = (None, true, Selection::Nothing);
     Ok(())
 }

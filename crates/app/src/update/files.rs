@@ -7,14 +7,14 @@ use tracemark_core::{Error, Progress, Result, wording};
 use tracemark_files::atomic;
 use tracemark_pipeline::background::Update;
 use tracemark_pipeline::report;
-use tracemark_project::Opened;
+use tracemark_project::OpenRecording;
 use tracemark_recording::Answers;
 
 use crate::App;
 use crate::command::Command;
 use crate::message::{FileMessage, Purpose};
 use crate::state::{Dialog, Study};
-use crate::tasks::{Arrival, Kind};
+use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
     pub(super) fn run_file_command(&mut self, command: Command) -> Result<()> {
@@ -32,9 +32,9 @@ impl App {
                 })
             }
             Command::Report => {
-                let (inputs, track) = (self.study.paths.clone(), self.session()?.desk.track.clone());
-                self.spawn(Kind::Evaluate, "Compiling the report", move |workspace, progress, outbox| {
-                    outbox.send(Arrival::Dialog(Dialog::Report(
+                let (inputs, track) = (self.study.paths.clone(), self.session()?.review.track.clone());
+                self.spawn(TaskKind::Evaluate, "Compiling the report", move |workspace, progress, outbox| {
+                    outbox.send(JobEvent::Dialog(Dialog::Report(
                         report::compile(&inputs, &track, &[], workspace, progress)?.into(),
                     )));
                     Ok(())
@@ -57,31 +57,31 @@ impl App {
             FileMessage::Dropped(path) => self.take_dropped(path),
             FileMessage::Answer(path, answers) => self.open_with(answers, |_, _| Ok(vec![path])),
             FileMessage::PreviewImport(path, request) => {
-                let again = self.session()?.desk.opened.reopener();
-                self.spawn(Kind::Open, "Reading the labels", move |_, progress, outbox| {
+                let again = self.session()?.review.open_recording.reopener();
+                self.spawn(TaskKind::Open, "Reading the labels", move |_, progress, outbox| {
                     let preview = tracemark_pipeline::import::preview(&again()?, &path, &request, progress).into();
-                    progress.check().map(|()| outbox.send(Arrival::Dialog(Dialog::Import { path, request, preview })))
+                    progress.check().map(|()| outbox.send(JobEvent::Dialog(Dialog::Import { path, request, preview })))
                 })
             }
-            FileMessage::Import(path, request) => self.write_with("Importing", move |opened, progress| {
-                Ok(tracemark_pipeline::import::import(opened, &path, &request, progress)?.to_string())
+            FileMessage::Import(path, request) => self.write_with("Importing", move |open_recording, progress| {
+                Ok(tracemark_pipeline::import::import(open_recording, &path, &request, progress)?.to_string())
             }),
-            FileMessage::Export(path, request) => self.write_with("Exporting", move |opened, progress| {
+            FileMessage::Export(path, request) => self.write_with("Exporting", move |open_recording, progress| {
                 Ok(format!(
                     "{}: {}",
                     wording::file_name(&path),
-                    tracemark_pipeline::export::export(opened, &path, &request, progress)?
+                    tracemark_pipeline::export::export(open_recording, &path, &request, progress)?
                 ))
             }),
             FileMessage::SaveElsewhere(folder) => {
-                let path = self.session()?.desk.opened.save_elsewhere(folder.as_deref())?;
+                let path = self.session()?.review.open_recording.save_elsewhere(folder.as_deref())?;
                 self.notices.info(format!("The labels are now saved in {}", path.display()));
                 Ok(())
             }
             FileMessage::SetSubject(subject) => {
                 let session = self.session()?;
-                session.desk.opened.set_subject(&subject)?;
-                session.subject = session.desk.opened.subject()?;
+                session.review.open_recording.set_subject(&subject)?;
+                session.subject = session.review.open_recording.subject()?;
                 Ok(())
             }
         }
@@ -91,14 +91,14 @@ impl App {
     fn write_with(
         &mut self,
         title: &str,
-        work: impl FnOnce(&mut Opened, &Progress) -> Result<String> + Send + 'static,
+        work: impl FnOnce(&mut OpenRecording, &Progress) -> Result<String> + Send + 'static,
     ) -> Result<()> {
-        if self.is_busy(Kind::Write) {
+        if self.is_busy(TaskKind::Write) {
             return Err(Error::Usage("Wait for the import or export that is under way".into()));
         }
-        let again = self.session()?.desk.opened.reopener();
-        self.spawn(Kind::Write, title, move |_, progress, outbox| {
-            work(&mut again()?, progress).map(|said| outbox.send(Arrival::Said(said)))
+        let again = self.session()?.review.open_recording.reopener();
+        self.spawn(TaskKind::Write, title, move |_, progress, outbox| {
+            work(&mut again()?, progress).map(|said| outbox.send(JobEvent::Said(said)))
         })
     }
 
@@ -106,7 +106,7 @@ impl App {
     pub(crate) fn finish_writing(&mut self) {
         while self
             .tasks
-            .get(&Kind::Write)
+            .get(&TaskKind::Write)
             .is_some_and(|job| !job.updates().any(|update| matches!(update, Update::Ended(_))))
         {
             std::thread::sleep(Duration::from_millis(20));
@@ -124,7 +124,7 @@ impl App {
             }
             Purpose::Report => {
                 let (format, inputs, track) =
-                    (report::Format::of(&path)?, self.study.paths.clone(), self.session()?.desk.track.clone());
+                    (report::Format::of(&path)?, self.study.paths.clone(), self.session()?.review.track.clone());
                 let workspace = self.workspace.clone();
                 self.write_with("Writing the report", move |_, progress| {
                     report::compile(&inputs, &track, &[], &workspace, progress)?.write(&path, format)?;
@@ -135,9 +135,9 @@ impl App {
             Purpose::Picture => self.save_picture(path)?,
             Purpose::ImportModel => self.import_model(path)?,
             Purpose::TrainingInput | Purpose::TrainingFolder => {
-                self.spawn(Kind::Browse, "Listing", move |_, _, outbox| {
+                self.spawn(TaskKind::Browse, "Listing", move |_, _, outbox| {
                     tracemark_project::inputs::expand(&[path])
-                        .map(|inputs| outbox.send(Arrival::TrainingInputs(inputs)))
+                        .map(|inputs| outbox.send(JobEvent::TrainingInputs(inputs)))
                 })?;
             }
         }

@@ -1,7 +1,7 @@
 //! In the gallery the review keys act on its cards.
 
 use tracemark_core::Result;
-use tracemark_review::gallery::Item;
+use tracemark_review::gallery::GalleryItem;
 
 use crate::App;
 use crate::command::Command;
@@ -49,21 +49,21 @@ impl App {
             Command::Accept | Command::ReviewPage => {
                 let shown = gallery.shown().to_vec();
                 let wrong = gallery.marked.clone();
-                self.edit(|session| session.desk.settle(&shown, &wrong))?;
+                self.edit(|session| session.review.settle(&shown, &wrong))?;
                 after_settling(self.session()?, size);
             }
             _ => {
                 let Some(number) = command.class_number() else { return Ok(false) };
-                let items: Vec<Item> = if gallery.marked.is_empty() {
+                let items: Vec<GalleryItem> = if gallery.marked.is_empty() {
                     gallery.shown().get(gallery.cursor).cloned().into_iter().collect()
                 } else {
                     gallery.marked.clone()
                 };
                 gallery.marked.clear();
-                self.edit(|session| session.desk.classify(&items, number))?;
+                self.edit(|session| session.review.classify(&items, number))?;
                 // An event that changed class has left the queue; a clip stays, to show its new class.
                 if let Some(gallery) = &mut self.session()?.gallery {
-                    gallery.items.retain(|item| !(matches!(item, Item::Proposal(_)) && items.contains(item)));
+                    gallery.items.retain(|item| !(matches!(item, GalleryItem::Proposal(_)) && items.contains(item)));
                 }
             }
         }
@@ -84,9 +84,9 @@ impl App {
                 let card = gallery
                     .shown()
                     .get(card)
-                    .filter(|item| !matches!(item, Item::Clip(_)))
-                    .and_then(|item| session.desk.card(item));
-                let track = session.desk.track.clone();
+                    .filter(|item| !matches!(item, GalleryItem::Clip(_)))
+                    .and_then(|item| session.review.card(item));
+                let track = session.review.track.clone();
                 card.map_or(Ok(()), |card| self.show_place(&track, Some(card.channel), card.span))?;
             }
         }

@@ -1,11 +1,11 @@
 //! Applies messages and the jobs' results, one topic to a file.
 
-mod arrivals;
 mod browsing;
 mod detection;
 mod edits;
 mod files;
 mod gallery;
+mod job_events;
 mod models;
 mod navigation;
 mod opening;
@@ -59,14 +59,14 @@ impl App {
 
     pub(super) fn is_enabled(&self, command: Command) -> bool {
         let Some(session) = &self.session else { return !command.needs_something_open() };
-        let desk = &session.desk;
+        let review = &session.review;
         match command {
             _ if command.needs_a_recording() && session.recording().is_none() => false,
-            Command::Undo => desk.next_actions[0].is_some(),
-            Command::Redo => desk.next_actions[1].is_some(),
+            Command::Undo => review.next_actions[0].is_some(),
+            Command::Redo => review.next_actions[1].is_some(),
             Command::Back => !session.trail.is_empty(),
             Command::Split | Command::Merge | Command::ReviewAll | Command::SpotCheck | Command::AcceptConfident => {
-                !desk.is_on_epochs()
+                !review.is_on_epochs()
             }
             Command::DetectStudy => self.study.paths.len() > 1,
             _ => true,
@@ -80,7 +80,7 @@ impl App {
             Command::Gallery => in_session(|session| session.gallery.is_some()),
             Command::Spectrogram => in_session(|session| session.display.spectrogram),
             Command::NegativeUp => in_session(|session| session.display.negative_up),
-            Command::Blind => in_session(|session| session.desk.options.blind),
+            Command::Blind => in_session(|session| session.review.options.blind),
             Command::ShowRejected => self.preferences.show_rejected,
             Command::ClockTime => self.preferences.clock_time,
             Command::Sidebar => self.preferences.show_sidebar,
@@ -126,12 +126,12 @@ impl App {
     /// Brings up to date whatever follows from the state, just before it is drawn.
     pub(super) fn keep_up(&mut self) {
         let regained_focus = self.context.input(|input| input.events.contains(&egui::Event::WindowFocused(true)));
-        let unsaved = self.session.as_ref().and_then(|session| session.desk.opened.unsaved());
+        let unsaved = self.session.as_ref().and_then(|session| session.review.open_recording.unsaved());
         self.notices.follow_saving(unsaved);
         let Some(session) = &mut self.session else { return };
-        let reloaded = if regained_focus { session.desk.reload_if_changed() } else { Ok(()) };
+        let reloaded = if regained_focus { session.review.reload_if_changed() } else { Ok(()) };
         session.focus.set(session.page, session.shown_names());
-        let outcome = reloaded.and(session.digest()).and(self.follow_track());
+        let outcome = reloaded.and(session.summary()).and(self.follow_track());
         self.tell(outcome);
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use tracemark_core::{Error, Hint, Result, track};
 use tracemark_nn::DeviceChoice;
-use tracemark_nn::train::Event;
+use tracemark_nn::train::TrainingEvent;
 use tracemark_pipeline::detect::{
     Detector, {self},
 };
@@ -12,14 +12,14 @@ use tracemark_pipeline::evaluate;
 use tracemark_pipeline::train::{
     Difference, {self},
 };
-use tracemark_project::{Material, Workspace};
-use tracemark_review::gallery::Item;
+use tracemark_project::{SignalSource, Workspace};
+use tracemark_review::gallery::GalleryItem;
 
 use crate::App;
 use crate::command::Command;
 use crate::message::ModelMessage;
-use crate::state::{Dialog, InUse, TrainingRun};
-use crate::tasks::{Arrival, Kind};
+use crate::state::{Dialog, ModelInUse, TrainingRun};
+use crate::tasks::{JobEvent, TaskKind};
 
 /// How much of each step's loss goes into the curve.
 const LOSS_SMOOTHING: f64 = 0.1;
@@ -33,15 +33,15 @@ impl App {
             }
             Command::Library => self.show_library(|_| Ok(None)),
             Command::Evaluate => {
-                let (inputs, desk) = (self.training_inputs()?, &self.session()?.desk);
-                let request = detect::Request {
-                    threshold: desk.rule.map(|rule| rule.threshold),
-                    ..detect::Request::new(&desk.track)
+                let (inputs, review) = (self.training_inputs()?, &self.session()?.review);
+                let request = detect::DetectOptions {
+                    threshold: review.rule.map(|rule| rule.threshold),
+                    ..detect::DetectOptions::new(&review.track)
                 };
-                self.spawn(Kind::Evaluate, "Evaluating", move |workspace, progress, outbox| {
+                self.spawn(TaskKind::Evaluate, "Evaluating", move |workspace, progress, outbox| {
                     let evaluation =
                         evaluate::evaluate(&inputs, &Detector::new(workspace, &request)?, &[], workspace, progress)?;
-                    outbox.send(Arrival::Dialog(Dialog::Evaluation(evaluation.into())));
+                    outbox.send(JobEvent::Dialog(Dialog::Evaluation(evaluation.into())));
                     Ok(())
                 })
             }
@@ -57,18 +57,18 @@ impl App {
 
     fn retrain(&mut self) -> Result<()> {
         self.training.is_shown = true;
-        let (inputs, desk) = (self.training_inputs()?, &self.session()?.desk);
+        let (inputs, review) = (self.training_inputs()?, &self.session()?.review);
         // Sleep and noise come from rules, so from those tracks the button means the SWD model.
         let (track, is_on_epochs) = (
-            if track::is_state(&desk.track) { track::SWD.into() } else { desk.track.to_string() },
-            desk.is_on_epochs(),
+            if track::is_state(&review.track) { track::SWD.into() } else { review.track.to_string() },
+            review.is_on_epochs(),
         );
         let library = self.workspace.library();
         let from = library.in_use(&track)?;
         let card = from.as_deref().map(|name| library.load(name)).transpose()?.map(|model| model.card);
         let form = &mut self.training.form;
         let (family, fine_tuning) = form.plan(card.as_ref(), is_on_epochs);
-        let request = train::Request {
+        let request = train::TrainOptions {
             inputs,
             family,
             channels: Vec::new(),
@@ -79,15 +79,15 @@ impl App {
             output: library.next_path(&track)?,
             track,
         };
-        if !self.is_busy(Kind::Train) {
+        if !self.is_busy(TaskKind::Train) {
             // The labels have moved on since any run that was cut short, and this one is asked for afresh.
             request.discard_unfinished();
         }
         self.train(request, self.workspace.device)
     }
 
-    fn train(&mut self, request: train::Request, device: DeviceChoice) -> Result<()> {
-        if self.is_busy(Kind::Train) {
+    fn train(&mut self, request: train::TrainOptions, device: DeviceChoice) -> Result<()> {
+        if self.is_busy(TaskKind::Train) {
             return Err(Error::Usage("A model is being trained already".into()));
         }
         self.training.unfinished = None;
@@ -100,30 +100,30 @@ impl App {
             epochs: Vec::new(),
             outcome: None,
         });
-        self.spawn(Kind::Train, "Training", move |workspace, progress, outbox| {
+        self.spawn(TaskKind::Train, "Training", move |workspace, progress, outbox| {
             let workspace = Workspace { device, ..workspace.clone() };
             let trained =
-                train::train(&request, &workspace, progress, &mut |event| outbox.send(Arrival::Training(event)))?;
-            outbox.send(Arrival::Trained(trained.into()));
+                train::train(&request, &workspace, progress, &mut |event| outbox.send(JobEvent::Training(event)))?;
+            outbox.send(JobEvent::Trained(trained.into()));
             Ok(())
         })
     }
 
-    pub(super) fn record_training(&mut self, event: Event) {
+    pub(super) fn record_training(&mut self, event: TrainingEvent) {
         let Some(run) = &mut self.training.run else { return };
         match event {
-            Event::Started { total_steps, device, is_gpu } => {
+            TrainingEvent::Started { total_steps, device, is_gpu } => {
                 (run.total_steps, run.device, run.is_on_gpu, run.losses, run.epochs) =
                     (total_steps, Some(device), is_gpu, Vec::new(), Vec::new());
             }
-            Event::Step { step, loss } => {
+            TrainingEvent::Step { step, loss } => {
                 let share = LOSS_SMOOTHING.max(1.0 / (run.losses.len() + 1) as f64);
                 run.losses.push([
                     step as f64,
                     run.losses.last().map_or(loss, |[_, smoothed]| smoothed + share * (loss - smoothed)),
                 ]);
             }
-            Event::Epoch(report) => run.epochs.push(report),
+            TrainingEvent::Epoch(report) => run.epochs.push(report),
         }
     }
 
@@ -146,7 +146,7 @@ impl App {
                 )
             }
             ModelMessage::DiscardUnfinished => {
-                self.training.unfinished.take().iter().for_each(train::Request::discard_unfinished);
+                self.training.unfinished.take().iter().for_each(train::TrainOptions::discard_unfinished);
                 Ok(())
             }
             ModelMessage::ShowDifference(difference) => self.show_difference(difference),
@@ -158,9 +158,9 @@ impl App {
         let Some(name) = self.workspace.library().in_use(track)? else { return Ok(()) };
         self.notices.info(format!("{name} now proposes for {}. Your decisions stay as they are", track::title(track)));
         let applies = self.session.as_ref().is_some_and(|session| {
-            *session.desk.track == *track || (track == track::SWD && track::is_state(&session.desk.track))
+            *session.review.track == *track || (track == track::SWD && track::is_state(&session.review.track))
         });
-        if applies { self.detect(vec![detect::Request::new(track)]) } else { Ok(()) }
+        if applies { self.detect(vec![detect::DetectOptions::new(track)]) } else { Ok(()) }
     }
 
     fn show_difference(&mut self, difference: Difference) -> Result<()> {
@@ -170,12 +170,13 @@ impl App {
             let path = self.awaited_difference.insert(difference).path.clone();
             return self.open(vec![path]);
         }
-        let (Material::Clips(set), Some(gallery)) = (&session.desk.opened.material, &mut session.gallery) else {
+        let (SignalSource::Clips(set), Some(gallery)) = (&session.review.open_recording.source, &mut session.gallery)
+        else {
             return self.show_place(&track, Some(difference.channel), difference.span);
         };
         gallery.filter = Default::default();
-        gallery.items = session.desk.gallery(&gallery.filter);
-        let is_it = |item: &Item| matches!(item, Item::Clip(number) if set.clips.get(*number).is_some_and(|clip| clip.id == difference.channel));
+        gallery.items = session.review.gallery(&gallery.filter);
+        let is_it = |item: &GalleryItem| matches!(item, GalleryItem::Clip(number) if set.clips.get(*number).is_some_and(|clip| clip.id == difference.channel));
         (gallery.first, gallery.cursor) = (gallery.items.iter().position(is_it).unwrap_or(0), 0);
         Ok(())
     }
@@ -189,10 +190,10 @@ impl App {
         &mut self,
         first: impl FnOnce(&Workspace) -> Result<Option<String>> + Send + 'static,
     ) -> Result<()> {
-        self.spawn(Kind::Evaluate, "Reading the models", move |workspace, _, outbox| {
+        self.spawn(TaskKind::Evaluate, "Reading the models", move |workspace, _, outbox| {
             let (name, entries) = (first(workspace)?, workspace.library().entries());
             let selected = entries.iter().position(|entry| Some(&entry.name) == name.as_ref()).unwrap_or(0);
-            outbox.send(Arrival::Dialog(Dialog::Library { entries, selected }));
+            outbox.send(JobEvent::Dialog(Dialog::Library { entries, selected }));
             Ok(())
         })
     }
@@ -200,21 +201,21 @@ impl App {
     /// Looks the model up again when another track has become the active one.
     pub(super) fn follow_track(&mut self) -> Result<()> {
         let is_current = self.in_use.as_ref().map(|in_use| &in_use.track)
-            == self.session.as_ref().map(|session| &session.desk.track);
+            == self.session.as_ref().map(|session| &session.review.track);
         if is_current { Ok(()) } else { self.look_up_model().and(self.survey()) }
     }
 
     pub(super) fn look_up_model(&mut self) -> Result<()> {
-        let Some(track) = self.session.as_ref().map(|session| session.desk.track.clone()) else { return Ok(()) };
-        let is_training = self.is_busy(Kind::Train);
-        self.in_use = Some(InUse { track: track.clone(), model: None, previous: None });
-        self.spawn(Kind::Models, "Reading the model", move |workspace, _, outbox| {
+        let Some(track) = self.session.as_ref().map(|session| session.review.track.clone()) else { return Ok(()) };
+        let is_training = self.is_busy(TaskKind::Train);
+        self.in_use = Some(ModelInUse { track: track.clone(), model: None, previous: None });
+        self.spawn(TaskKind::Models, "Reading the model", move |workspace, _, outbox| {
             let (library, trained) = (workspace.library(), if track::is_state(&track) { track::SWD } else { &track });
             let mut history = library.history(trained)?;
             let model = history.pop().map(|name| library.load(&name).map(|model| (name, model.card))).transpose()?;
-            let unfinished = train::Request::unfinished(&library.next_path(trained)?).filter(|_| !is_training);
-            outbox.send(Arrival::InUse(
-                Box::new(InUse { track: track.clone(), model, previous: history.pop() }),
+            let unfinished = train::TrainOptions::unfinished(&library.next_path(trained)?).filter(|_| !is_training);
+            outbox.send(JobEvent::ModelInUse(
+                Box::new(ModelInUse { track: track.clone(), model, previous: history.pop() }),
                 unfinished.map(Box::new),
             ));
             Ok(())

@@ -4,7 +4,7 @@ use tracemark_core::{Error, Result, Span};
 use tracemark_labels::Status;
 use tracemark_recording::montage::Montage;
 use tracemark_review::agreement::Agreement;
-use tracemark_review::{Options, Selection};
+use tracemark_review::{ReviewOptions, Selection};
 
 use crate::App;
 use crate::command::Command;
@@ -21,7 +21,7 @@ impl App {
         let (page, whole, shown) = (session.page, session.whole(), session.shown_lanes());
         let length_s = page.duration_s();
         let anchor_s = session
-            .desk
+            .review
             .selection
             .span()
             .map(Span::middle_s)
@@ -36,7 +36,7 @@ impl App {
             Command::Back => {
                 if let Some((page, selection)) = session.trail.pop() {
                     session.show(page);
-                    session.desk.select_again(selection);
+                    session.review.select_again(selection);
                 }
             }
             Command::StepLeft => session.show(page.shifted(-0.1 * length_s)),
@@ -79,11 +79,11 @@ impl App {
             ViewMessage::Zoom { factor, anchor_s } => session.zoom(factor, anchor_s),
             ViewMessage::Select(selection) => {
                 let track = selection.labels().first().map(|label| label.event.track.to_string());
-                if let Some(track) = track.filter(|track| *track != session.desk.options.track) {
-                    let options = Options { track, ..session.desk.options.clone() };
+                if let Some(track) = track.filter(|track| *track != session.review.options.track) {
+                    let options = ReviewOptions { track, ..session.review.options.clone() };
                     self.set_options(options)?;
                 }
-                self.session()?.desk.selection = selection;
+                self.session()?.review.selection = selection;
             }
             ViewMessage::SelectAndReveal(selection) => session.select_and_reveal(selection),
             ViewMessage::SetDisplay(display) => set_display(session, display)?,
@@ -110,8 +110,8 @@ impl App {
                 (session.pointer_s, session.lane_room) = (pointer_s, lane_room)
             }
             ViewMessage::CompareScorers(scorers) => {
-                session.agreement =
-                    scorers.map(|scorers| Agreement::new(&session.desk.opened, scorers, &session.desk.track))
+                session.agreement = scorers
+                    .map(|scorers| Agreement::new(&session.review.open_recording, scorers, &session.review.track))
             }
             ViewMessage::ShowDisagreement(disagreement) => {
                 self.show_place(&disagreement.track, disagreement.channel, disagreement.span)?
@@ -122,7 +122,7 @@ impl App {
 
     /// Goes to a stretch of a track, and selects the label or epoch that is there.
     pub(super) fn show_place(&mut self, track: &str, channel: Option<tracemark_core::Name>, span: Span) -> Result<()> {
-        let options = Options { track: track.into(), ..self.session()?.desk.options.clone() };
+        let options = ReviewOptions { track: track.into(), ..self.session()?.review.options.clone() };
         self.set_options(options)?;
         let session = self.session()?;
         session.gallery = None;
@@ -130,7 +130,7 @@ impl App {
             *label.event.track == *track && label.status() != Status::Rejected && label.span().overlaps(span)
         });
         let selection = match &channel {
-            Some(channel) if session.desk.is_on_epochs() => {
+            Some(channel) if session.review.is_on_epochs() => {
                 Selection::epoch(channel, tracemark_core::track::epochs_touching(span).start)
             }
             _ => there.map_or(Selection::Nothing, |label| Selection::Labels(vec![label.clone()])),
@@ -140,17 +140,17 @@ impl App {
         Ok(())
     }
 
-    pub(super) fn set_options(&mut self, options: Options) -> Result<()> {
+    pub(super) fn set_options(&mut self, options: ReviewOptions) -> Result<()> {
         let session = self.session()?;
-        if options == session.desk.options {
+        if options == session.review.options {
             return Ok(());
         }
-        if options.track != session.desk.options.track {
-            (session.desk.selection, session.is_spot_checking) = (Selection::Nothing, false);
+        if options.track != session.review.options.track {
+            (session.review.selection, session.is_spot_checking) = (Selection::Nothing, false);
         }
         session.agreement.take_if(|_| options.blind);
-        session.desk.options = options;
-        session.desk.rebuild()?;
+        session.review.options = options;
+        session.review.rebuild()?;
         session.arrange_lanes();
         session.gallery.iter_mut().for_each(|gallery| gallery.first = 0);
         session.fill_gallery();

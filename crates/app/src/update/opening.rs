@@ -6,27 +6,27 @@ use std::time::Instant;
 use tracemark_core::{Error, Progress, Result, wording};
 use tracemark_pipeline::background::Outbox;
 use tracemark_project::Workspace;
-use tracemark_project::study::Standing;
+use tracemark_project::review_progress::ReviewProgress;
 use tracemark_recording::Answers;
 
 use super::browsing::MODEL_EXTENSIONS;
 use crate::App;
 use crate::message::{ModelMessage, Purpose};
 use crate::session::Session;
-use crate::state::{Asking, Dialog, Study};
-use crate::tasks::{Arrival, Kind};
+use crate::state::{Dialog, PendingQuestion, Study};
+use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
     /// Labels are imported, a model goes to the library, and the rest is opened.
     pub(super) fn take_dropped(&mut self, path: PathBuf) -> Result<()> {
         let has_session = self.session.is_some();
-        self.spawn(Kind::Open, "Opening", move |_, _, outbox| {
+        self.spawn(TaskKind::Open, "Opening", move |_, _, outbox| {
             let purpose = match tracemark_files::extension(&path).as_str() {
                 extension if MODEL_EXTENSIONS.contains(&extension) => Purpose::ImportModel,
                 _ if has_session && tracemark_project::recognise::holds_only_labels(&path) => Purpose::Import,
                 _ => Purpose::Open,
             };
-            outbox.send(Arrival::Chosen(purpose, Some(path)));
+            outbox.send(JobEvent::Chosen(purpose, Some(path)));
             Ok(())
         })
     }
@@ -43,27 +43,27 @@ impl App {
     ) -> Result<()> {
         self.save_now();
         let (wake, stays_blind) =
-            (self.waker(), self.session.as_ref().is_some_and(|session| session.desk.options.blind));
-        self.spawn(Kind::Open, "Opening", move |workspace, progress, outbox: &Outbox<Arrival>| {
+            (self.waker(), self.session.as_ref().is_some_and(|session| session.review.options.blind));
+        self.spawn(TaskKind::Open, "Opening", move |workspace, progress, outbox: &Outbox<JobEvent>| {
             let paths: Vec<PathBuf> = list(workspace, progress)?
                 .iter()
                 .map(|path| path.canonicalize().ok().filter(|_| !path.is_symlink()).unwrap_or(path.clone()))
                 .collect();
             let Some(first) = paths.first().cloned() else { return Ok(()) };
             if paths.len() > 1 {
-                outbox.send(Arrival::Study(paths));
+                outbox.send(JobEvent::Study(paths));
             }
             progress.stage(format!("Opening {}", wording::file_name(&first)));
             let workspace = Workspace { answers: answers.or(workspace.answers.clone()), ..workspace.clone() };
             outbox.send(match Session::open(&first, &workspace, stays_blind, wake, progress) {
-                Err(Error::Unanswered(question)) => Arrival::Dialog(Dialog::Question(Box::new(Asking {
+                Err(Error::Unanswered(question)) => JobEvent::Dialog(Dialog::Question(Box::new(PendingQuestion {
                     path: first,
                     question: *question,
                     answered: workspace.answers,
                     text: String::new(),
                     selected: 0,
                 }))),
-                session => Arrival::Session(session?.into()),
+                session => JobEvent::Session(session?.into()),
             });
             Ok(())
         })
@@ -78,12 +78,12 @@ impl App {
     pub(super) fn survey(&mut self) -> Result<()> {
         let paths = if self.study.paths.len() > 1 { self.study.paths.clone() } else { Vec::new() };
         let track =
-            self.session.as_ref().map_or(tracemark_core::track::SWD.into(), |session| session.desk.track.clone());
-        self.spawn(Kind::Survey, "Surveying", move |workspace, progress, outbox| {
+            self.session.as_ref().map_or(tracemark_core::track::SWD.into(), |session| session.review.track.clone());
+        self.spawn(TaskKind::Survey, "Surveying", move |workspace, progress, outbox| {
             for path in paths {
                 progress.check()?;
-                let standing = Standing::read(&path, &track, workspace);
-                outbox.send(Arrival::Standing(path, standing));
+                let review_progress = ReviewProgress::read(&path, &track, workspace);
+                outbox.send(JobEvent::ReviewProgress(path, review_progress));
             }
             Ok(())
         })
@@ -93,7 +93,9 @@ impl App {
         self.save_now();
         let path = session.path().to_owned();
         if let Some(old) = self.session.replace(session) {
-            self.study.standings.insert(old.path().into(), Standing::of(&old.desk.opened, &old.desk.track));
+            self.study
+                .progress_by_path
+                .insert(old.path().into(), ReviewProgress::of(&old.review.open_recording, &old.review.track));
         }
         if !self.study.paths.contains(&path) {
             self.study = Study { paths: vec![path.clone()], ..Study::default() };
@@ -103,7 +105,7 @@ impl App {
         self.settings.remember(path);
         (self.save_failure, self.save_due) = (None, Some(Instant::now()));
         // A finished run's figures would be taken for this recording's.
-        self.training.is_shown &= self.is_busy(Kind::Train) || self.awaited_difference.is_some();
+        self.training.is_shown &= self.is_busy(TaskKind::Train) || self.awaited_difference.is_some();
         if let Some(difference) = self.awaited_difference.take() {
             self.handle(ModelMessage::ShowDifference(difference).into());
         }
@@ -116,11 +118,9 @@ impl App {
         let after = paths.iter().position(|path| Some(path.as_path()) == here).map_or(0, |place| place + 1);
         let is_unfinished = |path: &&PathBuf| {
             Some(path.as_path()) != here
-                && self
-                    .study
-                    .standings
-                    .get(*path)
-                    .is_none_or(|standing| standing.as_ref().is_ok_and(|standing| !standing.is_finished()))
+                && self.study.progress_by_path.get(*path).is_none_or(|review_progress| {
+                    review_progress.as_ref().is_ok_and(|review_progress| !review_progress.is_finished())
+                })
         };
         match paths[after..].iter().chain(&paths[..after]).find(is_unfinished) {
             Some(next) => self.open(vec![next.clone()]),

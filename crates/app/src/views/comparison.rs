@@ -15,7 +15,7 @@ use crate::session::Session;
 
 pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &mut Messages) {
     ui.heading("Two scorers");
-    let scorers = session.desk.opened.book.scorers();
+    let scorers = session.review.open_recording.label_set.scorers();
     ui.horizontal(|ui| {
         for (side, name) in ["First scorer", "Second scorer"].into_iter().enumerate() {
             let others =
@@ -56,7 +56,7 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
             ui.end_row();
         }
     });
-    let title = track::title(&session.desk.track);
+    let title = track::title(&session.review.track);
     hint(
         ui,
         agreement.metrics.as_ref().map_or(format!("They have looked at no time in common on {title}."), |metrics| {
@@ -67,8 +67,8 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
     let here = agreement.open().filter(|disagreement| disagreement.span.meets(session.page));
     let current = here.min_by_key(|disagreement| {
         (
-            !session.desk.selection.span().is_some_and(|span| span.overlaps(disagreement.span)),
-            disagreement.track != session.desk.track,
+            !session.review.selection.span().is_some_and(|span| span.overlaps(disagreement.span)),
+            disagreement.track != session.review.track,
         )
     });
     section(

@@ -29,14 +29,14 @@ struct Painted {
 }
 
 pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, messages: &mut Messages) {
-    let (channels, tokens) = (session.desk.grid_channels(), Tokens::of(ui));
+    let (channels, tokens) = (session.review.grid_channels(), Tokens::of(ui));
     let height = (5.0 * channels.len() as f32).clamp(46.0, (0.2 * ui.available_height()).max(64.0));
     let (rect, scale, response) = overview::strip(ui, session, "Map of channels and time", height);
     if channels.is_empty() {
         return;
     }
     let (key, now_s) = (
-        (session.path().to_owned(), session.desk.revision, rect.width() as usize, ui.visuals().dark_mode),
+        (session.path().to_owned(), session.review.revision, rect.width() as usize, ui.visuals().dark_mode),
         ui.input(|input| input.time),
     );
     let painted = match ui.data(|data| data.get_temp::<Painted>(response.id)) {
@@ -61,7 +61,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
         }
     };
     ui.data_mut(|data| data.insert_temp(response.id, painted.clone()));
-    let used = scale.span.end_s / (session.desk.grid.epoch_count() as f64 * track::EPOCH_S);
+    let used = scale.span.end_s / (session.review.grid.epoch_count() as f64 * track::EPOCH_S);
     ui.painter().image(
         painted.texture.id(),
         rect,
@@ -114,7 +114,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
             .iter()
             .zip(painted.shares[row])
             .map(|(class, share)| format!("\n{} {:.0}%", track::title(class), 100.0 * share));
-        let detail: String = if session.digest.bad_channels.contains(&channels[row]) {
+        let detail: String = if session.summary.bad_channels.contains(&channels[row]) {
             "\nMarked as bad".into()
         } else {
             shares.collect()
@@ -125,12 +125,12 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
 
 /// Each pixel has the colour of its commonest class other than physiological, the stronger the commoner that is.
 fn paint(session: &Session, most_columns: usize, tokens: &Tokens) -> (ColorImage, Vec<[f32; 4]>) {
-    let (grid, channels) = (&session.desk.grid, session.desk.grid_channels());
+    let (grid, channels) = (&session.review.grid, session.review.grid_channels());
     let columns = grid.epoch_count().min(most_columns).max(1);
     let (mut pixels, mut shares) = (Vec::with_capacity(columns * channels.len()), Vec::new());
     let quiet = tokens.panel.lerp_to_gamma(tokens.ieeg_class(track::PHYSIOLOGICAL), 0.4);
     for channel in channels {
-        let (row, is_bad, mut totals) = (grid.row(channel), session.digest.bad_channels.contains(channel), [0_u32; 4]);
+        let (row, is_bad, mut totals) = (grid.row(channel), session.summary.bad_channels.contains(channel), [0_u32; 4]);
         for column in 0..columns {
             let mut counts = [0_u32; 4];
             let cells = &row[column * row.len() / columns..(column + 1) * row.len() / columns];

@@ -10,9 +10,9 @@ use tracemark_core::track::{
 };
 use tracemark_core::{Result, wording};
 use tracemark_labels::Status;
-use tracemark_project::Material;
-use tracemark_review::gallery::Card;
-use tracemark_review::page::thumbnails::{Request, Subject};
+use tracemark_project::SignalSource;
+use tracemark_review::gallery::GalleryCard;
+use tracemark_review::page::thumbnails::{Excerpt, ThumbnailRequest};
 
 use super::time_scale::TimeScale;
 use super::traces::add_extents;
@@ -43,7 +43,7 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
         messages.send(GalleryMessage::Measured(shape));
     }
     let size = vec2((area.width() + GAP) / shape[0] as f32, area.height() / shape[1] as f32);
-    let cards: Vec<Card> = gallery.shown().iter().filter_map(|item| session.desk.card(item)).collect();
+    let cards: Vec<GalleryCard> = gallery.shown().iter().filter_map(|item| session.review.card(item)).collect();
     if cards.is_empty() {
         let text = if session.recording().is_some() {
             "No open proposal is left to show here."
@@ -55,8 +55,8 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
     }
     let columns = ((size.x - GAP - 12.0) * ui.pixels_per_point()) as usize;
     session.thumbnails.ask(
-        Request {
-            subjects: cards.iter().map(|card| card.subject.clone()).collect(),
+        ThumbnailRequest {
+            excerpts: cards.iter().map(|card| card.excerpt.clone()).collect(),
             columns,
             filters: session.display.filters,
         },
@@ -69,9 +69,9 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
             area.min + size * vec2((number % shape[0]) as f32, (number / shape[0]) as f32),
             size - vec2(GAP, GAP),
         );
-        let title = match card.subject {
-            Subject::Clip(_) => card.channel.rsplit('/').next().unwrap_or_default().to_owned(),
-            _ if session.desk.is_on_epochs() => {
+        let title = match card.excerpt {
+            Excerpt::Clip(_) => card.channel.rsplit('/').next().unwrap_or_default().to_owned(),
+            _ if session.review.is_on_epochs() => {
                 format!("{} {}", card.channel, widgets::time_text(card.span.start_s, clock_offset_s, 0))
             }
             _ => format!(
@@ -120,7 +120,7 @@ fn header(
 ) -> Option<Dialog> {
     let (shown, marked, mut dialog) = (gallery.shown().len(), gallery.marked.len(), None);
     // With epochs the filters must stay, since they may be why nothing is shown.
-    if gallery.items.is_empty() && !session.desk.is_on_epochs() {
+    if gallery.items.is_empty() && !session.review.is_on_epochs() {
         return None;
     }
     ui.horizontal(|ui| {
@@ -142,7 +142,7 @@ fn header(
                 }
             }
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                if session.desk.is_on_epochs() {
+                if session.review.is_on_epochs() {
                     dialog = filters(ui, session, gallery, messages);
                 }
                 ui.add(
@@ -175,7 +175,7 @@ fn filters(ui: &mut Ui, session: &Session, gallery: &Gallery, messages: &mut Mes
     let classes = [None].into_iter().chain((0..IEEG_CLASSES.len()).map(Some)).map(|class| (class, class_label(class)));
     filter.class =
         choice(ui, "Class filter", class_label(filter.class), &filter.class, classes).unwrap_or(filter.class);
-    if let Material::Clips(set) = &session.desk.opened.material {
+    if let SignalSource::Clips(set) = &session.review.open_recording.source {
         let patient_label =
             |patient: &Option<tracemark_core::Name>| patient.as_deref().unwrap_or("All patients").to_owned();
         let patients = [None]
@@ -204,7 +204,7 @@ struct Look {
     is_hovered: bool,
 }
 
-fn paint_card(ui: &Ui, rect: Rect, card: &Card, title: &str, look: Look, session: &Session) {
+fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: Look, session: &Session) {
     let (tokens, painter) = (Tokens::of(ui), ui.painter_at(rect.expand(3.0)));
     let fill = if look.is_marked {
         tokens.panel.lerp_to_gamma(tokens.danger, 0.22)
@@ -225,7 +225,7 @@ fn paint_card(ui: &Ui, rect: Rect, card: &Card, title: &str, look: Look, session
         true => format!("{confidence:.2}"),
         false => format!("· model: {class} {confidence:.2}"),
     });
-    let class = card.class.as_deref().filter(|_| session.desk.is_on_epochs()).map(track::title);
+    let class = card.class.as_deref().filter(|_| session.review.is_on_epochs()).map(track::title);
     let status = match card.status {
         _ if look.is_marked => Some("Wrong:"),
         Status::Proposed => None,
@@ -255,11 +255,11 @@ fn paint_card(ui: &Ui, rect: Rect, card: &Card, title: &str, look: Look, session
 }
 
 /// Scaled to fill its card.
-fn paint_trace(ui: &Ui, card_rect: Rect, card: &Card, columns: &Series<Extent>, session: &Session) {
+fn paint_trace(ui: &Ui, card_rect: Rect, card: &GalleryCard, columns: &Series<Extent>, session: &Session) {
     let (tokens, rect) =
         (Tokens::of(ui), Rect::from_min_max(card_rect.min + vec2(6.0, 21.0), card_rect.max - vec2(6.0, 5.0)));
     let scale = TimeScale { span: columns.span(), x: rect.x_range() };
-    if let Some(class) = card.class.as_ref().filter(|_| !session.desk.is_on_epochs()) {
+    if let Some(class) = card.class.as_ref().filter(|_| !session.review.is_on_epochs()) {
         ui.painter().rect_filled(
             Rect::from_x_y_ranges(scale.range(card.span, 1.0), rect.y_range()).intersect(rect),
             2.0,

@@ -7,9 +7,9 @@ use egui_plot::{Line, Plot};
 use tracemark_core::{Name, Span, track, wording};
 use tracemark_labels::{Label, Status};
 use tracemark_review::Selection;
-use tracemark_review::gallery::{Card, Item};
+use tracemark_review::gallery::{GalleryCard, GalleryItem};
 use tracemark_review::inspect::Question;
-use tracemark_review::page::thumbnails::Subject;
+use tracemark_review::page::thumbnails::Excerpt;
 
 use super::widgets::{
     command_button, hint, {self},
@@ -21,11 +21,13 @@ use crate::session::Session;
 use crate::theme::Tokens;
 
 /// The epoch or clip under inspection, if it is a single one.
-fn epoch_card(session: &Session) -> Option<Card> {
-    match (&session.gallery, &session.desk.selection) {
-        (Some(gallery), _) if session.desk.is_on_epochs() => session.desk.card(gallery.shown().get(gallery.cursor)?),
+fn epoch_card(session: &Session) -> Option<GalleryCard> {
+    match (&session.gallery, &session.review.selection) {
+        (Some(gallery), _) if session.review.is_on_epochs() => {
+            session.review.card(gallery.shown().get(gallery.cursor)?)
+        }
         (None, Selection::Epochs { channels, epochs }) if channels.len() * epochs.len() == 1 => {
-            session.desk.card(&Item::Epoch(channels[0].clone(), epochs.start))
+            session.review.card(&GalleryItem::Epoch(channels[0].clone(), epochs.start))
         }
         _ => None,
     }
@@ -33,9 +35,9 @@ fn epoch_card(session: &Session) -> Option<Card> {
 
 /// The selected event, or the one under the gallery's cursor.
 fn inspected_label(session: &Session) -> Option<Label> {
-    match (&session.gallery, session.desk.selection.labels()) {
+    match (&session.gallery, session.review.selection.labels()) {
         (Some(gallery), _) => gallery.shown().get(gallery.cursor).and_then(|item| {
-            if let Item::Proposal(event) = item { Some(Label::proposed(event.clone())) } else { None }
+            if let GalleryItem::Proposal(event) = item { Some(Label::proposed(event.clone())) } else { None }
         }),
         (None, [only]) => Some(only.clone()),
         _ => None,
@@ -43,17 +45,17 @@ fn inspected_label(session: &Session) -> Option<Label> {
 }
 
 pub fn ask(session: &mut Session) {
-    let of_epoch = |card: Card| {
+    let of_epoch = |card: GalleryCard| {
         let model = session
-            .desk
+            .review
             .opinion(&card.channel, track::epochs_touching(card.span).start)
             .map(|opinion| opinion.model.clone());
-        Question { subject: card.subject, model }
+        Question { excerpt: card.excerpt, model }
     };
     let of_label = |label: Label| {
         let channel =
-            label.event.channel.clone().or(session.desk.channel.as_ref().map(|channel| channel.id.clone()))?;
-        Some(Question { subject: Subject::Stretch(channel, label.span()), model: None })
+            label.event.channel.clone().or(session.review.channel.as_ref().map(|channel| channel.id.clone()))?;
+        Some(Question { excerpt: Excerpt::Stretch(channel, label.span()), model: None })
     };
     if let Some(question) = epoch_card(session).map(of_epoch).or_else(|| inspected_label(session).and_then(of_label)) {
         session.inspector.ask(question, Duration::ZERO);
@@ -67,7 +69,7 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
     if let Some((label, note)) = label.is_none().then(|| widgets::left_text::<Label>(ui, "Note")).flatten() {
         messages.send(EditMessage::Annotate(label, note));
     }
-    match (label, epoch_card(session), &session.desk.selection) {
+    match (label, epoch_card(session), &session.review.selection) {
         (Some(label), ..) => event(ui, app, session, &label, messages),
         (_, Some(card), _) => epoch(ui, app, session, &card, messages),
         (.., Selection::Epochs { channels, epochs }) if session.gallery.is_none() => {
@@ -83,8 +85,8 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
             verdicts(ui, app, messages);
             command_button(ui, app, Command::Merge, Button::new("Merge them"), messages);
         }
-        _ if session.desk.is_on_epochs() => {
-            let start = if session.digest.counts[0] == 0 {
+        _ if session.review.is_on_epochs() => {
+            let start = if session.summary.counts[0] == 0 {
                 format!("Classify ({}) gives every epoch a class. ", key(Command::Detect))
             } else {
                 String::new()
@@ -164,12 +166,12 @@ fn event(ui: &mut Ui, app: &App, session: &Session, label: &Label, messages: &mu
     };
     let states: Vec<&str> = [track::SLEEP, track::NOISE].into_iter().filter(is_in).collect();
     let by = label
-        .ruling
+        .decision
         .as_ref()
-        .map(|ruling| format!(" by {}{}", ruling.scorer, if ruling.bulk { ", in bulk" } else { "" }))
+        .map(|decision| format!(" by {}{}", decision.scorer, if decision.bulk { ", in bulk" } else { "" }))
         .unwrap_or_default();
     let onset = widgets::time_text(event.span.start_s, session.clock_offset_s(app.preferences.clock_time), 2);
-    let is_seen = !session.desk.options.blind;
+    let is_seen = !session.review.options.blind;
     facts(
         ui,
         [
@@ -177,7 +179,7 @@ fn event(ui: &mut Ui, app: &App, session: &Session, label: &Label, messages: &mu
                 "Status",
                 Some(format!(
                     "{}{by}",
-                    if session.desk.is_near_miss(label) { "Near miss" } else { status_text(label.status()) }
+                    if session.review.is_near_miss(label) { "Near miss" } else { status_text(label.status()) }
                 )),
             ),
             ("Onset", Some(format!("{onset} on {}", event.channel.as_deref().unwrap_or("all channels")))),
@@ -195,15 +197,15 @@ fn event(ui: &mut Ui, app: &App, session: &Session, label: &Label, messages: &mu
     history(ui, session);
 }
 
-fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &Card, messages: &mut Messages) {
+fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &GalleryCard, messages: &mut Messages) {
     let class = card.class.as_deref().map_or("No class yet", track::title);
-    let is_sets_own = matches!(card.subject, Subject::Clip(_)) && card.status == Status::Proposed;
+    let is_sets_own = matches!(card.excerpt, Excerpt::Clip(_)) && card.status == Status::Proposed;
     ui.label(if card.class.is_none() || is_sets_own {
         class.into()
     } else {
         format!("{class} · {}", card.status.name())
     });
-    let opinion = session.desk.opinion(&card.channel, track::epochs_touching(card.span).start);
+    let opinion = session.review.opinion(&card.channel, track::epochs_touching(card.span).start);
     let time = session
         .recording()
         .map(|_| widgets::time_text(card.span.start_s, session.clock_offset_s(app.preferences.clock_time), 0));
@@ -232,7 +234,7 @@ fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &Card, messages: &mut 
 }
 
 fn bad_channel(ui: &mut Ui, session: &Session, channel: &Name, messages: &mut Messages) {
-    let mut is_bad = session.digest.bad_channels.contains(channel);
+    let mut is_bad = session.summary.bad_channels.contains(channel);
     if ui.checkbox(&mut is_bad, "The whole channel is bad").changed() {
         messages.send(EditMessage::SetBad(channel.clone(), is_bad));
     }
@@ -240,7 +242,7 @@ fn bad_channel(ui: &mut Ui, session: &Session, channel: &Name, messages: &mut Me
 
 /// The four classes as buttons, each with the model's probability.
 fn classes(ui: &mut Ui, app: &App, session: &Session, probabilities: Option<[f32; 4]>, messages: &mut Messages) {
-    for (number, (class, command)) in session.desk.classes().iter().zip(Command::CLASSES).enumerate() {
+    for (number, (class, command)) in session.review.classes().iter().zip(Command::CLASSES).enumerate() {
         let colour = Tokens::of(ui).class(class);
         ui.horizontal(|ui| {
             widgets::swatch(ui, colour);
@@ -294,7 +296,7 @@ fn spectrum(ui: &mut Ui, session: &Session, top_hz: f64) {
 }
 
 fn history(ui: &mut Ui, session: &Session) {
-    for entry in session.digest.history.iter().filter(|_| session.gallery.is_none()) {
+    for entry in session.summary.history.iter().filter(|_| session.gallery.is_none()) {
         let when = entry
             .made_at
             .map(|time| time.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%-d %b %H:%M").to_string())

@@ -63,7 +63,7 @@ fn item(ui: &mut Ui, app: &App, command: Command, label: &str, messages: &mut Me
 }
 
 fn classes(ui: &mut Ui, app: &App, messages: &mut Messages) {
-    for (class, command) in app.session.iter().flat_map(|session| session.desk.classes()).zip(Command::CLASSES) {
+    for (class, command) in app.session.iter().flat_map(|session| session.review.classes()).zip(Command::CLASSES) {
         item(ui, app, command, &Command::class_label(&class), messages);
     }
 }

@@ -53,7 +53,7 @@ pub fn go_there(
 pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, messages: &mut Messages) {
     let (rect, scale, response) = strip(ui, session, "Overview", HEIGHT);
     let tokens = Tokens::of(ui);
-    let key = (session.path().to_owned(), session.desk.revision, rect, ui.visuals().dark_mode);
+    let key = (session.path().to_owned(), session.review.revision, rect, ui.visuals().dark_mode);
     let cached = ui
         .data(|data| data.get_temp::<(_, std::sync::Arc<Mesh>)>(response.id))
         .filter(|(cached, _): &((std::path::PathBuf, u64, Rect, bool), _)| *cached == key);
@@ -78,7 +78,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
 }
 
 fn contents(session: &Session, rect: Rect, scale: TimeScale, tokens: &Tokens) -> Mesh {
-    let (desk, mut mesh) = (&session.desk, Mesh::default());
+    let (review, mut mesh) = (&session.review, Mesh::default());
     let mut band = |spans: &mut dyn Iterator<Item = Span>, y: egui::Rangef, colour: Color32| {
         // Thousands of spans can share a pixel.
         let ranges = spans.map(|span| scale.range(span, 1.5));
@@ -92,14 +92,15 @@ fn contents(session: &Session, rect: Rect, scale: TimeScale, tokens: &Tokens) ->
     };
     let gaps = session.recording().map(|recording| recording.recorded().gaps_in(scale.span)).unwrap_or_default();
     band(&mut gaps.into_iter(), rect.y_range(), tokens.paper);
-    band(&mut desk.spans_of(track::SLEEP).iter(), row(2.0), tokens.class(track::SLEEP).gamma_multiply(0.7));
-    band(&mut desk.spans_of(track::NOISE).iter(), row(2.0), tokens.class(track::NOISE));
-    band(&mut desk.reviewed.iter(), row(1.0), tokens.good);
+    band(&mut review.spans_of(track::SLEEP).iter(), row(2.0), tokens.class(track::SLEEP).gamma_multiply(0.7));
+    band(&mut review.spans_of(track::NOISE).iter(), row(2.0), tokens.class(track::NOISE));
+    band(&mut review.reviewed.iter(), row(1.0), tokens.good);
 
-    let shown: &str = if track::is_state(&desk.track) { track::SWD } else { &desk.track };
+    let shown: &str = if track::is_state(&review.track) { track::SWD } else { &review.track };
     let floor = row(2.0).min - 2.0;
     let mut counts = vec![[0.0_f32; 2]; (rect.width() / BAR_WIDTH) as usize + 1];
-    for label in desk.labels.iter().filter(|label| *label.event.track == *shown && label.status() != Status::Rejected) {
+    for label in review.labels.iter().filter(|label| *label.event.track == *shown && label.status() != Status::Rejected)
+    {
         let x = scale.range(label.span(), 0.0);
         let bin = |x: f32| ((x - rect.left()) / BAR_WIDTH) as usize;
         let bins =

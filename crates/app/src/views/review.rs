@@ -13,7 +13,7 @@ use crate::App;
 use crate::command::Command;
 use crate::message::{EditMessage, Messages, ViewMessage};
 use crate::session::Session;
-use crate::tasks::Kind;
+use crate::tasks::TaskKind;
 use crate::theme::Tokens;
 
 pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
@@ -22,11 +22,11 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
         return comparison::panel(ui, session, agreement, messages);
     }
     progress(ui, session);
-    if !session.desk.options.blind {
+    if !session.review.options.blind {
         controls(ui, app, session, messages);
     }
-    if session.desk.is_on_epochs() {
-        if let count @ 1.. = session.digest.unseen_decisions {
+    if session.review.is_on_epochs() {
+        if let count @ 1.. = session.summary.unseen_decisions {
             let decisions = wording::count(count, "decision");
             ui.colored_label(
                 Tokens::of(ui).warning,
@@ -45,7 +45,7 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
             ScrollArea::vertical().auto_shrink(false).show(ui, |ui| inspector::panel(ui, app, session, messages));
         });
     ui.add_space(4.0);
-    if session.is_spot_checking || session.desk.queue.is_empty() {
+    if session.is_spot_checking || session.review.queue.is_empty() {
         ScrollArea::vertical()
             .id_salt("next steps")
             .auto_shrink(false)
@@ -56,13 +56,13 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
 }
 
 fn progress(ui: &mut Ui, session: &Session) {
-    let ([open, confirmed, rejected], tokens) = (session.digest.counts, Tokens::of(ui));
+    let ([open, confirmed, rejected], tokens) = (session.summary.counts, Tokens::of(ui));
     let (done, total) = (confirmed + rejected, open + confirmed + rejected);
     ui.horizontal(|ui| {
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             ui.label(format!("{done} of {total}"));
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                ui.add(egui::Label::new(RichText::new(track::title(&session.desk.track)).heading()).truncate())
+                ui.add(egui::Label::new(RichText::new(track::title(&session.review.track)).heading()).truncate())
             });
         });
     });
@@ -71,7 +71,7 @@ fn progress(ui: &mut Ui, session: &Session) {
 }
 
 fn controls(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
-    let (desk, mut options) = (&session.desk, session.desk.options.clone());
+    let (review, mut options) = (&session.review, session.review.options.clone());
     let orders = [
         (Order::Time, "By time"),
         (Order::LeastCertain, "Least certain first"),
@@ -79,14 +79,14 @@ fn controls(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) 
     ];
     ui.horizontal(|ui| {
         hint(ui, "Order");
-        let (current, orders) = if desk.is_on_epochs() {
+        let (current, orders) = if review.is_on_epochs() {
             (if options.order == Order::Time { Order::Time } else { Order::LeastCertain }, &orders[..2])
         } else {
             (options.order, &orders[..])
         };
         options.order = pick(ui, "Queue order", current, orders).unwrap_or(options.order);
     });
-    if let Some(rule) = desk.rule.filter(|_| !app.is_busy(Kind::Detect)) {
+    if let Some(rule) = review.rule.filter(|_| !app.is_busy(TaskKind::Detect)) {
         ui.horizontal(|ui| {
             hint(ui, "Threshold");
             let mut threshold = rule.threshold;
@@ -101,16 +101,16 @@ fn controls(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) 
         ui.checkbox(&mut options.near_misses, "Include near misses")
             .on_hover_text("Stretches just under the threshold, where missed events are most likely");
     }
-    if options != desk.options {
+    if options != review.options {
         messages.send(ViewMessage::SetOptions(options));
     }
 }
 
 fn queue(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
-    let (desk, row_height) = (&session.desk, ui.spacing().interact_size.y);
+    let (review, row_height) = (&session.review, ui.spacing().interact_size.y);
     ui.spacing_mut().item_spacing.y = 1.0;
     let selected =
-        desk.selection.labels().first().and_then(|selected| desk.queue.iter().position(|label| label == selected));
+        review.selection.labels().first().and_then(|selected| review.queue.iter().position(|label| label == selected));
     let mut list = ScrollArea::vertical().id_salt("queue").auto_shrink(false);
     let id = egui::Id::unique("queue row");
     if let Some(row) = selected.filter(|_| ui.data(|data| data.get_temp(id)) != Some(selected)) {
@@ -118,15 +118,15 @@ fn queue(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
     }
     ui.data_mut(|data| data.insert_temp(id, selected));
     let clock_s = session.clock_offset_s(app.preferences.clock_time);
-    list.show_rows(ui, row_height, desk.queue.len(), |ui, rows| {
-        for (row, label) in rows.clone().zip(&desk.queue[rows]) {
+    list.show_rows(ui, row_height, review.queue.len(), |ui, rows| {
+        for (row, label) in rows.clone().zip(&review.queue[rows]) {
             let text = format!(
                 "{}    {}",
                 widgets::time_text(label.span().start_s, clock_s, 0),
                 wording::duration(label.span().duration_s())
             );
             let confidence = label.event.confidence.map(|confidence| {
-                format!("{}{confidence:.2}", if desk.is_near_miss(label) { "near miss  " } else { "" })
+                format!("{}{confidence:.2}", if review.is_near_miss(label) { "near miss  " } else { "" })
             });
             let button = Button::selectable(selected == Some(row), text)
                 .right_text(RichText::new(confidence.unwrap_or_default()).small().weak());
@@ -138,23 +138,23 @@ fn queue(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
 }
 
 fn next_steps(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
-    let (desk, key) = (&session.desk, |command| app.preferences.keymap.label(command));
-    let has_model = track::is_state(&desk.track) || app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some());
-    let is_reviewed = desk.reviewed_share() > 0.9999;
-    ui.label(match session.digest.counts {
+    let (review, key) = (&session.review, |command| app.preferences.keymap.label(command));
+    let has_model = track::is_state(&review.track) || app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some());
+    let is_reviewed = review.reviewed_share() > 0.9999;
+    ui.label(match session.summary.counts {
         _ if session.is_spot_checking => format!("Spot check: draw any event that was missed on this page, then press {}. {} ends.", key(Command::ReviewPage), key(Command::Deselect)),
-        _ if app.is_busy(Kind::Detect) && !desk.options.blind => "Proposals appear here as they are found.".into(),
+        _ if app.is_busy(TaskKind::Detect) && !review.options.blind => "Proposals appear here as they are found.".into(),
         _ if is_reviewed => "This track is finished: the whole recording is reviewed.".into(),
-        _ if desk.options.blind => format!("Blind mode hides the model and the other scorers. Drag to label, and press {} on each page.", key(Command::ReviewPage)),
-        [_, 0, 0] if desk.rule.is_some() => "The model proposes nothing here. Try a lower threshold, or drag on the trace to label.".into(),
+        _ if review.options.blind => format!("Blind mode hides the model and the other scorers. Drag to label, and press {} on each page.", key(Command::ReviewPage)),
+        [_, 0, 0] if review.rule.is_some() => "The model proposes nothing here. Try a lower threshold, or drag on the trace to label.".into(),
         [_, 0, 0] if has_model => format!("No proposals yet. Run the detection ({}), or drag on the trace to label.", key(Command::Detect)),
         _ if !has_model => "Drag on the trace to label some events, then Retrain to get a model for this track.".into(),
         _ => "Every proposal is decided. If no event is missing, mark the recording reviewed; rates are only counted in reviewed time.".into(),
     });
-    if let Some(estimate) = session.digest.estimate.filter(|_| !is_reviewed) {
+    if let Some(estimate) = session.summary.estimate.filter(|_| !is_reviewed) {
         hint(ui, estimate.to_string());
     }
-    if session.is_spot_checking || session.digest.counts == [0; 3] {
+    if session.is_spot_checking || session.summary.counts == [0; 3] {
         return;
     }
     if !is_reviewed {

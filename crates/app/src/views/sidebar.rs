@@ -3,7 +3,7 @@
 use egui::{Align, Button, Layout, RichText, ScrollArea, Ui};
 use tracemark_core::{Error, track, wording};
 use tracemark_recording::Channel;
-use tracemark_review::Options;
+use tracemark_review::ReviewOptions;
 
 use super::widgets::{
     choice, hint, section, {self},
@@ -40,12 +40,12 @@ pub fn panel(ui: &mut Ui, app: &App, messages: &mut Messages) {
 }
 
 fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
-    let is_blind = app.session.as_ref().is_some_and(|session| session.desk.options.blind);
+    let is_blind = app.session.as_ref().is_some_and(|session| session.review.options.blind);
     for path in &app.study.paths {
         let open = app.session.as_ref().filter(|session| session.path() == path);
-        let (share, detail) = match (open, app.study.standings.get(path)) {
+        let (share, detail) = match (open, app.study.progress_by_path.get(path)) {
             (Some(session), _) => {
-                let [open, confirmed, rejected] = session.digest.counts;
+                let [open, confirmed, rejected] = session.summary.counts;
                 let length = session
                     .recording()
                     .map_or("clip set".into(), |recording| wording::duration(recording.duration_s()));
@@ -54,15 +54,22 @@ fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
                     format!("{length} · {open} open"),
                 )
             }
-            (None, Some(Ok(standing))) => {
-                let state = standing.state(is_blind);
-                let subject = Some(&standing.subject)
+            (None, Some(Ok(review_progress))) => {
+                let state = review_progress.state(is_blind);
+                let subject = Some(&review_progress.subject)
                     .filter(|subject| **subject != wording::file_stem(path))
                     .map(|subject| format!("{subject} · "))
                     .unwrap_or_default();
                 (
-                    if is_blind || !standing.has_labels() { standing.reviewed_share } else { standing.progress() },
-                    format!("{subject}{} · {state}", standing.duration_s.map_or("clip set".into(), wording::duration)),
+                    if is_blind || !review_progress.has_labels() {
+                        review_progress.reviewed_share
+                    } else {
+                        review_progress.progress()
+                    },
+                    format!(
+                        "{subject}{} · {state}",
+                        review_progress.duration_s.map_or("clip set".into(), wording::duration)
+                    ),
                 )
             }
             (None, Some(Err(Error::Unanswered(_)))) => (0.0, "click to answer a question".into()),
@@ -87,17 +94,18 @@ fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
 }
 
 fn tracks(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
-    let desk = &session.desk;
+    let review = &session.review;
     section(ui, "Tracks");
-    for name in &desk.tracks {
+    for name in &review.tracks {
         ui.horizontal(|ui| {
             widgets::swatch(ui, Tokens::of(ui).class(name));
-            if ui.add(Button::selectable(*name == desk.track, track::title(name)).truncate()).clicked() {
-                messages.send(ViewMessage::SetOptions(Options { track: name.to_string(), ..desk.options.clone() }));
+            if ui.add(Button::selectable(*name == review.track, track::title(name)).truncate()).clicked() {
+                messages
+                    .send(ViewMessage::SetOptions(ReviewOptions { track: name.to_string(), ..review.options.clone() }));
             }
-            if *name == desk.track && !desk.is_on_epochs() {
+            if *name == review.track && !review.is_on_epochs() {
                 hint(ui, "on");
-                let current = desk.channel.as_ref().map(|channel| channel.id.clone());
+                let current = review.channel.as_ref().map(|channel| channel.id.clone());
                 let recorded = session
                     .recording()
                     .into_iter()
@@ -107,7 +115,7 @@ fn tracks(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
                     .channels
                     .iter()
                     .chain(recorded)
-                    .filter(|channel| !session.digest.bad_channels.contains(&channel.id));
+                    .filter(|channel| !session.summary.bad_channels.contains(&channel.id));
                 let options = usable.map(|channel| (Some(channel.id.clone()), channel.id.to_string()));
                 if let Some(Some(channel)) =
                     choice(ui, "Track's channel", current.as_deref().unwrap_or("choose"), &current, options)
@@ -153,7 +161,7 @@ fn channels(ui: &mut Ui, session: &Session, messages: &mut Messages) {
                             .accessible_name(format!("Options for {}", channel.id));
                         ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                             let (mut is_shown, name) = (session.lanes.contains(channel), RichText::new(&*channel.id));
-                            let name = if session.digest.bad_channels.contains(&channel.id) {
+                            let name = if session.summary.bad_channels.contains(&channel.id) {
                                 name.strikethrough().weak()
                             } else {
                                 name
@@ -182,10 +190,13 @@ fn channels(ui: &mut Ui, session: &Session, messages: &mut Messages) {
 }
 
 pub fn channel_menu(ui: &mut Ui, session: &Session, channel: &Channel, display: &mut Display, messages: &mut Messages) {
-    let (name, is_bad) = (channel.id.to_string(), session.digest.bad_channels.contains(&channel.id));
-    if !session.desk.is_on_epochs()
+    let (name, is_bad) = (channel.id.to_string(), session.summary.bad_channels.contains(&channel.id));
+    if !session.review.is_on_epochs()
         && ui
-            .add_enabled(!is_bad, Button::new(format!("Read {} from this channel", track::title(&session.desk.track))))
+            .add_enabled(
+                !is_bad,
+                Button::new(format!("Read {} from this channel", track::title(&session.review.track))),
+            )
             .clicked()
     {
         messages.send(EditMessage::SetTrackChannel(channel.id.clone()));

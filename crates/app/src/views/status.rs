@@ -7,7 +7,7 @@ use super::widgets;
 use crate::App;
 use crate::command::Command;
 use crate::message::{FileMessage, Messages, Purpose};
-use crate::tasks::Kind;
+use crate::tasks::TaskKind;
 use crate::theme::{
     Tokens, {self},
 };
@@ -22,7 +22,7 @@ pub fn bar(ui: &mut Ui, app: &App, messages: &mut Messages) {
                 if ui
                     .add_enabled(
                         !job.progress.is_cancelled(),
-                        Button::new(if kind == Kind::Train { "Stop training" } else { "Cancel" }),
+                        Button::new(if kind == TaskKind::Train { "Stop training" } else { "Cancel" }),
                     )
                     .clicked()
                 {
@@ -44,20 +44,20 @@ pub fn bar(ui: &mut Ui, app: &App, messages: &mut Messages) {
             }
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 ui.shrink_clip_rect(ui.max_rect().expand2(egui::vec2(0.0, 4.0)));
-                standing(ui, app, messages);
+                review_progress(ui, app, messages);
             });
         });
     });
 }
 
-fn standing(ui: &mut Ui, app: &App, messages: &mut Messages) {
+fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
     let tokens = Tokens::of(ui);
     let Some(session) = &app.session else {
         ui.label(RichText::new("Nothing is open").color(tokens.weak_text));
         return;
     };
-    let desk = &session.desk;
-    if let Some(cause) = desk.opened.unsaved() {
+    let review = &session.review;
+    if let Some(cause) = review.open_recording.unsaved() {
         ui.colored_label(tokens.danger, "Not saving: your edits are in memory only").on_hover_text(cause);
         if ui.add(widgets::primary(ui, "Save in my data folder")).clicked() {
             messages.send(FileMessage::SaveElsewhere(None));
@@ -71,21 +71,21 @@ fn standing(ui: &mut Ui, app: &App, messages: &mut Messages) {
         Some(cause) => ui.colored_label(tokens.danger, "The last edit was not saved").on_hover_text(cause),
         None => ui
             .colored_label(tokens.good, "Saved")
-            .on_hover_text(format!("Every edit goes straight to {}", desk.opened.store.path().display())),
+            .on_hover_text(format!("Every edit goes straight to {}", review.open_recording.store.path().display())),
     };
     let link = |text: String| Button::new(text).frame_when_inactive(false);
     widgets::command_button(
         ui,
         app,
         Command::Scorer,
-        link(format!("Scorer: {}{}", desk.opened.scorer, if desk.options.blind { " (blind)" } else { "" })),
+        link(format!("Scorer: {}{}", review.open_recording.scorer, if review.options.blind { " (blind)" } else { "" })),
         messages,
     );
-    if session.recording().is_some() && !desk.is_on_epochs() {
-        ui.label(wording::reviewed(desk.reviewed_share()));
+    if session.recording().is_some() && !review.is_on_epochs() {
+        ui.label(wording::reviewed(review.reviewed_share()));
     }
     let model = match app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref()) {
-        _ if track::is_state(&desk.track) => format!("{} comes from a fixed rule", track::title(&desk.track)),
+        _ if track::is_state(&review.track) => format!("{} comes from a fixed rule", track::title(&review.track)),
         Some((name, card)) => format!("Model: {name}, {}", card.provenance()),
         None => "No model for this track yet".into(),
     };

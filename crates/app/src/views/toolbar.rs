@@ -25,8 +25,8 @@ pub fn bar(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             command_button(ui, app, Command::Export, Button::new("Export…"), messages);
             command_button(ui, app, Command::Retrain, Button::new("Retrain"), messages);
-            let label = if session.desk.is_on_epochs() { "Classify" } else { "Run detection" };
-            let is_next_step = session.digest.counts == [0; 3] && !session.desk.options.blind;
+            let label = if session.review.is_on_epochs() { "Classify" } else { "Run detection" };
+            let is_next_step = session.summary.counts == [0; 3] && !session.review.options.blind;
             command_button(
                 ui,
                 app,
@@ -48,7 +48,7 @@ pub fn bar(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
                     egui::ScrollArea::horizontal()
                         .show(ui, |ui| edits_montage = display_controls(ui, app, session, messages)),
                 ),
-                None => drop(ui.label(session.desk.opened.material.name())),
+                None => drop(ui.label(session.review.open_recording.source.name())),
             });
         });
     });

@@ -4,7 +4,7 @@ use egui::{Align, Button, Layout, Panel, RichText, ScrollArea, Ui};
 use egui_plot::{Corner, Legend, Line, Plot, Points};
 use tracemark_core::{Error, track, wording};
 use tracemark_nn::train::EpochReport;
-use tracemark_pipeline::train::{Judgement, Trained};
+use tracemark_pipeline::train::{Judgement, TrainingResult};
 
 use super::widgets::{
     command_button, hint, {self},
@@ -14,7 +14,7 @@ use crate::App;
 use crate::command::Command;
 use crate::message::{Messages, ModelMessage};
 use crate::state::TrainingRun;
-use crate::tasks::Kind;
+use crate::tasks::TaskKind;
 use crate::theme::{
     Tokens, {self},
 };
@@ -35,9 +35,9 @@ pub fn panel(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     });
     let side = egui::Frame::new().inner_margin(egui::Margin::symmetric(8, 2));
     Panel::left("training form").frame(side).resizable(false).exact_size(276.0).show(ui, |ui| {
-        ScrollArea::vertical()
-            .auto_shrink(false)
-            .show(ui, |ui| ui.add_enabled_ui(!app.is_busy(Kind::Train), |ui| training_form::form(ui, app, messages)));
+        ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+            ui.add_enabled_ui(!app.is_busy(TaskKind::Train), |ui| training_form::form(ui, app, messages))
+        });
     });
     let Some(run) = &app.training.run else {
         side.show(ui, |ui| hint(ui, "Retrain learns from reviewed time and from each event that you have decided. You can go on working meanwhile, and the new model is only used when you say so."));
@@ -62,7 +62,7 @@ pub fn panel(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
 
 fn header(ui: &mut Ui, app: &App, messages: &mut Messages) {
     ui.heading("Training");
-    if let Some(job) = app.tasks.get(&Kind::Train) {
+    if let Some(job) = app.tasks.get(&TaskKind::Train) {
         let is_paused = job.progress.is_paused();
         if ui.button(if is_paused { "Resume" } else { "Pause" }).clicked() {
             job.progress.set_paused(!is_paused);
@@ -173,7 +173,7 @@ fn curves(ui: &mut Ui, run: &TrainingRun) {
     });
 }
 
-fn comparison(ui: &mut Ui, trained: &Trained, messages: &mut Messages) {
+fn comparison(ui: &mut Ui, trained: &TrainingResult, messages: &mut Messages) {
     let (comparison, tokens) = (&trained.comparison, Tokens::of(ui));
     let (judgement, sentence) = comparison.judgement();
     let colour = match judgement {

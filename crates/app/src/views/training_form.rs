@@ -12,7 +12,7 @@ use crate::message::{FileMessage, Messages, Purpose};
 
 pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let Some(session) = &app.session else { return };
-    let (form, is_on_epochs) = (&mut app.training.form, session.desk.is_on_epochs());
+    let (form, is_on_epochs) = (&mut app.training.form, session.review.is_on_epochs());
     let in_use = app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref());
     let plan = form.plan(in_use.map(|(_, card)| card), is_on_epochs);
     let label = |scratch: Option<Family>| {
@@ -32,9 +32,10 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let others = form.others(&app.study, session.path());
     for (path, is_chosen) in &others {
         let mut is_chosen = *is_chosen;
-        let standing = app.study.standings.get(path).and_then(|standing| standing.as_ref().ok());
-        let tip = standing.map_or(path.display().to_string(), |standing| {
-            format!("Subject {}, {} decided", standing.subject, standing.decided)
+        let review_progress =
+            app.study.progress_by_path.get(path).and_then(|review_progress| review_progress.as_ref().ok());
+        let tip = review_progress.map_or(path.display().to_string(), |review_progress| {
+            format!("Subject {}, {} decided", review_progress.subject, review_progress.decided)
         });
         if ui.checkbox(&mut is_chosen, wording::file_name(path)).on_hover_text(tip).changed() {
             form.choices.insert(path.clone(), is_chosen);

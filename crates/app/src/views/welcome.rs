@@ -4,7 +4,7 @@ use super::{menu, widgets};
 use crate::App;
 use crate::command::Command;
 use crate::message::Messages;
-use crate::tasks::Kind;
+use crate::tasks::TaskKind;
 use crate::theme::{
     Tokens, {self},
 };
@@ -17,7 +17,7 @@ pub fn page(ui: &mut Ui, app: &App, messages: &mut Messages) {
         ui.label(RichText::new("Tracemark").size(34.0));
         ui.label(RichText::new("A model proposes, you correct, the model learns.").color(tokens.weak_text));
         ui.add_space(22.0);
-        if let Some(status) = app.tasks.get(&Kind::Open).map(|job| job.status()) {
+        if let Some(status) = app.tasks.get(&TaskKind::Open).map(|job| job.status()) {
             ui.label(format!("{}…", status.stage));
             widgets::meter(ui, 260.0, status.fraction, tokens.accent);
             return;

@@ -14,7 +14,7 @@ pub struct EventRule {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Found {
+pub struct FoundEvent {
     pub span: Span,
     /// The mean probability of its samples above the threshold.
     pub confidence: f32,
@@ -38,7 +38,7 @@ impl EventFinder {
     }
 
     /// Takes the next part of the curve, and returns the events that can grow no further.
-    pub fn push(&mut self, curve: &Series) -> Vec<Found> {
+    pub fn push(&mut self, curve: &Series) -> Vec<FoundEvent> {
         let half_step_s = 0.5 / curve.rate_hz;
         let mut found = Vec::new();
         // No event runs across a gap in the recording.
@@ -66,9 +66,9 @@ impl EventFinder {
     }
 
     /// Ends the event that is under way.
-    pub fn finish(&mut self) -> Option<Found> {
+    pub fn finish(&mut self) -> Option<FoundEvent> {
         let open = self.open.take().filter(|open| open.span.duration_s() + 1e-6 >= self.rule.shortest_s)?;
-        Some(Found { span: open.span, confidence: (open.sum / f64::from(open.count)) as f32 })
+        Some(FoundEvent { span: open.span, confidence: (open.sum / f64::from(open.count)) as f32 })
     }
 
     /// Every event that starts before this has been returned.
@@ -92,7 +92,7 @@ mod tests {
                 rate_hz: 10.0,
                 values: values.to_vec(),
             };
-            let mut found: Vec<Found> =
+            let mut found: Vec<FoundEvent> =
                 curve.chunks(length).enumerate().flat_map(|numbered| finder.push(&part(numbered))).collect();
             found.extend(finder.finish());
             let described: Vec<String> = found
@@ -108,6 +108,6 @@ mod tests {
         let mut finder = EventFinder::new(EventRule { threshold: 0.5, join_s: 0.5, shortest_s: 0.5 });
         finder.push(&Series { start_s: 0.0, rate_hz: 10.0, values: vec![1.0; 10] });
         let found = finder.push(&Series { start_s: 1.2, rate_hz: 10.0, values: vec![1.0; 10] });
-        assert_eq!(found, [Found { span: Span::new(0.0, 1.0), confidence: 1.0 }]);
+        assert_eq!(found, [FoundEvent { span: Span::new(0.0, 1.0), confidence: 1.0 }]);
     }
 }

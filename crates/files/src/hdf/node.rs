@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use tracemark_core::{Context, Result};
 
-use crate::helper::hdf5_reader::{Attribute, Facts, Kind, Query, Request, Step, value_count};
+use crate::helper::hdf5_reader::{Attribute, Facts, Hdf5Request, Kind, Query, Step, value_count};
 use crate::helper::{
     Source, Task, {self},
 };
@@ -19,7 +19,7 @@ pub struct Node {
 }
 
 fn ask(source: &Source, route: &[Step], query: Query) -> Result<Vec<u8>> {
-    helper::ask(source, Task::Hdf5(Request { route: route.to_vec(), query }))
+    helper::ask(source, Task::Hdf5(Hdf5Request { route: route.to_vec(), query }))
 }
 
 impl Node {

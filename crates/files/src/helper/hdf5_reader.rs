@@ -39,7 +39,7 @@ pub enum Query {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Request {
+pub struct Hdf5Request {
     pub route: Vec<Step>,
     pub query: Query,
 }
@@ -112,7 +112,7 @@ impl Library {
         &self.source
     }
 
-    pub fn answer(&mut self, request: &Request) -> Result<Vec<u8>> {
+    pub fn answer(&mut self, request: &Hdf5Request) -> Result<Vec<u8>> {
         let object = self.follow(&request.route)?.then(|| self.here());
         Ok(match (&request.query, object) {
             (Query::Facts, _) => serde_json::to_vec(&object.map(facts).transpose()?)?,

@@ -32,7 +32,7 @@ static FATAL: Mutex<Vec<(Source, Instant, Error)>> = Mutex::new(Vec::new());
 
 #[derive(Serialize, Deserialize)]
 pub enum Task {
-    Hdf5(hdf5_reader::Request),
+    Hdf5(hdf5_reader::Hdf5Request),
     FirstSheet,
 }
 

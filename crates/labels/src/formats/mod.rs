@@ -22,7 +22,7 @@ pub use times::{TimeUnit, Timeline};
 use tracemark_core::{Annotation, Context, Error, Name, Result, Span, fail, track, wording};
 use tracemark_files::hdf;
 
-use super::{Event, Label, Review, Ruling, Status};
+use super::{Decision, Event, Label, Review, Status};
 
 /// For file dialogs.
 pub const IMPORT_EXTENSIONS: &[&str] =
@@ -181,7 +181,7 @@ impl<'a> Fields<'a> {
             note: self.note.unwrap_or_default().into(),
         };
         let scorer = self.scorer.map_or(defaults.scorer.clone(), Name::from);
-        Ok(Label { event, ruling: status.verdict().map(|verdict| Ruling { verdict, scorer, bulk: self.bulk }) })
+        Ok(Label { event, decision: status.verdict().map(|verdict| Decision { verdict, scorer, bulk: self.bulk }) })
     }
 }
 

@@ -1,7 +1,7 @@
 //! One SQLite file per recording. Every edit is committed as it is made.
 
 mod backups;
-mod findings;
+mod detections;
 mod history;
 mod location;
 mod rescue;
@@ -17,7 +17,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tracemark_core::{Context, Result, fail};
 
-use super::Book;
+use super::LabelSet;
 
 const FORMAT_VERSION: i32 = 1;
 /// "TrMk"
@@ -84,13 +84,13 @@ impl Store {
         &self.path
     }
 
-    pub fn load(&self) -> Result<Book> {
-        let attempt = || -> Result<Book> {
+    pub fn load(&self) -> Result<LabelSet> {
+        let attempt = || -> Result<LabelSet> {
             let snapshot = self.connection.unchecked_transaction()?;
-            Ok(Book {
+            Ok(LabelSet {
                 marks: rows::live_marks(&snapshot)?,
-                proposals: findings::proposals(&snapshot)?,
-                probabilities: findings::probabilities(&snapshot)?,
+                proposals: detections::proposals(&snapshot)?,
+                probabilities: detections::probabilities(&snapshot)?,
             })
         };
         attempt().context(|| format!("can't read the label store {}", self.path.display()))

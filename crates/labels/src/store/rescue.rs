@@ -10,7 +10,7 @@ use tracemark_files::atomic::{
 };
 
 use super::{Store, rows};
-use crate::Book;
+use crate::LabelSet;
 
 fn copy(from: &Connection, to: &mut Connection) -> Result<()> {
     if Backup::new(from, to)?.step(-1)? != StepResult::Done {
@@ -21,23 +21,23 @@ fn copy(from: &Connection, to: &mut Connection) -> Result<()> {
 
 impl Store {
     /// With the whole history if the file can still be read, and otherwise with what the `book` holds.
-    pub fn copy_in_memory(&self, book: &Book) -> Result<Self> {
+    pub fn copy_in_memory(&self, label_set: &LabelSet) -> Result<Self> {
         let mut store = Self::in_memory()?;
         if copy(&self.connection, &mut store.connection).is_ok()
-            && store.load().is_ok_and(|copy| copy.marks == book.marks)
+            && store.load().is_ok_and(|copy| copy.marks == label_set.marks)
         {
             return Ok(store);
         }
         let mut store = Self::in_memory()?;
         store.write(|transaction| {
             // Marks keep their numbers, since an edit that is under way refers to them.
-            for (id, mark) in &book.marks {
+            for (id, mark) in &label_set.marks {
                 let new_id = rows::insert_mark(transaction, mark)?;
                 transaction.execute("UPDATE marks SET id = -?1 WHERE id = ?2", (id, new_id))?;
             }
             Ok(transaction.execute_batch("UPDATE marks SET id = -id")?)
         })?;
-        store.import_proposals(&book.proposals)?;
+        store.import_proposals(&label_set.proposals)?;
         Ok(store)
     }
 

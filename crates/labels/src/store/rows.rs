@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rusqlite::{Connection, Row, params};
 use tracemark_core::{Name, Result, Span, fail};
 
-use crate::{Event, Mark, MarkId, Review, Ruling, Status};
+use crate::{Decision, Event, Mark, MarkId, Review, Status};
 
 pub const EVENT_COLUMNS: &str = "track, class, channel, start_s, end_s, confidence, model, note";
 const REVIEWED: &str = "reviewed";
@@ -39,7 +39,7 @@ pub fn mark(row: &Row) -> Result<(MarkId, Mark)> {
     let kind: String = row.get("kind")?;
     let mark = match (kind.as_str(), Status::from_name(&kind).and_then(Status::verdict)) {
         (_, Some(verdict)) => {
-            Mark::Decision(event(row)?, Ruling { verdict, scorer: name(row, "scorer")?, bulk: row.get("bulk")? })
+            Mark::Decision(event(row)?, Decision { verdict, scorer: name(row, "scorer")?, bulk: row.get("bulk")? })
         }
         (REVIEWED, _) => Mark::Review(Review {
             scorer: name(row, "scorer")?,
@@ -65,8 +65,8 @@ pub fn insert_mark(connection: &Connection, mark: &Mark) -> Result<MarkId> {
             .insert(values)?)
     };
     match mark {
-        Mark::Decision(event, ruling) => with_values(event, |values| {
-            let ruled = params![Status::from(ruling.verdict).name(), &*ruling.scorer, ruling.bulk];
+        Mark::Decision(event, decision) => with_values(event, |values| {
+            let ruled = params![Status::from(decision.verdict).name(), &*decision.scorer, decision.bulk];
             insert(&format!("scorer, bulk, {EVENT_COLUMNS}"), &[ruled, values].concat())
         }),
         Mark::Review(Review { scorer, track, channel, span }) => insert(

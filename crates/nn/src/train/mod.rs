@@ -1,4 +1,4 @@
-//! From labels to a model. Training knows no user interface: it reports through [`Event`].
+//! From labels to a model. Training knows no user interface: it reports through [`TrainingEvent`].
 
 mod augment;
 pub mod clips;
@@ -18,5 +18,5 @@ mod workers;
 pub use recipe::{Base, Recipe};
 pub use resume::Checkpoint;
 pub use split::SplitBy;
-pub use trainer::{Course, EpochReport, Event, Outcome, Trainer, Validation};
+pub use trainer::{EpochReport, Outcome, Trainer, TrainingEvent, TrainingSet, Validation};
 pub use workers::on_own_workers;

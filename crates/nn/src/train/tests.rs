@@ -3,14 +3,14 @@ use tracemark_core::testing::max_difference;
 use tracemark_core::{Error, Progress, Random, Result, Span, Spans};
 use tracemark_files::Home;
 
-use super::events::{EventCourse, Knowledge, Labelled};
+use super::events::{EventTrainingSet, LabelledChannel, LabelledTime};
 use super::*;
 use crate::network::Network;
 use crate::tests::starters;
 use crate::{Architecture, DeviceChoice, Engine, Family, Model, Predictor};
 
 /// Noise with a burst of spikes every 10 s.
-fn bursts() -> Vec<Labelled> {
+fn bursts() -> Vec<LabelledChannel> {
     let events: Spans = (0..6).map(|number| Span::at(4.0 + 10.0 * f64::from(number), 2.0)).collect();
     let mut random = Random::new(1);
     let values = events
@@ -19,8 +19,14 @@ fn bursts() -> Vec<Labelled> {
         .enumerate()
         .map(|(index, flag)| random.normal() as f32 + flag * 6.0 * f32::from(index % 12 == 0))
         .collect();
-    let knowledge = Knowledge { known: Span::new(0.0, 60.0).into(), events, rejected: Spans::default() };
-    vec![Labelled::new("a".into(), "a".into(), knowledge, vec![Series { start_s: 0.0, rate_hz: 100.0, values }], 0.0)]
+    let labelled_time = LabelledTime { known: Span::new(0.0, 60.0).into(), events, rejected: Spans::default() };
+    vec![LabelledChannel::new(
+        "a".into(),
+        "a".into(),
+        labelled_time,
+        vec![Series { start_s: 0.0, rate_hz: 100.0, values }],
+        0.0,
+    )]
 }
 
 fn tiny_model() -> Model {
@@ -46,15 +52,16 @@ fn run(
     recipe: &Recipe,
     engine: &Engine,
     checkpoint: Option<&Checkpoint>,
-    interrupt: impl Fn(&Event, &Progress),
+    interrupt: impl Fn(&TrainingEvent, &Progress),
 ) -> (Result<Outcome>, Vec<f32>) {
     let (start, data, progress, mut losses) = (tiny_model(), bursts(), Progress::silent(), Vec::new());
-    let mut course = EventCourse::new(&data, &[], start.card.preprocessing, recipe, SplitBy::Subject, 7).unwrap();
+    let mut training_set =
+        EventTrainingSet::new(&data, &[], start.card.preprocessing, recipe, SplitBy::Subject, 7).unwrap();
     let outcome = Trainer { start: &start, recipe, engine, seed: 7, checkpoint, progress: &progress }.train(
-        &mut course,
+        &mut training_set,
         &mut |event| {
             interrupt(&event, &progress);
-            if let Event::Step { loss, .. } = event {
+            if let TrainingEvent::Step { loss, .. } = event {
                 losses.push(loss as f32);
             }
         },
@@ -62,9 +69,9 @@ fn run(
     (outcome, losses)
 }
 
-fn stop_after(steps: usize) -> impl Fn(&Event, &Progress) {
+fn stop_after(steps: usize) -> impl Fn(&TrainingEvent, &Progress) {
     move |event, progress| {
-        if matches!(event, Event::Step { step, .. } if *step == steps) {
+        if matches!(event, TrainingEvent::Step { step, .. } if *step == steps) {
             progress.cancel();
         }
     }

@@ -12,15 +12,15 @@ use crate::network::{Network, Pass, values_of};
 use crate::{Engine, Model, Predictor, Weights};
 
 /// The data and the loss of one kind of training.
-pub trait Course {
+pub trait TrainingSet {
     /// How many windows or clips make one pass over the scorer's labels.
     fn size(&self) -> usize;
     /// The loss of a batch, and its accuracy where that is defined. A batch depends on `lesson` alone.
-    fn loss(&mut self, network: &Network, lesson: &mut Lesson) -> Result<(Tensor<1>, Option<f64>)>;
+    fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)>;
     fn validate(&self, predictor: &Predictor, progress: &Progress) -> Result<Validation>;
 }
 
-pub struct Lesson<'a> {
+pub struct TrainingBatch<'a> {
     /// Counts batches from the start of the run.
     pub number: usize,
     /// How much of the run is over, from 0 to 1.
@@ -29,7 +29,7 @@ pub struct Lesson<'a> {
     pub device: &'a Device,
 }
 
-impl Lesson<'_> {
+impl TrainingBatch<'_> {
     /// Equally long rows as a [rows, 1, length] tensor.
     pub fn tensor(&self, rows: &[Vec<f32>]) -> Tensor<3> {
         let length = rows.first().map_or(0, Vec::len);
@@ -75,7 +75,7 @@ pub struct EpochReport {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Event {
+pub enum TrainingEvent {
     Started { total_steps: usize, device: String, is_gpu: bool },
     Step { step: usize, loss: f64 },
     Epoch(EpochReport),
@@ -109,24 +109,24 @@ struct Run {
 
 impl Trainer<'_> {
     /// Cancelling keeps the best epoch so far, if there has been one.
-    pub fn train(&self, course: &mut dyn Course, report: &mut dyn FnMut(Event)) -> Result<Outcome> {
+    pub fn train(&self, training_set: &mut dyn TrainingSet, report: &mut dyn FnMut(TrainingEvent)) -> Result<Outcome> {
         let recipe = self.recipe;
-        let per_pass = course.size().div_ceil(recipe.batch_size * recipe.batches_per_step);
+        let per_pass = training_set.size().div_ceil(recipe.batch_size * recipe.batches_per_step);
         let steps_per_epoch = per_pass.clamp(recipe.steps_per_epoch[0], recipe.steps_per_epoch[1]);
-        report(Event::Started {
+        report(TrainingEvent::Started {
             total_steps: steps_per_epoch * recipe.epochs,
             device: self.engine.name.clone(),
             is_gpu: self.engine.is_gpu,
         });
         let (mut run, mut state) = self.begin(steps_per_epoch)?;
-        state.epochs.iter().for_each(|epoch| report(Event::Epoch(*epoch)));
+        state.epochs.iter().for_each(|epoch| report(TrainingEvent::Epoch(*epoch)));
         self.progress.stage(if self.engine.is_gpu { "Preparing the GPU" } else { "Training" });
         while state.epochs.len() < recipe.epochs && !has_stalled(&state.epochs, recipe.patience) {
-            let epoch = match self.epoch(&mut run, course, &state.epochs, report) {
+            let epoch = match self.epoch(&mut run, training_set, &state.epochs, report) {
                 Err(Error::Cancelled) => break,
                 other => other?,
             };
-            report(Event::Epoch(epoch));
+            report(TrainingEvent::Epoch(epoch));
             state.latest = run.network.weights()?;
             if state
                 .epochs
@@ -183,9 +183,9 @@ impl Trainer<'_> {
     fn epoch(
         &self,
         run: &mut Run,
-        course: &mut dyn Course,
+        training_set: &mut dyn TrainingSet,
         earlier: &[EpochReport],
-        report: &mut dyn FnMut(Event),
+        report: &mut dyn FnMut(TrainingEvent),
     ) -> Result<EpochReport> {
         let recipe = self.recipe;
         let dropout = match earlier {
@@ -197,16 +197,16 @@ impl Trainer<'_> {
         for step in first..first + run.steps_per_epoch {
             self.progress.advance(step as u64, total as u64)?;
             let rate = schedule::learning_rate(recipe, step, total);
-            let mut learn = || self.step(run, course, step, dropout, rate, &mut accuracies);
+            let mut learn = || self.step(run, training_set, step, dropout, rate, &mut accuracies);
             let step_loss = if self.engine.is_gpu { learn() } else { workers::kept_awake(learn) }?;
             if self.engine.is_gpu && losses.is_empty() {
                 self.progress.stage("Training");
             }
             losses.push(step_loss);
-            report(Event::Step { step: step + 1, loss: step_loss });
+            report(TrainingEvent::Step { step: step + 1, loss: step_loss });
         }
         let predictor = Predictor::of(run.network.valid(), self.engine, self.start.card.preprocessing.scaling);
-        let (validation, step) = (course.validate(&predictor, self.progress)?, first + run.steps_per_epoch);
+        let (validation, step) = (training_set.validate(&predictor, self.progress)?, first + run.steps_per_epoch);
         check_finite(validation.loss, step)?;
         Ok(EpochReport {
             step,
@@ -221,7 +221,7 @@ impl Trainer<'_> {
     fn step(
         &self,
         run: &mut Run,
-        course: &mut dyn Course,
+        training_set: &mut dyn TrainingSet,
         step: usize,
         dropout: f64,
         rate: f64,
@@ -234,7 +234,7 @@ impl Trainer<'_> {
             let pass =
                 Pass { batch_statistics: !recipe.freeze_statistics, dropout, random, ..Pass::inference(self.engine) };
             let (loss, accuracy) =
-                course.loss(&run.network, &mut Lesson { number, progress, pass, device: &run.device })?;
+                training_set.loss(&run.network, &mut TrainingBatch { number, progress, pass, device: &run.device })?;
             step_loss += values_of(loss.clone())?.iter().map(|&value| f64::from(value)).sum::<f64>()
                 / recipe.batches_per_step as f64;
             accuracies.extend(accuracy);

@@ -12,12 +12,12 @@ use tracemark_files::atomic::{
     Existing, {self},
 };
 use tracemark_labels::formats::Format;
-use tracemark_project::{Access, Material, Opened, Workspace};
+use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 
 use super::probability_file::ProbabilityFile;
-use super::{Detector, Output, Scope};
+use super::{DetectScope, Detector, DetectorOutput};
 use crate::export::{
-    Selection, {self},
+    LabelSelection, {self},
 };
 
 /// Where one input's results go.
@@ -63,7 +63,7 @@ pub fn destinations(inputs: &[PathBuf], named: &Destination, is_batch: bool) -> 
 pub struct Batch<'a> {
     pub workspace: &'a Workspace,
     pub detector: &'a Detector,
-    pub scope: Scope,
+    pub scope: DetectScope,
     pub skip_done: bool,
 }
 
@@ -71,41 +71,42 @@ impl Batch<'_> {
     pub fn detect(&self, input: &Path, destination: &Destination, progress: &Progress) -> Result<Tally> {
         destination.labels.as_deref().map(Format::of).transpose()?;
         let access = if destination.labels.is_some() { Access::SignalOnly } else { Access::Write };
-        let mut opened = Opened::open(input, self.workspace, access, progress)?;
+        let mut open_recording = OpenRecording::open(input, self.workspace, access, progress)?;
         for path in destination.labels.iter().chain(&destination.probabilities) {
-            export::check_target(&opened.material, path)?;
+            export::check_target(&open_recording.source, path)?;
         }
-        let channels = super::channels(&opened, self.detector, &self.scope)?;
-        let is_done = tracemark_project::runs::last_run(&opened, &self.detector.track)?
+        let channels = super::channels(&open_recording, self.detector, &self.scope)?;
+        let is_done = tracemark_project::runs::last_run(&open_recording, &self.detector.track)?
             == Some(super::planned_run(self.detector, &channels));
         if self.skip_done && is_done && destination.probabilities.is_none() {
             return Ok(None);
         }
         let mut tally = BTreeMap::new();
-        let mut detect = |opened: &mut Opened, file: Option<&ProbabilityFile>| {
-            super::into_store(opened, self.detector, &self.scope, progress, &mut |outputs| {
+        let mut detect = |open_recording: &mut OpenRecording, file: Option<&ProbabilityFile>| {
+            super::into_store(open_recording, self.detector, &self.scope, progress, &mut |outputs| {
                 outputs.iter().for_each(|output| count(output, &mut tally));
                 outputs.iter().try_for_each(|output| file.map_or(Ok(()), |file| file.write(output)))
             })
         };
         match &destination.probabilities {
-            None => detect(&mut opened, None)?,
+            None => detect(&mut open_recording, None)?,
             Some(path) => atomic::write(path, Existing::Replace, |temporary| {
-                let rows: Vec<Name> = match &opened.material {
-                    Material::Clips(set) => set.clips.iter().map(|clip| clip.id.clone()).collect(),
-                    Material::Recording(_) => channels.iter().map(|channel| channel.id.clone()).collect(),
+                let rows: Vec<Name> = match &open_recording.source {
+                    SignalSource::Clips(set) => set.clips.iter().map(|clip| clip.id.clone()).collect(),
+                    SignalSource::Recording(_) => channels.iter().map(|channel| channel.id.clone()).collect(),
                 };
-                let file = ProbabilityFile::create(temporary, self.detector, &rows, opened.material.duration_s())?;
-                detect(&mut opened, Some(&file))?;
+                let file =
+                    ProbabilityFile::create(temporary, self.detector, &rows, open_recording.source.duration_s())?;
+                detect(&mut open_recording, Some(&file))?;
                 file.close()
             })?,
         }
         if let Some(path) = &destination.labels {
-            opened.book = opened.store.load()?;
+            open_recording.label_set = open_recording.store.load()?;
             export::export(
-                &opened,
+                &open_recording,
                 path,
-                &export::Request { selection: Selection::Proposed, ..Default::default() },
+                &export::ExportOptions { selection: LabelSelection::Proposed, ..Default::default() },
                 progress,
             )?;
         }
@@ -113,8 +114,8 @@ impl Batch<'_> {
     }
 }
 
-fn count(output: &Output, tally: &mut BTreeMap<Name, usize>) {
-    if *output.findings.track == *track::IEEG {
+fn count(output: &DetectorOutput, tally: &mut BTreeMap<Name, usize>) {
+    if *output.detections.track == *track::IEEG {
         for epoch in output
             .exact
             .chunks(IEEG_CLASSES.len())
@@ -123,6 +124,6 @@ fn count(output: &Output, tally: &mut BTreeMap<Name, usize>) {
             *tally.entry(IEEG_CLASSES[most_likely(epoch)].into()).or_default() += 1;
         }
     } else {
-        *tally.entry(output.findings.track.clone()).or_default() += output.findings.proposals.len();
+        *tally.entry(output.detections.track.clone()).or_default() += output.detections.proposals.len();
     }
 }

@@ -8,18 +8,25 @@ use tracemark_core::track::{
     EPOCH_S, IEEG, IEEG_CLASSES, {self},
 };
 use tracemark_core::{Context, Name, Progress, Result, fail, wording};
-use tracemark_labels::{Chunk, Findings};
+use tracemark_labels::{Chunk, Detections};
 use tracemark_recording::clips::{Clip, ClipSet};
 use tracemark_recording::{Channel, Recording};
 
 use super::detector::LoadedNetwork;
-use super::{Detector, Method, Output};
+use super::{Detector, DetectorOutput, Method};
 use crate::detectors::epochs::{Classifier, Focus};
 
-fn output(model: &Name, channel: &Name, all: &Arc<[Name]>, row: usize, first_epoch: usize, exact: Vec<f32>) -> Output {
+fn output(
+    model: &Name,
+    channel: &Name,
+    all: &Arc<[Name]>,
+    row: usize,
+    first_epoch: usize,
+    exact: Vec<f32>,
+) -> DetectorOutput {
     let chunk =
         Chunk::new(track::epoch_span(first_epoch).start_s, 1.0 / EPOCH_S, IEEG_CLASSES.len(), &exact, model.clone());
-    let findings = Findings {
+    let detections = Detections {
         track: IEEG.into(),
         channel: channel.clone(),
         run_channels: all.clone(),
@@ -27,7 +34,7 @@ fn output(model: &Name, channel: &Name, all: &Arc<[Name]>, row: usize, first_epo
         proposals: Vec::new(),
         chunk: Some(chunk),
     };
-    Output { findings, row, exact }
+    DetectorOutput { detections, row, exact }
 }
 
 pub fn of_epochs(
@@ -37,7 +44,7 @@ pub fn of_epochs(
     channels: &[Channel],
     focus: &Focus,
     progress: &Progress,
-    deliver: &mut dyn FnMut(Output) -> Result<()>,
+    deliver: &mut dyn FnMut(DetectorOutput) -> Result<()>,
 ) -> Result<()> {
     if recording.duration_s() < 1.0 {
         fail!("{} is shorter than the second that an epoch needs", recording.name());
@@ -73,7 +80,7 @@ pub fn of_clips(
     model: &Name,
     set: &ClipSet,
     progress: &Progress,
-    deliver: &mut dyn FnMut(Output) -> Result<()>,
+    deliver: &mut dyn FnMut(DetectorOutput) -> Result<()>,
 ) -> Result<()> {
     const ROUND: usize = 32;
     progress.stage(format!("Classifying {}", wording::count(set.clips.len(), "clip")));

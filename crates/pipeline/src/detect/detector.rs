@@ -10,7 +10,7 @@ use tracemark_project::Workspace;
 use crate::detectors::twin_peaks::Polarity;
 
 #[derive(Debug, Clone)]
-pub struct Request {
+pub struct DetectOptions {
     pub track: Name,
     /// The one in use for the track if `None`.
     pub model: Option<String>,
@@ -20,7 +20,7 @@ pub struct Request {
     pub polarity: Polarity,
 }
 
-impl Request {
+impl DetectOptions {
     pub fn new(track: &str) -> Self {
         Self {
             track: track::canonical(track),
@@ -55,9 +55,9 @@ pub struct Detector {
 }
 
 impl Detector {
-    pub fn new(workspace: &Workspace, request: &Request) -> Result<Self> {
-        let track = &request.track;
-        let name = request.model.clone().map_or_else(|| workspace.library().in_use(track), |name| Ok(Some(name)))?;
+    pub fn new(workspace: &Workspace, options: &DetectOptions) -> Result<Self> {
+        let track = &options.track;
+        let name = options.model.clone().map_or_else(|| workspace.library().in_use(track), |name| Ok(Some(name)))?;
         let rule = |id: &str, method| Self { track: track.clone(), id: id.into(), provenance: "a fixed rule", method };
         let detector = match (name.as_deref(), &**track) {
             (None, track::SLEEP) => rule("sleep-rule", Method::Sleep),
@@ -65,17 +65,17 @@ impl Detector {
             (Some(TWIN_PEAKS), track::IEEG | track::SLEEP | track::NOISE) => {
                 return Err(Error::Usage(format!("{TWIN_PEAKS} finds SWDs, not {track}")));
             }
-            (Some(TWIN_PEAKS), _) => rule(TWIN_PEAKS, Method::TwinPeaks(request.polarity)),
+            (Some(TWIN_PEAKS), _) => rule(TWIN_PEAKS, Method::TwinPeaks(options.polarity)),
             (name, _) => {
                 let name = name.context(|| {
                     format!("no model is in use for the track {track}: train one, or name one with --model")
                 })?;
                 let model = workspace.library().load(name)?;
-                Self::of_model(&model, &workspace.engine()?, request)?
+                Self::of_model(&model, &workspace.engine()?, options)?
             }
         };
         if detector.rule().is_none()
-            && (request.threshold.is_some() || request.join_s.is_some() || request.shortest_s.is_some())
+            && (options.threshold.is_some() || options.join_s.is_some() || options.shortest_s.is_some())
         {
             return Err(Error::Usage(format!(
                 "{} has no threshold, and doesn't join or drop events by length",
@@ -85,8 +85,8 @@ impl Detector {
         Ok(detector)
     }
 
-    pub fn of_model(model: &Model, engine: &Engine, request: &Request) -> Result<Self> {
-        let (card, track) = (&model.card, &request.track);
+    pub fn of_model(model: &Model, engine: &Engine, options: &DetectOptions) -> Result<Self> {
+        let (card, track) = (&model.card, &options.track);
         let finds_events = card.architecture.family().finds_events();
         if finds_events == (**track == *track::IEEG) {
             let task = if finds_events { "finds events" } else { "classifies iEEG" };
@@ -95,9 +95,9 @@ impl Detector {
         let network = LoadedNetwork { predictor: Predictor::new(model, engine)?, preprocessing: card.preprocessing };
         let usual = card.preprocessing.default_event_rule();
         let rule = EventRule {
-            threshold: request.threshold.unwrap_or(usual.threshold),
-            join_s: request.join_s.unwrap_or(usual.join_s),
-            shortest_s: request.shortest_s.unwrap_or(usual.shortest_s),
+            threshold: options.threshold.unwrap_or(usual.threshold),
+            join_s: options.join_s.unwrap_or(usual.join_s),
+            shortest_s: options.shortest_s.unwrap_or(usual.shortest_s),
         };
         let method = if finds_events { Method::Events(network, rule) } else { Method::Classes(network) };
         Ok(Self { track: track.clone(), id: model.id(), provenance: card.provenance(), method })

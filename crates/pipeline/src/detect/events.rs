@@ -1,9 +1,9 @@
 //! Finds the events of one track on one channel.
 
 use tracemark_core::dsp::Series;
-use tracemark_core::dsp::event_finder::{EventFinder, Found};
+use tracemark_core::dsp::event_finder::{EventFinder, FoundEvent};
 use tracemark_core::{Progress, Result, Span, Spans, fail, track, wording};
-use tracemark_labels::{Chunk, Event, Findings};
+use tracemark_labels::{Chunk, Detections, Event};
 use tracemark_recording::{Channel, Recording};
 
 use super::detector::LoadedNetwork;
@@ -16,7 +16,7 @@ const CONTEXT_S: f64 = 20.0;
 
 #[derive(Default)]
 pub struct Detected {
-    pub events: Vec<Found>,
+    pub events: Vec<FoundEvent>,
     /// Empty for a rule.
     pub probability: Vec<Series>,
 }
@@ -26,14 +26,14 @@ pub fn along_channel(
     recording: &Recording,
     channel: &Channel,
     progress: &Progress,
-    deliver: &mut dyn FnMut(Findings, Vec<f32>) -> Result<()>,
+    deliver: &mut dyn FnMut(Detections, Vec<f32>) -> Result<()>,
 ) -> Result<()> {
     let proposal = |span, confidence| Event {
         confidence,
         model: Some(detector.id.clone()),
         ..Event::on(&detector.track, Some(channel.id.clone()), span)
     };
-    let findings = |settled, proposals, chunk| Findings {
+    let detections = |settled, proposals, chunk| Detections {
         track: detector.track.clone(),
         channel: channel.id.clone(),
         run_channels: [channel.id.clone()].into(),
@@ -44,16 +44,17 @@ pub fn along_channel(
     let Method::Events(network, rule) = &detector.method else {
         let proposals =
             by_rule(detector, recording, channel, progress)?.iter().map(|span| proposal(span, None)).collect();
-        return deliver(findings(Span::new(f64::MIN, f64::MAX), proposals, None), Vec::new());
+        return deliver(detections(Span::new(f64::MIN, f64::MAX), proposals, None), Vec::new());
     };
     let pieces = prepared(network, recording, channel, progress)?;
     progress.stage(format!("Detecting {} on {}", track::title(&detector.track), channel.id));
     segments::detect(&network.predictor, pieces, *rule, progress, |instalment| {
         let Series { start_s, rate_hz, values } = instalment.probability;
-        let inside = |found: &Found| Some(proposal(found.span.intersection(recording.span())?, Some(found.confidence)));
+        let inside =
+            |found: &FoundEvent| Some(proposal(found.span.intersection(recording.span())?, Some(found.confidence)));
         let chunk = Chunk::new(start_s, rate_hz, 1, &values, detector.id.clone());
         deliver(
-            findings(instalment.settled, instalment.events.iter().filter_map(inside).collect(), Some(chunk)),
+            detections(instalment.settled, instalment.events.iter().filter_map(inside).collect(), Some(chunk)),
             values,
         )
     })
@@ -112,7 +113,7 @@ impl Detector {
         let Method::Events(network, rule) = &self.method else {
             let events = by_rule(self, recording, channel, progress)?
                 .iter()
-                .map(|span| Found { span, confidence: 1.0 })
+                .map(|span| FoundEvent { span, confidence: 1.0 })
                 .collect();
             return Ok(Detected { events, probability: Vec::new() });
         };

@@ -8,7 +8,7 @@ use tracemark_core::track::{
 use tracemark_core::{Error, Name, Result, Span};
 use tracemark_files::hdf;
 
-use super::{Detector, Method, Output};
+use super::{Detector, DetectorOutput, Method};
 
 pub struct ProbabilityFile {
     file: hdf5::File,
@@ -41,8 +41,8 @@ impl ProbabilityFile {
         Ok(Self { file, dataset, rate_hz })
     }
 
-    pub fn write(&self, output: &Output) -> Result<()> {
-        let Some(chunk) = &output.findings.chunk else { return Ok(()) };
+    pub fn write(&self, output: &DetectorOutput) -> Result<()> {
+        let Some(chunk) = &output.detections.chunk else { return Ok(()) };
         let length = self.dataset.shape()[1];
         let first = ((chunk.start_s * self.rate_hz).round() as usize).min(length);
         let steps = chunk.steps().min(length - first);

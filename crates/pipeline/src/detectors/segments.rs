@@ -1,7 +1,7 @@
 //! Runs an event model along a channel.
 
 use tracemark_core::dsp::Series;
-use tracemark_core::dsp::event_finder::{EventFinder, EventRule, Found};
+use tracemark_core::dsp::event_finder::{EventFinder, EventRule, FoundEvent};
 use tracemark_core::{Progress, Result, Span};
 use tracemark_nn::Predictor;
 
@@ -12,7 +12,7 @@ const MOST_WINDOWS: usize = 128;
 
 pub struct Instalment {
     pub probability: Series,
-    pub events: Vec<Found>,
+    pub events: Vec<FoundEvent>,
     /// All the events that start in this time have now been given.
     pub settled: Span,
 }

@@ -5,17 +5,17 @@ mod results;
 use std::path::PathBuf;
 
 pub use results::{Evaluation, Metrics};
-use results::{EventFacts, Part, StateShares};
+use results::{EventFacts, RecordingScore, StateShares};
 use tracemark_core::dsp::spectrum::peak_frequency_hz;
 use tracemark_core::score::{ClassScore, SegmentScore, ThresholdCurve};
 use tracemark_core::{Progress, Result, Span, Spans, fail, track};
 use tracemark_labels::{Label, Status};
-use tracemark_nn::train::clips::Shelf;
-use tracemark_project::{Access, Opened, Workspace};
+use tracemark_nn::train::clips::ClipCache;
+use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_recording::{Channel, Recording};
 
 use super::detect::{Detector, Method};
-use super::examples::{ClipLabels, Wanted};
+use super::examples::{ClipLabels, ClipSelection};
 
 /// A scorer's confirmed events of one track on one channel.
 pub fn confirmed(labels: &[Label], track: &str, channel: &str) -> Vec<Span> {
@@ -36,7 +36,7 @@ pub fn event_frequency_hz(recording: &Recording, channel: &Channel, span: Span) 
 
 #[derive(Default)]
 struct Totals {
-    parts: Vec<Part>,
+    parts: Vec<RecordingScore>,
     segments: SegmentScore,
     classes: ClassScore,
     curve: ThresholdCurve,
@@ -51,19 +51,19 @@ pub fn evaluate(
 ) -> Result<Evaluation> {
     let mut totals = Totals::default();
     for input in inputs {
-        let opened = Opened::open(input, workspace, Access::Read, progress)?;
+        let open_recording = OpenRecording::open(input, workspace, Access::Read, progress)?;
         let before = totals.parts.len();
         match &detector.method {
-            Method::Classes(_) => totals.add_classes(&opened, detector, channels, progress)?,
-            _ => opened
+            Method::Classes(_) => totals.add_classes(&open_recording, detector, channels, progress)?,
+            _ => open_recording
                 .channels_of(&detector.track, channels)?
                 .iter()
-                .try_for_each(|channel| totals.add_events(&opened, detector, channel, workspace, progress))?,
+                .try_for_each(|channel| totals.add_events(&open_recording, detector, channel, workspace, progress))?,
         }
         if totals.parts.len() == before && inputs.len() > 1 {
             progress.warn(format!(
                 "{} has nothing reviewed on the track {}, and was left out",
-                opened.material.name(),
+                open_recording.source.name(),
                 detector.track
             ));
         }
@@ -96,18 +96,21 @@ pub fn evaluate(
 impl Totals {
     fn add_events(
         &mut self,
-        opened: &Opened,
+        open_recording: &OpenRecording,
         detector: &Detector,
         channel: &Channel,
         workspace: &Workspace,
         progress: &Progress,
     ) -> Result<()> {
-        let (recording, scorer) = (opened.recording()?, opened.deciding_scorer()?);
-        let reviewed = opened.book.reviewed(&scorer, &detector.track, &channel.id).intersection(&recording.recorded());
+        let (recording, scorer) = (open_recording.recording()?, open_recording.deciding_scorer()?);
+        let reviewed = open_recording
+            .label_set
+            .reviewed(&scorer, &detector.track, &channel.id)
+            .intersection(&recording.recorded());
         if reviewed.is_empty() {
             return Ok(());
         }
-        let labels = opened.book.labels(&scorer);
+        let labels = open_recording.label_set.labels(&scorer);
         let (truth, detected) = (
             confirmed(&labels, &detector.track, &channel.id),
             detector.events_in(recording, channel, &reviewed, progress)?,
@@ -129,7 +132,7 @@ impl Totals {
             if own.peek().is_some() {
                 return Ok(own.filter(|label| label.status() != Status::Rejected).map(Label::span).collect());
             }
-            let rule = Detector::new(workspace, &super::detect::Request::new(track))?;
+            let rule = Detector::new(workspace, &super::detect::DetectOptions::new(track))?;
             Ok(rule
                 .events_in(recording, channel, &reviewed, &Progress::silent())?
                 .events
@@ -150,9 +153,9 @@ impl Totals {
         };
         let events = spans.iter().map(facts).collect::<Result<Vec<_>>>()?;
         let (metrics, shares) = (Metrics::Segments(score.metrics()), Some(StateShares::of(events.iter())));
-        self.parts.push(Part {
+        self.parts.push(RecordingScore {
             recording: recording.name(),
-            subject: opened.subject()?,
+            subject: open_recording.subject()?,
             channel: Some(channel.id.to_string()),
             metrics,
             shares,
@@ -163,27 +166,28 @@ impl Totals {
 
     fn add_classes(
         &mut self,
-        opened: &Opened,
+        open_recording: &OpenRecording,
         detector: &Detector,
         channels: &[String],
         progress: &Progress,
     ) -> Result<()> {
         let Method::Classes(network) = &detector.method else { return Ok(()) };
-        let labelled = ClipLabels::of(opened, &opened.deciding_scorer()?, channels, Wanted::Confirmed)?;
-        progress.stage(format!("Reading {}", opened.material.name()));
-        let shelf = Shelf::new(labelled.examples().collect(), network.preprocessing, progress)?.uncached();
-        progress.stage(format!("Classifying {}", opened.material.name()));
+        let labelled =
+            ClipLabels::of(open_recording, &open_recording.deciding_scorer()?, channels, ClipSelection::Confirmed)?;
+        progress.stage(format!("Reading {}", open_recording.source.name()));
+        let clip_cache = ClipCache::new(labelled.examples().collect(), network.preprocessing, progress)?.uncached();
+        progress.stage(format!("Classifying {}", open_recording.source.name()));
         let probabilities =
-            shelf.classify(&(0..shelf.examples.len()).collect::<Vec<_>>(), &network.predictor, progress)?;
+            clip_cache.classify(&(0..clip_cache.examples.len()).collect::<Vec<_>>(), &network.predictor, progress)?;
         let mut by_subject: std::collections::BTreeMap<_, ClassScore> = Default::default();
-        for (example, probabilities) in shelf.examples.iter().zip(probabilities) {
+        for (example, probabilities) in clip_cache.examples.iter().zip(probabilities) {
             by_subject.entry(example.subject.clone()).or_default().push(example.class, &probabilities);
         }
         for (subject, score) in by_subject {
             self.classes.add(&score);
             let subject = subject.as_deref().unwrap_or_default().to_owned();
-            self.parts.push(Part {
-                recording: opened.material.name(),
+            self.parts.push(RecordingScore {
+                recording: open_recording.source.name(),
                 subject,
                 channel: None,
                 metrics: Metrics::Classes(score.metrics()),

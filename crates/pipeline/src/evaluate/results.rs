@@ -96,7 +96,7 @@ pub struct EventFacts {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Part {
+pub struct RecordingScore {
     pub recording: String,
     pub subject: String,
     pub channel: Option<String>,
@@ -142,7 +142,7 @@ pub struct Evaluation {
     pub pooled: Metrics,
     #[serde(flatten)]
     pub shares: Option<StateShares>,
-    pub recordings: Vec<Part>,
+    pub recordings: Vec<RecordingScore>,
     /// Per sample, before events are joined or dropped.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub precision_recall: Vec<CurvePoint>,
@@ -154,7 +154,7 @@ impl Evaluation {
         let headings = ["Recording", "Subject", "Channel", "Scored on"]
             .into_iter()
             .chain(self.pooled.figures().into_iter().map(|(heading, _)| heading));
-        let row = |part: &Part| {
+        let row = |part: &RecordingScore| {
             let origin = [
                 part.recording.clone(),
                 part.subject.clone(),

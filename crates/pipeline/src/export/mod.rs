@@ -14,19 +14,19 @@ use tracemark_labels::epochs::{EpochGrid, epoch_event};
 use tracemark_labels::formats::{
     Format, Origin, bids, {self},
 };
-use tracemark_labels::{CONSENSUS, Label, Review, Ruling, Status, Verdict};
-use tracemark_project::{Material, Opened};
+use tracemark_labels::{CONSENSUS, Decision, Label, Review, Status, Verdict};
+use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::clips::packed::Packer;
 use tracemark_recording::clips::segments_csv;
 use tracemark_recording::edf;
 
-use super::examples::{ClipLabels, Wanted, class_of_clip};
+use super::examples::{ClipLabels, ClipSelection, class_of_clip};
 
 /// Stands as the scorer of the labels that came with a clip set.
 const CLIP_SET_SCORER: &str = "clip set";
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub enum Selection {
+pub enum LabelSelection {
     #[default]
     Confirmed,
     AlsoProposed,
@@ -37,8 +37,8 @@ pub enum Selection {
 }
 
 #[derive(Debug, Clone, Default)]
-pub struct Request {
-    pub selection: Selection,
+pub struct ExportOptions {
+    pub selection: LabelSelection,
     /// In place of the one that the file's extension stands for.
     pub format: Option<Format>,
     pub with_signal: bool,
@@ -48,16 +48,16 @@ pub struct Request {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Summary {
+pub struct ExportSummary {
     pub written: usize,
     /// By track.
     pub still_open: BTreeMap<Name, usize>,
-    pub selection: Selection,
+    pub selection: LabelSelection,
 }
 
-impl std::fmt::Display for Summary {
+impl std::fmt::Display for ExportSummary {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let fate = if self.selection == Selection::Confirmed { "left out" } else { "among them" };
+        let fate = if self.selection == LabelSelection::Confirmed { "left out" } else { "among them" };
         let written = wording::count(self.written, "label");
         let tracks = wording::list(self.still_open.iter().map(|(track, count)| format!("{track}: {count}")));
         match self.still_open.values().sum() {
@@ -74,9 +74,9 @@ impl std::fmt::Display for Summary {
 }
 
 /// The labels that a request asks for.
-struct Selected<'a> {
-    opened: &'a Opened,
-    request: &'a Request,
+struct ExportContents<'a> {
+    open_recording: &'a OpenRecording,
+    options: &'a ExportOptions,
     scorer: Name,
     channels: Vec<Name>,
     /// Sorted, and with open proposals whether or not they are asked for.
@@ -84,54 +84,66 @@ struct Selected<'a> {
     grid: EpochGrid,
 }
 
-impl<'a> Selected<'a> {
-    fn new(opened: &'a Opened, request: &'a Request) -> Result<Self> {
-        let everyone = request.selection == Selection::All;
-        let scorer = if everyone { opened.settled_scorer() } else { opened.deciding_scorer()? };
-        let mut listed = opened.book.labels_of(|other| everyone || *other == *scorer);
-        let is_bad = opened.bad_channel_test();
+impl<'a> ExportContents<'a> {
+    fn new(open_recording: &'a OpenRecording, options: &'a ExportOptions) -> Result<Self> {
+        let everyone = options.selection == LabelSelection::All;
+        let scorer = if everyone { open_recording.settled_scorer() } else { open_recording.deciding_scorer()? };
+        let mut listed = open_recording.label_set.labels_of(|other| everyone || *other == *scorer);
+        let is_bad = open_recording.bad_channel_test();
         listed.retain(|label| {
             everyone || !label.is_open() || label.event.channel.as_ref().is_none_or(|channel| !is_bad(channel))
         });
-        let grid = opened.epoch_grid(&listed);
-        if let Material::Clips(set) = &opened.material
-            && request.selection != Selection::Proposed
+        let grid = open_recording.epoch_grid(&listed);
+        if let SignalSource::Clips(set) = &open_recording.source
+            && options.selection != LabelSelection::Proposed
         {
             let uncorrected = set
                 .clips
                 .iter()
                 .filter(|clip| everyone || grid.cell(&clip.id, 0).is_none_or(|cell| cell.status == Status::Proposed));
-            let ruling = Some(Ruling { verdict: Verdict::Confirmed, scorer: CLIP_SET_SCORER.into(), bulk: false });
+            let decision = Some(Decision { verdict: Verdict::Confirmed, scorer: CLIP_SET_SCORER.into(), bulk: false });
             listed.extend(uncorrected.filter_map(|clip| {
-                Some(Label { event: epoch_event(&clip.id, track::epoch_span(0), clip.class?), ruling: ruling.clone() })
+                Some(Label {
+                    event: epoch_event(&clip.id, track::epoch_span(0), clip.class?),
+                    decision: decision.clone(),
+                })
             }));
             listed.sort_by(|a, b| a.event.order(&b.event));
         }
-        let grid = if matches!(opened.material, Material::Clips(_)) { opened.epoch_grid(&listed) } else { grid };
-        let channels =
-            request.channels.iter().map(|name| Ok(opened.recording()?.channel(name)?.id)).collect::<Result<_>>()?;
-        if let Some(track) =
-            request.track.as_ref().filter(|track| ***track != *track::IEEG && !opened.book.tracks().contains(track))
+        let grid = if matches!(open_recording.source, SignalSource::Clips(_)) {
+            open_recording.epoch_grid(&listed)
+        } else {
+            grid
+        };
+        let channels = options
+            .channels
+            .iter()
+            .map(|name| Ok(open_recording.recording()?.channel(name)?.id))
+            .collect::<Result<_>>()?;
+        if let Some(track) = options
+            .track
+            .as_ref()
+            .filter(|track| ***track != *track::IEEG && !open_recording.label_set.tracks().contains(track))
         {
-            fail!("there is no track called {track}; there are {}", wording::list(opened.book.tracks()));
+            fail!("there is no track called {track}; there are {}", wording::list(open_recording.label_set.tracks()));
         }
-        Ok(Self { opened, request, scorer, channels, listed, grid })
+        Ok(Self { open_recording, options, scorer, channels, listed, grid })
     }
 
     fn includes(&self, track: &Name, channel: Option<&Name>) -> bool {
-        self.request.track.as_ref().is_none_or(|wanted| wanted == track)
+        self.options.track.as_ref().is_none_or(|wanted| wanted == track)
             && channel.is_none_or(|channel| self.channels.is_empty() || self.channels.contains(channel))
     }
 
     /// By onset.
     fn labels(&self) -> impl Iterator<Item = Label> {
-        let selection = self.request.selection;
-        let epochs =
-            (selection != Selection::Confirmed).then(|| self.grid.unlisted(&self.opened.book).map(Label::proposed));
+        let selection = self.options.selection;
+        let epochs = (selection != LabelSelection::Confirmed)
+            .then(|| self.grid.unlisted(&self.open_recording.label_set).map(Label::proposed));
         let is_wanted = move |label: &Label| match label.status() {
             Status::Confirmed => true,
-            Status::Proposed => selection != Selection::Confirmed,
-            Status::Rejected => selection == Selection::All,
+            Status::Proposed => selection != LabelSelection::Confirmed,
+            Status::Rejected => selection == LabelSelection::All,
         };
         let all = self
             .listed
@@ -157,14 +169,14 @@ impl<'a> Selected<'a> {
 
     /// What the file doesn't hold, and the user may take it to.
     fn omissions(&self, format: Format) -> Vec<String> {
-        let (book, mut omissions) = (&self.opened.book, Vec::new());
-        let bad_channels = book.bad_channels();
+        let (label_set, mut omissions) = (&self.open_recording.label_set, Vec::new());
+        let bad_channels = label_set.bad_channels();
         if !bad_channels.is_empty() && ![Format::Hdf5, Format::Matlab].contains(&format) {
             omissions
                 .push(format!("only .h5 and .mat record which channels are bad ({})", wording::list(bad_channels)));
         }
-        if *self.scorer == *CONSENSUS && self.request.selection != Selection::All {
-            let missing = book
+        if *self.scorer == *CONSENSUS && self.options.selection != LabelSelection::All {
+            let missing = label_set
                 .missing_from(CONSENSUS)
                 .iter()
                 .filter(|event| self.includes(&event.track, event.channel.as_ref()))
@@ -180,9 +192,13 @@ impl<'a> Selected<'a> {
     /// Pages that were reviewed one after another come out as one span.
     fn reviews(&self) -> Vec<Review> {
         let mut lanes: BTreeMap<_, Vec<Span>> = BTreeMap::new();
-        for review in self.opened.book.reviews().filter(|review| self.includes(&review.track, review.channel.as_ref()))
+        for review in self
+            .open_recording
+            .label_set
+            .reviews()
+            .filter(|review| self.includes(&review.track, review.channel.as_ref()))
         {
-            if self.request.selection == Selection::All || review.scorer == self.scorer {
+            if self.options.selection == LabelSelection::All || review.scorer == self.scorer {
                 lanes.entry((&review.scorer, &review.track, &review.channel)).or_default().push(review.span);
             }
         }
@@ -195,23 +211,23 @@ impl<'a> Selected<'a> {
         reviews
     }
 
-    fn wanted_clips(&self) -> Wanted {
-        match self.request.selection {
-            Selection::Confirmed | Selection::All => Wanted::Confirmed,
-            Selection::AlsoProposed => Wanted::AlsoProposed,
-            Selection::Proposed => Wanted::Proposed,
+    fn wanted_clips(&self) -> ClipSelection {
+        match self.options.selection {
+            LabelSelection::Confirmed | LabelSelection::All => ClipSelection::Confirmed,
+            LabelSelection::AlsoProposed => ClipSelection::AlsoProposed,
+            LabelSelection::Proposed => ClipSelection::Proposed,
         }
     }
 
     fn origin(&self) -> Result<Origin> {
-        let (opened, recording) = (self.opened, self.opened.recording().ok());
+        let (open_recording, recording) = (self.open_recording, self.open_recording.recording().ok());
         Ok(Origin {
-            source_file: opened.material.name(),
-            subject: opened.subject()?,
+            source_file: open_recording.source.name(),
+            subject: open_recording.subject()?,
             start: recording.and_then(|recording| recording.start),
             utc_offset: recording.and_then(|recording| recording.utc_offset),
-            bad_channels: opened.book.bad_channels().into_iter().collect(),
-            duration_s: opened.material.duration_s(),
+            bad_channels: open_recording.label_set.bad_channels().into_iter().collect(),
+            duration_s: open_recording.source.duration_s(),
         })
     }
 
@@ -219,18 +235,18 @@ impl<'a> Selected<'a> {
     fn seizures(&self) -> impl Iterator<Item = Label> {
         let is_seizure =
             |track: &str| [track::SWD, "sz", "seiz"].iter().any(|start| track.to_lowercase().starts_with(start));
-        let is_wanted = move |label: &Label| self.request.track.is_some() || is_seizure(&label.event.track);
+        let is_wanted = move |label: &Label| self.options.track.is_some() || is_seizure(&label.event.track);
         self.labels().filter(move |label| is_wanted(label) && label.status() != Status::Rejected)
     }
 
     fn write(&self, path: &Path, format: Format, progress: &Progress) -> Result<()> {
-        let (origin, marks_status) = (self.origin()?, self.request.selection != Selection::Proposed);
-        match (format, &self.opened.material) {
+        let (origin, marks_status) = (self.origin()?, self.options.selection != LabelSelection::Proposed);
+        match (format, &self.open_recording.source) {
             (Format::Hdf5, _) => self.write_hdf5(path, &origin, progress),
             (Format::Bids, _) => bids::write_tsv(path, self.labels()),
-            (Format::Csv, Material::Recording(_)) => bids::write_csv(path, self.labels()),
-            (Format::Csv, Material::Clips(set)) => {
-                let grid = self.opened.epoch_grid(&self.opened.book.labels(&self.scorer));
+            (Format::Csv, SignalSource::Recording(_)) => bids::write_csv(path, self.labels()),
+            (Format::Csv, SignalSource::Clips(set)) => {
+                let grid = self.open_recording.epoch_grid(&self.open_recording.label_set.labels(&self.scorer));
                 let classes: Vec<_> =
                     set.clips.iter().map(|clip| class_of_clip(clip, &grid, self.wanted_clips())).collect();
                 segments_csv::write_corrected(set, &classes, path)
@@ -251,7 +267,7 @@ impl<'a> Selected<'a> {
         let labels = || self.labels().take_while(|_| !progress.is_cancelled());
         formats::hdf5::write(&file, labels, &self.reviews(), origin)?;
         progress.check()?;
-        if self.request.with_signal {
+        if self.options.with_signal {
             self.write_signal(&file, progress)?;
         }
         Ok(file.close()?)
@@ -259,21 +275,21 @@ impl<'a> Selected<'a> {
 
     /// The layouts that the papers' training code reads: clips if there are iEEG labels, and `rec` for an event track.
     fn write_signal(&self, file: &hdf5::File, progress: &Progress) -> Result<()> {
-        let asked = self.request.track.as_deref();
+        let asked = self.options.track.as_deref();
         let has_classes = asked.map_or(self.grid.channels().next().is_some(), |track| track == track::IEEG)
-            || self.opened.recording().is_err();
+            || self.open_recording.recording().is_err();
         if has_classes {
             let mut packer = Packer::new(file)?;
-            ClipLabels::of(self.opened, &self.scorer, &self.request.channels, self.wanted_clips())?
+            ClipLabels::of(self.open_recording, &self.scorer, &self.options.channels, self.wanted_clips())?
                 .pack(&mut packer, progress)?;
             packer.finish()?;
         }
         let track = asked.unwrap_or(track::SWD);
         if track != track::IEEG && (!has_classes || self.listed.iter().any(|label| *label.event.track == *track)) {
-            let channel = self.opened.channel_of(track, &self.request.channels)?;
+            let channel = self.open_recording.channel_of(track, &self.options.channels)?;
             let counts = |label: &&Label| match label.scorer() {
                 Some(scorer) => *scorer == self.scorer && label.status() == Status::Confirmed,
-                None => self.request.selection == Selection::AlsoProposed,
+                None => self.options.selection == LabelSelection::AlsoProposed,
             };
             let events = self
                 .listed
@@ -282,21 +298,21 @@ impl<'a> Selected<'a> {
                 .filter(counts);
             let masks = signal::Masks {
                 events: events.map(Label::span).collect(),
-                reviewed: self.opened.book.reviewed(&self.scorer, track, &channel.id),
+                reviewed: self.open_recording.label_set.reviewed(&self.scorer, track, &channel.id),
             };
-            signal::write_rec(file, self.opened, &channel, &masks, progress)?;
+            signal::write_rec(file, self.open_recording, &channel, &masks, progress)?;
         }
         Ok(())
     }
 }
 
 /// Refuses a path that is one of the recording's own files, or another recording.
-pub fn check_target(material: &Material, path: &Path) -> Result<()> {
-    let is_own = match material {
-        Material::Recording(recording) => {
+pub fn check_target(source: &SignalSource, path: &Path) -> Result<()> {
+    let is_own = match source {
+        SignalSource::Recording(recording) => {
             recording.companions.iter().chain([&recording.path]).any(|own| tracemark_files::same_file(own, path))
         }
-        Material::Clips(set) => set.own_files().any(|own| tracemark_files::same_file(own, path)),
+        SignalSource::Clips(set) => set.own_files().any(|own| tracemark_files::same_file(own, path)),
     };
     if is_own {
         fail!("{} is one of the files that are being labelled, and is never overwritten", path.display());
@@ -306,19 +322,24 @@ pub fn check_target(material: &Material, path: &Path) -> Result<()> {
     atomic::check_writable(path, Existing::Replace)
 }
 
-pub fn export(opened: &Opened, path: &Path, request: &Request, progress: &Progress) -> Result<Summary> {
-    let format = request.format.map_or_else(|| Format::of(path), Ok)?;
-    if request.with_signal && format != Format::Hdf5 {
+pub fn export(
+    open_recording: &OpenRecording,
+    path: &Path,
+    options: &ExportOptions,
+    progress: &Progress,
+) -> Result<ExportSummary> {
+    let format = options.format.map_or_else(|| Format::of(path), Ok)?;
+    if options.with_signal && format != Format::Hdf5 {
         return Err(Error::Usage("only an .h5 file can hold the signal".into()));
     }
-    check_target(&opened.material, path)?;
+    check_target(&open_recording.source, path)?;
     progress.stage("Exporting");
-    let selected = Selected::new(opened, request)?;
-    atomic::write(path, Existing::Replace, |temporary| selected.write(temporary, format, progress))?;
+    let contents = ExportContents::new(open_recording, options)?;
+    atomic::write(path, Existing::Replace, |temporary| contents.write(temporary, format, progress))?;
     if format == Format::Bids {
         bids::write_sidecar(path, progress)?;
     }
-    selected.omissions(format).into_iter().for_each(|omission| progress.warn(omission));
-    let written = if format == Format::Szcore { selected.seizures().count() } else { selected.labels().count() };
-    Ok(Summary { written, still_open: selected.still_open(), selection: request.selection })
+    contents.omissions(format).into_iter().for_each(|omission| progress.warn(omission));
+    let written = if format == Format::Szcore { contents.seizures().count() } else { contents.labels().count() };
+    Ok(ExportSummary { written, still_open: contents.still_open(), selection: options.selection })
 }

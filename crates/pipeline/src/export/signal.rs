@@ -2,7 +2,7 @@
 
 use tracemark_core::{Progress, Result, Spans, wording};
 use tracemark_files::hdf;
-use tracemark_project::Opened;
+use tracemark_project::OpenRecording;
 use tracemark_recording::Channel;
 
 pub struct Masks {
@@ -12,12 +12,12 @@ pub struct Masks {
 
 pub fn write_rec(
     file: &hdf5::File,
-    opened: &Opened,
+    open_recording: &OpenRecording,
     channel: &Channel,
     masks: &Masks,
     progress: &Progress,
 ) -> Result<()> {
-    let recording = opened.recording()?;
+    let recording = open_recording.recording()?;
     let unreviewed_s = recording.recorded().minus(&masks.reviewed).duration_s();
     if unreviewed_s > 1.0 / channel.rate_hz {
         progress.warn(format!(
@@ -33,7 +33,7 @@ pub fn write_rec(
     hdf::write_text_attribute(&rec, "channel", &channel.id)?;
     hdf::write_text_attribute(&rec, "unit", &channel.unit)?;
     // The paper's field is a number, so a subject with a name can only be in the file's attributes.
-    for (name, value) in [("fs", channel.rate_hz), ("mID", opened.subject()?.parse().unwrap_or(0.0))] {
+    for (name, value) in [("fs", channel.rate_hz), ("mID", open_recording.subject()?.parse().unwrap_or(0.0))] {
         hdf::write_row(&rec.new_dataset::<f64>().shape((1, 1)).create(name)?, 0, 0, &[value])?;
     }
     let shape = (1, channel.sample_count() as usize);

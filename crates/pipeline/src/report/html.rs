@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use tracemark_core::{SOFTWARE, track, wording};
 
-use super::{Histogram, Report, Summary, Table};
+use super::{Histogram, Report, ReportSummary, Table};
 
 const STYLE: &str = include_str!("../../../../assets/report.css");
 
@@ -16,7 +16,7 @@ pub fn page(report: &Report) -> String {
     let statements = report.statements().iter().map(|statement| format!("<li>{}</li>", escaped(statement))).join("\n");
     let tables = report.tables().iter().map(table).join("\n");
     // A subject with one recording would only repeat it.
-    let has_several = |subject: &&Summary| {
+    let has_several = |subject: &&ReportSummary| {
         report.recordings.iter().filter(|recording| recording.subject == subject.subject).count() > 1
     };
     let plots = report.subjects.iter().filter(has_several).chain(&report.recordings).map(plots).join("\n");
@@ -37,7 +37,7 @@ fn table(table: &Table) -> String {
     )
 }
 
-fn plots(summary: &Summary) -> String {
+fn plots(summary: &ReportSummary) -> String {
     let plots = summary.histograms().iter().map(plot).join("\n");
     if plots.is_empty() {
         plots

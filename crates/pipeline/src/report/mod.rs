@@ -12,7 +12,7 @@ use tracemark_files::atomic::{
     Existing, {self},
 };
 use tracemark_labels::{Label, Status};
-use tracemark_project::{Access, Material, Opened, Workspace};
+use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 
 use super::evaluate::event_frequency_hz;
 
@@ -33,7 +33,7 @@ impl Format {
 }
 
 #[derive(Debug, Clone)]
-struct Occurrence {
+struct ReportedEvent {
     span: Span,
     frequency_hz: Option<f64>,
     hour_of_day: Option<usize>,
@@ -47,7 +47,7 @@ struct Occurrence {
 
 /// One recording, or all those of one subject.
 #[derive(Debug, Clone, Default)]
-pub struct Summary {
+pub struct ReportSummary {
     pub subject: String,
     /// `None` for a subject.
     pub recording: Option<String>,
@@ -63,15 +63,15 @@ pub struct Summary {
     has_states: [bool; 2],
     /// Whether some of those are only proposed.
     states_are_open: bool,
-    events: Vec<Occurrence>,
+    events: Vec<ReportedEvent>,
     /// For each channel, its epochs of each class and how many of them are confirmed.
     classes: Vec<(Name, [usize; 4], usize)>,
 }
 
 pub struct Report {
     pub track: Name,
-    pub recordings: Vec<Summary>,
-    pub subjects: Vec<Summary>,
+    pub recordings: Vec<ReportSummary>,
+    pub subjects: Vec<ReportSummary>,
     /// Files that could not be opened or summed up.
     left_out: Vec<String>,
 }
@@ -87,9 +87,9 @@ pub fn compile(
     let (mut recordings, mut left_out, mut knows_track) = (Vec::new(), Vec::new(), **track == *track::IEEG);
     for (number, input) in inputs.iter().enumerate() {
         progress.advance(number as u64, inputs.len() as u64)?;
-        let summary = Opened::open(input, workspace, Access::Read, progress).and_then(|opened| {
-            knows_track |= opened.book.tracks().contains(track);
-            Summary::of(&opened, track, channels, progress)
+        let summary = OpenRecording::open(input, workspace, Access::Read, progress).and_then(|open_recording| {
+            knows_track |= open_recording.label_set.tracks().contains(track);
+            ReportSummary::of(&open_recording, track, channels, progress)
         });
         match summary {
             Err(error) if inputs.len() > 1 && error != Error::Cancelled => {
@@ -104,33 +104,33 @@ pub fn compile(
     } else if !knows_track {
         fail!("no recording that can be opened has a track called {track}");
     }
-    let mut subjects: BTreeMap<&String, Summary> = BTreeMap::new();
+    let mut subjects: BTreeMap<&String, ReportSummary> = BTreeMap::new();
     recordings.iter().for_each(|summary| subjects.entry(&summary.subject).or_default().add(summary));
     Ok(Report { track: track.clone(), subjects: subjects.into_values().collect(), recordings, left_out })
 }
 
-impl Summary {
-    fn of(opened: &Opened, track: &Name, named: &[String], progress: &Progress) -> Result<Self> {
-        let scorer = opened.deciding_scorer()?;
-        let labels = opened.book.labels(&scorer);
+impl ReportSummary {
+    fn of(open_recording: &OpenRecording, track: &Name, named: &[String], progress: &Progress) -> Result<Self> {
+        let scorer = open_recording.deciding_scorer()?;
+        let labels = open_recording.label_set.labels(&scorer);
         let mut summary = Self {
-            subject: opened.subject()?,
-            recording: Some(opened.material.name()),
+            subject: open_recording.subject()?,
+            recording: Some(open_recording.source.name()),
             scorers: [scorer.clone()].into(),
             ..Self::default()
         };
-        let Material::Recording(recording) = &opened.material else {
-            fail!("{} is a clip set; tracemark info counts its classes", opened.material.name())
+        let SignalSource::Recording(recording) = &open_recording.source else {
+            fail!("{} is a clip set; tracemark info counts its classes", open_recording.source.name())
         };
-        let grid = opened.epoch_grid(&labels);
+        let grid = open_recording.epoch_grid(&labels);
         let mut classified: Vec<&Name> = grid.channels().collect();
         classified.sort_by_key(|name| recording.channel(name).map_or(usize::MAX, |channel| channel.index));
         for channel in classified {
             let confirmed = grid.row(channel).iter().flatten().filter(|cell| cell.status == Status::Confirmed).count();
             summary.classes.push((channel.clone(), grid.class_counts(channel), confirmed));
             summary.models.extend(
-                opened
-                    .book
+                open_recording
+                    .label_set
                     .probabilities
                     .within(&track::IEEG.into(), channel, recording.span())
                     .iter()
@@ -141,7 +141,7 @@ impl Summary {
         if **track == *track::IEEG {
             return Ok(summary);
         }
-        let channel = opened.channel_of(track, named)?;
+        let channel = open_recording.channel_of(track, named)?;
         let on = |track: &str| {
             labels
                 .iter()
@@ -162,24 +162,25 @@ impl Summary {
         for (has, (state, labels)) in
             summary.has_states.iter_mut().zip([track::SLEEP, track::NOISE].into_iter().zip(&states))
         {
-            *has = !labels.is_empty() || tracemark_project::runs::last_run(opened, state)?.is_some();
+            *has = !labels.is_empty() || tracemark_project::runs::last_run(open_recording, state)?.is_some();
         }
         summary.states_are_open = states.iter().flatten().any(|label| label.is_open());
-        let reviewed = opened.book.reviewed(&scorer, track, &channel.id).intersection(&recording.recorded());
+        let reviewed =
+            open_recording.label_set.reviewed(&scorer, track, &channel.id).intersection(&recording.recorded());
         for label in own.iter().filter(|label| !label.is_open()) {
             progress.check()?;
             let span = label.span();
             let onset = recording
                 .start
                 .and_then(|start| start.checked_add(jiff::SignedDuration::try_from_secs_f64(span.start_s).ok()?).ok());
-            summary.events.push(Occurrence {
+            summary.events.push(ReportedEvent {
                 span,
                 frequency_hz: event_frequency_hz(recording, &channel, span)?,
                 hour_of_day: onset.map(|onset| onset.hour() as usize),
                 in_reviewed_time: reviewed.overlaps(Span::at(span.middle_s(), 1e-6)),
                 in_sleep: sleep.overlaps(span),
                 in_noise: noise.overlaps(span),
-                in_bulk: label.ruling.as_ref().is_some_and(|ruling| ruling.bulk),
+                in_bulk: label.decision.as_ref().is_some_and(|decision| decision.bulk),
                 note: label.event.note.clone(),
             });
         }

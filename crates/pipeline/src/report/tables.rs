@@ -11,7 +11,7 @@ use tracemark_core::track::{
 use tracemark_core::{Result, wording};
 use tracemark_files::table::inert;
 
-use super::{Occurrence, Report, Summary};
+use super::{Report, ReportSummary, ReportedEvent};
 
 pub struct Table {
     pub title: String,
@@ -33,7 +33,7 @@ fn number(value: Option<f64>, places: usize) -> String {
     value.filter(|value| value.is_finite()).map(|value| wording::decimal(value, places)).unwrap_or_default()
 }
 
-type Column = (&'static str, &'static str, fn(&Summary) -> String);
+type Column = (&'static str, &'static str, fn(&ReportSummary) -> String);
 
 const EVENT_COLUMNS: [Column; 17] = [
     ("subject", "Subject", |summary| summary.subject.clone()),
@@ -67,15 +67,15 @@ const EVENT_COLUMNS: [Column; 17] = [
     ("model", "Proposed by", |summary| summary.models.iter().join(", ")),
 ];
 
-impl Summary {
-    fn median(&self, measure: fn(&Occurrence) -> Option<f64>) -> String {
+impl ReportSummary {
+    fn median(&self, measure: fn(&ReportedEvent) -> Option<f64>) -> String {
         let values = || self.events.iter().filter_map(measure).map(|value| value as f32);
         // Of an even number it is the mean of the two in the middle.
         let middle = stats::quantile(values(), 0.5 - 1e-9).zip(stats::quantile(values(), 0.5 + 1e-9));
         number(middle.map(|(low, high)| low.midpoint(high).into()), 2)
     }
 
-    fn percent(&self, state: usize, is_in: fn(&Occurrence) -> bool) -> String {
+    fn percent(&self, state: usize, is_in: fn(&ReportedEvent) -> bool) -> String {
         number(
             mean(self.events.iter().map(|event| 100.0 * f64::from(is_in(event)))).filter(|_| self.has_states[state]),
             1,
@@ -88,7 +88,7 @@ impl Summary {
 
     /// None where there are no events.
     pub fn histograms(&self) -> Vec<Histogram> {
-        let histogram = |title, bin_width: f64, bins: usize, measure: fn(&Occurrence) -> Option<f64>| {
+        let histogram = |title, bin_width: f64, bins: usize, measure: fn(&ReportedEvent) -> Option<f64>| {
             let mut counts = vec![0; bins];
             self.events
                 .iter()
@@ -111,12 +111,12 @@ impl Summary {
 impl Report {
     /// What a reader must know to take the figures for what they are.
     pub fn statements(&self) -> Vec<String> {
-        let total = |measure: fn(&Summary) -> f64| self.recordings.iter().map(measure).sum::<f64>();
+        let total = |measure: fn(&ReportSummary) -> f64| self.recordings.iter().map(measure).sum::<f64>();
         let (reviewed, recorded) = (
             wording::duration(total(|summary| summary.reviewed_s)),
             wording::duration(total(|summary| summary.recorded_s)),
         );
-        let any = |holds: fn(&Summary) -> bool| self.recordings.iter().any(holds);
+        let any = |holds: fn(&ReportSummary) -> bool| self.recordings.iter().any(holds);
         let (open, has_events) = (total(|summary| summary.still_open as f64) as usize, *self.track != *track::IEEG);
         let models = self.recordings.iter().flat_map(|summary| &summary.models).unique().join(", ");
         let statements = [
@@ -147,7 +147,7 @@ impl Report {
 
     /// Those that have rows.
     pub fn tables(&self) -> Vec<Table> {
-        let of_events = |title: &str, level, summaries: &[Summary]| {
+        let of_events = |title: &str, level, summaries: &[ReportSummary]| {
             let columns = || EVENT_COLUMNS.iter().filter(|column| level == "recording" || column.0 != "recording");
             let row = |summary| columns().map(|column| column.2(summary)).collect();
             let rows = summaries.iter().filter(|_| *self.track != *track::IEEG).map(row).collect();

@@ -10,44 +10,44 @@ use tracemark_core::track::{
 use tracemark_core::{Context, Name, Progress, Result, fail};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::{Preprocessing, Scaling};
-use tracemark_nn::train::Event;
-use tracemark_nn::train::clips::{ClipCourse, ClipSource, Example, Shelf};
-use tracemark_project::{Access, Opened, Workspace};
+use tracemark_nn::train::TrainingEvent;
+use tracemark_nn::train::clips::{ClipCache, ClipSource, ClipTrainingSet, Example};
+use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_simulate::{Kind, Renderer, Settings};
 
-use super::{Comparison, Difference, Prepared, REPLAY_SEED, Trained, Training, source};
+use super::{Comparison, Difference, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data};
 use crate::detect::{Detector, Method};
 use crate::evaluate::Metrics;
-use crate::examples::{ClipLabels, Wanted};
+use crate::examples::{ClipLabels, ClipSelection};
 
 const REPLAYED_PATIENTS: u64 = 24;
 const REPLAYED_SECONDS: usize = 15;
 const REPLAYED_RATES_HZ: [usize; 4] = [5000, 2000, 1000, 500];
 
-pub fn train(training: &Training, report: &mut dyn FnMut(Event)) -> Result<Trained> {
-    let Training { request, workspace, progress, .. } = training;
+pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
+    let Training { options, workspace, progress, .. } = training;
     let read = |path: &Path, workspace: &Workspace, channels: &[String]| {
-        let opened = Opened::open(path, workspace, Access::Read, progress)?;
-        ClipLabels::of(&opened, &opened.deciding_scorer()?, channels, Wanted::Confirmed)
+        let open_recording = OpenRecording::open(path, workspace, Access::Read, progress)?;
+        ClipLabels::of(&open_recording, &open_recording.deciding_scorer()?, channels, ClipSelection::Confirmed)
     };
     let mut own =
-        request.inputs.iter().map(|input| read(input, workspace, &request.channels)).collect::<Result<Vec<_>>>()?;
+        options.inputs.iter().map(|input| read(input, workspace, &options.channels)).collect::<Result<Vec<_>>>()?;
     own.retain(|labels| labels.count() > 0);
     if own.is_empty() {
         fail!(
             "there is nothing to learn from yet: give some epochs or clips their class, review a page or import labels"
         );
     }
-    let preprocessing = match (&training.parent, request.recipe.rate_hz) {
+    let preprocessing = match (&training.parent, options.recipe.rate_hz) {
         (Some(parent), _) => parent.card.preprocessing,
         (None, rate_hz) => {
             Preprocessing { scaling: Scaling::ZScore, rate_hz: rate_hz.map_or_else(|| fastest_rate_hz(&own), Ok)? }
         }
     };
     progress.stage("Checking the clips");
-    let shelf = Shelf::new(own.iter().flat_map(ClipLabels::examples).collect(), preprocessing, progress)?;
+    let clip_cache = ClipCache::new(own.iter().flat_map(ClipLabels::examples).collect(), preprocessing, progress)?;
 
-    shelf.check_teaches()?;
+    clip_cache.check_teaches()?;
 
     progress.stage("Preparing earlier training data");
     let (mut earlier, mut simulated) = (Vec::new(), Simulated::default());
@@ -70,21 +70,25 @@ pub fn train(training: &Training, report: &mut dyn FnMut(Event)) -> Result<Train
             _ => simulated = Simulated::new(progress)?,
         }
     }
-    let replay = Shelf::new(
+    let replay = ClipCache::new(
         earlier.iter().flat_map(ClipLabels::examples).chain(simulated.examples()).collect(),
         preprocessing,
         progress,
     )?;
-    let mut course = ClipCourse::new(&shelf, &replay, &request.recipe, request.split, request.seed, progress)?;
-    let (held_out, validated_on) = (course.held_out.clone(), course.validated_on.clone());
+    let mut training_set =
+        ClipTrainingSet::new(&clip_cache, &replay, &options.recipe, options.split, options.seed, progress)?;
+    let (held_out, validated_on) = (training_set.held_out.clone(), training_set.validated_on.clone());
     let compare = |old: Option<&Detector>, new: &Detector, progress: &Progress| {
-        compare(&own, &shelf, &held_out, old, new, progress)
+        compare(&own, &clip_cache, &held_out, old, new, progress)
     };
     let data = own
         .iter()
-        .map(|labels| source(&labels.material, &labels.scorer, labels.count() as f64 * EPOCH_S, labels.count()))
+        .map(|labels| training_data(&labels.source, &labels.scorer, labels.count() as f64 * EPOCH_S, labels.count()))
         .collect();
-    training.run(Prepared { course: &mut course, preprocessing, data, validated_on, compare: &compare }, report)
+    training.run(
+        PreparedTraining { training_set: &mut training_set, preprocessing, data, validated_on, compare: &compare },
+        report,
+    )
 }
 
 fn fastest_rate_hz(sources: &[ClipLabels]) -> Result<f64> {
@@ -135,21 +139,21 @@ impl Simulated {
 
 fn compare(
     sources: &[ClipLabels],
-    shelf: &Shelf,
+    clip_cache: &ClipCache,
     held_out: &[usize],
     old: Option<&Detector>,
     new: &Detector,
     progress: &Progress,
 ) -> Result<Comparison> {
     let examples: Vec<Example> = if held_out.is_empty() {
-        shelf.examples.clone()
+        clip_cache.examples.clone()
     } else {
-        held_out.iter().map(|&number| shelf.examples[number].clone()).collect()
+        held_out.iter().map(|&number| clip_cache.examples[number].clone()).collect()
     };
     // Each model reads the clips at its own rate.
     let score = |detector: &Detector| -> Result<(Metrics, Vec<usize>)> {
         let Method::Classes(network) = &detector.method else { fail!("{} is not a classifier", detector.id) };
-        let own = Shelf::new(examples.clone(), network.preprocessing, &Progress::silent())?.uncached();
+        let own = ClipCache::new(examples.clone(), network.preprocessing, &Progress::silent())?.uncached();
         if own.examples.len() < examples.len() {
             fail!("{} can't read all the held-out clips", detector.id);
         }
@@ -180,7 +184,7 @@ fn compare(
             (labels.place_of(example.index), [example.class, old_class, new_class].map(|class| IEEG_CLASSES[class]));
         let description = format!("Labelled {truth}; old {before}, new {after}");
         Some(Difference {
-            path: labels.material.path().into(),
+            path: labels.source.path().into(),
             channel,
             span,
             description,

@@ -11,12 +11,12 @@ use tracemark_core::{Name, Progress, Result, Span, Spans, fail, track};
 use tracemark_labels::{Label, Status};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::{Preprocessing, Scaling, scale_robustly};
-use tracemark_nn::train::Event;
-use tracemark_nn::train::events::{EventCourse, Knowledge, Labelled};
-use tracemark_project::{Access, Opened, Workspace};
+use tracemark_nn::train::TrainingEvent;
+use tracemark_nn::train::events::{EventTrainingSet, LabelledChannel, LabelledTime};
+use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_simulate::{Kind, Renderer, Settings};
 
-use super::{Comparison, Difference, Prepared, REPLAY_SEED, Trained, Training, source};
+use super::{Comparison, Difference, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data};
 use crate::detect::Detector;
 use crate::evaluate::{
     Metrics, {self},
@@ -26,7 +26,7 @@ const REPLAYED_ANIMALS: u64 = 80;
 const REPLAYED_SECONDS: usize = 300;
 
 /// Where a labelled channel came from, to score models on it afterwards.
-struct Provenance {
+struct ChannelOrigin {
     path: PathBuf,
     channel: Name,
     events: Vec<Span>,
@@ -34,34 +34,34 @@ struct Provenance {
 }
 
 #[derive(Default)]
-struct Gathered {
-    channels: Vec<Labelled>,
-    provenance: Vec<Provenance>,
+struct LabelledChannels {
+    channels: Vec<LabelledChannel>,
+    provenance: Vec<ChannelOrigin>,
     data: Vec<TrainingData>,
 }
 
-pub fn train(training: &Training, report: &mut dyn FnMut(Event)) -> Result<Trained> {
-    let Training { request, progress, .. } = training;
-    let recipe = &request.recipe;
+pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
+    let Training { options, progress, .. } = training;
+    let recipe = &options.recipe;
     let from_scratch = Preprocessing { scaling: recipe.preprocessing, rate_hz: recipe.rate_hz.unwrap_or(100.0) };
     let preprocessing = training.parent.as_ref().map_or(from_scratch, |parent| parent.card.preprocessing);
-    let mut own = Gathered::default();
+    let mut own = LabelledChannels::default();
     progress.stage("Reading the labelled signal");
-    for (number, input) in request.inputs.iter().enumerate() {
-        progress.advance(number as u64, request.inputs.len() as u64)?;
-        own.add(input, training.workspace, &request.channels, training, preprocessing)?;
+    for (number, input) in options.inputs.iter().enumerate() {
+        progress.advance(number as u64, options.inputs.len() as u64)?;
+        own.add(input, training.workspace, &options.channels, training, preprocessing)?;
     }
-    let title = track::title(&request.track);
+    let title = track::title(&options.track);
     if own.channels.is_empty() {
         fail!(
             "there is nothing to learn from yet on the track {title}: accept or reject some proposals, draw a label, review a page or import labels"
         );
     }
-    if training.parent.is_none() && own.channels.iter().all(|channel| channel.knowledge.events.is_empty()) {
+    if training.parent.is_none() && own.channels.iter().all(|channel| channel.labelled_time.events.is_empty()) {
         fail!("a new model needs confirmed events on the track {title}, and there are none: accept or draw some first");
     }
 
-    let mut replay = Gathered::default();
+    let mut replay = LabelledChannels::default();
     progress.stage("Preparing earlier training data");
     for data in training.to_replay() {
         match data {
@@ -76,28 +76,34 @@ pub fn train(training: &Training, report: &mut dyn FnMut(Event)) -> Result<Train
                     progress.warn(format!("{} can't be replayed: {error}", path.display()));
                 }
             }
-            _ if preprocessing.scaling == Scaling::Robust && track::EVENT_TRACKS.contains(&request.track.as_str()) => {
+            _ if preprocessing.scaling == Scaling::Robust && track::EVENT_TRACKS.contains(&options.track.as_str()) => {
                 let animals = (0..REPLAYED_ANIMALS)
                     .into_par_iter()
-                    .map(|number| simulated(REPLAY_SEED + number, &request.track, preprocessing));
+                    .map(|number| simulated(REPLAY_SEED + number, &options.track, preprocessing));
                 replay.channels.extend(animals.collect::<Result<Vec<_>>>()?);
             }
             _ => {}
         }
     }
-    let mut course =
-        EventCourse::new(&own.channels, &replay.channels, preprocessing, recipe, request.split, request.seed)?;
-    let (held_out, validated_on) = (course.held_out.clone(), course.validated_on.clone());
+    let mut training_set =
+        EventTrainingSet::new(&own.channels, &replay.channels, preprocessing, recipe, options.split, options.seed)?;
+    let (held_out, validated_on) = (training_set.held_out.clone(), training_set.validated_on.clone());
     let compare = |old: Option<&Detector>, new: &Detector, progress: &Progress| {
         own.compare(&held_out, old, new, training.workspace, progress)
     };
     training.run(
-        Prepared { course: &mut course, preprocessing, data: own.data.clone(), validated_on, compare: &compare },
+        PreparedTraining {
+            training_set: &mut training_set,
+            preprocessing,
+            data: own.data.clone(),
+            validated_on,
+            compare: &compare,
+        },
         report,
     )
 }
 
-fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<Labelled> {
+fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<LabelledChannel> {
     let settings = Settings::new(Kind::Rodent, REPLAYED_SECONDS, seed);
     let scene = settings.scene()?;
     let resampler = Resampler::new(settings.rate_hz as f64, preprocessing.rate_hz, Edges::Hold);
@@ -105,14 +111,14 @@ fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<Lab
     let mut runs = vec![Series { start_s: 0.0, rate_hz: preprocessing.rate_hz, values }];
     scale_robustly(&mut runs);
     let events = scene.truth().filter(|event| *event.track == *track).map(|event| event.span).collect();
-    let (name, knowledge) = (
+    let (name, labelled_time) = (
         Name::from(format!("simulated {seed}")),
-        Knowledge { known: runs[0].span().into(), events, rejected: Spans::default() },
+        LabelledTime { known: runs[0].span().into(), events, rejected: Spans::default() },
     );
-    Ok(Labelled::new(name.clone(), name, knowledge, runs, 0.0))
+    Ok(LabelledChannel::new(name.clone(), name, labelled_time, runs, 0.0))
 }
 
-impl Gathered {
+impl LabelledChannels {
     /// Takes the channels `named`, or else every channel that has decisions or reviewed time.
     fn add(
         &mut self,
@@ -122,52 +128,55 @@ impl Gathered {
         training: &Training,
         preprocessing: Preprocessing,
     ) -> Result<()> {
-        let (track, progress) = (training.request.track.as_str(), training.progress.quiet());
-        let opened = Opened::open(path, workspace, Access::Read, &progress)?;
-        let (recording, scorer) = (opened.recording()?, opened.deciding_scorer()?);
-        let mut labels = opened.book.labels(&scorer);
+        let (track, progress) = (training.options.track.as_str(), training.progress.quiet());
+        let open_recording = OpenRecording::open(path, workspace, Access::Read, &progress)?;
+        let (recording, scorer) = (open_recording.recording()?, open_recording.deciding_scorer()?);
+        let mut labels = open_recording.label_set.labels(&scorer);
         labels.retain(|label| *label.event.track == *track);
-        let reviews = opened
-            .book
+        let reviews = open_recording
+            .label_set
             .reviews()
             .filter(|review| review.scorer == scorer && *review.track == *track)
             .map(|review| &review.channel);
         let used: BTreeSet<&Option<Name>> =
             labels.iter().filter(|label| !label.is_open()).map(|label| &label.event.channel).chain(reviews).collect();
-        let mut channels =
-            if !named.is_empty() || used.contains(&None) { opened.channels_of(track, named)? } else { Vec::new() };
-        let is_bad = opened.bad_channel_test();
+        let mut channels = if !named.is_empty() || used.contains(&None) {
+            open_recording.channels_of(track, named)?
+        } else {
+            Vec::new()
+        };
+        let is_bad = open_recording.bad_channel_test();
         for name in used.into_iter().flatten().filter(|name| named.is_empty() && !is_bad(name)) {
             channels.extend(recording.channel(name).ok().filter(|channel| !channels.contains(channel)));
         }
         let (mut known_s, mut decisions) = (0.0, 0);
         for channel in channels {
             let own: Vec<&Label> = labels.iter().filter(|label| label.event.applies_to(&channel.id)).collect();
-            let reviewed = opened.book.reviewed(&scorer, track, &channel.id);
+            let reviewed = open_recording.label_set.reviewed(&scorer, track, &channel.id);
             let having =
                 |status| own.iter().filter(|label| label.status() == status).map(|label| label.span()).collect();
-            let knowledge = Knowledge::new(
+            let labelled_time = LabelledTime::new(
                 having(Status::Confirmed),
                 having(Status::Rejected),
                 having(Status::Proposed),
                 &reviewed,
             );
-            if knowledge.known.is_empty() {
+            if labelled_time.known.is_empty() {
                 continue;
             }
             let runs = crate::detectors::pieces::prepare_channel(preprocessing, recording, &channel, &progress)?;
-            let subject = Name::from(opened.subject()?);
-            let labelled = Labelled::new(
+            let subject = Name::from(open_recording.subject()?);
+            let labelled = LabelledChannel::new(
                 format!("{subject} {}", recording.name()).into(),
                 subject,
-                knowledge,
+                labelled_time,
                 runs,
-                2.0 * training.request.recipe.window_s,
+                2.0 * training.options.recipe.window_s,
             );
-            known_s += labelled.knowledge.known.duration_s();
+            known_s += labelled.labelled_time.known.duration_s();
             decisions += own.iter().filter(|label| !label.is_open()).count();
             self.channels.push(labelled);
-            self.provenance.push(Provenance {
+            self.provenance.push(ChannelOrigin {
                 path: recording.path.clone(),
                 events: evaluate::confirmed(&labels, track, &channel.id),
                 channel: channel.id,
@@ -175,8 +184,8 @@ impl Gathered {
             });
         }
         if known_s > 0.0 {
-            self.data.push(source(&opened.material, &scorer, known_s, decisions));
-        } else if training.request.inputs.len() > 1 {
+            self.data.push(training_data(&open_recording.source, &scorer, known_s, decisions));
+        } else if training.options.inputs.len() > 1 {
             progress.warn(format!(
                 "{} has no decisions or reviewed time on the track {track}, and was left out",
                 recording.name()
@@ -201,12 +210,12 @@ impl Gathered {
             self.channels.iter().zip(&self.provenance).zip(held_out).enumerate()
         {
             progress.advance(number as u64, self.channels.len() as u64)?;
-            let scored = if is_held_out { held_out } else { &labelled.knowledge.known };
+            let scored = if is_held_out { held_out } else { &labelled.labelled_time.known };
             if scored.is_empty() {
                 continue;
             }
-            let opened = Opened::open(&origin.path, workspace, Access::Read, &Progress::silent())?;
-            let (recording, mut found) = (opened.recording()?, [Spans::default(), Spans::default()]);
+            let open_recording = OpenRecording::open(&origin.path, workspace, Access::Read, &Progress::silent())?;
+            let (recording, mut found) = (open_recording.recording()?, [Spans::default(), Spans::default()]);
             for (side, detector) in
                 [old, Some(new)].into_iter().enumerate().filter_map(|(side, detector)| Some((side, detector?)))
             {
@@ -218,7 +227,7 @@ impl Gathered {
                 scores[side][1].add(&SegmentScore::new(&origin.events, &spans, &scored.intersection(&origin.reviewed)));
                 found[side] = spans.into_iter().collect();
             }
-            differences.extend(differing(origin, &labelled.knowledge.events, &found).filter(|_| old.is_some()));
+            differences.extend(differing(origin, &labelled.labelled_time.events, &found).filter(|_| old.is_some()));
         }
         let [known_s, reviewed_s] = scores[1].each_ref().map(|score| score.metrics().reviewed_s);
         let caveat = (reviewed_s < 0.99 * known_s).then(|| {
@@ -244,7 +253,7 @@ impl Gathered {
 }
 
 /// The events that only one of the two models found.
-fn differing(origin: &Provenance, truth: &Spans, [old, new]: &[Spans; 2]) -> impl Iterator<Item = Difference> {
+fn differing(origin: &ChannelOrigin, truth: &Spans, [old, new]: &[Spans; 2]) -> impl Iterator<Item = Difference> {
     let only = |own: &Spans, other: &Spans, by_new: bool| {
         own.iter().filter(|&span| !other.overlaps(span)).map(|span| (span, by_new)).collect::<Vec<_>>()
     };

@@ -14,7 +14,7 @@ use tracemark_files::atomic::{
 };
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::Preprocessing;
-use tracemark_nn::train::{Checkpoint, Course, Event, Outcome, Recipe, SplitBy, Trainer};
+use tracemark_nn::train::{Checkpoint, Outcome, Recipe, SplitBy, Trainer, TrainingEvent, TrainingSet};
 use tracemark_nn::{Card, Engine, Family, Model, file};
 use tracemark_project::Workspace;
 
@@ -26,7 +26,7 @@ use super::detect::{
 const REPLAY_SEED: u64 = 1_000_000;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Request {
+pub struct TrainOptions {
     pub inputs: Vec<PathBuf>,
     pub family: Family,
     pub track: String,
@@ -39,7 +39,7 @@ pub struct Request {
     pub output: PathBuf,
 }
 
-impl Request {
+impl TrainOptions {
     /// The request of a run for `output` that a crash or an error cut short.
     pub fn unfinished(output: &std::path::Path) -> Option<Self> {
         serde_json::from_str(&Checkpoint::request_of(output)?).ok()
@@ -50,7 +50,7 @@ impl Request {
     }
 }
 
-pub struct Trained {
+pub struct TrainingResult {
     pub card: Card,
     pub path: PathBuf,
     pub best_epoch: usize,
@@ -61,7 +61,7 @@ pub struct Trained {
     pub repeats: Vec<f64>,
 }
 
-impl Trained {
+impl TrainingResult {
     pub fn ending(&self) -> String {
         format!(
             "epoch {} of {}{}",
@@ -82,7 +82,7 @@ impl Trained {
 
 /// What the two kinds of training have in common.
 struct Training<'a> {
-    request: &'a Request,
+    options: &'a TrainOptions,
     workspace: &'a Workspace,
     engine: Engine,
     parent: Option<Model>,
@@ -92,8 +92,8 @@ struct Training<'a> {
 /// Scores the old detector, if there is one, and the new on the same labels.
 type Compare<'a> = &'a dyn Fn(Option<&Detector>, &Detector, &Progress) -> Result<Comparison>;
 
-struct Prepared<'a> {
-    course: &'a mut dyn Course,
+struct PreparedTraining<'a> {
+    training_set: &'a mut dyn TrainingSet,
     preprocessing: Preprocessing,
     data: Vec<TrainingData>,
     validated_on: String,
@@ -102,34 +102,34 @@ struct Prepared<'a> {
 
 /// Cancelling keeps the best epoch so far. Until there is one, nothing is written.
 pub fn train(
-    request: &Request,
+    options: &TrainOptions,
     workspace: &Workspace,
     progress: &Progress,
-    report: &mut (dyn FnMut(Event) + Send),
-) -> Result<Trained> {
-    request.recipe.check(request.family)?;
-    atomic::check_writable(&request.output, Existing::Keep)?;
-    let finds_events = request.family.finds_events();
-    if finds_events == (request.track == track::IEEG) {
+    report: &mut (dyn FnMut(TrainingEvent) + Send),
+) -> Result<TrainingResult> {
+    options.recipe.check(options.family)?;
+    atomic::check_writable(&options.output, Existing::Keep)?;
+    let finds_events = options.family.finds_events();
+    if finds_events == (options.track == track::IEEG) {
         return Err(Error::Usage(format!(
             "{} can't be trained on the track {}",
-            request.family.title(),
-            request.track
+            options.family.title(),
+            options.track
         )));
     }
-    let parent = request.from.as_deref().map(|name| workspace.library().load(name)).transpose()?;
+    let parent = options.from.as_deref().map(|name| workspace.library().load(name)).transpose()?;
     if let Some(card) =
-        parent.as_ref().map(|parent| &parent.card).filter(|card| card.architecture.family() != request.family)
+        parent.as_ref().map(|parent| &parent.card).filter(|card| card.architecture.family() != options.family)
     {
         return Err(Error::Usage(format!(
             "{} is a {}, and can't be fine-tuned as a {}",
             card.name,
             card.architecture.family().title(),
-            request.family.title()
+            options.family.title()
         )));
     }
-    tracemark_nn::train::on_own_workers(request.recipe.batch_size, || {
-        let training = Training { request, workspace, engine: workspace.engine()?, parent, progress };
+    tracemark_nn::train::on_own_workers(options.recipe.batch_size, || {
+        let training = Training { options, workspace, engine: workspace.engine()?, parent, progress };
         if finds_events { events::train(&training, report) } else { classes::train(&training, report) }
     })
 }
@@ -140,8 +140,8 @@ impl Training<'_> {
         let parent = self
             .parent
             .as_ref()
-            .filter(|parent| parent.card.track == self.request.track && self.request.recipe.replay_share > 0.0);
-        let is_input = |path: &PathBuf| self.request.inputs.iter().any(|input| tracemark_files::same_file(input, path));
+            .filter(|parent| parent.card.track == self.options.track && self.options.recipe.replay_share > 0.0);
+        let is_input = |path: &PathBuf| self.options.inputs.iter().any(|input| tracemark_files::same_file(input, path));
         let is_wanted = |data: &&TrainingData| match data {
             TrainingData::Real { path, .. } if !path.exists() => {
                 self.progress.warn(format!("{} is gone, so the model may forget what it learnt there", path.display()));
@@ -163,19 +163,19 @@ impl Training<'_> {
         .collect()
     }
 
-    fn starting_model(&self, prepared: &Prepared, seed: u64) -> Result<Model> {
-        let (request, parent) = (self.request, self.parent.as_ref());
-        let classes = if request.family.finds_events() {
-            vec![request.track.clone()]
+    fn starting_model(&self, prepared: &PreparedTraining, seed: u64) -> Result<Model> {
+        let (options, parent) = (self.options, self.parent.as_ref());
+        let classes = if options.family.finds_events() {
+            vec![options.track.clone()]
         } else {
             track::IEEG_CLASSES.map(String::from).into()
         };
         let card = Card {
-            name: wording::file_stem(&request.output),
+            name: wording::file_stem(&options.output),
             architecture: parent
-                .map_or(request.recipe.architecture(request.family), |parent| parent.card.architecture.clone()),
+                .map_or(options.recipe.architecture(options.family), |parent| parent.card.architecture.clone()),
             preprocessing: prepared.preprocessing,
-            track: request.track.clone(),
+            track: options.track.clone(),
             classes,
             lineage: parent
                 .iter()
@@ -184,7 +184,7 @@ impl Training<'_> {
             training_data: merged(&prepared.data),
             inherited_data: parent.iter().flat_map(|parent| parent.card.all_data()).cloned().collect(),
             seed: Some(seed),
-            recipe: Some(request.recipe.to_toml()),
+            recipe: Some(options.recipe.to_toml()),
             validation: Some(prepared.validated_on.clone()),
             scores: Default::default(),
             software: SOFTWARE.into(),
@@ -198,47 +198,48 @@ impl Training<'_> {
 
     fn fit(
         &self,
-        prepared: &mut Prepared,
+        prepared: &mut PreparedTraining,
         seed: u64,
         checkpoint: Option<&Checkpoint>,
-        report: &mut dyn FnMut(Event),
+        report: &mut dyn FnMut(TrainingEvent),
     ) -> Result<(Model, Outcome)> {
         let start = self.starting_model(prepared, seed)?;
         let trainer = Trainer {
             start: &start,
-            recipe: &self.request.recipe,
+            recipe: &self.options.recipe,
             engine: &self.engine,
             seed,
             checkpoint,
             progress: self.progress,
         };
-        let mut outcome = trainer.train(prepared.course, report)?;
+        let mut outcome = trainer.train(prepared.training_set, report)?;
         let mut model = Model { card: start.card, weights: std::mem::take(&mut outcome.weights) };
         let best = outcome.best.validation;
-        let f1_name = if self.request.family.finds_events() { "sample_f1" } else { "macro_f1" };
+        let f1_name = if self.options.family.finds_events() { "sample_f1" } else { "macro_f1" };
         let scores = [(f1_name, best.f1), ("accuracy", best.accuracy), ("auc", best.auc), ("loss", Some(best.loss))];
         model.card.scores = scores.into_iter().filter_map(|(name, score)| Some((name.to_owned(), score?))).collect();
         Ok((model, outcome))
     }
 
-    fn run(&self, mut prepared: Prepared, report: &mut dyn FnMut(Event)) -> Result<Trained> {
-        let request = self.request;
+    fn run(&self, mut prepared: PreparedTraining, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
+        let options = self.options;
         // The device is not part of the request, so a run that lost its GPU goes on from here on the CPU.
         let checkpoint = Checkpoint::beside(
-            &request.output,
-            serde_json::to_string(request).context(|| "the paths must be valid Unicode")?,
+            &options.output,
+            serde_json::to_string(options).context(|| "the paths must be valid Unicode")?,
         );
-        let (model, outcome) = self.fit(&mut prepared, request.seed, Some(&checkpoint), report)?;
-        file::save(&model, &request.output)?;
+        let (model, outcome) = self.fit(&mut prepared, options.seed, Some(&checkpoint), report)?;
+        file::save(&model, &options.output)?;
         checkpoint.remove();
 
         // Stop ends the training, not the comparison that says whether to use its result.
         let watcher = self.progress.uncancellable();
-        let detector = |model: &Model| Detector::of_model(model, &self.engine, &detect::Request::new(&request.track));
+        let detector =
+            |model: &Model| Detector::of_model(model, &self.engine, &detect::DetectOptions::new(&options.track));
         let in_use = || {
             self.workspace
                 .library()
-                .in_use(&request.track)
+                .in_use(&options.track)
                 .ok()
                 .flatten()
                 .and_then(|name| self.workspace.library().load(&name).ok())
@@ -247,8 +248,8 @@ impl Training<'_> {
         watcher.stage("Comparing the models");
         let comparison = (prepared.compare)(old.as_ref(), &detector(&model)?, &watcher)?;
         let mut repeats: Vec<f64> = comparison.new.f1().into_iter().collect();
-        for repeat in 1..request.recipe.repeats as u64 {
-            match self.fit(&mut prepared, request.seed.wrapping_add(repeat), None, report) {
+        for repeat in 1..options.recipe.repeats as u64 {
+            match self.fit(&mut prepared, options.seed.wrapping_add(repeat), None, report) {
                 Ok((model, outcome)) if !outcome.was_stopped => {
                     repeats.extend((prepared.compare)(None, &detector(&model)?, &watcher)?.new.f1())
                 }
@@ -257,9 +258,9 @@ impl Training<'_> {
             }
         }
         let Outcome { best_epoch, epochs_run, was_stopped, .. } = outcome;
-        Ok(Trained {
+        Ok(TrainingResult {
             card: model.card,
-            path: request.output.clone(),
+            path: options.output.clone(),
             best_epoch,
             epochs_run,
             was_stopped,
@@ -269,14 +270,14 @@ impl Training<'_> {
     }
 }
 
-fn source(material: &tracemark_project::Material, scorer: &str, seconds: f64, labels: usize) -> TrainingData {
+fn training_data(source: &tracemark_project::SignalSource, scorer: &str, seconds: f64, labels: usize) -> TrainingData {
     let hours = seconds / 3600.0;
-    match material {
-        tracemark_project::Material::Recording(recording) if recording.simulated => {
+    match source {
+        tracemark_project::SignalSource::Recording(recording) if recording.simulated => {
             TrainingData::Simulated { recordings: 1, hours, labels }
         }
         _ => TrainingData::Real {
-            path: material.path().canonicalize().unwrap_or(material.path().into()),
+            path: source.path().canonicalize().unwrap_or(source.path().into()),
             scorer: scorer.into(),
             hours,
             labels,

@@ -13,14 +13,14 @@ use std::time::{Duration, Instant};
 
 pub use filters::Filters;
 pub use spectrogram::Spectrogram;
-use summary::Summary;
+use summary::ChannelSummary;
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::pyramid::Extent;
 use tracemark_core::dsp::stats::{
     MAD_TO_STD, {self},
 };
 use tracemark_core::{Name, Result, Span};
-use tracemark_pipeline::worker::{Ahead, Answerer};
+use tracemark_pipeline::worker::{IdleWork, QueryHandler};
 use tracemark_recording::{Channel, Recording};
 
 /// Up to here a trace is drawn from its samples.
@@ -31,7 +31,7 @@ const EAGER_SAMPLES: u64 = 500_000_000;
 const MOST_SUMMARIES: usize = 48;
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Request {
+pub struct PageRequest {
     pub span: Span,
     /// The time that one pixel stands for.
     pub column_s: f64,
@@ -41,7 +41,7 @@ pub struct Request {
     pub spectrogram: Option<(Channel, f64)>,
 }
 
-impl Request {
+impl PageRequest {
     /// Columns lie on a grid from time zero, so that a trace doesn't shimmer as it scrolls.
     fn columns(&self) -> Series<Extent> {
         let (first, end) = ((self.span.start_s / self.column_s).floor(), (self.span.end_s / self.column_s).ceil());
@@ -61,12 +61,12 @@ pub enum Shape {
 
 /// What a channel is usually like, which sets its automatic sensitivity.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Level {
+pub struct SignalLevel {
     pub centre: f32,
     pub deviation: f32,
 }
 
-impl Level {
+impl SignalLevel {
     fn of(samples: &[f32]) -> Option<Self> {
         let centre = stats::median(samples.iter().copied())?;
         let deviation = MAD_TO_STD * stats::median(samples.iter().map(|sample| (sample - centre).abs()))?;
@@ -81,7 +81,7 @@ impl Level {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Trace {
     pub shape: Shape,
-    pub level: Level,
+    pub level: SignalLevel,
     /// The median of this page, for a channel that has drifted away from its usual centre.
     pub middle: f32,
 }
@@ -93,26 +93,26 @@ pub struct Page {
     pub completeness: f32,
 }
 
-struct Known {
+struct ChannelCache {
     /// A common average changes when a channel is marked as bad.
     references: Vec<usize>,
-    level: Level,
-    summary: Summary,
+    level: SignalLevel,
+    summary: ChannelSummary,
 }
 
 pub struct PageReader {
     recording: Arc<Recording>,
     filters: Filters,
-    known: HashMap<Name, Known>,
+    cache: HashMap<Name, ChannelCache>,
 }
 
 impl PageReader {
     pub fn new(recording: Arc<Recording>) -> Self {
-        Self { recording, filters: Filters::default(), known: HashMap::new() }
+        Self { recording, filters: Filters::default(), cache: HashMap::new() }
     }
 
     /// From windows spread over the whole recording, so that the scale doesn't change from page to page.
-    fn level(&self, channel: &Channel) -> Result<Level> {
+    fn level(&self, channel: &Channel) -> Result<SignalLevel> {
         const WINDOWS: u64 = 15;
         let mut levels = Vec::new();
         for sample in (0..WINDOWS).map(|window| channel.sample_count() * window / WINDOWS) {
@@ -120,23 +120,26 @@ impl PageReader {
             let start_s = run.start_s + (sample - run.samples.start) as f64 / channel.rate_hz;
             let span = Span::at(start_s, (64.0 / channel.rate_hz).max(2.0));
             levels.extend(
-                self.filters.read(&self.recording, channel, span)?.first().and_then(|series| Level::of(&series.values)),
+                self.filters
+                    .read(&self.recording, channel, span)?
+                    .first()
+                    .and_then(|series| SignalLevel::of(&series.values)),
             );
         }
         let deviations = levels.iter().map(|level| level.deviation).filter(|&deviation| deviation > 0.0);
         // Muscle is many times louder awake than asleep, and must stay in its lane then too.
         let deviation = if channel.is_eeg() { stats::median(deviations) } else { deviations.reduce(f32::max) };
-        Ok(Level {
+        Ok(SignalLevel {
             centre: stats::median(levels.iter().map(|level| level.centre)).unwrap_or(0.0),
             deviation: deviation.unwrap_or(1.0),
         })
     }
 
-    fn trace(&self, channel: &Channel, request: &Request) -> Result<Trace> {
-        let level = self.known.get(&channel.id).map_or_else(|| self.level(channel), |known| Ok(known.level))?;
+    fn trace(&self, channel: &Channel, request: &PageRequest) -> Result<Trace> {
+        let level = self.cache.get(&channel.id).map_or_else(|| self.level(channel), |cache| Ok(cache.level))?;
         let mut columns = request.columns();
-        let shape = if Summary::serves(channel, request.column_s) {
-            self.known.get(&channel.id).into_iter().for_each(|known| known.summary.fill(channel, &mut columns));
+        let shape = if ChannelSummary::serves(channel, request.column_s) {
+            self.cache.get(&channel.id).into_iter().for_each(|cache| cache.summary.fill(channel, &mut columns));
             Shape::Extents(columns)
         } else {
             // Two samples more, so that the line runs off the edge of the page.
@@ -160,7 +163,7 @@ impl PageReader {
     }
 
     /// On plain threads, since the worker pool has a low priority and may be busy training.
-    fn traces(&self, request: &Request) -> Result<Vec<Trace>> {
+    fn traces(&self, request: &PageRequest) -> Result<Vec<Trace>> {
         let threads = std::thread::available_parallelism().map_or(1, usize::from).min(8);
         let read =
             |channels: &[Channel]| channels.iter().map(|channel| self.trace(channel, request)).collect::<Vec<_>>();
@@ -179,11 +182,11 @@ impl PageReader {
         })
     }
 
-    fn completeness(&self, request: &Request) -> f32 {
-        let needed = request.channels.iter().filter(|channel| Summary::serves(channel, request.column_s));
+    fn completeness(&self, request: &PageRequest) -> f32 {
+        let needed = request.channels.iter().filter(|channel| ChannelSummary::serves(channel, request.column_s));
         needed
             .map(|channel| {
-                self.known.get(&channel.id).map_or(0.0, |known| known.summary.share_before(channel, request.span.end_s))
+                self.cache.get(&channel.id).map_or(0.0, |cache| cache.summary.share_before(channel, request.span.end_s))
             })
             .fold(1.0, f32::min)
     }
@@ -198,31 +201,34 @@ pub fn fill(columns: &mut Series<Extent>, run: &Series) {
     }
 }
 
-impl Answerer for PageReader {
-    type Question = Request;
+impl QueryHandler for PageReader {
+    type Question = PageRequest;
     type Answer = Page;
 
-    fn answer(&mut self, request: &Request) -> Result<Page> {
+    fn answer(&mut self, request: &PageRequest) -> Result<Page> {
         if std::mem::replace(&mut self.filters, request.filters) != request.filters {
-            self.known.clear();
+            self.cache.clear();
         }
         for channel in &request.channels {
-            if self.known.get(&channel.id).is_some_and(|known| known.references != channel.references) {
-                self.known.remove(&channel.id);
+            if self.cache.get(&channel.id).is_some_and(|cache| cache.references != channel.references) {
+                self.cache.remove(&channel.id);
             }
         }
-        if self.known.len() > MOST_SUMMARIES {
+        if self.cache.len() > MOST_SUMMARIES {
             let hidden =
-                self.known.iter_mut().filter(|(id, _)| !request.channels.iter().any(|channel| channel.id == **id));
-            hidden.for_each(|(_, known)| known.summary = Summary::default());
+                self.cache.iter_mut().filter(|(id, _)| !request.channels.iter().any(|channel| channel.id == **id));
+            hidden.for_each(|(_, cache)| cache.summary = ChannelSummary::default());
         }
         let traces: HashMap<Name, Trace> =
             request.channels.iter().map(|channel| channel.id.clone()).zip(self.traces(request)?).collect();
         for (channel, trace) in request.channels.iter().filter_map(|channel| Some((channel, traces.get(&channel.id)?)))
         {
-            let known =
-                || Known { references: channel.references.clone(), level: trace.level, summary: Summary::default() };
-            self.known.entry(channel.id.clone()).or_insert_with(known);
+            let cache = || ChannelCache {
+                references: channel.references.clone(),
+                level: trace.level,
+                summary: ChannelSummary::default(),
+            };
+            self.cache.entry(channel.id.clone()).or_insert_with(cache);
         }
         let spectrogram = request
             .spectrogram
@@ -232,37 +238,37 @@ impl Answerer for PageReader {
         Ok(Page { traces, spectrogram, completeness: self.completeness(request) })
     }
 
-    fn work_ahead(&mut self, request: &Request) -> Ahead {
+    fn work_ahead(&mut self, request: &PageRequest) -> IdleWork {
         let is_awaited = self.completeness(request) < 1.0;
         if !is_awaited && request.channels.iter().map(Channel::sample_count).sum::<u64>() > EAGER_SAMPLES {
-            return Ahead::Done;
+            return IdleWork::Done;
         }
         let (began, mut has_grown) = (Instant::now(), false);
         // The one that is furthest behind, so that all the traces grow from left to right together.
         while began.elapsed() < Duration::from_millis(if is_awaited { 100 } else { 2 }) {
             let share = |channel: &Channel| {
-                Some(self.known.get(&channel.id)?.summary.share_before(channel, f64::MAX)).filter(|&share| share < 1.0)
+                Some(self.cache.get(&channel.id)?.summary.share_before(channel, f64::MAX)).filter(|&share| share < 1.0)
             };
             let behind = request
                 .channels
                 .iter()
                 .filter_map(|channel| Some((channel, share(channel)?)))
                 .min_by(|a, b| a.1.total_cmp(&b.1));
-            let Some((channel, known)) =
-                behind.and_then(|(channel, _)| Some((channel, self.known.get_mut(&channel.id)?)))
+            let Some((channel, cache)) =
+                behind.and_then(|(channel, _)| Some((channel, self.cache.get_mut(&channel.id)?)))
             else {
                 break;
             };
             // A file that can't be read says so as soon as that part of it is shown.
-            if known.summary.grow(&self.recording, channel, self.filters).is_err() {
-                return Ahead::Done;
+            if cache.summary.grow(&self.recording, channel, self.filters).is_err() {
+                return IdleWork::Done;
             }
             has_grown = true;
         }
         match (has_grown, is_awaited) {
-            (false, _) => Ahead::Done,
-            (true, false) => Ahead::More,
-            (true, true) => Ahead::AnswerAgain,
+            (false, _) => IdleWork::Done,
+            (true, false) => IdleWork::More,
+            (true, true) => IdleWork::AnswerAgain,
         }
     }
 }

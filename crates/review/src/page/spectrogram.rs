@@ -3,7 +3,7 @@ use tracemark_core::dsp::stats;
 use tracemark_core::{Result, Span};
 use tracemark_recording::{Channel, Recording};
 
-use super::Request;
+use super::PageRequest;
 
 const PIXELS_PER_COLUMN: f64 = 5.0;
 const ROWS: f64 = 96.0;
@@ -17,7 +17,7 @@ pub struct Spectrogram {
 }
 
 impl Spectrogram {
-    pub(super) fn new(recording: &Recording, channel: &Channel, request: &Request, top_hz: f64) -> Result<Self> {
+    pub(super) fn new(recording: &Recording, channel: &Channel, request: &PageRequest, top_hz: f64) -> Result<Self> {
         let top_hz = top_hz.min(channel.rate_hz / 2.0);
         // About 40 cycles of the highest frequency, and longer where a column has room.
         let step_s = PIXELS_PER_COLUMN * request.column_s;

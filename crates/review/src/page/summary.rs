@@ -12,7 +12,7 @@ const MOST_BUCKETS: u64 = 1 << 19;
 const BLOCK_SAMPLES: u64 = 1 << 18;
 
 #[derive(Default)]
-pub struct Summary {
+pub struct ChannelSummary {
     /// One for each run that has been begun.
     pyramids: Vec<Pyramid>,
     /// Samples done, counted through all the runs.
@@ -23,7 +23,7 @@ fn bucket_samples(channel: &Channel) -> u64 {
     channel.sample_count().div_ceil(MOST_BUCKETS).next_power_of_two().max(256)
 }
 
-impl Summary {
+impl ChannelSummary {
     /// Whether columns this wide are drawn from a summary.
     pub fn serves(channel: &Channel, column_s: f64) -> bool {
         channel.rate_hz * column_s >= 1.5 * bucket_samples(channel) as f64

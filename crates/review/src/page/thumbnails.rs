@@ -3,8 +3,8 @@
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::pyramid::Extent;
 use tracemark_core::{Context, Name, Result, Span};
-use tracemark_pipeline::worker::Answerer;
-use tracemark_project::Material;
+use tracemark_pipeline::worker::QueryHandler;
+use tracemark_project::SignalSource;
 
 use super::{Filters, fill};
 
@@ -12,28 +12,28 @@ use super::{Filters, fill};
 const LONGEST_S: f64 = 120.0;
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Request {
+pub struct ThumbnailRequest {
     /// Each a channel and a time, or a clip's number in its set.
-    pub subjects: Vec<Subject>,
+    pub excerpts: Vec<Excerpt>,
     pub columns: usize,
     pub filters: Filters,
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Subject {
+pub enum Excerpt {
     Stretch(Name, Span),
     Clip(usize),
 }
 
-impl Subject {
-    pub fn read(&self, material: &Material, filters: Filters) -> Result<Vec<Series>> {
-        match (self, material) {
-            (Self::Stretch(channel, span), Material::Recording(recording)) => filters.read(
+impl Excerpt {
+    pub fn read(&self, source: &SignalSource, filters: Filters) -> Result<Vec<Series>> {
+        match (self, source) {
+            (Self::Stretch(channel, span), SignalSource::Recording(recording)) => filters.read(
                 recording,
                 &recording.channel(channel)?,
                 Span::at(span.start_s, span.duration_s().min(LONGEST_S)),
             ),
-            (Self::Clip(number), Material::Clips(set)) => {
+            (Self::Clip(number), SignalSource::Clips(set)) => {
                 Ok(vec![set.read(set.clips.get(*number).context(|| "there is no such clip")?)?])
             }
             _ => Ok(Vec::new()),
@@ -41,16 +41,16 @@ impl Subject {
     }
 }
 
-pub struct ThumbnailReader(pub Material);
+pub struct ThumbnailReader(pub SignalSource);
 
-impl Answerer for ThumbnailReader {
-    type Question = Request;
+impl QueryHandler for ThumbnailReader {
+    type Question = ThumbnailRequest;
     /// A clip that can't be read spoils only its own card.
     type Answer = Vec<Result<Series<Extent>>>;
 
-    fn answer(&mut self, request: &Request) -> Result<Self::Answer> {
-        let thumbnail = |subject: &Subject| {
-            let runs = subject.read(&self.0, request.filters)?;
+    fn answer(&mut self, request: &ThumbnailRequest) -> Result<Self::Answer> {
+        let thumbnail = |excerpt: &Excerpt| {
+            let runs = excerpt.read(&self.0, request.filters)?;
             let span = runs.iter().map(Series::span).reduce(Span::hull).context(|| "there is no signal here")?;
             let count = request.columns.min(runs.iter().map(|run| run.values.len()).sum());
             let mut columns = Series {
@@ -61,6 +61,6 @@ impl Answerer for ThumbnailReader {
             runs.iter().for_each(|run| fill(&mut columns, run));
             Ok(columns)
         };
-        Ok(request.subjects.iter().map(thumbnail).collect())
+        Ok(request.excerpts.iter().map(thumbnail).collect())
     }
 }

@@ -27,7 +27,7 @@ pub fn palette(ui: &mut Ui, app: &App, query: &mut String, cursor: &mut usize, m
         .map(|key| ui.input_mut(|input| input.consume_key(Modifiers::NONE, key)));
     let before = query.clone();
     field(ui, "Command", query, "Type a command");
-    let classes = app.session.as_ref().map(|session| session.desk.classes()).unwrap_or_default();
+    let classes = app.session.as_ref().map(|session| session.review.classes()).unwrap_or_default();
     let label = |command: Command| {
         command.class_number().map_or(Some(command.label().to_owned()), |number| {
             classes.get(number).map(|class| Command::class_label(class))

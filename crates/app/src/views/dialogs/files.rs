@@ -7,7 +7,7 @@ use tracemark_core::track::{
 };
 use tracemark_core::{Result, wording};
 use tracemark_labels::formats::{Format, TimeUnit};
-use tracemark_pipeline::export::{Request, Selection};
+use tracemark_pipeline::export::{ExportOptions, LabelSelection};
 use tracemark_pipeline::import;
 use tracemark_recording::Answers;
 
@@ -70,15 +70,16 @@ const TIME_UNITS: [(Option<TimeUnit>, &str); 7] = [
 pub fn import(
     ui: &mut Ui,
     path: &Path,
-    request: &mut import::Request,
-    preview: &Result<import::Preview>,
+    request: &mut import::ImportOptions,
+    preview: &Result<import::ImportPreview>,
     messages: &mut Messages,
 ) -> bool {
     ui.heading("Import labels");
     ui.horizontal(|ui| {
         ui.add(egui::Label::new(format!("Times in {}", wording::file_name(path))).truncate());
         if let Some(time_unit) = pick(ui, "Unit of time", request.time_unit, &TIME_UNITS) {
-            messages.send(FileMessage::PreviewImport(path.into(), import::Request { time_unit, ..request.clone() }));
+            messages
+                .send(FileMessage::PreviewImport(path.into(), import::ImportOptions { time_unit, ..request.clone() }));
         }
     });
     match preview {
@@ -96,7 +97,7 @@ pub fn import(
     )
 }
 
-fn import_preview(ui: &mut Ui, preview: &import::Preview) {
+fn import_preview(ui: &mut Ui, preview: &import::ImportPreview) {
     let tracks = wording::list(preview.tracks.iter().map(|(track, count)| format!("{track}: {count}")));
     ui.strong(wording::count(preview.tracks.values().sum(), "label")).on_hover_text(&tracks);
     hint(ui, tracks);
@@ -123,7 +124,7 @@ pub fn export(
     ui: &mut Ui,
     session: &Session,
     text: &mut String,
-    request: &mut Request,
+    request: &mut ExportOptions,
     messages: &mut Messages,
 ) -> bool {
     ui.heading("Export labels");
@@ -143,35 +144,37 @@ pub fn export(
         }
         field(ui, "Path", text, "");
     });
-    ui.radio_value(&mut request.selection, Selection::Confirmed, "Confirmed labels");
-    ui.radio_value(&mut request.selection, Selection::AlsoProposed, "Confirmed labels and open proposals");
-    ui.radio_value(&mut request.selection, Selection::All, "Everything, with rejected labels and every scorer's");
+    ui.radio_value(&mut request.selection, LabelSelection::Confirmed, "Confirmed labels");
+    ui.radio_value(&mut request.selection, LabelSelection::AlsoProposed, "Confirmed labels and open proposals");
+    ui.radio_value(&mut request.selection, LabelSelection::All, "Everything, with rejected labels and every scorer's");
     request.with_signal &= format == Some(Format::Hdf5);
     ui.add_enabled(
         format == Some(Format::Hdf5),
         egui::Checkbox::new(&mut request.with_signal, "With the signal, as the papers' training code reads it"),
     );
-    let (open, scorer) = (session.digest.counts[0], session.desk.opened.settled_scorer());
+    let (open, scorer) = (session.summary.counts[0], session.review.open_recording.settled_scorer());
     // The counts on screen are the working scorer's.
-    if open > 0 && scorer == session.desk.opened.scorer && request.selection == Selection::Confirmed {
+    if open > 0 && scorer == session.review.open_recording.scorer && request.selection == LabelSelection::Confirmed {
         ui.colored_label(
             Tokens::of(ui).warning,
             format!(
                 "{} on {} will be left out.",
                 wording::count(open, "open proposal"),
-                track::title(&session.desk.track)
+                track::title(&session.review.track)
             ),
         );
     }
-    if request.selection != Selection::All {
+    if request.selection != LabelSelection::All {
         hint(ui, format!("Whose labels: {scorer}"));
     }
     let path = typed_path(text);
     let has_folder = note_target(ui, &path);
     // The signal goes with one track, and a track of the user's own has to be named for that.
-    let is_own_track = !session.desk.is_on_epochs() && !track::EVENT_TRACKS.contains(&&*session.desk.track);
-    let request =
-        Request { track: (request.with_signal && is_own_track).then(|| session.desk.track.clone()), ..request.clone() };
+    let is_own_track = !session.review.is_on_epochs() && !track::EVENT_TRACKS.contains(&&*session.review.track);
+    let request = ExportOptions {
+        track: (request.with_signal && is_own_track).then(|| session.review.track.clone()),
+        ..request.clone()
+    };
     buttons(
         ui,
         if path.exists() { "Replace" } else { "Export" },

@@ -35,7 +35,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
         ui.spacing_mut().item_spacing.y = 8.0;
         match (&mut dialog, &app.session) {
             (Dialog::Path { purpose, text }, _) => files::path(ui, *purpose, text, messages),
-            (Dialog::Question(asking), _) => questions::ask(ui, asking, messages),
+            (Dialog::Question(pending), _) => questions::ask(ui, pending, messages),
             (Dialog::Palette { query, cursor }, _) => commands::palette(ui, app, query, cursor, messages),
             (Dialog::Keys(waiting), _) => commands::keys(ui, app, waiting, messages),
             (Dialog::Library { entries, selected }, _) => models::library(ui, entries, selected, messages),

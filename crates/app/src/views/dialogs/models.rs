@@ -134,7 +134,7 @@ fn curve(ui: &mut Ui, evaluation: &Evaluation, session: &Session, messages: &mut
     let [precision, recall, f1] =
         [chosen.precision, chosen.recall, chosen.f1].map(|figure| wording::figure(Some(figure)));
     hint(ui, format!("Precision {precision}, recall {recall}, F1 {f1}. F1 is highest at {:.2}.", best.threshold));
-    let rule = session.desk.rule.filter(|_| *session.desk.track == *evaluation.track);
+    let rule = session.review.rule.filter(|_| *session.review.track == *evaluation.track);
     let button = ui
         .add_enabled(rule.is_some(), widgets::primary(ui, "Propose with this threshold"))
         .on_disabled_hover_text("Run the detection on this recording first");

@@ -9,12 +9,12 @@ use tracemark_recording::Answers;
 
 use super::{buttons, field};
 use crate::message::{FileMessage, Messages};
-use crate::state::Asking;
+use crate::state::PendingQuestion;
 use crate::theme::Tokens;
 use crate::views::widgets::hint;
 
-pub fn ask(ui: &mut Ui, asking: &mut Asking, messages: &mut Messages) -> bool {
-    let Asking { path, question, answered, text, selected } = asking;
+pub fn ask(ui: &mut Ui, pending: &mut PendingQuestion, messages: &mut Messages) -> bool {
+    let PendingQuestion { path, question, answered, text, selected } = pending;
     let mut send = |answers: Answers| messages.send(FileMessage::Answer(path.clone(), answers.or(answered.clone())));
     match question {
         Question::NoiseFolder => noise_folder(ui, send),

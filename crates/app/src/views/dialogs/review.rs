@@ -61,7 +61,13 @@ pub fn scorer(ui: &mut Ui, session: &Session, name: &mut String, messages: &mut 
         ui,
         "Each scorer's decisions are kept apart, so a new name starts with none. Those made so far stay under their present name.",
     );
-    let others = session.desk.opened.book.scorers().into_iter().filter(|scorer| *scorer != session.desk.opened.scorer);
+    let others = session
+        .review
+        .open_recording
+        .label_set
+        .scorers()
+        .into_iter()
+        .filter(|scorer| *scorer != session.review.open_recording.scorer);
     let chosen = others.filter(|scorer| ui.button(format!("Work as {scorer} on this recording")).clicked()).last();
     let has_chosen = chosen
         .map(|scorer| messages.send(EditMessage::SetScorer { name: scorer.to_string(), is_own: false }))
@@ -78,8 +84,8 @@ pub fn accept_confident(ui: &mut Ui, session: &Session, least: &mut f32, message
     ui.heading("Accept all above a confidence");
     ui.spacing_mut().slider_width = 300.0;
     ui.add(Slider::new(least, 0.5..=1.0).fixed_decimals(2)).accessible_name("Confidence");
-    let count = session.desk.confident(*least).count();
-    ui.label(format!("{count} of {} open proposals are at least this confident.", session.desk.queue.len()));
+    let count = session.review.confident(*least).count();
+    ui.label(format!("{count} of {} open proposals are at least this confident.", session.review.queue.len()));
     hint(ui, "They are recorded as accepted in bulk, which exports and reports show. One Undo takes them all back.");
     buttons(
         ui,

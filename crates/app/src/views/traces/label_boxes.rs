@@ -23,6 +23,8 @@ pub fn shown<'a>(session: &'a Session, preferences: &Preferences) -> impl Iterat
     let show_rejected = preferences.show_rejected;
     session.labels_in(session.page).filter(move |label| {
         *label.event.track != *track::IEEG
-            && (label.status() != Status::Rejected || show_rejected || session.desk.selection.labels().contains(label))
+            && (label.status() != Status::Rejected
+                || show_rejected
+                || session.review.selection.labels().contains(label))
     })
 }

@@ -6,7 +6,7 @@ use tracemark_core::dsp::stats::Moments;
 use tracemark_core::{Span, track};
 use tracemark_labels::{Label, Status};
 use tracemark_review::Selection;
-use tracemark_review::page::thumbnails::Subject;
+use tracemark_review::page::thumbnails::Excerpt;
 
 use super::layout::{Lane, Layout};
 use super::pointer::Pointing;
@@ -56,14 +56,14 @@ pub fn behind(
             (Status::Proposed, true, _) => 0.07,
             (Status::Confirmed, true, _) => 0.13,
             (Status::Proposed, false, false) => 0.08,
-            (Status::Confirmed, false, false) if label.event.track != session.desk.track => 0.08,
+            (Status::Confirmed, false, false) if label.event.track != session.review.track => 0.08,
             (Status::Confirmed, false, false) => 0.17,
             (Status::Proposed, false, true) => 0.4,
             (Status::Confirmed, false, true) => 0.85,
         };
         fills.add_colored_rect(rect, colour.gamma_multiply(strength));
     }
-    for span in session.desk.reviewed.within(session.page).filter(|_| !session.desk.is_on_epochs()) {
+    for span in session.review.reviewed.within(session.page).filter(|_| !session.review.is_on_epochs()) {
         fills.add_colored_rect(
             Rect::from_x_y_ranges(time.range(span, 1.0), frame.top()..=frame.top() + 3.0),
             tokens.good,
@@ -76,9 +76,9 @@ pub fn behind(
 
 /// The thin band of iEEG classes under a trace: broken between proposed epochs, and thicker and unbroken once confirmed.
 fn epoch_band(mesh: &mut Mesh, lane: &Lane, layout: &Layout, session: &Session, tokens: &Tokens) {
-    let (grid, time) = (&session.desk.grid, layout.time);
+    let (grid, time) = (&session.review.grid, layout.time);
     let Some(cells) =
-        grid.row(&lane.id).get(grid.epochs_in(time.span)).filter(|_| !session.digest.bad_channels.contains(&lane.id))
+        grid.row(&lane.id).get(grid.epochs_in(time.span)).filter(|_| !session.summary.bad_channels.contains(&lane.id))
     else {
         return;
     };
@@ -100,7 +100,7 @@ fn epoch_band(mesh: &mut Mesh, lane: &Lane, layout: &Layout, session: &Session, 
             Rect::from_x_y_ranges(x, lane.y.max - 1.0 - height..=lane.y.max - 1.0),
             tokens.ieeg_class(class),
         );
-        if class != track::PHYSIOLOGICAL && session.desk.is_on_epochs() {
+        if class != track::PHYSIOLOGICAL && session.review.is_on_epochs() {
             mesh.add_colored_rect(
                 Rect::from_x_y_ranges(x, lane.y.shrink(1.0)),
                 tokens.ieeg_class(class).gamma_multiply(0.07),
@@ -111,15 +111,15 @@ fn epoch_band(mesh: &mut Mesh, lane: &Lane, layout: &Layout, session: &Session, 
 
 /// The class activation map of the selected epoch: shaded where the model's class led by more than it did on average.
 fn activation(mesh: &mut Mesh, layout: &Layout, session: &Session, tokens: &Tokens) {
-    let Selection::Epochs { channels, epochs } = &session.desk.selection else { return };
+    let Selection::Epochs { channels, epochs } = &session.review.selection else { return };
     let [channel] = channels.as_slice() else { return };
     let is_asked = session
         .inspector
         .asked()
-        .is_some_and(|question| question.subject == Subject::Stretch(channel.clone(), track::epoch_span(epochs.start)));
+        .is_some_and(|question| question.excerpt == Excerpt::Stretch(channel.clone(), track::epoch_span(epochs.start)));
     let (Some(Ok(inspection)), Some(opinion), Some(y), true) = (
         session.inspector.current(),
-        session.desk.opinion(channel, epochs.start),
+        session.review.opinion(channel, epochs.start),
         layout.y_of_channel(Some(channel)),
         is_asked && epochs.len() == 1,
     ) else {
@@ -151,7 +151,7 @@ pub fn in_front(
     pointing: &Pointing,
 ) {
     for label in shown(session, preferences) {
-        let is_selected = session.desk.selection.labels().contains(label);
+        let is_selected = session.review.selection.labels().contains(label);
         if let Some(rect) =
             rect_of(label, pointing.span_of(label), layout).filter(|rect| rect.width() >= NARROW || is_selected)
         {
@@ -178,14 +178,14 @@ pub fn in_front(
 }
 
 fn outline(painter: &Painter, rect: Rect, label: &Label, is_selected: bool, session: &Session, tokens: &Tokens) {
-    let is_quiet = track::is_state(&label.event.track) && label.event.track != session.desk.track;
+    let is_quiet = track::is_state(&label.event.track) && label.event.track != session.review.track;
     let colour = if label.status() == Status::Rejected { tokens.weak_text } else { tokens.class(&label.event.class) };
     let stroke = Stroke::new(if is_selected { 2.0 } else { 1.1 }, colour);
     let corners = [rect.left_top(), rect.right_top(), rect.right_bottom(), rect.left_bottom(), rect.left_top()];
     match label.status() {
         _ if is_quiet => {}
         Status::Confirmed => drop(painter.rect_stroke(rect, 0.0, stroke, StrokeKind::Middle)),
-        Status::Proposed if !session.desk.is_near_miss(label) => {
+        Status::Proposed if !session.review.is_near_miss(label) => {
             painter.extend(Shape::dashed_line(&corners, stroke, 6.0, 4.0))
         }
         _ => painter.extend(Shape::dashed_line(&corners, stroke, 2.0, 5.0)),
@@ -223,10 +223,10 @@ fn outline(painter: &Painter, rect: Rect, label: &Label, is_selected: bool, sess
 fn other_scorers(painter: &Painter, layout: &Layout, session: &Session, tokens: &Tokens) {
     let mut rows = Vec::new();
     let nearby = session
-        .desk
+        .review
         .others
         .iter()
-        .filter(|label| label.event.track == session.desk.track && label.span().meets(session.page));
+        .filter(|label| label.event.track == session.review.track && label.span().meets(session.page));
     for (label, scorer) in nearby.take(2000).filter_map(|label| Some((label, label.scorer()?))) {
         let Some(rect) = rect_of(label, label.span(), layout) else { continue };
         if !rows.contains(&scorer) {

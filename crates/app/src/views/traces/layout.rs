@@ -48,9 +48,14 @@ pub struct Layout {
 
 impl Layout {
     pub fn new(frame: Rect, session: &Session) -> Self {
-        let desk = &session.desk;
+        let review = &session.review;
         let has_curve = |channel: &Channel| {
-            !desk.opened.book.probabilities.within(&desk.track, &channel.id, session.whole()).is_empty()
+            !review
+                .open_recording
+                .label_set
+                .probabilities
+                .within(&review.track, &channel.id, session.whole())
+                .is_empty()
         };
         let mut bottom = frame.bottom();
         let mut lower_lane = |is_shown: bool, height: f32| {
@@ -61,14 +66,14 @@ impl Layout {
         };
         let spectrogram = lower_lane(spectrogram_channel(session).is_some(), (0.2 * frame.height()).clamp(50.0, 220.0));
         let probability = lower_lane(
-            !desk.is_on_epochs() && !desk.options.blind && desk.channel.as_ref().is_some_and(has_curve),
+            !review.is_on_epochs() && !review.options.blind && review.channel.as_ref().is_some_and(has_curve),
             (0.11 * frame.height()).clamp(36.0, 110.0),
         );
         let traces_y = Rangef::new(frame.top() + TOP_MARGIN, bottom.max(frame.top() + TOP_MARGIN + 1.0));
         let shown = session.shown_lanes();
         // The channel that is being scored gets more room than those that only keep it company.
         let weight = |number: usize| {
-            if !desk.is_on_epochs() && shown.len() <= 6 && Some(&session.lanes[number]) == desk.channel.as_ref() {
+            if !review.is_on_epochs() && shown.len() <= 6 && Some(&session.lanes[number]) == review.channel.as_ref() {
                 1.5
             } else {
                 1.0
@@ -136,9 +141,9 @@ impl Layout {
 
 /// The selected channel, else the track's.
 pub fn spectrogram_channel(session: &Session) -> Option<&Channel> {
-    let selected = session.lanes.iter().find(|lane| Some(&lane.id) == session.desk.selection.channel());
+    let selected = session.lanes.iter().find(|lane| Some(&lane.id) == session.review.selection.channel());
     selected
-        .or(session.desk.channel.as_ref().filter(|_| !session.desk.is_on_epochs()))
+        .or(session.review.channel.as_ref().filter(|_| !session.review.is_on_epochs()))
         .or(session.lanes.first())
         .filter(|_| session.display.spectrogram)
 }

@@ -25,12 +25,12 @@ fn caption(ui: &Ui, rect: Rect, text: &str, top: &str, tokens: &Tokens) {
 }
 
 pub fn probability(ui: &Ui, layout: &Layout, session: &Session, tokens: &Tokens) {
-    let (Some(rect), Some(channel), desk, time) =
-        (layout.probability, &session.desk.channel, &session.desk, layout.time)
+    let (Some(rect), Some(channel), review, time) =
+        (layout.probability, &session.review.channel, &session.review, layout.time)
     else {
         return;
     };
-    let (painter, colour) = (ui.painter_at(rect.expand2(vec2(0.0, 2.0))), tokens.class(&desk.track));
+    let (painter, colour) = (ui.painter_at(rect.expand2(vec2(0.0, 2.0))), tokens.class(&review.track));
     let y_of = |probability: f32| rect.bottom() - probability * rect.height();
     let (mut fill, mut outline) = (Mesh::default(), Vec::new());
     for column in 0..rect.width() as usize {
@@ -42,8 +42,14 @@ pub fn probability(ui: &Ui, layout: &Layout, session: &Session, tokens: &Tokens)
             let first = steps.start.min(chunk.steps().saturating_sub(1));
             chunk.levels.get(first..steps.end.max(first + 1))?.iter().copied().max()
         };
-        let level =
-            desk.opened.book.probabilities.within(&desk.track, &channel.id, span).iter().filter_map(highest).max();
+        let level = review
+            .open_recording
+            .label_set
+            .probabilities
+            .within(&review.track, &channel.id, span)
+            .iter()
+            .filter_map(highest)
+            .max();
         let y = level.map_or(f32::NAN, |level| y_of(Chunk::probability(level)));
         outline.push(pos2(x + 0.5, y));
         if level > Some(0) {
@@ -51,7 +57,7 @@ pub fn probability(ui: &Ui, layout: &Layout, session: &Session, tokens: &Tokens)
         }
     }
     painter.add(fill);
-    if let Some(rule) = desk.rule {
+    if let Some(rule) = review.rule {
         let ends = [rect.left(), rect.right()].map(|x| pos2(x, y_of(rule.threshold)));
         painter.extend(Shape::dashed_line(&ends, Stroke::new(1.0, tokens.weak_text.gamma_multiply(0.5)), 3.0, 5.0));
     }

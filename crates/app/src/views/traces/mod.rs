@@ -13,7 +13,7 @@ use std::time::Duration;
 use egui::{Align2, Ui};
 use layout::Layout;
 pub use signal::add_extents;
-use tracemark_review::page::Request;
+use tracemark_review::page::PageRequest;
 
 use super::{epoch_map, overview};
 use crate::message::{Messages, ViewMessage};
@@ -29,7 +29,7 @@ const PATIENCE: Duration = Duration::from_millis(16);
 
 pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messages: &mut Messages) {
     let clock_offset_s = session.clock_offset_s(preferences.clock_time);
-    if session.desk.is_on_epochs() {
+    if session.review.is_on_epochs() {
         epoch_map::view(ui, session, clock_offset_s, messages)
     } else {
         overview::view(ui, session, clock_offset_s, messages)
@@ -85,8 +85,8 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
 
 fn ask_for_page(session: &mut Session, layout: &Layout, pixels_per_point: f32) {
     let (page, whole) = (session.page, session.whole());
-    let top_hz = if session.desk.is_on_epochs() { 500.0 } else { 40.0 };
-    let request = Request {
+    let top_hz = if session.review.is_on_epochs() { 500.0 } else { 40.0 };
+    let request = PageRequest {
         span: page.widened(READ_AHEAD * page.duration_s()).intersection(whole).unwrap_or(whole),
         column_s: page.duration_s() / f64::from((layout.time.x.span() * pixels_per_point).max(1.0)),
         channels: layout.lanes.iter().map(|lane| session.lanes[lane.number].clone()).collect(),
@@ -95,9 +95,9 @@ fn ask_for_page(session: &mut Session, layout: &Layout, pixels_per_point: f32) {
     };
     let Some(pages) = &mut session.pages else { return };
     // Scrolling changes a page's length by rounding alone, and stays within what was read for a while.
-    let serves = |asked: &Request| {
+    let serves = |asked: &PageRequest| {
         let is_near = asked.span.covers(page) && (asked.column_s / request.column_s - 1.0).abs() < 1e-6;
-        is_near && *asked == Request { span: asked.span, column_s: asked.column_s, ..request.clone() }
+        is_near && *asked == PageRequest { span: asked.span, column_s: asked.column_s, ..request.clone() }
     };
     if !pages.asked().is_some_and(serves) {
         pages.ask(request, PATIENCE);

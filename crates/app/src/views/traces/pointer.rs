@@ -76,12 +76,12 @@ fn hit<'a>(
         Some((label, part))
     };
     // Otherwise nothing could be drawn during sleep.
-    let is_reachable = |label: &&Label| label.event.track == session.desk.track || any_track;
+    let is_reachable = |label: &&Label| label.event.track == session.review.track || any_track;
     let rank = |(label, part): &(&Label, Part)| {
         (
-            label.event.track != session.desk.track,
+            label.event.track != session.review.track,
             *part == Part::Middle,
-            !session.desk.selection.labels().contains(label),
+            !session.review.selection.labels().contains(label),
             label.span().duration_s().to_bits(),
         )
     };
@@ -102,7 +102,7 @@ impl Pointing {
         {
             let gesture = match hit(origin, layout, session, preferences, false) {
                 _ if ui.input(|input| input.modifiers.alt) => Gesture::Ruler,
-                _ if session.desk.is_on_epochs() => Gesture::Block,
+                _ if session.review.is_on_epochs() => Gesture::Block,
                 Some((label, part)) => Gesture::Reshape(label.clone(), part),
                 None => Gesture::Draw,
             };
@@ -150,11 +150,11 @@ impl Pointing {
     /// The block of epochs that is selected, or is being dragged out.
     pub fn block(&self, session: &Session, layout: &Layout) -> Option<(Vec<Name>, Span)> {
         let Selection::Epochs { channels, epochs } =
-            self.dragged_block(session, layout).unwrap_or(session.desk.selection.clone())
+            self.dragged_block(session, layout).unwrap_or(session.review.selection.clone())
         else {
             return None;
         };
-        Some((channels, session.desk.grid.span_of(epochs)))
+        Some((channels, session.review.grid.span_of(epochs)))
     }
 
     pub fn act(
@@ -194,17 +194,17 @@ impl Pointing {
             }
             Gesture::Draw => {
                 let channel = session
-                    .desk
+                    .review
                     .channel
                     .as_ref()
                     .map(|channel| &channel.id)
-                    .filter(|_| !track::is_state(&session.desk.track));
+                    .filter(|_| !track::is_state(&session.review.track));
                 let (rect, colour) = (
                     Rect::from_x_y_ranges(
                         layout.time.range(span, 1.0),
                         layout.y_of_channel(channel).unwrap_or(layout.traces_y).shrink(2.0),
                     ),
-                    tokens.class(&session.desk.track),
+                    tokens.class(&session.review.track),
                 );
                 ui.painter_at(layout.frame).rect(
                     rect,
@@ -282,14 +282,15 @@ impl Pointing {
         let id = self.response.id.with("menu");
         if let Some((position, time_s)) = self.position.zip(self.time_s).filter(|_| self.response.secondary_clicked()) {
             ui.data_mut(|data| data.insert_temp(id, time_s));
-            let is_in_selection = match &session.desk.selection {
+            let is_in_selection = match &session.review.selection {
                 Selection::Epochs { channels, .. } => {
                     layout.lane_at(position.y).is_some_and(|lane| channels.contains(&lane.id))
                 }
                 selection => selection.labels().len() > 1,
-            } && session.desk.selection.span().is_some_and(|span| span.contains(time_s));
+            } && session.review.selection.span().is_some_and(|span| span.contains(time_s));
             if !is_in_selection {
-                let label = hit(position, layout, session, preferences, true).filter(|_| !session.desk.is_on_epochs());
+                let label =
+                    hit(position, layout, session, preferences, true).filter(|_| !session.review.is_on_epochs());
                 messages.send(ViewMessage::Select(label.map_or_else(
                     || clicked(position, false, layout, session, preferences),
                     |(label, _)| Selection::Labels(vec![label.clone()]),
@@ -301,20 +302,20 @@ impl Pointing {
                 ui.add(egui::Button::new(label).shortcut_text(preferences.keymap.label(command))).clicked()
             };
             let mut commands = vec![(Command::ReviewPage, Command::ReviewPage.label().to_owned())];
-            if session.desk.selection != Selection::Nothing {
+            if session.review.selection != Selection::Nothing {
                 commands =
                     [Command::Accept, Command::Reject].map(|command| (command, command.label().to_owned())).into();
                 commands.extend(
                     Command::CLASSES
                         .into_iter()
-                        .zip(session.desk.classes().iter().map(|class| Command::class_label(class))),
+                        .zip(session.review.classes().iter().map(|class| Command::class_label(class))),
                 );
             }
             commands
                 .into_iter()
                 .filter(|(command, label)| item(ui, *command, label))
                 .for_each(|(command, _)| messages.send(command));
-            if !session.desk.selection.labels().is_empty() {
+            if !session.review.selection.labels().is_empty() {
                 ui.separator();
                 if let Some(time_s) =
                     ui.data(|data| data.get_temp(id)).filter(|_| item(ui, Command::Split, "Split here"))
@@ -334,21 +335,21 @@ fn block(span: Span, heights: [f32; 2], session: &Session, layout: &Layout) -> O
     let [one, other] = heights.map(|y| layout.lane_at(y).map(|lane| lane.number));
     let lanes = &session.lanes[one?.min(other?)..=one?.max(other?)];
     let channels: Vec<Name> =
-        lanes.iter().map(|lane| lane.id.clone()).filter(|id| !session.desk.grid.row(id).is_empty()).collect();
-    let epochs = session.desk.grid.epochs_in(Span::new(span.start_s, span.end_s + 1e-4));
+        lanes.iter().map(|lane| lane.id.clone()).filter(|id| !session.review.grid.row(id).is_empty()).collect();
+    let epochs = session.review.grid.epochs_in(Span::new(span.start_s, span.end_s + 1e-4));
     (!channels.is_empty() && !epochs.is_empty()).then_some(Selection::Epochs { channels, epochs })
 }
 
 fn clicked(position: Pos2, extends: bool, layout: &Layout, session: &Session, preferences: &Preferences) -> Selection {
-    let (current, here) = (&session.desk.selection, Span::at(layout.time.time_s(position.x), 0.0));
-    if session.desk.is_on_epochs() {
+    let (current, here) = (&session.review.selection, Span::at(layout.time.time_s(position.x), 0.0));
+    if session.review.is_on_epochs() {
         let anchor = current.span().zip(layout.y_of_channel(current.channel())).filter(|_| extends);
         let (span, y) = anchor.map_or((here, position.y), |(span, y)| (span.widened(-0.1).hull(here), y.center()));
         return block(span, [y, position.y], session, layout).unwrap_or_default();
     }
     let label = hit(position, layout, session, preferences, true)
         .map(|(label, _)| label)
-        .filter(|label| label.event.track == session.desk.track || !track::is_state(&label.event.track));
+        .filter(|label| label.event.track == session.review.track || !track::is_state(&label.event.track));
     let mut labels: Vec<Label> = current
         .labels()
         .iter()

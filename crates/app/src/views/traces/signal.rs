@@ -65,7 +65,7 @@ pub fn traces(painter: &Painter, layout: &Layout, session: &Session, page: &Page
             < MOST_SMOOTH_POINTS;
     let mut mesh = Mesh::default();
     for lane in &layout.lanes {
-        let colour = if session.digest.bad_channels.contains(&lane.id) {
+        let colour = if session.summary.bad_channels.contains(&lane.id) {
             tokens.weak_text.gamma_multiply(0.5)
         } else {
             tokens.trace
@@ -152,8 +152,8 @@ pub fn names(ui: &mut Ui, layout: &Layout, session: &Session, messages: &mut Mes
     for lane in &layout.lanes {
         let (rect, channel) =
             (Rect::from_x_y_ranges(gutter.left() + 10.0..=gutter.right(), lane.y), &session.lanes[lane.number]);
-        let is_read = !session.desk.is_on_epochs() && session.desk.channel.as_ref() == Some(channel);
-        let suffix = if session.digest.bad_channels.contains(&lane.id) { " (bad)" } else { "" };
+        let is_read = !session.review.is_on_epochs() && session.review.channel.as_ref() == Some(channel);
+        let suffix = if session.summary.bad_channels.contains(&lane.id) { " (bad)" } else { "" };
         let font = if lane.y.span() < 15.0 { egui::FontId::proportional(10.0) } else { theme::SMALL };
         let mut job = egui::text::LayoutJob::simple(
             format!("{}{suffix}", lane.id.trim_start_matches("EEG ")),

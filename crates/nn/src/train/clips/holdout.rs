@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use tracemark_core::score::most_likely;
 use tracemark_core::{Progress, Result, fail, wording};
 
-use super::{CLASSES, Example, Shelf};
+use super::{CLASSES, ClipCache, Example};
 use crate::train::split::{
     Group, Part, {self},
 };
@@ -107,8 +107,14 @@ fn dealt_by_site(examples: &[&Example], validation_share: f64, seed: u64) -> Res
     Ok((examples.iter().map(part).collect(), format!("site, with {site} as the test")))
 }
 
-pub fn divide(shelf: &Shelf, recipe: &Recipe, split: SplitBy, seed: u64, progress: &Progress) -> Result<Division> {
-    let examples: Vec<&Example> = shelf.examples.iter().collect();
+pub fn divide(
+    clip_cache: &ClipCache,
+    recipe: &Recipe,
+    split: SplitBy,
+    seed: u64,
+    progress: &Progress,
+) -> Result<Division> {
+    let examples: Vec<&Example> = clip_cache.examples.iter().collect();
     let shares = [recipe.validation_share, if examples.len() >= FEWEST_FOR_A_TEST { recipe.test_share } else { 0.0 }];
     let (parts, unit) = match split {
         SplitBy::Site => Some(dealt_by_site(&examples, shares[0], seed)?),
@@ -135,10 +141,10 @@ pub fn divide(shelf: &Shelf, recipe: &Recipe, split: SplitBy, seed: u64, progres
     });
 
     let (mut seen, mut repeated): (HashSet<u64>, usize) =
-        (training.iter().map(|&number| shelf.digests[number]).collect(), 0);
+        (training.iter().map(|&number| clip_cache.digests[number]).collect(), 0);
     for part in [&mut validation, &mut test] {
-        repeated += part.extract_if(.., |number| seen.contains(&shelf.digests[*number])).count();
-        seen.extend(part.iter().map(|&number| shelf.digests[number]));
+        repeated += part.extract_if(.., |number| seen.contains(&clip_cache.digests[*number])).count();
+        seen.extend(part.iter().map(|&number| clip_cache.digests[number]));
     }
     if repeated > 0 {
         progress.warn(format!(
@@ -181,13 +187,13 @@ mod tests {
             origin: index.to_string().into(),
             epoch: None,
         };
-        let shelf = Shelf::new(
+        let clip_cache = ClipCache::new(
             (0..400).map(example).collect(),
             Preprocessing { scaling: Scaling::ZScore, rate_hz: 10.0 },
             &Progress::silent(),
         )
         .unwrap();
-        divide(&shelf, &Recipe::new(Family::Tcn, Base::Paper, false), split, 1, &Progress::silent()).unwrap()
+        divide(&clip_cache, &Recipe::new(Family::Tcn, Base::Paper, false), split, 1, &Progress::silent()).unwrap()
     }
 
     fn shared_groups(division: &Division, group_size: usize) -> usize {

@@ -1,11 +1,11 @@
 //! Training a classifier on labelled clips, which are read as they are needed.
 
+mod clip_cache;
 mod holdout;
-mod shelf;
 
 use burn::tensor::{Tensor, TensorData};
+pub use clip_cache::{ClipCache, ClipSource, Example};
 use rayon::prelude::*;
-pub use shelf::{ClipSource, Example, Shelf};
 use tracemark_core::score::{ClassScore, most_likely};
 use tracemark_core::track::IEEG_CLASSES;
 use tracemark_core::{Context, Progress, Random, Result, fail};
@@ -13,8 +13,8 @@ use tracemark_core::{Context, Progress, Random, Result, fail};
 use super::augment::augment;
 use super::loss::focal_loss;
 use super::split::Shuffler;
-use super::trainer::Lesson;
-use super::{Course, Recipe, SplitBy, Validation};
+use super::trainer::TrainingBatch;
+use super::{Recipe, SplitBy, TrainingSet, Validation};
 use crate::Predictor;
 use crate::network::{Network, values_of};
 
@@ -26,14 +26,14 @@ const CROPPED_SHARE_OF_RUN: f64 = 0.85;
 /// Validation after each epoch looks at no more samples than this, except under the paper's recipe.
 const MOST_VALIDATION_SAMPLES: usize = 6_000_000;
 
-pub struct ClipCourse<'a> {
+pub struct ClipTrainingSet<'a> {
     recipe: &'a Recipe,
-    own: &'a Shelf<'a>,
-    replay: &'a Shelf<'a>,
+    own: &'a ClipCache<'a>,
+    replay: &'a ClipCache<'a>,
     training: Vec<usize>,
     replayed: Vec<usize>,
     /// Scored apart and then averaged.
-    validation: Vec<(&'a Shelf<'a>, Vec<usize>)>,
+    validation: Vec<(&'a ClipCache<'a>, Vec<usize>)>,
     order: Shuffler,
     class_weights: [f64; CLASSES],
     /// The examples for a final comparison: the test part, or else the validation part.
@@ -41,11 +41,11 @@ pub struct ClipCourse<'a> {
     pub validated_on: String,
 }
 
-impl<'a> ClipCourse<'a> {
+impl<'a> ClipTrainingSet<'a> {
     /// `replay` is what the starting model learnt from.
     pub fn new(
-        own: &'a Shelf<'a>,
-        replay: &'a Shelf<'a>,
+        own: &'a ClipCache<'a>,
+        replay: &'a ClipCache<'a>,
         recipe: &'a Recipe,
         split: SplitBy,
         seed: u64,
@@ -60,8 +60,8 @@ impl<'a> ClipCourse<'a> {
             &Progress::silent(),
         )?;
         let replay_share = if replayed.training.is_empty() { 0.0 } else { recipe.replay_share };
-        let share = |shelf: &Shelf, part: &[usize], class| {
-            part.iter().filter(|&&number| shelf.examples[number].class == class).count() as f64
+        let share = |clip_cache: &ClipCache, part: &[usize], class| {
+            part.iter().filter(|&&number| clip_cache.examples[number].class == class).count() as f64
                 / part.len().max(1) as f64
         };
         let shares: [f64; CLASSES] = std::array::from_fn(|class| {
@@ -119,21 +119,22 @@ fn crop(clip: &[f32], length: usize, random: &mut Random) -> Vec<f32> {
     clip[first..].iter().copied().chain(std::iter::repeat(0.0)).take(length).collect()
 }
 
-impl Course for ClipCourse<'_> {
+impl TrainingSet for ClipTrainingSet<'_> {
     fn size(&self) -> usize {
         self.training.len()
     }
 
-    fn loss(&mut self, network: &Network, lesson: &mut Lesson) -> Result<(Tensor<1>, Option<f64>)> {
-        let (recipe, random) = (self.recipe, &mut lesson.pass.random);
+    fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)> {
+        let (recipe, random) = (self.recipe, &mut batch.pass.random);
         let choose = |item: usize| match random.pick(&self.replayed).filter(|_| random.chance(recipe.replay_share)) {
             Some(&number) => (self.replay, number),
-            None => (self.own, self.training[self.order.at(lesson.number * recipe.batch_size + item)]),
+            None => (self.own, self.training[self.order.at(batch.number * recipe.batch_size + item)]),
         };
-        let chosen: Vec<(&Shelf, usize)> = (0..recipe.batch_size).map(choose).collect();
-        let clips = chosen.par_iter().map(|(shelf, number)| shelf.prepared(*number)).collect::<Result<Vec<_>>>()?;
+        let chosen: Vec<(&ClipCache, usize)> = (0..recipe.batch_size).map(choose).collect();
+        let clips =
+            chosen.par_iter().map(|(clip_cache, number)| clip_cache.prepared(*number)).collect::<Result<Vec<_>>>()?;
         let cropped = (recipe.window_s * self.own.preprocessing.rate_hz) as usize;
-        let length = if cropped > 0 && lesson.progress < CROPPED_SHARE_OF_RUN {
+        let length = if cropped > 0 && batch.progress < CROPPED_SHARE_OF_RUN {
             cropped.min(self.own.clip_length)
         } else {
             self.own.clip_length
@@ -141,7 +142,8 @@ impl Course for ClipCourse<'_> {
         let mut signals: Vec<Vec<f32>> = clips.iter().map(|clip| crop(clip, length, random)).collect();
         signals.iter_mut().for_each(|signal| augment(signal, recipe, random));
 
-        let classes: Vec<usize> = chosen.iter().map(|(shelf, number)| shelf.examples[*number].class).collect();
+        let classes: Vec<usize> =
+            chosen.iter().map(|(clip_cache, number)| clip_cache.examples[*number].class).collect();
         let weighted = |&class: &usize| {
             std::array::from_fn::<f32, CLASSES, _>(
                 |other| if other == class { self.class_weights[class] as f32 } else { 0.0 },
@@ -149,23 +151,23 @@ impl Course for ClipCourse<'_> {
         };
         let target = TensorData::new(classes.iter().flat_map(weighted).collect(), [classes.len(), CLASSES]);
         let logits =
-            network.forward(lesson.tensor(&signals), &mut lesson.pass).mean_dim(2).reshape([classes.len(), CLASSES]);
+            network.forward(batch.tensor(&signals), &mut batch.pass).mean_dim(2).reshape([classes.len(), CLASSES]);
         let right = values_of(logits.clone())?
             .chunks(CLASSES)
             .zip(&classes)
             .filter(|(logits, class)| most_likely(logits) == **class)
             .count();
         Ok((
-            focal_loss(logits, Tensor::from_data(target, lesson.device), recipe.focal_gamma),
+            focal_loss(logits, Tensor::from_data(target, batch.device), recipe.focal_gamma),
             Some(right as f64 / classes.len() as f64),
         ))
     }
 
     fn validate(&self, predictor: &Predictor, progress: &Progress) -> Result<Validation> {
-        let score = |(shelf, part): &(&Shelf, Vec<usize>)| {
+        let score = |(clip_cache, part): &(&ClipCache, Vec<usize>)| {
             let (mut score, mut loss) = (ClassScore::default(), 0.0);
-            for (&number, probabilities) in part.iter().zip(shelf.classify(part, predictor, &progress.quiet())?) {
-                let class = shelf.examples[number].class;
+            for (&number, probabilities) in part.iter().zip(clip_cache.classify(part, predictor, &progress.quiet())?) {
+                let class = clip_cache.examples[number].class;
                 let probability = f64::from(probabilities[class]);
                 loss -= self.class_weights[class]
                     * (1.0 - probability).powf(self.recipe.focal_gamma)

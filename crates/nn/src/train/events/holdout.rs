@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use tracemark_core::{Span, Spans, wording};
 
-use super::Labelled;
+use super::LabelledChannel;
 use crate::train::split::{
     Group, Part, {self},
 };
@@ -23,8 +23,8 @@ pub struct Division {
 }
 
 /// No training time lies within `guard_s` of held-out time, so no window of one holds signal of the other.
-pub fn divide(channels: &[Labelled], recipe: &Recipe, split: SplitBy, guard_s: f64, seed: u64) -> Division {
-    let events: usize = channels.iter().map(|channel| channel.knowledge.events.iter().len()).sum();
+pub fn divide(channels: &[LabelledChannel], recipe: &Recipe, split: SplitBy, guard_s: f64, seed: u64) -> Division {
+    let events: usize = channels.iter().map(|channel| channel.labelled_time.events.iter().len()).sum();
     let by_subject = || {
         let held = held_out(channels, recipe, seed, |channel, _| channel.subject.to_string())?;
         Some((held.time, format!("whole subjects that training never sees ({})", wording::list(held.groups))))
@@ -41,12 +41,12 @@ pub fn divide(channels: &[Labelled], recipe: &Recipe, split: SplitBy, guard_s: f
     };
     let (held_out, description) = (split != SplitBy::Clip).then(by_subject).flatten().or_else(by_time).unzip();
     let held_out = held_out.unwrap_or_else(|| vec![Spans::default(); channels.len()]);
-    let rest = |channel: &Labelled| {
+    let rest = |channel: &LabelledChannel| {
         let same_recording = channels.iter().zip(&held_out).filter(|(other, _)| other.recording == channel.recording);
         let guarded = same_recording.flat_map(|(_, held)| held.iter()).collect::<Spans>().widened(guard_s);
         let kept =
             blocks(channel).filter(|&block| split::lot(&block_name(channel, block), !seed) < recipe.data_fraction);
-        channel.knowledge.known.minus(&guarded).intersection(&kept.map(block_span).collect())
+        channel.labelled_time.known.minus(&guarded).intersection(&kept.map(block_span).collect())
     };
     Division { training: channels.iter().map(rest).collect(), held_out, description }
 }
@@ -55,14 +55,14 @@ fn block_span(block: u64) -> Span {
     Span::at(block as f64 * BLOCK_S, BLOCK_S)
 }
 
-fn block_name(channel: &Labelled, block: u64) -> String {
+fn block_name(channel: &LabelledChannel, block: u64) -> String {
     format!("{} {block}", channel.recording)
 }
 
 /// Those with something known in them.
-fn blocks(channel: &Labelled) -> impl Iterator<Item = u64> {
+fn blocks(channel: &LabelledChannel) -> impl Iterator<Item = u64> {
     let touched = |span: Span| (span.start_s / BLOCK_S) as u64..(span.end_s / BLOCK_S).ceil() as u64;
-    let mut blocks: Vec<u64> = channel.knowledge.known.iter().flat_map(touched).collect();
+    let mut blocks: Vec<u64> = channel.labelled_time.known.iter().flat_map(touched).collect();
     blocks.dedup();
     blocks.into_iter()
 }
@@ -74,16 +74,16 @@ struct Held {
 
 /// `None` unless both sides get events.
 fn held_out(
-    channels: &[Labelled],
+    channels: &[LabelledChannel],
     recipe: &Recipe,
     seed: u64,
-    group_of: impl Fn(&Labelled, u64) -> String,
+    group_of: impl Fn(&LabelledChannel, u64) -> String,
 ) -> Option<Held> {
     let mut events: BTreeMap<String, usize> = BTreeMap::new();
     for channel in channels {
         for block in blocks(channel) {
             let begin_here = channel
-                .knowledge
+                .labelled_time
                 .events
                 .overlapping(block_span(block))
                 .filter(|event| block_span(block).contains(event.middle_s()));
@@ -100,9 +100,9 @@ fn held_out(
     };
     let parts = split::deal(events.iter().map(group), recipe.validation_share, 0.0, seed);
     let is_held = |name: &String| parts.get(name) == Some(&Part::Validation);
-    let time = |channel: &Labelled| {
+    let time = |channel: &LabelledChannel| {
         let held = blocks(channel).filter(|&block| is_held(&group_of(channel, block)));
-        channel.knowledge.known.intersection(&held.map(block_span).collect())
+        channel.labelled_time.known.intersection(&held.map(block_span).collect())
     };
     Some(Held { time: channels.iter().map(time).collect(), groups: events.into_keys().filter(is_held).collect() })
 }
@@ -112,15 +112,15 @@ mod tests {
     use super::*;
     use crate::Family;
     use crate::train::Base;
-    use crate::train::events::Knowledge;
+    use crate::train::events::LabelledTime;
 
-    fn channel(recording: &str, subject: &str, events: u32) -> Labelled {
+    fn channel(recording: &str, subject: &str, events: u32) -> LabelledChannel {
         let events = (0..events).map(|number| Span::at(50.0 + 100.0 * f64::from(number), 5.0)).collect();
-        let knowledge = Knowledge { known: Span::new(0.0, 3600.0).into(), events, rejected: Spans::default() };
-        Labelled { recording: recording.into(), subject: subject.into(), knowledge, signal: Vec::new() }
+        let labelled_time = LabelledTime { known: Span::new(0.0, 3600.0).into(), events, rejected: Spans::default() };
+        LabelledChannel { recording: recording.into(), subject: subject.into(), labelled_time, signal: Vec::new() }
     }
 
-    fn divided(channels: &[Labelled]) -> Division {
+    fn divided(channels: &[LabelledChannel]) -> Division {
         divide(channels, &Recipe::new(Family::AugUNet1D, Base::Default, true), SplitBy::Subject, 10.0, 1)
     }
 

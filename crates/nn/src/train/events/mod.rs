@@ -11,8 +11,8 @@ use tracemark_core::{Context, Name, Progress, Result, Span, Spans, fail};
 use super::augment::augment;
 use super::loss::segment_loss;
 use super::split::Shuffler;
-use super::trainer::Lesson;
-use super::{Course, Recipe, SplitBy, Validation};
+use super::trainer::TrainingBatch;
+use super::{Recipe, SplitBy, TrainingSet, Validation};
 use crate::network::{Network, UNET_MULTIPLE};
 use crate::preprocess::Preprocessing;
 use crate::{Engine, Predictor};
@@ -23,14 +23,14 @@ const MOST_VALIDATION_WINDOWS: usize = 4000;
 
 /// What a scorer has said about one track of one channel.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Knowledge {
+pub struct LabelledTime {
     /// Everything else is masked out of the loss.
     pub known: Spans,
     pub events: Spans,
     pub rejected: Spans,
 }
 
-impl Knowledge {
+impl LabelledTime {
     /// Reviewed time, and each decided event with a margin that stops at the next open proposal.
     pub fn new(events: Spans, rejected: Spans, open: Spans, reviewed: &Spans) -> Self {
         let near = |decided: Span| {
@@ -47,23 +47,29 @@ impl Knowledge {
 }
 
 /// One channel of one recording, ready to learn from.
-pub struct Labelled {
+pub struct LabelledChannel {
     /// Tells recordings apart, and is the same for all the channels of one.
     pub recording: Name,
     pub subject: Name,
-    pub knowledge: Knowledge,
+    pub labelled_time: LabelledTime,
     signal: Vec<Series>,
 }
 
-impl Labelled {
+impl LabelledChannel {
     /// Keeps only the signal within `context_s` of what is known, which bounds memory by the labels.
-    pub fn new(recording: Name, subject: Name, mut knowledge: Knowledge, runs: Vec<Series>, context_s: f64) -> Self {
+    pub fn new(
+        recording: Name,
+        subject: Name,
+        mut labelled_time: LabelledTime,
+        runs: Vec<Series>,
+        context_s: f64,
+    ) -> Self {
         let present =
             |run: &Series| Spans::where_set(run.values.iter().map(|value| value.is_finite()), run.start_s, run.rate_hz);
-        knowledge.known = knowledge
+        labelled_time.known = labelled_time
             .known
             .intersection(&runs.iter().flat_map(|run| present(run).iter().collect::<Vec<_>>()).collect());
-        let needed = knowledge.known.widened(context_s);
+        let needed = labelled_time.known.widened(context_s);
         let mut signal = Vec::new();
         for run in &runs {
             for span in needed.within(run.span()) {
@@ -74,11 +80,11 @@ impl Labelled {
                 });
             }
         }
-        Self { recording, subject, knowledge, signal }
+        Self { recording, subject, labelled_time, signal }
     }
 }
 
-pub struct EventCourse<'a> {
+pub struct EventTrainingSet<'a> {
     recipe: &'a Recipe,
     training: Pool<'a>,
     replay: Pool<'a>,
@@ -91,11 +97,11 @@ pub struct EventCourse<'a> {
     pub validated_on: String,
 }
 
-impl<'a> EventCourse<'a> {
+impl<'a> EventTrainingSet<'a> {
     /// `replay` is what the starting model learnt from.
     pub fn new(
-        own: &'a [Labelled],
-        replay: &'a [Labelled],
+        own: &'a [LabelledChannel],
+        replay: &'a [LabelledChannel],
         preprocessing: Preprocessing,
         recipe: &'a Recipe,
         split: SplitBy,
@@ -144,13 +150,13 @@ impl<'a> EventCourse<'a> {
     }
 }
 
-impl Course for EventCourse<'_> {
+impl TrainingSet for EventTrainingSet<'_> {
     fn size(&self) -> usize {
         self.training.size()
     }
 
-    fn loss(&mut self, network: &Network, lesson: &mut Lesson) -> Result<(Tensor<1>, Option<f64>)> {
-        let (recipe, random) = (self.recipe, &mut lesson.pass.random);
+    fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)> {
+        let (recipe, random) = (self.recipe, &mut batch.pass.random);
         let (mut signals, mut targets, mut masks) = (Vec::new(), Vec::new(), Vec::new());
         for item in 0..recipe.batch_size {
             let mut window = if self.replay.size() > 0 && random.chance(recipe.replay_share) {
@@ -158,15 +164,15 @@ impl Course for EventCourse<'_> {
             } else if recipe.random_crops {
                 self.training.random_crop(recipe.event_share, random)
             } else {
-                self.training.tile(self.order.at(lesson.number * recipe.batch_size + item))
+                self.training.tile(self.order.at(batch.number * recipe.batch_size + item))
             };
             augment(&mut window.signal, recipe, random);
             signals.push(window.signal);
             targets.push(window.target);
             masks.push(window.mask);
         }
-        let logits = network.forward(lesson.tensor(&signals), &mut lesson.pass);
-        Ok((segment_loss(logits, lesson.tensor(&targets), lesson.tensor(&masks), recipe), None))
+        let logits = network.forward(batch.tensor(&signals), &mut batch.pass);
+        Ok((segment_loss(logits, batch.tensor(&targets), batch.tensor(&masks), recipe), None))
     }
 
     fn validate(&self, predictor: &Predictor, progress: &Progress) -> Result<Validation> {
@@ -210,11 +216,11 @@ mod tests {
     fn a_decision_teaches_its_surroundings_up_to_the_next_open_proposal() {
         let [confirmed, rejected, open] =
             [(10.0, 15.0), (40.0, 42.0), (16.0, 17.0)].map(|(start_s, end_s)| Span::new(start_s, end_s).into());
-        let knowledge = Knowledge::new(confirmed, rejected, open, &Span::new(100.0, 110.0).into());
+        let labelled_time = LabelledTime::new(confirmed, rejected, open, &Span::new(100.0, 110.0).into());
         assert_eq!(
-            knowledge.known.iter().collect::<Vec<_>>(),
+            labelled_time.known.iter().collect::<Vec<_>>(),
             [Span::new(7.0, 16.0), Span::new(37.0, 45.0), Span::new(100.0, 110.0)]
         );
-        assert_eq!(knowledge.events, Span::new(10.0, 15.0).into());
+        assert_eq!(labelled_time.events, Span::new(10.0, 15.0).into());
     }
 }

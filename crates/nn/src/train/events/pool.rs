@@ -2,7 +2,7 @@
 
 use tracemark_core::{Random, Span, Spans};
 
-use super::Labelled;
+use super::LabelledChannel;
 use crate::baseline;
 use crate::preprocess::Scaling;
 
@@ -22,7 +22,7 @@ struct Stretch {
 }
 
 pub struct Pool<'a> {
-    channels: &'a [Labelled],
+    channels: &'a [LabelledChannel],
     usable: Vec<Spans>,
     length: usize,
     scaling: Scaling,
@@ -33,7 +33,7 @@ pub struct Pool<'a> {
 }
 
 impl<'a> Pool<'a> {
-    pub fn new(channels: &'a [Labelled], usable: Vec<Spans>, length: usize, scaling: Scaling) -> Self {
+    pub fn new(channels: &'a [LabelledChannel], usable: Vec<Spans>, length: usize, scaling: Scaling) -> Self {
         let (mut tiles, mut decided) = (Vec::new(), Vec::new());
         for (channel, (labelled, usable)) in channels.iter().zip(&usable).enumerate() {
             for (piece, signal) in labelled.signal.iter().enumerate() {
@@ -42,8 +42,11 @@ impl<'a> Pool<'a> {
                     let starts = (0..).map(|number| usable.start_s + f64::from(number) * window_s);
                     let windows = starts.map_while(|start_s| Span::at(start_s, window_s).intersection(usable));
                     tiles.extend(windows.map(|span| Stretch { channel, piece, span }));
-                    let decisions =
-                        labelled.knowledge.events.within(usable).chain(labelled.knowledge.rejected.within(usable));
+                    let decisions = labelled
+                        .labelled_time
+                        .events
+                        .within(usable)
+                        .chain(labelled.labelled_time.rejected.within(usable));
                     decided.extend(decisions.map(|span| Stretch { channel, piece, span }));
                 }
             }
@@ -92,7 +95,7 @@ impl<'a> Pool<'a> {
             .collect();
         Window {
             signal: piece.window(first, self.length, fill).collect(),
-            target: labelled.knowledge.events.rasterised(start_s, piece.rate_hz, self.length),
+            target: labelled.labelled_time.events.rasterised(start_s, piece.rate_hz, self.length),
             mask: counted.rasterised(start_s, piece.rate_hz, self.length),
         }
     }
@@ -103,18 +106,18 @@ mod tests {
     use tracemark_core::dsp::Series;
 
     use super::*;
-    use crate::train::events::Knowledge;
+    use crate::train::events::LabelledTime;
 
     #[test]
     fn signal_target_and_mask_line_up_and_unreviewed_time_is_masked() {
-        let knowledge = Knowledge {
+        let labelled_time = LabelledTime {
             known: Span::new(50.0, 63.0).into(),
             events: Span::new(55.0, 58.0).into(),
             rejected: Spans::default(),
         };
         let ramp = Series { start_s: 0.0, rate_hz: 100.0, values: (0..10_000).map(|index| index as f32).collect() };
-        let channels = [Labelled::new("a".into(), "a".into(), knowledge.clone(), vec![ramp], 10.24)];
-        let pool = Pool::new(&channels, vec![knowledge.known], 1024, Scaling::Robust);
+        let channels = [LabelledChannel::new("a".into(), "a".into(), labelled_time.clone(), vec![ramp], 10.24)];
+        let pool = Pool::new(&channels, vec![labelled_time.known], 1024, Scaling::Robust);
         let mut random = Random::new(1);
         for window in (0..50).map(|_| pool.random_crop(0.5, &mut random)).chain(pool.tiles(9)) {
             for ((sample, target), mask) in window.signal.iter().zip(window.target).zip(window.mask) {

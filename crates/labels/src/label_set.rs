@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use tracemark_core::{Name, Span, Spans, track};
 
-use super::{Event, Findings, Label, Mark, Probabilities, Review, Ruling, Verdict};
+use super::{Decision, Detections, Event, Label, Mark, Probabilities, Review, Verdict};
 
 /// What is left of a partly decided proposal is never proposed if it is shorter than this,
 const MIN_REMAINDER_S: f64 = 1.0;
@@ -21,13 +21,13 @@ pub struct Change {
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Book {
+pub struct LabelSet {
     pub(super) marks: BTreeMap<MarkId, Mark>,
     pub(super) proposals: Vec<Event>,
     pub probabilities: Probabilities,
 }
 
-impl Book {
+impl LabelSet {
     pub fn apply(&mut self, change: Change) {
         for id in change.removed {
             self.marks.remove(&id);
@@ -35,15 +35,15 @@ impl Book {
         self.marks.extend(change.added);
     }
 
-    pub fn take_in(&mut self, findings: Findings) {
+    pub fn take_in(&mut self, detections: Detections) {
         self.proposals.retain(|old| {
-            !(findings.settled.contains(old.span.start_s)
-                && old.track == findings.track
-                && findings.outdates(old.channel.as_ref()))
+            !(detections.settled.contains(old.span.start_s)
+                && old.track == detections.track
+                && detections.outdates(old.channel.as_ref()))
         });
-        self.proposals.extend(findings.proposals);
-        if let Some(chunk) = findings.chunk {
-            self.probabilities.insert(findings.track, findings.channel, chunk);
+        self.proposals.extend(detections.proposals);
+        if let Some(chunk) = detections.chunk {
+            self.probabilities.insert(detections.track, detections.channel, chunk);
         }
     }
 
@@ -56,9 +56,9 @@ impl Book {
     }
 
     /// Every scorer's.
-    pub fn decisions(&self) -> impl Iterator<Item = (&Event, &Ruling)> {
+    pub fn decisions(&self) -> impl Iterator<Item = (&Event, &Decision)> {
         self.marks.values().filter_map(|mark| match mark {
-            Mark::Decision(event, ruling) => Some((event, ruling)),
+            Mark::Decision(event, decision) => Some((event, decision)),
             _ => None,
         })
     }
@@ -77,7 +77,7 @@ impl Book {
     }
 
     pub fn scorers(&self) -> BTreeSet<Name> {
-        let deciders = self.decisions().map(|(_, ruling)| &ruling.scorer);
+        let deciders = self.decisions().map(|(_, decision)| &decision.scorer);
         deciders
             .chain(self.reviews().map(|review| &review.scorer))
             .collect::<BTreeSet<_>>()
@@ -106,8 +106,8 @@ impl Book {
 
     /// What others have confirmed where `scorer` has decided nothing.
     pub fn missing_from(&self, scorer: &str) -> Vec<Event> {
-        let (own, others): (Vec<_>, Vec<_>) = self.decisions().partition(|(_, ruling)| *ruling.scorer == *scorer);
-        let confirmed = others.into_iter().filter(|(_, ruling)| ruling.verdict == Verdict::Confirmed);
+        let (own, others): (Vec<_>, Vec<_>) = self.decisions().partition(|(_, decision)| *decision.scorer == *scorer);
+        let confirmed = others.into_iter().filter(|(_, decision)| decision.verdict == Verdict::Confirmed);
         let (confirmed, own): (Vec<&Event>, Vec<&Event>) =
             (confirmed.map(|(event, _)| event).collect(), own.into_iter().map(|(event, _)| event).collect());
         // What is left of one whose shorter version was chosen is not missing.
@@ -123,9 +123,10 @@ impl Book {
 
     /// The same for the decisions of all the scorers that are `wanted`.
     pub fn labels_of(&self, wanted: impl Fn(&str) -> bool) -> Vec<Label> {
-        let decided = || self.decisions().filter(|(_, ruling)| wanted(&ruling.scorer));
-        let mut labels: Vec<Label> =
-            decided().map(|(event, ruling)| Label { event: event.clone(), ruling: Some(ruling.clone()) }).collect();
+        let decided = || self.decisions().filter(|(_, decision)| wanted(&decision.scorer));
+        let mut labels: Vec<Label> = decided()
+            .map(|(event, decision)| Label { event: event.clone(), decision: Some(decision.clone()) })
+            .collect();
         let open = still_open(&self.proposals, &decided().map(|(event, _)| event).collect::<Vec<_>>());
         labels.extend(open.into_iter().map(Label::proposed));
         labels.sort_by(|a, b| a.event.order(&b.event).then_with(|| a.scorer().cmp(&b.scorer())));

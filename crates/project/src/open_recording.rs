@@ -6,11 +6,11 @@ use std::sync::Arc;
 use tracemark_core::{Context, Error, Name, Progress, Result, fail, track, wording};
 use tracemark_labels::epochs::EpochGrid;
 use tracemark_labels::store::{Location, Store};
-use tracemark_labels::{Book, CONSENSUS, Draft, Edit, Event, Label, Review, Ruling, Verdict};
+use tracemark_labels::{CONSENSUS, Decision, Draft, Edit, Event, Label, LabelSet, Review, Verdict};
 use tracemark_recording::{Answers, Channel, Recording};
 
 use super::safekeeping::Safekeeping;
-use super::{Material, Workspace};
+use super::{SignalSource, Workspace};
 
 const ANSWERS: &str = "answers";
 const SUBJECT: &str = "subject";
@@ -28,17 +28,17 @@ pub enum Access {
     SignalOnly,
 }
 
-pub struct Opened {
-    pub material: Material,
+pub struct OpenRecording {
+    pub source: SignalSource,
     pub store: Store,
-    pub book: Book,
+    pub label_set: LabelSet,
     /// Whose decisions are shown and added to.
     pub scorer: Name,
     pub workspace: Workspace,
     pub(crate) safekeeping: Safekeeping,
 }
 
-impl Opened {
+impl OpenRecording {
     pub fn open(path: &Path, workspace: &Workspace, access: Access, progress: &Progress) -> Result<Self> {
         if !path.exists() {
             fail!("can't open {}: there is no such file", path.display());
@@ -49,8 +49,8 @@ impl Opened {
         let (existing, notice) = if access == Access::SignalOnly { None } else { Store::existing(&location)? }.unzip();
         notice.into_iter().flatten().for_each(|notice| progress.warn(notice));
         let answers = all_answers(existing.as_ref(), workspace)?;
-        let material = Material::open(&path, &answers, &workspace.cache(progress))?;
-        material.warnings().iter().for_each(|warning| progress.warn(format!("{}: {warning}", material.name())));
+        let source = SignalSource::open(&path, &answers, &workspace.cache(progress))?;
+        source.warnings().iter().for_each(|warning| progress.warn(format!("{}: {warning}", source.name())));
 
         let may_write = access == Access::Write || existing.is_none();
         let mut safekeeping = Safekeeping::new(location.clone(), workspace.is_interactive);
@@ -66,26 +66,27 @@ impl Opened {
             Some(store) => store,
             None => Store::in_memory()?,
         };
-        let book = store.load()?;
-        let scorer = workspace.scorer.clone().map_or_else(|| usual_scorer(&store, &book, &workspace.own_name), Ok)?;
+        let label_set = store.load()?;
+        let scorer =
+            workspace.scorer.clone().map_or_else(|| usual_scorer(&store, &label_set, &workspace.own_name), Ok)?;
         if access == Access::Write
             && let Err(cause) = store.back_up(location.backups())
         {
             progress.warn(format!("the labels could not be backed up: {cause}"));
         }
-        let mut opened = Self { material, store, book, scorer, workspace: workspace.clone(), safekeeping };
-        opened.note_bad_channels();
-        opened.check_fingerprint(may_write, progress)?;
+        let mut open_recording = Self { source, store, label_set, scorer, workspace: workspace.clone(), safekeeping };
+        open_recording.note_bad_channels();
+        open_recording.check_fingerprint(may_write, progress)?;
         if may_write && access != Access::SignalOnly {
-            opened.edit_store(|store| store.set_setting(ANSWERS, &answers))?;
-            opened.load_embedded_labels()?;
-            opened.safekeeping.note_no_work_yet();
+            open_recording.edit_store(|store| store.set_setting(ANSWERS, &answers))?;
+            open_recording.load_embedded_labels()?;
+            open_recording.safekeeping.note_no_work_yet();
         }
-        Ok(opened)
+        Ok(open_recording)
     }
 
     fn check_fingerprint(&mut self, may_write: bool, progress: &Progress) -> Result<()> {
-        let Material::Recording(recording) = self.material.clone() else { return Ok(()) };
+        let SignalSource::Recording(recording) = self.source.clone() else { return Ok(()) };
         let (first_samples, samples) =
             (recording.fingerprint()?, recording.channels.first().map_or(0, Channel::sample_count));
         let stored_first: Option<String> = self.store.setting(FINGERPRINT)?;
@@ -113,18 +114,17 @@ impl Opened {
     }
 
     fn load_embedded_labels(&mut self) -> Result<()> {
-        let Material::Recording(recording) = &self.material else { return Ok(()) };
+        let SignalSource::Recording(recording) = &self.source else { return Ok(()) };
         let Some(embedded) = recording.embedded_labels.as_ref() else { return Ok(()) };
         if self.store.setting(EMBEDDED_LOADED)? == Some(true) {
             return Ok(());
         }
-        let (scorer, mut draft) = (&self.scorer, Draft::new(&self.book, &Name::from("")));
+        let (scorer, mut draft) = (&self.scorer, Draft::new(&self.label_set, &Name::from("")));
         let event = |span| Event { note: "from SWDlabel".into(), ..Event::on(track::SWD, None, span) };
         draft.import_decisions(
-            embedded
-                .events
-                .iter()
-                .map(|span| (event(span), Ruling { verdict: Verdict::Confirmed, scorer: scorer.clone(), bulk: false })),
+            embedded.events.iter().map(|span| {
+                (event(span), Decision { verdict: Verdict::Confirmed, scorer: scorer.clone(), bulk: false })
+            }),
         );
         draft.import_reviews(embedded.reviewed.iter().map(|span| Review {
             scorer: scorer.clone(),
@@ -139,8 +139,8 @@ impl Opened {
 
     /// Gives another thread the same recording, scorer and store, through a connection of its own.
     pub fn reopener(&self) -> impl FnOnce() -> Result<Self> + Send + use<> {
-        let (material, path, scorer, workspace) =
-            (self.material.clone(), self.store.path().to_owned(), self.scorer.clone(), self.workspace.clone());
+        let (source, path, scorer, workspace) =
+            (self.source.clone(), self.store.path().to_owned(), self.scorer.clone(), self.workspace.clone());
         let (safekeeping, is_unsaved) =
             (Safekeeping::new(self.safekeeping.location().clone(), false), self.unsaved().is_some());
         move || {
@@ -148,7 +148,7 @@ impl Opened {
                 fail!("the labels are not being saved; first choose another place for them in the status bar");
             }
             let store = Store::open(&path)?;
-            Ok(Self { material, book: store.load()?, store, scorer, workspace, safekeeping })
+            Ok(Self { source, label_set: store.load()?, store, scorer, workspace, safekeeping })
         }
     }
 
@@ -156,15 +156,15 @@ impl Opened {
     pub fn commit(&mut self, edit: Option<Edit>) -> Result<()> {
         if let Some(edit) = edit {
             let change = self.edit_store(|store| store.commit(edit.clone()))?;
-            self.book.apply(change);
+            self.label_set.apply(change);
         }
         Ok(())
     }
 
     pub fn recording(&self) -> Result<&Arc<Recording>> {
-        match &self.material {
-            Material::Recording(recording) => Ok(recording),
-            Material::Clips(set) => {
+        match &self.source {
+            SignalSource::Recording(recording) => Ok(recording),
+            SignalSource::Clips(set) => {
                 Err(Error::Usage(format!("{} is a clip set, which has iEEG classes and no events", set.name())))
             }
         }
@@ -172,7 +172,7 @@ impl Opened {
 
     /// Whose labels are the result: the scorer that was named, else the consensus, else the only one.
     pub fn deciding_scorer(&self) -> Result<Name> {
-        let (scorers, name) = (self.book.scorers(), self.material.name());
+        let (scorers, name) = (self.label_set.scorers(), self.source.name());
         let is_chosen = self.workspace.scorer.is_some();
         match scorers.len() {
             1.. if is_chosen && !scorers.contains(&self.scorer) => {
@@ -200,7 +200,7 @@ impl Opened {
 
     /// The file's name until someone says better. It never comes from a header.
     pub fn subject(&self) -> Result<String> {
-        Ok(self.stated_subject()?.unwrap_or_else(|| wording::file_stem(self.material.path())))
+        Ok(self.stated_subject()?.unwrap_or_else(|| wording::file_stem(self.source.path())))
     }
 
     pub fn stated_subject(&self) -> Result<Option<String>> {
@@ -213,7 +213,7 @@ impl Opened {
 
     /// Tells whether a channel is marked as bad, or is derived from one that is.
     pub fn bad_channel_test(&self) -> impl Fn(&str) -> bool + use<> {
-        let (marked, recording) = (self.book.bad_channels(), self.recording().ok().cloned());
+        let (marked, recording) = (self.label_set.bad_channels(), self.recording().ok().cloned());
         move |name| {
             let is_derived = |recording: &Arc<Recording>| marked.iter().any(|bad| recording.is_derived_from(name, bad));
             marked.contains(name) || recording.as_ref().is_some_and(is_derived)
@@ -222,7 +222,9 @@ impl Opened {
 
     /// After they have changed: one bad channel would spoil the common average for all.
     pub fn note_bad_channels(&self) {
-        self.recording().into_iter().for_each(|recording| recording.leave_out_of_average(self.book.bad_channels()));
+        self.recording()
+            .into_iter()
+            .for_each(|recording| recording.leave_out_of_average(self.label_set.bad_channels()));
     }
 
     /// The channels that a track reads: those `named`, else the ones chosen last, else the first EEG
@@ -259,13 +261,13 @@ impl Opened {
     pub fn epoch_grid(&self, labels: &[Label]) -> EpochGrid {
         let ieeg = || labels.iter().map(|label| &label.event).filter(|event| *event.track == *track::IEEG);
         let mut channels: Vec<Name> = self
-            .book
+            .label_set
             .probabilities
             .channels(track::IEEG)
             .chain(ieeg().filter_map(|event| event.channel.as_ref()))
             .cloned()
             .collect();
-        if let Material::Recording(recording) = &self.material
+        if let SignalSource::Recording(recording) = &self.source
             && ieeg().any(|event| event.channel.is_none())
         {
             channels.extend(recording.eeg().map(|channel| channel.id.clone()));
@@ -274,10 +276,10 @@ impl Opened {
         channels.sort_unstable();
         channels.dedup();
         EpochGrid::new(
-            &self.book,
+            &self.label_set,
             labels,
             channels.into_iter().filter(|channel| !is_bad(channel)),
-            self.material.duration_s(),
+            self.source.duration_s(),
         )
     }
 }
@@ -290,8 +292,8 @@ pub fn all_answers(store: Option<&Store>, workspace: &Workspace) -> Result<Answe
 
 /// Whom this user last worked as here, else their own name. Where nobody has given a name yet,
 /// the work goes on with the only labels there are.
-fn usual_scorer(store: &Store, book: &Book, own_name: &Name) -> Result<Name> {
-    let scorers = book.scorers();
+fn usual_scorer(store: &Store, label_set: &LabelSet, own_name: &Name) -> Result<Name> {
+    let scorers = label_set.scorers();
     let is_nameless = |name: &str| name == super::settings::NAMELESS;
     let only = scorers.first().filter(|only| scorers.len() == 1 && (is_nameless(own_name) || is_nameless(only)));
     Ok(store

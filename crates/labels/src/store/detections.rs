@@ -10,11 +10,11 @@ use super::rows::{
     EVENT_COLUMNS, {self},
 };
 use crate::draft::identity;
-use crate::{Chunk, Event, Findings, Probabilities};
+use crate::{Chunk, Detections, Event, Probabilities};
 
 impl Store {
-    pub fn take_in<'a>(&mut self, instalments: impl IntoIterator<Item = &'a Findings>) -> Result<()> {
-        self.write(|transaction| instalments.into_iter().try_for_each(|findings| replace(transaction, findings)))
+    pub fn take_in<'a>(&mut self, instalments: impl IntoIterator<Item = &'a Detections>) -> Result<()> {
+        self.write(|transaction| instalments.into_iter().try_for_each(|detections| replace(transaction, detections)))
     }
 
     /// Adds proposals from a file to those that are there, and counts the new ones.
@@ -28,20 +28,20 @@ impl Store {
     }
 }
 
-fn replace(connection: &Connection, findings: &Findings) -> Result<()> {
-    let (track, channel) = (&*findings.track, &*findings.channel);
+fn replace(connection: &Connection, detections: &Detections) -> Result<()> {
+    let (track, channel) = (&*detections.track, &*detections.channel);
     let mut query = connection
         .prepare_cached("SELECT rowid, channel FROM proposals WHERE track = ? AND start_s >= ? AND start_s < ?")?;
-    let earlier = query.query_map((track, findings.settled.start_s, findings.settled.end_s), |row| {
+    let earlier = query.query_map((track, detections.settled.start_s, detections.settled.end_s), |row| {
         Ok((row.get::<_, i64>(0)?, row.get::<_, Option<String>>(1)?.map(Name::from)))
     })?;
     for (id, earlier_channel) in earlier.collect::<rusqlite::Result<Vec<_>>>()? {
-        if findings.outdates(earlier_channel.as_ref()) {
+        if detections.outdates(earlier_channel.as_ref()) {
             connection.prepare_cached("DELETE FROM proposals WHERE rowid = ?")?.execute([id])?;
         }
     }
-    findings.proposals.iter().try_for_each(|event| insert_proposal(connection, event))?;
-    if let Some(chunk) = &findings.chunk {
+    detections.proposals.iter().try_for_each(|event| insert_proposal(connection, event))?;
+    if let Some(chunk) = &detections.chunk {
         let span = chunk.span();
         // Chunks don't overlap, so at most one reaches past this one's end. Asked in two parts, the index finds both at once.
         let lane = "track = ?1 AND channel = ?2";

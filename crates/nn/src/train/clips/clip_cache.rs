@@ -38,7 +38,7 @@ pub struct Example<'a> {
     pub epoch: Option<usize>,
 }
 
-pub struct Shelf<'a> {
+pub struct ClipCache<'a> {
     pub examples: Vec<Example<'a>>,
     pub preprocessing: Preprocessing,
     /// In samples at the model's rate. Training crops or pads other clips to it.
@@ -49,7 +49,7 @@ pub struct Shelf<'a> {
     cache: Vec<OnceLock<Arc<[f32]>>>,
 }
 
-impl<'a> Shelf<'a> {
+impl<'a> ClipCache<'a> {
     /// Reads every clip once. Those that can't be read are listed in a warning and left out.
     pub fn new(candidates: Vec<Example<'a>>, preprocessing: Preprocessing, progress: &Progress) -> Result<Self> {
         let (mut examples, mut digests, mut durations, mut failures) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());

@@ -11,13 +11,13 @@ use tracemark_recording::clips::{
 use tracemark_recording::{Answers, Recording};
 
 #[derive(Clone)]
-pub enum Material {
+pub enum SignalSource {
     Recording(Arc<Recording>),
     /// In the store each clip is a channel with one epoch.
     Clips(Arc<ClipSet>),
 }
 
-impl Material {
+impl SignalSource {
     pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Self> {
         if clips::is_clip_set(path) {
             return Ok(Self::Clips(ClipSet::open(path, answers)?.into()));

@@ -5,10 +5,10 @@ use std::path::Path;
 use tracemark_core::{Progress, Result, track, wording};
 use tracemark_labels::Status;
 
-use super::{Access, Material, Opened, Workspace};
+use super::{Access, OpenRecording, SignalSource, Workspace};
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Standing {
+pub struct ReviewProgress {
     pub subject: String,
     /// `None` for a clip set.
     pub duration_s: Option<f64>,
@@ -18,24 +18,24 @@ pub struct Standing {
     pub reviewed_share: f64,
 }
 
-impl Standing {
+impl ReviewProgress {
     pub fn read(path: &Path, track: &str, workspace: &Workspace) -> Result<Self> {
-        Self::of(&Opened::open(path, workspace, Access::Read, &Progress::silent())?, track)
+        Self::of(&OpenRecording::open(path, workspace, Access::Read, &Progress::silent())?, track)
     }
 
-    pub fn of(opened: &Opened, track: &str) -> Result<Self> {
-        let labels = opened.book.labels(&opened.scorer);
+    pub fn of(open_recording: &OpenRecording, track: &str) -> Result<Self> {
+        let labels = open_recording.label_set.labels(&open_recording.scorer);
         let statuses: Vec<Status> = match track {
-            track::IEEG => opened.epoch_grid(&labels).cells().map(|cell| cell.status).collect(),
+            track::IEEG => open_recording.epoch_grid(&labels).cells().map(|cell| cell.status).collect(),
             _ => labels.iter().filter(|label| *label.event.track == *track).map(|label| label.status()).collect(),
         };
         let open = statuses.iter().filter(|&&status| status == Status::Proposed).count();
-        let (duration_s, reviewed_share) = match &opened.material {
-            Material::Clips(_) => (None, 0.0),
-            Material::Recording(recording) => {
-                let reviewed = opened
+        let (duration_s, reviewed_share) = match &open_recording.source {
+            SignalSource::Clips(_) => (None, 0.0),
+            SignalSource::Recording(recording) => {
+                let reviewed = open_recording
                     .channel_of(track, &[])
-                    .map(|channel| opened.book.reviewed(&opened.scorer, track, &channel.id))
+                    .map(|channel| open_recording.label_set.reviewed(&open_recording.scorer, track, &channel.id))
                     .unwrap_or_default();
                 (
                     Some(recording.duration_s()),
@@ -44,9 +44,9 @@ impl Standing {
                 )
             }
         };
-        let is_detected = crate::runs::last_run(opened, track)?.is_some();
+        let is_detected = crate::runs::last_run(open_recording, track)?.is_some();
         Ok(Self {
-            subject: opened.subject()?,
+            subject: open_recording.subject()?,
             duration_s,
             is_detected,
             open,

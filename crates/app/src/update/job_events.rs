@@ -9,10 +9,10 @@ use crate::App;
 use crate::message::FileMessage;
 use crate::session::Session;
 use crate::state::Severity;
-use crate::tasks::{Arrival, Kind};
+use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
-    pub(crate) fn take_arrivals(&mut self) {
+    pub(crate) fn take_job_events(&mut self) {
         for kind in self.tasks.keys().copied().collect::<Vec<_>>() {
             let updates: Vec<_> = self.tasks.get(&kind).into_iter().flat_map(|job| job.updates()).collect();
             // Before its arrivals are looked at, since one of them may start the next task of this kind.
@@ -21,7 +21,7 @@ impl App {
             }
             for update in updates {
                 let outcome = match update {
-                    Update::Message(arrival) => self.receive(arrival),
+                    Update::Message(event) => self.receive(event),
                     Update::Warning(text) => {
                         self.notices.add(Severity::Warning, text);
                         Ok(())
@@ -38,14 +38,16 @@ impl App {
         self.session.as_mut().filter(|session| session.path() == path)
     }
 
-    fn receive(&mut self, arrival: Arrival) -> Result<()> {
-        match arrival {
-            Arrival::Study(paths) => self.set_study(paths)?,
-            Arrival::Session(session) => self.set_session(*session)?,
-            Arrival::Standing(path, standing) => drop(self.study.standings.insert(path, standing)),
-            Arrival::Findings(path, findings) => {
+    fn receive(&mut self, event: JobEvent) -> Result<()> {
+        match event {
+            JobEvent::Study(paths) => self.set_study(paths)?,
+            JobEvent::Session(session) => self.set_session(*session)?,
+            JobEvent::ReviewProgress(path, review_progress) => {
+                drop(self.study.progress_by_path.insert(path, review_progress))
+            }
+            JobEvent::Detections(path, detections) => {
                 if let Some(session) = self.session_of(&path) {
-                    session.desk.take_in(findings)?;
+                    session.review.take_in(detections)?;
                     if session
                         .gallery
                         .as_ref()
@@ -55,9 +57,9 @@ impl App {
                     }
                 }
             }
-            Arrival::Detected(path) => {
+            JobEvent::Detected(path) => {
                 if let Some(session) = self.session_of(&path) {
-                    session.desk.reload_if_changed()?;
+                    session.review.reload_if_changed()?;
                     session.arrange_lanes();
                     if session.gallery.as_ref().is_some_and(|gallery| gallery.marked.is_empty()) {
                         session.fill_gallery();
@@ -65,39 +67,39 @@ impl App {
                     self.measure_proposals()?;
                 }
             }
-            Arrival::Frequencies(path, frequencies) => {
+            JobEvent::Frequencies(path, frequencies) => {
                 if let Some(session) = self.session_of(&path) {
-                    session.desk.frequencies = frequencies;
-                    session.desk.sort_queue();
+                    session.review.frequencies = frequencies;
+                    session.review.sort_queue();
                 }
             }
-            Arrival::Chosen(purpose, Some(path)) => self.handle(FileMessage::Chosen(purpose, path).into()),
-            Arrival::Chosen(purpose, None) => self.ask_for_path(purpose),
-            Arrival::TrainingInputs(inputs) => self.training.form.added.extend(inputs),
-            Arrival::Training(event) => self.record_training(event),
-            Arrival::Trained(trained) => {
+            JobEvent::Chosen(purpose, Some(path)) => self.handle(FileMessage::Chosen(purpose, path).into()),
+            JobEvent::Chosen(purpose, None) => self.ask_for_path(purpose),
+            JobEvent::TrainingInputs(inputs) => self.training.form.added.extend(inputs),
+            JobEvent::Training(event) => self.record_training(event),
+            JobEvent::Trained(trained) => {
                 self.training.is_shown = true;
                 self.training.run.iter_mut().zip([trained]).for_each(|(run, trained)| run.outcome = Some(Ok(trained)));
             }
-            Arrival::InUse(in_use, unfinished) => {
+            JobEvent::ModelInUse(in_use, unfinished) => {
                 (self.in_use, self.training.unfinished) = (Some(*in_use), unfinished.map(|request| *request))
             }
-            Arrival::Dialog(dialog) => self.dialog = Some(dialog),
-            Arrival::Said(text) => self.notices.info(text),
+            JobEvent::Dialog(dialog) => self.dialog = Some(dialog),
+            JobEvent::Said(text) => self.notices.info(text),
         }
         Ok(())
     }
 
-    fn ended(&mut self, kind: Kind, outcome: Result<()>) -> Result<()> {
+    fn ended(&mut self, kind: TaskKind, outcome: Result<()>) -> Result<()> {
         match (kind, outcome, &mut self.training.run) {
-            (Kind::Train, Err(error), Some(run)) => {
+            (TaskKind::Train, Err(error), Some(run)) => {
                 run.outcome = Some(Err(error));
                 self.training.is_shown = true;
                 self.look_up_model()
             }
-            (Kind::Detect | Kind::Write, outcome, _) => {
+            (TaskKind::Detect | TaskKind::Write, outcome, _) => {
                 if let Some(session) = &mut self.session {
-                    session.desk.reload_if_changed()?;
+                    session.review.reload_if_changed()?;
                 }
                 // Here a wrong request has cost the scorer a result, so it must not fade away.
                 outcome.map_err(|error| if let Error::Usage(text) = error { Error::Failed(text) } else { error })
