@@ -1,204 +1,246 @@
-//! Every action, with its one label for the menus, the palette and the key list.
+//! Every action of the window, with its one label for the menus, the palette and the key list.
+//!
+//! Each menu has an enum of its own, which `update` matches with no wildcard. A command that is added here doesn't
+//! compile until it is handled there.
 
-use tracemark_core::track;
+/// The number keys 1 to 9 each set a class.
+pub const CLASS_KEYS: usize = 9;
 
+/// What has to be true for a command to be enabled.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Needs {
+    Nothing,
+    /// A recording or a clip set is open.
+    Open,
+    /// A recording is open. A clip set has no time axis.
+    Recording,
+    /// A recording is open, and the active track holds events.
+    EventTrack,
+    /// A folder of several recordings is open.
+    Study,
+    UndoStep,
+    RedoStep,
+    /// The page has jumped, so there is a place to go back to.
+    EarlierPlace,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Flag {
+    /// The menu has a line above the command.
+    NewSection,
+    /// Holding the key down repeats the command. No decision has this, so that none is made by accident.
+    Repeats,
+}
+
+struct Description {
+    name: String,
+    label: String,
+    keys: Vec<String>,
+    needs: Needs,
+    flags: &'static [Flag],
+}
+
+/// Each row is a command's name, its label, its default keys, what it [`Needs`] and its [`Flag`]s.
+/// The user's own keys are saved under the name, so a name never changes.
 macro_rules! commands {
-    ($($group:literal { $($name:ident $label:literal [$($keys:literal),*];)* })*) => {
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    ($($menu:ident: $group:ident {
+        $($name:ident $label:literal [$($key:literal),*] $needs:ident $(+ $flag:ident)*;)*
+    })*) => {
+        #[derive(Debug, Clone, Copy, PartialEq)]
         pub enum Command {
-            $($($name,)*)*
+            $($menu($group),)*
+            /// Gives the selection the class with this number, counted from 0.
+            Class(usize),
         }
 
+        $(
+            #[derive(Debug, Clone, Copy, PartialEq)]
+            pub enum $group {
+                $($name,)*
+            }
+
+            impl From<$group> for Command {
+                fn from(command: $group) -> Self {
+                    Self::$menu(command)
+                }
+            }
+        )*
+
         impl Command {
-            pub const ALL: &[Self] = &[$($(Self::$name,)*)*];
-
-            pub fn label(self) -> &'static str {
-                match self { $($(Self::$name => $label,)*)* }
+            /// Every command, menu by menu.
+            pub fn all() -> impl Iterator<Item = Self> {
+                [$($(Self::$menu($group::$name),)*)*].into_iter().chain((0..CLASS_KEYS).map(Self::Class))
             }
 
-            /// The menu that it is in.
-            pub fn group(self) -> &'static str {
-                match self { $($(Self::$name => $group,)*)* }
+            pub fn menu(self) -> Menu {
+                match self {
+                    $(Self::$menu(_) => Menu::$menu,)*
+                    Self::Class(_) => Menu::Class,
+                }
             }
 
-            pub fn default_keys(self) -> &'static [&'static str] {
-                match self { $($(Self::$name => &[$($keys),*],)*)* }
+            fn description(self) -> Description {
+                match self {
+                    $($(Self::$menu($group::$name) => Description {
+                        name: stringify!($name).into(),
+                        label: $label.into(),
+                        keys: vec![$($key.into()),*],
+                        needs: Needs::$needs,
+                        flags: &[$(Flag::$flag),*],
+                    },)*)*
+                    Self::Class(number) => describe_class(number),
+                }
+            }
+        }
+
+        /// A group of commands. The class commands have no menu of their own, and are shown in Edit.
+        #[derive(Debug, Clone, Copy, PartialEq)]
+        pub enum Menu {
+            $($menu,)*
+            Class,
+        }
+
+        impl Menu {
+            pub const IN_THE_BAR: &[Self] = &[$(Self::$menu,)*];
+
+            pub fn title(self) -> &'static str {
+                match self {
+                    $(Self::$menu => stringify!($menu),)*
+                    Self::Class => "Class",
+                }
             }
         }
     };
 }
 
 commands! {
-    "File" {
-        Open "Open…" ["Ctrl+O"];
-        OpenFolder "Open folder…" ["Ctrl+Shift+O"];
-        Demo "Try the demo" [];
-        NextRecording "Next unfinished recording" ["N"];
-        Import "Import labels…" ["Ctrl+I"];
-        Export "Export labels…" ["Ctrl+E"];
-        Report "Report…" [];
-        SavePage "Save the page as PNG…" [];
-        Close "Close" ["Ctrl+W"];
-        Quit "Quit" ["Ctrl+Q"];
+    File: FileCommand {
+        Open "Open…" ["Ctrl+O"] Nothing;
+        OpenFolder "Open folder…" ["Ctrl+Shift+O"] Nothing;
+        Demo "Try the demo" [] Nothing;
+        NextRecording "Next unfinished recording" ["N"] Nothing;
+        Import "Import labels…" ["Ctrl+I"] Open + NewSection;
+        Export "Export labels…" ["Ctrl+E"] Open;
+        Report "Report…" [] Recording;
+        SavePage "Save the page as PNG…" [] Open;
+        Close "Close" ["Ctrl+W"] Open + NewSection;
+        Quit "Quit" ["Ctrl+Q"] Nothing;
     }
-    "Edit" {
-        Undo "Undo" ["Ctrl+Z"];
-        Redo "Redo" ["Ctrl+Shift+Z", "Ctrl+Y"];
-        Accept "Accept" ["Enter"];
-        Reject "Reject" ["Delete", "Backspace"];
-        Split "Split" ["S"];
-        Merge "Merge" ["M"];
-        ReviewPage "Confirm and review the page" ["R"];
-        ReviewAll "Mark the whole recording reviewed" [];
-        Deselect "Deselect" ["Escape"];
-        AddTrack "Add a track…" [];
-        NextTrack "Next track" ["T"];
+    Edit: EditCommand {
+        Undo "Undo" ["Ctrl+Z"] UndoStep + Repeats;
+        Redo "Redo" ["Ctrl+Shift+Z", "Ctrl+Y"] RedoStep + Repeats;
+        Accept "Accept" ["Enter"] Open + NewSection;
+        Reject "Reject" ["Delete", "Backspace"] Open;
+        Split "Split" ["S"] EventTrack;
+        Merge "Merge" ["M"] EventTrack;
+        ReviewPage "Confirm and review the page" ["R"] Open + NewSection;
+        ReviewAll "Mark the whole recording reviewed" [] EventTrack;
+        Deselect "Deselect" ["Escape"] Nothing;
+        AddTrack "Add a track…" [] Recording + NewSection;
+        NextTrack "Next track" ["T"] Recording;
     }
-    "Class" {
-        Class1 "Set class 1" ["1"];
-        Class2 "Set class 2" ["2"];
-        Class3 "Set class 3" ["3"];
-        Class4 "Set class 4" ["4"];
-        Class5 "Set class 5" ["5"];
-        Class6 "Set class 6" ["6"];
-        Class7 "Set class 7" ["7"];
-        Class8 "Set class 8" ["8"];
-        Class9 "Set class 9" ["9"];
+    Go: GoCommand {
+        Next "Next proposal" ["Space"] Open + Repeats;
+        Previous "Previous proposal" ["Shift+Space"] Open + Repeats;
+        Back "Back to where you were" ["B", "Alt+Left"] EarlierPlace + Repeats;
+        StepLeft "Step earlier" ["Left"] Open + Repeats + NewSection;
+        StepRight "Step later" ["Right"] Open + Repeats;
+        PageLeft "Page earlier" ["PageUp"] Open + Repeats;
+        PageRight "Page later" ["PageDown"] Open + Repeats;
+        Start "To the start" ["Home"] Open + Repeats;
+        End "To the end" ["End"] Open + Repeats;
+        ChannelsUp "Channels above" ["Up"] Open + Repeats + NewSection;
+        ChannelsDown "Channels below" ["Down"] Open + Repeats;
+        GoTo "Go to a time…" ["Ctrl+G"] Recording + Repeats + NewSection;
     }
-    "Go" {
-        Next "Next proposal" ["Space"];
-        Previous "Previous proposal" ["Shift+Space"];
-        Back "Back to where you were" ["B", "Alt+Left"];
-        StepLeft "Step earlier" ["Left"];
-        StepRight "Step later" ["Right"];
-        PageLeft "Page earlier" ["PageUp"];
-        PageRight "Page later" ["PageDown"];
-        Start "To the start" ["Home"];
-        End "To the end" ["End"];
-        ChannelsUp "Channels above" ["Up"];
-        ChannelsDown "Channels below" ["Down"];
-        GoTo "Go to a time…" ["Ctrl+G"];
+    View: ViewCommand {
+        GainUp "Larger traces" ["Plus", "Equals"] Recording + Repeats;
+        GainDown "Smaller traces" ["Minus"] Recording + Repeats;
+        ZoomIn "Zoom in" ["Ctrl+Plus", "Ctrl+Equals"] Recording + Repeats + NewSection;
+        ZoomOut "Zoom out" ["Ctrl+Minus"] Recording + Repeats;
+        ZoomAll "Whole recording" ["Ctrl+0"] Recording;
+        Gallery "Gallery" ["G"] Recording + NewSection;
+        Spectrogram "Spectrogram" ["F"] Recording;
+        ShowRejected "Show rejected labels" [] Recording;
+        NegativeUp "Negative up" [] Open;
+        ClockTime "Clock time" [] Recording;
+        Sidebar "Left panel" ["F9"] Open + NewSection;
+        DarkTheme "Dark theme" [] Nothing;
+        InterfaceLarger "Larger interface" ["Alt+Plus", "Alt+Equals"] Nothing + NewSection;
+        InterfaceSmaller "Smaller interface" ["Alt+Minus"] Nothing;
     }
-    "View" {
-        GainUp "Larger traces" ["Plus", "Equals"];
-        GainDown "Smaller traces" ["Minus"];
-        ZoomIn "Zoom in" ["Ctrl+Plus", "Ctrl+Equals"];
-        ZoomOut "Zoom out" ["Ctrl+Minus"];
-        ZoomAll "Whole recording" ["Ctrl+0"];
-        Gallery "Gallery" ["G"];
-        Spectrogram "Spectrogram" ["F"];
-        ShowRejected "Show rejected labels" [];
-        NegativeUp "Negative up" [];
-        ClockTime "Clock time" [];
-        Sidebar "Left panel" ["F9"];
-        DarkTheme "Dark theme" [];
-        InterfaceLarger "Larger interface" ["Alt+Plus", "Alt+Equals"];
-        InterfaceSmaller "Smaller interface" ["Alt+Minus"];
+    Review: ReviewCommand {
+        SpotCheck "Spot check a random page" ["C"] EventTrack;
+        AcceptConfident "Accept all above a confidence…" [] EventTrack;
+        Scorer "Change scorer…" [] Open + NewSection;
+        Blind "Blind mode" [] Open;
+        Compare "Compare scorers…" [] Open;
     }
-    "Review" {
-        SpotCheck "Spot check a random page" ["C"];
-        AcceptConfident "Accept all above a confidence…" [];
-        Scorer "Change scorer…" [];
-        Blind "Blind mode" [];
-        Compare "Compare scorers…" [];
+    Detect: DetectCommand {
+        Detect "Detect" ["D"] Open;
+        DetectTrack "Detect the active track only" [] Open;
+        DetectStudy "Detect in all recordings" [] Study + NewSection;
+        DetectTwinPeaks "Detect with Twin Peaks, spikes down" [] Recording + NewSection;
+        DetectTwinPeaksPositive "Detect with Twin Peaks, spikes up" [] Recording;
     }
-    "Detect" {
-        Detect "Detect" ["D"];
-        DetectTrack "Detect the active track only" [];
-        DetectTwinPeaks "Detect with Twin Peaks, spikes down" [];
-        DetectTwinPeaksPositive "Detect with Twin Peaks, spikes up" [];
-        DetectStudy "Detect in all recordings" [];
+    Train: TrainCommand {
+        Retrain "Retrain" ["Ctrl+R"] Open;
+        TrainingPanel "Training panel" [] Open;
+        Evaluate "Evaluate…" [] Open + NewSection;
+        Library "Model library…" [] Nothing;
     }
-    "Train" {
-        Retrain "Retrain" ["Ctrl+R"];
-        TrainingPanel "Training panel" [];
-        Evaluate "Evaluate…" [];
-        Library "Model library…" [];
+    Help: HelpCommand {
+        Palette "Command palette…" ["Ctrl+K"] Nothing;
+        Keys "Keys…" ["Questionmark", "F1"] Nothing;
+        About "About Tracemark" [] Nothing + NewSection;
     }
-    "Help" {
-        Palette "Command palette…" ["Ctrl+K"];
-        Keys "Keys…" ["Questionmark", "F1"];
-        About "About Tracemark" [];
+}
+
+fn describe_class(number: usize) -> Description {
+    let key = number + 1;
+    Description {
+        name: format!("Class{key}"),
+        label: format!("Set class {key}"),
+        keys: (number < CLASS_KEYS).then(|| key.to_string()).into_iter().collect(),
+        needs: Needs::Open,
+        flags: &[],
+    }
+}
+
+impl Menu {
+    pub fn commands(self) -> impl Iterator<Item = Command> {
+        Command::all().filter(move |command| command.menu() == self)
     }
 }
 
 impl Command {
-    pub const CLASSES: [Self; 9] = [
-        Self::Class1,
-        Self::Class2,
-        Self::Class3,
-        Self::Class4,
-        Self::Class5,
-        Self::Class6,
-        Self::Class7,
-        Self::Class8,
-        Self::Class9,
-    ];
-
-    /// The class key's number, counted from 0.
-    pub fn class_number(self) -> Option<usize> {
-        Self::CLASSES.iter().position(|class| *class == self)
+    /// The name under which the user's own keys for the command are saved.
+    pub fn name(self) -> String {
+        self.description().name
     }
 
-    pub fn needs_something_open(self) -> bool {
-        use Command::*;
-        !matches!(
-            self,
-            Open | OpenFolder
-                | Demo
-                | Quit
-                | NextRecording
-                | DarkTheme
-                | InterfaceLarger
-                | InterfaceSmaller
-                | Library
-                | Palette
-                | Keys
-                | About
-                | Deselect
-        )
+    pub fn label(self) -> String {
+        self.description().label
     }
 
-    /// As against a clip set, which has no time axis.
-    pub fn needs_a_recording(self) -> bool {
-        use Command::*;
-        let on_traces = matches!(
-            self,
-            Split
-                | Merge
-                | ReviewAll
-                | AddTrack
-                | NextTrack
-                | Back
-                | GoTo
-                | ZoomIn
-                | ZoomOut
-                | ZoomAll
-                | GainUp
-                | GainDown
-                | Gallery
-        );
-        on_traces
-            || matches!(
-                self,
-                Spectrogram
-                    | ShowRejected
-                    | ClockTime
-                    | SpotCheck
-                    | AcceptConfident
-                    | Report
-                    | DetectTwinPeaks
-                    | DetectTwinPeaksPositive
-            )
+    pub fn default_keys(self) -> Vec<String> {
+        self.description().keys
     }
 
-    /// Holding the key down must not race through decisions.
+    pub fn needs(self) -> Needs {
+        self.description().needs
+    }
+
+    pub fn starts_section(self) -> bool {
+        self.description().flags.contains(&Flag::NewSection)
+    }
+
     pub fn repeats(self) -> bool {
-        self.group() == "Go"
-            || matches!(self, Self::GainUp | Self::GainDown | Self::ZoomIn | Self::ZoomOut | Self::Undo | Self::Redo)
+        self.description().flags.contains(&Flag::Repeats)
     }
 
+    /// The label of a class command, once the class is known.
     pub fn class_label(class: &str) -> String {
-        format!("Label as {}", track::title(class))
+        format!("Label as {}", tracemark_core::track::title(class))
     }
 }

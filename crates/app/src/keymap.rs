@@ -57,19 +57,19 @@ pub struct Keymap(BTreeMap<String, Vec<String>>);
 
 impl Keymap {
     pub fn keys(&self, command: Command) -> Vec<Shortcut> {
-        match self.0.get(&format!("{command:?}")) {
+        match self.0.get(&command.name()) {
             Some(own) => own.iter().filter_map(|text| Shortcut::parse(text)).collect(),
             None => command.default_keys().iter().filter_map(|text| Shortcut::parse(text)).collect(),
         }
     }
 
     /// The first key, or nothing.
-    pub fn label(&self, command: Command) -> String {
-        self.keys(command).first().map(|shortcut| shortcut.label()).unwrap_or_default()
+    pub fn label(&self, command: impl Into<Command>) -> String {
+        self.keys(command.into()).first().map(|shortcut| shortcut.label()).unwrap_or_default()
     }
 
     pub fn command(&self, shortcut: Shortcut) -> Option<Command> {
-        Command::ALL.iter().copied().find(|&command| self.keys(command).contains(&shortcut))
+        Command::all().find(|&command| self.keys(command).contains(&shortcut))
     }
 
     /// Returns the command that had the key, and has lost it.
@@ -78,10 +78,8 @@ impl Keymap {
         let kept =
             loser.map(|loser| (loser, self.keys(loser).into_iter().filter(|other| *other != shortcut).collect()));
         for (command, keys) in kept.into_iter().chain([(command, vec![shortcut])]) {
-            self.0.insert(
-                format!("{command:?}"),
-                keys.iter().map(|shortcut| shortcut.spelt(shortcut.key.name(), "+")).collect(),
-            );
+            self.0
+                .insert(command.name(), keys.iter().map(|shortcut| shortcut.spelt(shortcut.key.name(), "+")).collect());
         }
         loser
     }
@@ -111,11 +109,12 @@ impl Keymap {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::command::{EditCommand, GoCommand};
 
     #[test]
     fn every_default_key_is_valid_and_belongs_to_one_command() {
-        for &command in Command::ALL {
-            for text in command.default_keys() {
+        for command in Command::all() {
+            for text in &command.default_keys() {
                 assert_eq!(Keymap::default().command(Shortcut::parse(text).expect(text)), Some(command), "{text}");
             }
         }
@@ -124,7 +123,18 @@ mod tests {
     #[test]
     fn a_rebound_key_leaves_its_old_command() {
         let (mut keymap, key) = (Keymap::default(), Shortcut::new(Modifiers::NONE, Key::Backspace));
-        assert_eq!(keymap.rebind(Command::Back, key), Some(Command::Reject));
-        assert_eq!((keymap.command(key), keymap.label(Command::Reject).as_str()), (Some(Command::Back), "Delete"));
+        assert_eq!(keymap.rebind(GoCommand::Back.into(), key), Some(EditCommand::Reject.into()));
+        assert_eq!(
+            (keymap.command(key), keymap.label(EditCommand::Reject).as_str()),
+            (Some(GoCommand::Back.into()), "Delete")
+        );
+    }
+
+    #[test]
+    fn keys_that_the_first_release_saved_still_reach_their_commands() {
+        let saved = r#"{"Back": ["J"], "Class3": ["K"], "DetectTwinPeaksPositive": ["Ctrl+L"]}"#;
+        let keymap: Keymap = serde_json::from_str(saved).unwrap();
+        let labels = ["J", "K", "Ctrl+L"].map(|key| keymap.command(Shortcut::parse(key).unwrap()).unwrap().label());
+        assert_eq!(labels, ["Back to where you were", "Set class 3", "Detect with Twin Peaks, spikes up"]);
     }
 }

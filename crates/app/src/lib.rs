@@ -16,7 +16,6 @@ mod views;
 
 use std::time::{Duration, Instant};
 
-use command::Command;
 use message::{FileMessage, Message, Messages, Purpose};
 use saved::Preferences;
 use session::Session;
@@ -27,6 +26,8 @@ use tracemark_pipeline::background;
 use tracemark_pipeline::train::Difference;
 use tracemark_project::Workspace;
 use tracemark_project::settings::Settings;
+
+use crate::command::FileCommand;
 
 /// The place and the preferences are saved this long after they change. Labels never wait.
 const SAVE_DELAY: Duration = Duration::from_secs(1);
@@ -143,7 +144,7 @@ impl App {
         match start {
             Start::Empty => {}
             Start::Open(path) => app.handle(FileMessage::Chosen(Purpose::Open, path).into()),
-            Start::Demo => app.handle(Command::Demo.into()),
+            Start::Demo => app.handle(FileCommand::Demo.into()),
             Start::Bench(path) => {
                 app.stopwatch = Some(stopwatch::Stopwatch::new());
                 app.handle(FileMessage::Chosen(Purpose::Open, path).into());

@@ -115,6 +115,12 @@ pub enum ModelMessage {
     ShowDifference(Difference),
 }
 
+impl<C: Into<Command>> From<C> for Message {
+    fn from(command: C) -> Self {
+        Self::Command(command.into())
+    }
+}
+
 macro_rules! wrap {
     ($($variant:ident($inner:ty)),*) => {$(
         impl From<$inner> for Message {
@@ -124,14 +130,7 @@ macro_rules! wrap {
         }
     )*};
 }
-wrap!(
-    Command(Command),
-    File(FileMessage),
-    View(ViewMessage),
-    Edit(EditMessage),
-    Gallery(GalleryMessage),
-    Model(ModelMessage)
-);
+wrap!(File(FileMessage), View(ViewMessage), Edit(EditMessage), Gallery(GalleryMessage), Model(ModelMessage));
 
 /// The messages of one frame, in order.
 #[derive(Default)]

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use tracemark_core::Span;
 
 use super::App;
-use super::command::Command;
 use super::state::Severity;
 use super::tasks::TaskKind;
+use crate::command::{FileCommand, GoCommand, ViewCommand};
 
 const TURNS: usize = 20;
 const PAGE_S: f64 = 10.0;
@@ -84,11 +84,11 @@ impl Stopwatch {
         self.phase = next;
         let is_at_the_end = app.session.as_ref().is_some_and(|session| session.page.end_s >= session.whole().end_s);
         match next {
-            Phase::Zooming => app.handle(Command::ZoomOut.into()),
+            Phase::Zooming => app.handle(ViewCommand::ZoomOut.into()),
             Phase::Paging | Phase::PagingUnderLoad => {
-                app.handle(if is_at_the_end { Command::Start } else { Command::PageRight }.into());
+                app.handle(if is_at_the_end { GoCommand::Start } else { GoCommand::PageRight }.into());
             }
-            Phase::Done => app.handle(Command::Quit.into()),
+            Phase::Done => app.handle(FileCommand::Quit.into()),
             Phase::Opening | Phase::Arranging => {}
         }
     }

@@ -29,7 +29,13 @@ impl App {
             Purpose::Export => "labels.h5",
             Purpose::Report => "report.html",
             Purpose::Picture => "page.png",
-            _ => return atomic::folder_of(near).join(""),
+            Purpose::Open
+            | Purpose::OpenFolder
+            | Purpose::Import
+            | Purpose::ImportModel
+            | Purpose::TrainingInput
+            | Purpose::TrainingFolder
+            | Purpose::StoreFolder => return atomic::folder_of(near).join(""),
         };
         let beside = near.with_file_name(format!("{}_{name}", wording::file_stem(near)));
         if atomic::can_write_beside(&beside) {

@@ -16,11 +16,11 @@ use tracemark_recording::montage::Montage;
 use tracemark_review::Order;
 
 use crate::App;
-use crate::command::Command;
+use crate::command::DetectCommand;
 use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
-    pub(super) fn run_detection(&mut self, command: Command) -> Result<()> {
+    pub(super) fn run_detect_command(&mut self, command: DetectCommand) -> Result<()> {
         let active = self.session()?.review.track.clone();
         let twin_peaks = |polarity| {
             vec![DetectOptions { model: Some(TWIN_PEAKS.into()), polarity, ..DetectOptions::new(track::SWD) }]
@@ -31,11 +31,11 @@ impl App {
             vec![DetectOptions::new(&active)]
         };
         match command {
-            Command::DetectTrack => self.detect(vec![DetectOptions::new(&active)]),
-            Command::DetectTwinPeaks => self.detect(twin_peaks(Polarity::Negative)),
-            Command::DetectTwinPeaksPositive => self.detect(twin_peaks(Polarity::Positive)),
-            Command::DetectStudy => self.detect_study(usual),
-            _ => self.detect(usual),
+            DetectCommand::DetectTrack => self.detect(vec![DetectOptions::new(&active)]),
+            DetectCommand::DetectTwinPeaks => self.detect(twin_peaks(Polarity::Negative)),
+            DetectCommand::DetectTwinPeaksPositive => self.detect(twin_peaks(Polarity::Positive)),
+            DetectCommand::DetectStudy => self.detect_study(usual),
+            DetectCommand::Detect => self.detect(usual),
         }
     }
 

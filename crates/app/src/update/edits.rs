@@ -7,10 +7,11 @@ use tracemark_review::agreement::Agreement;
 use tracemark_review::{ReviewOptions, Selection};
 
 use crate::App;
-use crate::command::Command;
+use crate::command::EditCommand;
 use crate::message::EditMessage;
 use crate::session::Session;
 use crate::state::Dialog;
+use crate::update::ReviewCommand;
 
 impl App {
     /// Runs an edit, and keeps the status bar truthful about whether it was stored.
@@ -26,33 +27,54 @@ impl App {
         outcome
     }
 
-    pub(super) fn run_edit(&mut self, command: Command) -> Result<()> {
-        if command == Command::Deselect {
-            self.notices.shown.clear();
-        }
-        let Some(session) = &mut self.session else { return Ok(()) };
-        let (options, review) = (session.review.options.clone(), &mut session.review);
+    pub(super) fn run_edit_command(&mut self, command: EditCommand, in_gallery: bool) -> Result<()> {
         match command {
-            Command::Undo => self.step(Direction::Undo)?,
-            Command::Redo => self.step(Direction::Redo)?,
-            Command::Accept => self.decide(|session| session.review.decide(Verdict::Confirmed))?,
-            Command::Reject => self.decide(|session| session.review.decide(Verdict::Rejected))?,
-            Command::Split => self.edit(|session| session.review.split(session.pointer_s))?,
-            Command::Merge => self.edit(|session| session.review.merge(session.page))?,
-            Command::ReviewPage => self.review_page()?,
-            Command::ReviewAll => {
+            EditCommand::Undo => self.step(Direction::Undo)?,
+            EditCommand::Redo => self.step(Direction::Redo)?,
+            EditCommand::Accept | EditCommand::ReviewPage if in_gallery => self.settle_cards()?,
+            EditCommand::Reject if in_gallery => self.toggle_card_at_cursor()?,
+            EditCommand::Split | EditCommand::Merge if in_gallery => {}
+            EditCommand::Accept => self.decide(|session| session.review.decide(Verdict::Confirmed))?,
+            EditCommand::Reject => self.decide(|session| session.review.decide(Verdict::Rejected))?,
+            EditCommand::Split => self.edit(|session| session.review.split(session.pointer_s))?,
+            EditCommand::Merge => self.edit(|session| session.review.merge(session.page))?,
+            EditCommand::ReviewPage => self.review_page()?,
+            EditCommand::ReviewAll => {
                 self.edit(|session| session.review.review_page(session.whole(), &session.shown_names()))?
             }
-            Command::SpotCheck => spot_check(session)?,
-            Command::Deselect => (review.selection, session.is_spot_checking) = (Selection::Nothing, false),
-            Command::NextTrack => {
+            EditCommand::Deselect => self.deselect(),
+            EditCommand::AddTrack => self.dialog = Some(Dialog::AddTrack(String::new())),
+            EditCommand::NextTrack => {
+                let review = &self.session()?.review;
                 let next =
                     review.tracks.iter().skip_while(|name| **name != review.track).nth(1).or(review.tracks.first());
-                let track = next.map_or(options.track.clone(), ToString::to_string);
-                self.set_options(ReviewOptions { track, ..options })?;
+                let track = next.map_or(review.options.track.clone(), ToString::to_string);
+                let options = ReviewOptions { track, ..review.options.clone() };
+                self.set_options(options)?;
             }
-            Command::Blind => self.set_options(ReviewOptions { blind: !options.blind, ..options })?,
-            Command::Compare => {
+        }
+        Ok(())
+    }
+
+    /// Unmarks the gallery's cards if any are marked. Otherwise clears the selection and the notices.
+    fn deselect(&mut self) {
+        let gallery = self.session.as_mut().and_then(|session| session.gallery.as_mut());
+        if let Some(gallery) = gallery.filter(|gallery| !gallery.marked.is_empty()) {
+            return gallery.marked.clear();
+        }
+        self.notices.shown.clear();
+        if let Some(session) = &mut self.session {
+            (session.review.selection, session.is_spot_checking) = (Selection::Nothing, false);
+        }
+    }
+
+    pub(super) fn run_review_command(&mut self, command: ReviewCommand) -> Result<()> {
+        let session = self.session()?;
+        let (options, review) = (session.review.options.clone(), &session.review);
+        match command {
+            ReviewCommand::SpotCheck => spot_check(session)?,
+            ReviewCommand::Blind => self.set_options(ReviewOptions { blind: !options.blind, ..options })?,
+            ReviewCommand::Compare => {
                 let scorers = review
                     .open_recording
                     .label_set
@@ -69,18 +91,14 @@ impl App {
                 session.agreement =
                     Some(Agreement::new(&session.review.open_recording, scorers, &session.review.track));
             }
-            Command::AddTrack => self.dialog = Some(Dialog::AddTrack(String::new())),
-            Command::Scorer => self.dialog = Some(Dialog::Scorer(String::new())),
-            Command::AcceptConfident => self.dialog = Some(Dialog::AcceptConfident(0.95)),
-            _ => command
-                .class_number()
-                .map_or(Ok(()), |number| self.decide(|session| session.review.set_class(number)))?,
+            ReviewCommand::Scorer => self.dialog = Some(Dialog::Scorer(String::new())),
+            ReviewCommand::AcceptConfident => self.dialog = Some(Dialog::AcceptConfident(0.95)),
         }
         Ok(())
     }
 
     /// Decides on the selection, and goes on to the next proposal.
-    fn decide(&mut self, decision: impl FnOnce(&mut Session) -> Result<()>) -> Result<()> {
+    pub(super) fn decide(&mut self, decision: impl FnOnce(&mut Session) -> Result<()>) -> Result<()> {
         let session = self.session()?;
         if session.agreement.is_some() {
             return Err(Error::Usage(

@@ -11,27 +11,27 @@ use tracemark_project::OpenRecording;
 use tracemark_recording::Answers;
 
 use crate::App;
-use crate::command::Command;
+use crate::command::FileCommand;
 use crate::message::{FileMessage, Purpose};
 use crate::state::{Dialog, Study};
 use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
-    pub(super) fn run_file_command(&mut self, command: Command) -> Result<()> {
+    pub(super) fn run_file_command(&mut self, command: FileCommand) -> Result<()> {
         match command {
-            Command::Open => self.browse(Purpose::Open)?,
-            Command::OpenFolder => self.browse(Purpose::OpenFolder)?,
-            Command::Import => self.browse(Purpose::Import)?,
-            Command::SavePage => self.browse(Purpose::Picture)?,
-            Command::Demo => self.open_with(Answers::default(), tracemark_pipeline::demo::prepare)?,
-            Command::NextRecording => self.open_next_unfinished()?,
-            Command::Export => {
+            FileCommand::Open => self.browse(Purpose::Open)?,
+            FileCommand::OpenFolder => self.browse(Purpose::OpenFolder)?,
+            FileCommand::Import => self.browse(Purpose::Import)?,
+            FileCommand::SavePage => self.browse(Purpose::Picture)?,
+            FileCommand::Demo => self.open_with(Answers::default(), tracemark_pipeline::demo::prepare)?,
+            FileCommand::NextRecording => self.open_next_unfinished()?,
+            FileCommand::Export => {
                 self.dialog = Some(Dialog::Export {
                     path: self.suggested_path(Purpose::Export).display().to_string(),
                     request: Default::default(),
                 })
             }
-            Command::Report => {
+            FileCommand::Report => {
                 let (inputs, track) = (self.study.paths.clone(), self.session()?.review.track.clone());
                 self.spawn(TaskKind::Evaluate, "Compiling the report", move |workspace, progress, outbox| {
                     outbox.send(JobEvent::Dialog(Dialog::Report(
@@ -40,12 +40,12 @@ impl App {
                     Ok(())
                 })?;
             }
-            Command::Close => {
+            FileCommand::Close => {
                 self.save_now();
                 (self.session, self.study, self.save_failure) = (None, Study::default(), None);
                 self.context.send_viewport_cmd(egui::ViewportCommand::Title("Tracemark".into()));
             }
-            _ => self.context.send_viewport_cmd(egui::ViewportCommand::Close),
+            FileCommand::Quit => self.context.send_viewport_cmd(egui::ViewportCommand::Close),
         }
         Ok(())
     }

@@ -1,10 +1,10 @@
 //! In the gallery the review keys act on its cards.
 
-use tracemark_core::Result;
+use tracemark_core::{Hint, Result};
 use tracemark_review::gallery::GalleryItem;
 
 use crate::App;
-use crate::command::Command;
+use crate::command::GoCommand;
 use crate::message::GalleryMessage;
 use crate::session::{Gallery, Session};
 
@@ -27,47 +27,55 @@ impl Gallery {
 }
 
 impl App {
-    /// Returns whether the command was one for the gallery.
-    pub(super) fn run_in_gallery(&mut self, command: Command) -> Result<bool> {
-        let Some(gallery) = self.session.as_mut().and_then(|session| session.gallery.as_mut()) else {
-            return Ok(false);
-        };
+    /// The gallery that is showing, with its cursor on a card that exists.
+    fn gallery(&mut self) -> Result<&mut Gallery> {
+        let gallery = self.session()?.gallery.as_mut().or_hint(|| "Open the gallery first")?;
+        gallery.cursor = gallery.cursor.min(gallery.shown().len().saturating_sub(1));
+        Ok(gallery)
+    }
+
+    pub(super) fn go_in_gallery(&mut self, command: GoCommand) -> Result<()> {
+        let gallery = self.gallery()?;
         let (last, columns, size) = (gallery.shown().len().saturating_sub(1), gallery.shape[0], gallery.page_size());
-        gallery.cursor = gallery.cursor.min(last);
         match command {
-            Command::StepLeft | Command::Previous => gallery.cursor = gallery.cursor.saturating_sub(1),
-            Command::StepRight => gallery.cursor = (gallery.cursor + 1).min(last),
-            Command::ChannelsUp => gallery.cursor = gallery.cursor.saturating_sub(columns),
-            Command::ChannelsDown => gallery.cursor = (gallery.cursor + columns).min(last),
-            Command::PageLeft => gallery.turn_to(gallery.first.saturating_sub(size)),
-            Command::PageRight => gallery.turn_to(gallery.first + size),
-            Command::Start => gallery.turn_to(0),
-            Command::End => gallery.turn_to(gallery.items.len().saturating_sub(size)),
-            Command::Next | Command::Reject => gallery.toggle(gallery.cursor),
-            Command::Deselect if !gallery.marked.is_empty() => gallery.marked.clear(),
-            Command::Split | Command::Merge => {}
-            Command::Accept | Command::ReviewPage => {
-                let shown = gallery.shown().to_vec();
-                let wrong = gallery.marked.clone();
-                self.edit(|session| session.review.settle(&shown, &wrong))?;
-                after_settling(self.session()?, size);
-            }
-            _ => {
-                let Some(number) = command.class_number() else { return Ok(false) };
-                let items: Vec<GalleryItem> = if gallery.marked.is_empty() {
-                    gallery.shown().get(gallery.cursor).cloned().into_iter().collect()
-                } else {
-                    gallery.marked.clone()
-                };
-                gallery.marked.clear();
-                self.edit(|session| session.review.classify(&items, number))?;
-                // An event that changed class has left the queue; a clip stays, to show its new class.
-                if let Some(gallery) = &mut self.session()?.gallery {
-                    gallery.items.retain(|item| !(matches!(item, GalleryItem::Proposal(_)) && items.contains(item)));
-                }
-            }
+            GoCommand::StepLeft | GoCommand::Previous => gallery.cursor = gallery.cursor.saturating_sub(1),
+            GoCommand::StepRight => gallery.cursor = (gallery.cursor + 1).min(last),
+            GoCommand::ChannelsUp => gallery.cursor = gallery.cursor.saturating_sub(columns),
+            GoCommand::ChannelsDown => gallery.cursor = (gallery.cursor + columns).min(last),
+            GoCommand::PageLeft => gallery.turn_to(gallery.first.saturating_sub(size)),
+            GoCommand::PageRight => gallery.turn_to(gallery.first + size),
+            GoCommand::Start => gallery.turn_to(0),
+            GoCommand::End => gallery.turn_to(gallery.items.len().saturating_sub(size)),
+            GoCommand::Next => gallery.toggle(gallery.cursor),
+            GoCommand::Back | GoCommand::GoTo => self.go_on_traces(command)?,
         }
-        Ok(true)
+        Ok(())
+    }
+
+    pub(super) fn toggle_card_at_cursor(&mut self) -> Result<()> {
+        self.gallery().map(|gallery| gallery.toggle(gallery.cursor))
+    }
+
+    /// Rejects the marked cards, and accepts the others on the page.
+    pub(super) fn settle_cards(&mut self) -> Result<()> {
+        let gallery = self.gallery()?;
+        let (shown, wrong, page_size) = (gallery.shown().to_vec(), gallery.marked.clone(), gallery.page_size());
+        self.edit(|session| session.review.settle(&shown, &wrong))?;
+        after_settling(self.session()?, page_size);
+        Ok(())
+    }
+
+    /// Gives a class to the marked cards, or else to the card at the cursor.
+    pub(super) fn classify_cards(&mut self, number: usize) -> Result<()> {
+        let gallery = self.gallery()?;
+        let mut items = std::mem::take(&mut gallery.marked);
+        if items.is_empty() {
+            items.extend(gallery.shown().get(gallery.cursor).cloned());
+        }
+        self.edit(|session| session.review.classify(&items, number))?;
+        // An event that changed class has left the queue; a clip stays, to show its new class.
+        self.gallery()?.items.retain(|item| !(matches!(item, GalleryItem::Proposal(_)) && items.contains(item)));
+        Ok(())
     }
 
     pub(super) fn update_gallery(&mut self, message: GalleryMessage) -> Result<()> {

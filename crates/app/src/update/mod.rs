@@ -1,5 +1,7 @@
 //! Applies messages and the jobs' results, one topic to a file.
 
+#![deny(clippy::wildcard_enum_match_arm, reason = "a new command or message must not compile until it is handled")]
+
 mod browsing;
 mod detection;
 mod edits;
@@ -13,7 +15,7 @@ mod opening;
 use tracemark_core::{Context, Error, Result};
 
 use super::App;
-use super::command::Command;
+use super::command::{Command, HelpCommand, Needs, ReviewCommand, TrainCommand, ViewCommand};
 use super::keymap::Keymap;
 use super::message::Message;
 use super::session::Session;
@@ -58,69 +60,58 @@ impl App {
     }
 
     pub(super) fn is_enabled(&self, command: Command) -> bool {
-        let Some(session) = &self.session else { return !command.needs_something_open() };
-        let review = &session.review;
-        match command {
-            _ if command.needs_a_recording() && session.recording().is_none() => false,
-            Command::Undo => review.next_actions[0].is_some(),
-            Command::Redo => review.next_actions[1].is_some(),
-            Command::Back => !session.trail.is_empty(),
-            Command::Split | Command::Merge | Command::ReviewAll | Command::SpotCheck | Command::AcceptConfident => {
-                !review.is_on_epochs()
-            }
-            Command::DetectStudy => self.study.paths.len() > 1,
-            _ => true,
+        let Some(session) = &self.session else { return command.needs() == Needs::Nothing };
+        let (review, is_recording) = (&session.review, session.recording().is_some());
+        match command.needs() {
+            Needs::Nothing | Needs::Open => true,
+            Needs::Recording => is_recording,
+            Needs::EventTrack => is_recording && !review.is_on_epochs(),
+            Needs::Study => self.study.paths.len() > 1,
+            Needs::UndoStep => review.next_actions[0].is_some(),
+            Needs::RedoStep => review.next_actions[1].is_some(),
+            Needs::EarlierPlace => is_recording && !session.trail.is_empty(),
         }
     }
 
-    /// `None` for a command that is not a switch.
-    pub(super) fn is_on(&self, command: Command) -> Option<bool> {
+    /// Whether the command is a switch that is on, which its menu entry shows.
+    pub(super) fn is_on(&self, command: Command) -> bool {
         let in_session = |is_on: fn(&Session) -> bool| self.session.as_ref().is_some_and(is_on);
-        Some(match command {
-            Command::Gallery => in_session(|session| session.gallery.is_some()),
-            Command::Spectrogram => in_session(|session| session.display.spectrogram),
-            Command::NegativeUp => in_session(|session| session.display.negative_up),
-            Command::Blind => in_session(|session| session.review.options.blind),
-            Command::ShowRejected => self.preferences.show_rejected,
-            Command::ClockTime => self.preferences.clock_time,
-            Command::Sidebar => self.preferences.show_sidebar,
-            Command::DarkTheme => self.context.theme() == egui::Theme::Dark,
-            Command::TrainingPanel => self.training.is_shown,
-            _ => return None,
-        })
+        let switches = [
+            (ViewCommand::Gallery.into(), in_session(|session| session.gallery.is_some())),
+            (ViewCommand::Spectrogram.into(), in_session(|session| session.display.spectrogram)),
+            (ViewCommand::NegativeUp.into(), in_session(|session| session.display.negative_up)),
+            (ViewCommand::ShowRejected.into(), self.preferences.show_rejected),
+            (ViewCommand::ClockTime.into(), self.preferences.clock_time),
+            (ViewCommand::Sidebar.into(), self.preferences.show_sidebar),
+            (ViewCommand::DarkTheme.into(), self.context.theme() == egui::Theme::Dark),
+            (ReviewCommand::Blind.into(), in_session(|session| session.review.options.blind)),
+            (TrainCommand::TrainingPanel.into(), self.training.is_shown),
+        ];
+        switches.contains(&(command, true))
     }
 
     fn run(&mut self, command: Command) -> Result<()> {
-        if self.run_in_gallery(command)? {
-            return Ok(());
-        }
-        let preferences = &mut self.preferences;
+        let in_gallery = self.session.as_ref().is_some_and(|session| session.gallery.is_some());
         match command {
-            Command::ShowRejected => preferences.show_rejected ^= true,
-            Command::ClockTime => preferences.clock_time ^= true,
-            Command::Sidebar => preferences.show_sidebar ^= true,
-            Command::DarkTheme | Command::InterfaceLarger | Command::InterfaceSmaller => {
-                match command {
-                    Command::DarkTheme => preferences.dark = Some(self.context.theme() != egui::Theme::Dark),
-                    Command::InterfaceLarger => {
-                        preferences.interface_zoom = (preferences.interface_zoom + 0.1).min(3.0)
-                    }
-                    _ => preferences.interface_zoom = (preferences.interface_zoom - 0.1).max(0.6),
-                }
-                self.apply_appearance();
+            Command::File(command) => self.run_file_command(command),
+            Command::Edit(command) => self.run_edit_command(command, in_gallery),
+            Command::Class(number) if in_gallery => self.classify_cards(number),
+            Command::Class(number) => self.decide(|session| session.review.set_class(number)),
+            Command::Go(command) if in_gallery => self.go_in_gallery(command),
+            Command::Go(command) => self.go_on_traces(command),
+            Command::View(command) => self.run_view_command(command),
+            Command::Review(command) => self.run_review_command(command),
+            Command::Detect(command) => self.run_detect_command(command),
+            Command::Train(command) => self.run_train_command(command),
+            Command::Help(command) => {
+                self.dialog = Some(match command {
+                    HelpCommand::Palette => Dialog::Palette { query: String::new(), cursor: 0 },
+                    HelpCommand::Keys => Dialog::Keys(None),
+                    HelpCommand::About => Dialog::About,
+                });
+                Ok(())
             }
-            Command::Palette => self.dialog = Some(Dialog::Palette { query: String::new(), cursor: 0 }),
-            Command::Keys => self.dialog = Some(Dialog::Keys(None)),
-            Command::About => self.dialog = Some(Dialog::About),
-            _ => match command.group() {
-                "File" => self.run_file_command(command)?,
-                "Go" | "View" => self.run_navigation(command)?,
-                "Detect" => self.run_detection(command)?,
-                "Train" => self.run_model_command(command)?,
-                _ => self.run_edit(command)?,
-            },
         }
-        Ok(())
     }
 
     /// Brings up to date whatever follows from the state, just before it is drawn.

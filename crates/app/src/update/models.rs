@@ -16,23 +16,23 @@ use tracemark_project::{SignalSource, Workspace};
 use tracemark_review::gallery::GalleryItem;
 
 use crate::App;
-use crate::command::Command;
 use crate::message::ModelMessage;
 use crate::state::{Dialog, ModelInUse, TrainingRun};
 use crate::tasks::{JobEvent, TaskKind};
+use crate::update::TrainCommand;
 
 /// How much of each step's loss goes into the curve.
 const LOSS_SMOOTHING: f64 = 0.1;
 
 impl App {
-    pub(super) fn run_model_command(&mut self, command: Command) -> Result<()> {
+    pub(super) fn run_train_command(&mut self, command: TrainCommand) -> Result<()> {
         match command {
-            Command::TrainingPanel => {
+            TrainCommand::TrainingPanel => {
                 self.training.is_shown ^= true;
                 Ok(())
             }
-            Command::Library => self.show_library(|_| Ok(None)),
-            Command::Evaluate => {
+            TrainCommand::Library => self.show_library(|_| Ok(None)),
+            TrainCommand::Evaluate => {
                 let (inputs, review) = (self.training_inputs()?, &self.session()?.review);
                 let request = detect::DetectOptions {
                     threshold: review.rule.map(|rule| rule.threshold),
@@ -45,7 +45,7 @@ impl App {
                     Ok(())
                 })
             }
-            _ => self.retrain(),
+            TrainCommand::Retrain => self.retrain(),
         }
     }
 

@@ -7,65 +7,75 @@ use tracemark_review::agreement::Agreement;
 use tracemark_review::{ReviewOptions, Selection};
 
 use crate::App;
-use crate::command::Command;
+use crate::command::GoCommand;
 use crate::message::ViewMessage;
 use crate::saved::{Display, Sensitivity};
 use crate::session::{Gallery, Session};
 use crate::state::Dialog;
+use crate::update::ViewCommand;
 
 const GAIN_STEP: f32 = std::f32::consts::SQRT_2;
 
 impl App {
-    pub(super) fn run_navigation(&mut self, command: Command) -> Result<()> {
+    pub(super) fn go_on_traces(&mut self, command: GoCommand) -> Result<()> {
         let session = self.session()?;
         let (page, whole, shown) = (session.page, session.whole(), session.shown_lanes());
         let length_s = page.duration_s();
-        let anchor_s = session
-            .review
-            .selection
-            .span()
-            .map(Span::middle_s)
-            .filter(|&time_s| page.contains(time_s))
-            .unwrap_or(page.middle_s());
         match command {
-            Command::Next | Command::Previous => {
-                if !session.step_queue(command == Command::Next) {
+            GoCommand::Next | GoCommand::Previous => {
+                if !session.step_queue(command == GoCommand::Next) {
                     return Err(Error::Usage("No proposal is waiting on this track".into()));
                 }
             }
-            Command::Back => {
+            GoCommand::Back => {
                 if let Some((page, selection)) = session.trail.pop() {
                     session.show(page);
                     session.review.select_again(selection);
                 }
             }
-            Command::StepLeft => session.show(page.shifted(-0.1 * length_s)),
-            Command::StepRight => session.show(page.shifted(0.1 * length_s)),
-            Command::PageLeft => session.show(page.shifted(-length_s)),
-            Command::PageRight => session.show(page.shifted(length_s)),
-            Command::Start => session.jump(Span::at(0.0, length_s)),
-            Command::End => session.jump(Span::at(whole.end_s, length_s)),
-            Command::ChannelsUp => session.display.first_lane = shown.start.saturating_sub(shown.len().div_ceil(2)),
-            Command::ChannelsDown => session.display.first_lane = shown.start + shown.len().div_ceil(2),
-            Command::GainUp | Command::GainDown => {
-                let factor = if command == Command::GainUp { GAIN_STEP } else { 1.0 / GAIN_STEP };
-                match &mut session.display.sensitivity {
-                    Sensitivity::Automatic(gain) => *gain = (*gain * factor).clamp(1e-3, 1e3),
-                    Sensitivity::Fixed(uv_per_mm) => *uv_per_mm = (*uv_per_mm / factor).clamp(0.01, 1e5),
-                }
-            }
-            Command::ZoomIn => session.zoom(2.0, anchor_s),
-            Command::ZoomOut => session.zoom(0.5, anchor_s),
-            Command::ZoomAll => session.jump(whole),
-            Command::Spectrogram => session.display.spectrogram ^= true,
-            Command::NegativeUp => session.display.negative_up ^= true,
-            Command::Gallery => {
+            GoCommand::StepLeft => session.show(page.shifted(-0.1 * length_s)),
+            GoCommand::StepRight => session.show(page.shifted(0.1 * length_s)),
+            GoCommand::PageLeft => session.show(page.shifted(-length_s)),
+            GoCommand::PageRight => session.show(page.shifted(length_s)),
+            GoCommand::Start => session.jump(Span::at(0.0, length_s)),
+            GoCommand::End => session.jump(Span::at(whole.end_s, length_s)),
+            GoCommand::ChannelsUp => session.display.first_lane = shown.start.saturating_sub(shown.len().div_ceil(2)),
+            GoCommand::ChannelsDown => session.display.first_lane = shown.start + shown.len().div_ceil(2),
+            GoCommand::GoTo => self.dialog = Some(Dialog::GoTo(String::new())),
+        }
+        Ok(())
+    }
+
+    pub(super) fn run_view_command(&mut self, command: ViewCommand) -> Result<()> {
+        match command {
+            ViewCommand::GainUp => scale_gain(self.session()?, GAIN_STEP),
+            ViewCommand::GainDown => scale_gain(self.session()?, 1.0 / GAIN_STEP),
+            ViewCommand::ZoomIn => zoom_at_selection(self.session()?, 2.0),
+            ViewCommand::ZoomOut => zoom_at_selection(self.session()?, 0.5),
+            ViewCommand::ZoomAll => self.session().map(|session| session.jump(session.whole()))?,
+            ViewCommand::Spectrogram => self.session()?.display.spectrogram ^= true,
+            ViewCommand::NegativeUp => self.session()?.display.negative_up ^= true,
+            ViewCommand::Gallery => {
+                let session = self.session()?;
                 session.gallery = session.gallery.is_none().then(Gallery::default);
                 session.fill_gallery();
             }
-            _ => self.dialog = Some(Dialog::GoTo(String::new())),
+            ViewCommand::ShowRejected => self.preferences.show_rejected ^= true,
+            ViewCommand::ClockTime => self.preferences.clock_time ^= true,
+            ViewCommand::Sidebar => self.preferences.show_sidebar ^= true,
+            ViewCommand::DarkTheme => {
+                self.preferences.dark = Some(self.context.theme() != egui::Theme::Dark);
+                self.apply_appearance();
+            }
+            ViewCommand::InterfaceLarger => self.zoom_interface(0.1),
+            ViewCommand::InterfaceSmaller => self.zoom_interface(-0.1),
         }
         Ok(())
+    }
+
+    fn zoom_interface(&mut self, step: f32) {
+        self.preferences.interface_zoom = (self.preferences.interface_zoom + step).clamp(0.6, 3.0);
+        self.apply_appearance();
     }
 
     pub(super) fn update_view(&mut self, message: ViewMessage) -> Result<()> {
@@ -158,6 +168,19 @@ impl App {
     }
 }
 
+fn scale_gain(session: &mut Session, factor: f32) {
+    match &mut session.display.sensitivity {
+        Sensitivity::Automatic(gain) => *gain = (*gain * factor).clamp(1e-3, 1e3),
+        Sensitivity::Fixed(uv_per_mm) => *uv_per_mm = (*uv_per_mm / factor).clamp(0.01, 1e5),
+    }
+}
+
+/// Zooms around the selection if it is on the page, and otherwise around the page's middle.
+fn zoom_at_selection(session: &mut Session, factor: f64) {
+    let selected_s = session.review.selection.span().map(Span::middle_s);
+    session.zoom(factor, selected_s.filter(|&time_s| session.page.contains(time_s)).unwrap_or(session.page.middle_s()));
+}
+
 fn set_display(session: &mut Session, display: Display) -> Result<()> {
     if display.montage != session.display.montage
         && session.recording().is_some_and(|recording| recording.montage(&display.montage).is_empty())
@@ -165,7 +188,9 @@ fn set_display(session: &mut Session, display: Display) -> Result<()> {
         let need = match display.montage {
             Montage::DoubleBanana => "channels with 10-20 names, such as Fp1 and F7",
             Montage::Bipolar => "numbered contacts, such as LA1 and LA2",
-            _ => "EEG channels with one rate and unit",
+            Montage::AsRecorded | Montage::CommonAverage | Montage::Reference(_) | Montage::Custom(_) => {
+                "EEG channels with one rate and unit"
+            }
         };
         return Err(Error::Usage(format!("This montage needs {need}")));
     }

@@ -19,7 +19,7 @@ use super::traces::add_extents;
 use super::widgets::{
     choice, hint, {self},
 };
-use crate::command::Command;
+use crate::command::{Command, EditCommand, GoCommand};
 use crate::message::{GalleryMessage, Messages};
 use crate::saved::Preferences;
 use crate::session::{Gallery, Session};
@@ -132,9 +132,9 @@ fn header(
             };
             let has_later = gallery.first + shown < gallery.items.len();
             let buttons = [
-                (Command::Accept, widgets::primary(ui, &label), shown > 0),
-                (Command::PageRight, Button::new("Later"), has_later),
-                (Command::PageLeft, Button::new("Earlier"), gallery.first > 0),
+                (Command::Edit(EditCommand::Accept), widgets::primary(ui, &label), shown > 0),
+                (GoCommand::PageRight.into(), Button::new("Later"), has_later),
+                (GoCommand::PageLeft.into(), Button::new("Earlier"), gallery.first > 0),
             ];
             for (command, button, is_enabled) in buttons {
                 if ui.add_enabled(is_enabled, button).on_hover_text(preferences.keymap.label(command)).clicked() {
@@ -157,7 +157,8 @@ fn header(
             });
         });
     });
-    let [mark, accept] = [Command::Next, Command::Accept].map(|command| preferences.keymap.label(command));
+    let [mark, accept] =
+        [Command::Go(GoCommand::Next), EditCommand::Accept.into()].map(|command| preferences.keymap.label(command));
     let opening = if session.recording().is_some() { " Double-click shows one in the recording." } else { "" };
     hint(
         ui,

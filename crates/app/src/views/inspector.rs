@@ -15,7 +15,7 @@ use super::widgets::{
     command_button, hint, {self},
 };
 use crate::App;
-use crate::command::Command;
+use crate::command::{Command, DetectCommand, EditCommand, GoCommand};
 use crate::message::{EditMessage, Messages};
 use crate::session::Session;
 use crate::theme::Tokens;
@@ -63,7 +63,7 @@ pub fn ask(session: &mut Session) {
 }
 
 pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
-    let key = |command| app.preferences.keymap.label(command);
+    let key = |command: Command| app.preferences.keymap.label(command);
     let label = inspected_label(session);
     // A note that is being typed when the selection changes still reaches its own label.
     if let Some((label, note)) = label.is_none().then(|| widgets::left_text::<Label>(ui, "Note")).flatten() {
@@ -83,11 +83,11 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
         (.., Selection::Labels(labels)) if session.gallery.is_none() => {
             ui.label(format!("{} selected", wording::count(labels.len(), "label")));
             verdicts(ui, app, messages);
-            command_button(ui, app, Command::Merge, Button::new("Merge them"), messages);
+            command_button(ui, app, EditCommand::Merge, Button::new("Merge them"), messages);
         }
         _ if session.review.is_on_epochs() => {
             let start = if session.summary.counts[0] == 0 {
-                format!("Classify ({}) gives every epoch a class. ", key(Command::Detect))
+                format!("Classify ({}) gives every epoch a class. ", key(DetectCommand::Detect.into()))
             } else {
                 String::new()
             };
@@ -95,13 +95,14 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
                 ui,
                 format!(
                     "{start}Click an epoch or drag over a block, then press 1 to 4. {} goes to the next epoch that is not physiological.",
-                    key(Command::Next)
+                    key(GoCommand::Next.into())
                 ),
             );
             classes(ui, app, session, None, messages);
         }
         _ => {
-            let [next, accept, reject] = [Command::Next, Command::Accept, Command::Reject].map(key);
+            let [next, accept, reject] =
+                [GoCommand::Next.into(), EditCommand::Accept.into(), EditCommand::Reject.into()].map(key);
             hint(
                 ui,
                 format!(
@@ -114,8 +115,8 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
 
 fn verdicts(ui: &mut Ui, app: &App, messages: &mut Messages) {
     ui.horizontal(|ui| {
-        command_button(ui, app, Command::Accept, widgets::primary(ui, "Accept"), messages);
-        command_button(ui, app, Command::Reject, Button::new("Reject"), messages);
+        command_button(ui, app, EditCommand::Accept, widgets::primary(ui, "Accept"), messages);
+        command_button(ui, app, EditCommand::Reject, Button::new("Reject"), messages);
     });
 }
 
@@ -242,7 +243,7 @@ fn bad_channel(ui: &mut Ui, session: &Session, channel: &Name, messages: &mut Me
 
 /// The four classes as buttons, each with the model's probability.
 fn classes(ui: &mut Ui, app: &App, session: &Session, probabilities: Option<[f32; 4]>, messages: &mut Messages) {
-    for (number, (class, command)) in session.review.classes().iter().zip(Command::CLASSES).enumerate() {
+    for (number, (class, command)) in session.review.classes().iter().zip((0..).map(Command::Class)).enumerate() {
         let colour = Tokens::of(ui).class(class);
         ui.horizontal(|ui| {
             widgets::swatch(ui, colour);

@@ -1,69 +1,46 @@
 use egui::{Button, MenuBar, Ui};
-use itertools::Itertools;
 use tracemark_core::wording;
 
 use crate::App;
-use crate::command::Command;
+use crate::command::{Command, EditCommand, FileCommand, Menu};
 use crate::message::{FileMessage, Messages, Purpose};
-
-/// A line is drawn above each of these.
-const SECTION_STARTS: [Command; 17] = {
-    use Command::*;
-    [
-        Import,
-        Close,
-        Accept,
-        ReviewPage,
-        AddTrack,
-        StepLeft,
-        ChannelsUp,
-        GoTo,
-        ZoomIn,
-        Gallery,
-        Sidebar,
-        InterfaceLarger,
-        Scorer,
-        DetectTwinPeaks,
-        DetectStudy,
-        Evaluate,
-        About,
-    ]
-};
 
 pub fn bar(ui: &mut Ui, app: &App, messages: &mut Messages) {
     MenuBar::new().ui(ui, |ui| {
         ui.spacing_mut().button_padding.x = 7.0;
-        for group in Command::ALL.iter().map(|command| command.group()).dedup().filter(|group| *group != "Class") {
-            ui.menu_button(group, |ui| {
-                for &command in Command::ALL.iter().filter(|command| command.group() == group) {
-                    if SECTION_STARTS.contains(&command) {
-                        ui.separator();
-                    }
-                    item(ui, app, command, command.label(), messages);
-                    match command {
-                        Command::OpenFolder => drop(ui.add_enabled_ui(!app.settings.recent.is_empty(), |ui| {
-                            ui.menu_button("Open recent", |ui| recent(ui, app, messages))
-                        })),
-                        Command::Reject => classes(ui, app, messages),
-                        _ => {}
-                    }
-                }
-            });
+        for &menu in Menu::IN_THE_BAR {
+            ui.menu_button(menu.title(), |ui| items(ui, app, menu, messages));
         }
     });
 }
 
+fn items(ui: &mut Ui, app: &App, menu: Menu, messages: &mut Messages) {
+    for command in menu.commands() {
+        if command.starts_section() {
+            ui.separator();
+        }
+        item(ui, app, command, &command.label(), messages);
+        if command == FileCommand::OpenFolder.into() {
+            ui.add_enabled_ui(!app.settings.recent.is_empty(), |ui| {
+                ui.menu_button("Open recent", |ui| recent(ui, app, messages))
+            });
+        } else if command == EditCommand::Reject.into() {
+            classes(ui, app, messages);
+        }
+    }
+}
+
 fn item(ui: &mut Ui, app: &App, command: Command, label: &str, messages: &mut Messages) {
-    let button = Button::new(label)
-        .shortcut_text(app.preferences.keymap.label(command))
-        .selected(app.is_on(command) == Some(true));
+    let button = Button::new(label).shortcut_text(app.preferences.keymap.label(command)).selected(app.is_on(command));
     if ui.add_enabled(app.is_enabled(command), button).clicked() {
         messages.send(command);
     }
 }
 
 fn classes(ui: &mut Ui, app: &App, messages: &mut Messages) {
-    for (class, command) in app.session.iter().flat_map(|session| session.review.classes()).zip(Command::CLASSES) {
+    for (class, command) in
+        app.session.iter().flat_map(|session| session.review.classes()).zip((0..).map(Command::Class))
+    {
         item(ui, app, command, &Command::class_label(&class), messages);
     }
 }

@@ -10,7 +10,7 @@ use super::widgets::{
 };
 use super::{comparison, inspector};
 use crate::App;
-use crate::command::Command;
+use crate::command::{Command, DetectCommand, EditCommand, FileCommand, ReviewCommand};
 use crate::message::{EditMessage, Messages, ViewMessage};
 use crate::session::Session;
 use crate::tasks::TaskKind;
@@ -138,16 +138,16 @@ fn queue(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
 }
 
 fn next_steps(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
-    let (review, key) = (&session.review, |command| app.preferences.keymap.label(command));
+    let (review, key) = (&session.review, |command: Command| app.preferences.keymap.label(command));
     let has_model = track::is_state(&review.track) || app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some());
     let is_reviewed = review.reviewed_share() > 0.9999;
     ui.label(match session.summary.counts {
-        _ if session.is_spot_checking => format!("Spot check: draw any event that was missed on this page, then press {}. {} ends.", key(Command::ReviewPage), key(Command::Deselect)),
+        _ if session.is_spot_checking => format!("Spot check: draw any event that was missed on this page, then press {}. {} ends.", key(EditCommand::ReviewPage.into()), key(EditCommand::Deselect.into())),
         _ if app.is_busy(TaskKind::Detect) && !review.options.blind => "Proposals appear here as they are found.".into(),
         _ if is_reviewed => "This track is finished: the whole recording is reviewed.".into(),
-        _ if review.options.blind => format!("Blind mode hides the model and the other scorers. Drag to label, and press {} on each page.", key(Command::ReviewPage)),
+        _ if review.options.blind => format!("Blind mode hides the model and the other scorers. Drag to label, and press {} on each page.", key(EditCommand::ReviewPage.into())),
         [_, 0, 0] if review.rule.is_some() => "The model proposes nothing here. Try a lower threshold, or drag on the trace to label.".into(),
-        [_, 0, 0] if has_model => format!("No proposals yet. Run the detection ({}), or drag on the trace to label.", key(Command::Detect)),
+        [_, 0, 0] if has_model => format!("No proposals yet. Run the detection ({}), or drag on the trace to label.", key(DetectCommand::Detect.into())),
         _ if !has_model => "Drag on the trace to label some events, then Retrain to get a model for this track.".into(),
         _ => "Every proposal is decided. If no event is missing, mark the recording reviewed; rates are only counted in reviewed time.".into(),
     });
@@ -158,10 +158,10 @@ fn next_steps(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages
         return;
     }
     if !is_reviewed {
-        command_button(ui, app, Command::SpotCheck, Button::new("Spot check for missed events"), messages);
-        command_button(ui, app, Command::ReviewAll, widgets::primary(ui, "Mark all as reviewed"), messages);
+        command_button(ui, app, ReviewCommand::SpotCheck, Button::new("Spot check for missed events"), messages);
+        command_button(ui, app, EditCommand::ReviewAll, widgets::primary(ui, "Mark all as reviewed"), messages);
     }
     if app.study.paths.len() > 1 {
-        command_button(ui, app, Command::NextRecording, Button::new("Go to the next recording"), messages);
+        command_button(ui, app, FileCommand::NextRecording, Button::new("Go to the next recording"), messages);
     }
 }

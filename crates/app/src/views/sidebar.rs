@@ -9,7 +9,7 @@ use super::widgets::{
     choice, hint, section, {self},
 };
 use crate::App;
-use crate::command::Command;
+use crate::command::EditCommand;
 use crate::message::{EditMessage, FileMessage, Messages, Purpose, ViewMessage};
 use crate::saved::Display;
 use crate::session::Session;
@@ -128,7 +128,7 @@ fn tracks(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
     widgets::command_button(
         ui,
         app,
-        Command::AddTrack,
+        EditCommand::AddTrack,
         Button::new(RichText::new("Add a track…").small()).frame_when_inactive(false),
         messages,
     );

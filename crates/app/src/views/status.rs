@@ -5,7 +5,7 @@ use tracemark_core::{track, wording};
 
 use super::widgets;
 use crate::App;
-use crate::command::Command;
+use crate::command::{ReviewCommand, TrainCommand};
 use crate::message::{FileMessage, Messages, Purpose};
 use crate::tasks::TaskKind;
 use crate::theme::{
@@ -77,7 +77,7 @@ fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
     widgets::command_button(
         ui,
         app,
-        Command::Scorer,
+        ReviewCommand::Scorer,
         link(format!("Scorer: {}{}", review.open_recording.scorer, if review.options.blind { " (blind)" } else { "" })),
         messages,
     );
@@ -89,7 +89,7 @@ fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
         Some((name, card)) => format!("Model: {name}, {}", card.provenance()),
         None => "No model for this track yet".into(),
     };
-    widgets::command_button(ui, app, Command::Library, link(model), messages);
+    widgets::command_button(ui, app, TrainCommand::Library, link(model), messages);
     if let Some(device) = app.training.run.as_ref().and_then(|run| run.device.as_ref()) {
         ui.label(RichText::new(format!("Trains on {device}")).color(tokens.weak_text));
     }

@@ -6,7 +6,7 @@ use super::widgets::{
     choice, command_button, {self},
 };
 use crate::App;
-use crate::command::Command;
+use crate::command::{DetectCommand, FileCommand, TrainCommand, ViewCommand};
 use crate::message::{Messages, ViewMessage};
 use crate::saved::{Display, PRESETS, Sensitivity};
 use crate::session::Session;
@@ -23,14 +23,14 @@ pub fn bar(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let mut edits_montage = false;
     ui.horizontal(|ui| {
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            command_button(ui, app, Command::Export, Button::new("Export…"), messages);
-            command_button(ui, app, Command::Retrain, Button::new("Retrain"), messages);
+            command_button(ui, app, FileCommand::Export, Button::new("Export…"), messages);
+            command_button(ui, app, TrainCommand::Retrain, Button::new("Retrain"), messages);
             let label = if session.review.is_on_epochs() { "Classify" } else { "Run detection" };
             let is_next_step = session.summary.counts == [0; 3] && !session.review.options.blind;
             command_button(
                 ui,
                 app,
-                Command::Detect,
+                DetectCommand::Detect,
                 if is_next_step { widgets::primary(ui, label) } else { Button::new(label) },
                 messages,
             );
@@ -38,7 +38,7 @@ pub fn bar(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
                 command_button(
                     ui,
                     app,
-                    Command::Gallery,
+                    ViewCommand::Gallery,
                     Button::new("Gallery").selected(session.gallery.is_some()),
                     messages,
                 );

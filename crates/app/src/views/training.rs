@@ -11,7 +11,7 @@ use super::widgets::{
 };
 use super::{metrics, training_form};
 use crate::App;
-use crate::command::Command;
+use crate::command::TrainCommand;
 use crate::message::{Messages, ModelMessage};
 use crate::state::TrainingRun;
 use crate::tasks::TaskKind;
@@ -26,7 +26,7 @@ pub fn panel(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
             command_button(
                 ui,
                 app,
-                Command::TrainingPanel,
+                TrainCommand::TrainingPanel,
                 Button::new("Fold away").frame_when_inactive(false),
                 messages,
             );

@@ -2,7 +2,7 @@ use egui::{Align2, Button, RichText, Sense, Stroke, Ui, pos2, vec2};
 
 use super::{menu, widgets};
 use crate::App;
-use crate::command::Command;
+use crate::command::FileCommand;
 use crate::message::Messages;
 use crate::tasks::TaskKind;
 use crate::theme::{
@@ -26,18 +26,18 @@ pub fn page(ui: &mut Ui, app: &App, messages: &mut Messages) {
         widgets::command_button(
             ui,
             app,
-            Command::Open,
+            FileCommand::Open,
             widgets::primary(ui, "Open a recording…").min_size(size),
             messages,
         );
         widgets::command_button(
             ui,
             app,
-            Command::OpenFolder,
+            FileCommand::OpenFolder,
             Button::new("Open a folder or clip set…").min_size(size),
             messages,
         );
-        widgets::command_button(ui, app, Command::Demo, Button::new("Try the demo").min_size(size), messages);
+        widgets::command_button(ui, app, FileCommand::Demo, Button::new("Try the demo").min_size(size), messages);
         ui.add_space(6.0);
         widgets::hint(ui, "Or drop a file on this window.");
         if !app.settings.recent.is_empty() {

@@ -24,9 +24,10 @@ pub fn primary(ui: &Ui, label: &str) -> Button<'static> {
 }
 
 /// Runs a command, and names its key when hovered.
-pub fn command_button(ui: &mut Ui, app: &App, command: Command, button: Button, messages: &mut Messages) {
+pub fn command_button(ui: &mut Ui, app: &App, command: impl Into<Command>, button: Button, messages: &mut Messages) {
+    let command = command.into();
     let key = app.preferences.keymap.label(command);
-    let tip = if key.is_empty() { command.label().to_owned() } else { format!("{} ({key})", command.label()) };
+    let tip = if key.is_empty() { command.label() } else { format!("{} ({key})", command.label()) };
     if ui.add_enabled(app.is_enabled(command), button).on_hover_text(tip).clicked() {
         messages.send(command);
     }

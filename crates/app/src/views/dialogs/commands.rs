@@ -5,7 +5,7 @@ use itertools::Itertools;
 
 use super::{field, scrolling, title_bar};
 use crate::App;
-use crate::command::Command;
+use crate::command::{Command, HelpCommand, Menu};
 use crate::keymap::Shortcut;
 use crate::message::{Message, Messages};
 use crate::views::widgets::{hint, section};
@@ -29,18 +29,17 @@ pub fn palette(ui: &mut Ui, app: &App, query: &mut String, cursor: &mut usize, m
     field(ui, "Command", query, "Type a command");
     let classes = app.session.as_ref().map(|session| session.review.classes()).unwrap_or_default();
     let label = |command: Command| {
-        command.class_number().map_or(Some(command.label().to_owned()), |number| {
-            classes.get(number).map(|class| Command::class_label(class))
-        })
+        let Command::Class(number) = command else { return Some(command.label()) };
+        classes.get(number).map(|class| Command::class_label(class))
     };
     let wanted = query.to_lowercase();
-    let usable = Command::ALL
-        .iter()
-        .copied()
-        .filter(|&command| command != Command::Palette && app.is_enabled(command))
+    let usable = Command::all()
+        .filter(|&command| command != HelpCommand::Palette.into() && app.is_enabled(command))
         .filter_map(|command| Some((command, label(command)?)));
     let matching = usable.filter(|(command, label)| {
-        wanted.split_whitespace().all(|word| format!("{} {label}", command.group()).to_lowercase().contains(word))
+        wanted
+            .split_whitespace()
+            .all(|word| format!("{} {label}", command.menu().title()).to_lowercase().contains(word))
     });
     let found: Vec<(Command, String)> =
         matching.sorted_by_key(|(_, label)| !label.to_lowercase().starts_with(wanted.trim())).collect();
@@ -95,7 +94,11 @@ pub fn keys(ui: &mut Ui, app: &App, waiting: &mut Option<Command>, messages: &mu
             messages.send(Message::ResetKeys);
         }
     });
-    let columns: [&[&str]; 3] = [&["Edit", "Class", "Review"], &["Go", "View"], &["File", "Detect", "Train", "Help"]];
+    let columns: [&[Menu]; 3] = [
+        &[Menu::Edit, Menu::Class, Menu::Review],
+        &[Menu::Go, Menu::View],
+        &[Menu::File, Menu::Detect, Menu::Train, Menu::Help],
+    ];
     scrolling(ui, |ui| {
         ui.spacing_mut().item_spacing.y = 0.0;
         ui.columns(3, |uis| {
@@ -103,8 +106,8 @@ pub fn keys(ui: &mut Ui, app: &App, waiting: &mut Option<Command>, messages: &mu
                 columns.iter().enumerate().flat_map(|(column, groups)| groups.iter().map(move |group| (column, group)))
             {
                 let ui = &mut uis[ui];
-                section(ui, group);
-                for &command in Command::ALL.iter().filter(|command| command.group() == *group) {
+                section(ui, group.title());
+                for command in group.commands() {
                     let keys = if *waiting == Some(command) {
                         "press a key".into()
                     } else {

@@ -7,7 +7,7 @@ use tracemark_review::Selection;
 
 use super::layout::Layout;
 use super::{label_boxes, signal};
-use crate::command::Command;
+use crate::command::{Command, EditCommand};
 use crate::message::{EditMessage, Messages, ViewMessage};
 use crate::saved::Preferences;
 use crate::session::Session;
@@ -301,13 +301,13 @@ impl Pointing {
             let item = |ui: &mut Ui, command: Command, label: &str| {
                 ui.add(egui::Button::new(label).shortcut_text(preferences.keymap.label(command))).clicked()
             };
-            let mut commands = vec![(Command::ReviewPage, Command::ReviewPage.label().to_owned())];
+            let labelled = |command: EditCommand| (Command::Edit(command), Command::Edit(command).label());
+            let mut commands = vec![labelled(EditCommand::ReviewPage)];
             if session.review.selection != Selection::Nothing {
-                commands =
-                    [Command::Accept, Command::Reject].map(|command| (command, command.label().to_owned())).into();
+                commands = [EditCommand::Accept, EditCommand::Reject].map(labelled).into();
                 commands.extend(
-                    Command::CLASSES
-                        .into_iter()
+                    (0..)
+                        .map(Command::Class)
                         .zip(session.review.classes().iter().map(|class| Command::class_label(class))),
                 );
             }
@@ -318,12 +318,12 @@ impl Pointing {
             if !session.review.selection.labels().is_empty() {
                 ui.separator();
                 if let Some(time_s) =
-                    ui.data(|data| data.get_temp(id)).filter(|_| item(ui, Command::Split, "Split here"))
+                    ui.data(|data| data.get_temp(id)).filter(|_| item(ui, EditCommand::Split.into(), "Split here"))
                 {
                     messages.send(EditMessage::SplitAt(time_s));
                 }
-                if item(ui, Command::Merge, "Merge") {
-                    messages.send(Command::Merge);
+                if item(ui, EditCommand::Merge.into(), "Merge") {
+                    messages.send(EditCommand::Merge);
                 }
             }
         });
