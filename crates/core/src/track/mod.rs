@@ -1,6 +1,13 @@
 //! The built-in tracks and classes. Any other name is an event track whose one class has its name.
 
+pub mod built_in;
+mod epochs;
+mod spec;
+
 use std::ops::Range;
+
+pub use epochs::{ALL_CHANNELS, EpochTrack, Epochs};
+pub use spec::{ChannelKind, ClassSpec, Colour, NewTrack, Role, Shape, Track, TrackSpec};
 
 use super::{Name, Result, Span, fail, wording};
 

@@ -1,0 +1,113 @@
+//! The tracks that every recording has. This is the only file that knows a track by its name.
+//!
+//! Other code asks a [`TrackSpec`] what it is like. A file format or a simulator that can only hold one particular
+//! track takes that track from here.
+
+use std::sync::LazyLock;
+
+use super::spec::same_name;
+use super::{ClassSpec, Colour, EpochTrack, Epochs, Role, Shape, Track, TrackSpec};
+
+pub static SWD: LazyLock<Track> = LazyLock::new(|| TrackSpec::plain_with("swd", "SWD", Colour::Orange).into());
+
+pub static SLEEP: LazyLock<Track> =
+    LazyLock::new(|| TrackSpec { role: Role::State, ..TrackSpec::plain_with("sleep", "Sleep", Colour::Blue) }.into());
+
+pub static NOISE: LazyLock<Track> = LazyLock::new(|| {
+    TrackSpec { role: Role::Artifact, ..TrackSpec::plain_with("noise", "Noise", Colour::Yellow) }.into()
+});
+
+/// The four classes of the Mayo and FNUSA data, in the WaveNet paper's order.
+pub static IEEG: LazyLock<EpochTrack> = LazyLock::new(|| {
+    let epochs = Epochs { seconds: 3.0, per_channel: true };
+    let classes = [
+        ("powerline", "Power line", Colour::Yellow),
+        ("artifact", "Artifact", Colour::Sky),
+        ("physiological", "Physiological", Colour::Green),
+        ("pathological", "Pathological", Colour::Orange),
+    ];
+    let spec = TrackSpec {
+        shape: Shape::Epochs(epochs),
+        classes: classes.map(|(id, title, colour)| ClassSpec { id: id.into(), title: title.into(), colour }).into(),
+        background: Some("physiological".into()),
+        ..TrackSpec::plain_with("ieeg", "iEEG", Colour::Green)
+    };
+    EpochTrack { spec: spec.into(), epochs }
+});
+
+/// Each track with the detector that proposes for it until the user chooses another. New tracks go at the end.
+static LIST: LazyLock<Vec<(Track, Option<&str>)>> = LazyLock::new(|| {
+    vec![
+        (SWD.clone(), Some("swd-starter")),
+        (SLEEP.clone(), Some("sleep-rule")),
+        (NOISE.clone(), Some("noise-rule")),
+        (IEEG.spec.clone(), Some("wavenet-starter")),
+    ]
+});
+
+/// How many of the list's tracks were built in when stores and model cards held no descriptions.
+const IN_FORMAT_VERSION_1: usize = 4;
+
+pub fn all() -> impl Iterator<Item = &'static Track> + Clone {
+    LIST.iter().map(|(track, _)| track)
+}
+
+/// The event tracks. One detection in the window runs them all.
+pub fn event_tracks() -> impl Iterator<Item = &'static Track> + Clone {
+    all().filter(|track| track.shape == Shape::Events)
+}
+
+/// The tracks that describe the time in which findings lie.
+pub fn context_tracks() -> impl Iterator<Item = &'static Track> + Clone {
+    all().filter(|track| track.is_context())
+}
+
+/// Finds a built-in track by its name, in any letter case.
+pub fn find(name: &str) -> Option<&'static Track> {
+    all().find(|track| same_name(&track.id, name))
+}
+
+pub fn contains(track: &TrackSpec) -> bool {
+    all().any(|own| own.is_same_as(track))
+}
+
+/// The track that is meant where events are expected and no track is named.
+pub fn default_events() -> &'static Track {
+    &SWD
+}
+
+/// The track that is meant where epochs are expected and no track is named. Clip sets are labelled on it.
+pub fn default_epochs() -> &'static EpochTrack {
+    &IEEG
+}
+
+pub fn default_detector(track: &str) -> Option<&'static str> {
+    LIST.iter().find(|(own, _)| *own.id == *track)?.1
+}
+
+/// The track that a rule is the default detector of, or else the default event track.
+pub fn track_of_rule(rule: &str) -> &'static Track {
+    LIST.iter().find(|(_, detector)| *detector == Some(rule)).map_or(default_events(), |(track, _)| track)
+}
+
+/// What a track's id meant in format version 1, whatever has been built in since.
+pub fn as_in_version_1(id: &str) -> Track {
+    all()
+        .take(IN_FORMAT_VERSION_1)
+        .find(|track| *track.id == *id)
+        .cloned()
+        .unwrap_or_else(|| TrackSpec::plain(id).into())
+}
+
+/// Whether SzCORE's table takes a track's events as seizures when no track is named.
+pub fn is_seizure_track(id: &str) -> bool {
+    [&*SWD.id, "sz", "seiz"].iter().any(|start| id.to_lowercase().starts_with(start))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_built_in_track_is_valid() {
+        super::all().for_each(|track| track.check().unwrap());
+    }
+}

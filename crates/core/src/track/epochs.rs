@@ -1,0 +1,103 @@
+//! Where a track's epochs lie.
+
+use std::ops::{Deref, Range};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Track, TrackSpec};
+use crate::{Name, Result, Span, fail, wording};
+
+/// The name of the only row of a track whose epochs hold for all channels together.
+pub const ALL_CHANNELS: &str = "all channels";
+
+const MAX_DAYS: f64 = 366.0;
+const MAX_EPOCHS: f64 = 250e6;
+
+/// Epochs lie end to end from the recording's start, in one row for each channel or in one row for all.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Epochs {
+    pub seconds: f64,
+    pub per_channel: bool,
+}
+
+impl Epochs {
+    pub fn span(self, epoch: usize) -> Span {
+        Span::at(epoch as f64 * self.seconds, self.seconds)
+    }
+
+    pub fn span_of(self, epochs: Range<usize>) -> Span {
+        Span::new(self.span(epochs.start).start_s, self.span(epochs.end).start_s)
+    }
+
+    /// The epochs that `span` overlaps.
+    pub fn touching(self, span: Span) -> Range<usize> {
+        (span.start_s / self.seconds + 1e-6) as usize..(span.end_s / self.seconds - 1e-6).ceil() as usize
+    }
+
+    /// The number of epochs in a recording, counting a short last one.
+    pub fn count(self, duration_s: f64) -> usize {
+        self.touching(Span::at(0.0, duration_s)).end
+    }
+
+    /// The row that holds a channel's epochs.
+    pub fn row_of(self, channel: &Name) -> Name {
+        if self.per_channel { channel.clone() } else { ALL_CHANNELS.into() }
+    }
+
+    /// The channel that labels in a row are on, where `None` is all channels.
+    pub fn channel_of(self, row: &Name) -> Option<Name> {
+        self.per_channel.then(|| row.clone())
+    }
+
+    /// The least signal that an epoch needs to be classified, at a gap or at the recording's end.
+    pub fn least_signal_s(self) -> f64 {
+        self.seconds / 3.0
+    }
+}
+
+/// A track that is known to hold epochs.
+#[derive(Debug, Clone, PartialEq)]
+pub struct EpochTrack {
+    pub spec: Track,
+    pub epochs: Epochs,
+}
+
+impl EpochTrack {
+    /// Returns `None` for an event track.
+    pub fn of(spec: &Track) -> Option<Self> {
+        Some(Self { epochs: spec.epochs()?, spec: spec.clone() })
+    }
+
+    /// Refuses more epochs than fit in memory. Every epoch has a place there, those in gaps too.
+    pub fn check_size(&self, duration_s: f64, rows: usize) -> Result<()> {
+        if duration_s > MAX_DAYS * 86_400.0 || duration_s / self.epochs.seconds * rows as f64 > MAX_EPOCHS {
+            fail!(
+                "{} of {}, gaps included, is more than the {} track holds: {MAX_DAYS} days, and {} million epochs in all",
+                wording::duration(duration_s),
+                wording::count(rows, "channel"),
+                self.title,
+                MAX_EPOCHS / 1e6
+            );
+        }
+        Ok(())
+    }
+
+    /// How much of an epoch a label must cover to give it its class. `length_s` is the epoch's own length, which is
+    /// shorter at the recording's end.
+    ///
+    /// What stands out from a background counts from a third of the epoch. Among equal classes it takes half.
+    pub fn least_cover_s(&self, length_s: f64) -> f64 {
+        /// A last epoch of under a second is too short to judge.
+        const SHORTEST_S: f64 = 0.99;
+        let share = if self.background.is_some() { 0.33 } else { 0.5 - 1e-9 };
+        (share * length_s).max(SHORTEST_S).min(share * self.epochs.seconds)
+    }
+}
+
+impl Deref for EpochTrack {
+    type Target = TrackSpec;
+
+    fn deref(&self) -> &TrackSpec {
+        &self.spec
+    }
+}
