@@ -7,17 +7,13 @@ use tracemark_core::{Context, Error, Result, fail, track, wording};
 use tracemark_files::text;
 use tracemark_nn::library::TWIN_PEAKS;
 use tracemark_nn::train::{Base, Recipe, TrainingEvent};
-use tracemark_pipeline::detect::batch::{
-    Batch, Destination, {self},
-};
+use tracemark_pipeline::detect::batch::{self, Batch, Destination};
 use tracemark_pipeline::detect::{DetectScope, Detector};
 use tracemark_pipeline::export::LabelSelection;
 use tracemark_project::{Access, OpenRecording, Workspace, inputs};
 use tracemark_simulate::Settings;
 
-use super::args::{
-    Command, Common, DetectorOptions, {self},
-};
+use super::args::{self, Command, Common, DetectorOptions};
 use super::print;
 use super::terminal::Terminal;
 

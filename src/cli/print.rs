@@ -2,9 +2,7 @@
 
 use itertools::Itertools;
 use tracemark_core::score::OneClass;
-use tracemark_core::wording::{
-    count, decimal, duration, figure, {self},
-};
+use tracemark_core::wording::{self, count, decimal, duration, figure};
 use tracemark_nn::train::EpochReport;
 use tracemark_nn::{Library, Model};
 use tracemark_pipeline::detect::batch::Tally;

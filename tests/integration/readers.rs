@@ -6,15 +6,11 @@ use std::path::PathBuf;
 use tracemark_core::{Progress, Result, Span};
 use tracemark_files::cache::Cache;
 use tracemark_files::{Home, hdf};
-use tracemark_labels::formats::{
-    Defaults, Listing, Reading, TimeUnit, Timeline, {self},
-};
+use tracemark_labels::formats::{self, Defaults, Listing, Reading, TimeUnit, Timeline};
 use tracemark_nn::Family;
 use tracemark_nn::train::Recipe;
 use tracemark_recording::Answers;
-use tracemark_recording::clips::{
-    ClipSet, {self},
-};
+use tracemark_recording::clips::{self, ClipSet};
 
 /// Parts an input into the files of a format that has several.
 const NEXT_FILE: &[u8] = b"\n--next file--\n";

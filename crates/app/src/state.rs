@@ -11,9 +11,7 @@ use tracemark_nn::train::{Base, EpochReport, Recipe, SplitBy};
 use tracemark_nn::{Card, Family};
 use tracemark_pipeline::evaluate::Evaluation;
 use tracemark_pipeline::report::Report;
-use tracemark_pipeline::train::{
-    TrainingResult, {self},
-};
+use tracemark_pipeline::train::{self, TrainingResult};
 use tracemark_pipeline::{export, import};
 use tracemark_project::review_progress::ReviewProgress;
 use tracemark_recording::Answers;

@@ -8,9 +8,7 @@ use std::time::SystemTime;
 
 use tracemark_core::{Progress, Result, SOFTWARE};
 
-use super::atomic::{
-    Existing, {self},
-};
+use super::atomic::{self, Existing};
 use super::{Home, SharedFile};
 
 /// Beyond this the copies that were used longest ago are removed.

@@ -4,9 +4,7 @@ use std::path::Path;
 
 use tracemark_core::Result;
 
-use super::helper::{
-    Source, Task, {self},
-};
+use super::helper::{self, Source, Task};
 use super::text::Text;
 
 pub fn has_signature(head: &[u8]) -> bool {

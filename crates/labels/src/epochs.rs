@@ -3,9 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use tracemark_core::track::{
-    IEEG, IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, IEEG, IEEG_CLASSES};
 use tracemark_core::{Error, Name, Span};
 
 use super::{Chunk, Event, Label, LabelSet, Status};

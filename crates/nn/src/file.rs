@@ -8,9 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Context, Error, Result, fail};
 use tracemark_files::SharedFile;
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 
 use super::{Array, Card, Model, Weights, checkpoint, network};
 use crate::model::little_endian_floats;

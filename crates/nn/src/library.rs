@@ -6,9 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Context, Result, fail, track, wording};
 use tracemark_files::Home;
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 
 use super::{Card, Model, file};
 

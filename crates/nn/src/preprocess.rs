@@ -6,9 +6,7 @@ use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::dsp::filter::Filter;
 use tracemark_core::dsp::pyramid::Extent;
 use tracemark_core::dsp::resample::{Edges, Resampler};
-use tracemark_core::dsp::stats::{
-    MAD_TO_STD, Moments, {self},
-};
+use tracemark_core::dsp::stats::{self, MAD_TO_STD, Moments};
 use tracemark_core::track::EPOCH_S;
 use tracemark_core::{Result, Span, fail, wording};
 

@@ -3,9 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use tracemark_core::{Error, Progress, Result, fail};
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::Format;
 use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_recording::clips::packed::Packer;

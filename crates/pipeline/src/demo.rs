@@ -6,9 +6,7 @@ use tracemark_core::{Progress, Result, track};
 use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_simulate::{Kind, Settings};
 
-use super::detect::{
-    Detector, {self},
-};
+use super::detect::{self, Detector};
 use super::simulate;
 
 const FOLDER: &str = "demo";

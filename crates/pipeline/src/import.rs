@@ -6,9 +6,7 @@ use std::path::Path;
 use itertools::Itertools;
 use tracemark_core::{Error, Name, Progress, Result, Span, fail, track, wording};
 use tracemark_files::SharedFile;
-use tracemark_labels::formats::{
-    Defaults, Listing, Reading, TimeUnit, Timeline, {self},
-};
+use tracemark_labels::formats::{self, Defaults, Listing, Reading, TimeUnit, Timeline};
 use tracemark_labels::{Draft, Event, Label, Review};
 use tracemark_project::{OpenRecording, SignalSource, recognise};
 use tracemark_recording::Answers;

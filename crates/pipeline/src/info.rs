@@ -4,19 +4,13 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::Serialize;
-use tracemark_core::track::{
-    IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, IEEG_CLASSES};
 use tracemark_core::{Annotation, Progress, Result, fail};
 use tracemark_labels::Label;
-use tracemark_labels::formats::{
-    Defaults, Listing, Timeline, tidy_seconds, {self},
-};
+use tracemark_labels::formats::{self, Defaults, Listing, Timeline, tidy_seconds};
 use tracemark_labels::store::{Location, Store};
 use tracemark_project::{Workspace, recognise};
-use tracemark_recording::clips::{
-    ClipSet, {self},
-};
+use tracemark_recording::clips::{self, ClipSet};
 use tracemark_recording::{Channel, RateSource, Recording};
 
 #[derive(Debug, Default, Serialize)]

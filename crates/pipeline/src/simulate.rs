@@ -6,13 +6,9 @@ use std::path::{Path, PathBuf};
 
 use tracemark_core::{Error, Progress, Result, wording};
 use tracemark_files::SharedFile;
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::bids;
-use tracemark_recording::edf::writer::{
-    Layout, {self},
-};
+use tracemark_recording::edf::writer::{self, Layout};
 use tracemark_simulate::{Renderer, Settings};
 
 const BLOCK_SAMPLES: usize = 1 << 21;

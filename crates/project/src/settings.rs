@@ -5,9 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Context, Result};
 use tracemark_files::Home;
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 use tracemark_nn::DeviceChoice;
 
 const FILE: &str = "settings.json";

@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use tracemark_core::{Result, fail, track, wording};
 use tracemark_files::cache::Cache;
-use tracemark_recording::clips::{
-    ClipSet, {self},
-};
+use tracemark_recording::clips::{self, ClipSet};
 use tracemark_recording::{Answers, Recording};
 
 #[derive(Clone)]

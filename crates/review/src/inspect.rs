@@ -4,9 +4,7 @@ use tracemark_core::dsp::Series;
 use tracemark_core::dsp::spectrum::{peak_frequency_hz, welch};
 use tracemark_core::{Name, Result};
 use tracemark_nn::{Engine, Library};
-use tracemark_pipeline::detect::{
-    Detector, {self},
-};
+use tracemark_pipeline::detect::{self, Detector};
 use tracemark_pipeline::worker::QueryHandler;
 use tracemark_project::SignalSource;
 

@@ -3,9 +3,7 @@
 use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
-use tracemark_core::dsp::stats::{
-    MAD_TO_STD, {self},
-};
+use tracemark_core::dsp::stats::{self, MAD_TO_STD};
 use tracemark_core::{Name, Progress, Result, Span, Spans, track};
 use tracemark_labels::{Event, Label, Status};
 use tracemark_pipeline::evaluate::event_frequency_hz;

@@ -7,9 +7,7 @@ use tracemark_files::Home;
 use tracemark_nn::DeviceChoice;
 use tracemark_project::settings::Settings;
 use tracemark_project::{Access, OpenRecording, Workspace};
-use tracemark_recording::edf::writer::{
-    Layout, {self},
-};
+use tracemark_recording::edf::writer::{self, Layout};
 
 /// A scratch folder with a user's home in it.
 pub struct TestFolder {
@@ -18,6 +16,7 @@ pub struct TestFolder {
 }
 
 impl TestFolder {
+    #[expect(clippy::new_without_default, reason = "it makes a folder, which a default value should not")]
     pub fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
         let workspace = Workspace {

@@ -6,9 +6,7 @@ use tracemark_core::{Error, Progress, Result, track, wording};
 use tracemark_nn::library::TWIN_PEAKS;
 use tracemark_pipeline::background::Outbox;
 use tracemark_pipeline::demo;
-use tracemark_pipeline::detect::{
-    DetectOptions, DetectScope, Detector, {self},
-};
+use tracemark_pipeline::detect::{self, DetectOptions, DetectScope, Detector};
 use tracemark_pipeline::detectors::twin_peaks::Polarity;
 use tracemark_project::review_progress::ReviewProgress;
 use tracemark_project::{Access, OpenRecording};

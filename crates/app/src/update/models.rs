@@ -5,13 +5,9 @@ use std::path::PathBuf;
 use tracemark_core::{Error, Hint, Result, track};
 use tracemark_nn::DeviceChoice;
 use tracemark_nn::train::TrainingEvent;
-use tracemark_pipeline::detect::{
-    Detector, {self},
-};
+use tracemark_pipeline::detect::{self, Detector};
 use tracemark_pipeline::evaluate;
-use tracemark_pipeline::train::{
-    Difference, {self},
-};
+use tracemark_pipeline::train::{self, Difference};
 use tracemark_project::{SignalSource, Workspace};
 use tracemark_review::gallery::GalleryItem;
 

@@ -7,9 +7,7 @@ use tracemark_labels::{CONSENSUS, Event};
 use tracemark_pipeline::evaluate::Metrics;
 use tracemark_review::agreement::{Agreement, Disagreement};
 
-use super::widgets::{
-    choice, hint, section, {self},
-};
+use super::widgets::{self, choice, hint, section};
 use crate::message::{EditMessage, Messages, ViewMessage};
 use crate::session::Session;
 

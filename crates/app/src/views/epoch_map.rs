@@ -3,17 +3,13 @@
 use std::path::PathBuf;
 
 use egui::{Color32, ColorImage, Rect, TextureHandle, TextureOptions, Ui, pos2, vec2};
-use tracemark_core::track::{
-    IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, IEEG_CLASSES};
 use tracemark_labels::Status;
 
 use super::{overview, widgets};
 use crate::message::Messages;
 use crate::session::Session;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 
 /// A day of 128 channels takes some milliseconds to paint, so while a job is filling it in it is repainted only now and then.
 const REPAINT_INTERVAL_S: f64 = 0.3;

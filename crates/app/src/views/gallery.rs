@@ -5,9 +5,7 @@ use std::time::Duration;
 use egui::{Align, Align2, Button, Frame, Layout, Mesh, Rect, Sense, Stroke, StrokeKind, Ui, vec2};
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::pyramid::Extent;
-use tracemark_core::track::{
-    IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, IEEG_CLASSES};
 use tracemark_core::{Result, wording};
 use tracemark_labels::Status;
 use tracemark_project::SignalSource;
@@ -16,17 +14,13 @@ use tracemark_review::page::thumbnails::{Excerpt, ThumbnailRequest};
 
 use super::time_scale::TimeScale;
 use super::traces::add_extents;
-use super::widgets::{
-    choice, hint, {self},
-};
+use super::widgets::{self, choice, hint};
 use crate::command::{Command, EditCommand, GoCommand};
 use crate::message::{GalleryMessage, Messages};
 use crate::saved::Preferences;
 use crate::session::{Gallery, Session};
 use crate::state::Dialog;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 
 const CARD_SIZE: egui::Vec2 = vec2(290.0, 88.0);
 const GAP: f32 = 8.0;

@@ -11,9 +11,7 @@ use tracemark_review::gallery::{GalleryCard, GalleryItem};
 use tracemark_review::inspect::Question;
 use tracemark_review::page::thumbnails::Excerpt;
 
-use super::widgets::{
-    command_button, hint, {self},
-};
+use super::widgets::{self, command_button, hint};
 use crate::App;
 use crate::command::{Command, DetectCommand, EditCommand, GoCommand};
 use crate::message::{EditMessage, Messages};

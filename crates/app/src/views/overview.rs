@@ -8,9 +8,7 @@ use super::time_scale::{GUTTER, TimeScale};
 use super::widgets;
 use crate::message::{Messages, ViewMessage};
 use crate::session::Session;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 
 const HEIGHT: f32 = 46.0;
 const BAND: f32 = 5.0;

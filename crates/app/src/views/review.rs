@@ -5,9 +5,7 @@ use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::{track, wording};
 use tracemark_review::{Order, Selection};
 
-use super::widgets::{
-    command_button, hint, pick, {self},
-};
+use super::widgets::{self, command_button, hint, pick};
 use super::{comparison, inspector};
 use crate::App;
 use crate::command::{Command, DetectCommand, EditCommand, FileCommand, ReviewCommand};

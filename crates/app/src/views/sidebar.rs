@@ -5,9 +5,7 @@ use tracemark_core::{Error, track, wording};
 use tracemark_recording::Channel;
 use tracemark_review::ReviewOptions;
 
-use super::widgets::{
-    choice, hint, section, {self},
-};
+use super::widgets::{self, choice, hint, section};
 use crate::App;
 use crate::command::EditCommand;
 use crate::message::{EditMessage, FileMessage, Messages, Purpose, ViewMessage};

@@ -8,9 +8,7 @@ use crate::App;
 use crate::command::{ReviewCommand, TrainCommand};
 use crate::message::{FileMessage, Messages, Purpose};
 use crate::tasks::TaskKind;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 
 pub fn bar(ui: &mut Ui, app: &App, messages: &mut Messages) {
     let tokens = Tokens::of(ui);

@@ -2,9 +2,7 @@ use egui::{Align, Button, Layout, RichText, Ui};
 use tracemark_core::{Span, wording};
 use tracemark_recording::montage::Montage;
 
-use super::widgets::{
-    choice, command_button, {self},
-};
+use super::widgets::{self, choice, command_button};
 use crate::App;
 use crate::command::{DetectCommand, FileCommand, TrainCommand, ViewCommand};
 use crate::message::{Messages, ViewMessage};

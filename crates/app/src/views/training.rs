@@ -6,18 +6,14 @@ use tracemark_core::{Error, track, wording};
 use tracemark_nn::train::EpochReport;
 use tracemark_pipeline::train::{Judgement, TrainingResult};
 
-use super::widgets::{
-    command_button, hint, {self},
-};
+use super::widgets::{self, command_button, hint};
 use super::{metrics, training_form};
 use crate::App;
 use crate::command::TrainCommand;
 use crate::message::{Messages, ModelMessage};
 use crate::state::TrainingRun;
 use crate::tasks::TaskKind;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 
 pub fn panel(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     ui.take_available_space();

@@ -5,9 +5,7 @@ use crate::App;
 use crate::command::FileCommand;
 use crate::message::Messages;
 use crate::tasks::TaskKind;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 
 pub fn page(ui: &mut Ui, app: &App, messages: &mut Messages) {
     let tokens = Tokens::of(ui);

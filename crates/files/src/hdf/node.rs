@@ -7,9 +7,7 @@ use serde::de::DeserializeOwned;
 use tracemark_core::{Context, Result};
 
 use crate::helper::hdf5_reader::{Attribute, Facts, Hdf5Request, Kind, Query, Step, value_count};
-use crate::helper::{
-    Source, Task, {self},
-};
+use crate::helper::{self, Source, Task};
 
 #[derive(Clone)]
 pub struct Node {

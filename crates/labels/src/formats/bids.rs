@@ -4,9 +4,7 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use tracemark_core::{Progress, Result, wording};
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 use tracemark_files::table;
 
 use crate::{Event, Label};

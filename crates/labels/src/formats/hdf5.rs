@@ -5,9 +5,7 @@ use std::path::Path;
 use hdf5::File;
 use tracemark_core::{Name, Result, SOFTWARE, fail};
 use tracemark_files::hdf::table::{Column, write_table};
-use tracemark_files::hdf::{
-    Node, {self},
-};
+use tracemark_files::hdf::{self, Node};
 
 use super::{Defaults, Fields, Origin, Reading, tidy_seconds};
 use crate::{Label, Review};

@@ -4,9 +4,7 @@ use std::path::Path;
 
 use tracemark_core::{Result, SOFTWARE, fail};
 use tracemark_files::hdf::table::Column;
-use tracemark_files::mat::writer::{
-    Variable, {self},
-};
+use tracemark_files::mat::writer::{self, Variable};
 
 use super::Origin;
 use super::hdf5::{EVENT_COLUMNS, REVIEW_COLUMNS};

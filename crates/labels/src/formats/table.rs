@@ -5,13 +5,9 @@ use std::path::Path;
 use tracemark_core::{Annotation, Context, Result, fail, wording};
 use tracemark_files::clock;
 use tracemark_files::number::NumberStyle;
-use tracemark_files::table::{
-    Row, Table, {self},
-};
+use tracemark_files::table::{self, Row, Table};
 
-use super::columns::{
-    Meaning, TimeColumn, {self},
-};
+use super::columns::{self, Meaning, TimeColumn};
 use super::times::{Scale, Time, TimeUnit};
 use super::{Defaults, Listing, markers, mne};
 

@@ -2,9 +2,7 @@
 
 use jiff::civil::DateTime;
 use tracemark_core::{Context, Result, Span, fail, wording};
-use tracemark_files::clock::{
-    DAY_S, UNIX_EPOCH, {self},
-};
+use tracemark_files::clock::{self, DAY_S, UNIX_EPOCH};
 use tracemark_files::number::NumberStyle;
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]

@@ -3,9 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use tracemark_core::{Error, Result};
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 
 use super::{Location, Store};
 

@@ -6,9 +6,7 @@ use rusqlite::{Connection, params};
 use tracemark_core::{Name, Result, fail};
 
 use super::Store;
-use super::rows::{
-    EVENT_COLUMNS, {self},
-};
+use super::rows::{self, EVENT_COLUMNS};
 use crate::draft::identity;
 use crate::{Chunk, Detections, Event, Probabilities};
 

@@ -5,9 +5,7 @@ use std::path::Path;
 use rusqlite::Connection;
 use rusqlite::backup::{Backup, StepResult};
 use tracemark_core::{Result, fail};
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 
 use super::{Store, rows};
 use crate::LabelSet;

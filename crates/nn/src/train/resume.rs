@@ -4,9 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Context, Result};
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 
 use super::EpochReport;
 use crate::{Weights, file};

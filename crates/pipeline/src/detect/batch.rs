@@ -4,21 +4,15 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use tracemark_core::score::most_likely;
-use tracemark_core::track::{
-    IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, IEEG_CLASSES};
 use tracemark_core::{Error, Name, Progress, Result, wording};
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::Format;
 use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 
 use super::probability_file::ProbabilityFile;
 use super::{DetectScope, Detector, DetectorOutput};
-use crate::export::{
-    LabelSelection, {self},
-};
+use crate::export::{self, LabelSelection};
 
 /// Where one input's results go.
 #[derive(Debug, Clone, Default)]

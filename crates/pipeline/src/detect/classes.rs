@@ -4,9 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
-use tracemark_core::track::{
-    EPOCH_S, IEEG, IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, EPOCH_S, IEEG, IEEG_CLASSES};
 use tracemark_core::{Context, Name, Progress, Result, fail, wording};
 use tracemark_labels::{Chunk, Detections};
 use tracemark_recording::clips::{Clip, ClipSet};

@@ -2,9 +2,7 @@
 
 use std::path::Path;
 
-use tracemark_core::track::{
-    EPOCH_S, IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, EPOCH_S, IEEG_CLASSES};
 use tracemark_core::{Error, Name, Result, Span};
 use tracemark_files::hdf;
 

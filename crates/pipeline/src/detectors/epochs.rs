@@ -4,9 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
-use tracemark_core::track::{
-    IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, IEEG_CLASSES};
 use tracemark_core::{Name, Progress, Result, Span};
 use tracemark_nn::Predictor;
 use tracemark_nn::preprocess::Preprocessing;

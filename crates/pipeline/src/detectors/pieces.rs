@@ -6,9 +6,7 @@ use tracemark_core::dsp::Series;
 use tracemark_core::dsp::resample::Resampler;
 use tracemark_core::dsp::stats::Moments;
 use tracemark_core::{Progress, Result};
-use tracemark_nn::preprocess::{
-    Preprocessing, Scaling, scale_robustly, {self},
-};
+use tracemark_nn::preprocess::{self, Preprocessing, Scaling, scale_robustly};
 use tracemark_recording::{Channel, Recording, Run};
 
 /// A channel with up to this many samples at the model's rate is prepared whole. It is 29 h at 100 Hz.

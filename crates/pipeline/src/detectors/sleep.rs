@@ -4,9 +4,7 @@ use tracemark_core::dsp::Series;
 use tracemark_core::dsp::envelope::{hilbert_envelope, moving_average};
 use tracemark_core::dsp::filter::Filter;
 use tracemark_core::dsp::resample::{Edges, Resampler};
-use tracemark_core::dsp::stats::{
-    MAD_TO_STD, {self},
-};
+use tracemark_core::dsp::stats::{self, MAD_TO_STD};
 use tracemark_core::{Progress, Result, Span, Spans, fail};
 use tracemark_nn::preprocess::lively_seconds;
 use tracemark_recording::{Channel, Recording};

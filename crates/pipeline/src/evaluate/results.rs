@@ -1,9 +1,7 @@
 //! What an evaluation found, as both faces show it.
 
 use serde::Serialize;
-use tracemark_core::score::{
-    ClassMetrics, CurvePoint, SegmentMetrics, {self},
-};
+use tracemark_core::score::{self, ClassMetrics, CurvePoint, SegmentMetrics};
 use tracemark_core::{track, wording};
 
 #[derive(Debug, Clone, PartialEq, Serialize)]

@@ -7,13 +7,9 @@ use std::path::Path;
 
 use itertools::Itertools;
 use tracemark_core::{Error, Name, Progress, Result, Span, Spans, fail, track, wording};
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::epochs::{EpochGrid, epoch_event};
-use tracemark_labels::formats::{
-    Format, Origin, bids, {self},
-};
+use tracemark_labels::formats::{self, Format, Origin, bids};
 use tracemark_labels::{CONSENSUS, Decision, Label, Review, Status, Verdict};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::clips::packed::Packer;

@@ -8,9 +8,7 @@ use std::path::{Path, PathBuf};
 
 pub use tables::{Histogram, Table};
 use tracemark_core::{Error, Name, Progress, Result, Span, Spans, fail, track, wording};
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::{Label, Status};
 use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 

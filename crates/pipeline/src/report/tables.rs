@@ -5,9 +5,7 @@ use std::path::Path;
 use itertools::Itertools;
 use tracemark_core::dsp::stats;
 use tracemark_core::score::mean;
-use tracemark_core::track::{
-    IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, IEEG_CLASSES};
 use tracemark_core::{Result, wording};
 use tracemark_files::table::inert;
 

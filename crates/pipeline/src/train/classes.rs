@@ -4,9 +4,7 @@ use std::path::Path;
 
 use tracemark_core::dsp::Series;
 use tracemark_core::score::{ClassScore, most_likely};
-use tracemark_core::track::{
-    EPOCH_S, IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, EPOCH_S, IEEG_CLASSES};
 use tracemark_core::{Context, Name, Progress, Result, fail};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::{Preprocessing, Scaling};

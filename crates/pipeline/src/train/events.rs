@@ -18,9 +18,7 @@ use tracemark_simulate::{Kind, Renderer, Settings};
 
 use super::{Comparison, Difference, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data};
 use crate::detect::Detector;
-use crate::evaluate::{
-    Metrics, {self},
-};
+use crate::evaluate::{self, Metrics};
 
 const REPLAYED_ANIMALS: u64 = 80;
 const REPLAYED_SECONDS: usize = 300;

@@ -9,18 +9,14 @@ use std::path::PathBuf;
 pub use comparison::{Comparison, Difference, Judgement};
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Context, Error, Progress, Result, SOFTWARE, track, wording};
-use tracemark_files::atomic::{
-    Existing, {self},
-};
+use tracemark_files::atomic::{self, Existing};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::Preprocessing;
 use tracemark_nn::train::{Checkpoint, Outcome, Recipe, SplitBy, Trainer, TrainingEvent, TrainingSet};
 use tracemark_nn::{Card, Engine, Family, Model, file};
 use tracemark_project::Workspace;
 
-use super::detect::{
-    Detector, {self},
-};
+use super::detect::{self, Detector};
 
 /// Simulated replay comes from seeds this far up, which no starter's validation or demo has used.
 const REPLAY_SEED: u64 = 1_000_000;

@@ -9,9 +9,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use tracemark_core::dsp::Series;
-use tracemark_core::track::{
-    EPOCH_S, IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, EPOCH_S, IEEG_CLASSES};
 use tracemark_core::{Context, Error, Name, Question, Result, fail, wording};
 
 use super::{Answers, MAX_RATE_HZ};

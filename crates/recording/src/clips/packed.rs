@@ -9,9 +9,7 @@ use tracemark_core::dsp::Series;
 use tracemark_core::track::IEEG_CLASSES;
 use tracemark_core::{Name, Result, fail};
 use tracemark_files::hdf::table::{Column, write_table};
-use tracemark_files::hdf::{
-    Node, {self},
-};
+use tracemark_files::hdf::{self, Node};
 
 use super::{ClassNames, Clip, MAX_CLIP_SAMPLES, Storage};
 

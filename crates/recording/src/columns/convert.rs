@@ -5,9 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Progress, Result, fail, wording};
-use tracemark_files::clock::{
-    DAY_S, {self},
-};
+use tracemark_files::clock::{self, DAY_S};
 use tracemark_files::text;
 
 use super::dialect::{Dialect, split_comments};

@@ -1,9 +1,7 @@
 //! How a text separates its columns and spells its numbers.
 
 use tracemark_core::{Result, fail};
-use tracemark_files::clock::{
-    UNIX_EPOCH, {self},
-};
+use tracemark_files::clock::{self, UNIX_EPOCH};
 use tracemark_files::number::NumberStyle;
 use tracemark_files::table;
 

@@ -16,17 +16,13 @@ use tracemark_core::{Context, Result, wording};
 use tracemark_files::array::Array;
 use tracemark_files::binary::Fields;
 use tracemark_files::cache::Cache;
-use tracemark_files::clock::{
-    UNIX_EPOCH, {self},
-};
+use tracemark_files::clock::{self, UNIX_EPOCH};
 use tracemark_files::samples::{Encoding, NumberType, SampleMatrix};
 use tracemark_files::storage::Storage;
 use tracemark_files::text;
 
 use super::assembly::{Assembly, Piece};
-use super::timestamps::{
-    Timing, {self},
-};
+use super::timestamps::{self, Timing};
 use super::{Annotation, Answers, Recording};
 
 pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {

@@ -2,9 +2,7 @@
 
 use itertools::Itertools;
 use tracemark_core::{Context, Result, fail};
-use tracemark_files::clock::{
-    DAY_S, UNIX_EPOCH, {self},
-};
+use tracemark_files::clock::{self, DAY_S, UNIX_EPOCH};
 use tracemark_files::mat::Struct;
 
 use crate::assembly::{Assembly, Piece};

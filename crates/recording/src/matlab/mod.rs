@@ -11,9 +11,7 @@ use std::path::Path;
 
 use tracemark_core::{Context, Result};
 use tracemark_files::cache::Cache;
-use tracemark_files::mat::{
-    Struct, Value, {self},
-};
+use tracemark_files::mat::{self, Struct, Value};
 
 use super::{Answers, Recording};
 

@@ -16,9 +16,7 @@ pub use spectrogram::Spectrogram;
 use summary::ChannelSummary;
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::pyramid::Extent;
-use tracemark_core::dsp::stats::{
-    MAD_TO_STD, {self},
-};
+use tracemark_core::dsp::stats::{self, MAD_TO_STD};
 use tracemark_core::{Name, Result, Span};
 use tracemark_pipeline::worker::{IdleWork, QueryHandler};
 use tracemark_recording::{Channel, Recording};

@@ -1,8 +1,6 @@
 //! What makes an epoch each of the four classes.
 
-use tracemark_core::track::{
-    EPOCH_S, {self},
-};
+use tracemark_core::track::{self, EPOCH_S};
 use tracemark_core::{Random, Span};
 
 use super::super::render::drift;

@@ -3,9 +3,7 @@
 mod epoch;
 
 use tracemark_core::dsp::filter::Filter;
-use tracemark_core::track::{
-    EPOCH_S, IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, EPOCH_S, IEEG_CLASSES};
 use tracemark_core::{Name, Random, Span};
 use tracemark_labels::Event;
 

@@ -2,9 +2,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use egui::Ui;
-use tracemark_core::track::{
-    IEEG_CLASSES, {self},
-};
+use tracemark_core::track::{self, IEEG_CLASSES};
 use tracemark_core::{Result, wording};
 use tracemark_labels::formats::{Format, TimeUnit};
 use tracemark_pipeline::export::{ExportOptions, LabelSelection};

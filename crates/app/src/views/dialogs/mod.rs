@@ -10,9 +10,7 @@ mod review;
 use egui::{Align, Key, Layout, Modal, Modifiers, TextEdit, Ui};
 use tracemark_core::SOFTWARE;
 
-use super::widgets::{
-    hint, {self},
-};
+use super::widgets::{self, hint};
 use crate::App;
 use crate::message::Messages;
 use crate::state::Dialog;

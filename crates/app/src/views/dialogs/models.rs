@@ -13,9 +13,7 @@ use crate::message::{EditMessage, FileMessage, Messages, ModelMessage, Purpose};
 use crate::session::Session;
 use crate::theme::Tokens;
 use crate::views::metrics;
-use crate::views::widgets::{
-    hint, section, {self},
-};
+use crate::views::widgets::{self, hint, section};
 
 pub fn library(ui: &mut Ui, entries: &[Entry], selected: &mut usize, messages: &mut Messages) -> bool {
     let mut is_done = title_bar(ui, "Model library");

@@ -7,9 +7,7 @@ use super::{scrolling, title_bar};
 use crate::message::{FileMessage, Messages, Purpose};
 use crate::theme::Tokens;
 use crate::views::metrics;
-use crate::views::widgets::{
-    hint, section, {self},
-};
+use crate::views::widgets::{self, hint, section};
 
 /// Longer tables are for the saved report.
 const MOST_ROWS: usize = 256;

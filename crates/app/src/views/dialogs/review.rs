@@ -6,9 +6,7 @@ use crate::message::{EditMessage, Messages, ViewMessage};
 use crate::saved::Preferences;
 use crate::session::Session;
 use crate::theme::Tokens;
-use crate::views::widgets::{
-    hint, {self},
-};
+use crate::views::widgets::{self, hint};
 
 /// Seconds, `mm:ss` or `hh:mm:ss`. On the clock, two parts are `hh:mm`, and the first such time after the start is meant.
 fn typed_time_s(text: &str, clock_offset_s: Option<f64>) -> Option<f64> {

@@ -4,9 +4,7 @@ use egui::{Rect, Sense, Ui, UiBuilder, vec2};
 use egui_plot::{AxisHints, GridMark, Plot};
 use tracemark_core::Span;
 
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 use crate::views::time_scale::{GUTTER, round_down};
 use crate::views::{metrics, widgets};
 

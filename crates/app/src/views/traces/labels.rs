@@ -12,9 +12,7 @@ use super::layout::{Lane, Layout};
 use super::pointer::Pointing;
 use crate::saved::Preferences;
 use crate::session::Session;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 use crate::views::traces::label_boxes::{rect_of, shown};
 
 /// Narrower labels are drawn as a plain tick.

@@ -9,9 +9,7 @@ use tracemark_review::page::Page;
 
 use super::layout::{Layout, spectrogram_channel};
 use crate::session::Session;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 
 fn caption(ui: &Ui, rect: Rect, text: &str, top: &str, tokens: &Tokens) {
     ui.painter().text(rect.left_center() - vec2(10.0, 0.0), Align2::RIGHT_CENTER, text, theme::SMALL, tokens.weak_text);

@@ -19,9 +19,7 @@ use super::{epoch_map, overview};
 use crate::message::{Messages, ViewMessage};
 use crate::saved::Preferences;
 use crate::session::Session;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 
 /// Read beyond either side of the page, as a share of it, so that scrolling has something to show at once.
 const READ_AHEAD: f64 = 0.15;

@@ -11,9 +11,7 @@ use crate::command::{Command, EditCommand};
 use crate::message::{EditMessage, Messages, ViewMessage};
 use crate::saved::Preferences;
 use crate::session::Session;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 use crate::views::widgets;
 
 /// How near an edge counts as on it.

@@ -4,16 +4,12 @@ use egui::{Align2, Color32, Mesh, Painter, Rect, Sense, Shape, Stroke, Ui, pos2,
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::pyramid::Extent;
 use tracemark_core::wording;
-use tracemark_review::page::{
-    Page, {self},
-};
+use tracemark_review::page::{self, Page};
 
 use super::layout::{Lane, Layout};
 use crate::message::{Messages, ViewMessage};
 use crate::session::Session;
-use crate::theme::{
-    Tokens, {self},
-};
+use crate::theme::{self, Tokens};
 use crate::views::time_scale::{GUTTER, TimeScale, round_down};
 use crate::views::{sidebar, widgets};
 

@@ -6,9 +6,7 @@ use tracemark_core::score::most_likely;
 use tracemark_core::{Progress, Result, fail, wording};
 
 use super::{CLASSES, ClipCache, Example};
-use crate::train::split::{
-    Group, Part, {self},
-};
+use crate::train::split::{self, Group, Part};
 use crate::train::{Recipe, SplitBy};
 
 /// Epochs of a recording are held out in blocks of this many, on all channels at once.

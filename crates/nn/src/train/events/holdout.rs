@@ -5,9 +5,7 @@ use std::collections::BTreeMap;
 use tracemark_core::{Span, Spans, wording};
 
 use super::LabelledChannel;
-use crate::train::split::{
-    Group, Part, {self},
-};
+use crate::train::split::{self, Group, Part};
 use crate::train::{Recipe, SplitBy};
 
 const BLOCK_S: f64 = 120.0;
