@@ -12,3 +12,16 @@ pub fn max_difference(a: &[f32], b: &[f32]) -> f32 {
         .map(|(a, b)| (a - b).abs())
         .fold(0.0, |most, difference| if difference > most || difference.is_nan() { difference } else { most })
 }
+
+/// The settings for `proptest!` that make a property test seeded and quick: the same `cases` inputs on every run.
+#[macro_export]
+macro_rules! seeded_cases {
+    ($cases:expr) => {
+        proptest::test_runner::Config {
+            cases: $cases,
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..Default::default()
+        }
+    };
+}
