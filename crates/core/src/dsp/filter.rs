@@ -1,37 +1,26 @@
-//! Butterworth filters as cascades of second-order sections.
+//! Butterworth and notch filters as cascades of second-order sections.
+//!
+//! The sections come from `biquad`. This file adds what it lacks: cascades, settling and forward-backward filtering.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
+
+use biquad::{Biquad, Coefficients, DirectForm2Transposed, Type};
 
 use super::finite_stretches;
 
 #[derive(Debug, Clone, Copy)]
 struct Section {
-    feed: [f64; 3],
-    back: [f64; 2],
-    state: [f64; 2],
+    biquad: DirectForm2Transposed<f64>,
+    /// A copy for `settle`, because `biquad` keeps its own private.
+    coefficients: Coefficients<f64>,
 }
 
 impl Section {
-    fn new(frequency_hz: f64, rate_hz: f64, quality: f64, feed: impl Fn(f64) -> [f64; 3]) -> Self {
-        let (sin, cos) = (TAU * frequency_hz / rate_hz).sin_cos();
-        let alpha = sin / (2.0 * quality);
-        let scale = 1.0 / (1.0 + alpha);
-        Self { feed: feed(cos).map(|b| b * scale), back: [-2.0 * cos * scale, (1.0 - alpha) * scale], state: [0.0; 2] }
-    }
-
-    fn step(&mut self, input: f64) -> f64 {
-        let output = self.feed[0] * input + self.state[0];
-        self.state = [
-            self.feed[1] * input - self.back[0] * output + self.state[1],
-            self.feed[2] * input - self.back[1] * output,
-        ];
-        output
-    }
-
-    /// As if `input` had always been the signal.
+    /// Sets the state as if `input` had always been the signal, and returns the steady output.
     fn settle(&mut self, input: f64) -> f64 {
-        let output = input * self.feed.iter().sum::<f64>() / (1.0 + self.back[0] + self.back[1]);
-        self.state = [output - self.feed[0] * input, self.feed[2] * input - self.back[1] * output];
+        let Coefficients { a1, a2, b0, b1, b2 } = self.coefficients;
+        let output = input * (b0 + b1 + b2) / (1.0 + a1 + a2);
+        (self.biquad.s1, self.biquad.s2) = (output - b0 * input, b2 * input - a2 * output);
         output
     }
 }
@@ -51,19 +40,19 @@ impl Filter {
 
     /// `order` is even.
     pub fn high_pass(self, corner_hz: f64, order: usize) -> Self {
-        self.butterworth(corner_hz, order, |cos| [(1.0 + cos) / 2.0, -1.0 - cos, (1.0 + cos) / 2.0])
+        self.butterworth(corner_hz, order, Type::HighPass)
     }
 
     /// `order` is even.
     pub fn low_pass(self, corner_hz: f64, order: usize) -> Self {
-        self.butterworth(corner_hz, order, |cos| [(1.0 - cos) / 2.0, 1.0 - cos, (1.0 - cos) / 2.0])
+        self.butterworth(corner_hz, order, Type::LowPass)
     }
 
     /// Takes out the mains frequency and its first harmonics.
     pub fn notch(self, mains_hz: f64) -> Self {
         const WIDTH_HZ: f64 = 2.0;
         [1.0, 2.0, 3.0].into_iter().fold(self, |filter, harmonic| {
-            filter.with(harmonic * mains_hz, harmonic * mains_hz / WIDTH_HZ, |cos| [1.0, -2.0 * cos, 1.0])
+            filter.with(harmonic * mains_hz, harmonic * mains_hz / WIDTH_HZ, Type::Notch)
         })
     }
 
@@ -72,15 +61,19 @@ impl Filter {
         self.settling_s
     }
 
-    fn butterworth(self, corner_hz: f64, order: usize, feed: fn(f64) -> [f64; 3]) -> Self {
+    fn butterworth(self, corner_hz: f64, order: usize, kind: Type<f64>) -> Self {
         (0..order / 2).fold(self, |filter, pair| {
-            filter.with(corner_hz, 0.5 / (PI * (2 * pair + 1) as f64 / (2 * order) as f64).cos(), feed)
+            filter.with(corner_hz, 0.5 / (PI * (2 * pair + 1) as f64 / (2 * order) as f64).cos(), kind)
         })
     }
 
-    fn with(mut self, frequency_hz: f64, quality: f64, feed: fn(f64) -> [f64; 3]) -> Self {
-        if frequency_hz > 0.0 && frequency_hz < 0.49 * self.rate_hz {
-            self.sections.push(Section::new(frequency_hz, self.rate_hz, quality, feed));
+    fn with(mut self, frequency_hz: f64, quality: f64, kind: Type<f64>) -> Self {
+        let share_of_nyquist = 2.0 * frequency_hz / self.rate_hz;
+        if frequency_hz > 0.0
+            && frequency_hz < 0.49 * self.rate_hz
+            && let Ok(coefficients) = Coefficients::from_normalized_params(kind, share_of_nyquist, quality)
+        {
+            self.sections.push(Section { biquad: DirectForm2Transposed::new(coefficients), coefficients });
             // Seven time constants leave a thousandth of a disturbance.
             self.settling_s = self.settling_s.max(7.0 * quality / (PI * frequency_hz));
         }
@@ -88,7 +81,7 @@ impl Filter {
     }
 
     pub fn step(&mut self, input: f64) -> f64 {
-        self.sections.iter_mut().fold(input, |value, section| section.step(value))
+        self.sections.iter_mut().fold(input, |value, section| section.biquad.run(value))
     }
 
     /// Forwards and backwards, so that nothing moves in time. Missing samples split the signal.
