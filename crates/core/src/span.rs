@@ -183,23 +183,24 @@ impl Spans {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::Random;
+    use proptest::collection::vec;
+    use proptest::prelude::*;
 
-    #[test]
-    fn set_operations_agree_with_sample_by_sample_logic() {
-        let mut random = Random::new(1);
-        for _ in 0..200 {
-            let mut flags = || (0..40).map(|_| random.chance(0.5)).collect::<Vec<_>>();
-            let (a, b) = (flags(), flags());
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded_cases!(200))]
+
+        #[test]
+        fn set_operations_agree_with_sample_by_sample_logic(flags in vec(any::<(bool, bool)>(), 0..=80)) {
             let set =
-                |rule: fn(bool, bool) -> bool| Spans::where_set(a.iter().zip(&b).map(|(&a, &b)| rule(a, b)), 3.0, 10.0);
+                |rule: fn(bool, bool) -> bool| Spans::where_set(flags.iter().map(|&(a, b)| rule(a, b)), 3.0, 10.0);
             let (left, right) = (set(|a, _| a), set(|_, b| b));
-            assert_eq!(left.union(&right), set(|a, b| a || b));
-            assert_eq!(left.intersection(&right), set(|a, b| a && b));
-            assert_eq!(left.minus(&right), set(|a, b| a && !b));
-            let expected: Vec<f32> = a.iter().map(|&set| f32::from(set)).collect();
-            assert_eq!(left.rasterised(3.0, 10.0, 40), expected);
+            prop_assert_eq!(left.union(&right), set(|a, b| a || b));
+            prop_assert_eq!(left.intersection(&right), set(|a, b| a && b));
+            prop_assert_eq!(left.minus(&right), set(|a, b| a && !b));
+            let expected: Vec<f32> = flags.iter().map(|&(a, _)| f32::from(a)).collect();
+            prop_assert_eq!(left.rasterised(3.0, 10.0, flags.len()), expected);
         }
     }
 }

@@ -82,19 +82,29 @@ fn merged(extents: &[Extent]) -> Extent {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::Random;
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::sample::Index;
 
-    #[test]
-    fn any_range_equals_a_plain_scan() {
-        let mut random = Random::new(3);
-        let values: Vec<f32> = (0..5000).map(|_| random.normal() as f32).collect();
-        let mut pyramid = Pyramid::default();
-        values.iter().for_each(|&value| pyramid.push(Extent::of([value])));
-        for _ in 0..500 {
-            let start = random.index(5000);
-            let end = start + random.index(5000);
-            assert_eq!(pyramid.extent(start..end), Extent::of(values[start..end.min(5000)].iter().copied()));
+    use super::*;
+
+    proptest! {
+        // Shrinking removes one value at a time, so it needs more steps than the default allows.
+        #![proptest_config(ProptestConfig { max_shrink_iters: 100_000, ..crate::seeded_cases!(500) })]
+
+        #[test]
+        fn any_range_equals_a_plain_scan(
+            values in vec(-1e3_f32..1e3, 1..=5000),
+            start in any::<Index>(),
+            length in any::<Index>(),
+        ) {
+            let mut pyramid = Pyramid::default();
+            values.iter().for_each(|&value| pyramid.push(Extent::of([value])));
+            let start = start.index(values.len());
+            // About half of the ranges run past the last bucket.
+            let end = start + length.index(values.len() + 1);
+            let scanned = Extent::of(values[start..end.min(values.len())].iter().copied());
+            prop_assert_eq!(pyramid.extent(start..end), scanned);
         }
     }
 }

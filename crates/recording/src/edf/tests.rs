@@ -1,4 +1,10 @@
-use tracemark_core::{Random, Result, Span};
+use std::cell::Cell;
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::TestRunner;
+use tracemark_core::{Result, Span};
 
 use crate::testing::open_recording as open;
 use crate::{Annotation, Recording};
@@ -81,24 +87,28 @@ fn a_file_that_shrinks_while_open_gives_an_error() {
 
 #[test]
 fn damaged_files_are_read_whole_or_refused_without_naming_the_patient() {
-    let mut random = Random::new(5);
-    let mut refused = 0;
-    for _ in 0..2000 {
-        let mut bytes = file(random.chance(0.5), "EDF+D", "3", &WITH_GAP);
-        for _ in 0..8 {
-            let at = random.index(bytes.len());
-            bytes[at] = *random.pick(b"0199-e. \0\x14\xff").unwrap();
+    let overwrites = vec((any::<Index>(), select(b"0199-e. \0\x14\xff".as_slice())), 1..16);
+    let refused = Cell::new(0);
+    let mut runner = TestRunner::new(tracemark_core::seeded_cases!(2000));
+    let outcome = runner.run(&(any::<bool>(), overwrites), |(bdf, overwrites)| {
+        let mut bytes = file(bdf, "EDF+D", "3", &WITH_GAP);
+        for (at, byte) in overwrites {
+            *at.get_mut(&mut bytes) = byte;
         }
         match opened(&bytes) {
-            Ok(recording) => recording.channels.iter().for_each(|channel| {
-                let count = channel.sample_count();
-                assert_eq!(recording.read(channel, 0..count).unwrap().len() as u64, count);
-            }),
+            Ok(recording) => {
+                for channel in &recording.channels {
+                    let count = channel.sample_count();
+                    prop_assert_eq!(recording.read(channel, 0..count)?.len() as u64, count);
+                }
+            }
             Err(error) => {
-                assert!(!error.to_string().contains("Jane"));
-                refused += 1;
+                prop_assert!(!error.to_string().contains("Jane"), "{}", error);
+                refused.set(refused.get() + 1);
             }
         }
-    }
-    assert!((100..1900).contains(&refused), "{refused}");
+        Ok(())
+    });
+    outcome.unwrap();
+    assert!((100..1900).contains(&refused.get()), "{}", refused.get());
 }
