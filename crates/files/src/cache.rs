@@ -28,9 +28,9 @@ impl Cache<'_> {
         part: &str,
         convert: impl FnOnce(&mut dyn Write) -> Result<()>,
     ) -> Result<Arc<SharedFile>> {
-        let (folder, facts) = (self.home.cache_folder("recordings")?, source.metadata()?);
+        let (folder, metadata) = (self.home.cache_folder("recordings")?, source.metadata()?);
         let identity =
-            format!("{SOFTWARE} {:?} {} {:?} {part}", source.canonicalize()?, facts.len(), facts.modified()?);
+            format!("{SOFTWARE} {:?} {} {:?} {part}", source.canonicalize()?, metadata.len(), metadata.modified()?);
         let path = folder.join(super::digest(identity.as_bytes())).with_extension(EXTENSION);
         if File::options().write(true).open(&path).and_then(|copy| copy.set_modified(SystemTime::now())).is_err() {
             self.progress.stage("Converting, which is needed only once");
@@ -47,11 +47,11 @@ impl Cache<'_> {
 
 /// The newest copy stays whatever its size.
 fn trim(folder: &Path, limit_bytes: u64) -> Result<()> {
-    let facts = |path: PathBuf| {
-        let facts = path.metadata().ok().filter(|_| super::extension(&path) == EXTENSION)?;
-        Some((facts.modified().ok()?, facts.len(), path))
+    let describe = |path: PathBuf| {
+        let metadata = path.metadata().ok().filter(|_| super::extension(&path) == EXTENSION)?;
+        Some((metadata.modified().ok()?, metadata.len(), path))
     };
-    let mut copies: Vec<_> = folder.read_dir()?.filter_map(|entry| facts(entry.ok()?.path())).collect();
+    let mut copies: Vec<_> = folder.read_dir()?.filter_map(|entry| describe(entry.ok()?.path())).collect();
     copies.sort();
     let mut total_bytes = copies.pop().map_or(0, |newest| newest.1);
     for (_, bytes, path) in copies.into_iter().rev() {

@@ -24,7 +24,7 @@ pub fn read(path: &Path) -> Result<Text> {
 
 pub fn decode(bytes: &[u8]) -> Result<Text> {
     let (encoding, warning) = encoding_of(bytes);
-    Ok(Text { content: tidied(&encoding.decode(bytes).0)?, warning })
+    Ok(Text { content: with_unix_line_ends(&encoding.decode(bytes).0)?, warning })
 }
 
 /// The whole lines among the first bytes.
@@ -55,7 +55,7 @@ pub fn for_each_line(
         // A carriage return at the very end may be half of a line break.
         let last_break = pending.strip_suffix('\r').unwrap_or(&pending).rfind(['\n', '\r']);
         let rest = pending.split_off(if is_last { pending.len() } else { last_break.map_or(0, |at| at + 1) });
-        for line in tidied(&std::mem::replace(&mut pending, rest))?.lines() {
+        for line in with_unix_line_ends(&std::mem::replace(&mut pending, rest))?.lines() {
             number += 1;
             visit(number, line)?;
         }
@@ -91,7 +91,7 @@ fn encoding_of(bytes: &[u8]) -> (&'static Encoding, Option<String>) {
     )
 }
 
-fn tidied(content: &str) -> Result<String> {
+fn with_unix_line_ends(content: &str) -> Result<String> {
     // DOS programs end a file with Ctrl-Z, and some writers pad it with zeros.
     let content = content.trim_end_matches(['\0', '\x1a']);
     if content.contains('\0') {

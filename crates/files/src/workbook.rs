@@ -4,7 +4,7 @@ use std::path::Path;
 
 use tracemark_core::Result;
 
-use super::helper::{self, Source, Task};
+use super::helper::{self, FileVersion, Task};
 use super::text::Text;
 
 pub fn has_signature(head: &[u8]) -> bool {
@@ -12,5 +12,5 @@ pub fn has_signature(head: &[u8]) -> bool {
 }
 
 pub fn read(path: &Path) -> Result<Text> {
-    Ok(serde_json::from_slice(&helper::ask(&Source::of(path)?, Task::FirstSheet)?)?)
+    Ok(serde_json::from_slice(&helper::ask(&FileVersion::of(path)?, Task::FirstSheet)?)?)
 }

@@ -10,7 +10,7 @@ pub use node::Node;
 use tracemark_core::Result;
 pub use write::{text, write_attribute, write_row, write_text_attribute, write_texts_attribute};
 
-use super::helper::Source;
+use super::helper::FileVersion;
 pub use super::helper::hdf5_reader::{Attribute, Kind};
 
 const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
@@ -22,7 +22,7 @@ pub fn is_hdf5(head: &[u8]) -> bool {
 
 /// The root group.
 pub fn open(path: &Path) -> Result<Node> {
-    Node::root(Source::of(path)?)
+    Node::root(FileVersion::of(path)?)
 }
 
 /// `None` unless it is HDF5 and can be opened.

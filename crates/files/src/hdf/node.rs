@@ -6,28 +6,28 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use tracemark_core::{Context, Result};
 
-use crate::helper::hdf5_reader::{Attribute, Facts, Hdf5Request, Kind, Query, Step, value_count};
-use crate::helper::{self, Source, Task};
+use crate::helper::hdf5_reader::{Attribute, Hdf5Request, Kind, ObjectInfo, Query, Step, value_count};
+use crate::helper::{self, FileVersion, Task};
 
 #[derive(Clone)]
 pub struct Node {
-    source: Arc<Source>,
+    source: Arc<FileVersion>,
     route: Vec<Step>,
-    facts: Arc<Facts>,
+    info: Arc<ObjectInfo>,
 }
 
-fn ask(source: &Source, route: &[Step], query: Query) -> Result<Vec<u8>> {
+fn ask(source: &FileVersion, route: &[Step], query: Query) -> Result<Vec<u8>> {
     helper::ask(source, Task::Hdf5(Hdf5Request { route: route.to_vec(), query }))
 }
 
 impl Node {
-    pub(super) fn root(source: Source) -> Result<Self> {
+    pub(super) fn root(source: FileVersion) -> Result<Self> {
         Self::at(source.into(), Vec::new())?.context(|| "the HDF5 file is damaged")
     }
 
-    fn at(source: Arc<Source>, route: Vec<Step>) -> Result<Option<Self>> {
-        let facts: Option<Facts> = serde_json::from_slice(&ask(&source, &route, Query::Facts)?)?;
-        Ok(facts.map(|facts| Self { source, route, facts: facts.into() }))
+    fn at(source: Arc<FileVersion>, route: Vec<Step>) -> Result<Option<Self>> {
+        let info: Option<ObjectInfo> = serde_json::from_slice(&ask(&source, &route, Query::Facts)?)?;
+        Ok(info.map(|info| Self { source, route, info: info.into() }))
     }
 
     fn step(&self, step: Step) -> Result<Option<Self>> {
@@ -85,12 +85,12 @@ impl Node {
     }
 
     pub fn kind(&self) -> Kind {
-        self.facts.kind
+        self.info.kind
     }
 
     /// The last dimension runs fastest.
     pub fn shape(&self) -> &[usize] {
-        &self.facts.shape
+        &self.info.shape
     }
 
     pub fn size(&self) -> usize {
@@ -98,11 +98,11 @@ impl Node {
     }
 
     pub fn attributes(&self) -> impl Iterator<Item = (&str, &Attribute)> {
-        self.facts.attributes.iter().map(|(name, value)| (name.as_str(), value))
+        self.info.attributes.iter().map(|(name, value)| (name.as_str(), value))
     }
 
     pub fn attribute(&self, name: &str) -> Option<&Attribute> {
-        self.facts.attributes.get(name)
+        self.info.attributes.get(name)
     }
 
     pub fn number_attribute(&self, name: &str) -> Option<f64> {

@@ -13,7 +13,7 @@ use hdf5::{
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Context, Result, fail};
 
-use super::source::Source;
+use super::source::FileVersion;
 use crate::limits::{MAX_BYTES_AT_ONCE, MAX_EXPANSION, MAX_ROWS};
 use crate::text::decode_field;
 
@@ -73,7 +73,7 @@ impl Attribute {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Facts {
+pub struct ObjectInfo {
     pub kind: Kind,
     pub shape: Vec<usize>,
     pub attributes: BTreeMap<String, Attribute>,
@@ -94,28 +94,28 @@ impl Object {
     }
 }
 
-pub struct Library {
-    source: Source,
+pub struct Hdf5File {
+    source: FileVersion,
     root: Object,
     /// The objects on the way to the last one that was asked about. The next is mostly near it.
-    trail: Vec<(Step, Object)>,
+    open_objects: Vec<(Step, Object)>,
 }
 
-impl Library {
-    pub fn open(source: &Source) -> Result<Self> {
+impl Hdf5File {
+    pub fn open(source: &FileVersion) -> Result<Self> {
         let root = File::open(source.path()).and_then(|file| file.group("/"));
         let root = Object::Group(root.context(|| "the HDF5 file is damaged or in use")?);
-        Ok(Self { source: source.clone(), root, trail: Vec::new() })
+        Ok(Self { source: source.clone(), root, open_objects: Vec::new() })
     }
 
-    pub fn source(&self) -> &Source {
+    pub fn source(&self) -> &FileVersion {
         &self.source
     }
 
     pub fn answer(&mut self, request: &Hdf5Request) -> Result<Vec<u8>> {
-        let object = self.follow(&request.route)?.then(|| self.here());
+        let object = self.follow(&request.route)?.then(|| self.current());
         Ok(match (&request.query, object) {
-            (Query::Facts, _) => serde_json::to_vec(&object.map(facts).transpose()?)?,
+            (Query::Facts, _) => serde_json::to_vec(&object.map(object_info).transpose()?)?,
             (Query::Path, Some(object)) => object.location().name().replacen('/', "", 1).into_bytes(),
             (Query::Members, Some(Object::Group(group))) => serde_json::to_vec(&group.member_names()?)?,
             (Query::OwnMembers, Some(Object::Group(group))) => serde_json::to_vec(&own_members(group)?)?,
@@ -130,28 +130,28 @@ impl Library {
         })
     }
 
-    fn here(&self) -> &Object {
-        self.trail.last().map_or(&self.root, |(_, object)| object)
+    fn current(&self) -> &Object {
+        self.open_objects.last().map_or(&self.root, |(_, object)| object)
     }
 
     /// Whether the route leads anywhere.
     fn follow(&mut self, route: &[Step]) -> Result<bool> {
-        let shared = self.trail.iter().zip(route).take_while(|((own, _), step)| own == *step).count();
-        self.trail.truncate(shared);
+        let shared = self.open_objects.iter().zip(route).take_while(|((own, _), step)| own == *step).count();
+        self.open_objects.truncate(shared);
         for step in route.iter().skip(shared) {
-            let Some(object) = self.take(step)? else { return Ok(false) };
+            let Some(object) = self.open_step(step)? else { return Ok(false) };
             let holder = object.location().filename();
             if Path::new(&holder) != self.source.path() && !self.is_in_folder(Path::new(&holder)) {
                 fail!("it links to {holder}, which is outside its folder");
             }
-            self.trail.push((step.clone(), object));
+            self.open_objects.push((step.clone(), object));
         }
         Ok(true)
     }
 
-    fn take(&self, step: &Step) -> Result<Option<Object>> {
+    fn open_step(&self, step: &Step) -> Result<Option<Object>> {
         let of_dataset = |dataset| Object::Dataset(dataset, OnceCell::new());
-        Ok(match (self.here(), step) {
+        Ok(match (self.current(), step) {
             (Object::Group(group), Step::Member(name)) => {
                 group.dataset(name).map(of_dataset).or_else(|_| group.group(name).map(Object::Group)).ok()
             }
@@ -207,7 +207,7 @@ pub fn value_count(shape: &[usize]) -> usize {
     shape.iter().fold(1, |count, &size| count.saturating_mul(size))
 }
 
-fn facts(object: &Object) -> Result<Facts> {
+fn object_info(object: &Object) -> Result<ObjectInfo> {
     let location = object.location();
     let attribute = |name: &str| {
         let attribute = location.attr(name).ok()?;
@@ -217,7 +217,7 @@ fn facts(object: &Object) -> Result<Facts> {
     let named = |name: String| (name.clone(), attribute(&name).unwrap_or(Attribute::Other));
     let attributes = location.attr_names().unwrap_or_default().into_iter().map(named).collect();
     let Object::Dataset(dataset, _) = object else {
-        return Ok(Facts { kind: Kind::Group, shape: Vec::new(), attributes });
+        return Ok(ObjectInfo { kind: Kind::Group, shape: Vec::new(), attributes });
     };
     let kind = match dataset.dtype()?.to_descriptor() {
         Ok(TypeDescriptor::Integer(_) | TypeDescriptor::Unsigned(_)) => Kind::Integers,
@@ -225,7 +225,7 @@ fn facts(object: &Object) -> Result<Facts> {
         Ok(TypeDescriptor::Reference(_)) => Kind::References,
         _ => Kind::Other,
     };
-    Ok(Facts { kind, shape: shape(dataset), attributes })
+    Ok(ObjectInfo { kind, shape: shape(dataset), attributes })
 }
 
 fn own_members(group: &Group) -> Result<Vec<String>> {

@@ -12,7 +12,7 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
-pub use source::Source;
+pub use source::FileVersion;
 use tracemark_core::{Error, Result, fail};
 
 /// The only argument of a helper process.
@@ -20,15 +20,15 @@ const ARGUMENT: &str = "--read-for-parent";
 /// Long enough for a sleeping disk to wake.
 pub const PATIENCE: Duration = Duration::from_secs(60);
 /// A helper with nothing to do lets go of its file. On Windows nothing can replace the file until then.
-const HOLD: Duration = Duration::from_millis(if cfg!(windows) { 1 } else { 1000 });
+const CLOSE_FILE_AFTER: Duration = Duration::from_millis(if cfg!(windows) { 1 } else { 1000 });
 /// Several readers try each file, and only the first should have to wait for a helper that is stuck.
-const GRUDGE: Duration = Duration::from_secs(60);
-const DONE: u8 = 0;
-const REFUSED: u8 = 1;
+const FAILURE_CACHE_TIME: Duration = Duration::from_secs(60);
+const REPLY_OK: u8 = 0;
+const REPLY_ERROR: u8 = 1;
 
 static PROGRAM: OnceLock<(PathBuf, Duration)> = OnceLock::new();
-static IDLE: Mutex<Vec<Helper>> = Mutex::new(Vec::new());
-static FATAL: Mutex<Vec<(Source, Instant, Error)>> = Mutex::new(Vec::new());
+static IDLE_HELPERS: Mutex<Vec<Helper>> = Mutex::new(Vec::new());
+static RECENT_FAILURES: Mutex<Vec<(FileVersion, Instant, Error)>> = Mutex::new(Vec::new());
 
 #[derive(Serialize, Deserialize)]
 pub enum Task {
@@ -37,25 +37,28 @@ pub enum Task {
 }
 
 /// Until this is called, as in unit tests, the readers run in the process that asks.
-pub fn enable(patience: Duration) {
+pub fn enable(timeout: Duration) {
     // This link still leads to the running program after an upgrade has replaced its file.
     let own = Some(PathBuf::from("/proc/self/exe")).filter(|link| cfg!(target_os = "linux") && link.exists());
     if let Some(program) = own.or_else(|| std::env::current_exe().ok()) {
-        PROGRAM.get_or_init(|| (program, patience));
+        PROGRAM.get_or_init(|| (program, timeout));
     }
 }
 
-pub fn ask(source: &Source, task: Task) -> Result<Vec<u8>> {
-    let Some((program, patience)) = PROGRAM.get() else { return answer(&mut None, source, task) };
-    if let Some((.., cause)) = locked(&FATAL).iter().find(|(own, when, _)| own == source && when.elapsed() < GRUDGE) {
+pub fn ask(source: &FileVersion, task: Task) -> Result<Vec<u8>> {
+    let Some((program, timeout)) = PROGRAM.get() else { return answer(&mut None, source, task) };
+    if let Some((.., cause)) =
+        locked(&RECENT_FAILURES).iter().find(|(own, when, _)| own == source && when.elapsed() < FAILURE_CACHE_TIME)
+    {
         return Err(cause.clone());
     }
-    let idle = std::iter::from_fn(|| locked(&IDLE).pop()).find_map(Helper::if_alive);
+    let idle = std::iter::from_fn(|| locked(&IDLE_HELPERS).pop()).find_map(Helper::if_alive);
     let mut helper = idle.map_or_else(|| Helper::start(program), Ok)?;
-    let reply = helper.exchange(&serde_json::to_vec(&(source, task))?, *patience);
-    let mut reply = reply.inspect_err(|cause| locked(&FATAL).push((source.clone(), Instant::now(), cause.clone())))?;
-    locked(&IDLE).push(helper);
-    if reply.pop() == Some(DONE) { Ok(reply) } else { Err(Error::Failed(String::from_utf8_lossy(&reply).into())) }
+    let reply = helper.exchange(&serde_json::to_vec(&(source, task))?, *timeout);
+    let mut reply =
+        reply.inspect_err(|cause| locked(&RECENT_FAILURES).push((source.clone(), Instant::now(), cause.clone())))?;
+    locked(&IDLE_HELPERS).push(helper);
+    if reply.pop() == Some(REPLY_OK) { Ok(reply) } else { Err(Error::Failed(String::from_utf8_lossy(&reply).into())) }
 }
 
 pub fn is_this_process() -> bool {
@@ -65,30 +68,30 @@ pub fn is_this_process() -> bool {
 /// What a helper process does, until its parent is gone.
 pub fn serve() -> Result<()> {
     // The parent may die while the main thread is stuck.
-    let requests = messages_from(std::io::stdin(), || std::process::exit(0))?;
-    let (mut output, mut held) = (unbuffered_stdout()?, None);
+    let requests = spawn_message_reader(std::io::stdin(), || std::process::exit(0))?;
+    let (mut output, mut open_file) = (unbuffered_stdout()?, None);
     loop {
-        let request = requests.recv_timeout(HOLD).or_else(|_| {
-            held = None;
+        let request = requests.recv_timeout(CLOSE_FILE_AFTER).or_else(|_| {
+            open_file = None;
             requests.recv()
         });
         let Ok(request) = request else { return Ok(()) };
         let (source, task) = serde_json::from_slice(&request)?;
-        let (mut reply, mark) = match answer(&mut held, &source, task) {
-            Ok(reply) => (reply, DONE),
-            Err(cause) => (cause.to_string().into_bytes(), REFUSED),
+        let (mut reply, mark) = match answer(&mut open_file, &source, task) {
+            Ok(reply) => (reply, REPLY_OK),
+            Err(cause) => (cause.to_string().into_bytes(), REPLY_ERROR),
         };
         reply.push(mark);
         send(&mut output, &reply)?;
     }
 }
 
-fn answer(held: &mut Option<hdf5_reader::Library>, source: &Source, task: Task) -> Result<Vec<u8>> {
+fn answer(open_file: &mut Option<hdf5_reader::Hdf5File>, source: &FileVersion, task: Task) -> Result<Vec<u8>> {
     source.check_unchanged()?;
     match task {
         Task::Hdf5(request) => {
-            let library = held.take().filter(|library| library.source() == source);
-            held.insert(library.map_or_else(|| hdf5_reader::Library::open(source), Ok)?).answer(&request)
+            let file = open_file.take().filter(|file| file.source() == source);
+            open_file.insert(file.map_or_else(|| hdf5_reader::Hdf5File::open(source), Ok)?).answer(&request)
         }
         Task::FirstSheet => Ok(serde_json::to_vec(&sheet_reader::first_sheet(source.path())?)?),
     }
@@ -108,28 +111,28 @@ impl Helper {
         // Ctrl C is the parent's to handle.
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
-        Self::of(&mut command).map_err(|cause| Error::Failed(format!("can't start a process to read it: {cause}")))
+        Self::spawn(&mut command).map_err(|cause| Error::Failed(format!("can't start a process to read it: {cause}")))
     }
 
-    fn of(command: &mut Command) -> Result<Self> {
+    fn spawn(command: &mut Command) -> Result<Self> {
         let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
         let (Some(requests), Some(replies)) = (process.stdin.take(), process.stdout.take()) else {
             fail!("it has no pipes");
         };
-        Ok(Self { process, requests, replies: messages_from(replies, || {})? })
+        Ok(Self { process, requests, replies: spawn_message_reader(replies, || {})? })
     }
 
     fn if_alive(mut self) -> Option<Self> {
         matches!(self.process.try_wait(), Ok(None)).then_some(self)
     }
 
-    fn exchange(&mut self, request: &[u8], patience: Duration) -> Result<Vec<u8>> {
+    fn exchange(&mut self, request: &[u8], timeout: Duration) -> Result<Vec<u8>> {
         let sent = send(&mut self.requests, request).map_err(|_| RecvTimeoutError::Disconnected);
-        match sent.and_then(|()| self.replies.recv_timeout(patience)) {
+        match sent.and_then(|()| self.replies.recv_timeout(timeout)) {
             Ok(reply) => Ok(reply),
             Err(RecvTimeoutError::Disconnected) => fail!("the file is damaged: it crashed the library that reads it"),
             Err(RecvTimeoutError::Timeout) => {
-                fail!("the file is damaged or its disk has stalled: no answer came in {} s", patience.as_secs())
+                fail!("the file is damaged or its disk has stalled: no answer came in {} s", timeout.as_secs())
             }
         }
     }
@@ -153,7 +156,7 @@ fn send(output: &mut impl Write, message: &[u8]) -> std::io::Result<()> {
 }
 
 /// On a thread of its own, so that waiting can have a limit.
-fn messages_from(mut input: impl Read + Send + 'static, at_end: fn()) -> Result<Receiver<Vec<u8>>> {
+fn spawn_message_reader(mut input: impl Read + Send + 'static, at_end: fn()) -> Result<Receiver<Vec<u8>>> {
     let (sender, receiver) = sync_channel(1);
     let next = move || {
         let (mut length, mut message) = ([0; 8], Vec::new());
@@ -184,8 +187,8 @@ mod tests {
 
     #[test]
     fn a_helper_that_crashes_or_sticks_is_an_error() {
-        let exchange = |script: &str, patience| {
-            Helper::of(Command::new("sh").args(["-c", script])).unwrap().exchange(b"request", patience)
+        let exchange = |script: &str, timeout| {
+            Helper::spawn(Command::new("sh").args(["-c", script])).unwrap().exchange(b"request", timeout)
         };
         assert_eq!(exchange("exec cat", PATIENCE).unwrap(), b"request");
         assert!(exchange("head -c 10; kill -KILL $$", PATIENCE).unwrap_err().to_string().contains("crashed"));

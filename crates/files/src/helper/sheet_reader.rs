@@ -26,10 +26,10 @@ fn unreadable(cause: impl std::fmt::Display) -> Error {
 pub(super) fn first_sheet(path: &Path) -> Result<Text> {
     let bytes = SharedFile::open(path)?.whole()?;
     check_unpacked_size(&bytes)?;
-    let mut book = calamine::open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(unreadable)?;
-    let names = book.sheet_names();
+    let mut workbook = calamine::open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(unreadable)?;
+    let names = workbook.sheet_names();
     // A sheet that is only a chart can't be read.
-    let mut sheets = names.iter().map(|name| (name, cells(&mut book, name).unwrap_or_default()));
+    let mut sheets = names.iter().map(|name| (name, cells(&mut workbook, name).unwrap_or_default()));
     let (name, cells) = sheets.find(|(_, cells)| !cells.is_empty()).context(|| "the spreadsheet is empty")?;
     let count = 1 + sheets.filter(|(_, cells)| !cells.is_empty()).count();
     let warning = (count > 1).then(|| format!("only the first of its {count} sheets, {name}, was read"));
@@ -53,17 +53,18 @@ fn check_unpacked_size(bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
-fn cells(book: &mut Sheets<Cursor<&[u8]>>, sheet: &str) -> Result<Cells, calamine::Error> {
+fn cells(workbook: &mut Sheets<Cursor<&[u8]>>, sheet: &str) -> Result<Cells, calamine::Error> {
     let mut cells = Cells::new();
-    let mut keep = |place, value: &Data| cells.extend(Some((place, spelt(value))).filter(|(_, text)| !text.is_empty()));
-    if let Sheets::Xlsx(book) = book {
+    let mut keep =
+        |place, value: &Data| cells.extend(Some((place, cell_text(value))).filter(|(_, text)| !text.is_empty()));
+    if let Sheets::Xlsx(workbook) = workbook {
         // Cell by cell, since a range has room for every empty one.
-        let mut reader = book.worksheet_cells_reader(sheet)?;
+        let mut reader = workbook.worksheet_cells_reader(sheet)?;
         while let Some(cell) = reader.next_cell()? {
             keep(cell.get_position(), &cell.get_value().clone().into());
         }
     } else {
-        let range = book.worksheet_range(sheet)?;
+        let range = workbook.worksheet_range(sheet)?;
         let (top, left) = range.start().unwrap_or_default();
         range.used_cells().for_each(|(row, column, value)| keep((top + row as u32, left + column as u32), value));
     }
@@ -91,7 +92,7 @@ fn as_text(cells: &Cells) -> Result<String> {
     Ok(String::from_utf8_lossy(&content).into())
 }
 
-fn spelt(cell: &Data) -> String {
+fn cell_text(cell: &Data) -> String {
     match cell {
         Data::DateTime(time) if time.is_duration() || time.as_f64() < 2.0 => {
             wording::timestamp(time.as_f64() * DAY_S, 3)

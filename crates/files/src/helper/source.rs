@@ -9,16 +9,16 @@ use tracemark_core::{Result, fail};
 
 /// A file as it was when it was first looked at.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Source {
+pub struct FileVersion {
     path: OsString,
     pub bytes: u64,
     modified: Option<SystemTime>,
 }
 
-impl Source {
+impl FileVersion {
     pub fn of(path: &Path) -> Result<Self> {
-        let facts = path.metadata()?;
-        Ok(Self { path: std::path::absolute(path)?.into(), bytes: facts.len(), modified: facts.modified().ok() })
+        let metadata = path.metadata()?;
+        Ok(Self { path: std::path::absolute(path)?.into(), bytes: metadata.len(), modified: metadata.modified().ok() })
     }
 
     pub fn path(&self) -> &Path {

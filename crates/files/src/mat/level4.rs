@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tracemark_core::{Context, Result};
 
-use super::{Budget, MAX_NODES, Struct, Value, text_of};
+use super::{MAX_NODES, ReadBudget, Struct, Value, text_of};
 use crate::SharedFile;
 use crate::array::Array;
 use crate::binary::Fields;
@@ -46,7 +46,7 @@ pub fn has_signature(head: &[u8]) -> bool {
 }
 
 pub fn read(file: Arc<SharedFile>, variables: &mut Struct) -> Result<()> {
-    let (mut at, mut budget) = (0, Budget::of(MAX_NODES));
+    let (mut at, mut budget) = (0, ReadBudget::of(MAX_NODES));
     while at < file.length() {
         budget.count_node()?;
         let header = header(&file.read(at, HEADER_BYTES)?).context(|| format!("it is damaged at byte {at}"))?;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use flate2::bufread::ZlibDecoder;
 use tracemark_core::{Context, Result, fail};
 
-use super::{Budget, MAX_DEPTH, MAX_NODES, Struct, Value, text_of, text_rows};
+use super::{MAX_DEPTH, MAX_NODES, ReadBudget, Struct, Value, text_of, text_rows};
 use crate::SharedFile;
 use crate::array::Array;
 use crate::binary::Fields;
@@ -58,11 +58,11 @@ impl Element {
 struct Parser {
     storage: Storage,
     big_endian: bool,
-    budget: Budget,
+    budget: ReadBudget,
 }
 
 pub fn read(path: &Path, file: Arc<SharedFile>, cache: &Cache, variables: &mut Struct) -> Result<()> {
-    let (mut rest, mut unpacked) = (HEADER_BYTES as u64..file.length(), Unpacked::default());
+    let (mut rest, mut unpacked) = (HEADER_BYTES as u64..file.length(), UnpackedSizes::default());
     let mut parser = Parser::of(Storage::File(file.clone()))?;
     while rest.start + 8 <= rest.end {
         parser.storage = Storage::File(file.clone());
@@ -82,7 +82,7 @@ pub fn read(path: &Path, file: Arc<SharedFile>, cache: &Cache, variables: &mut S
 }
 
 /// For a reader that trusts its input: the same file with no variable compressed, if that is sound and within `max_bytes`.
-pub fn vetted(bytes: Vec<u8>, max_bytes: u64) -> Result<Arc<[u8]>> {
+pub fn uncompressed_and_checked(bytes: Vec<u8>, max_bytes: u64) -> Result<Arc<[u8]>> {
     let plain: Arc<[u8]> = uncompressed(bytes, max_bytes)?.into();
     let (mut rest, mut parser) = (HEADER_BYTES as u64..plain.len() as u64, Parser::of(Storage::Memory(plain.clone()))?);
     while !rest.is_empty() {
@@ -98,7 +98,7 @@ fn uncompressed(bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
         let (start, element) = (rest.start, parser.next(&mut rest)?);
         if element.kind == COMPRESSED {
             let packed = parser.bytes(&element, max_bytes)?;
-            let (length, mut stream) = inflating(&packed[..], parser.big_endian)?;
+            let (length, mut stream) = inflate_element(&packed[..], parser.big_endian)?;
             if plain.len() as u64 + length > max_bytes {
                 fail!("it unpacks to more than {} MB", max_bytes >> 20);
             }
@@ -112,7 +112,7 @@ fn uncompressed(bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
 }
 
 /// The length that the element inside claims, and that element, of which no more is given.
-fn inflating(packed: impl BufRead, big_endian: bool) -> Result<(u64, impl Read)> {
+fn inflate_element(packed: impl BufRead, big_endian: bool) -> Result<(u64, impl Read)> {
     let (mut stream, mut tag) = (ZlibDecoder::new(packed), [0; 8]);
     stream.read_exact(&mut tag).context(|| DAMAGED)?;
     let length = Fields { bytes: &tag, big_endian }.count(4, U32)?;
@@ -120,15 +120,21 @@ fn inflating(packed: impl BufRead, big_endian: bool) -> Result<(u64, impl Read)>
 }
 
 #[derive(Default)]
-struct Unpacked {
+struct UnpackedSizes {
     in_memory_bytes: u64,
     total_bytes: u64,
 }
 
-fn unpack(path: &Path, element: &Element, big_endian: bool, so_far: &mut Unpacked, cache: &Cache) -> Result<Storage> {
+fn unpack(
+    path: &Path,
+    element: &Element,
+    big_endian: bool,
+    so_far: &mut UnpackedSizes,
+    cache: &Cache,
+) -> Result<Storage> {
     let mut file = File::open(path)?;
     file.seek(SeekFrom::Start(element.bytes.start))?;
-    let (length, mut whole) = inflating(BufReader::new(file.take(element.length())), big_endian)?;
+    let (length, mut whole) = inflate_element(BufReader::new(file.take(element.length())), big_endian)?;
     so_far.total_bytes += length;
     if so_far.total_bytes > MAX_UNPACKED_MAT_BYTES {
         fail!("it unpacks to more than {} GB", MAX_UNPACKED_MAT_BYTES as f64 / 1e9);
@@ -152,7 +158,7 @@ fn unpack(path: &Path, element: &Element, big_endian: bool, so_far: &mut Unpacke
 
 impl Parser {
     fn of(storage: Storage) -> Result<Self> {
-        Ok(Self { big_endian: storage.read(126, 2)? == b"MI", storage, budget: Budget::of(MAX_NODES) })
+        Ok(Self { big_endian: storage.read(126, 2)? == b"MI", storage, budget: ReadBudget::of(MAX_NODES) })
     }
 
     /// Takes the first element off `rest`.

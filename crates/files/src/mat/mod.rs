@@ -7,7 +7,7 @@ pub mod writer;
 
 use std::path::Path;
 
-pub use level5::vetted;
+pub use level5::uncompressed_and_checked;
 use tracemark_core::{Context, Result, fail, wording};
 
 use super::array::Array;
@@ -21,13 +21,13 @@ const MAX_NODES: u64 = 5_000_000;
 const MAX_CHARACTERS: u64 = 1 << 24;
 
 /// What may still be read of a file's structure, however well it is compressed.
-struct Budget {
+struct ReadBudget {
     most_nodes: u64,
     nodes: u64,
     characters_left: u64,
 }
 
-impl Budget {
+impl ReadBudget {
     fn of(most_nodes: u64) -> Self {
         Self { most_nodes, nodes: 0, characters_left: MAX_CHARACTERS }
     }
@@ -176,7 +176,7 @@ fn text_rows(characters: &[u32], rows: u64) -> Value {
     Value::Text((0..rows).map(row).collect())
 }
 
-fn text_of(array: &Array, budget: &mut Budget) -> Result<Value> {
+fn text_of(array: &Array, budget: &mut ReadBudget) -> Result<Value> {
     if !budget.admits_text(array.count()) {
         return Ok(Value::Other);
     }

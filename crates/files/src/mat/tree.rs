@@ -2,7 +2,7 @@
 
 use tracemark_core::Result;
 
-use super::{Budget, MAX_DEPTH, Struct, Value, text_of};
+use super::{MAX_DEPTH, ReadBudget, Struct, Value, text_of};
 use crate::array::Array;
 use crate::hdf::{Kind, Node};
 
@@ -10,14 +10,16 @@ use crate::hdf::{Kind, Node};
 const MAX_OBJECTS: u64 = 1_000_000;
 const MAX_TEXTS: usize = 1 << 16;
 
-struct Walker(Budget);
+struct TreeReader(ReadBudget);
 
 pub fn read(root: &Node) -> Result<Struct> {
-    let Value::Structs(root) = Walker(Budget::of(MAX_OBJECTS)).group(root, 0)? else { return Ok(Struct::default()) };
+    let Value::Structs(root) = TreeReader(ReadBudget::of(MAX_OBJECTS)).group(root, 0)? else {
+        return Ok(Struct::default());
+    };
     Ok(root.into_iter().next().unwrap_or_default())
 }
 
-impl Walker {
+impl TreeReader {
     fn value(&mut self, node: Option<Node>, depth: usize) -> Result<Value> {
         self.0.count_node()?;
         match node {

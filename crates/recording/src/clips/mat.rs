@@ -45,7 +45,7 @@ pub fn read(path: &Path, wanted: Option<&str>) -> Result<(Vec<f32>, Option<f64>)
 
 fn level_5(bytes: Vec<u8>) -> Result<Vec<Variable>> {
     // matfile would unpack without any limit, and multiply any shape out.
-    let bytes = mat::vetted(bytes, MAX_BYTES).context(|| "it is damaged, or too large for a clip")?;
+    let bytes = mat::uncompressed_and_checked(bytes, MAX_BYTES).context(|| "it is damaged, or too large for a clip")?;
     let parsed = std::panic::catch_unwind(|| MatFile::parse(&bytes[..]).ok()).ok().flatten();
     let file = parsed.context(|| "it is damaged, or not a MAT file of plain numeric arrays")?;
     let variable = |array: &matfile::Array| {
