@@ -65,21 +65,21 @@ impl Array {
         if self.count() > MAX_ROWS as u64 {
             fail!("a table of {} values is larger than any that describes a recording", self.count());
         }
-        self.lanes(1, false).read(0, 0..self.count())
+        self.as_channels(1, false).read(0, 0..self.count())
     }
 
     /// Seen as `count` signals of equal length, whose samples either alternate or follow one another.
-    pub fn lanes(&self, count: u64, interleaved: bool) -> Arc<SampleMatrix> {
+    pub fn as_channels(&self, count: u64, interleaved: bool) -> Arc<SampleMatrix> {
         let (offset, encoding, channels) = (self.offset, self.encoding, count.max(1) as usize);
         let layout = Layout { offset, encoding, channels, samples: self.count() / channels as u64, interleaved };
         SampleMatrix::new(self.storage.clone(), layout).into()
     }
 
     /// With time along the longer side. `None` if it has more than two dimensions.
-    pub fn lanes_by_shape(&self) -> Option<Arc<SampleMatrix>> {
+    pub fn as_channels_by_shape(&self) -> Option<Arc<SampleMatrix>> {
         match self.shape.iter().copied().filter(|&size| size != 1).collect::<Vec<_>>()[..] {
-            [] | [_] => Some(self.lanes(1, false)),
-            [rows, columns] => Some(self.lanes(rows.min(columns), rows <= columns)),
+            [] | [_] => Some(self.as_channels(1, false)),
+            [rows, columns] => Some(self.as_channels(rows.min(columns), rows <= columns)),
             _ => None,
         }
     }

@@ -91,7 +91,7 @@ impl SampleMatrix {
         Self { storage, layout, last_block: Mutex::default() }
     }
 
-    pub fn lanes(&self) -> usize {
+    pub fn channel_count(&self) -> usize {
         self.layout.channels
     }
 

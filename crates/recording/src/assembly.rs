@@ -16,7 +16,7 @@ pub const MAX_PIECES: usize = 1 << 22;
 #[derive(Clone)]
 pub struct Piece {
     pub matrix: Arc<SampleMatrix>,
-    pub lane: usize,
+    pub channel: usize,
     pub samples: Range<u64>,
     /// `None` if it follows on from the one before.
     pub start_s: Option<f64>,
@@ -26,8 +26,8 @@ pub struct Piece {
 }
 
 impl Piece {
-    pub fn whole(matrix: &Arc<SampleMatrix>, lane: usize) -> Self {
-        Self { matrix: matrix.clone(), lane, samples: 0..matrix.samples(), start_s: None, gain: 1.0, offset: 0.0 }
+    pub fn whole(matrix: &Arc<SampleMatrix>, channel: usize) -> Self {
+        Self { matrix: matrix.clone(), channel, samples: 0..matrix.samples(), start_s: None, gain: 1.0, offset: 0.0 }
     }
 
     /// One piece for each start and range of samples.
@@ -62,7 +62,7 @@ impl Assembly {
         }
         let (mut runs, mut numbered, mut total) = (Vec::<(f64, u64)>::new(), Vec::new(), 0);
         for piece in pieces.into_iter().filter(|piece| !piece.samples.is_empty()) {
-            if piece.samples.end > piece.matrix.samples() || piece.lane >= piece.matrix.lanes() {
+            if piece.samples.end > piece.matrix.samples() || piece.channel >= piece.matrix.channel_count() {
                 fail!("it places samples of {name:?} beyond the end of its data");
             }
             let count = piece.samples.end - piece.samples.start;
@@ -106,7 +106,9 @@ impl Source for Pieces {
         for (first, piece) in pieces.iter().skip(skipped).take_while(|(first, _)| *first < samples.end) {
             let start = piece.samples.start + samples.start.saturating_sub(*first);
             let end = (piece.samples.start + samples.end - first).min(piece.samples.end);
-            values.extend(piece.matrix.read(piece.lane, start..end)?.iter().map(|raw| raw * piece.gain + piece.offset));
+            values.extend(
+                piece.matrix.read(piece.channel, start..end)?.iter().map(|raw| raw * piece.gain + piece.offset),
+            );
         }
         Ok(values)
     }

@@ -66,8 +66,8 @@ fn series(group: &Node, assembly: &mut Assembly, annotations: &mut Vec<Annotatio
         return Ok(());
     };
     let matrix = match data.shape[..] {
-        [_] => data.lanes(1, false),
-        [columns, _] => data.lanes(columns, true),
+        [_] => data.as_channels(1, false),
+        [columns, _] => data.as_channels(columns, true),
         _ => fail!("it has {} dimensions", data.shape.len()),
     };
     let (rate, runs) = if let Some(starting_time) = group.member("starting_time")? {
@@ -76,15 +76,15 @@ fn series(group: &Node, assembly: &mut Assembly, annotations: &mut Vec<Annotatio
         ((rate_hz, RateSource::Stated), vec![(start_s, 0..matrix.samples())])
     } else {
         let times = Array::of_dataset(&group.dataset("timestamps")?).context(|| "its timestamps are not numbers")?;
-        let timing = timestamps::timing(&times.lanes(1, false), 0, 1.0)?;
+        let timing = timestamps::timing(&times.as_channels(1, false), 0, 1.0)?;
         ((timing.rate_hz, RateSource::Timestamps), timing.runs)
     };
     let attribute = |name, absent| dataset.number_attribute(name).unwrap_or(absent);
     let (own_gains, path) = (numbers(group, "channel_conversion").unwrap_or_default(), group.path());
-    for lane in 0..matrix.lanes() {
-        let gain = attribute("conversion", 1.0) * own_gains.get(lane).unwrap_or(&1.0);
-        let pieces = Piece { gain, offset: attribute("offset", 0.0), ..Piece::whole(&matrix, lane) }.cut(&runs);
-        let name = if data.shape.len() == 1 { path.clone() } else { format!("{path}[{lane}]") };
+    for channel in 0..matrix.channel_count() {
+        let gain = attribute("conversion", 1.0) * own_gains.get(channel).unwrap_or(&1.0);
+        let pieces = Piece { gain, offset: attribute("offset", 0.0), ..Piece::whole(&matrix, channel) }.cut(&runs);
+        let name = if data.shape.len() == 1 { path.clone() } else { format!("{path}[{channel}]") };
         assembly.add(&name, dataset.text_attribute("unit").unwrap_or_default(), rate, pieces)?;
     }
     Ok(())

@@ -16,14 +16,14 @@ pub struct Timing {
     pub runs: Vec<(f64, Range<u64>)>,
 }
 
-/// `unit_s` is the length of the unit in which the `lane` of `times` counts.
-pub fn timing(times: &SampleMatrix, lane: usize, unit_s: f64) -> Result<Timing> {
+/// `unit_s` is the length of the unit in which the `channel` of `times` counts.
+pub fn timing(times: &SampleMatrix, channel: usize, unit_s: f64) -> Result<Timing> {
     let count = times.samples();
-    let step = usual_step(&times.read(lane, 0..count.min(BLOCK))?)?;
+    let step = usual_step(&times.read(channel, 0..count.min(BLOCK))?)?;
     let (mut runs, mut last) = (Vec::<(f64, Range<u64>)>::new(), f64::NEG_INFINITY);
     let (mut steps, mut elapsed) = (0.0, 0.0);
     for block in blocks(0..count, BLOCK) {
-        for (index, time) in (block.start..).zip(times.read(lane, block)?) {
+        for (index, time) in (block.start..).zip(times.read(channel, block)?) {
             let may_break = runs.len() as f64 <= 3.0 + MAX_GAP_SHARE * count as f64;
             match runs.last_mut() {
                 // A row whose time is unreadable is taken to be in its place.
@@ -68,7 +68,7 @@ mod tests {
     use super::*;
 
     fn of(times: impl Iterator<Item = f64>) -> Result<Timing> {
-        timing(&Array::of_values(&times.collect::<Vec<_>>()).lanes(1, false), 0, 1.0)
+        timing(&Array::of_values(&times.collect::<Vec<_>>()).as_channels(1, false), 0, 1.0)
     }
 
     #[test]

@@ -49,10 +49,10 @@ pub fn open(file: SharedFile) -> Result<Recording> {
 
     let shape = vec![channel_count, frames];
     let matrix = Array::new(Storage::File(file.into()), header.data.offset, header.encoding, shape)?;
-    let (matrix, mut assembly) = (matrix.lanes(channel_count, true), Assembly::default());
-    for (lane, input) in header.inputs.iter().enumerate() {
+    let (matrix, mut assembly) = (matrix.as_channels(channel_count, true), Assembly::default());
+    for (channel, input) in header.inputs.iter().enumerate() {
         let (gain, offset) = if header.encoding.number_type == I16 { (input.gain, input.offset) } else { (1.0, 0.0) };
-        let pieces = Piece { gain, offset, ..Piece::whole(&matrix, lane) }.cut(&sweeps);
+        let pieces = Piece { gain, offset, ..Piece::whole(&matrix, channel) }.cut(&sweeps);
         assembly.add(&input.name, &input.unit, (1.0 / header.frame_s, RateSource::Stated), pieces)?;
     }
     let mut recording = Recording { annotations, start: header.start, ..assembly.finish() };

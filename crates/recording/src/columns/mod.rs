@@ -37,12 +37,12 @@ pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> 
     let contents: Contents = serde_json::from_slice(&copy.read(end.saturating_sub(length), length as usize)?)?;
     let width = contents.columns.len() as u64;
     let rows = Array::new(Storage::File(copy), 0, Encoding::little(NumberType::F64), vec![width, contents.rows])?;
-    let (matrix, mut warnings) = (rows.lanes(width, true), contents.warnings.clone());
+    let (matrix, mut warnings) = (rows.as_channels(width, true), contents.warnings.clone());
 
     let Timing { rate_hz, runs } = timing(&contents, &matrix, answers, &mut warnings)?;
     let (rate, mut assembly) = (answers.rate(Some(rate_hz).filter(|rate_hz| rate_hz.is_finite())), Assembly::default());
-    for (lane, column) in contents.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Signal) {
-        assembly.add(&column.name, &column.unit, rate, Piece::whole(&matrix, lane).cut(&runs))?;
+    for (channel, column) in contents.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Signal) {
+        assembly.add(&column.name, &column.unit, rate, Piece::whole(&matrix, channel).cut(&runs))?;
     }
     let annotation = |(row, text): &(u64, String)| {
         let (start_s, rows) = runs.get(runs.partition_point(|(_, rows)| rows.end <= *row))?;
@@ -68,17 +68,17 @@ fn timing(contents: &Contents, matrix: &SampleMatrix, answers: &Answers, warning
         }
         return Ok(Timing { rate_hz, runs });
     }
-    let time_column = contents.columns.iter().enumerate().find_map(|(lane, column)| match column.role {
-        Role::Time { unit_s } => Some((lane, unit_s)),
+    let time_column = contents.columns.iter().enumerate().find_map(|(channel, column)| match column.role {
+        Role::Time { unit_s } => Some((channel, unit_s)),
         _ => None,
     });
-    let Some((lane, unit_s)) = time_column else { return Ok(whole(contents.rate_hz.unwrap_or(f64::NAN))) };
+    let Some((channel, unit_s)) = time_column else { return Ok(whole(contents.rate_hz.unwrap_or(f64::NAN))) };
     // A time column with no unit can't overrule a rate that is given.
     if let Some(rate_hz) = contents.rate_hz.or(answers.rate_hz).filter(|_| unit_s.is_none()) {
         return Ok(whole(rate_hz));
     }
     let mut timing =
-        match (timestamps::timing(matrix, lane, unit_s.unwrap_or(1.0)), contents.rate_hz.or(answers.rate_hz)) {
+        match (timestamps::timing(matrix, channel, unit_s.unwrap_or(1.0)), contents.rate_hz.or(answers.rate_hz)) {
             (Err(cause), Some(rate_hz)) => {
                 warnings.push(format!("the time column is ignored: {cause}"));
                 return Ok(whole(rate_hz));

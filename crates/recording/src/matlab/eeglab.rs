@@ -27,7 +27,7 @@ pub fn read(path: &Path, set: &Struct) -> Result<Recording> {
         if data.rows() != channel_count && channel_count > 1 {
             fail!("data has {} rows for {channel_count} channels", data.rows());
         }
-        data.lanes(channel_count, true)
+        data.as_channels(channel_count, true)
     } else {
         let name = set.text("data");
         let samples = tracemark_files::companion(path, &name)
@@ -42,15 +42,15 @@ pub fn read(path: &Path, set: &Struct) -> Result<Recording> {
         companions.push(samples);
         let shape = vec![channel_count, if interleaved { stated.min(stored) } else { stated }];
         let array = Array::new(Storage::File(file.into()), 0, Encoding::little(NumberType::F32), shape);
-        array.context(|| name)?.lanes(channel_count, interleaved)
+        array.context(|| name)?.as_channels(channel_count, interleaved)
     };
     if trials > 1.0 {
         warnings.push(format!("its {} are laid end to end", wording::count(trials as usize, "epoch")));
     }
     let (locations, mut assembly) = (set.get("chanlocs").map_or(&[][..], Value::structs), Assembly::default());
-    for lane in 0..matrix.lanes() {
-        let name = locations.get(lane).map(|location| location.text("labels")).unwrap_or_default();
-        assembly.add(&name, "", (rate_hz, RateSource::Stated), vec![Piece::whole(&matrix, lane)])?;
+    for channel in 0..matrix.channel_count() {
+        let name = locations.get(channel).map(|location| location.text("labels")).unwrap_or_default();
+        assembly.add(&name, "", (rate_hz, RateSource::Stated), vec![Piece::whole(&matrix, channel)])?;
     }
     let annotation = |event: &Struct| {
         let duration_s = event.number("duration").map(|samples| samples / rate_hz);

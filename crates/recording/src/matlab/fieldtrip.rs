@@ -19,7 +19,7 @@ pub fn read(data: &Struct) -> Result<Recording> {
     let (names, trials) = (data.texts("label"), cells(data, "trial"));
     let rate_hz = match (data.number("fsample"), cells(data, "time").first().and_then(Value::array)) {
         (Some(rate_hz), _) => rate_hz,
-        (None, Some(times)) => timestamps::timing(&times.lanes(1, false), 0, 1.0)?.rate_hz,
+        (None, Some(times)) => timestamps::timing(&times.as_channels(1, false), 0, 1.0)?.rate_hz,
         (None, None) => fail!("the FieldTrip struct has neither fsample nor time"),
     };
     // The first column of sampleinfo is each trial's first sample in the recording that it was cut from.
@@ -30,11 +30,11 @@ pub fn read(data: &Struct) -> Result<Recording> {
         let trial =
             trial.context(|| format!("trial {} doesn't have a row for each of {} labels", index + 1, names.len()))?;
         let start_s = first_samples.as_ref().and_then(|table| table.get(index)).map(|first| (first - 1.0) / rate_hz);
-        pieces.push(Piece { start_s, ..Piece::whole(&trial.lanes(trial.rows(), true), 0) });
+        pieces.push(Piece { start_s, ..Piece::whole(&trial.as_channels(trial.rows(), true), 0) });
     }
     let mut assembly = Assembly::default();
-    for (lane, name) in names.iter().enumerate() {
-        let pieces = pieces.iter().map(|piece| Piece { lane, ..piece.clone() }).collect();
+    for (channel, name) in names.iter().enumerate() {
+        let pieces = pieces.iter().map(|piece| Piece { channel, ..piece.clone() }).collect();
         assembly.add(name, "", (rate_hz, RateSource::Stated), pieces)?;
     }
     let mut recording = assembly.finish();

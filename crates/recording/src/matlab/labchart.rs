@@ -23,7 +23,7 @@ fn item<T>(list: &[T], number: f64) -> Option<&T> {
 
 pub fn read(variables: &Struct) -> Result<Recording> {
     let data = variables.array("data")?;
-    let (matrix, channel_count) = (data.lanes(1, false), variables.array("datastart")?.rows().max(1) as usize);
+    let (matrix, channel_count) = (data.as_channels(1, false), variables.array("datastart")?.rows().max(1) as usize);
     let [firsts, lasts, rates_hz, unit_numbers, gains, offsets, datenums] =
         ["datastart", "dataend", "samplerate", "unittextmap", "scaleunits", "scaleoffset", "blocktimes"]
             .map(|name| variables.values(name));

@@ -79,17 +79,19 @@ impl Signal<'_> {
     }
 
     fn add_to(&self, assembly: &mut Assembly, answers: &Answers) -> Result<()> {
-        let (lanes, rate, is_plain_hdf5) = (self.matrix.lanes(), answers.rate(self.rate_hz()), self.is_plain_hdf5());
-        let (names, units) = (self.texts(&CHANNEL_NAMES, &[lanes]), self.texts(&UNIT_NAMES, &[lanes, 1]));
-        for lane in 0..lanes {
-            let name = match names.get(lane) {
+        let (channel_count, rate, is_plain_hdf5) =
+            (self.matrix.channel_count(), answers.rate(self.rate_hz()), self.is_plain_hdf5());
+        let (names, units) =
+            (self.texts(&CHANNEL_NAMES, &[channel_count]), self.texts(&UNIT_NAMES, &[channel_count, 1]));
+        for channel in 0..channel_count {
+            let name = match names.get(channel) {
                 Some(name) => name.clone(),
                 None if !is_plain_hdf5 => String::new(),
-                None if lanes == 1 => self.path.clone(),
-                None => format!("{}[{lane}]", self.path),
+                None if channel_count == 1 => self.path.clone(),
+                None => format!("{}[{channel}]", self.path),
             };
-            let unit = units.get(lane).or(units.first()).map_or("", String::as_str);
-            assembly.add(&name, unit, rate, vec![Piece::whole(&self.matrix, lane)])?;
+            let unit = units.get(channel).or(units.first()).map_or("", String::as_str);
+            assembly.add(&name, unit, rate, vec![Piece::whole(&self.matrix, channel)])?;
         }
         Ok(())
     }
@@ -98,7 +100,9 @@ impl Signal<'_> {
 fn gather<'a>(path: String, name: &'a str, value: &'a Value, around: &[&'a Struct], found: &mut Vec<Signal<'a>>) {
     match value {
         Value::Numbers(array) => {
-            let matrix = array.lanes_by_shape().filter(|matrix| matrix.samples() > 1 && matrix.lanes() <= MAX_CHANNELS);
+            let matrix = array
+                .as_channels_by_shape()
+                .filter(|matrix| matrix.samples() > 1 && matrix.channel_count() <= MAX_CHANNELS);
             let Some(matrix) = matrix else { return };
             let mut signal = Signal { path, name, array, matrix, around: around.to_vec() };
             if signal.is_plain_hdf5() {
@@ -150,7 +154,7 @@ fn choose<'a, 'b>(path: &Path, signals: &'b [Signal<'a>], wanted: Option<&str>) 
         None => {
             let candidates = offered.iter().take(MAX_OFFERED).map(|signal| Candidate {
                 name: signal.path.clone(),
-                channels: signal.matrix.lanes(),
+                channels: signal.matrix.channel_count(),
                 samples: signal.matrix.samples(),
                 first_samples: glimpse(signal.matrix.samples(), |samples| signal.matrix.read(0, samples)),
             });

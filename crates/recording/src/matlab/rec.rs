@@ -17,7 +17,7 @@ pub fn recognises(rec: &Struct) -> bool {
 
 pub fn read(rec: &Struct) -> Result<Recording> {
     let signal = rec.array("ecog")?;
-    let Some(matrix) = signal.lanes_by_shape().filter(|matrix| matrix.lanes() == 1) else {
+    let Some(matrix) = signal.as_channels_by_shape().filter(|matrix| matrix.channel_count() == 1) else {
         fail!("rec.ecog has the shape {:?}, where one row or column is expected", signal.shape);
     };
     let rate_hz = rec.number("fs").filter(|&rate_hz| rate_hz > 0.0);
@@ -42,7 +42,7 @@ pub fn read(rec: &Struct) -> Result<Recording> {
 
 /// Where a per-sample mask is set.
 fn flagged(mask: &Array, rate_hz: f64) -> Result<Spans> {
-    let (flags, mut spans) = (mask.lanes(1, false), Vec::new());
+    let (flags, mut spans) = (mask.as_channels(1, false), Vec::new());
     for block in blocks(0..mask.count(), FLAG_BLOCK) {
         let start_s = block.start as f64 / rate_hz;
         spans.extend(Spans::where_set(flags.read(0, block)?.iter().map(|&flag| flag > 0.0), start_s, rate_hz).iter());

@@ -34,7 +34,7 @@ pub fn read(variables: &Struct) -> Result<Recording> {
             start_s: channel.number("start"),
             gain: scale("scale", 1.0),
             offset: scale("offset", 0.0),
-            ..Piece::whole(&values.lanes(1, false), 0)
+            ..Piece::whole(&values.as_channels(1, false), 0)
         };
         assembly.add(&title, &channel.text("units"), (1.0 / interval_s, RateSource::Stated), vec![piece])?;
     }
