@@ -1,8 +1,8 @@
 //! Recordings: read-only, read lazily, one file per format behind [`Source`].
 
 mod abf;
-mod assembly;
 mod brainvision;
+mod builder;
 mod channel;
 pub mod clips;
 mod columns;
@@ -39,7 +39,7 @@ trait Source: Send + Sync {
 }
 
 /// The first of `count` samples, for a question's preview.
-fn glimpse(count: u64, read: impl FnOnce(Range<u64>) -> Result<Vec<f64>>) -> Vec<f32> {
+fn preview_samples(count: u64, read: impl FnOnce(Range<u64>) -> Result<Vec<f64>>) -> Vec<f32> {
     read(0..count.min(4000)).unwrap_or_default().iter().map(|&value| value as f32).collect()
 }
 

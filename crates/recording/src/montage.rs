@@ -38,7 +38,7 @@ impl Recording {
             name.match_indices('-').find_map(|(at, _)| {
                 let (signal, reference) = (self.recorded_channel(&name[..at])?, name[at + 1..].trim());
                 match self.recorded_channel(reference) {
-                    Some(reference) => against(signal, &reference.id, [reference]),
+                    Some(reference) => rereferenced(signal, &reference.id, [reference]),
                     None if reference.eq_ignore_ascii_case(AVERAGE) => self.against_average(signal),
                     None => None,
                 }
@@ -58,8 +58,8 @@ impl Recording {
     fn against_average(&self, signal: &Channel) -> Option<Channel> {
         let left_out = self.left_out_of_average.read().unwrap_or_else(PoisonError::into_inner);
         let others: Vec<&Channel> =
-            self.eeg().filter(|other| line_up(signal, other) && !left_out.contains(&other.id)).collect();
-        against(signal, AVERAGE, others).filter(|derived| derived.references.len() > 1)
+            self.eeg().filter(|other| can_subtract(signal, other) && !left_out.contains(&other.id)).collect();
+        rereferenced(signal, AVERAGE, others).filter(|derived| derived.references.len() > 1)
     }
 
     pub fn leave_out_of_average(&self, channels: BTreeSet<Name>) {
@@ -79,7 +79,7 @@ impl Recording {
 
     /// Empty if the recording has none of what the montage needs. Channels that are not EEG follow as recorded.
     pub fn montage(&self, montage: &Montage) -> Vec<Channel> {
-        let pair = |signal: &Channel, reference: &Channel| against(signal, &reference.id, [reference]);
+        let pair = |signal: &Channel, reference: &Channel| rereferenced(signal, &reference.id, [reference]);
         let mut channels: Vec<Channel> = match montage {
             Montage::AsRecorded => return self.channels.clone(),
             Montage::Custom(names) => return names.iter().filter_map(|name| self.channel(name).ok()).collect(),
@@ -110,14 +110,18 @@ impl Recording {
     }
 }
 
-fn line_up(one: &Channel, other: &Channel) -> bool {
+fn can_subtract(one: &Channel, other: &Channel) -> bool {
     one.rate_hz == other.rate_hz && one.unit == other.unit && one.runs == other.runs
 }
 
-fn against<'a>(signal: &Channel, name: &str, references: impl IntoIterator<Item = &'a Channel>) -> Option<Channel> {
+fn rereferenced<'a>(
+    signal: &Channel,
+    name: &str,
+    references: impl IntoIterator<Item = &'a Channel>,
+) -> Option<Channel> {
     let references = references
         .into_iter()
-        .map(|other| line_up(signal, other).then_some(other.index))
+        .map(|other| can_subtract(signal, other).then_some(other.index))
         .collect::<Option<Vec<_>>>()?;
     (references != [signal.index]).then(|| Channel {
         id: format!("{}-{name}", signal.id).into(),

@@ -5,7 +5,7 @@ use tracemark_core::{Context, Result, fail};
 use tracemark_files::array::Array;
 use tracemark_files::hdf::Node;
 
-use super::assembly::{Assembly, Piece};
+use super::builder::{Piece, RecordingBuilder};
 use super::channel::RateSource;
 use super::{Annotation, Recording, timestamps};
 
@@ -23,18 +23,18 @@ pub fn read(file: &Node) -> Result<Recording> {
     for name in ["acquisition", "intervals", "processing", "stimulus/presentation"] {
         file.group(name)?.map_or(Ok(()), |group| gather(group, 0, &mut groups))?;
     }
-    let (mut assembly, mut annotations, mut warnings) = (Assembly::default(), Vec::new(), Vec::new());
+    let (mut builder, mut annotations, mut warnings) = (RecordingBuilder::default(), Vec::new(), Vec::new());
     for group in &groups {
         let outcome = match () {
             () if group.has("start_time") && group.has("stop_time") => {
                 intervals(group).map(|found| annotations.extend(found))
             }
-            () if group.has("data") => series(group, &mut assembly, &mut annotations),
+            () if group.has("data") => series(group, &mut builder, &mut annotations),
             () => Ok(()),
         };
         warnings.extend(outcome.err().map(|cause| format!("/{} is left out: {cause}", group.path())));
     }
-    let mut recording = Recording { annotations, ..assembly.finish() };
+    let mut recording = Recording { annotations, ..builder.finish() };
     recording.warnings.extend(warnings);
     let texts = |name| file.dataset(name).ok()?.texts().ok()?.pop();
     let origin = texts("timestamps_reference_time").or_else(|| texts("session_start_time")).unwrap_or_default();
@@ -58,7 +58,7 @@ fn numbers(group: &Node, name: &str) -> Result<Vec<f64>> {
     group.dataset(name)?.numbers()
 }
 
-fn series(group: &Node, assembly: &mut Assembly, annotations: &mut Vec<Annotation>) -> Result<()> {
+fn series(group: &Node, builder: &mut RecordingBuilder, annotations: &mut Vec<Annotation>) -> Result<()> {
     let dataset = group.dataset("data")?;
     let Some(data) = Array::of_dataset(&dataset) else {
         let notes = numbers(group, "timestamps")?.into_iter().zip(dataset.texts()?);
@@ -85,7 +85,7 @@ fn series(group: &Node, assembly: &mut Assembly, annotations: &mut Vec<Annotatio
         let gain = attribute("conversion", 1.0) * own_gains.get(channel).unwrap_or(&1.0);
         let pieces = Piece { gain, offset: attribute("offset", 0.0), ..Piece::whole(&matrix, channel) }.cut(&runs);
         let name = if data.shape.len() == 1 { path.clone() } else { format!("{path}[{channel}]") };
-        assembly.add(&name, dataset.text_attribute("unit").unwrap_or_default(), rate, pieces)?;
+        builder.add(&name, dataset.text_attribute("unit").unwrap_or_default(), rate, pieces)?;
     }
     Ok(())
 }

@@ -9,7 +9,8 @@ use tracemark_files::limits::MAX_ROWS;
 use tracemark_files::{SharedFile, hdf, mat, text};
 
 use super::{
-    Answers, MAX_RATE_HZ, MAX_TIME_S, RateSource, Recording, abf, brainvision, columns, edf, glimpse, matlab, nwb,
+    Answers, MAX_RATE_HZ, MAX_TIME_S, RateSource, Recording, abf, brainvision, columns, edf, matlab, nwb,
+    preview_samples,
 };
 
 /// For file dialogs and folders.
@@ -46,7 +47,7 @@ pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> 
         None => Ok(recording),
         Some(channel) => {
             let (name, channels, samples) = (recording.name(), recording.channels.len(), channel.sample_count());
-            let first_samples = glimpse(samples, |samples| recording.read(channel, samples));
+            let first_samples = preview_samples(samples, |samples| recording.read(channel, samples));
             Err(Error::Unanswered(Question::Rate(Candidate { name, channels, samples, first_samples }).into()))
         }
     }
@@ -89,7 +90,7 @@ fn read_any_format(path: &Path, answers: &Answers, cache: &Cache) -> Result<Reco
         }
         () if ["edf", "bdf"].contains(&extension.as_str()) => edf::open(file),
         () => match VENDOR_FORMATS.iter().find(|(extensions, _)| extensions.contains(&extension.as_str())) {
-            Some((_, way_out)) => fail!("it is in {way_out}"),
+            Some((_, export_advice)) => fail!("it is in {export_advice}"),
             None => fail!("it is not EDF, BDF, BrainVision, MAT, EEGLAB, ABF, NWB, HDF5 or columns of numbers"),
         },
     }

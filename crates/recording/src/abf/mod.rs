@@ -12,7 +12,7 @@ use tracemark_files::binary::Fields;
 use tracemark_files::samples::NumberType::{I16, I32, U32};
 use tracemark_files::storage::Storage;
 
-use super::assembly::{Assembly, MAX_PIECES, Piece};
+use super::builder::{MAX_PIECES, Piece, RecordingBuilder};
 use super::channel::RateSource;
 use super::{Annotation, Recording};
 
@@ -49,13 +49,13 @@ pub fn open(file: SharedFile) -> Result<Recording> {
 
     let shape = vec![channel_count, frames];
     let matrix = Array::new(Storage::File(file.into()), header.data.offset, header.encoding, shape)?;
-    let (matrix, mut assembly) = (matrix.as_channels(channel_count, true), Assembly::default());
+    let (matrix, mut builder) = (matrix.as_channels(channel_count, true), RecordingBuilder::default());
     for (channel, input) in header.inputs.iter().enumerate() {
         let (gain, offset) = if header.encoding.number_type == I16 { (input.gain, input.offset) } else { (1.0, 0.0) };
         let pieces = Piece { gain, offset, ..Piece::whole(&matrix, channel) }.cut(&sweeps);
-        assembly.add(&input.name, &input.unit, (1.0 / header.frame_s, RateSource::Stated), pieces)?;
+        builder.add(&input.name, &input.unit, (1.0 / header.frame_s, RateSource::Stated), pieces)?;
     }
-    let mut recording = Recording { annotations, start: header.start, ..assembly.finish() };
+    let mut recording = Recording { annotations, start: header.start, ..builder.finish() };
     recording.warnings.extend(warnings);
     Ok(recording)
 }

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use ini::{Ini, fields};
 use markers::Timeline;
-use samples::Data;
+use samples::DataFile;
 use tracemark_core::{Context, Result, Span, fail, wording};
 
 use super::{Channel, MAX_CHANNELS, Recording};
@@ -65,7 +65,7 @@ pub fn open(path: &Path) -> Result<Recording> {
         ));
     }
     let segments = timeline.runs.iter().map(|&(start_s, count)| Span::at(start_s, count as f64 / rate_hz)).collect();
-    let recording = Recording::new(channels, segments, Data { samples, resolutions });
+    let recording = Recording::new(channels, segments, DataFile { samples, resolutions });
     Ok(Recording {
         start: timeline.start,
         annotations: timeline.annotations,

@@ -17,12 +17,12 @@ pub enum Samples {
     Text(Vec<Vec<f64>>),
 }
 
-pub struct Data {
+pub struct DataFile {
     pub samples: Samples,
     pub resolutions: Vec<f64>,
 }
 
-impl Source for Data {
+impl Source for DataFile {
     fn read(&self, channel: usize, samples: Range<u64>) -> Result<Vec<f64>> {
         let mut values = match &self.samples {
             Samples::Binary(matrix) => matrix.read(channel, samples)?,

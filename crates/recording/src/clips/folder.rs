@@ -4,20 +4,20 @@ use std::path::{Path, PathBuf};
 
 use tracemark_core::{Name, Result, fail, wording};
 
-use super::{ClassNames, Clip, Storage, mat, segments_csv, spelt_class};
+use super::{ClassNames, Clip, Storage, class_from_name, mat, segments_csv};
 
 /// As in `download/DATASET_MAYO/2/x000000.mat`.
 const MAX_DEPTH: usize = 3;
 const LONGEST_CLIP_S: f64 = 15.0;
 
 #[derive(Default)]
-struct Contents {
+struct FolderContents {
     ids: Vec<String>,
     tables: Vec<PathBuf>,
     has_other_recordings: bool,
 }
 
-impl Contents {
+impl FolderContents {
     fn gather(&mut self, folder: &Path, prefix: &str, depth: usize) -> Result<()> {
         for entry in folder.read_dir()? {
             let (path, file_type) = entry.and_then(|entry| Ok((entry.path(), entry.file_type()?)))?;
@@ -52,20 +52,20 @@ impl Contents {
 
 /// As against a folder of recordings.
 pub fn holds_clips(folder: &Path) -> bool {
-    let Ok(contents) = Contents::of(folder) else { return false };
+    let Ok(contents) = FolderContents::of(folder) else { return false };
     let is_clip = |id: &String| {
         let read = mat::read(&folder.join(format!("{id}.mat")), None);
         read.is_ok_and(|(values, rate_hz)| values.len() as f64 <= LONGEST_CLIP_S * rate_hz.unwrap_or(5000.0))
     };
-    let in_class_folder = |id: &String| id.rsplit('/').nth(1).is_some_and(|name| spelt_class(name).is_some());
-    let looks_the_part = !contents.tables.is_empty()
+    let in_class_folder = |id: &String| id.rsplit('/').nth(1).is_some_and(|name| class_from_name(name).is_some());
+    let looks_like_clips = !contents.tables.is_empty()
         || contents.ids.iter().any(in_class_folder)
         || contents.ids.iter().take(5).any(is_clip);
-    !contents.ids.is_empty() && !contents.has_other_recordings && looks_the_part
+    !contents.ids.is_empty() && !contents.has_other_recordings && looks_like_clips
 }
 
 pub fn list(folder: &Path, classes: &mut ClassNames, warnings: &mut Vec<String>) -> Result<(Vec<Clip>, Storage)> {
-    let contents = Contents::of(folder)?;
+    let contents = FolderContents::of(folder)?;
     if contents.ids.is_empty() {
         fail!("it holds no .mat files");
     }

@@ -135,7 +135,7 @@ impl ClassNames<'_> {
         if let Some(number) = name.parse().ok().filter(|number| *number < IEEG_CLASSES.len()) {
             return Some(*self.doubtful.entry(name).or_insert(answered.unwrap_or(number)));
         }
-        answered.or_else(|| spelt_class(&name))
+        answered.or_else(|| class_from_name(&name))
     }
 
     fn of_folder(&mut self, name: &str) -> Result<Option<usize>> {
@@ -150,7 +150,7 @@ impl ClassNames<'_> {
 }
 
 /// As `segments.csv` has it, where `noise` is artifact.
-fn spelt_class(name: &str) -> Option<usize> {
+fn class_from_name(name: &str) -> Option<usize> {
     let letters: String = name.to_lowercase().chars().filter(char::is_ascii_alphabetic).collect();
     let starts: [&[&str]; 4] = [&["powerline"], &["artifact", "artefact", "noise"], &["physiolog"], &["patholog"]];
     starts.iter().position(|starts| starts.iter().any(|start| letters.starts_with(start)))

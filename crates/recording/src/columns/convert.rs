@@ -22,7 +22,7 @@ pub struct Block {
 
 /// All but the samples.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Contents {
+pub struct TextMetadata {
     pub columns: Vec<Column>,
     pub rows: u64,
     pub rate_hz: Option<f64>,
@@ -34,7 +34,7 @@ pub struct Contents {
 struct Converter<'a> {
     dialect: Dialect,
     output: &'a mut dyn Write,
-    contents: Contents,
+    contents: TextMetadata,
     /// The lines above the first row, or above the next block.
     heading: Vec<String>,
     first_heading: Vec<String>,
@@ -45,11 +45,11 @@ struct Converter<'a> {
     days_passed: f64,
 }
 
-pub fn convert(path: &Path, dialect: Dialect, output: &mut dyn Write, progress: &Progress) -> Result<Contents> {
+pub fn convert(path: &Path, dialect: Dialect, output: &mut dyn Write, progress: &Progress) -> Result<TextMetadata> {
     let mut converter = Converter {
         dialect,
         output,
-        contents: Contents::default(),
+        contents: TextMetadata::default(),
         heading: Vec::new(),
         first_heading: Vec::new(),
         damaged_lines: Vec::new(),
@@ -155,7 +155,7 @@ impl Converter<'_> {
         Ok(())
     }
 
-    fn finish(self) -> Result<Contents> {
+    fn finish(self) -> Result<TextMetadata> {
         let mut contents = self.contents;
         for (column, _) in contents.columns.iter_mut().zip(self.has_values).filter(|(_, has_values)| !has_values) {
             column.role = if column.name.is_empty() { Role::Ignored } else { column.role };

@@ -8,7 +8,7 @@ mod tests;
 
 use std::path::Path;
 
-use convert::Contents;
+use convert::TextMetadata;
 use dialect::Dialect;
 pub use dialect::looks_like_samples;
 use heading::Role;
@@ -21,7 +21,7 @@ use tracemark_files::samples::{Encoding, NumberType, SampleMatrix};
 use tracemark_files::storage::Storage;
 use tracemark_files::text;
 
-use super::assembly::{Assembly, Piece};
+use super::builder::{Piece, RecordingBuilder};
 use super::timestamps::{self, Timing};
 use super::{Annotation, Answers, Recording};
 
@@ -34,15 +34,16 @@ pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> 
     })?;
     let end = copy.length().saturating_sub(8);
     let length = Fields::little(&copy.read(end, 8)?).count(0, NumberType::U64)?;
-    let contents: Contents = serde_json::from_slice(&copy.read(end.saturating_sub(length), length as usize)?)?;
+    let contents: TextMetadata = serde_json::from_slice(&copy.read(end.saturating_sub(length), length as usize)?)?;
     let width = contents.columns.len() as u64;
     let rows = Array::new(Storage::File(copy), 0, Encoding::little(NumberType::F64), vec![width, contents.rows])?;
     let (matrix, mut warnings) = (rows.as_channels(width, true), contents.warnings.clone());
 
     let Timing { rate_hz, runs } = timing(&contents, &matrix, answers, &mut warnings)?;
-    let (rate, mut assembly) = (answers.rate(Some(rate_hz).filter(|rate_hz| rate_hz.is_finite())), Assembly::default());
+    let (rate, mut builder) =
+        (answers.rate(Some(rate_hz).filter(|rate_hz| rate_hz.is_finite())), RecordingBuilder::default());
     for (channel, column) in contents.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Signal) {
-        assembly.add(&column.name, &column.unit, rate, Piece::whole(&matrix, channel).cut(&runs))?;
+        builder.add(&column.name, &column.unit, rate, Piece::whole(&matrix, channel).cut(&runs))?;
     }
     let annotation = |(row, text): &(u64, String)| {
         let (start_s, rows) = runs.get(runs.partition_point(|(_, rows)| rows.end <= *row))?;
@@ -50,13 +51,18 @@ pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> 
     };
     let start = contents.blocks.first().and_then(|block| clock::after(UNIX_EPOCH, block.unix_s?));
     let annotations = contents.comments.iter().filter_map(annotation).collect();
-    let mut recording = Recording { annotations, start, ..assembly.finish() };
+    let mut recording = Recording { annotations, start, ..builder.finish() };
     recording.warnings.extend(warnings);
     Ok(recording)
 }
 
 /// Counted from the first row. The rate is NaN where the text doesn't give it.
-fn timing(contents: &Contents, matrix: &SampleMatrix, answers: &Answers, warnings: &mut Vec<String>) -> Result<Timing> {
+fn timing(
+    contents: &TextMetadata,
+    matrix: &SampleMatrix,
+    answers: &Answers,
+    warnings: &mut Vec<String>,
+) -> Result<Timing> {
     let whole = |rate_hz| Timing { rate_hz, runs: vec![(0.0, 0..contents.rows)] };
     if let Some(rate_hz) = contents.rate_hz.filter(|_| contents.blocks.len() > 1) {
         let (mut runs, mut end_s) = (Vec::new(), 0.0);

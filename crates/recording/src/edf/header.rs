@@ -175,8 +175,8 @@ fn start(date: &str, time: &str, recording_field: &str) -> Option<DateTime> {
         return None;
     };
     // EDF+ spells the year out, as in "Startdate 02-MAR-2002". Two digits mean 1985 to 2084.
-    let spelt = recording_field.strip_prefix("Startdate ").and_then(|rest| rest.get(7..11)?.parse::<i16>().ok());
-    let spelt = spelt.filter(|year| short_year.is_none_or(|short| year % 100 == i16::from(short)));
-    let year = spelt.or(short_year.map(|year| i16::from(year) + if year < 85 { 2000 } else { 1900 }))?;
+    let full_year = recording_field.strip_prefix("Startdate ").and_then(|rest| rest.get(7..11)?.parse::<i16>().ok());
+    let full_year = full_year.filter(|year| short_year.is_none_or(|short| year % 100 == i16::from(short)));
+    let year = full_year.or(short_year.map(|year| i16::from(year) + if year < 85 { 2000 } else { 1900 }))?;
     DateTime::new(year, month?, day?, hour?, minute?, second?, 0).ok()
 }

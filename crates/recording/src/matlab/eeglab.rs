@@ -9,7 +9,7 @@ use tracemark_files::mat::{Struct, Value};
 use tracemark_files::samples::{Encoding, NumberType};
 use tracemark_files::storage::Storage;
 
-use crate::assembly::{Assembly, Piece};
+use crate::builder::{Piece, RecordingBuilder};
 use crate::channel::RateSource;
 use crate::{Annotation, Recording};
 
@@ -47,15 +47,15 @@ pub fn read(path: &Path, set: &Struct) -> Result<Recording> {
     if trials > 1.0 {
         warnings.push(format!("its {} are laid end to end", wording::count(trials as usize, "epoch")));
     }
-    let (locations, mut assembly) = (set.get("chanlocs").map_or(&[][..], Value::structs), Assembly::default());
+    let (locations, mut builder) = (set.get("chanlocs").map_or(&[][..], Value::structs), RecordingBuilder::default());
     for channel in 0..matrix.channel_count() {
         let name = locations.get(channel).map(|location| location.text("labels")).unwrap_or_default();
-        assembly.add(&name, "", (rate_hz, RateSource::Stated), vec![Piece::whole(&matrix, channel)])?;
+        builder.add(&name, "", (rate_hz, RateSource::Stated), vec![Piece::whole(&matrix, channel)])?;
     }
     let annotation = |event: &Struct| {
         let duration_s = event.number("duration").map(|samples| samples / rate_hz);
         Some(Annotation::new((event.number("latency")? - 1.0) / rate_hz, duration_s, event.text("type")))
     };
     let annotations = set.get("event").map_or(&[][..], Value::structs).iter().filter_map(annotation).collect();
-    Ok(Recording { annotations, warnings, companions, ..assembly.finish() })
+    Ok(Recording { annotations, warnings, companions, ..builder.finish() })
 }

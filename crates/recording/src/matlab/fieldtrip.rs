@@ -3,7 +3,7 @@
 use tracemark_core::{Context, Result, fail};
 use tracemark_files::mat::{Struct, Value};
 
-use crate::assembly::{Assembly, Piece};
+use crate::builder::{Piece, RecordingBuilder};
 use crate::channel::RateSource;
 use crate::{Recording, timestamps};
 
@@ -32,12 +32,12 @@ pub fn read(data: &Struct) -> Result<Recording> {
         let start_s = first_samples.as_ref().and_then(|table| table.get(index)).map(|first| (first - 1.0) / rate_hz);
         pieces.push(Piece { start_s, ..Piece::whole(&trial.as_channels(trial.rows(), true), 0) });
     }
-    let mut assembly = Assembly::default();
+    let mut builder = RecordingBuilder::default();
     for (channel, name) in names.iter().enumerate() {
         let pieces = pieces.iter().map(|piece| Piece { channel, ..piece.clone() }).collect();
-        assembly.add(name, "", (rate_hz, RateSource::Stated), pieces)?;
+        builder.add(name, "", (rate_hz, RateSource::Stated), pieces)?;
     }
-    let mut recording = assembly.finish();
+    let mut recording = builder.finish();
     if trials.len() > 1 && first_samples.is_none() {
         recording.warnings.push("it has no sampleinfo, so its trials are laid end to end".into());
     }

@@ -5,7 +5,7 @@ use tracemark_core::{Context, Result, fail};
 use tracemark_files::clock::{self, DAY_S, UNIX_EPOCH};
 use tracemark_files::mat::Struct;
 
-use crate::assembly::{Assembly, Piece};
+use crate::builder::{Piece, RecordingBuilder};
 use crate::channel::RateSource;
 use crate::{Annotation, Recording};
 
@@ -45,7 +45,8 @@ pub fn read(variables: &Struct) -> Result<Recording> {
         end_s = stated_s.max(end_s) + duration_s;
     }
 
-    let (titles, units, mut assembly) = (variables.texts("titles"), variables.texts("unittext"), Assembly::default());
+    let (titles, units, mut builder) =
+        (variables.texts("titles"), variables.texts("unittext"), RecordingBuilder::default());
     for channel in 0..channel_count.min(firsts.len()) {
         // Where the rate or the unit changes between blocks, each setting is a channel of its own.
         let mut settings: Vec<((f64, &str), Vec<Piece>)> = Vec::new();
@@ -71,15 +72,10 @@ pub fn read(variables: &Struct) -> Result<Recording> {
             }
         }
         for ((rate_hz, unit), pieces) in settings {
-            assembly.add(
-                titles.get(channel).map_or("", String::as_str),
-                unit,
-                (rate_hz, RateSource::Stated),
-                pieces,
-            )?;
+            builder.add(titles.get(channel).map_or("", String::as_str), unit, (rate_hz, RateSource::Stated), pieces)?;
         }
     }
-    let mut recording = assembly.finish();
+    let mut recording = builder.finish();
     recording.start = unix_s.first().and_then(|&seconds| clock::after(UNIX_EPOCH, seconds));
     recording.annotations = comments(variables, &starts_s)?;
     Ok(recording)

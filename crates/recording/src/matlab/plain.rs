@@ -9,8 +9,8 @@ use tracemark_files::array::Array;
 use tracemark_files::mat::{Struct, Value};
 use tracemark_files::samples::SampleMatrix;
 
-use crate::assembly::{Assembly, Piece};
-use crate::{Answers, MAX_CHANNELS, Recording, glimpse};
+use crate::builder::{Piece, RecordingBuilder};
+use crate::{Answers, MAX_CHANNELS, Recording, preview_samples};
 
 /// Names in lower case and without underscores.
 const RATE_NAMES: [&str; 14] = [
@@ -34,7 +34,7 @@ const CHANNEL_NAMES: [&str; 8] =
 const UNIT_NAMES: [&str; 2] = ["unit", "units"];
 const TIME_NAMES: [&str; 4] = ["t", "time", "times", "timestamps"];
 /// From this many samples on, a variable is long enough to be taken for a signal.
-const LONG: u64 = 100;
+const MIN_SIGNAL_SAMPLES: u64 = 100;
 const MAX_OFFERED: usize = 200;
 
 fn is_among(name: &str, names: &[&str]) -> bool {
@@ -78,7 +78,7 @@ impl Signal<'_> {
         self.described(names).iter().map(Value::texts).find(|texts| counts.contains(&texts.len())).unwrap_or_default()
     }
 
-    fn add_to(&self, assembly: &mut Assembly, answers: &Answers) -> Result<()> {
+    fn add_to(&self, builder: &mut RecordingBuilder, answers: &Answers) -> Result<()> {
         let (channel_count, rate, is_plain_hdf5) =
             (self.matrix.channel_count(), answers.rate(self.rate_hz()), self.is_plain_hdf5());
         let (names, units) =
@@ -91,7 +91,7 @@ impl Signal<'_> {
                 None => format!("{}[{channel}]", self.path),
             };
             let unit = units.get(channel).or(units.first()).map_or("", String::as_str);
-            assembly.add(&name, unit, rate, vec![Piece::whole(&self.matrix, channel)])?;
+            builder.add(&name, unit, rate, vec![Piece::whole(&self.matrix, channel)])?;
         }
         Ok(())
     }
@@ -138,7 +138,8 @@ fn choose<'a, 'b>(path: &Path, signals: &'b [Signal<'a>], wanted: Option<&str>) 
         };
         return Ok(vec![found]);
     }
-    let is_long = |signal: &Signal| signal.matrix.samples() >= LONG && !is_among(signal.name, &TIME_NAMES);
+    let is_long =
+        |signal: &Signal| signal.matrix.samples() >= MIN_SIGNAL_SAMPLES && !is_among(signal.name, &TIME_NAMES);
     let mut offered: Vec<&Signal> = signals.iter().filter(|signal| is_long(signal)).collect();
     if offered.is_empty() {
         offered.extend(signals);
@@ -156,7 +157,7 @@ fn choose<'a, 'b>(path: &Path, signals: &'b [Signal<'a>], wanted: Option<&str>) 
                 name: signal.path.clone(),
                 channels: signal.matrix.channel_count(),
                 samples: signal.matrix.samples(),
-                first_samples: glimpse(signal.matrix.samples(), |samples| signal.matrix.read(0, samples)),
+                first_samples: preview_samples(signal.matrix.samples(), |samples| signal.matrix.read(0, samples)),
             });
             Err(Error::Unanswered(
                 Question::Variable { file: wording::file_name(path), candidates: candidates.collect() }.into(),
@@ -166,10 +167,10 @@ fn choose<'a, 'b>(path: &Path, signals: &'b [Signal<'a>], wanted: Option<&str>) 
 }
 
 pub fn read(path: &Path, variables: &Struct, answers: &Answers) -> Result<Recording> {
-    let (mut signals, mut assembly) = (Vec::new(), Assembly::default());
+    let (mut signals, mut builder) = (Vec::new(), RecordingBuilder::default());
     variables.0.iter().for_each(|(name, value)| gather(name.clone(), name, value, &[variables], &mut signals));
     for signal in choose(path, &signals, answers.variable.as_deref())? {
-        signal.add_to(&mut assembly, answers)?;
+        signal.add_to(&mut builder, answers)?;
     }
-    Ok(assembly.finish())
+    Ok(builder.finish())
 }

@@ -4,7 +4,7 @@ use tracemark_core::{Context, Result, Span, Spans, fail};
 use tracemark_files::array::Array;
 use tracemark_files::mat::Struct;
 
-use crate::assembly::{Assembly, Piece};
+use crate::builder::{Piece, RecordingBuilder};
 use crate::channel::RateSource;
 use crate::stream::blocks;
 use crate::{EmbeddedLabels, Recording};
@@ -22,9 +22,9 @@ pub fn read(rec: &Struct) -> Result<Recording> {
     };
     let rate_hz = rec.number("fs").filter(|&rate_hz| rate_hz > 0.0);
     let rate_hz = rate_hz.context(|| "rec.fs must be one positive number, the sampling rate in Hz")?;
-    let mut assembly = Assembly::default();
-    assembly.add("ecog", "", (rate_hz, RateSource::Stated), vec![Piece::whole(&matrix, 0)])?;
-    let mut recording = assembly.finish();
+    let mut builder = RecordingBuilder::default();
+    builder.add("ecog", "", (rate_hz, RateSource::Stated), vec![Piece::whole(&matrix, 0)])?;
+    let mut recording = builder.finish();
     let mask = |name| rec.array(name).ok().filter(|mask| mask.count() > 0);
     if let Some(labels) = mask("SWDlabel") {
         let (labelled, count) = (labels.count(), signal.count());

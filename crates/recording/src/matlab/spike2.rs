@@ -3,7 +3,7 @@
 use tracemark_core::{Context, Result};
 use tracemark_files::mat::Struct;
 
-use crate::assembly::{Assembly, Piece};
+use crate::builder::{Piece, RecordingBuilder};
 use crate::channel::RateSource;
 use crate::{Annotation, Recording};
 
@@ -17,7 +17,7 @@ pub fn recognises(channel: &Struct) -> bool {
 }
 
 pub fn read(variables: &Struct) -> Result<Recording> {
-    let (mut assembly, mut annotations) = (Assembly::default(), Vec::new());
+    let (mut builder, mut annotations) = (RecordingBuilder::default(), Vec::new());
     for channel in variables.with_children().filter(|channel| recognises(channel)) {
         let title = channel.text("title");
         if !is_waveform(channel) {
@@ -36,7 +36,7 @@ pub fn read(variables: &Struct) -> Result<Recording> {
             offset: scale("offset", 0.0),
             ..Piece::whole(&values.as_channels(1, false), 0)
         };
-        assembly.add(&title, &channel.text("units"), (1.0 / interval_s, RateSource::Stated), vec![piece])?;
+        builder.add(&title, &channel.text("units"), (1.0 / interval_s, RateSource::Stated), vec![piece])?;
     }
-    Ok(Recording { annotations, ..assembly.finish() })
+    Ok(Recording { annotations, ..builder.finish() })
 }

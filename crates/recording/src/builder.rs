@@ -42,7 +42,7 @@ impl Piece {
 }
 
 #[derive(Default)]
-pub struct Assembly {
+pub struct RecordingBuilder {
     channels: Vec<Channel>,
     /// For each channel, its pieces with the number of their first sample.
     pieces: Vec<Vec<(u64, Piece)>>,
@@ -50,7 +50,7 @@ pub struct Assembly {
     has_overlaps: bool,
 }
 
-impl Assembly {
+impl RecordingBuilder {
     pub fn add(&mut self, name: &str, unit: &str, rate: (f64, RateSource), pieces: Vec<Piece>) -> Result<()> {
         let (rate_hz, rate_source) = rate;
         self.piece_count += pieces.len();
