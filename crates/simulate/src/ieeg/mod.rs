@@ -43,7 +43,7 @@ impl Patient {
         let mut random = Random::new(settings.seed);
         let mains_hz = if random.chance(0.5) { 50.0 } else { 60.0 };
         let (contacts, electrodes) =
-            (0..settings.channels).map(|channel| wire_up(settings, channel, mains_hz, &mut random)).unzip();
+            (0..settings.channels).map(|channel| new_channel(settings, channel, mains_hz, &mut random)).unzip();
         Self { settings, contacts, electrodes }
     }
 
@@ -61,7 +61,7 @@ impl Patient {
     }
 }
 
-fn wire_up(settings: Settings, channel: usize, mains_hz: f64, random: &mut Random) -> (Contact, Electrode) {
+fn new_channel(settings: Settings, channel: usize, mains_hz: f64, random: &mut Random) -> (Contact, Electrode) {
     let proneness = match (channel + settings.seed as usize % 8) % 8 {
         1 | 2 => [0.005, 0.06, random.uniform(0.5, 1.0)],
         4 => [random.uniform(0.8, 2.0), 0.06, 0.02],

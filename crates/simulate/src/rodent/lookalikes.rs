@@ -6,7 +6,7 @@ use tracemark_core::Random;
 
 use super::super::wave::{Rhythm, taper};
 use super::super::{Patch, Wave};
-use super::{State, Traits};
+use super::{AnimalParameters, State};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Lookalike {
@@ -42,7 +42,7 @@ impl Lookalike {
     ];
 
     /// How often it happens in a minute of this state, and its shortest and longest duration.
-    pub(super) fn habits(self, state: State) -> (f64, [f64; 2]) {
+    pub(super) fn rate_and_duration(self, state: State) -> (f64, [f64; 2]) {
         let (awake_asleep_rem, duration_s) = match self {
             Self::Theta => ([3.0, 1.0, 15.0], [1.2, 12.0]),
             Self::Spindle => ([0.4, 7.0, 1.0], [0.6, 3.0]),
@@ -73,13 +73,13 @@ impl Lookalike {
     }
 
     /// `level` is the background's deviation at the time.
-    pub(super) fn draw(self, patch: &mut Patch, traits: &Traits, level: f64, random: &mut Random) {
+    pub(super) fn draw(self, patch: &mut Patch, animal: &AnimalParameters, level: f64, random: &mut Random) {
         let span = patch.wave.span();
         let wave = &mut patch.wave;
         let mut rhythm = |frequency_hz: f64, [least, most]: [f64; 2], most_asymmetry: f64, random: &mut Random| {
             let rhythm = Rhythm {
                 frequency_hz,
-                amplitude: level * traits.rhythm_gain * random.uniform(least, most),
+                amplitude: level * animal.rhythm_gain * random.uniform(least, most),
                 asymmetry: random.uniform(0.0, most_asymmetry),
                 unsteadiness: random.uniform(0.03, 0.14),
             };
@@ -88,7 +88,7 @@ impl Lookalike {
         };
         match self {
             Self::Theta => {
-                patch.damping = rhythm(traits.theta_hz * random.uniform(0.75, 1.15), [0.7, 2.2], 0.36, random)
+                patch.damping = rhythm(animal.theta_hz * random.uniform(0.75, 1.15), [0.7, 2.2], 0.36, random)
             }
             Self::Spindle => patch.damping = rhythm(random.uniform(8.0, 16.0), [0.6, 2.4], 0.38, random),
             Self::RhythmicDelta => patch.damping = rhythm(random.uniform(1.8, 5.0), [0.6, 1.5], 0.35, random),
@@ -98,9 +98,9 @@ impl Lookalike {
                 wave.add_peak(6.5 * width_s, [width_s, 1.3 * width_s], -height * random.uniform(0.3, 0.9));
             }
             Self::FewSpikes => {
-                let period_s = traits.morphology.period_s().min(0.3);
+                let period_s = animal.morphology.period_s().min(0.3);
                 for number in 0..=random.index(3) {
-                    traits.morphology.add_complex(
+                    animal.morphology.add_complex(
                         wave,
                         0.45 + number as f64 * period_s,
                         period_s,
@@ -147,7 +147,7 @@ impl Lookalike {
 }
 
 /// A blow to the cable, far beyond anything the brain makes.
-pub fn knock(wave: &mut Wave, random: &mut Random) {
+pub fn add_cable_knock(wave: &mut Wave, random: &mut Random) {
     let (span, height) = (wave.span(), random.sign() * random.uniform(85.0, 130.0));
     wave.add_peak(span.middle_s(), [random.uniform(0.008, 0.015), random.uniform(0.008, 0.02)], height);
     wave.add_noise(span, [3.0, 60.0], random, |time_s| 6.0 * taper(time_s, span, 0.3));

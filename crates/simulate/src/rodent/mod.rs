@@ -25,33 +25,33 @@ enum State {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Happening {
+enum FeatureKind {
     Discharge,
     /// Large enough to make its block noise.
-    Knock,
+    CableKnock,
     Other(Lookalike),
 }
 
 struct Feature {
     span: Span,
-    happening: Happening,
+    kind: FeatureKind,
     seed: u64,
 }
 
 /// What differs from one animal and set-up to the next.
-struct Traits {
+struct AnimalParameters {
     morphology: Morphology,
     /// The deviations of the background's noises in each state. Awake they add up to 1.
     mixes: [[f64; 5]; 3],
     theta_hz: f64,
     /// How large theta bouts and spindles get.
     rhythm_gain: f64,
-    restlessness: f64,
+    background_variability: f64,
     heartbeat: Option<(f64, f64)>,
     hum: Option<(f64, f64)>,
 }
 
-impl Traits {
+impl AnimalParameters {
     fn new(random: &mut Random) -> Self {
         let mut draw = |low, high| random.uniform(low, high);
         // Broadband, delta, theta, sigma, muscle.
@@ -64,7 +64,7 @@ impl Traits {
             mixes: [wake, slow_wave, rem],
             theta_hz: draw(5.5, 9.0),
             rhythm_gain: draw(0.7, 1.5),
-            restlessness: draw(0.08, 0.25),
+            background_variability: draw(0.08, 0.25),
             morphology: Morphology::new(random),
             heartbeat: random
                 .chance(0.15)
@@ -82,7 +82,7 @@ impl Traits {
 
 pub struct Rodent {
     settings: Settings,
-    traits: Traits,
+    animal: AnimalParameters,
     electrodes: Vec<Electrode>,
     bouts: Vec<(Span, State)>,
     /// Sorted by onset.
@@ -92,11 +92,11 @@ pub struct Rodent {
 impl Rodent {
     pub fn new(settings: Settings) -> Self {
         let mut random = Random::new(settings.seed);
-        let traits = Traits::new(&mut random);
-        let electrode = |channel| electrode(settings, channel, &traits, &mut random.clone());
+        let animal = AnimalParameters::new(&mut random);
+        let electrode = |channel| electrode(settings, channel, &animal, &mut random.clone());
         let electrodes = (0..settings.channels).map(electrode).collect();
         let bouts = plan_bouts(settings.seconds as f64, &mut Random::stream(settings.seed, 1));
-        let mut rodent = Self { settings, traits, electrodes, bouts, features: Vec::new() };
+        let mut rodent = Self { settings, animal, electrodes, bouts, features: Vec::new() };
         rodent.features = rodent.plan_features(&mut Random::stream(settings.seed, 2));
         rodent
     }
@@ -114,20 +114,20 @@ impl Rodent {
         while time_s < whole.end_s {
             let span = Span::at(
                 time_s,
-                (typical_s * (0.5 * random.normal()).exp()).clamp(self.traits.morphology.shortest_s(), 30.0),
+                (typical_s * (0.5 * random.normal()).exp()).clamp(self.animal.morphology.shortest_s(), 30.0),
             );
             if whole.covers(span) {
-                features.push(Feature { span, happening: Happening::Discharge, seed: random.seed() });
+                features.push(Feature { span, kind: FeatureKind::Discharge, seed: random.seed() });
             }
             time_s = span.end_s + 2.0 + random.exponential(pause_s);
         }
         let discharges: Spans = features.iter().map(|feature| feature.span.widened(0.2)).collect();
-        let others = Lookalike::ALL.into_iter().map(Happening::Other).chain([Happening::Knock]);
-        for happening in others {
+        let others = Lookalike::ALL.into_iter().map(FeatureKind::Other).chain([FeatureKind::CableKnock]);
+        for kind in others {
             let proneness = random.log_uniform(0.3, 2.0);
             for &(bout, state) in &self.bouts {
-                let (per_minute, [shortest_s, longest_s]) = match happening {
-                    Happening::Other(lookalike) => lookalike.habits(state),
+                let (per_minute, [shortest_s, longest_s]) = match kind {
+                    FeatureKind::Other(lookalike) => lookalike.rate_and_duration(state),
                     _ => (if state == State::Wake { 0.12 } else { 0.01 }, [0.3, 1.0]),
                 };
                 let mut time_s = bout.start_s;
@@ -138,7 +138,7 @@ impl Rodent {
                         break;
                     }
                     if !discharges.overlaps(span) {
-                        features.push(Feature { span, happening, seed: random.seed() });
+                        features.push(Feature { span, kind, seed: random.seed() });
                     }
                     time_s = span.end_s;
                 }
@@ -151,21 +151,21 @@ impl Rodent {
     fn patch(&self, feature: &Feature, channel: usize) -> Option<Patch> {
         let (mut random, rate_hz) = (Random::new(feature.seed), self.settings.rate_hz);
         let mut patch = Patch::added(feature.span.start_s, Wave::new(rate_hz, feature.span.duration_s()));
-        let from_brain = match feature.happening {
-            Happening::Discharge => {
-                let level = self.traits.deviation(State::Wake).midpoint(self.traits.deviation(State::SlowWave));
-                patch = self.traits.morphology.discharge(feature.span, level, rate_hz, &mut random);
+        let from_brain = match feature.kind {
+            FeatureKind::Discharge => {
+                let level = self.animal.deviation(State::Wake).midpoint(self.animal.deviation(State::SlowWave));
+                patch = self.animal.morphology.discharge(feature.span, level, rate_hz, &mut random);
                 true
             }
-            Happening::Knock => {
-                lookalikes::knock(&mut patch.wave, &mut random);
+            FeatureKind::CableKnock => {
+                lookalikes::add_cable_knock(&mut patch.wave, &mut random);
                 false
             }
-            Happening::Other(lookalike) => {
+            FeatureKind::Other(lookalike) => {
                 lookalike.draw(
                     &mut patch,
-                    &self.traits,
-                    self.traits.deviation(self.state_at(feature.span.start_s)),
+                    &self.animal,
+                    self.animal.deviation(self.state_at(feature.span.start_s)),
                     &mut random,
                 );
                 lookalike.is_from_brain()
@@ -179,10 +179,10 @@ impl Rodent {
     /// Heartbeat and hum, which never stop.
     fn interference(&self, span: Span) -> Patch {
         let mut wave = Wave::new(self.settings.rate_hz, span.duration_s());
-        if let Some((mains_hz, deviation)) = self.traits.hum {
+        if let Some((mains_hz, deviation)) = self.animal.hum {
             wave.add_hum(span.start_s, mains_hz, deviation, 0.2, &mut Random::new(self.settings.seed));
         }
-        if let Some((beats_hz, height)) = self.traits.heartbeat {
+        if let Some((beats_hz, height)) = self.animal.heartbeat {
             for beat in (span.start_s * beats_hz) as u64..=(span.end_s * beats_hz) as u64 + 1 {
                 wave.add_peak(beat as f64 / beats_hz - span.start_s, [0.004; 2], height);
             }
@@ -196,12 +196,12 @@ fn is_muscle(settings: Settings, channel: usize) -> bool {
     settings.channels >= 3 && channel + 1 == settings.channels
 }
 
-fn electrode(settings: Settings, channel: usize, traits: &Traits, random: &mut Random) -> Electrode {
+fn electrode(settings: Settings, channel: usize, animal: &AnimalParameters, random: &mut Random) -> Electrode {
     let rate_hz = settings.rate_hz;
     let spectra = vec![
         Spectrum::aperiodic(rate_hz, random.log_uniform(0.7, 9.0), random.uniform(1.3, 3.2)),
         Spectrum::hump(rate_hz, random.uniform(1.3, 3.2), random.uniform(0.3, 0.55)),
-        Spectrum::hump(rate_hz, traits.theta_hz, random.log_uniform(0.07, 0.35)),
+        Spectrum::hump(rate_hz, animal.theta_hz, random.log_uniform(0.07, 0.35)),
         Spectrum::hump(rate_hz, random.uniform(9.0, 15.0), random.uniform(0.15, 0.35)),
         Spectrum::hump(rate_hz, random.uniform(35.0, 70.0), 0.5),
     ];
@@ -252,12 +252,13 @@ impl Scene for Rodent {
     fn mix(&self, channel: usize, time_s: f64) -> Vec<f64> {
         let state = self.state_at(time_s);
         let wander = |part: usize| {
-            (self.traits.restlessness * drift(self.settings.seed ^ (part as u64 + 1) << 32, time_s, 5.0)).exp()
+            (self.animal.background_variability * drift(self.settings.seed ^ (part as u64 + 1) << 32, time_s, 5.0))
+                .exp()
         };
         if is_muscle(self.settings, channel) {
             return vec![0.0, 0.0, 0.0, 0.0, [0.8, 0.2, 0.07][state as usize] * wander(4).powi(2)];
         }
-        self.traits.mixes[state as usize].iter().enumerate().map(|(part, deviation)| deviation * wander(part)).collect()
+        self.animal.mixes[state as usize].iter().enumerate().map(|(part, deviation)| deviation * wander(part)).collect()
     }
 
     fn patches(&self, channel: usize, span: Span) -> Vec<Patch> {
@@ -273,17 +274,16 @@ impl Scene for Rodent {
     }
 
     fn truth(&self) -> Box<dyn Iterator<Item = Event> + '_> {
-        let spans_of = |happening| {
-            self.features.iter().filter(move |feature| feature.happening == happening).map(|feature| feature.span)
-        };
+        let spans_of =
+            |kind| self.features.iter().filter(move |feature| feature.kind == kind).map(|feature| feature.span);
         let block = |span: Span| {
             let start_s = (span.middle_s() / NOISE_BLOCK_S).floor() * NOISE_BLOCK_S;
             Span::new(start_s, (start_s + NOISE_BLOCK_S).min(self.settings.seconds as f64))
         };
-        let noise: Spans = spans_of(Happening::Knock).map(block).collect();
+        let noise: Spans = spans_of(FeatureKind::CableKnock).map(block).collect();
         let sleep =
             self.bouts.iter().filter(|(_, state)| *state == State::SlowWave).map(|&(span, _)| (track::SLEEP, span));
-        let labelled = spans_of(Happening::Discharge)
+        let labelled = spans_of(FeatureKind::Discharge)
             .map(|span| (track::SWD, span))
             .chain(sleep)
             .chain(noise.iter().map(|span| (track::NOISE, span)));
