@@ -20,7 +20,7 @@ pub struct FoundEvent {
     pub confidence: f32,
 }
 
-struct Open {
+struct OpenEvent {
     span: Span,
     sum: f64,
     count: u32,
@@ -28,7 +28,7 @@ struct Open {
 
 pub struct EventFinder {
     rule: EventRule,
-    open: Option<Open>,
+    open: Option<OpenEvent>,
     end_s: f64,
 }
 
@@ -54,9 +54,12 @@ impl EventFinder {
             if self.open.as_ref().is_some_and(|open| sample.start_s - open.span.end_s > reach_s) {
                 found.extend(self.finish());
             }
-            let open = self.open.get_or_insert(Open { span: sample, sum: 0.0, count: 0 });
-            *open =
-                Open { span: open.span.hull(sample), sum: open.sum + f64::from(probability), count: open.count + 1 };
+            let open = self.open.get_or_insert(OpenEvent { span: sample, sum: 0.0, count: 0 });
+            *open = OpenEvent {
+                span: open.span.hull(sample),
+                sum: open.sum + f64::from(probability),
+                count: open.count + 1,
+            };
         }
         self.end_s = curve.span().end_s;
         if self.open.as_ref().is_some_and(|open| self.end_s - open.span.end_s > reach_s) {

@@ -52,7 +52,7 @@ impl Filter {
     pub fn notch(self, mains_hz: f64) -> Self {
         const WIDTH_HZ: f64 = 2.0;
         [1.0, 2.0, 3.0].into_iter().fold(self, |filter, harmonic| {
-            filter.with(harmonic * mains_hz, harmonic * mains_hz / WIDTH_HZ, Type::Notch)
+            filter.with_section(harmonic * mains_hz, harmonic * mains_hz / WIDTH_HZ, Type::Notch)
         })
     }
 
@@ -63,11 +63,11 @@ impl Filter {
 
     fn butterworth(self, corner_hz: f64, order: usize, kind: Type<f64>) -> Self {
         (0..order / 2).fold(self, |filter, pair| {
-            filter.with(corner_hz, 0.5 / (PI * (2 * pair + 1) as f64 / (2 * order) as f64).cos(), kind)
+            filter.with_section(corner_hz, 0.5 / (PI * (2 * pair + 1) as f64 / (2 * order) as f64).cos(), kind)
         })
     }
 
-    fn with(mut self, frequency_hz: f64, quality: f64, kind: Type<f64>) -> Self {
+    fn with_section(mut self, frequency_hz: f64, quality: f64, kind: Type<f64>) -> Self {
         let share_of_nyquist = 2.0 * frequency_hz / self.rate_hz;
         if frequency_hz > 0.0
             && frequency_hz < 0.49 * self.rate_hz

@@ -20,7 +20,7 @@ pub fn write_csv(path: &Path, labels: impl Iterator<Item = Label>) -> Result<()>
     write(path, b',', labels, table::inert)
 }
 
-fn write(path: &Path, delimiter: u8, labels: impl Iterator<Item = Label>, spell: fn(&str) -> Cow<str>) -> Result<()> {
+fn write(path: &Path, delimiter: u8, labels: impl Iterator<Item = Label>, escape: fn(&str) -> Cow<str>) -> Result<()> {
     let mut table = csv::WriterBuilder::new().delimiter(delimiter).from_path(path)?;
     table.write_record(COLUMNS)?;
     for label in labels {
@@ -37,7 +37,7 @@ fn write(path: &Path, delimiter: u8, labels: impl Iterator<Item = Label>, spell:
             event.model.as_deref().unwrap_or_default(),
             &event.note,
         ];
-        table.write_record(cells.map(spell).iter().map(|cell| cell.as_bytes()))?;
+        table.write_record(cells.map(escape).iter().map(|cell| cell.as_bytes()))?;
     }
     Ok(table.flush()?)
 }

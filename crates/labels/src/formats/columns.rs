@@ -29,11 +29,11 @@ pub const DETAILS: [(&str, &[&str]); 7] = [
     ("note", &["note", "notes", "comment", "comments"]),
     ("confidence", &["confidence"]),
 ];
-const FILLERS: [&str; 15] =
+const IGNORED_WORDS: [&str; 15] =
     ["", "t", "in", "of", "event", "seizure", "sz", "swd", "label", "annotation", "date", "hh", "h", "mm", "ss"];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Meaning {
+pub enum TimeRole {
     Start,
     End,
     Duration,
@@ -48,7 +48,7 @@ pub struct TimeColumn {
 }
 
 /// `key` is a name such as `event_start_time_ms`.
-fn meaning(key: &str) -> Option<(Meaning, Option<TimeUnit>)> {
+fn meaning(key: &str) -> Option<(TimeRole, Option<TimeUnit>)> {
     let (mut meaning, mut unit) = (None, None);
     for word in key.split('_').map(|word| word.strip_suffix("time").unwrap_or(word)) {
         match word {
@@ -59,23 +59,23 @@ fn meaning(key: &str) -> Option<(Meaning, Option<TimeUnit>)> {
             "clock" | "day" => unit = Some(TimeUnit::Clock),
             "elapsed" => unit = Some(TimeUnit::Elapsed),
             // SigViewer's position is a sample number.
-            "position" | "startsample" => (meaning, unit) = (Some(Meaning::Start), unit.or(Some(TimeUnit::Samples))),
-            "endsample" => (meaning, unit) = (Some(Meaning::End), Some(TimeUnit::Samples)),
+            "position" | "startsample" => (meaning, unit) = (Some(TimeRole::Start), unit.or(Some(TimeUnit::Samples))),
+            "endsample" => (meaning, unit) = (Some(TimeRole::End), Some(TimeUnit::Samples)),
             "onset" | "start" | "begin" | "beginning" | "from" | "tstart" if meaning.is_none() => {
-                meaning = Some(Meaning::Start)
+                meaning = Some(TimeRole::Start)
             }
-            "end" | "stop" | "offset" | "finish" | "to" | "tend" if meaning.is_none() => meaning = Some(Meaning::End),
-            "duration" | "dur" | "length" if meaning.is_none() => meaning = Some(Meaning::Duration),
-            _ if FILLERS.contains(&word) => {}
+            "end" | "stop" | "offset" | "finish" | "to" | "tend" if meaning.is_none() => meaning = Some(TimeRole::End),
+            "duration" | "dur" | "length" if meaning.is_none() => meaning = Some(TimeRole::Duration),
+            _ if IGNORED_WORDS.contains(&word) => {}
             _ => return None,
         }
     }
     let is_time = key.contains("time") || (unit.is_some() && key != "index");
-    Some((meaning.or(is_time.then_some(Meaning::Time))?, unit))
+    Some((meaning.or(is_time.then_some(TimeRole::Time))?, unit))
 }
 
 /// Of several, the one in seconds.
-pub fn find(keys: &[String], wanted: Meaning) -> Option<TimeColumn> {
+pub fn find(keys: &[String], wanted: TimeRole) -> Option<TimeColumn> {
     let column = |(index, key): (usize, &String)| {
         meaning(key).filter(|(meaning, _)| *meaning == wanted).map(|(_, unit)| TimeColumn { index, unit })
     };
@@ -83,9 +83,9 @@ pub fn find(keys: &[String], wanted: Meaning) -> Option<TimeColumn> {
 }
 
 pub fn start(keys: &[String]) -> Option<TimeColumn> {
-    find(keys, Meaning::Start).or_else(|| find(keys, Meaning::Time))
+    find(keys, TimeRole::Start).or_else(|| find(keys, TimeRole::Time))
 }
 
 pub fn is_header(keys: &[String]) -> bool {
-    start(keys).is_some() && (find(keys, Meaning::End).is_some() || find(keys, Meaning::Duration).is_some())
+    start(keys).is_some() && (find(keys, TimeRole::End).is_some() || find(keys, TimeRole::Duration).is_some())
 }

@@ -6,7 +6,7 @@ use tracemark_core::{Annotation, Error, Result, fail};
 use tracemark_files::number::NumberStyle;
 use tracemark_files::table::{Row, Table, column_key};
 
-use super::times::{Scale, Time};
+use super::times::{Time, TimeConverter};
 use super::{Defaults, Listing, columns};
 
 /// Longer words first, since "onset" must not be taken for "on".
@@ -121,11 +121,12 @@ pub fn read(content: &str, defaults: &Defaults) -> Result<Option<Listing>> {
         above.last().map_or(Vec::new(), |row| row.cells.iter().map(|cell| column_key(cell)).collect());
     let named = header.get(*time_column).and_then(|key| columns::start(std::slice::from_ref(key))?.unit);
     let mut listing = Listing::default();
-    let mut scale = Scale::of(times, defaults.time_unit.or(named), &defaults.timeline, &mut listing.warnings)?;
+    let mut converter =
+        TimeConverter::of(times, defaults.time_unit.or(named), &defaults.timeline, &mut listing.warnings)?;
     let (style, mut markers) = (table.number_style(&[Some(*time_column)])?, Vec::new());
     for row in rows {
         match (row.cell(Some(*time_column)).and_then(|cell| Time::parse(cell, style)), row.cell(Some(marker_column))) {
-            (Some(time), Some(text)) => markers.push((row.line, Annotation::new(scale.time_s(time)?, None, text))),
+            (Some(time), Some(text)) => markers.push((row.line, Annotation::new(converter.time_s(time)?, None, text))),
             _ if above.last().is_some_and(|header| header.cells == row.cells) => {}
             _ => listing.push(row.line, Err(Error::Failed("it lacks a marker or its time".into()))),
         }

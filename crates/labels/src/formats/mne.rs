@@ -12,11 +12,11 @@ pub(super) const FIRST_LINE: &str = "# MNE-Annotations";
 
 /// The format has no quoting: a comma ends the cell and a hash the line. Its reader fails on all but ASCII.
 fn escaped(text: &str) -> String {
-    let spell = |unit: u16| match u8::try_from(unit) {
+    let escape = |unit: u16| match u8::try_from(unit) {
         Ok(byte) if byte.is_ascii() && !b",#\\\"".contains(&byte) => char::from(byte).to_string(),
         _ => format!("\\u{unit:04x}"),
     };
-    text.encode_utf16().map(spell).collect()
+    text.encode_utf16().map(escape).collect()
 }
 
 pub(super) fn unescaped(text: &str) -> String {

@@ -7,8 +7,8 @@ use tracemark_files::clock;
 use tracemark_files::number::NumberStyle;
 use tracemark_files::table::{self, Row, Table};
 
-use super::columns::{self, Meaning, TimeColumn};
-use super::times::{Scale, Time, TimeUnit};
+use super::columns::{self, TimeColumn, TimeRole};
+use super::times::{Time, TimeConverter, TimeUnit};
 use super::{Defaults, Listing, markers, mne};
 
 pub fn has_header(content: &str) -> bool {
@@ -56,7 +56,7 @@ struct Columns<'a> {
 impl<'a> Columns<'a> {
     fn of(table: &'a Table, defaults: &Defaults) -> Result<Self> {
         let start = columns::start(&table.columns).context(|| "it has no column for the onset")?;
-        let [end, duration] = [Meaning::End, Meaning::Duration].map(|meaning| columns::find(&table.columns, meaning));
+        let [end, duration] = [TimeRole::End, TimeRole::Duration].map(|meaning| columns::find(&table.columns, meaning));
         let details = columns::DETAILS.map(|(detail, names)| (detail, table.column(names)));
         let numeric = [Some(start), end, duration].map(|column| column.map(|column| column.index));
         let style = table.number_style(&[&numeric[..], &[table.column(&["confidence"])]].concat())?;
@@ -103,7 +103,8 @@ impl<'a> Columns<'a> {
     fn read(mut self, defaults: &Defaults) -> Result<Listing> {
         let rows = &self.table.rows;
         let onsets: Vec<Time> = rows.iter().filter_map(|row| self.time(row, Some(self.start), "").ok()?).collect();
-        let mut starts = Scale::of(&onsets, self.unit(&onsets, defaults)?, &defaults.timeline, &mut self.warnings)?;
+        let mut starts =
+            TimeConverter::of(&onsets, self.unit(&onsets, defaults)?, &defaults.timeline, &mut self.warnings)?;
         let [mut ends, lengths] =
             [self.end, self.duration].map(|column| starts.in_unit(column.and_then(|own| own.unit)));
         let mut annotation = |row: &Row| {

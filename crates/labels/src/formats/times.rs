@@ -78,7 +78,7 @@ impl Time {
 
 /// Turns one column's times into seconds, row after row.
 #[derive(Clone)]
-pub struct Scale<'a> {
+pub struct TimeConverter<'a> {
     timeline: &'a Timeline,
     unit: TimeUnit,
     date_origin: DateTime,
@@ -87,7 +87,7 @@ pub struct Scale<'a> {
     last_s: f64,
 }
 
-impl<'a> Scale<'a> {
+impl<'a> TimeConverter<'a> {
     /// Works out from all of a table's `onsets` what they count from.
     pub fn of(
         onsets: &[Time],

@@ -23,7 +23,7 @@ use rayon::prelude::*;
 pub use resize::{Interleave, PairMaximum};
 pub use wavenet::FusedWaveNet;
 
-const ON_THE_CPU: &str = "the fast operations are used on the CPU only";
+const CPU_ONLY_MESSAGE: &str = "the fast operations are used on the CPU only";
 
 /// A contiguous [batch, channels, time] tensor.
 #[derive(Clone, Copy)]
@@ -64,16 +64,16 @@ pub fn run<const N: usize>(operation: impl Operation<N> + Clone, inputs: [Tensor
         tensor(shape, values)
     };
     if !inputs.iter().any(|input| input.device().is_autodiff()) {
-        let inputs = inputs.map(|input| input.try_into_primitive::<Flex>().expect(ON_THE_CPU).to_contiguous());
+        let inputs = inputs.map(|input| input.try_into_primitive::<Flex>().expect(CPU_ONLY_MESSAGE).to_contiguous());
         return Tensor::from_primitive::<Flex>(forward(&inputs));
     }
     let tracked =
-        inputs.map(|input| Tensor::from_inner(input).try_into_primitive::<Autodiff<Flex>>().expect(ON_THE_CPU));
+        inputs.map(|input| Tensor::from_inner(input).try_into_primitive::<Autodiff<Flex>>().expect(CPU_ONLY_MESSAGE));
     let inputs = tracked.each_ref().map(|input| input.primitive().to_contiguous());
     let output = forward(&inputs);
     let nodes = tracked.each_ref().map(|input| input.node());
     Tensor::from_primitive::<Autodiff<Flex>>(
-        match Step(operation).prepare::<NoCheckpointing>(nodes).compute_bound().stateful() {
+        match BackwardStep(operation).prepare::<NoCheckpointing>(nodes).compute_bound().stateful() {
             OpsKind::Tracked(step) => step.finish(inputs, output),
             OpsKind::UnTracked(step) => step.finish(output),
         },
@@ -85,9 +85,9 @@ fn tensor(shape: [usize; 3], values: Vec<f32>) -> FlexTensor {
 }
 
 #[derive(Debug)]
-struct Step<O>(O);
+struct BackwardStep<O>(O);
 
-impl<const N: usize, O: Operation<N>> Backward<Flex, N> for Step<O> {
+impl<const N: usize, O: Operation<N>> Backward<Flex, N> for BackwardStep<O> {
     type State = [FlexTensor; N];
 
     fn backward(self, ops: Ops<Self::State, N>, gradients: &mut Gradients, _: &mut Checkpointer) {

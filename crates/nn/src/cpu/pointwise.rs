@@ -3,7 +3,7 @@
 use super::{Operation, View, per_item};
 
 /// `index` counts through the whole tensor.
-pub trait Function: std::fmt::Debug + Clone + Send + Sync + 'static {
+pub trait PointwiseFunction: std::fmt::Debug + Clone + Send + Sync + 'static {
     fn value(&self, input: f32, index: u32) -> f32;
     fn slope(&self, input: f32, index: u32) -> f32;
 }
@@ -27,7 +27,7 @@ fn map(input: View, other: View, result: impl Fn(f32, f32, u32) -> f32 + Sync) -
     results
 }
 
-impl<F: Function> Operation<1> for Pointwise<F> {
+impl<F: PointwiseFunction> Operation<1> for Pointwise<F> {
     fn forward(&self, [input]: [View; 1]) -> ([usize; 3], Vec<f32>) {
         let function = self.0.clone();
         let output = map(
@@ -53,7 +53,7 @@ impl<F: Function> Operation<1> for Pointwise<F> {
 #[derive(Debug, Clone)]
 pub struct Relu;
 
-impl Function for Relu {
+impl PointwiseFunction for Relu {
     #[inline(always)]
     fn value(&self, input: f32, _: u32) -> f32 {
         if input < 0.0 { 0.0 } else { input }
@@ -80,7 +80,7 @@ fn sigmoid(input: f32) -> f32 {
     1.0 / (1.0 + series * f32::from_bits(rounded.to_bits().wrapping_add(127) << 23))
 }
 
-impl Function for Swish {
+impl PointwiseFunction for Swish {
     #[inline(always)]
     fn value(&self, input: f32, _: u32) -> f32 {
         input * sigmoid(input)
@@ -107,7 +107,7 @@ impl Dropout {
     }
 }
 
-impl Function for Dropout {
+impl PointwiseFunction for Dropout {
     #[inline(always)]
     fn value(&self, input: f32, index: u32) -> f32 {
         input * self.slope(input, index)

@@ -6,14 +6,14 @@
 use pulp::{Simd, WithSimd};
 
 use super::kernels::Correlate;
-use super::pointwise::{Function, Swish};
+use super::pointwise::{PointwiseFunction, Swish};
 use crate::Weights;
 use crate::card::Stack;
 use crate::network::NORM_EPSILON;
 
 const TILE: usize = 128;
 /// Rows begin on a cache line.
-const LINE: usize = 16;
+const CACHE_LINE_VALUES: usize = 16;
 
 /// A convolution as a matrix with a row for each output.
 #[derive(Clone)]
@@ -87,7 +87,8 @@ impl FusedWaveNet {
                 };
                 dilated.weights = dilated.rows().flat_map(taps).flatten().collect();
             }
-            let (rows, history) = (if number == 0 { 2 } else { stack.width }, reach.next_multiple_of(LINE));
+            let (rows, history) =
+                (if number == 0 { 2 } else { stack.width }, reach.next_multiple_of(CACHE_LINE_VALUES));
             let taps =
                 |row| (0..stack.kernel).map(move |tap| row * (history + TILE) + history - reach + tap * dilation);
             blocks.push(Block {
@@ -112,28 +113,28 @@ impl FusedWaveNet {
 
     /// The logits of each class over time.
     pub fn logits(&self, input: &[f32]) -> Vec<Vec<f32>> {
-        pulp::Arch::new().dispatch(Run { network: self, input })
+        pulp::Arch::new().dispatch(Inference { network: self, input })
     }
 }
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
-struct Line([f32; LINE]);
+struct CacheLine([f32; CACHE_LINE_VALUES]);
 
-fn zeros(count: usize) -> Vec<Line> {
-    vec![Line([0.0; LINE]); count / LINE]
+fn zeros(count: usize) -> Vec<CacheLine> {
+    vec![CacheLine([0.0; CACHE_LINE_VALUES]); count / CACHE_LINE_VALUES]
 }
 
-fn flat(lines: &mut [Line]) -> &mut [f32] {
+fn flat(lines: &mut [CacheLine]) -> &mut [f32] {
     bytemuck::cast_slice_mut(lines)
 }
 
-struct Run<'a> {
+struct Inference<'a> {
     network: &'a FusedWaveNet,
     input: &'a [f32],
 }
 
-impl WithSimd for Run<'_> {
+impl WithSimd for Inference<'_> {
     type Output = Vec<Vec<f32>>;
 
     #[inline(always)]

@@ -3,7 +3,7 @@ use burn::tensor::Tensor;
 use tracemark_core::Result;
 
 use super::Pass;
-use super::parameters::{Initial, Source};
+use super::parameters::{Initialiser, Source};
 
 pub const NORM_EPSILON: f32 = 1e-5;
 const NORM_MOMENTUM: f32 = 0.1;
@@ -21,7 +21,7 @@ pub struct Conv {
 
 impl Conv {
     pub fn centred(source: &mut Source, name: &str, [inputs, outputs, kernel]: [usize; 3], bias: bool) -> Result<Self> {
-        let initial = Initial::FanIn(inputs * kernel);
+        let initial = Initialiser::FanIn(inputs * kernel);
         Ok(Self {
             weight: source.trainable(format!("{name}.weight"), [outputs, inputs, kernel], initial)?,
             bias: bias.then(|| source.trainable(format!("{name}.bias"), [outputs], initial)).transpose()?,
@@ -43,7 +43,7 @@ impl Conv {
     pub fn weight_normalised(self, source: &mut Source, name: &str) -> Result<Self> {
         let outputs = self.weight.val().dims()[0];
         Ok(Self {
-            magnitude: Some(source.trainable(format!("{name}.magnitude"), [outputs], Initial::Constant(1.0))?),
+            magnitude: Some(source.trainable(format!("{name}.magnitude"), [outputs], Initialiser::Constant(1.0))?),
             ..self
         })
     }
@@ -67,7 +67,7 @@ pub struct Upsample {
 
 impl Upsample {
     pub fn new(source: &mut Source, name: &str, channels: usize) -> Result<Self> {
-        let initial = Initial::FanIn(2 * channels);
+        let initial = Initialiser::FanIn(2 * channels);
         Ok(Self {
             weight: source.trainable(format!("{name}.weight"), [channels, channels, 2], initial)?,
             bias: source.trainable(format!("{name}.bias"), [channels], initial)?,
@@ -93,8 +93,8 @@ struct Rescale {
 impl Rescale {
     fn new(source: &mut Source, name: &str, channels: usize) -> Result<Self> {
         Ok(Self {
-            weight: source.trainable(format!("{name}.weight"), [channels], Initial::Constant(1.0))?,
-            bias: source.trainable(format!("{name}.bias"), [channels], Initial::Constant(0.0))?,
+            weight: source.trainable(format!("{name}.weight"), [channels], Initialiser::Constant(1.0))?,
+            bias: source.trainable(format!("{name}.bias"), [channels], Initialiser::Constant(0.0))?,
         })
     }
 }

@@ -14,7 +14,7 @@ use crate::{Array, Weights};
 pub type Names = Arc<HashMap<ParamId, String>>;
 
 #[derive(Clone, Copy)]
-pub enum Initial {
+pub enum Initialiser {
     Constant(f32),
     /// Uniform within ±1/√inputs, as PyTorch starts its convolutions.
     FanIn(usize),
@@ -48,14 +48,14 @@ impl<'a> Source<'a> {
         &mut self,
         name: String,
         shape: [usize; D],
-        initial: Initial,
+        initial: Initialiser,
     ) -> Result<Param<Tensor<D>>> {
         let (id, tensor) = self.tensor(name, shape, initial)?;
         Ok(Param::initialized(id, if self.device.is_autodiff() { tensor.require_grad() } else { tensor }))
     }
 
     pub fn running(&mut self, name: String, channels: usize, initial: f32) -> Result<RunningState<Tensor<1>>> {
-        let (id, tensor) = self.tensor(name, [channels], Initial::Constant(initial))?;
+        let (id, tensor) = self.tensor(name, [channels], Initialiser::Constant(initial))?;
         Ok(RunningState::with_id(id, tensor))
     }
 
@@ -63,12 +63,12 @@ impl<'a> Source<'a> {
         &mut self,
         name: String,
         shape: [usize; D],
-        initial: Initial,
+        initial: Initialiser,
     ) -> Result<(ParamId, Tensor<D>)> {
         let count = shape.iter().product();
         let values = match (&mut self.origin, initial) {
-            (Origin::Seeded(_), Initial::Constant(value)) => vec![value; count],
-            (Origin::Seeded(random), Initial::FanIn(inputs)) => {
+            (Origin::Seeded(_), Initialiser::Constant(value)) => vec![value; count],
+            (Origin::Seeded(random), Initialiser::FanIn(inputs)) => {
                 (0..count).map(|_| (random.uniform(-1.0, 1.0) / (inputs as f64).sqrt()) as f32).collect()
             }
             (Origin::Stored(weights), _) => {
@@ -105,15 +105,15 @@ pub fn collect(module: &impl Module, names: &Names) -> Result<Weights> {
 }
 
 pub fn squared_kernels(module: &impl Module) -> Option<Tensor<1>> {
-    struct Summer(Vec<Tensor<1>>);
-    impl ModuleVisitor for Summer {
+    struct SquareSums(Vec<Tensor<1>>);
+    impl ModuleVisitor for SquareSums {
         fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {
             if D == 3 {
                 self.0.push(param.val().square().sum());
             }
         }
     }
-    let mut summer = Summer(Vec::new());
-    module.visit(&mut summer);
-    summer.0.into_iter().reduce(|sum, term| sum + term)
+    let mut sums = SquareSums(Vec::new());
+    module.visit(&mut sums);
+    sums.0.into_iter().reduce(|sum, term| sum + term)
 }

@@ -1,7 +1,7 @@
 use super::EpochReport;
 
 /// The WaveNet paper's adaptive dropout, in the form of its author's notebook.
-pub fn adapted(previous: &EpochReport, latest: &EpochReport) -> f64 {
+pub fn adapted_rate(previous: &EpochReport, latest: &EpochReport) -> f64 {
     let (before, now) = (&previous.validation, &latest.validation);
     let [accuracy_before, accuracy, auc_before, auc] =
         [before.accuracy, now.accuracy, before.auc, now.auc].map(|figure| figure.unwrap_or(0.0));
@@ -30,9 +30,9 @@ mod tests {
     #[test]
     fn rates_worked_out_by_hand() {
         // Improving: −0.15 − 0.04 − 0.1 + 0.08 + 0.004 = −0.206.
-        assert!((adapted(&report(0.8, 0.9, 0.5), &report(0.9, 0.95, 0.4)) - 0.1897).abs() < 1e-12);
+        assert!((adapted_rate(&report(0.8, 0.9, 0.5), &report(0.9, 0.95, 0.4)) - 0.1897).abs() < 1e-12);
         // Stalled: 0.08 + 0.8.
-        assert!((adapted(&report(0.9, 0.95, 0.4), &report(0.9, 0.95, 0.4)) - 0.244).abs() < 1e-12);
-        assert_eq!(adapted(&report(0.9, 0.9, 0.0), &report(0.9, 0.9, 50.0)), 0.7);
+        assert!((adapted_rate(&report(0.9, 0.95, 0.4), &report(0.9, 0.95, 0.4)) - 0.244).abs() < 1e-12);
+        assert_eq!(adapted_rate(&report(0.9, 0.9, 0.0), &report(0.9, 0.9, 50.0)), 0.7);
     }
 }

@@ -19,7 +19,7 @@ struct Description {
     best_epoch: usize,
 }
 
-pub struct State {
+pub struct TrainingState {
     pub epochs: Vec<EpochReport>,
     pub best_epoch: usize,
     pub best: Weights,
@@ -46,7 +46,7 @@ impl Checkpoint {
         Self::beside(model, String::new()).read().ok().map(|(request, _)| request)
     }
 
-    pub(super) fn save(&self, state: &State) -> Result<()> {
+    pub(super) fn save(&self, state: &TrainingState) -> Result<()> {
         let mut arrays = state.latest.clone();
         arrays.extend(state.best.iter().map(|(name, array)| (format!("{BEST}{name}"), array.clone())));
         let description =
@@ -59,14 +59,14 @@ impl Checkpoint {
         )
     }
 
-    pub(super) fn load(&self) -> Option<State> {
+    pub(super) fn load(&self) -> Option<TrainingState> {
         self.read()
             .ok()
             .filter(|(request, state)| *request == self.request && state.best_epoch < state.epochs.len())
             .map(|(_, state)| state)
     }
 
-    fn read(&self) -> Result<(String, State)> {
+    fn read(&self) -> Result<(String, TrainingState)> {
         let bytes = std::fs::read(&self.path)?;
         let parts = bytes
             .split_first_chunk()
@@ -77,7 +77,7 @@ impl Checkpoint {
             .extract_if(.., |name, _| name.starts_with(BEST))
             .map(|(name, array)| (name[BEST.len()..].to_owned(), array))
             .collect();
-        Ok((request, State { epochs, best_epoch, best, latest, optimiser: optimiser.to_vec() }))
+        Ok((request, TrainingState { epochs, best_epoch, best, latest, optimiser: optimiser.to_vec() }))
     }
 
     pub fn remove(&self) {

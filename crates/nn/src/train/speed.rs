@@ -77,7 +77,7 @@ impl Case {
                 network = adam.step(1e-3, network.clone(), GradientsParams::from_grads(loss.backward(), &network));
                 values_of(loss).map(drop)
             };
-            best_ms(progress, || if engine.is_gpu { step() } else { workers::kept_awake(&mut step) })
+            best_ms(progress, || if engine.is_gpu { step() } else { workers::with_spinning_workers(&mut step) })
         })?;
         Ok(Speed {
             device: engine.name.clone(),

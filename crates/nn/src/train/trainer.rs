@@ -6,7 +6,7 @@ use burn::tensor::{Bytes, Device, Tensor, TensorData};
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Error, Progress, Random, Result, fail};
 
-use super::resume::State;
+use super::resume::TrainingState;
 use super::{Checkpoint, Recipe, dropout, schedule, workers};
 use crate::network::{Network, Pass, values_of};
 use crate::{Engine, Model, Predictor, Weights};
@@ -152,7 +152,7 @@ impl Trainer<'_> {
         })
     }
 
-    fn begin(&self, steps_per_epoch: usize) -> Result<(Run, State)> {
+    fn begin(&self, steps_per_epoch: usize) -> Result<(Run, TrainingState)> {
         let device = self.engine.device.clone().autodiff();
         let adam = || AdamConfig::new().with_epsilon(1e-8).init();
         let resumed = self.checkpoint.and_then(Checkpoint::load).and_then(|state| {
@@ -167,7 +167,7 @@ impl Trainer<'_> {
                 resumed
             }
             None => {
-                let state = State {
+                let state = TrainingState {
                     epochs: Vec::new(),
                     best_epoch: 0,
                     best: Weights::new(),
@@ -189,7 +189,7 @@ impl Trainer<'_> {
     ) -> Result<EpochReport> {
         let recipe = self.recipe;
         let dropout = match earlier {
-            [.., previous, latest] if recipe.adaptive_dropout => dropout::adapted(previous, latest),
+            [.., previous, latest] if recipe.adaptive_dropout => dropout::adapted_rate(previous, latest),
             _ => recipe.dropout,
         };
         let (first, total) = (earlier.len() * run.steps_per_epoch, recipe.epochs * run.steps_per_epoch);
@@ -198,7 +198,7 @@ impl Trainer<'_> {
             self.progress.advance(step as u64, total as u64)?;
             let rate = schedule::learning_rate(recipe, step, total);
             let mut learn = || self.step(run, training_set, step, dropout, rate, &mut accuracies);
-            let step_loss = if self.engine.is_gpu { learn() } else { workers::kept_awake(learn) }?;
+            let step_loss = if self.engine.is_gpu { learn() } else { workers::with_spinning_workers(learn) }?;
             if self.engine.is_gpu && losses.is_empty() {
                 self.progress.stage("Training");
             }

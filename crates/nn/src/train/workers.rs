@@ -17,9 +17,9 @@ pub fn on_own_workers<T: Send>(most: usize, work: impl FnOnce() -> Result<T> + S
 }
 
 /// The pool's other threads keep looking for work, instead of sleeping, until `work` is done.
-pub fn kept_awake<T>(work: impl FnOnce() -> T) -> T {
-    struct Dismissal<'a>(&'a AtomicBool);
-    impl Drop for Dismissal<'_> {
+pub fn with_spinning_workers<T>(work: impl FnOnce() -> T) -> T {
+    struct ClearOnDrop<'a>(&'a AtomicBool);
+    impl Drop for ClearOnDrop<'_> {
         fn drop(&mut self) {
             self.0.store(false, Ordering::Relaxed);
         }
@@ -27,7 +27,7 @@ pub fn kept_awake<T>(work: impl FnOnce() -> T) -> T {
     let Some(own) = rayon::current_thread_index() else { return work() };
     let is_busy = AtomicBool::new(true);
     rayon::in_place_scope(|scope| {
-        let _even_on_a_panic = Dismissal(&is_busy);
+        let _even_on_a_panic = ClearOnDrop(&is_busy);
         scope.spawn_broadcast(|_, thread| {
             while thread.index() != own && is_busy.load(Ordering::Relaxed) {
                 if rayon::yield_now() == Some(rayon::Yield::Idle) {
