@@ -147,3 +147,13 @@ pub enum Mark {
     Review(Review),
     BadChannel(Name),
 }
+
+impl Mark {
+    pub fn track(&self) -> Option<&Name> {
+        match self {
+            Self::Decision(event, _) => Some(&event.track),
+            Self::Review(review) => Some(&review.track),
+            Self::BadChannel(_) => None,
+        }
+    }
+}

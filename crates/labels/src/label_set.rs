@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use tracemark_core::track::{Track, TrackList};
 use tracemark_core::{Name, Span, Spans, track};
 
 use super::{Decision, Detections, Event, Label, Mark, Probabilities, Review, Verdict};
+use crate::store::usual_meaning;
 
 /// What is left of a partly decided proposal is never proposed if it is shorter than this,
 const MIN_REMAINDER_S: f64 = 1.0;
@@ -20,8 +22,11 @@ pub struct Change {
     pub added: Vec<(MarkId, Mark)>,
 }
 
+/// A recording's tracks, every scorer's decisions and reviewed time, and the latest proposals.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct LabelSet {
+    /// The tracks that were added, or whose description says more than their id would.
+    pub(super) described: BTreeMap<Name, Track>,
     pub(super) marks: BTreeMap<MarkId, Mark>,
     pub(super) proposals: Vec<Event>,
     pub probabilities: Probabilities,
@@ -45,6 +50,18 @@ impl LabelSet {
         if let Some(chunk) = detections.chunk {
             self.probabilities.insert(detections.track, detections.channel, chunk);
         }
+    }
+
+    /// What the labels with this track id mean.
+    pub fn track(&self, id: &str) -> Track {
+        self.described.get(id).cloned().unwrap_or_else(|| usual_meaning(id))
+    }
+
+    /// The built-in tracks, those that were added, and every other that has labels.
+    pub fn track_list(&self) -> TrackList {
+        let proposed = self.proposals.iter().map(|event| &event.track);
+        let used: BTreeSet<&Name> = self.marks.values().filter_map(Mark::track).chain(proposed).collect();
+        TrackList::with_own(used.into_iter().chain(self.described.keys()).map(|id| self.track(id)))
     }
 
     pub fn proposals(&self) -> &[Event] {

@@ -81,6 +81,7 @@ impl OpenRecording {
             open_recording.edit_store(|store| store.set_setting(ANSWERS, &answers))?;
             open_recording.load_embedded_labels()?;
             open_recording.safekeeping.note_no_work_yet();
+            open_recording.store.take_upgrade_notice().into_iter().for_each(|notice| progress.warn(notice));
         }
         Ok(open_recording)
     }

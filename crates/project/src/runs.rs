@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use tracemark_core::Result;
 use tracemark_core::dsp::event_finder::EventRule;
+use tracemark_labels::store::Store;
 
 use super::OpenRecording;
 
@@ -15,9 +16,9 @@ pub struct Run {
 }
 
 pub fn last_run(open_recording: &OpenRecording, track: &str) -> Result<Option<Run>> {
-    open_recording.store.setting(&format!("run.{track}"))
+    open_recording.store.setting(&Store::run_key(track))
 }
 
 pub fn record_run(open_recording: &mut OpenRecording, track: &str, run: Option<&Run>) -> Result<()> {
-    open_recording.store.set_setting(&format!("run.{track}"), &run)
+    open_recording.store.set_setting(&Store::run_key(track), &run)
 }

@@ -2,11 +2,13 @@
 
 pub mod built_in;
 mod epochs;
+mod list;
 mod spec;
 
 use std::ops::Range;
 
 pub use epochs::{ALL_CHANNELS, EpochTrack, Epochs};
+pub use list::TrackList;
 pub use spec::{ChannelKind, ClassSpec, Colour, NewTrack, Role, Shape, Track, TrackSpec};
 
 use super::{Name, Result, Span, fail, wording};

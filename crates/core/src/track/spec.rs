@@ -182,6 +182,16 @@ impl TrackSpec {
         self.id == other.id && self.shape == other.shape && self.class_ids().eq(other.class_ids())
     }
 
+    /// Whether this track's classes are the first of `other`'s, so that a class's number means the same in both.
+    pub fn classes_begin(&self, other: &Self) -> bool {
+        self.class_ids().eq(other.class_ids().take(self.classes.len()))
+    }
+
+    /// Whether a label on this track may have `class`. A plain track keeps whatever class a file gave a label.
+    pub fn allows(&self, class: &str) -> bool {
+        self.is_plain() || self.class_number(class).is_some() || self.is_unclassified(class)
+    }
+
     /// Its shape and classes in a few words, such as "4 s epochs over all channels (wake, nrem, rem)".
     pub fn describe(&self) -> String {
         let classes = wording::list(self.class_ids());

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use tracemark_core::{Error, Result};
 use tracemark_files::atomic::{self, Existing};
 
-use super::{Location, Store};
+use super::{Location, Store, tracks};
 
 const KEPT: usize = 10;
 const TABLES: [&str; 5] = ["settings", "marks", "edits", "edit_marks", "proposals"];
 
-/// The latest first.
+/// The backups in a folder, the latest first.
 fn copies_in(folder: &Path) -> Vec<PathBuf> {
     let paths = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
     let mut copies: Vec<PathBuf> = paths.filter(|path| tracemark_files::extension(path) == "tracemark").collect();
@@ -27,13 +27,13 @@ fn timestamp() -> String {
 }
 
 impl Store {
-    /// Changes with every edit, undo and redo.
+    /// A pair of numbers that changes with every edit, undo and redo.
     fn edit_count_and_digest(&self) -> Result<(i64, f64)> {
         let query = "SELECT count(*), total(id * (state = 'done')) FROM edits";
         Ok(self.connection.query_row(query, [], |row| Ok((row.get(0)?, row.get(1)?)))?)
     }
 
-    /// Does nothing if there are no edits, or none since the last copy.
+    /// Adds a backup to `folder` and drops the oldest, unless there has been no edit since the last one.
     pub fn back_up(&self, folder: &Path) -> Result<()> {
         let (edits, copies) = (self.edit_count_and_digest()?, copies_in(folder));
         let copied = copies.first().and_then(|latest| Self::open(latest).ok()?.edit_count_and_digest().ok());
@@ -44,6 +44,9 @@ impl Store {
         atomic::write(&folder.join(format!("{}.tracemark", timestamp())), Existing::Keep, |temporary| {
             let snapshot = self.connection.unchecked_transaction()?;
             Self::open(temporary)?.write(|copy| {
+                for stored in tracks::read(&snapshot)? {
+                    tracks::write(copy, &stored.track, stored.is_added)?;
+                }
                 for table in TABLES {
                     let mut query = snapshot.prepare(&format!("SELECT * FROM {table}"))?;
                     let width = query.column_count();
@@ -70,7 +73,7 @@ impl Store {
         Ok(store)
     }
 
-    /// `None` where there is none, or only the empty file that a full disk leaves of an attempt to make one.
+    /// Opens a recording's store if it has one. The empty file that a full disk leaves behind counts as none.
     pub fn existing(location: &Location) -> Result<Option<(Self, Option<String>)>> {
         let was_begun = |path: &&Path| !is_empty(path) || !copies_in(location.backups()).is_empty();
         location.existing().filter(was_begun).map(|path| Self::open_or_restore(path, location.backups())).transpose()

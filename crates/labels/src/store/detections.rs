@@ -5,12 +5,13 @@ use std::collections::HashSet;
 use rusqlite::{Connection, params};
 use tracemark_core::{Name, Result, fail};
 
-use super::Store;
 use super::rows::{self, EVENT_COLUMNS};
+use super::{Store, tracks};
 use crate::draft::identity;
 use crate::{Chunk, Detections, Event, Probabilities};
 
 impl Store {
+    /// Stores instalments of a detection run, in place of what earlier runs found in the same time.
     pub fn take_in<'a>(&mut self, instalments: impl IntoIterator<Item = &'a Detections>) -> Result<()> {
         self.write(|transaction| instalments.into_iter().try_for_each(|detections| replace(transaction, detections)))
     }
@@ -20,6 +21,7 @@ impl Store {
         self.write(|transaction| {
             let mut known: HashSet<_> = proposals(transaction)?.iter().map(identity).collect();
             let new: Vec<&Event> = events.iter().filter(|event| known.insert(identity(event))).collect();
+            tracks::note_use(transaction, new.iter().map(|event| &event.track))?;
             new.iter().try_for_each(|event| insert_proposal(transaction, event))?;
             Ok(new.len())
         })
@@ -27,6 +29,7 @@ impl Store {
 }
 
 fn replace(connection: &Connection, detections: &Detections) -> Result<()> {
+    tracks::note_use(connection, [&detections.track])?;
     let (track, channel) = (&*detections.track, &*detections.channel);
     let mut query = connection
         .prepare_cached("SELECT rowid, channel FROM proposals WHERE track = ? AND start_s >= ? AND start_s < ?")?;

@@ -3,7 +3,7 @@
 use rusqlite::{Connection, OptionalExtension};
 use tracemark_core::{Result, Span, fail};
 
-use super::{Store, rows};
+use super::{Store, rows, tracks};
 use crate::{Change, Edit, Mark};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -16,10 +16,11 @@ pub enum Direction {
 pub struct Step {
     pub action: String,
     pub change: Change,
-    /// All that it added or removed.
+    /// Every mark that the edit added or removed.
     pub touched: Vec<Mark>,
 }
 
+/// One line of a label's history.
 pub struct Entry {
     pub scorer: String,
     pub made_at: Option<jiff::Timestamp>,
@@ -28,6 +29,7 @@ pub struct Entry {
 }
 
 impl Store {
+    /// Stores an edit as the scorer's next undo step. Edits that they had undone can no longer be redone.
     pub fn commit(&mut self, edit: Edit) -> Result<Change> {
         self.write(|transaction| {
             let scorer = &*edit.scorer;
@@ -43,6 +45,7 @@ impl Store {
                 }
                 link.execute((edit_id, id, false))?;
             }
+            tracks::note_use(transaction, edit.added.iter().filter_map(Mark::track))?;
             let mut added = Vec::new();
             for mark in edit.added {
                 let id = rows::insert_mark(transaction, &mark)?;
@@ -77,7 +80,7 @@ impl Store {
         Ok(next_edit(&self.connection, scorer, direction)?.map(|(_, action)| action))
     }
 
-    /// `None` at the end of the history.
+    /// Undoes or redoes one of the scorer's edits. Returns `None` at the end of their history.
     pub fn step(&mut self, scorer: &str, direction: Direction) -> Result<Option<Step>> {
         self.write(|transaction| {
             let Some((edit_id, action)) = next_edit(transaction, scorer, direction)? else {

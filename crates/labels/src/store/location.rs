@@ -9,7 +9,7 @@ const FOLDER: &str = "stores";
 #[derive(Clone)]
 pub struct Location {
     beside: PathBuf,
-    /// For recordings in folders that can't be written to.
+    /// The place in the user's data folder, for a recording whose own folder can't be written to.
     in_home: PathBuf,
     /// Holds the path of a store that a scorer had to save elsewhere.
     pointer: PathBuf,
@@ -43,7 +43,7 @@ impl Location {
         })
     }
 
-    /// A store in the home folder comes first: it was begun from any that lay beside the recording.
+    /// The store that exists, if one does. One in the data folder comes first, since it began as a copy of the other.
     pub fn existing(&self) -> Option<&Path> {
         [&self.in_home, &self.beside].into_iter().find(|path| path.exists()).map(PathBuf::as_path)
     }
@@ -52,7 +52,7 @@ impl Location {
         &self.backups
     }
 
-    /// In the user's data folder unless a `folder` is given.
+    /// A free name for a rescued store, in `folder` or else in the user's data folder.
     pub fn unused_path_in(&self, folder: Option<&Path>, home: &Home) -> Result<PathBuf> {
         let folder = folder.map_or_else(|| home.folder(FOLDER), |folder| Ok(folder.canonicalize()?))?;
         let name =

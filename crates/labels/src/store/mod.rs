@@ -6,6 +6,10 @@ mod history;
 mod location;
 mod rescue;
 mod rows;
+#[cfg(test)]
+mod tests;
+mod tracks;
+mod upgrade;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -16,29 +20,33 @@ use rusqlite::{Connection, OpenFlags, OptionalExtension, Transaction, Transactio
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tracemark_core::{Context, Result, fail};
+pub(crate) use tracks::usual_meaning;
 
 use super::LabelSet;
 
-const FORMAT_VERSION: i32 = 1;
-/// "TrMk"
+const FORMAT_VERSION: i32 = 2;
+/// Marks a SQLite file as a label store. It spells "TrMk".
 const APPLICATION_ID: i32 = 0x5472_4d6b;
 
 const IN_MEMORY: &str = ":memory:";
 
+/// A connection to one recording's labels, their history and its settings.
 pub struct Store {
     connection: Connection,
     path: PathBuf,
+    /// Where the store's older version was kept, if this connection upgraded it.
+    copy_before_upgrade: Option<PathBuf>,
 }
 
 impl Store {
-    /// Creates the store if there is none.
+    /// Opens a store, and creates it if there is none. An older store is only upgraded once it is written to.
     pub fn open(path: &Path) -> Result<Self> {
         // Without the URI flag, so that a name is only ever a name.
         let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE;
         let attempt = || -> Result<Self> {
             let connection = Connection::open_with_flags(path, flags)?;
             connection.busy_timeout(Duration::from_secs(10))?;
-            let mut store = Self { connection, path: path.to_owned() };
+            let mut store = Self { connection, path: path.to_owned(), copy_before_upgrade: None };
             if is_blank(&store.connection)? {
                 store.create()?;
             }
@@ -50,7 +58,7 @@ impl Store {
         attempt().context(|| format!("can't open the label store {}", path.display()))
     }
 
-    /// For reading a recording that has no store, without leaving one behind.
+    /// Makes a store with no file, for reading a recording without leaving a store behind.
     pub fn in_memory() -> Result<Self> {
         Self::open(Path::new(IN_MEMORY))
     }
@@ -64,6 +72,7 @@ impl Store {
             // Another process may have been first.
             if is_blank(transaction)? {
                 transaction.execute_batch(include_str!("schema.sql"))?;
+                transaction.execute_batch(include_str!("schema_tracks.sql"))?;
                 transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
                 transaction.pragma_update(None, "user_version", FORMAT_VERSION)?;
             }
@@ -88,6 +97,7 @@ impl Store {
         let attempt = || -> Result<LabelSet> {
             let snapshot = self.connection.unchecked_transaction()?;
             Ok(LabelSet {
+                described: tracks::described(&snapshot)?,
                 marks: rows::live_marks(&snapshot)?,
                 proposals: detections::proposals(&snapshot)?,
                 probabilities: detections::probabilities(&snapshot)?,
@@ -96,12 +106,12 @@ impl Store {
         attempt().context(|| format!("can't read the label store {}", self.path.display()))
     }
 
-    /// Goes up whenever another connection has written.
+    /// A number that goes up whenever another connection has written.
     pub fn outside_revision(&self) -> Result<i64> {
         Ok(self.connection.pragma_query_value(None, "data_version", |row| row.get(0))?)
     }
 
-    /// `None` if it was never set, or no longer makes sense.
+    /// Reads a setting. It is `None` if it was never set, or no longer makes sense.
     pub fn setting<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
         let query =
             self.connection.query_row("SELECT value FROM settings WHERE key = ?", [key], |row| row.get::<_, String>(0));
@@ -121,10 +131,30 @@ impl Store {
         Ok(self.connection.pragma_update(None, "max_page_count", 1)?)
     }
 
-    /// All of `work` is on disk when this returns, or none of it.
+    /// Tells the user, once, that this connection has upgraded the store.
+    pub fn take_upgrade_notice(&mut self) -> Option<String> {
+        self.copy_before_upgrade.take().map(|copy| {
+            format!(
+                "the label store now has format version {FORMAT_VERSION}, which earlier releases can't open; a copy from before is kept as {}",
+                copy.display()
+            )
+        })
+    }
+
+    /// Runs `work` in one transaction. All of it is on disk when this returns, or none of it.
     fn write<T>(&mut self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
+        let has_file = !self.is_in_memory();
         let attempt = || -> Result<T> {
-            let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            let mut transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            if upgrade::format_version(&transaction)? == 1 {
+                let copy = has_file.then(|| upgrade::keep_copy(&self.path)).transpose()?;
+                upgrade::to_version_2(&transaction)?;
+                // Committed on its own, so that work that fails doesn't cause another copy.
+                transaction.commit()?;
+                tracing::info!("upgraded a label store from format version 1");
+                self.copy_before_upgrade = copy;
+                transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            }
             let result = work(&transaction)?;
             transaction.commit()?;
             Ok(result)

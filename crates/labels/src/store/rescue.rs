@@ -7,10 +7,10 @@ use rusqlite::backup::{Backup, StepResult};
 use tracemark_core::{Result, fail};
 use tracemark_files::atomic::{self, Existing};
 
-use super::{Store, rows};
-use crate::LabelSet;
+use super::{Store, rows, tracks};
+use crate::{LabelSet, Mark};
 
-fn copy(from: &Connection, to: &mut Connection) -> Result<()> {
+pub(super) fn copy(from: &Connection, to: &mut Connection) -> Result<()> {
     if Backup::new(from, to)?.step(-1)? != StepResult::Done {
         fail!("the label store is in use");
     }
@@ -18,7 +18,8 @@ fn copy(from: &Connection, to: &mut Connection) -> Result<()> {
 }
 
 impl Store {
-    /// With the whole history if the file can still be read, and otherwise with what the `book` holds.
+    /// Copies the store into memory: with its whole history if the file can still be read, and otherwise with what
+    /// `label_set` holds.
     pub fn copy_in_memory(&self, label_set: &LabelSet) -> Result<Self> {
         let mut store = Self::in_memory()?;
         if copy(&self.connection, &mut store.connection).is_ok()
@@ -28,6 +29,8 @@ impl Store {
         }
         let mut store = Self::in_memory()?;
         store.write(|transaction| {
+            label_set.described.values().try_for_each(|track| tracks::write(transaction, track, true))?;
+            tracks::note_use(transaction, label_set.marks.values().filter_map(Mark::track))?;
             // Marks keep their numbers, since an edit that is under way refers to them.
             for (id, mark) in &label_set.marks {
                 let new_id = rows::insert_mark(transaction, mark)?;
@@ -39,7 +42,7 @@ impl Store {
         Ok(store)
     }
 
-    /// Never replaces a file.
+    /// Copies the store to a new file, and opens that. It never replaces a file.
     pub fn copy_to(&self, path: &Path) -> Result<Self> {
         atomic::write(path, Existing::Keep, |temporary| copy(&self.connection, &mut Connection::open(temporary)?))?;
         Self::open(path)
