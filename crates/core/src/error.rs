@@ -1,6 +1,8 @@
+//! The error type that all of Tracemark shares, and ways to add context to it.
+
 use std::fmt::Display;
 
-/// Every message is written for the person at the screen, and names the cause.
+/// Why something failed. Every message is written for the person at the screen, and names the cause.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum Error {
     #[error("cancelled")]
@@ -8,6 +10,7 @@ pub enum Error {
     /// The request itself makes no sense, whatever the files hold.
     #[error("{0}")]
     Usage(String),
+    /// Any failure that has no variant of its own.
     #[error("{0}")]
     Failed(String),
     /// The label store's disk is full, read-only or gone.
@@ -16,11 +19,12 @@ pub enum Error {
     /// The label store's contents are corrupt.
     #[error("{0}")]
     Damaged(String),
-    /// The file doesn't say something, and it must not be guessed.
+    /// The file leaves out something that must not be guessed, so the user has to be asked.
     #[error("{0}")]
     Unanswered(Box<Question>),
 }
 
+/// Something that the user must say before a file can be opened.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum Question {
     #[error(
@@ -37,7 +41,7 @@ pub enum Question {
     Variable { file: String, candidates: Vec<Candidate> },
 }
 
-/// Enough of a signal to recognise it by.
+/// A short description and preview of a signal, shown so that the user can answer a [`Question`].
 #[derive(Debug, Clone, PartialEq)]
 pub struct Candidate {
     pub name: String,
@@ -82,8 +86,9 @@ impl From<rusqlite::Error> for Error {
     }
 }
 
+/// Turns a failure or a missing value into an [`Error`] that says what was being attempted.
 pub trait Context<T> {
-    /// Says what was being attempted, in front of the cause.
+    /// Puts what was being attempted in front of the cause. On an `Option`, that text is the whole message.
     fn context<D: Display>(self, attempt: impl FnOnce() -> D) -> Result<T>;
 }
 
@@ -104,8 +109,9 @@ impl<T> Context<T> for Option<T> {
     }
 }
 
+/// Turns a missing value into advice for the user.
 pub trait Hint<T> {
-    /// For a request that makes no sense just now: says what to do instead.
+    /// Turns `None` into an [`Error::Usage`] that says what to do instead of a request that makes no sense just now.
     fn or_hint<D: Display>(self, hint: impl FnOnce() -> D) -> Result<T>;
 }
 

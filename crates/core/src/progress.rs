@@ -1,17 +1,21 @@
+//! Progress reports, warnings, pausing and cancellation for long jobs.
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{Error, Result, wording};
 
+/// What a running job reports to its owner.
 #[derive(Debug, Clone, PartialEq)]
 pub enum ProgressUpdate {
     /// A new stretch of work begins, at fraction 0.
     Stage(String),
+    /// The share of the current stage that is done, from 0 to 1.
     Fraction(f32),
     Warning(String),
 }
 
-/// How a job tells its owner where it is, and learns that it should stop.
+/// The handle through which a job reports to its owner, and learns that it should pause or stop.
 #[derive(Clone)]
 pub struct Progress {
     listener: Arc<dyn Fn(ProgressUpdate) + Send + Sync>,
@@ -29,11 +33,12 @@ impl Progress {
         Self { listener: Arc::new(listener), switches: Arc::default() }
     }
 
+    /// A handle whose reports go nowhere.
     pub fn silent() -> Self {
         Self::new(|_| {})
     }
 
-    /// For one of many small parts of a job: passes on warnings and cancellation only.
+    /// A handle for one of a job's many small parts. It passes on warnings, and pauses and stops with the job.
     pub fn quiet(&self) -> Self {
         let outer = self.clone();
         let listener = move |report| {
@@ -44,7 +49,7 @@ impl Progress {
         Self { listener: Arc::new(listener), switches: self.switches.clone() }
     }
 
-    /// For one of several long parts of a job, whose stages say which part they belong to.
+    /// A handle for one of a job's few long parts. It puts `part` in front of each stage's name.
     pub fn prefixed(&self, part: String) -> Self {
         let outer = self.listener.clone();
         let listener = move |report| {
@@ -57,11 +62,12 @@ impl Progress {
         Self { listener: Arc::new(listener), switches: self.switches.clone() }
     }
 
-    /// For work that must be finished even though the job was told to stop.
+    /// A handle for work that must be finished even though the job was told to stop.
     pub fn uncancellable(&self) -> Self {
         Self { listener: self.listener.clone(), switches: Arc::default() }
     }
 
+    /// Reports that a new stage of the work begins.
     pub fn stage(&self, name: impl Into<String>) {
         (self.listener)(ProgressUpdate::Stage(name.into()));
     }
@@ -70,20 +76,20 @@ impl Progress {
         (self.listener)(ProgressUpdate::Warning(text.into()));
     }
 
-    /// One warning for all the clips that had to be left out, if any had.
+    /// Gives one warning for all the clips that had to be left out, and none if `causes` is empty.
     pub fn warn_of_skipped_clips(&self, causes: &[Error]) {
         if !causes.is_empty() {
             self.warn(format!("{} skipped: {}", wording::count(causes.len(), "clip"), wording::list(causes)));
         }
     }
 
-    /// Fails with [`Error::Cancelled`] once the job should stop.
+    /// Reports how much of the stage is done, and then does what [`Self::check`] does.
     pub fn advance(&self, done: u64, total: u64) -> Result<()> {
         (self.listener)(ProgressUpdate::Fraction((done as f64 / total.max(1) as f64).min(1.0) as f32));
         self.check()
     }
 
-    /// Waits while the job is paused.
+    /// Waits while the job is paused, and fails with [`Error::Cancelled`] once it should stop.
     pub fn check(&self) -> Result<()> {
         while self.is_paused() && !self.is_cancelled() {
             std::thread::sleep(std::time::Duration::from_millis(50));

@@ -1,9 +1,11 @@
+//! Reproducible random numbers.
+
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-/// Seeded draws. The generator is named, so a seed means the same on every platform.
+/// A seeded source of random numbers. Its algorithm is fixed, so a seed gives the same numbers on every platform.
 #[derive(Debug, Clone)]
 pub struct Random(Xoshiro256PlusPlus);
 
@@ -12,11 +14,12 @@ impl Random {
         Self(Xoshiro256PlusPlus::seed_from_u64(seed))
     }
 
-    /// One of many independent sequences of a seed, which can be drawn in any order.
+    /// Starts one of a seed's many independent sequences. The sequences can be used in any order.
     pub fn stream(seed: u64, stream: u64) -> Self {
         Self::new(Self::new(seed).seed() ^ Self::new(!stream).seed())
     }
 
+    /// Draws a seed for another generator.
     pub fn seed(&mut self) -> u64 {
         self.0.random()
     }
@@ -25,29 +28,32 @@ impl Random {
         low + (high - low) * self.0.random::<f64>()
     }
 
-    /// Every doubling between the positive bounds is equally likely.
+    /// Draws a number between two positive bounds, with every doubling equally likely.
     pub fn log_uniform(&mut self, low: f64, high: f64) -> f64 {
         self.uniform(low.ln(), high.ln()).exp()
     }
 
+    /// Draws from the standard normal distribution.
     pub fn normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
     }
 
-    /// The wait for the next of a series of independent events.
+    /// Draws from the exponential distribution, which is the wait for the next of a series of independent events.
     pub fn exponential(&mut self, mean: f64) -> f64 {
         -mean * (1.0 - self.uniform(0.0, 1.0)).ln()
     }
 
+    /// Returns true with the given probability.
     pub fn chance(&mut self, probability: f64) -> bool {
         self.uniform(0.0, 1.0) < probability
     }
 
+    /// Draws 1 or -1 with equal chance.
     pub fn sign(&mut self) -> f64 {
         if self.chance(0.5) { 1.0 } else { -1.0 }
     }
 
-    /// Below `count`, or 0 when that is 0.
+    /// Draws an index below `count`. Returns 0 if `count` is 0.
     pub fn index(&mut self, count: usize) -> usize {
         self.0.random_range(0..count.max(1))
     }

@@ -1,6 +1,8 @@
+//! Stretches of time, and sets of them.
+
 use serde::{Deserialize, Serialize};
 
-/// Times closer than this are the same moment: sums of seconds are not exact.
+/// Times closer than this count as the same moment, because sums of seconds are not exact.
 const SAME_MOMENT_S: f64 = 1e-7;
 
 /// A stretch of time, in seconds from the recording's start. A marker has no duration.
@@ -11,11 +13,12 @@ pub struct Span {
 }
 
 impl Span {
-    /// The ends may come in either order.
+    /// The span between two times, which may come in either order.
     pub fn new(one_s: f64, other_s: f64) -> Self {
         Self { start_s: one_s.min(other_s), end_s: one_s.max(other_s) }
     }
 
+    /// The span that starts at `start_s` and lasts `duration_s`.
     pub fn at(start_s: f64, duration_s: f64) -> Self {
         Self::new(start_s, start_s + duration_s)
     }
@@ -28,20 +31,22 @@ impl Span {
         self.start_s.midpoint(self.end_s)
     }
 
+    /// Whether `time_s` lies in the span, which includes its start but not its end.
     pub fn contains(self, time_s: f64) -> bool {
         self.start_s <= time_s && time_s < self.end_s
     }
 
+    /// Whether all of `other` lies in this span.
     pub fn covers(self, other: Self) -> bool {
         self.start_s <= other.start_s + SAME_MOMENT_S && other.end_s <= self.end_s + SAME_MOMENT_S
     }
 
-    /// Spans that only touch do not overlap.
+    /// Whether the spans share some time. Spans that only touch do not overlap.
     pub fn overlaps(self, other: Self) -> bool {
         self.start_s + SAME_MOMENT_S < other.end_s && other.start_s + SAME_MOMENT_S < self.end_s
     }
 
-    /// Overlaps or touches, which a marker on an edge does.
+    /// Whether the spans overlap or touch. A marker on a span's edge touches it.
     pub fn meets(self, other: Self) -> bool {
         self.start_s <= other.end_s + SAME_MOMENT_S && other.start_s <= self.end_s + SAME_MOMENT_S
     }
@@ -51,10 +56,12 @@ impl Span {
             .then(|| Self { start_s: self.start_s.max(other.start_s), end_s: self.end_s.min(other.end_s) })
     }
 
+    /// The shortest span that covers both.
     pub fn hull(self, other: Self) -> Self {
         Self { start_s: self.start_s.min(other.start_s), end_s: self.end_s.max(other.end_s) }
     }
 
+    /// The span with `margin_s` added at each end.
     pub fn widened(self, margin_s: f64) -> Self {
         Self::new(self.start_s - margin_s, self.end_s + margin_s)
     }
@@ -63,7 +70,7 @@ impl Span {
         Self { start_s: self.start_s + by_s, end_s: self.end_s + by_s }
     }
 
-    /// Which of `count` samples from `origin_s` on lie in this span.
+    /// The indices of the samples that lie in this span, out of `count` samples that start at `origin_s`.
     pub fn samples(self, origin_s: f64, rate_hz: f64, count: usize) -> std::ops::Range<usize> {
         let index = |time_s: f64| (((time_s - origin_s) * rate_hz).round() as usize).min(count);
         index(self.start_s)..index(self.end_s)
@@ -127,7 +134,7 @@ impl Spans {
         self
     }
 
-    /// The spans that overlap `window`, whole.
+    /// The spans that overlap `window`, without cutting them to it.
     pub fn overlapping(&self, window: Span) -> impl Iterator<Item = Span> + '_ {
         let first = self.0.partition_point(|span| span.end_s <= window.start_s);
         let nearby = self.0[first..].iter().copied().take_while(move |span| span.start_s < window.end_s);
@@ -171,7 +178,7 @@ impl Spans {
         self.iter().map(|span| span.widened(margin_s)).collect()
     }
 
-    /// 1 for each of `count` samples from `origin_s` on that lies in the set, else 0.
+    /// The set as `count` samples that start at `origin_s`: 1 inside the set and 0 outside.
     pub fn rasterised(&self, origin_s: f64, rate_hz: f64, count: usize) -> Vec<f32> {
         let mut flags = vec![0.0; count];
         for span in self.within(Span::at(origin_s, count as f64 / rate_hz)) {

@@ -1,8 +1,8 @@
-//! Numbers and names as messages and the window spell them.
+//! Formats numbers and names for messages and the window.
 
 use std::path::Path;
 
-/// "1 label", "2 labels".
+/// A number with its noun in the singular or plural: "1 label", "2 labels".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
@@ -17,7 +17,7 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
-/// `hh:mm:ss`, with `decimals` places of the second.
+/// Formats a time as `hh:mm:ss`, with `decimals` places of the second.
 pub fn timestamp(seconds: f64, decimals: usize) -> String {
     let ticks_per_s = 10_u64.pow(decimals as u32);
     let ticks = (seconds.abs() * ticks_per_s as f64).round() as u64;
@@ -26,24 +26,24 @@ pub fn timestamp(seconds: f64, decimals: usize) -> String {
     if decimals == 0 { clock } else { format!("{clock}.{:0decimals$}", ticks % ticks_per_s) }
 }
 
-/// At most `places` decimals, and no trailing zeros.
+/// Formats a number with at most `places` decimals and no trailing zeros.
 pub fn decimal(value: f64, places: usize) -> String {
     let text = format!("{value:.places$}");
     let text = if places > 0 { text.trim_end_matches('0').trim_end_matches('.') } else { &text };
     if text == "-0" { "0" } else { text }.to_owned()
 }
 
-/// A score, or a dash where it is not defined.
+/// Formats a score with three decimals, or as a dash where it is not defined.
 pub fn figure(value: Option<f64>) -> String {
     value.map_or("–".into(), |value| format!("{value:.3}"))
 }
 
-/// Rounded down, so that 100% means all of it.
+/// Formats a share as "42% reviewed". It is rounded down, so that 100% means all of it.
 pub fn reviewed(share: f64) -> String {
     format!("{}% reviewed", (100.0 * share + 1e-6).floor())
 }
 
-/// The first few items, and how many more there are.
+/// Joins the first few items with commas, and says how many more there are.
 pub fn list<T: std::fmt::Display>(items: impl IntoIterator<Item = T>) -> String {
     const SHOWN: usize = 12;
     let mut items = items.into_iter();

@@ -1,10 +1,12 @@
+//! The amplitude envelope of a signal, and a moving average to smooth it.
+
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex;
 
 use super::finite_stretches;
 
 const BLOCK: usize = 1 << 15;
-/// Read on either side of a block and thrown away, so that block edges don't show.
+/// This many samples are read on either side of a block and thrown away, so that block edges don't show.
 const MARGIN: usize = 1 << 12;
 
 /// Replaces a signal by the magnitude of its analytic signal.
@@ -31,7 +33,7 @@ pub fn hilbert_envelope(samples: &mut [f32]) {
     }
 }
 
-/// The centred mean of `width` samples, leaving out those that are missing. They stay missing.
+/// The mean of the `width` samples centred on each sample. Missing samples are left out of the means and stay missing.
 pub fn moving_average(samples: &[f32], width: usize) -> Vec<f32> {
     let (mut sum, mut count) = (0.0, 0.0);
     let mut slide = |index: Option<usize>, sign: f64| {

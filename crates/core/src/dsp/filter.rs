@@ -8,10 +8,11 @@ use biquad::{Biquad, Coefficients, DirectForm2Transposed, Type};
 
 use super::finite_stretches;
 
+/// One second-order stage of a filter.
 #[derive(Debug, Clone, Copy)]
 struct Section {
     biquad: DirectForm2Transposed<f64>,
-    /// A copy for `settle`, because `biquad` keeps its own private.
+    /// A copy of the coefficients for `settle`, because `biquad` keeps its own private.
     coefficients: Coefficients<f64>,
 }
 
@@ -25,7 +26,8 @@ impl Section {
     }
 }
 
-/// Starts as a filter that passes everything. Corners that the rate can't hold are left out.
+/// A cascade of filter sections, which starts empty and passes everything.
+/// Adding a corner that is not between 0 Hz and just under half the sampling rate has no effect.
 #[derive(Debug, Clone)]
 pub struct Filter {
     rate_hz: f64,
@@ -38,17 +40,17 @@ impl Filter {
         Self { rate_hz, sections: Vec::new(), settling_s: 0.0 }
     }
 
-    /// `order` is even.
+    /// Adds a Butterworth high-pass filter. `order` must be even.
     pub fn high_pass(self, corner_hz: f64, order: usize) -> Self {
         self.butterworth(corner_hz, order, Type::HighPass)
     }
 
-    /// `order` is even.
+    /// Adds a Butterworth low-pass filter. `order` must be even.
     pub fn low_pass(self, corner_hz: f64, order: usize) -> Self {
         self.butterworth(corner_hz, order, Type::LowPass)
     }
 
-    /// Takes out the mains frequency and its first harmonics.
+    /// Adds notches at the mains frequency and at two and three times that.
     pub fn notch(self, mains_hz: f64) -> Self {
         const WIDTH_HZ: f64 = 2.0;
         [1.0, 2.0, 3.0].into_iter().fold(self, |filter, harmonic| {
@@ -56,7 +58,7 @@ impl Filter {
         })
     }
 
-    /// How much signal beyond a stretch it takes for the stretch's ends not to show.
+    /// How much extra signal must be filtered on each side of a stretch for edge effects not to reach the stretch.
     pub fn settling_s(&self) -> f64 {
         self.settling_s
     }
@@ -80,11 +82,13 @@ impl Filter {
         self
     }
 
+    /// Filters the next sample of a stream.
     pub fn step(&mut self, input: f64) -> f64 {
         self.sections.iter_mut().fold(input, |value, section| section.biquad.run(value))
     }
 
-    /// Forwards and backwards, so that nothing moves in time. Missing samples split the signal.
+    /// Filters forwards and then backwards, so that nothing moves in time.
+    /// Each stretch between missing samples is filtered by itself.
     pub fn zero_phase(&self, samples: &mut [f32]) {
         if self.sections.is_empty() {
             return;
@@ -98,6 +102,7 @@ impl Filter {
         }
     }
 
+    /// Filters once in the order given, starting settled on the first sample.
     fn pass<'a>(&self, samples: impl Iterator<Item = &'a mut f32>) {
         let (mut filter, mut samples) = (self.clone(), samples.peekable());
         if let Some(first) = samples.peek() {

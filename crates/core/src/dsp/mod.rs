@@ -19,6 +19,7 @@ pub struct Series<T = f32> {
 }
 
 impl<T> Series<T> {
+    /// The time of the value at `index`.
     pub fn time_s(&self, index: usize) -> f64 {
         self.start_s + index as f64 / self.rate_hz
     }
@@ -27,10 +28,12 @@ impl<T> Series<T> {
         Span::new(self.start_s, self.time_s(self.values.len()))
     }
 
+    /// The indices of the values that lie in `span`.
     pub fn indices(&self, span: Span) -> std::ops::Range<usize> {
         span.samples(self.start_s, self.rate_hz, self.values.len())
     }
 
+    /// The values that lie in `span`.
     pub fn during(&self, span: Span) -> &[T] {
         &self.values[self.indices(span)]
     }

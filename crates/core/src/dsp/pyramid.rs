@@ -4,6 +4,7 @@ use std::ops::Range;
 
 const FAN_OUT: usize = 16;
 
+/// The lowest and highest of some values.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Extent {
     pub min: f32,
@@ -13,7 +14,7 @@ pub struct Extent {
 impl Extent {
     pub const EMPTY: Self = Self { min: f32::INFINITY, max: f32::NEG_INFINITY };
 
-    /// Missing samples are left out.
+    /// The extent of `values`, leaving out missing ones.
     pub fn of(values: impl IntoIterator<Item = f32>) -> Self {
         values.into_iter().fold(Self::EMPTY, |extent, value| extent.merged(Self { min: value, max: value }))
     }
@@ -34,13 +35,15 @@ impl Extent {
     }
 }
 
-/// Level 0 has one extent per bucket of samples. It can be read while it grows.
+/// The extents of buckets of samples, and of ever larger groups of buckets. It can be read while it grows.
+/// Level 0 has one extent per bucket.
 #[derive(Debug, Clone, Default)]
 pub struct Pyramid {
     levels: Vec<Vec<Extent>>,
 }
 
 impl Pyramid {
+    /// Appends the extent of the next bucket.
     pub fn push(&mut self, mut extent: Extent) {
         for depth in 0.. {
             if depth == self.levels.len() {
@@ -55,7 +58,7 @@ impl Pyramid {
         }
     }
 
-    /// Over those of `buckets` that are there yet.
+    /// The combined extent of `buckets`, ignoring any that have not been pushed yet.
     pub fn extent(&self, buckets: Range<usize>) -> Extent {
         let (mut start, mut end, mut extent) = (buckets.start, buckets.end, Extent::EMPTY);
         for level in &self.levels {

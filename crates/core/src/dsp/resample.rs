@@ -5,19 +5,20 @@ use std::ops::Range;
 
 const ZERO_CROSSINGS: f64 = 6.0;
 const ROLL_OFF: f64 = 0.99;
-/// Ratios that need more kernels than this use the nearest one, so time never drifts.
+/// The most kernels that are precomputed. If a ratio needs more, each output uses the nearest, so time never drifts.
 const MAX_PHASES: usize = 1024;
 const LANES: usize = 16;
 
 /// What the signal is taken to be beyond its ends.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Edges {
-    /// As torchaudio has it.
+    /// The signal is zero beyond its ends, as in torchaudio.
     Zero,
-    /// The end values go on, and a constant passes unchanged, so an offset leaves no trace.
+    /// The end values are repeated and a constant passes unchanged, so a DC offset causes no edge effects.
     Hold,
 }
 
+/// Converts a signal from one sampling rate to another, whole or a block at a time.
 pub struct Resampler {
     pub to_hz: f64,
     edges: Edges,
@@ -60,11 +61,12 @@ impl Resampler {
         Self { to_hz, edges, inputs_per_output, phases, reach, taps, kernels }
     }
 
+    /// How many samples a signal of `input_count` samples has after resampling.
     pub fn output_count(&self, input_count: u64) -> u64 {
         (input_count as f64 / self.inputs_per_output - 1e-6).ceil() as u64
     }
 
-    /// How many outputs come from about `input_count` inputs; at least one.
+    /// How many outputs to ask for at once so that about `input_count` inputs are read. It is from 1 to `input_count`.
     pub fn block_length(&self, input_count: u64) -> u64 {
         self.output_count(input_count).clamp(1, input_count)
     }
@@ -76,7 +78,7 @@ impl Resampler {
         ((position / phases) as i64 - self.reach as i64, (position % phases) as usize)
     }
 
-    /// Some of the outputs for a signal of `input_count` samples, which `read` supplies.
+    /// Computes the range `outputs` of the resampled signal. `read` supplies parts of the `input_count` input samples.
     /// The result doesn't depend on how a signal is cut into calls.
     pub fn resample<E>(
         &self,
@@ -110,7 +112,7 @@ impl Resampler {
     }
 }
 
-/// Separate sums let the compiler use vector instructions.
+/// The dot product, kept in separate sums so that the compiler can use vector instructions.
 fn dot(a: &[f32], b: &[f32]) -> f32 {
     let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
     let mut sums = [[0.0; 4]; LANES / 4];

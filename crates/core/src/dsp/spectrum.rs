@@ -7,16 +7,17 @@ use realfft::{RealFftPlanner, RealToComplex};
 
 use super::stats::Moments;
 
+/// The window function that is applied before the Fourier transform.
 #[derive(Debug, Clone, Copy)]
 pub enum Taper {
     Hann,
     Hamming,
 }
 
-/// The one-sided power density of windows of one length.
+/// Computes the one-sided power density of windows that all have the same length.
 pub struct Periodogram {
     transform: Arc<dyn RealToComplex<f32>>,
-    /// Scaled so that the result is in power per Hz.
+    /// The window's weights, scaled so that the result is in power per Hz.
     taper: Vec<f32>,
     pub bin_hz: f64,
 }
@@ -38,7 +39,7 @@ impl Periodogram {
         }
     }
 
-    /// The mean is taken off first, and missing samples count as the mean.
+    /// The power density of one window. The mean is taken off first, and missing samples count as the mean.
     pub fn density(&self, samples: &[f32]) -> Vec<f32> {
         let (mut input, mut bins) = (self.transform.make_input_vec(), self.transform.make_output_vec());
         let mean = Moments::of(samples).mean as f32;
@@ -50,7 +51,8 @@ impl Periodogram {
     }
 }
 
-/// The mean density of half-overlapping windows of up to `window_s`, and the width of its bins.
+/// Welch's method: the mean density of half-overlapping windows of up to `window_s`, and the actual bin width.
+/// `bin_hz` is the width to aim for. Returns `None` if a window would have fewer than four samples.
 pub fn welch(samples: &[f32], rate_hz: f64, window_s: f64, bin_hz: f64) -> Option<(Vec<f32>, f64)> {
     let length = ((window_s * rate_hz) as usize).min(samples.len());
     if length < 4 {

@@ -1,3 +1,5 @@
+//! Summary statistics that skip missing values.
+
 /// Turns a median absolute deviation into the standard deviation of normal noise.
 pub const MAD_TO_STD: f32 = 1.4826;
 
@@ -32,6 +34,7 @@ impl Moments {
         moments
     }
 
+    /// The moments of both sets of values together.
     pub fn merged(self, other: Self) -> Self {
         let count = self.count + other.count;
         let (shift, share) = (other.mean - self.mean, other.count as f64 / count.max(1) as f64);
@@ -46,13 +49,13 @@ impl Moments {
         }
     }
 
-    /// Of the population.
+    /// The population standard deviation.
     pub fn std(self) -> f64 {
         (self.squared_deviations / self.count.max(1) as f64).abs().sqrt()
     }
 }
 
-/// Of the finite values; `None` if there are none.
+/// The quantile at `share` (0 to 1) of the finite values, or `None` if there are none.
 pub fn quantile(values: impl IntoIterator<Item = f32>, share: f64) -> Option<f32> {
     let mut values: Vec<f32> = values.into_iter().filter(|value| value.is_finite()).collect();
     let rank = (values.len().checked_sub(1)? as f64 * share).round() as usize;

@@ -1,15 +1,18 @@
+//! Precision and recall as functions of the detection threshold.
+
 use serde::Serialize;
 
 use super::ratio;
 
 const STEPS: usize = 100;
 
-/// How many samples in and out of events got each probability.
+/// Counts how many samples inside and outside events got each probability.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ThresholdCurve {
     counts: [[u64; 2]; STEPS],
 }
 
+/// The per-sample scores at one threshold.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub struct CurvePoint {
     pub threshold: f64,
@@ -25,11 +28,12 @@ impl Default for ThresholdCurve {
 }
 
 impl ThresholdCurve {
+    /// Counts one sample.
     pub fn add(&mut self, probability: f32, in_event: bool) {
         self.counts[((probability * STEPS as f32) as usize).min(STEPS - 1)][usize::from(in_event)] += 1;
     }
 
-    /// Per sample, at the thresholds 0.01 to 0.99 that leave anything detected.
+    /// The per-sample scores at the thresholds 0.01 to 0.99, leaving out thresholds at which nothing is detected.
     pub fn points(&self) -> Vec<CurvePoint> {
         let from = |step: usize, side: usize| self.counts[step..].iter().map(|counts| counts[side]).sum::<u64>() as f64;
         let point = |step: usize| {
