@@ -1,4 +1,4 @@
-//! Numbers that stay where they are stored until they are asked for.
+//! Arrays of numbers that are read from their storage only when they are asked for.
 
 use std::sync::Arc;
 
@@ -9,11 +9,13 @@ use super::limits::MAX_ROWS;
 use super::samples::{Encoding, Layout, NumberType, SampleMatrix};
 use super::storage::Storage;
 
+/// A numeric array of any shape in a file, in memory or in an HDF5 dataset.
 #[derive(Clone)]
 pub struct Array {
-    /// The dimension that runs fastest comes first, as in MATLAB.
+    /// The size of each dimension. The one that runs fastest comes first, as in MATLAB.
     pub shape: Vec<u64>,
-    /// Whether it was declared to hold integers. MATLAB also stores whole doubles as such.
+    /// Whether the array was declared to hold integers. The encoding doesn't tell, because MATLAB also stores whole
+    /// doubles as integers.
     pub is_integer: bool,
     storage: Storage,
     offset: u64,
@@ -21,7 +23,7 @@ pub struct Array {
 }
 
 impl Array {
-    /// Fails unless `storage` holds all of it.
+    /// Describes the array that starts at byte `offset` of `storage`. Fails unless `storage` holds all of it.
     pub fn new(storage: Storage, offset: u64, encoding: Encoding, shape: Vec<u64>) -> Result<Self> {
         let bytes = shape.iter().try_fold(encoding.width() as u64, |bytes, &size| bytes.checked_mul(size));
         if bytes.and_then(|bytes| bytes.checked_add(offset)).is_none_or(|end| end > storage.length()) {
@@ -31,7 +33,7 @@ impl Array {
         Ok(Self { shape, is_integer, storage, offset, encoding })
     }
 
-    /// `None` unless it holds numbers.
+    /// An HDF5 dataset as an array, or `None` if it doesn't hold numbers.
     pub fn of_dataset(dataset: &Node) -> Option<Self> {
         let is_integer = match dataset.kind() {
             Kind::Integers => true,
@@ -43,12 +45,14 @@ impl Array {
         Some(Self { is_integer, ..array })
     }
 
+    /// An in-memory array of one column.
     pub fn of_values(values: &[f64]) -> Self {
         let storage = Storage::Memory(bytemuck::cast_slice(values).into());
         let shape = vec![values.len() as u64, 1];
         Self { shape, is_integer: false, storage, offset: 0, encoding: Encoding::NATIVE_DOUBLE }
     }
 
+    /// The HDF5 dataset that holds the values, if they are in one.
     pub fn dataset(&self) -> Option<&Node> {
         if let Storage::Dataset(dataset) = &self.storage { Some(dataset) } else { None }
     }
@@ -61,6 +65,7 @@ impl Array {
         self.shape.first().copied().unwrap_or(1)
     }
 
+    /// Reads all the values in storage order. Fails if there are more than [`MAX_ROWS`].
     pub fn values(&self) -> Result<Vec<f64>> {
         if self.count() > MAX_ROWS as u64 {
             fail!("a table of {} values is larger than any that describes a recording", self.count());
@@ -68,14 +73,14 @@ impl Array {
         self.as_channels(1, false).read(0, 0..self.count())
     }
 
-    /// Seen as `count` signals of equal length, whose samples either alternate or follow one another.
+    /// Views the array as `count` channels of equal length, stored either `interleaved` or one after another.
     pub fn as_channels(&self, count: u64, interleaved: bool) -> Arc<SampleMatrix> {
         let (offset, encoding, channels) = (self.offset, self.encoding, count.max(1) as usize);
         let layout = Layout { offset, encoding, channels, samples: self.count() / channels as u64, interleaved };
         SampleMatrix::new(self.storage.clone(), layout).into()
     }
 
-    /// With time along the longer side. `None` if it has more than two dimensions.
+    /// Views the array as channels, with time along its longer side. Returns `None` if it has more than two dimensions.
     pub fn as_channels_by_shape(&self) -> Option<Arc<SampleMatrix>> {
         match self.shape.iter().copied().filter(|&size| size != 1).collect::<Vec<_>>()[..] {
             [] | [_] => Some(self.as_channels(1, false)),

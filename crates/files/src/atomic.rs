@@ -1,4 +1,4 @@
-//! A file appears under its final name whole, or not at all.
+//! Writes files so that each appears under its final name whole, or not at all.
 
 use std::fs::OpenOptions;
 use std::path::Path;
@@ -6,9 +6,11 @@ use std::path::Path;
 use tempfile::TempPath;
 use tracemark_core::{Context, Result, fail};
 
+/// What to do if the file is there already.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Existing {
     Replace,
+    /// Leave the old file alone, and fail.
     Keep,
 }
 
@@ -33,7 +35,7 @@ pub fn write_bytes(path: &Path, existing: Existing, bytes: &[u8]) -> Result<()> 
     write(path, existing, |temporary| Ok(std::fs::write(temporary, bytes)?))
 }
 
-/// Lets a long job find out before it starts that its result would have nowhere to go.
+/// Fails if `path` can't be written, so that a long job can find out before it starts.
 pub fn check_writable(path: &Path, existing: Existing) -> Result<()> {
     if path.is_dir() {
         fail!("can't write {}: it is a folder", path.display());
@@ -47,18 +49,20 @@ pub fn check_writable(path: &Path, existing: Existing) -> Result<()> {
     temporary_beside(path).map(drop).context(|| format!("can't write {}", path.display()))
 }
 
+/// Whether a file can be created in the folder of `path`.
 /// A folder marked read-only counts as such even for an administrator, who could write to it.
 pub fn can_write_beside(path: &Path) -> bool {
     let marked_read_only = cfg!(unix) && folder_of(path).metadata().is_ok_and(|folder| folder.permissions().readonly());
     !marked_read_only && temporary_beside(path).is_ok()
 }
 
+/// The folder that holds `path`, which is `.` for a bare file name.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 fn temporary_beside(path: &Path) -> Result<TempPath> {
-    // Created plainly, since a temporary file's private permissions would outlive the rename.
+    // The file is created with ordinary permissions, since a temporary file's private ones would outlive the rename.
     let create = |name: &Path| OpenOptions::new().write(true).create_new(true).open(name);
     let mut builder = tempfile::Builder::new();
     Ok(builder.prefix(".tracemark-").suffix(".part").make_in(folder_of(path), create)?.into_temp_path())

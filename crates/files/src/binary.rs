@@ -1,10 +1,11 @@
-//! Fields at fixed places in a binary header.
+//! Reads fields at fixed places in a binary header.
 
 use tracemark_core::{Context, Result, fail};
 
 use super::samples::{Encoding, NumberType};
 use super::text::decode_field;
 
+/// The bytes of a header and their byte order. Reading past the end is an error, not a panic.
 #[derive(Clone, Copy)]
 pub struct Fields<'a> {
     pub bytes: &'a [u8],
@@ -12,6 +13,7 @@ pub struct Fields<'a> {
 }
 
 impl<'a> Fields<'a> {
+    /// Reads `bytes` as little-endian.
     pub fn little(bytes: &'a [u8]) -> Self {
         Self { bytes, big_endian: false }
     }
@@ -26,7 +28,7 @@ impl<'a> Fields<'a> {
         Ok(values.pop().unwrap_or_default())
     }
 
-    /// A size, a place or a code, which can't be negative.
+    /// Reads a size, an offset or a code, and fails if it is negative.
     pub fn count(self, at: usize, number_type: NumberType) -> Result<u64> {
         match self.number(at, number_type)? {
             count if count < 0.0 => fail!("its header is damaged: it has {count} where a count belongs"),
@@ -34,7 +36,7 @@ impl<'a> Fields<'a> {
         }
     }
 
-    /// Up to the first zero.
+    /// Reads a text field of `length` bytes, up to its first zero.
     pub fn text(self, at: usize, length: usize) -> Result<String> {
         Ok(decode_field(self.part(at, length)?.split(|&byte| byte == 0).next().unwrap_or_default()))
     }

@@ -1,4 +1,4 @@
-//! Copies of files that can't be read a part at a time, in a form that can.
+//! Caches converted copies of files whose own format can't be read a part at a time.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -11,17 +11,19 @@ use tracemark_core::{Progress, Result, SOFTWARE};
 use super::atomic::{self, Existing};
 use super::{Home, SharedFile};
 
-/// Beyond this the copies that were used longest ago are removed.
+/// When the cache grows beyond this size, the copies that were used longest ago are removed.
 const MAX_BYTES: u64 = 20 << 30;
 const EXTENSION: &str = "converted";
 
+/// Where converted copies are kept, and where a conversion reports its progress.
 pub struct Cache<'a> {
     pub home: &'a Home,
     pub progress: &'a Progress,
 }
 
 impl Cache<'_> {
-    /// One `part` of `source` as `convert` writes it. That runs only if the source has changed since it last did.
+    /// Opens the converted copy of one `part` of `source`.
+    /// `convert` is called to write the copy only if there is none yet for this version of the source.
     pub fn converted(
         &self,
         source: &Path,
@@ -45,7 +47,7 @@ impl Cache<'_> {
     }
 }
 
-/// The newest copy stays whatever its size.
+/// Removes the least recently used copies until the rest fit in `limit_bytes`. The newest stays whatever its size.
 fn trim(folder: &Path, limit_bytes: u64) -> Result<()> {
     let describe = |path: PathBuf| {
         let metadata = path.metadata().ok().filter(|_| super::extension(&path) == EXTENSION)?;

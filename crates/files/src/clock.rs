@@ -6,7 +6,7 @@ use jiff::civil::{Date, DateTime, date};
 pub const DAY_S: f64 = 86_400.0;
 pub const UNIX_EPOCH: DateTime = date(1970, 1, 1).at(0, 0, 0, 0);
 
-/// Seconds in `h:mm:ss` or `m:ss`, with decimals or AM and PM.
+/// Parses `h:mm:ss` or `m:ss` into seconds. Decimals are allowed, and so are AM and PM.
 pub fn parse_time_s(text: &str) -> Option<f64> {
     let text = text.trim().to_lowercase().replace(',', ".");
     let half_day =
@@ -23,7 +23,8 @@ pub fn parse_time_s(text: &str) -> Option<f64> {
     (seconds < 60.0).then_some(hours * 3600.0 + minutes * 60.0 + seconds)
 }
 
-/// The same, except that `h:mm` are hours and minutes. 24:00:00 is the midnight that ends a day.
+/// Parses a time of day into seconds since midnight. 24:00:00 is the midnight that ends a day.
+/// Unlike in [`parse_time_s`], `h:mm` means hours and minutes.
 pub fn parse_time_of_day_s(text: &str) -> Option<f64> {
     let lacks_seconds = text.matches(':').count() == 1 && !text.contains(char::is_alphabetic);
     if lacks_seconds && text.contains(['.', ',']) {
@@ -32,8 +33,9 @@ pub fn parse_time_of_day_s(text: &str) -> Option<f64> {
     Some(parse_time_s(text)? * if lacks_seconds { 60.0 } else { 1.0 }).filter(|&time_s| time_s <= DAY_S)
 }
 
-/// Year first, or day first with points. With slashes and the year last, the order of day and month is not known.
-/// A time zone is ignored, since recordings keep the time on the wall.
+/// Parses a date and an optional time. The year comes first, or last if the parts are separated by points.
+/// A date with slashes and the year last is refused, because the order of day and month is not known.
+/// A time zone is ignored, since recordings keep local wall-clock time.
 pub fn parse_date_time(text: &str) -> Option<DateTime> {
     let text = text.trim().trim_end_matches('Z');
     let (day, time) = text.split_once([' ', 'T']).unwrap_or((text, "0:00:00"));
@@ -47,7 +49,7 @@ pub fn parse_date_time(text: &str) -> Option<DateTime> {
     after(Date::new(year, month as i8, day as i8).ok()?.into(), time_s)
 }
 
-/// To the microsecond.
+/// The moment `seconds` after `origin`, to the microsecond, or `None` if that is out of range.
 pub fn after(origin: DateTime, seconds: f64) -> Option<DateTime> {
     let microseconds = Some((seconds * 1e6).round()).filter(|count| count.abs() < 1e18)?;
     origin.checked_add(SignedDuration::from_micros(microseconds as i64)).ok()

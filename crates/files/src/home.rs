@@ -1,3 +1,5 @@
+//! Finds the folders that hold the user's settings, models and caches.
+
 use std::path::PathBuf;
 
 use tracemark_core::{Context, Result};
@@ -10,6 +12,7 @@ pub struct Home {
 }
 
 impl Home {
+    /// Uses the folder in `TRACEMARK_HOME` if that is set, and otherwise the platform's usual folders.
     pub fn from_environment() -> Result<Self> {
         if let Some(folder) = std::env::var_os("TRACEMARK_HOME").filter(|value| !value.is_empty()) {
             return Ok(Self::at(folder.into()));
@@ -19,21 +22,22 @@ impl Home {
         Ok(Self { data: folders.data_dir().into(), cache: folders.cache_dir().into() })
     }
 
+    /// Keeps everything, including the cache, in the folder `data`.
     pub fn at(data: PathBuf) -> Self {
         Self { cache: data.join("cache"), data }
     }
 
-    /// Neither the path nor its folder need exist.
+    /// The path of `name` in the data folder. Neither the file nor the folder need exist.
     pub fn path(&self, name: &str) -> PathBuf {
         self.data.join(name)
     }
 
-    /// A subfolder, created if need be.
+    /// A subfolder of the data folder, created if need be.
     pub fn folder(&self, name: &str) -> Result<PathBuf> {
         created(self.data.join(name))
     }
 
-    /// A subfolder for what can be computed again.
+    /// A subfolder of the cache folder, created if need be. It is for data that can be computed again.
     pub fn cache_folder(&self, name: &str) -> Result<PathBuf> {
         created(self.cache.join(name))
     }

@@ -1,4 +1,9 @@
-//! Containers and places on disk, with no knowledge of EEG.
+//! Reads and writes general file formats (HDF5, MAT, text, tables and spreadsheets), and finds the user's folders.
+//!
+//! It knows nothing of EEG, labels or the window, and never changes a file that it reads. It never maps a file into
+//! memory, and the sizes that a file claims are held to [`limits`].
+//!
+//! This crate is a private part of Tracemark, with no stable interface.
 
 pub mod array;
 pub mod atomic;
@@ -25,18 +30,19 @@ use sha2::{Digest, Sha256};
 pub use shared_file::SharedFile;
 use tracemark_core::{Result, fail};
 
-/// In lower case, and empty when there is none.
+/// The path's extension in lower case, or an empty string if it has none.
 pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// Sixteen hex digits that tell contents apart.
+/// A short hash for telling contents apart: the first sixteen hex digits of their SHA-256.
 pub fn digest(bytes: &[u8]) -> String {
     Sha256::digest(bytes).iter().take(8).map(|byte| format!("{byte:02x}")).collect()
 }
 
-/// A file that a header names. Only the name counts, so that it can't lead out of the header's folder.
-/// Files get renamed together, so one named like the header with the same extension serves too.
+/// Finds the file that a header refers to as `stated`, in the header's folder.
+/// Folders in `stated` are ignored, so that it can't lead anywhere else. Files get renamed together, so a file with the
+/// header's name and the stated extension serves too.
 pub fn companion(header: &Path, stated: &str) -> Option<PathBuf> {
     let stem = tracemark_core::wording::file_stem(header);
     let name = stated.rsplit(['/', '\\', ':']).next().unwrap_or_default().replace("$b", &stem);
@@ -44,7 +50,7 @@ pub fn companion(header: &Path, stated: &str) -> Option<PathBuf> {
     [header.with_file_name(&name)].into_iter().chain(renamed).find(|path| path.is_file())
 }
 
-/// For Tracemark's own files.
+/// Fails if one of Tracemark's own files has a newer format version than this program reads.
 pub fn check_format_version(found: u64, known: u64) -> Result<()> {
     if found > known {
         fail!("it has format version {found}, from a newer Tracemark; this one reads up to {known}");

@@ -1,5 +1,6 @@
-//! Numbers as people write them.
+//! Parses numbers as people write them, with a decimal point or comma.
 
+/// The character that marks decimals.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum NumberStyle {
     Point,
@@ -7,7 +8,7 @@ pub enum NumberStyle {
 }
 
 impl NumberStyle {
-    /// A finite number, perhaps with its thousands marked.
+    /// Parses a finite number, whose thousands may be marked.
     pub fn parse(self, cell: &str) -> Option<f64> {
         let (decimal_mark, group_mark) = match self {
             Self::Point => ('.', ','),

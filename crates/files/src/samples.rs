@@ -7,9 +7,10 @@ use tracemark_core::Result;
 
 use super::storage::Storage;
 
-/// Frames of all channels are read, and kept for the next channel, up to this size.
+/// The most bytes of interleaved samples that are read at once and kept for the next channel.
 const MAX_BLOCK_BYTES: u64 = 64 << 20;
 
+/// The type of a stored number.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum NumberType {
     I8,
@@ -24,6 +25,7 @@ pub enum NumberType {
     F64,
 }
 
+/// How a number is stored: its type and byte order.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Encoding {
     pub number_type: NumberType,
@@ -33,10 +35,12 @@ pub struct Encoding {
 impl Encoding {
     pub const NATIVE_DOUBLE: Self = Self { number_type: NumberType::F64, big_endian: cfg!(target_endian = "big") };
 
+    /// The little-endian encoding of this type.
     pub fn little(number_type: NumberType) -> Self {
         Self { number_type, big_endian: false }
     }
 
+    /// The size of one number in bytes.
     pub fn width(self) -> usize {
         match self.number_type {
             NumberType::I8 | NumberType::U8 => 1,
@@ -73,16 +77,20 @@ impl Encoding {
 pub struct SampleMatrix {
     storage: Storage,
     layout: Layout,
-    /// Channels are mostly read one after another over the same time.
+    /// The frames that were read last, kept because channels are mostly read one after another over the same time.
     last_block: Mutex<(Range<u64>, Arc<Vec<u8>>)>,
 }
 
+/// Where and how a matrix's samples are stored.
 #[derive(Debug, Clone, Copy)]
 pub struct Layout {
+    /// The position of the first sample, in bytes.
     pub offset: u64,
     pub encoding: Encoding,
     pub channels: usize,
+    /// The number of samples in each channel.
     pub samples: u64,
+    /// Whether the samples are stored frame by frame, instead of channel by channel.
     pub interleaved: bool,
 }
 
@@ -95,6 +103,7 @@ impl SampleMatrix {
         self.layout.channels
     }
 
+    /// The number of samples in each channel.
     pub fn samples(&self) -> u64 {
         self.layout.samples
     }

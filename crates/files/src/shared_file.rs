@@ -1,3 +1,5 @@
+//! Reads parts of a file from several threads, with every range checked.
+
 use std::fs::File;
 use std::io::{ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
@@ -29,7 +31,7 @@ impl SharedFile {
         Ok(Self { length: file.metadata()?.len(), file: Mutex::new(file) })
     }
 
-    /// In bytes, when it was opened.
+    /// The file's length in bytes when it was opened.
     pub fn length(&self) -> u64 {
         self.length
     }
@@ -39,6 +41,7 @@ impl SharedFile {
         self.read(0, self.length.min(count as u64) as usize)
     }
 
+    /// Reads the whole file. Fails if it is larger than [`MAX_BYTES_AT_ONCE`].
     pub fn whole(&self) -> Result<Vec<u8>> {
         if self.length > MAX_BYTES_AT_ONCE as u64 {
             fail!("it is larger than the {} GB that such a file may have", MAX_BYTES_AT_ONCE as f64 / 1e9);
@@ -46,7 +49,8 @@ impl SharedFile {
         self.read(0, self.length as usize)
     }
 
-    /// Checks the range first, so that no header can make it allocate more than the file holds.
+    /// Reads `count` bytes at `offset`.
+    /// The range is checked first, so that no header can make it allocate more than the file holds.
     pub fn read(&self, offset: u64, count: usize) -> Result<Vec<u8>> {
         if offset.saturating_add(count as u64) > self.length {
             fail!("the file ends after {} bytes, before the data that it announces", self.length);

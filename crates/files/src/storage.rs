@@ -7,11 +7,12 @@ use tracemark_core::{Context, Result};
 use super::SharedFile;
 use super::hdf::Node;
 
+/// A source of bytes that can be read at any offset.
 #[derive(Clone)]
 pub enum Storage {
     File(Arc<SharedFile>),
     Memory(Arc<[u8]>),
-    /// Read as doubles in this machine's byte order.
+    /// An HDF5 dataset, whose values are read as doubles in this machine's byte order.
     Dataset(Node),
 }
 

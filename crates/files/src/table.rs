@@ -1,4 +1,4 @@
-//! Tables as people save them: any usual delimiter, a title above the header, empty rows.
+//! Reads tables as people save them: with any usual delimiter, a title above the header, or empty rows.
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
@@ -12,26 +12,29 @@ use super::{SharedFile, text, workbook};
 
 const DELIMITERS: [u8; 4] = *b"\t;,|";
 const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
-/// How far down a header is looked for.
+/// How many lines at the top of a file are searched for the header.
 const MAX_TITLE_LINES: usize = 50;
 const MAX_LINE_BYTES: usize = 1 << 20;
 const MAX_CELLS: usize = 12 * MAX_ROWS;
 
+/// A table of text cells, without its empty rows and comments.
 pub struct Table {
-    /// Normalised by [`column_key`].
+    /// The names of the columns, normalised by [`column_key`].
     pub columns: Vec<String>,
     pub rows: Vec<Row>,
     pub warnings: Vec<String>,
     delimiter: u8,
 }
 
+/// One row of a [`Table`].
 pub struct Row {
+    /// The row's line in the file, counted from 1.
     pub line: usize,
     pub cells: Vec<String>,
 }
 
 impl Row {
-    /// `None` when the column or the value is missing.
+    /// The text in a column, or `None` if the column is missing or the cell is empty or "n/a".
     pub fn cell(&self, column: Option<usize>) -> Option<&str> {
         let cell = self.cells.get(column?)?.as_str();
         let cell = cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS)).unwrap_or(cell);
@@ -39,7 +42,7 @@ impl Row {
     }
 }
 
-/// A cell that a spreadsheet will not run as a formula. [`Row::cell`] takes the apostrophe off again.
+/// Puts an apostrophe before text that a spreadsheet would run as a formula. [`Row::cell`] takes it off again.
 pub fn inert(cell: &str) -> Cow<'_, str> {
     if cell.starts_with(FORMULA_STARTS) && cell.parse::<f64>().is_err() {
         format!("'{cell}").into()
@@ -48,20 +51,20 @@ pub fn inert(cell: &str) -> Cow<'_, str> {
     }
 }
 
-/// Lower case, with one `_` for each run of other characters: "Onset (s)" is `onset_s`.
+/// Normalises a column's name to lower-case words joined by `_`, so that "Onset (s)" becomes `onset_s`.
 pub fn column_key(name: &str) -> String {
     let lower = name.to_lowercase();
     let words = lower.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
     words.collect::<Vec<_>>().join("_")
 }
 
-/// A text file, or a spreadsheet as text.
+/// Reads a text file, or a spreadsheet's first sheet as tab-separated text.
 pub fn read_text(path: &Path) -> Result<text::Text> {
     if workbook::has_signature(&SharedFile::open(path)?.head(8)?) { workbook::read(path) } else { text::read(path) }
 }
 
 impl Table {
-    /// The header is the first line that has a column with one of the `required` names.
+    /// Reads a table whose header is the first line that has a column with one of the `required` names.
     pub fn read(path: &Path, required: &[&str]) -> Result<Self> {
         let text = read_text(path)?;
         let mut table = Self::parse(&text.content, required)?;
@@ -74,7 +77,8 @@ impl Table {
         table.context(|| format!("no header line has a column called {}", wording::list(required.iter().take(3))))
     }
 
-    /// The table under the first line whose cells, as keys, make a header. Spaces separate only where nothing else does.
+    /// Parses the table under the first line whose column keys `is_header` accepts, or returns `None` if none does.
+    /// Spaces are tried as the delimiter only if no other delimiter gives a header.
     pub fn find(content: &str, is_header: &dyn Fn(&[String]) -> bool) -> Result<Option<Self>> {
         if content.trim().is_empty() {
             fail!("the file is empty");
@@ -100,7 +104,7 @@ impl Table {
         Ok(None)
     }
 
-    /// Every line is a row, split at the first delimiter that most lines have.
+    /// Parses every line as a row, split at the first delimiter that most lines have.
     pub fn without_header(content: &str) -> Result<Self> {
         let lines: Vec<&str> = content.lines().filter(|line| !line.trim().is_empty()).take(500).collect();
         let is_usual = |&delimiter: &u8| {
@@ -110,12 +114,12 @@ impl Table {
         Ok(Self { columns: Vec::new(), rows: rows(content, delimiter, 0)?, warnings: Vec::new(), delimiter })
     }
 
-    /// The column with the earliest of these names.
+    /// The index of the column with one of these names. Earlier names are preferred.
     pub fn column(&self, names: &[&str]) -> Option<usize> {
         names.iter().find_map(|name| self.columns.iter().position(|column| column == name))
     }
 
-    /// A row with more values than there are columns has slipped, and can't be trusted.
+    /// Fails if a row has more values than there are columns, since its cells have shifted and can't be trusted.
     pub fn check_width(&self, row: &Row) -> Result<()> {
         if row.cells.iter().skip(self.columns.len()).any(|cell| !cell.is_empty()) {
             fail!("it has {} values for {} columns", row.cells.len(), self.columns.len());
@@ -152,7 +156,8 @@ impl Table {
     }
 }
 
-/// Before any row is split, since a cell takes many times its length in memory.
+/// Fails if the text is too large for a table. This runs before rows are split, since a cell takes many times its
+/// length in memory.
 fn check_size(content: &str) -> Result<()> {
     let count = |wanted: &[u8]| content.bytes().filter(|byte| wanted.contains(byte)).count();
     if content.len() > MAX_ROWS && (count(b"\n") > MAX_ROWS + MAX_TITLE_LINES || count(&DELIMITERS) > MAX_CELLS) {
@@ -171,7 +176,7 @@ fn rows(content: &str, delimiter: u8, lines_before: usize) -> Result<Vec<Row>> {
     for record in builder.from_reader(content.as_bytes()).records() {
         let record = record?;
         let (line, byte) = record.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
-        // A record's position is that of the empty lines before it.
+        // The CSV reader gives a record the position of the empty lines before it, so those are added.
         let rest = content.get(byte..).unwrap_or_default();
         let line = lines_before + line + rest.bytes().take_while(|&byte| byte == b'\n').count();
         // An unclosed quote would otherwise swallow the rows below it without a word.
@@ -190,7 +195,7 @@ fn rows(content: &str, delimiter: u8, lines_before: usize) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-/// A spreadsheet's errors begin with a hash too.
+/// Whether `text` is a `#` comment. Spreadsheet errors such as `#N/A` begin with a hash too, but are not comments.
 pub fn is_comment(text: &str) -> bool {
     let is_error = |name: &&str| text.get(1..=name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name));
     text.starts_with('#') && !["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"].iter().any(is_error)
@@ -201,7 +206,7 @@ fn looks_like_row(line: &str, delimiter: u8) -> bool {
     cells.len() > 2 && cells.iter().take(2).all(|cell| NumberStyle::Point.parse(cell).is_some())
 }
 
-/// Quotes after a space, as in `a, "b"`, are not seen as quotes by the CSV reader.
+/// Trims a cell, and removes quotes that follow a space, as in `a, "b"`. The CSV reader doesn't see those as quotes.
 fn unquoted(cell: &str) -> &str {
     let quoted = cell.strip_prefix(' ').and_then(|rest| rest.trim().strip_prefix('"')?.strip_suffix('"'));
     quoted.unwrap_or(cell).trim()

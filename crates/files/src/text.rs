@@ -1,4 +1,4 @@
-//! Bytes to text, however they were saved.
+//! Decodes text files, whatever their encoding and line ends.
 
 use std::path::Path;
 
@@ -10,11 +10,12 @@ use super::SharedFile;
 
 const PART_BYTES: usize = 1 << 20;
 
+/// A decoded text file.
 #[derive(serde::Serialize, serde::Deserialize)]
 pub struct Text {
-    /// Lines end in `\n`.
+    /// The text, with every line end turned into `\n`.
     pub content: String,
-    /// Set when the encoding had to be guessed.
+    /// A warning for the user if the encoding had to be guessed.
     pub warning: Option<String>,
 }
 
@@ -27,7 +28,7 @@ pub fn decode(bytes: &[u8]) -> Result<Text> {
     Ok(Text { content: with_unix_line_ends(&encoding.decode(bytes).0)?, warning })
 }
 
-/// The whole lines among the first bytes.
+/// Reads the whole lines in the file's first megabyte.
 pub fn beginning(path: &Path) -> Result<String> {
     let file = SharedFile::open(path)?;
     let mut content = decode(&file.head(PART_BYTES)?)?.content;
@@ -37,7 +38,7 @@ pub fn beginning(path: &Path) -> Result<String> {
     Ok(content)
 }
 
-/// Visits each line with its number, without holding the file in memory. Returns the warning of a guessed encoding.
+/// Visits each line with its number, without holding the file in memory. Returns a warning if the encoding was guessed.
 pub fn for_each_line(
     path: &Path,
     progress: &Progress,
@@ -66,7 +67,7 @@ pub fn for_each_line(
     Ok(warning)
 }
 
-/// `bytes` may end in the middle of a letter.
+/// Detects the encoding, with a warning if it is a guess. `bytes` may end in the middle of a letter.
 fn encoding_of(bytes: &[u8]) -> (&'static Encoding, Option<String>) {
     if let Some(encoding) = Encoding::for_bom(bytes).map(|(encoding, _)| encoding).or_else(|| unmarked_utf16(bytes)) {
         return (encoding, None);
@@ -100,7 +101,7 @@ fn with_unix_line_ends(content: &str) -> Result<String> {
     Ok(content.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Mostly-Latin UTF-16 has a zero in every other byte.
+/// Detects UTF-16 that has no byte order mark. Mostly-Latin text then has a zero in every other byte.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let head = &bytes[..bytes.len().min(512)];
     let zeros = |first| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
@@ -111,7 +112,7 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// A short field of a binary header: UTF-8 where that is valid, else Western European.
+/// Decodes and trims a short field of a binary header, as UTF-8 where that is valid and otherwise as Western European.
 pub fn decode_field(bytes: &[u8]) -> String {
     let text = match str::from_utf8(bytes) {
         Ok(text) => text.into(),

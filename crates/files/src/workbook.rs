@@ -7,6 +7,7 @@ use tracemark_core::Result;
 use super::helper::{self, FileVersion, Task};
 use super::text::Text;
 
+/// Whether a file begins as a spreadsheet does: as a zip archive, or as an old Excel file.
 pub fn has_signature(head: &[u8]) -> bool {
     head.starts_with(b"PK\x03\x04") || head.starts_with(b"\xd0\xcf\x11\xe0")
 }

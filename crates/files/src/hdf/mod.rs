@@ -15,17 +15,17 @@ pub use super::helper::hdf5_reader::{Attribute, Kind};
 
 const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 
-/// The signature is at the start, or after a user block such as MATLAB's.
+/// Whether a file begins as HDF5 does. The signature is at the start, or after a user block such as MATLAB's.
 pub fn is_hdf5(head: &[u8]) -> bool {
     [0, 512, 1024, 2048].iter().any(|&at| head.get(at..).is_some_and(|rest| rest.starts_with(SIGNATURE)))
 }
 
-/// The root group.
+/// Opens an HDF5 file and returns its root group.
 pub fn open(path: &Path) -> Result<Node> {
     Node::root(FileVersion::of(path)?)
 }
 
-/// `None` unless it is HDF5 and can be opened.
+/// Returns the file's root group, or `None` if the file is not HDF5 or can't be opened.
 pub fn open_if_hdf5(path: &Path) -> Option<Node> {
     let head = super::SharedFile::open(path).ok()?.head(4096).ok()?;
     is_hdf5(&head).then(|| open(path).ok())?

@@ -1,4 +1,4 @@
-//! A group or dataset as the readers see it. The library that answers for it is in a helper process.
+//! Reads HDF5 groups and datasets by asking a helper process, which is where the HDF5 library runs.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,6 +9,7 @@ use tracemark_core::{Context, Result};
 use crate::helper::hdf5_reader::{Attribute, Hdf5Request, Kind, ObjectInfo, Query, Step, value_count};
 use crate::helper::{self, FileVersion, Task};
 
+/// A group or dataset in an HDF5 file.
 #[derive(Clone)]
 pub struct Node {
     source: Arc<FileVersion>,
@@ -42,17 +43,17 @@ impl Node {
         Ok(serde_json::from_slice(&self.read(query)?)?)
     }
 
-    /// `name` may have several parts.
+    /// The group or dataset called `name` in this group, if there is one. `name` may be a path such as `a/b`.
     pub fn member(&self, name: &str) -> Result<Option<Self>> {
         self.step(Step::Member(name.into()))
     }
 
-    /// What the reference at this place in the dataset leads to.
+    /// The object that the reference at `index` in this dataset leads to.
     pub fn referenced(&self, index: usize) -> Result<Option<Self>> {
         self.step(Step::Reference(index))
     }
 
-    /// Also if it is there and can't be read.
+    /// Whether the group has a member called `name`. A member that is there but can't be read counts too.
     pub fn has(&self, name: &str) -> bool {
         !matches!(self.member(name), Ok(None))
     }
@@ -66,16 +67,18 @@ impl Node {
         dataset.context(|| format!("it has no dataset {}/{name}", format!("/{}", self.path()).trim_end_matches('/')))
     }
 
-    /// By name. Other links repeat what is elsewhere in the file, or lead out of it.
+    /// The sorted names of the members that are hard links. Other links repeat what is elsewhere in the file, or lead
+    /// out of it.
     pub fn own_members(&self) -> Result<Vec<String>> {
         self.read_json(Query::OwnMembers)
     }
 
+    /// The names of all members, including links.
     pub fn members(&self) -> Result<Vec<String>> {
         self.read_json(Query::Members)
     }
 
-    /// Without the leading slash.
+    /// The object's path in the file, without the leading slash.
     pub fn path(&self) -> String {
         let name = |step: &Step| if let Step::Member(name) = step { Some(name.clone()) } else { None };
         let names: Option<Vec<String>> = self.route.iter().map(name).collect();
@@ -88,11 +91,12 @@ impl Node {
         self.info.kind
     }
 
-    /// The last dimension runs fastest.
+    /// The size of each dimension. The last one runs fastest.
     pub fn shape(&self) -> &[usize] {
         &self.info.shape
     }
 
+    /// The number of values in the dataset.
     pub fn size(&self) -> usize {
         value_count(self.shape())
     }
@@ -117,7 +121,7 @@ impl Node {
         Ok(self.read(Query::Numbers)?.as_chunks().0.iter().map(|&bytes| f64::from_ne_bytes(bytes)).collect())
     }
 
-    /// Values by their place in storage order, as doubles in this machine's byte order.
+    /// Reads the values at `places` in storage order, as the bytes of doubles in this machine's byte order.
     pub fn doubles_in(&self, places: Range<usize>) -> Result<Vec<u8>> {
         self.read(Query::NumbersIn(places))
     }

@@ -8,11 +8,12 @@ use tracemark_core::Result;
 use crate::hdf;
 
 const BLOCK_ROWS: usize = 1 << 14;
-/// From here on, short text has a fixed length and everything is compressed. Variable-length
-/// text can't be compressed, and would take a gigabyte for a day of iEEG epochs.
+/// Tables with at least this many rows are compressed, and store short text at a fixed length. Variable-length text
+/// can't be compressed, and would take a gigabyte for a day of iEEG epochs.
 const MANY_ROWS: usize = 100_000;
 const SHORT_TEXT_BYTES: usize = 48;
 
+/// A column's type, with the function that takes its value from a row.
 pub enum Column<Row> {
     Double(fn(&Row) -> f64),
     Single(fn(&Row) -> f32),
@@ -20,7 +21,7 @@ pub enum Column<Row> {
     Text(fn(&Row) -> &str),
 }
 
-/// `rows` is called twice: to measure the table, and to write it.
+/// Writes one dataset for each column into `group`. `rows` is called twice: to measure the table, and to write it.
 pub fn write_table<Row, I: Iterator<Item = Row>>(
     group: &Group,
     columns: &[(&str, Column<Row>)],

@@ -1,9 +1,10 @@
-//! Small pieces of the HDF5 files that Tracemark writes.
+//! Writes the attributes, text and rows that Tracemark's HDF5 files are made of.
 
 use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, H5Type, Location};
 use tracemark_core::{Error, Result};
 
+/// Converts text to one of the HDF5 string types, with a space in place of each zero character.
 pub fn text<T: std::str::FromStr<Err: std::fmt::Display>>(value: &str) -> Result<T> {
     // HDF5 text ends at the first zero.
     value.replace('\0', " ").parse().map_err(|error| Error::Failed(format!("{error}")))
@@ -23,6 +24,7 @@ pub fn write_texts_attribute<S: AsRef<str>>(location: &Location, name: &str, val
     if texts.is_empty() { Ok(()) } else { Ok(attribute.write_raw(&texts)?) }
 }
 
+/// Writes `values` into one row of a 2-D dataset, starting at the column `first`.
 pub fn write_row<T: H5Type>(dataset: &Dataset, row: usize, first: usize, values: &[T]) -> Result<()> {
     Ok(dataset.write_slice(values, (row, first..first + values.len()))?)
 }

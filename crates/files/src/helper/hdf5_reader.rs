@@ -27,24 +27,29 @@ pub enum Step {
     Reference(usize),
 }
 
+/// What the parent process wants to know about an object.
 #[derive(Serialize, Deserialize)]
 pub enum Query {
+    /// The object's [`ObjectInfo`], or nothing if there is no such object.
     Facts,
     Path,
     Members,
+    /// The names of the members that are hard links.
     OwnMembers,
     Numbers,
+    /// The numbers in this range of the storage order.
     NumbersIn(Range<usize>),
     Texts,
 }
 
+/// A query about the object that `route` leads to from the root.
 #[derive(Serialize, Deserialize)]
 pub struct Hdf5Request {
     pub route: Vec<Step>,
     pub query: Query,
 }
 
-/// A group, or what a dataset holds.
+/// Whether an object is a group or a dataset, and which type of values a dataset holds.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Kind {
     Group,
@@ -54,9 +59,10 @@ pub enum Kind {
     Other,
 }
 
+/// The value of an HDF5 attribute.
 #[derive(Serialize, Deserialize)]
 pub enum Attribute {
-    /// The bits of the first number, since JSON has no NaN.
+    /// The attribute's first number, sent as its bits because JSON has no NaN.
     Number(u64),
     Texts(Vec<String>),
     Other,
@@ -72,6 +78,7 @@ impl Attribute {
     }
 }
 
+/// What is known of a group or dataset without reading its values.
 #[derive(Serialize, Deserialize)]
 pub struct ObjectInfo {
     pub kind: Kind,
@@ -81,7 +88,7 @@ pub struct ObjectInfo {
 
 enum Object {
     Group(Group),
-    /// With its references, once one has been followed.
+    /// A dataset, with its references cached once one has been followed.
     Dataset(Dataset, OnceCell<Vec<ObjectReference1>>),
 }
 
@@ -94,10 +101,11 @@ impl Object {
     }
 }
 
+/// An open HDF5 file that answers requests.
 pub struct Hdf5File {
     source: FileVersion,
     root: Object,
-    /// The objects on the way to the last one that was asked about. The next is mostly near it.
+    /// The objects on the route of the last request. They stay open because the next request is usually nearby.
     open_objects: Vec<(Step, Object)>,
 }
 
@@ -112,6 +120,8 @@ impl Hdf5File {
         &self.source
     }
 
+    /// Answers a request with the bytes of the reply: raw doubles for numbers, plain text for a path, and otherwise
+    /// JSON.
     pub fn answer(&mut self, request: &Hdf5Request) -> Result<Vec<u8>> {
         let object = self.follow(&request.route)?.then(|| self.current());
         Ok(match (&request.query, object) {
@@ -134,7 +144,7 @@ impl Hdf5File {
         self.open_objects.last().map_or(&self.root, |(_, object)| object)
     }
 
-    /// Whether the route leads anywhere.
+    /// Opens the objects along `route`, and returns whether all of them exist.
     fn follow(&mut self, route: &[Step]) -> Result<bool> {
         let shared = self.open_objects.iter().zip(route).take_while(|((own, _), step)| own == *step).count();
         self.open_objects.truncate(shared);
@@ -175,7 +185,8 @@ impl Hdf5File {
         rest.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir))
     }
 
-    /// Fails if its values lie outside the folder, or are far more than the files could hold.
+    /// Returns the dataset if it is safe to read.
+    /// Fails if its values lie outside the file's folder, or are far more than the files could hold.
     fn checked<'a>(&self, dataset: &'a Dataset) -> Result<&'a Dataset> {
         let (creation, mut stored_bytes) = (dataset.dcpl()?, self.source.bytes);
         let raw = creation.external().into_iter().map(|part| part.name);
@@ -202,7 +213,7 @@ fn count(container: &Container) -> usize {
     value_count(&shape(container))
 }
 
-/// Saturates, since a damaged file can claim any shape.
+/// The number of values in an array of this shape. It saturates, since a damaged file can claim any shape.
 pub fn value_count(shape: &[usize]) -> usize {
     shape.iter().fold(1, |count, &size| count.saturating_mul(size))
 }
@@ -248,7 +259,7 @@ fn values<T: H5Type>(container: &Container) -> Result<Vec<T>> {
     }
 }
 
-/// Each of HDF5's four kinds of string has to be read as its own type.
+/// Reads a dataset or attribute as text. Each of HDF5's four kinds of string has to be read as its own type.
 fn texts(container: &Container) -> Result<Vec<String>> {
     fn all<T: H5Type>(container: &Container, bytes: fn(&T) -> &[u8]) -> Result<Vec<String>> {
         let text = |bytes: &[u8]| str::from_utf8(bytes).map_or_else(|_| decode_field(bytes), str::to_owned);
@@ -269,7 +280,7 @@ fn texts(container: &Container) -> Result<Vec<String>> {
     }
 }
 
-/// Values by their place in storage order, read as the few blocks that make them up.
+/// Reads the values at `places` in storage order, as the few rectangular blocks that make up that range.
 fn numbers_in(dataset: &Dataset, places: Range<usize>) -> Result<Vec<u8>> {
     if places.end > count(dataset) || places.len() > MAX_BYTES_AT_ONCE / 8 {
         fail!("it doesn't have the values {places:?}, or they are too many at once");

@@ -1,5 +1,7 @@
-//! Other people's readers run in helper processes. A damaged file can crash the HDF5 library, send it
-//! into an endless loop or exhaust its memory, and none of that may happen to a window with work in it.
+//! Runs third-party file readers in helper processes.
+//!
+//! A damaged file can crash the HDF5 library, send it into an endless loop or exhaust its memory, and none of that may
+//! happen to a window with work in it.
 
 pub(super) mod hdf5_reader;
 mod sheet_reader;
@@ -15,13 +17,14 @@ use serde::{Deserialize, Serialize};
 pub use source::FileVersion;
 use tracemark_core::{Error, Result, fail};
 
-/// The only argument of a helper process.
+/// The one command-line argument that makes the program run as a helper process.
 const ARGUMENT: &str = "--read-for-parent";
-/// Long enough for a sleeping disk to wake.
+/// How long to wait for a helper's reply. It is long enough for a sleeping disk to wake.
 pub const PATIENCE: Duration = Duration::from_secs(60);
-/// A helper with nothing to do lets go of its file. On Windows nothing can replace the file until then.
+/// A helper closes its file after being idle this long. On Windows nothing can replace the file until then.
 const CLOSE_FILE_AFTER: Duration = Duration::from_millis(if cfg!(windows) { 1 } else { 1000 });
-/// Several readers try each file, and only the first should have to wait for a helper that is stuck.
+/// How long a crash or timeout on a file is remembered. Several readers try each file, and only the first should have
+/// to wait for a helper that is stuck.
 const FAILURE_CACHE_TIME: Duration = Duration::from_secs(60);
 const REPLY_OK: u8 = 0;
 const REPLY_ERROR: u8 = 1;
@@ -30,13 +33,14 @@ static PROGRAM: OnceLock<(PathBuf, Duration)> = OnceLock::new();
 static IDLE_HELPERS: Mutex<Vec<Helper>> = Mutex::new(Vec::new());
 static RECENT_FAILURES: Mutex<Vec<(FileVersion, Instant, Error)>> = Mutex::new(Vec::new());
 
+/// What a helper is asked to read from a file.
 #[derive(Serialize, Deserialize)]
 pub enum Task {
     Hdf5(hdf5_reader::Hdf5Request),
     FirstSheet,
 }
 
-/// Until this is called, as in unit tests, the readers run in the process that asks.
+/// Turns helper processes on. Until this is called, as in unit tests, the readers run in the process that asks.
 pub fn enable(timeout: Duration) {
     // This link still leads to the running program after an upgrade has replaced its file.
     let own = Some(PathBuf::from("/proc/self/exe")).filter(|link| cfg!(target_os = "linux") && link.exists());
@@ -45,6 +49,7 @@ pub fn enable(timeout: Duration) {
     }
 }
 
+/// Has a helper do `task` on the file, and returns its reply. A helper that crashes or hangs gives an error.
 pub fn ask(source: &FileVersion, task: Task) -> Result<Vec<u8>> {
     let Some((program, timeout)) = PROGRAM.get() else { return answer(&mut None, source, task) };
     if let Some((.., cause)) =
@@ -61,13 +66,14 @@ pub fn ask(source: &FileVersion, task: Task) -> Result<Vec<u8>> {
     if reply.pop() == Some(REPLY_OK) { Ok(reply) } else { Err(Error::Failed(String::from_utf8_lossy(&reply).into())) }
 }
 
+/// Whether this process was started as a helper.
 pub fn is_this_process() -> bool {
     std::env::args_os().nth(1).is_some_and(|argument| argument == ARGUMENT)
 }
 
-/// What a helper process does, until its parent is gone.
+/// The main loop of a helper process, which answers requests until its parent is gone.
 pub fn serve() -> Result<()> {
-    // The parent may die while the main thread is stuck.
+    // The reading thread ends the process when the pipe closes, since the parent may die while this thread is stuck.
     let requests = spawn_message_reader(std::io::stdin(), || std::process::exit(0))?;
     let (mut output, mut open_file) = (unbuffered_stdout()?, None);
     loop {
@@ -97,6 +103,7 @@ fn answer(open_file: &mut Option<hdf5_reader::Hdf5File>, source: &FileVersion, t
     }
 }
 
+/// The parent's handle on a helper process. Dropping it kills the process.
 struct Helper {
     process: Child,
     requests: ChildStdin,
@@ -108,7 +115,7 @@ impl Helper {
         let mut command = Command::new(program);
         // Raw data that an HDF5 file keeps in other files is looked for beside it, not in the working folder.
         command.arg(ARGUMENT).env("HDF5_EXTFILE_PREFIX", "${ORIGIN}");
-        // Ctrl C is the parent's to handle.
+        // The helper gets a process group of its own, so that Ctrl C reaches only the parent.
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         Self::spawn(&mut command).map_err(|cause| Error::Failed(format!("can't start a process to read it: {cause}")))
@@ -155,7 +162,8 @@ fn send(output: &mut impl Write, message: &[u8]) -> std::io::Result<()> {
     output.write_all(message)
 }
 
-/// On a thread of its own, so that waiting can have a limit.
+/// Reads length-prefixed messages on a new thread, so that waiting for one can time out.
+/// `at_end` is called when the thread stops reading.
 fn spawn_message_reader(mut input: impl Read + Send + 'static, at_end: fn()) -> Result<Receiver<Vec<u8>>> {
     let (sender, receiver) = sync_channel(1);
     let next = move || {
@@ -172,7 +180,7 @@ fn spawn_message_reader(mut input: impl Read + Send + 'static, at_end: fn()) -> 
     Ok(receiver)
 }
 
-/// The usual handle searches all that is written for line breaks.
+/// Standard output as a plain file. The usual handle would search all that is written for line breaks.
 fn unbuffered_stdout() -> std::io::Result<std::fs::File> {
     #[cfg(unix)]
     let own = std::os::fd::AsFd::as_fd(&std::io::stdout()).try_clone_to_owned();

@@ -1,4 +1,4 @@
-//! A spreadsheet's first sheet as tab-separated text, so that it is read like any other table.
+//! Converts a spreadsheet's first sheet to tab-separated text, so that it is read like any other table.
 
 use std::collections::BTreeMap;
 use std::io::{Cursor, Read};
@@ -12,17 +12,17 @@ use crate::clock::DAY_S;
 use crate::limits::{MAX_ROWS, MAX_UNPACKED_SHEET_BYTES};
 use crate::text::Text;
 
-/// A stray cell in a far corner would otherwise make a table of millions of empty ones.
+/// The most columns a sheet may use. A stray cell in a far corner could otherwise make millions of empty ones.
 const MAX_COLUMNS: u32 = 256;
 
-/// Values by row and column.
+/// The text of a sheet's non-empty cells, by row and column.
 type Cells = BTreeMap<(u32, u32), String>;
 
 fn unreadable(cause: impl std::fmt::Display) -> Error {
     Error::Failed(format!("it is not a spreadsheet that can be read: {cause}"))
 }
 
-/// Runs in a helper process.
+/// Reads the first sheet that is not empty, with a warning if there are more. This runs in a helper process.
 pub(super) fn first_sheet(path: &Path) -> Result<Text> {
     let bytes = SharedFile::open(path)?.whole()?;
     check_unpacked_size(&bytes)?;
@@ -36,7 +36,7 @@ pub(super) fn first_sheet(path: &Path) -> Result<Text> {
     Ok(Text { content: as_text(&cells)?, warning })
 }
 
-/// By unpacking, since the sizes that an archive states can be false.
+/// Fails if a zipped spreadsheet unpacks to too much. It really unpacks it, since an archive can state false sizes.
 fn check_unpacked_size(bytes: &[u8]) -> Result<()> {
     let Ok(mut archive) = zip::ZipArchive::new(Cursor::new(bytes)) else { return Ok(()) };
     let mut bytes_left = MAX_UNPACKED_SHEET_BYTES;
@@ -58,7 +58,7 @@ fn cells(workbook: &mut Sheets<Cursor<&[u8]>>, sheet: &str) -> Result<Cells, cal
     let mut keep =
         |place, value: &Data| cells.extend(Some((place, cell_text(value))).filter(|(_, text)| !text.is_empty()));
     if let Sheets::Xlsx(workbook) = workbook {
-        // Cell by cell, since a range has room for every empty one.
+        // The sheet is read cell by cell, since a calamine range would allocate room for every empty cell.
         let mut reader = workbook.worksheet_cells_reader(sheet)?;
         while let Some(cell) = reader.next_cell()? {
             keep(cell.get_position(), &cell.get_value().clone().into());
@@ -71,7 +71,7 @@ fn cells(workbook: &mut Sheets<Cursor<&[u8]>>, sheet: &str) -> Result<Cells, cal
     Ok(cells)
 }
 
-/// Empty lines stand for empty rows, so that line numbers are the sheet's.
+/// Writes the cells as tab-separated text. Empty rows become empty lines, so that line numbers match the sheet's.
 fn as_text(cells: &Cells) -> Result<String> {
     let mut columns: Vec<u32> = cells.keys().map(|&(_, column)| column).collect();
     columns.sort_unstable();

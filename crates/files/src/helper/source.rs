@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Result, fail};
 
-/// A file as it was when it was first looked at.
+/// A file's path, with the size and modification time that it had when it was first looked at.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct FileVersion {
     path: OsString,
@@ -25,7 +25,7 @@ impl FileVersion {
         Path::new(&self.path)
     }
 
-    /// HDF5 would answer with zeros for what has been cut off.
+    /// Fails if the file has moved or changed. HDF5 would otherwise answer with zeros for what has been cut off.
     pub(super) fn check_unchanged(&self) -> Result<()> {
         match Self::of(self.path()) {
             Err(cause) => fail!("the file is no longer where it was opened ({cause})"),

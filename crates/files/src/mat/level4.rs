@@ -1,4 +1,4 @@
-//! Level 4: one matrix after another, each behind five 32-bit numbers and its name.
+//! Reads level 4 MAT files: one matrix after another, each preceded by five 32-bit numbers and its name.
 
 use std::sync::Arc;
 
@@ -24,6 +24,7 @@ struct Header {
     name_bytes: usize,
 }
 
+/// Parses a matrix's header in either byte order, or returns `None` if it is not one.
 /// The decimal digits of the first number are the byte order, a zero, the number type and the kind of matrix.
 fn header(bytes: &[u8]) -> Option<Header> {
     [false, true].into_iter().find_map(|big_endian| {
@@ -45,6 +46,7 @@ pub fn has_signature(head: &[u8]) -> bool {
     header(head).is_some() && head.get(HEADER_BYTES).is_some_and(u8::is_ascii_alphabetic)
 }
 
+/// Adds the file's variables to `variables`. If it fails, those read so far are kept.
 pub fn read(file: Arc<SharedFile>, variables: &mut Struct) -> Result<()> {
     let (mut at, mut budget) = (0, ReadBudget::of(MAX_NODES));
     while at < file.length() {

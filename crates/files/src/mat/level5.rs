@@ -1,4 +1,4 @@
-//! Level 5, which MATLAB writes with `-v6` and `-v7`: nested, tagged elements, perhaps compressed.
+//! Reads level 5 MAT files, which MATLAB writes with `-v6` and `-v7`: nested, tagged elements, perhaps compressed.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
@@ -35,8 +35,9 @@ const DAMAGED: &str = "a compressed variable is damaged";
 
 /// Compressed variables are unpacked in memory up to this total, and into the cache beyond it.
 const MAX_IN_MEMORY_BYTES: u64 = 32 << 20;
-/// MATLAB's names have up to 63 letters, and its arrays few dimensions.
+/// The longest name that is read. MATLAB's own names have up to 63 letters.
 const MAX_NAME_BYTES: usize = 256;
+/// The most dimensions an array may claim. Real arrays have few.
 const MAX_DIMENSIONS: u64 = 256;
 const MAX_NAMES_BYTES: u64 = 1 << 22;
 
@@ -44,6 +45,7 @@ pub fn has_signature(head: &[u8]) -> bool {
     matches!(head.get(124..HEADER_BYTES), Some(b"\x00\x01IM" | b"\x01\x00MI"))
 }
 
+/// A tagged element: its data type, and where its data lies.
 struct Element {
     kind: u64,
     bytes: Range<u64>,
@@ -61,6 +63,7 @@ struct Parser {
     budget: ReadBudget,
 }
 
+/// Adds the file's variables to `variables`. If it fails, those read so far are kept.
 pub fn read(path: &Path, file: Arc<SharedFile>, cache: &Cache, variables: &mut Struct) -> Result<()> {
     let (mut rest, mut unpacked) = (HEADER_BYTES as u64..file.length(), UnpackedSizes::default());
     let mut parser = Parser::of(Storage::File(file.clone()))?;
@@ -75,13 +78,14 @@ pub fn read(path: &Path, file: Arc<SharedFile>, cache: &Cache, variables: &mut S
             }
             _ => fail!("it is damaged at byte {}", element.bytes.start),
         }
-        // What has no name is MATLAB's own data on objects.
+        // A variable without a name is MATLAB's own data on objects, and is left out.
         variables.0.extend(Some(parser.matrix(element.bytes, 0)?).filter(|(name, _)| !name.is_empty()));
     }
     Ok(())
 }
 
-/// For a reader that trusts its input: the same file with no variable compressed, if that is sound and within `max_bytes`.
+/// Returns the same file with no variable compressed, which is safe to give to a reader that trusts its input.
+/// Fails if the file's structure is damaged, or if it unpacks to more than `max_bytes`.
 pub fn uncompressed_and_checked(bytes: Vec<u8>, max_bytes: u64) -> Result<Arc<[u8]>> {
     let plain: Arc<[u8]> = uncompressed(bytes, max_bytes)?.into();
     let (mut rest, mut parser) = (HEADER_BYTES as u64..plain.len() as u64, Parser::of(Storage::Memory(plain.clone()))?);
@@ -111,7 +115,8 @@ fn uncompressed(bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
     Ok(plain)
 }
 
-/// The length that the element inside claims, and that element, of which no more is given.
+/// Starts unpacking a compressed element. Returns the length that the element inside claims, and a reader of that
+/// element, tag included, which stops at that length.
 fn inflate_element(packed: impl BufRead, big_endian: bool) -> Result<(u64, impl Read)> {
     let (mut stream, mut tag) = (ZlibDecoder::new(packed), [0; 8]);
     stream.read_exact(&mut tag).context(|| DAMAGED)?;
@@ -125,6 +130,7 @@ struct UnpackedSizes {
     total_bytes: u64,
 }
 
+/// Unpacks a compressed variable into memory if there is room, and otherwise into the cache.
 fn unpack(
     path: &Path,
     element: &Element,
@@ -217,6 +223,7 @@ impl Parser {
         self.storage.read(element.bytes.start, element.length() as usize)
     }
 
+    /// Reads one variable, cell or field, and returns its name and value.
     fn matrix(&mut self, mut rest: Range<u64>, depth: usize) -> Result<(String, Value)> {
         self.budget.count_node()?;
         if rest.is_empty() || depth > MAX_DEPTH {
@@ -268,7 +275,7 @@ impl Parser {
         let names = names.chunks(width).map(|name| Fields::little(name).text(0, name.len().min(MAX_NAME_BYTES)));
         let names = names.collect::<Result<Vec<String>>>()?;
         let mut structs = Vec::new();
-        // Without fields, nothing in the file would bound the count.
+        // A struct array without fields is taken as empty, since nothing in the file would bound its count.
         for _ in 0..if names.is_empty() { 0 } else { count } {
             let fields = names.iter().map(|name| Ok((name.clone(), self.child(&mut rest, depth)?)));
             structs.push(Struct(fields.collect::<Result<_>>()?));

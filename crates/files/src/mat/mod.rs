@@ -1,4 +1,4 @@
-//! MATLAB files of level 4, 5 and 7.3, and plain HDF5, as one tree of variables.
+//! Reads MATLAB files of level 4, 5 and 7.3, and plain HDF5, as one tree of variables.
 
 mod level4;
 mod level5;
@@ -14,13 +14,13 @@ use super::array::Array;
 use super::cache::Cache;
 use super::{SharedFile, hdf};
 
-/// What lies deeper is left out. FieldTrip nests its whole history.
+/// Values nested deeper than this are left out. FieldTrip nests its whole history.
 const MAX_DEPTH: usize = 12;
 const MAX_NODES: u64 = 5_000_000;
-/// Text is the one kind of variable that is read as soon as it is found.
+/// The most text that is read from one file. Text is the one kind of variable that is read as soon as it is found.
 const MAX_CHARACTERS: u64 = 1 << 24;
 
-/// What may still be read of a file's structure, however well it is compressed.
+/// How many more values and characters may be read from a file, however well it is compressed.
 struct ReadBudget {
     most_nodes: u64,
     nodes: u64,
@@ -40,28 +40,30 @@ impl ReadBudget {
         Ok(())
     }
 
+    /// Takes `characters` out of the budget and returns true, or returns false if too few are left.
     fn admits_text(&mut self, characters: u64) -> bool {
         self.characters_left.checked_sub(characters).map(|left| self.characters_left = left).is_some()
     }
 }
 
+/// The value of a MATLAB variable, cell or field.
 #[derive(Clone)]
 pub enum Value {
     Numbers(Array),
-    /// One string for each row.
+    /// A character array, as one string for each row.
     Text(Vec<String>),
     Cells(Vec<Value>),
     Structs(Vec<Struct>),
-    /// Sparse and complex arrays, objects and functions.
+    /// A value that is not read, such as a sparse or complex array, an object or a function.
     Other,
 }
 
-/// Named values in the file's order.
+/// A struct's fields or a file's variables, with their names and in the file's order.
 #[derive(Clone, Default)]
 pub struct Struct(pub Vec<(String, Value)>);
 
 impl Value {
-    /// An HDF5 attribute that is text, or the first of its numbers.
+    /// Converts an HDF5 attribute that holds text or numbers. Only its first number is kept.
     pub fn of_attribute(attribute: &hdf::Attribute) -> Option<Self> {
         let number = attribute.number().map(|number| Self::Numbers(Array::of_values(&[number])));
         number.or_else(|| Some(Self::Text(attribute.texts()?.to_vec())))
@@ -71,12 +73,12 @@ impl Value {
         if let Self::Numbers(array) = self { Some(array) } else { None }
     }
 
-    /// The one finite number that it holds.
+    /// The value as a number, if it is exactly one finite number.
     pub fn number(&self) -> Option<f64> {
         self.array().filter(|array| array.count() == 1)?.values().ok()?.pop().filter(|number| number.is_finite())
     }
 
-    /// Rows of characters, or cells of text.
+    /// The rows of a character array, or the text of each cell. Any other value gives an empty list.
     pub fn texts(&self) -> Vec<String> {
         match self {
             Self::Text(rows) => rows.clone(),
@@ -85,7 +87,7 @@ impl Value {
         }
     }
 
-    /// A number counts as its digits.
+    /// The value's first string. A single number is written out as text.
     pub fn text(&self) -> Option<String> {
         self.texts().into_iter().next().or_else(|| Some(wording::decimal(self.number()?, 9)))
     }
@@ -100,6 +102,7 @@ impl Struct {
         self.0.iter().find(|(own, _)| own == name).map(|(_, value)| value)
     }
 
+    /// Whether the struct has a field for every one of `names`.
     pub fn has(&self, names: &[&str]) -> bool {
         names.iter().all(|name| self.get(name).is_some())
     }
@@ -108,7 +111,7 @@ impl Struct {
         self.get(name)?.number()
     }
 
-    /// Empty when there is none.
+    /// The text of the field `name`, or an empty string if there is none.
     pub fn text(&self, name: &str) -> String {
         self.get(name).and_then(Value::text).unwrap_or_default()
     }
@@ -121,12 +124,12 @@ impl Struct {
         self.get(name).and_then(Value::array).context(|| format!("it has no numeric variable called {name}"))
     }
 
-    /// Column by column, and empty when there is no such variable.
+    /// The numbers of the field `name`, column by column, or an empty list if there is no such numeric field.
     pub fn values(&self, name: &str) -> Result<Vec<f64>> {
         self.array(name).map_or(Ok(Vec::new()), Array::values)
     }
 
-    /// The variables that are structs, and this one before them.
+    /// This struct, followed by the structs that are directly in its fields.
     pub fn with_children(&self) -> impl Iterator<Item = &Struct> {
         [self].into_iter().chain(self.0.iter().flat_map(|(_, value)| value.structs()))
     }
@@ -136,7 +139,7 @@ pub fn has_signature(head: &[u8]) -> bool {
     hdf::is_hdf5(head) || level5::has_signature(head) || level4::has_signature(head)
 }
 
-/// A file's variables, and a warning if it breaks off after some of them.
+/// Reads a file's variables. If the file breaks off after some of them, those are returned with a warning.
 pub fn read(path: &Path, cache: &Cache) -> Result<(Struct, Option<String>)> {
     let file = SharedFile::open(path)?;
     let (head, mut variables) = (file.head(4096)?, Struct::default());
@@ -159,7 +162,7 @@ pub fn read_hdf5(path: &Path) -> Result<Struct> {
     tree::read(&hdf::open(path)?)
 }
 
-/// Characters are stored column by column, and padded with spaces or zeros.
+/// Splits a character array into its rows. It is stored column by column, and padded with spaces or zeros.
 fn text_rows(characters: &[u32], rows: u64) -> Value {
     let rows = (rows as usize).min(characters.len());
     let row = |first: usize| {

@@ -1,4 +1,4 @@
-//! HDF5 groups as structs. MAT 7.3 adds text as 16-bit numbers, and cells and struct arrays as references.
+//! Reads HDF5 groups as structs. MAT 7.3 adds text as 16-bit numbers, and cells and struct arrays as references.
 
 use tracemark_core::Result;
 
@@ -6,7 +6,8 @@ use super::{MAX_DEPTH, ReadBudget, Struct, Value, text_of};
 use crate::array::Array;
 use crate::hdf::{Kind, Node};
 
-/// References can form loops, which the limit on depth alone would leave exponential.
+/// The most objects that are read. References can form loops, which would take exponential time if only the depth were
+/// limited.
 const MAX_OBJECTS: u64 = 1_000_000;
 const MAX_TEXTS: usize = 1 << 16;
 
@@ -54,7 +55,7 @@ impl TreeReader {
     }
 
     fn dataset(&mut self, dataset: &Node, depth: usize) -> Result<Value> {
-        // The values of an empty array are its shape.
+        // MATLAB stores an empty array's shape in place of its values, so those must not be read as data.
         if dataset.attribute("MATLAB_empty").is_some() {
             return Ok(Value::Numbers(Array::of_values(&[])));
         }

@@ -1,4 +1,4 @@
-//! Writes level 5 files of columns, text and structs.
+//! Writes level 5 MAT files of columns, text and structs.
 
 use super::level5::{CELL_CLASS, CHAR_CLASS, DOUBLE_CLASS, HEADER_BYTES, MATRIX, STRUCT_CLASS, UTF8};
 
@@ -8,15 +8,16 @@ const UINT32: u64 = 6;
 const DOUBLE: u64 = 9;
 const FIELD_NAME_BYTES: usize = 32;
 
+/// A value that can be written to a MAT file.
 pub enum Variable {
     Column(Vec<f64>),
     Text(String),
-    /// A column of cells.
+    /// A column of cells that each hold a string.
     Texts(Vec<String>),
     Struct(Vec<(&'static str, Variable)>),
 }
 
-/// `description` is the text with which the file begins.
+/// The bytes of a MAT file that holds `variables`. `description` is the text with which the file begins.
 pub fn file(description: &str, variables: &[(&str, Variable)]) -> Vec<u8> {
     let mut bytes = description.as_bytes().to_vec();
     bytes.resize(HEADER_BYTES - 12, b' ');
