@@ -42,7 +42,7 @@ fn write(path: &Path, delimiter: u8, labels: impl Iterator<Item = Label>, escape
     Ok(table.flush()?)
 }
 
-/// Times, classes and channels alone, so that whoever imports them confirms them.
+/// Writes only times, classes and channels. The table has no status, so whoever imports the labels confirms them.
 pub fn write_plain(path: &Path, events: impl Iterator<Item = Event>) -> Result<()> {
     let mut table = csv::WriterBuilder::new().delimiter(b'\t').from_path(path)?;
     table.write_record(&COLUMNS[..4])?;
@@ -53,7 +53,7 @@ pub fn write_plain(path: &Path, events: impl Iterator<Item = Event>) -> Result<(
     Ok(table.flush()?)
 }
 
-/// For the sidecar, and for NWB's tables.
+/// The description of a column, as written in the BIDS sidecar and in NWB's tables.
 pub(super) fn describe(column: &str) -> &'static str {
     match column {
         "onset" | "start_time" => "Seconds from the start of the recording to the start of the label, gaps included",
@@ -70,7 +70,8 @@ pub(super) fn describe(column: &str) -> &'static str {
     }
 }
 
-/// Describes the columns of the table at `table_path`. A file of that name from elsewhere is left alone.
+/// Writes the JSON file that describes the columns of the table at `table_path`.
+/// A different file of that name is left alone, with a warning.
 pub fn write_sidecar(table_path: &Path, progress: &Progress) -> Result<()> {
     let entry = |name: &str| {
         let mut entry = serde_json::json!({ "Description": describe(name) });

@@ -2,6 +2,7 @@
 
 use super::times::TimeUnit;
 
+/// The names that the class column may have, in order of preference.
 pub const CLASS: [&str; 15] = [
     "trial_type",
     "class",
@@ -32,22 +33,24 @@ pub const DETAILS: [(&str, &[&str]); 7] = [
 const IGNORED_WORDS: [&str; 15] =
     ["", "t", "in", "of", "event", "seizure", "sz", "swd", "label", "annotation", "date", "hh", "h", "mm", "ss"];
 
+/// What a column of times says about a label.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum TimeRole {
     Start,
     End,
     Duration,
-    /// A start, if no other column is.
+    /// A time that is not called a start or an end. It is taken as the start if no other column is.
     Time,
 }
 
+/// A column of times, with the unit that its name gives, if any.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct TimeColumn {
     pub index: usize,
     pub unit: Option<TimeUnit>,
 }
 
-/// `key` is a name such as `event_start_time_ms`.
+/// The role and unit that a column name such as `event_start_time_ms` gives, or `None` if it doesn't name a time.
 fn meaning(key: &str) -> Option<(TimeRole, Option<TimeUnit>)> {
     let (mut meaning, mut unit) = (None, None);
     for word in key.split('_').map(|word| word.strip_suffix("time").unwrap_or(word)) {
@@ -74,7 +77,7 @@ fn meaning(key: &str) -> Option<(TimeRole, Option<TimeUnit>)> {
     Some((meaning.or(is_time.then_some(TimeRole::Time))?, unit))
 }
 
-/// Of several, the one in seconds.
+/// Finds the column with the `wanted` role. If there are several, the one in seconds is preferred.
 pub fn find(keys: &[String], wanted: TimeRole) -> Option<TimeColumn> {
     let column = |(index, key): (usize, &String)| {
         meaning(key).filter(|(meaning, _)| *meaning == wanted).map(|(_, unit)| TimeColumn { index, unit })
@@ -82,10 +85,12 @@ pub fn find(keys: &[String], wanted: TimeRole) -> Option<TimeColumn> {
     keys.iter().enumerate().filter_map(column).min_by_key(|column| column.unit.map_or(1, |unit| 2 * unit as u8))
 }
 
+/// Finds the column of onsets.
 pub fn start(keys: &[String]) -> Option<TimeColumn> {
     find(keys, TimeRole::Start).or_else(|| find(keys, TimeRole::Time))
 }
 
+/// Whether these column names include a start, and an end or a duration.
 pub fn is_header(keys: &[String]) -> bool {
     start(keys).is_some() && (find(keys, TimeRole::End).is_some() || find(keys, TimeRole::Duration).is_some())
 }

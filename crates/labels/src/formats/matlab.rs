@@ -11,7 +11,7 @@ use super::hdf5::{EVENT_COLUMNS, REVIEW_COLUMNS};
 use crate::{Label, Review};
 
 pub const DESCRIPTION: &str = "MATLAB 5.0 MAT-file, Tracemark labels";
-/// Each cell of text takes 56 bytes or more, and MATLAB is slow to load many.
+/// The most labels that are written. Each cell of text takes 56 bytes or more, and MATLAB is slow to load many.
 const MAX_LABELS: usize = 500_000;
 
 fn table<Row>(columns: &[(&'static str, Column<Row>)], rows: &[Row]) -> Variable {

@@ -1,4 +1,4 @@
-//! The text format of MNE-Python's annotations.
+//! Writes the text format of MNE-Python's annotations, and undoes its escapes for import.
 
 use std::io::{BufWriter, Write};
 use std::path::Path;
@@ -10,6 +10,7 @@ use crate::Label;
 
 pub(super) const FIRST_LINE: &str = "# MNE-Annotations";
 
+/// Writes the characters that MNE can't read as `\uXXXX`.
 /// The format has no quoting: a comma ends the cell and a hash the line. Its reader fails on all but ASCII.
 fn escaped(text: &str) -> String {
     let escape = |unit: u16| match u8::try_from(unit) {
@@ -19,6 +20,7 @@ fn escaped(text: &str) -> String {
     text.encode_utf16().map(escape).collect()
 }
 
+/// Restores the characters that `escaped` replaced.
 pub(super) fn unescaped(text: &str) -> String {
     let mut parts = text.split("\\u");
     let mut units: Vec<u16> = parts.next().unwrap_or_default().encode_utf16().collect();
@@ -31,7 +33,8 @@ pub(super) fn unescaped(text: &str) -> String {
     String::from_utf16_lossy(&units)
 }
 
-/// It names no origin, so MNE counts the onsets from the first sample.
+/// Writes labels as MNE annotations. The file names no origin, so MNE counts the onsets from the first sample.
+/// If `marks_status` is set, a label that is not confirmed says so in its description.
 pub fn write(path: &Path, labels: impl Iterator<Item = Label>, marks_status: bool, progress: &Progress) -> Result<()> {
     let (mut file, mut changed) = (BufWriter::new(std::fs::File::create(path)?), 0);
     writeln!(file, "{FIRST_LINE}\n# onset, duration, description, ch_names")?;

@@ -15,7 +15,7 @@ use super::{Origin, tidy_seconds};
 use crate::Label;
 
 const VERSION: &str = "2.7.0";
-/// Those that the HDF5 export has under the same name follow these.
+/// The columns that are named differently in NWB. `SHARED_COLUMNS` follow them, as the HDF5 export has them.
 const OWN_COLUMNS: [(&str, Column<Label>); 3] = [
     ("start_time", Column::Double(|label| tidy_seconds(label.span().start_s))),
     ("stop_time", Column::Double(|label| tidy_seconds(label.span().end_s))),

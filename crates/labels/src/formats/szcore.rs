@@ -10,7 +10,7 @@ use crate::Label;
 /// The class of the one row that a recording without seizures has.
 pub const BACKGROUND: &str = "bckg";
 
-/// Every label is a seizure, of the unspecified type unless its class is one of SzCORE's.
+/// Writes every label as a seizure. Its type is the unspecified `sz` unless its class is one of SzCORE's.
 pub fn write(path: &Path, seizures: impl Iterator<Item = Label>, origin: &Origin) -> Result<()> {
     let mut table = csv::WriterBuilder::new().delimiter(b'\t').from_path(path)?;
     table.write_record([

@@ -11,15 +11,17 @@ use super::columns::{self, TimeColumn, TimeRole};
 use super::times::{Time, TimeConverter, TimeUnit};
 use super::{Defaults, Listing, markers, mne};
 
+/// Whether the text has a header line that names the time columns of a label table.
 pub fn has_header(content: &str) -> bool {
     Table::find(&without_mne_marks(content), &columns::is_header).is_ok_and(|table| table.is_some())
 }
 
-/// MNE's text format has its header in a comment.
+/// Removes the `#` before the header line, since MNE's text format has its header in a comment.
 fn without_mne_marks(content: &str) -> String {
     content.replacen("# onset,", "onset,", 1)
 }
 
+/// Reads a label table. A file without a header line is tried as a list of start and end markers.
 pub fn read(path: &Path, defaults: &Defaults) -> Result<Listing> {
     let text = table::read_text(path)?;
     let mut listing = match Table::find(&without_mne_marks(&text.content), &columns::is_header)? {
@@ -40,6 +42,7 @@ pub fn read(path: &Path, defaults: &Defaults) -> Result<Listing> {
     Ok(listing)
 }
 
+/// A table, and which of its columns holds each part of a label.
 struct Columns<'a> {
     table: &'a Table,
     style: NumberStyle,
@@ -85,7 +88,8 @@ impl<'a> Columns<'a> {
         ))
     }
 
-    /// Numbers with no unit are seconds, unless they plainly are not.
+    /// The unit of the onsets, or `None` if none is given, in which case numbers are seconds.
+    /// Fails if there is no unit and the numbers plainly are not seconds.
     fn unit(&self, onsets: &[Time], defaults: &Defaults) -> Result<Option<TimeUnit>> {
         let unit = defaults.time_unit.or(self.start.unit);
         let Some(duration_s) = defaults.timeline.duration_s().filter(|_| unit.is_none()) else { return Ok(unit) };

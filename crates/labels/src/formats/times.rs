@@ -1,4 +1,4 @@
-//! From the times in a table to seconds into the recording.
+//! Converts the times in a table to seconds from the recording's start.
 
 use jiff::civil::DateTime;
 use tracemark_core::{Context, Result, Span, fail, wording};
@@ -25,8 +25,9 @@ pub enum TimeUnit {
 #[derive(Debug, Clone, Default)]
 pub struct Timeline {
     pub start: Option<DateTime>,
+    /// The stretches of the recording between its gaps.
     pub segments: Vec<Span>,
-    /// `None` if its channels differ.
+    /// The sampling rate, or `None` if it is unknown or the channels' rates differ.
     pub rate_hz: Option<f64>,
 }
 
@@ -41,7 +42,7 @@ impl Timeline {
         (-DAY_S / 2.0..=self.duration_s().unwrap_or_default() + DAY_S / 2.0).contains(&offset_s).then_some(offset_s)
     }
 
-    /// From a place on the samples joined end to end.
+    /// Converts a time that leaves the gaps out, as sample numbers do, to a time that includes them.
     fn with_gaps_s(&self, mut joined_s: f64) -> f64 {
         let Some((last, others)) = self.segments.split_last() else { return joined_s };
         for segment in others {
@@ -54,10 +55,11 @@ impl Timeline {
     }
 }
 
+/// A time as a table's cell spells it, before it is known what it counts from.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Time {
     Number(f64),
-    /// Written with colons. `08:01` is 481 s as a length, and one minute past eight as a time of day.
+    /// A time written with colons. `08:01` is 481 s as a length, and one minute past eight as a time of day.
     Colons {
         elapsed_s: f64,
         of_day_s: Option<f64>,
@@ -126,11 +128,12 @@ impl<'a> TimeConverter<'a> {
         Ok(Self { timeline, unit: unit.unwrap_or(TimeUnit::Seconds), date_origin, clock_origin_s, last_s: 0.0 })
     }
 
-    /// For another column of the same table, which may name a unit of its own.
+    /// A converter for another column of the same table, which may name a unit of its own.
     pub fn in_unit(&self, unit: Option<TimeUnit>) -> Self {
         Self { unit: unit.unwrap_or(self.unit), ..self.clone() }
     }
 
+    /// Converts a duration to seconds.
     pub fn length_s(&self, time: Time) -> Result<f64> {
         Ok(match (time, self.unit) {
             (Time::Number(count), TimeUnit::Milliseconds) => count / 1e3,
@@ -143,6 +146,7 @@ impl<'a> TimeConverter<'a> {
         })
     }
 
+    /// Converts a moment to seconds from the recording's start. Times of day must be given in the order of the rows.
     pub fn time_s(&mut self, time: Time) -> Result<f64> {
         Ok(match (time, self.clock_origin_s) {
             (Time::Date(date), _) => clock::seconds_between(self.date_origin, date),
@@ -165,7 +169,8 @@ impl<'a> TimeConverter<'a> {
     }
 }
 
-/// Times with colons are times of day if only that reading puts them inside the recording.
+/// The time of day at which the recording began if times with colons are times of day, and otherwise `None`.
+/// Unless `unit` says which they are, the reading that puts more of them inside the recording is taken.
 fn clock_origin_s(onsets: &[Time], unit: Option<TimeUnit>, timeline: &Timeline) -> Result<Option<f64>> {
     let readings =
         |time: &Time| if let Time::Colons { elapsed_s, of_day_s } = *time { Some((elapsed_s, of_day_s)) } else { None };
