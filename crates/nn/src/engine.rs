@@ -1,4 +1,4 @@
-//! Where a network runs.
+//! Finds and chooses the device that a network runs on.
 
 use std::sync::{Once, OnceLock};
 
@@ -20,6 +20,7 @@ pub enum DeviceChoice {
     Gpu,
 }
 
+/// The CPU or a GPU, ready to run networks.
 #[derive(Debug, Clone)]
 pub struct Engine {
     pub(crate) device: Device,
@@ -32,11 +33,12 @@ impl Engine {
         Self { device: Device::flex(), name: "CPU".into(), is_gpu: false }
     }
 
+    /// The CPU, followed by every hardware GPU.
     pub fn all(home: &Home) -> Vec<Self> {
         [Self::cpu()].into_iter().chain(real_gpus(home)).collect()
     }
 
-    /// The first look for a GPU can take a second.
+    /// The engine that `choice` asks for. The first search for a GPU can take a second.
     pub fn choose(choice: DeviceChoice, home: &Home) -> Result<Self> {
         match choice {
             DeviceChoice::Cpu => Ok(Self::cpu()),
@@ -46,7 +48,7 @@ impl Engine {
     }
 }
 
-/// Software Vulkan is left out: it is many times slower than the CPU path.
+/// The hardware GPUs. Software Vulkan is left out, because it is many times slower than the CPU path.
 fn real_gpus(home: &Home) -> impl Iterator<Item = Engine> + use<> {
     static FOUND: OnceLock<Vec<Engine>> = OnceLock::new();
     keep_tuning_cache_in(home);
@@ -61,6 +63,7 @@ fn real_gpus(home: &Home) -> impl Iterator<Item = Engine> + use<> {
     FOUND.get_or_init(find).iter().cloned()
 }
 
+/// Whether there may be a GPU, judged on Linux by the device files and assumed elsewhere.
 /// Starting the graphics drivers only to find nothing takes time, and they complain on stderr.
 pub fn has_graphics_device() -> bool {
     !cfg!(target_os = "linux")
@@ -81,7 +84,7 @@ fn any_adapter() -> Result<Engine> {
     FOUND.get_or_init(find).clone()
 }
 
-/// Kernels are tuned on first use, which can take minutes, so the results are kept between runs.
+/// Keeps the results of kernel tuning between runs, because tuning on first use can take minutes.
 fn keep_tuning_cache_in(home: &Home) {
     static CONFIGURED: Once = Once::new();
     CONFIGURED.call_once(|| {

@@ -6,15 +6,17 @@ use tracemark_core::Name;
 
 use super::Card;
 
+/// One tensor of weights, held in memory.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Array {
     pub shape: Vec<usize>,
     pub values: Vec<f32>,
 }
 
+/// All of a network's tensors, by their names in a model file.
 pub type Weights = BTreeMap<String, Array>;
 
-/// Plain data, so it can go to any thread. A predictor puts it on a device.
+/// A model's card and weights. It is plain data, so it can go to any thread. A predictor puts it on a device.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Model {
     pub card: Card,
@@ -22,7 +24,7 @@ pub struct Model {
 }
 
 impl Model {
-    /// What labels record of the model that proposed them: its name and a digest of its weights.
+    /// The model's name and a digest of its weights. Labels record this id of the model that proposed them.
     pub fn id(&self) -> Name {
         let bytes: Vec<u8> =
             self.weights.values().flat_map(|array| &array.values).flat_map(|value| value.to_le_bytes()).collect();

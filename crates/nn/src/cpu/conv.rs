@@ -1,3 +1,5 @@
+//! Dilated 1-D convolution and its gradients.
+
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -8,11 +10,11 @@ use super::{Operation, View, per_item, sum_of, summed};
 /// Short items are laid end to end up to this length, so that the weight gradient's sums are long.
 const GROUP_SAMPLES: usize = 2048;
 
-/// Inputs: the signal, the weight [outputs, inputs, kernel] and the bias. The length is kept.
+/// A convolution that keeps the length. Its inputs are the signal, the weight `[outputs, inputs, kernel]` and the bias.
 #[derive(Debug, Clone)]
 pub struct Conv {
     pub dilation: usize,
-    /// Zeros before the signal.
+    /// How many zeros of padding go before the signal.
     pub left: usize,
 }
 
@@ -57,12 +59,12 @@ impl Conv {
     }
 }
 
-/// An odd number of cache lines, since rows a power of two apart evict each other.
+/// The padded length of a row. It is an odd number of cache lines, since rows a power of two apart evict each other.
 fn row_stride(length: usize) -> usize {
     length.next_multiple_of(WIDEST_STEP) + WIDEST_STEP / 2
 }
 
-/// One row of `stride` values per channel, holding the items `pitch` apart after `left` zeros.
+/// Copies batch items into one row of `stride` values per channel, `pitch` apart and after `left` zeros.
 fn end_to_end(tensor: View, items: Range<usize>, left: usize, pitch: usize, stride: usize) -> Vec<f32> {
     let [_, channels, length] = tensor.shape;
     let mut rows = Vec::with_capacity(channels * stride);
@@ -84,7 +86,7 @@ impl Operation<3> for Conv {
     fn backward(&self, [input, weight, _]: [View; 3], gradient: View, wanted: [bool; 3]) -> [Vec<f32>; 3] {
         let [outputs, inputs, kernel] = weight.shape;
         let of_input = || {
-            // The same convolution with inputs and outputs swapped, and time reversed.
+            // The input's gradient is the same convolution with inputs and outputs swapped, and time reversed.
             let mut mirrored = Vec::with_capacity(weight.values.len());
             for input in 0..inputs {
                 for output in 0..outputs {

@@ -2,9 +2,9 @@
 
 use pulp::{Simd, WithSimd};
 
-/// Samples in the widest pair of vectors. Rows can be read this far even if they are shorter.
+/// The number of samples in the widest pair of vectors. Shorter rows must be padded so that they can be read this far.
 pub const WIDEST_STEP: usize = 32;
-/// Samples summed over in one go, so that the rows in use stay in the first-level cache.
+/// How many samples are summed in one go, so that the rows in use stay in the first-level cache.
 const TILE: usize = 2048;
 
 #[inline(always)]
@@ -12,7 +12,7 @@ fn load<S: Simd>(values: &[f32]) -> S::f32s {
     bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..S::F32_LANES]))
 }
 
-/// `output[o][t] = bias[o] + Σ weights[o][r] · input[offsets[r] + t]`
+/// Computes `output[o][t] = bias[o] + Σ weights[o][r] · input[offsets[r] + t]`.
 pub struct Correlate<'a> {
     pub input: &'a [f32],
     pub offsets: &'a [usize],
@@ -77,7 +77,7 @@ impl Correlate<'_> {
     }
 }
 
-/// `result[o][r] = Σ gradient[o][t] · input[offsets[r] + t]`, over a `length` that is a multiple of [`WIDEST_STEP`].
+/// Computes `result[o][r] = Σ gradient[o][t] · input[offsets[r] + t]`. `length` must be a multiple of [`WIDEST_STEP`].
 pub struct WeightGradient<'a> {
     pub input: &'a [f32],
     pub offsets: &'a [usize],

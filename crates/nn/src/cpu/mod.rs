@@ -50,14 +50,16 @@ impl<'a> View<'a> {
     }
 }
 
+/// A CPU operation on `N` input tensors, with its gradient.
 pub trait Operation<const N: usize>: std::fmt::Debug + Send + 'static {
-    /// The output's shape and values.
+    /// Computes the output's shape and values.
     fn forward(&self, inputs: [View; N]) -> ([usize; 3], Vec<f32>);
 
-    /// The gradient of each input. One that is not `wanted` may be left empty.
+    /// Computes the gradient of each input from the output's `gradient`. One that is not `wanted` may be left empty.
     fn backward(&self, inputs: [View; N], gradient: View, wanted: [bool; N]) -> [Vec<f32>; N];
 }
 
+/// Applies an operation to CPU tensors, and registers its backward step with burn if gradients are being tracked.
 pub fn run<const N: usize>(operation: impl Operation<N> + Clone, inputs: [Tensor<3>; N]) -> Tensor<3> {
     let forward = |inputs: &[FlexTensor; N]| {
         let (shape, values) = operation.forward(inputs.each_ref().map(View::of));
@@ -84,6 +86,7 @@ fn tensor(shape: [usize; 3], values: Vec<f32>) -> FlexTensor {
     FlexTensor::from_data(TensorData::new(values, shape))
 }
 
+/// Lets burn's automatic differentiation call an operation's `backward`.
 #[derive(Debug)]
 struct BackwardStep<O>(O);
 
@@ -119,7 +122,7 @@ fn per_item<T: Send>(shape: [usize; 3], fill: impl Fn(usize, &mut [f32]) -> T + 
     (values, results)
 }
 
-/// Adds up equally long parts.
+/// Adds vectors of equal length, element by element.
 fn summed(parts: impl IntoIterator<Item = Vec<f32>>) -> Vec<f32> {
     let add = |mut total: Vec<f32>, part: Vec<f32>| {
         total.iter_mut().zip(part).for_each(|(total, value)| *total += value);

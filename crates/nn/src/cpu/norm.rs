@@ -2,7 +2,7 @@
 
 use super::{Operation, View, per_item, sum_of, summed};
 
-/// The output is [2, channels, 1]: each channel's mean, then its variance.
+/// Computes each channel's mean and variance. The output is `[2, channels, 1]`, with the means first.
 #[derive(Debug, Clone)]
 pub struct ChannelMoments;
 
@@ -54,9 +54,10 @@ impl Operation<1> for ChannelMoments {
     }
 }
 
-/// Inputs: the signal, and a scale and a shift for each channel.
+/// Scales and shifts each channel. Its inputs are the signal, the scales and the shifts.
 #[derive(Debug, Clone)]
 pub struct Affine {
+    /// Whether ReLU is applied to the result.
     pub rectify: bool,
 }
 
@@ -78,7 +79,7 @@ impl Operation<3> for Affine {
                 {
                     let (scale, shift) = (scale.values[channel], shift.values[channel]);
                     for (output, value) in output.iter_mut().zip(row) {
-                        // Not `max`, which would hide a NaN.
+                        // This avoids `max`, which would hide a NaN.
                         let result = value * scale + shift;
                         *output = if result < floor { floor } else { result };
                     }
@@ -117,12 +118,13 @@ impl Operation<3> for Affine {
     }
 }
 
+/// Gives the channels a mean of 0 and a variance of 1 at each time step.
 #[derive(Debug, Clone)]
 pub struct StandardiseChannels {
     pub epsilon: f32,
 }
 
-/// For each moment, the mean over the channels of `term` of two items.
+/// The mean of `term(a, b)` over the channels, at each time step.
 #[inline(always)]
 fn across_channels(a: &[f32], b: &[f32], length: usize, term: impl Fn(f32, f32) -> f32) -> Vec<f32> {
     let (mut means, share) = (vec![0.0; length], length as f32 / a.len() as f32);
@@ -135,7 +137,7 @@ fn across_channels(a: &[f32], b: &[f32], length: usize, term: impl Fn(f32, f32) 
 }
 
 impl StandardiseChannels {
-    /// Returns what each moment was multiplied by.
+    /// Standardises one batch item into `output`, and returns the factor that each time step was multiplied by.
     #[inline(always)]
     fn apply(&self, input: &[f32], length: usize, output: &mut [f32]) -> Vec<f32> {
         let means = across_channels(input, input, length, |value, _| value);

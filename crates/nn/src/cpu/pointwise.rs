@@ -2,12 +2,13 @@
 
 use super::{Operation, View, per_item};
 
-/// `index` counts through the whole tensor.
+/// A function of one value, with its derivative. `index` is the value's position in the whole tensor.
 pub trait PointwiseFunction: std::fmt::Debug + Clone + Send + Sync + 'static {
     fn value(&self, input: f32, index: u32) -> f32;
     fn slope(&self, input: f32, index: u32) -> f32;
 }
 
+/// The operation that applies a function to every value of a tensor.
 #[derive(Debug, Clone)]
 pub struct Pointwise<F>(pub F);
 
@@ -50,6 +51,7 @@ impl<F: PointwiseFunction> Operation<1> for Pointwise<F> {
     }
 }
 
+/// The activation `max(x, 0)`.
 #[derive(Debug, Clone)]
 pub struct Relu;
 
@@ -65,10 +67,11 @@ impl PointwiseFunction for Relu {
     }
 }
 
+/// The activation `x · sigmoid(x)`, also called SiLU.
 #[derive(Debug, Clone)]
 pub struct Swish;
 
-/// Good to 1e-6, and without the call to `exp` that would keep a loop from vectorising.
+/// The sigmoid to within 1e-6, without the call to `exp` that would keep a loop from vectorising.
 #[inline(always)]
 fn sigmoid(input: f32) -> f32 {
     // Adding this rounds to a whole number, and leaves it in the lowest bits.
@@ -93,6 +96,7 @@ impl PointwiseFunction for Swish {
     }
 }
 
+/// Zeroes values at random and scales up the rest.
 /// The mask is a hash of the position, so it need not be stored for the backward pass.
 #[derive(Debug, Clone)]
 pub struct Dropout {

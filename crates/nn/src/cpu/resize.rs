@@ -2,7 +2,7 @@
 
 use super::{Operation, View, per_item};
 
-/// The length is even.
+/// Halves the length by keeping the larger of each pair of samples. The length must be even.
 #[derive(Debug, Clone)]
 pub struct PairMaximum;
 
@@ -36,6 +36,7 @@ impl Operation<1> for PairMaximum {
     }
 }
 
+/// Turns each pair of channels into one of twice the length, taking samples from them in turn.
 #[derive(Debug, Clone)]
 pub struct Interleave;
 

@@ -12,7 +12,7 @@ use crate::card::Stack;
 use crate::network::NORM_EPSILON;
 
 const TILE: usize = 128;
-/// Rows begin on a cache line.
+/// The number of values in a cache line. Rows are padded so that each begins on one.
 const CACHE_LINE_VALUES: usize = 16;
 
 /// A convolution as a matrix with a row for each output.
@@ -32,7 +32,7 @@ impl Linear {
         self.weights.chunks_exact(self.weights.len() / self.bias.len())
     }
 
-    /// One layer that does what `inner` and then this one do.
+    /// Combines two layers into one that applies `inner` and then this one.
     fn after(&self, inner: &Self) -> Self {
         let inputs = inner.weights.len() / inner.bias.len();
         let column = |row: &[f32], input: usize| row.iter().zip(inner.rows()).map(|(a, b)| a * b[input]).sum::<f32>();
@@ -52,23 +52,26 @@ impl Linear {
 struct Block {
     dilated: Linear,
     residual: Option<Linear>,
-    /// The block's input is kept in rows of this many earlier samples and then a tile.
+    /// How many earlier samples are kept before the current tile in each row of the block's input.
     history: usize,
-    /// Where each tap starts in those rows.
+    /// Where each tap starts in the rows of the block's input.
     offsets: Vec<usize>,
 }
 
+/// A WaveNet whose weights have been rearranged for fast inference on the CPU.
 pub struct FusedWaveNet {
-    /// From the two rows of the first block's input: the signal, and ones where there is signal.
+    /// The input's normalisation and the stem, as one layer. The first block has it built in, and so reads two rows
+    /// instead of its output: the signal, and ones where there is signal.
     stem: Linear,
     blocks: Vec<Block>,
-    /// From the activations of all blocks.
+    /// The skips and the head's first convolution, as one layer that reads the activations of all blocks.
     hidden: Linear,
     output: Linear,
 }
 
 impl FusedWaveNet {
-    /// `weights` are those of a network that has been built from them, so their shapes are right.
+    /// Fuses a WaveNet's weights, or returns `None` if some are missing.
+    /// Their shapes are not checked, so a network must have been built from them already.
     pub fn new(stack: &Stack, weights: &Weights) -> Option<Self> {
         let norm = |part| weights.get(&format!("norm.{part}"))?.values.first().copied();
         let scale = norm("weight")? / (norm("variance")? + NORM_EPSILON).sqrt();

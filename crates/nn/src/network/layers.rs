@@ -1,3 +1,5 @@
+//! The layers that the networks are built from.
+
 use burn::module::{Module, Param, RunningState};
 use burn::tensor::Tensor;
 use tracemark_core::Result;
@@ -13,13 +15,15 @@ const NORM_MOMENTUM: f32 = 0.1;
 pub struct Conv {
     weight: Param<Tensor<3>>,
     bias: Option<Param<Tensor<1>>>,
-    /// With weight normalisation, the length of each output's kernel.
+    /// The norm of each output's kernel, if weight normalisation is used.
     magnitude: Option<Param<Tensor<1>>>,
     dilation: usize,
+    /// How many zeros of padding go before the signal.
     left: usize,
 }
 
 impl Conv {
+    /// A convolution whose kernel is centred on each output sample.
     pub fn centred(source: &mut Source, name: &str, [inputs, outputs, kernel]: [usize; 3], bias: bool) -> Result<Self> {
         let initial = Initialiser::FanIn(inputs * kernel);
         Ok(Self {
@@ -31,15 +35,17 @@ impl Conv {
         })
     }
 
+    /// A 1×1 convolution.
     pub fn pointwise(source: &mut Source, name: &str, inputs: usize, outputs: usize) -> Result<Self> {
         Self::centred(source, name, [inputs, outputs, 1], true)
     }
 
-    /// An output depends on its own sample and earlier ones only.
+    /// A convolution whose outputs depend only on their own sample and earlier ones.
     pub fn causal(source: &mut Source, name: &str, shape: [usize; 3], dilation: usize) -> Result<Self> {
         Ok(Self { dilation, left: (shape[2] - 1) * dilation, ..Self::centred(source, name, shape, true)? })
     }
 
+    /// Adds weight normalisation, which learns each kernel's norm apart from its direction.
     pub fn weight_normalised(self, source: &mut Source, name: &str) -> Result<Self> {
         let outputs = self.weight.val().dims()[0];
         Ok(Self {
@@ -74,7 +80,7 @@ impl Upsample {
         })
     }
 
-    /// The kernels don't overlap, so even and odd outputs are each a 1×1 convolution.
+    /// Doubles the length. The kernels don't overlap, so even and odd outputs are each a 1×1 convolution.
     pub fn forward(&self, input: Tensor<3>, pass: &Pass) -> Tensor<3> {
         let [inputs, outputs, _] = self.weight.val().dims();
         let weight = self.weight.val().permute([1, 2, 0]).reshape([2 * outputs, inputs, 1]);
@@ -99,6 +105,7 @@ impl Rescale {
     }
 }
 
+/// Batch normalisation, with running statistics for inference.
 #[derive(Module, Debug)]
 pub struct BatchNorm {
     rescale: Rescale,
@@ -115,6 +122,7 @@ impl BatchNorm {
         })
     }
 
+    /// Normalises `input`, and then applies ReLU if `rectify` is set.
     pub fn forward(&self, input: Tensor<3>, rectify: bool, pass: &Pass) -> Tensor<3> {
         let (mean, variance) = if pass.batch_statistics {
             let (mean, variance) = pass.moments(input.clone());

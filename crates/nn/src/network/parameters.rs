@@ -10,13 +10,14 @@ use tracemark_core::{Context, Random, Result, fail};
 use super::values_of;
 use crate::{Array, Weights};
 
-/// The names in a model file. They don't follow the fields' names, so code can change and files stay.
+/// Each parameter's name in a model file. The names don't follow the fields', so renaming code doesn't break files.
 pub type Names = Arc<HashMap<ParamId, String>>;
 
+/// How a new parameter gets its first values.
 #[derive(Clone, Copy)]
 pub enum Initialiser {
     Constant(f32),
-    /// Uniform within ±1/√inputs, as PyTorch starts its convolutions.
+    /// Values are uniform within ±1/√inputs, as PyTorch starts its convolutions.
     FanIn(usize),
 }
 
@@ -25,6 +26,7 @@ enum Origin<'a> {
     Stored(&'a Weights),
 }
 
+/// Supplies the parameters of a network that is being built, either from a seed or from stored weights.
 pub struct Source<'a> {
     origin: Origin<'a>,
     device: &'a Device,
@@ -44,6 +46,7 @@ impl<'a> Source<'a> {
         Arc::new(self.names)
     }
 
+    /// A parameter that the optimiser updates.
     pub fn trainable<const D: usize>(
         &mut self,
         name: String,
@@ -54,6 +57,7 @@ impl<'a> Source<'a> {
         Ok(Param::initialized(id, if self.device.is_autodiff() { tensor.require_grad() } else { tensor }))
     }
 
+    /// A running statistic of batch normalisation, with one value per channel.
     pub fn running(&mut self, name: String, channels: usize, initial: f32) -> Result<RunningState<Tensor<1>>> {
         let (id, tensor) = self.tensor(name, [channels], Initialiser::Constant(initial))?;
         Ok(RunningState::with_id(id, tensor))
@@ -82,13 +86,14 @@ impl<'a> Source<'a> {
                 array.values.clone()
             }
         };
-        // Numbered in order, so that a saved optimiser finds its parameters in a rebuilt network.
+        // Parameters are numbered in order, so that a saved optimiser finds them in a rebuilt network.
         let id = ParamId::from(self.names.len() as u64 + 1);
         self.names.insert(id, name);
         Ok((id, Tensor::from_data(TensorData::new(values, shape), self.device)))
     }
 }
 
+/// Copies a module's parameters off its device, under their names.
 pub fn collect(module: &impl Module, names: &Names) -> Result<Weights> {
     struct Collector<'a>(&'a Names, Vec<Result<(String, Array)>>);
     impl ModuleVisitor for Collector<'_> {
@@ -104,6 +109,7 @@ pub fn collect(module: &impl Module, names: &Names) -> Result<Weights> {
     collector.1.into_iter().collect()
 }
 
+/// The sum of the squares of all convolution weights, for the L2 penalty.
 pub fn squared_kernels(module: &impl Module) -> Option<Tensor<1>> {
     struct SquareSums(Vec<Tensor<1>>);
     impl ModuleVisitor for SquareSums {

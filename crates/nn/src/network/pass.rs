@@ -1,5 +1,6 @@
-//! The operations that the networks are made of. Each is defined with burn's own operations,
-//! and has a faster twin for the CPU that tests hold to the definition.
+//! The operations that the networks are made of.
+//!
+//! Each is defined with burn's own operations, and has a faster version for the CPU that tests compare with it.
 
 use burn::tensor::activation::{relu, silu};
 use burn::tensor::module::conv1d;
@@ -11,10 +12,11 @@ use crate::{Engine, cpu};
 
 /// The settings of one forward pass. Tensors are [batch, channels, time].
 pub struct Pass {
-    /// Use the CPU twins.
+    /// Whether to use the faster CPU versions of the operations.
     pub fast: bool,
-    /// Normalise by the batch, and move the running statistics towards it.
+    /// Whether to normalise by the batch's statistics, and move the running statistics towards them.
     pub batch_statistics: bool,
+    /// The share of values that dropout zeroes.
     pub dropout: f64,
     pub random: Random,
 }
@@ -24,7 +26,7 @@ impl Pass {
         Self { fast: !engine.is_gpu, batch_statistics: false, dropout: 0.0, random: Random::new(0) }
     }
 
-    /// Keeps the length, with `left` of the padding before the signal.
+    /// A convolution that keeps the length. `left` samples of its padding go before the signal.
     pub(super) fn conv(
         &self,
         input: Tensor<3>,
@@ -91,7 +93,7 @@ impl Pass {
         centred.clone() / (centred.square().mean_dim(1) + epsilon).sqrt()
     }
 
-    /// The larger of each pair of samples.
+    /// Halves the length by keeping the larger of each pair of samples.
     pub(super) fn pool(&self, input: Tensor<3>) -> Tensor<3> {
         if self.fast {
             return cpu::run(cpu::PairMaximum, [input]);

@@ -12,11 +12,12 @@ use crate::card::Stack;
 #[derive(Module, Debug)]
 struct Block {
     convs: Vec<Conv>,
-    /// Only where the widths differ.
+    /// Matches the input's width to the output's. It is there only if they differ.
     projection: Option<Conv>,
     norm: ChannelNorm,
 }
 
+/// A stack of residual blocks of dilated causal convolutions, followed by a classifier head.
 #[derive(Module, Debug)]
 pub struct Tcn {
     blocks: Vec<Block>,

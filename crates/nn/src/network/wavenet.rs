@@ -13,10 +13,11 @@ use crate::card::Stack;
 struct Block {
     dilated: Conv,
     skip: Conv,
-    /// The last block feeds only its skip.
+    /// The convolution that feeds the next block. The last block has none, and feeds only its skip.
     residual: Option<Conv>,
 }
 
+/// A stack of dilated causal convolutions whose summed skip outputs feed a classifier head.
 #[derive(Module, Debug)]
 pub struct WaveNet {
     norm: BatchNorm,

@@ -1,9 +1,11 @@
+//! Random changes to training windows, so that a network learns to ignore gain, noise and polarity.
+
 use tracemark_core::Random;
 use tracemark_core::dsp::stats::Moments;
 
 use super::Recipe;
 
-/// Scaling, noise and inversion, in the paper's order and each with its own probability.
+/// Applies scaling, noise and inversion to a window, in the paper's order and each with its own probability.
 pub fn augment(window: &mut [f32], recipe: &Recipe, random: &mut Random) {
     if random.chance(recipe.scale_probability) {
         let gain = random.uniform(recipe.scale_range[0], recipe.scale_range[1]) as f32;

@@ -1,6 +1,8 @@
+//! Adapts the dropout rate between epochs.
+
 use super::EpochReport;
 
-/// The WaveNet paper's adaptive dropout, in the form of its author's notebook.
+/// The next epoch's dropout rate, by the WaveNet paper's adaptive rule as its author's notebook has it.
 pub fn adapted_rate(previous: &EpochReport, latest: &EpochReport) -> f64 {
     let (before, now) = (&previous.validation, &latest.validation);
     let [accuracy_before, accuracy, auc_before, auc] =

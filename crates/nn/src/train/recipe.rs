@@ -9,16 +9,18 @@ use crate::{Architecture, Family};
 
 const DILATIONS: [usize; 7] = [1, 2, 4, 8, 16, 32, 64];
 
+/// The set of values that a recipe starts from.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Base {
-    /// Scaled to the labels at hand.
+    /// Tracemark's values, which are scaled to the labels at hand.
     #[default]
     Default,
     /// The papers' own values, which need days of labels.
     Paper,
 }
 
+/// All the options of a training run.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Recipe {
@@ -30,16 +32,17 @@ pub struct Recipe {
     pub dilations: Vec<usize>,
     pub residual: bool,
     pub preprocessing: Scaling,
-    /// A classifier takes its data's rate when this is unset.
+    /// The network's input rate. A classifier takes its data's rate when this is unset.
     pub rate_hz: Option<f64>,
 
-    /// For a classifier 0 means whole clips.
+    /// The length of a training window. For a classifier, 0 means whole clips.
     pub window_s: f64,
     pub random_crops: bool,
     /// The share of random crops that are placed on a decided event.
     pub event_share: f64,
     pub validation_share: f64,
     pub test_share: f64,
+    /// The share of the training data that is used, after validation and test data are held out.
     pub data_fraction: f64,
     pub replay_share: f64,
 
@@ -49,28 +52,31 @@ pub struct Recipe {
     pub l2: f64,
     pub dropout: f64,
     pub adaptive_dropout: bool,
-    /// Keep batch normalisation's statistics, which a scorer's few labels would skew.
+    /// Whether to keep batch normalisation's statistics as they are, since a scorer's few labels would skew them.
     pub freeze_statistics: bool,
 
     pub scale_probability: f64,
     pub scale_range: [f64; 2],
     pub noise_probability: f64,
+    /// The largest deviation of the added noise, as a share of the window's own.
     pub noise_level: f64,
     pub invert_probability: f64,
 
     pub batch_size: usize,
     pub batches_per_step: usize,
     pub epochs: usize,
+    /// Training stops after this many epochs without a better validation score.
     pub patience: usize,
-    /// An epoch is one pass over the data, but within these numbers of steps.
+    /// The fewest and most steps in an epoch. Within these limits, an epoch is one pass over the data.
     pub steps_per_epoch: [usize; 2],
     pub learning_rate: f64,
     pub final_learning_rate: f64,
     pub warmup_steps: usize,
-    /// 0 is one cycle over the whole run.
+    /// The length of one cosine cycle of the learning rate. 0 means one cycle over the whole run.
     pub cycle_steps: usize,
+    /// Each cycle's peak learning rate is the previous peak times this.
     pub cycle_decay: f64,
-    /// Runs with consecutive seeds, to tell a difference from chance.
+    /// How many runs are made with consecutive seeds, to tell a real difference from chance.
     pub repeats: usize,
 }
 
@@ -204,7 +210,7 @@ impl Recipe {
         recipe
     }
 
-    /// The options of a recipe file, laid over the base that it names.
+    /// Parses and checks a recipe file. Options that it leaves out come from the base that it names.
     pub fn from_toml(text: &str, family: Family, fine_tuning: bool) -> Result<Self> {
         let invalid = |error: toml::de::Error| Error::Failed(error.to_string().trim().to_owned());
         let given: toml::Table = text.parse().map_err(invalid)?;
@@ -230,6 +236,7 @@ impl Recipe {
         }
     }
 
+    /// Fails if an option is out of range or doesn't suit the network.
     pub fn check(&self, family: Family) -> Result<()> {
         let count = |value: usize| value as f64;
         let limits = [

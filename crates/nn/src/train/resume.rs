@@ -19,22 +19,25 @@ struct Description {
     best_epoch: usize,
 }
 
+/// Everything that is needed to go on with a run after its last finished epoch.
 pub struct TrainingState {
     pub epochs: Vec<EpochReport>,
+    /// The index in `epochs` of the epoch that gave the `best` weights.
     pub best_epoch: usize,
     pub best: Weights,
     pub latest: Weights,
     pub optimiser: Vec<u8>,
 }
 
+/// The file in which an unfinished run keeps its state.
 pub struct Checkpoint {
     path: PathBuf,
-    /// What was asked for. Only a run with the same request takes the state up.
+    /// A description of what the run was asked to do. Only a run with the same request resumes from the saved state.
     request: String,
 }
 
 impl Checkpoint {
-    /// It lies beside the model that the run is to become.
+    /// The checkpoint for a run that will write `model`. Its file lies beside that path.
     pub fn beside(model: &Path, request: String) -> Self {
         let mut path = model.as_os_str().to_owned();
         path.push(".unfinished");
@@ -59,6 +62,7 @@ impl Checkpoint {
         )
     }
 
+    /// Reads the saved state, or returns `None` if it is missing, damaged or from another request.
     pub(super) fn load(&self) -> Option<TrainingState> {
         self.read()
             .ok()
@@ -81,7 +85,7 @@ impl Checkpoint {
     }
 
     pub fn remove(&self) {
-        // One that is left behind does no harm: the model beside it exists, and is never overwritten.
+        // A checkpoint that is left behind does no harm: the model beside it exists, and is never overwritten.
         _ = std::fs::remove_file(&self.path);
     }
 }

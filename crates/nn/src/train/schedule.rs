@@ -1,8 +1,10 @@
+//! The learning rate over the course of a run.
+
 use std::f64::consts::PI;
 
 use super::Recipe;
 
-/// A linear warm-up, then cosine cycles whose peaks shrink. `step` counts from 0.
+/// The learning rate at `step`, counted from 0: a linear warm-up, then cosine cycles whose peaks shrink.
 pub fn learning_rate(recipe: &Recipe, step: usize, total_steps: usize) -> f64 {
     let floor = recipe.final_learning_rate.min(recipe.learning_rate);
     let Some(step) = step.checked_sub(recipe.warmup_steps) else {

@@ -12,19 +12,21 @@ use crate::network::{Network, Pass, values_of};
 use crate::preprocess::Scaling;
 use crate::{Engine, Family, Predictor};
 
-/// Each figure is the best of the runs that fit in this time, and of three at least.
+/// Each timing is the fastest of the runs that fit in this time. At least three runs are made.
 const TIME_ALLOWED: Duration = Duration::from_millis(1500);
 
+/// A network and an input size to time.
 #[derive(Debug, Clone, Copy)]
 pub struct Case {
     pub name: &'static str,
     family: Family,
     width: usize,
-    /// A 3 s clip at 5 kHz, or a 20 s window at 100 Hz.
+    /// The input's length: a 3 s clip at 5 kHz, or a 20 s window at 100 Hz.
     samples: usize,
     batch: usize,
 }
 
+/// The networks that the benchmark times.
 pub const CASES: [Case; 4] = [
     Case { name: "wavenet", family: Family::WaveNet, width: 32, samples: 15_000, batch: 4 },
     Case { name: "tcn", family: Family::Tcn, width: 8, samples: 15_000, batch: 4 },
@@ -32,7 +34,7 @@ pub const CASES: [Case; 4] = [
     Case { name: "unet64", family: Family::AugUNet1D, width: 64, samples: 2000, batch: 4 },
 ];
 
-/// For one clip or window.
+/// The time that a network takes for one clip or window on one device.
 #[derive(Debug, Serialize)]
 pub struct Speed {
     pub device: String,

@@ -16,6 +16,7 @@ pub enum SplitBy {
     Site,
 }
 
+/// The part of the data that a group is assigned to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Part {
     Training,
@@ -23,15 +24,17 @@ pub enum Part {
     Test,
 }
 
+/// Data that must stay together in one part, such as all of a subject's.
 pub struct Group {
     pub name: String,
-    /// Groups of each kind are dealt apart, so that every part gets some of each.
+    /// The group's stratum. Each kind is split separately, so that every part gets some of each.
     pub kind: usize,
+    /// How much data the group holds, which is what the shares are measured in.
     pub size: f64,
 }
 
-/// A number from 0 to 1 that depends on the name and seed alone, so that what was held out
-/// stays held out as labels are added.
+/// A group's random sort key, from 0 to 1.
+/// It depends on the name and seed alone, so that what was held out stays held out as labels are added.
 pub fn lot(name: &str, seed: u64) -> f64 {
     let hash = name
         .bytes()
@@ -39,6 +42,7 @@ pub fn lot(name: &str, seed: u64) -> f64 {
     Random::stream(seed, hash).uniform(0.0, 1.0)
 }
 
+/// Assigns each group to a part, and returns the parts by group name.
 /// Training always keeps a group of each kind, and validation gets one wherever there are two.
 pub fn deal(
     groups: impl IntoIterator<Item = Group>,
@@ -87,6 +91,7 @@ impl Shuffler {
         Self { count: count.max(1), seed, pass: None }
     }
 
+    /// The index at `position` in the endless shuffled sequence.
     pub fn at(&mut self, position: usize) -> usize {
         let number = position / self.count;
         self.pass.take_if(|(current, _)| *current != number);

@@ -15,13 +15,15 @@ use crate::{Engine, Model, Predictor, Weights};
 pub trait TrainingSet {
     /// How many windows or clips make one pass over the scorer's labels.
     fn size(&self) -> usize;
-    /// The loss of a batch, and its accuracy where that is defined. A batch depends on `lesson` alone.
+    /// The loss of a batch, and its accuracy where that is defined. The data drawn depends on `batch` alone.
     fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)>;
+    /// Scores the network on the validation data.
     fn validate(&self, predictor: &Predictor, progress: &Progress) -> Result<Validation>;
 }
 
+/// What a [`TrainingSet`] needs to draw one batch and run the network on it.
 pub struct TrainingBatch<'a> {
-    /// Counts batches from the start of the run.
+    /// The batch's number, counted from the start of the run.
     pub number: usize,
     /// How much of the run is over, from 0 to 1.
     pub progress: f64,
@@ -30,29 +32,31 @@ pub struct TrainingBatch<'a> {
 }
 
 impl TrainingBatch<'_> {
-    /// Equally long rows as a [rows, 1, length] tensor.
+    /// Stacks rows of equal length into a `[rows, 1, length]` tensor.
     pub fn tensor(&self, rows: &[Vec<f32>]) -> Tensor<3> {
         let length = rows.first().map_or(0, Vec::len);
         Tensor::from_data(TensorData::new(rows.concat(), [rows.len(), 1, length]), self.device)
     }
 }
 
+/// A network's scores on the validation data.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Validation {
     pub loss: f64,
-    /// Per sample for events, which is Dice; the macro mean for classes.
+    /// The per-sample F1 (Dice) for events, or the macro mean F1 for classes.
     pub f1: Option<f64>,
     pub accuracy: Option<f64>,
     pub auc: Option<f64>,
 }
 
 impl Validation {
-    /// With few labels a score reaches its ceiling, and then the loss decides.
+    /// Whether these scores are better by `figure`. The loss breaks ties, since with few labels a score hits its
+    /// ceiling.
     fn beats(&self, other: &Self, figure: fn(&Self) -> Option<f64>) -> bool {
         (figure(self), -self.loss) > (figure(other), -other.loss)
     }
 
-    /// Halfway between the two, for when neither should count for more by being larger.
+    /// The plain mean of two sets of scores, so that the one from more data doesn't count for more.
     pub(super) fn blended(self, other: Self) -> Self {
         let blend = |a: Option<f64>, b: Option<f64>| tracemark_core::score::mean(a.into_iter().chain(b));
         Self {
@@ -64,9 +68,10 @@ impl Validation {
     }
 }
 
+/// The losses and scores of one finished epoch.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct EpochReport {
-    /// Steps done when the epoch ended.
+    /// How many steps had been done when the epoch ended.
     pub step: usize,
     pub training_loss: f64,
     pub training_accuracy: Option<f64>,
@@ -74,6 +79,7 @@ pub struct EpochReport {
     pub validation: Validation,
 }
 
+/// What a run reports as it goes.
 #[derive(Debug, Clone, PartialEq)]
 pub enum TrainingEvent {
     Started { total_steps: usize, device: String, is_gpu: bool },
@@ -81,15 +87,17 @@ pub enum TrainingEvent {
     Epoch(EpochReport),
 }
 
+/// The result of a run: the weights and report of its best epoch.
 pub struct Outcome {
     pub weights: Weights,
     pub best: EpochReport,
-    /// Counted from 1.
+    /// The number of the best epoch, counted from 1.
     pub best_epoch: usize,
     pub epochs_run: usize,
     pub was_stopped: bool,
 }
 
+/// The settings of one training run.
 pub struct Trainer<'a> {
     /// The network to start from.
     pub start: &'a Model,
@@ -108,7 +116,7 @@ struct Run {
 }
 
 impl Trainer<'_> {
-    /// Cancelling keeps the best epoch so far, if there has been one.
+    /// Trains the network and returns its best epoch. Cancelling keeps the best epoch so far, if there has been one.
     pub fn train(&self, training_set: &mut dyn TrainingSet, report: &mut dyn FnMut(TrainingEvent)) -> Result<Outcome> {
         let recipe = self.recipe;
         let per_pass = training_set.size().div_ceil(recipe.batch_size * recipe.batches_per_step);
@@ -152,6 +160,7 @@ impl Trainer<'_> {
         })
     }
 
+    /// Sets up the network and optimiser, from the checkpoint if there is a usable one.
     fn begin(&self, steps_per_epoch: usize) -> Result<(Run, TrainingState)> {
         let device = self.engine.device.clone().autodiff();
         let adam = || AdamConfig::new().with_epsilon(1e-8).init();
@@ -217,7 +226,7 @@ impl Trainer<'_> {
         })
     }
 
-    /// One update of the weights. Returns its loss, and adds to `accuracies`.
+    /// Updates the weights once. Returns the step's loss, and adds its batches' accuracies to `accuracies`.
     fn step(
         &self,
         run: &mut Run,
@@ -256,7 +265,8 @@ fn check_finite(loss: f64, step: usize) -> Result<()> {
     Ok(())
 }
 
-/// The papers watch the validation AUC for classes, and Dice for events.
+/// Whether `patience` epochs have passed without a better score.
+/// As in the papers, the score is the validation AUC for classes, and Dice for events.
 fn has_stalled(epochs: &[EpochReport], patience: usize) -> bool {
     let improves = |best: usize, epoch: usize| {
         epochs[epoch].validation.beats(&epochs[best].validation, |figures| figures.auc.or(figures.f1))

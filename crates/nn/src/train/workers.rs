@@ -1,11 +1,14 @@
-//! A training step is hundreds of operations of well under a millisecond each. Waking a thread for
-//! each takes as long as the operation, so training has threads of its own and keeps them awake.
+//! The threads that training runs on.
+//!
+//! A training step is hundreds of operations of well under a millisecond each. Waking a thread for each takes as long
+//! as the operation, so training has threads of its own and keeps them awake.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use tracemark_core::{Error, Result};
 
-/// Runs `work` on one thread of a new pool, which also lets it pause without holding up other jobs.
+/// Runs `work` in a new thread pool, which also lets it pause without holding up other jobs.
+/// The pool has up to `most` threads, or up to two if `most` is lower.
 pub fn on_own_workers<T: Send>(most: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     let threads = rayon::current_num_threads().min(most.max(2));
     let pool = rayon::ThreadPoolBuilder::new()
@@ -16,7 +19,7 @@ pub fn on_own_workers<T: Send>(most: usize, work: impl FnOnce() -> Result<T> + S
     pool.map_err(|error| Error::Failed(format!("can't start the training threads: {error}")))?.install(work)
 }
 
-/// The pool's other threads keep looking for work, instead of sleeping, until `work` is done.
+/// Runs `work` while the pool's other threads keep looking for tasks instead of sleeping.
 pub fn with_spinning_workers<T>(work: impl FnOnce() -> T) -> T {
     struct ClearOnDrop<'a>(&'a AtomicBool);
     impl Drop for ClearOnDrop<'_> {
