@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use tracemark_core::{Error, Progress, ProgressUpdate, Result};
 
-/// A job that gets this far ahead of the window waits for it.
+/// A job that has this many updates queued waits until the window takes some.
 const QUEUED_MESSAGES: usize = 256;
 
+/// The stage that a job is in, and how much of that stage is done.
 #[derive(Debug, Clone)]
 pub struct Status {
     pub stage: String,
@@ -18,7 +19,7 @@ pub struct Status {
 }
 
 impl Status {
-    /// Of the current stage, once there is enough to go by.
+    /// An estimate of the time left in the current stage, or `None` until there is enough to go by.
     pub fn time_left(&self) -> Option<Duration> {
         let elapsed = self.stage_began.elapsed();
         (self.fraction > 0.02 && elapsed.as_secs_f32() > 1.5)
@@ -26,14 +27,15 @@ impl Status {
     }
 }
 
+/// What a job sends to its owner. `M` is the job's own type of message.
 pub enum Update<M> {
     Message(M),
     Warning(String),
-    /// Always the last.
+    /// The job's result, which is always the last update.
     Ended(Result<()>),
 }
 
-/// What a job talks to its owner through.
+/// The channel through which a job sends messages to its owner.
 pub struct Outbox<M> {
     sender: SyncSender<Update<M>>,
     wake: Arc<dyn Fn() + Send + Sync>,
@@ -51,7 +53,7 @@ impl<M> Outbox<M> {
     }
 }
 
-/// Dropping it cancels the job.
+/// The owner's handle on a running job. Dropping it cancels the job.
 pub struct Job<M> {
     pub progress: Progress,
     status: Arc<Mutex<Status>>,
@@ -59,7 +61,7 @@ pub struct Job<M> {
 }
 
 impl<M: Send + 'static> Job<M> {
-    /// `wake` is called whenever there is an update to take.
+    /// Starts `work` on a new low-priority thread. `wake` is called whenever there is an update to take.
     pub fn spawn(
         title: &str,
         wake: impl Fn() + Send + Sync + 'static,
@@ -96,6 +98,7 @@ impl<M: Send + 'static> Job<M> {
         _ = self.updates.iter().find(|update| matches!(update, Update::Ended(_)));
     }
 
+    /// Takes the updates that are waiting, without blocking.
     pub fn updates(&self) -> impl Iterator<Item = Update<M>> {
         self.updates.try_iter().take(QUEUED_MESSAGES + 1)
     }
@@ -107,7 +110,7 @@ impl<M> Drop for Job<M> {
     }
 }
 
-/// Turns a panic into an error. It is how burn reports a lost GPU or a full GPU memory.
+/// Runs `work`, and turns a panic into an error. A panic is how burn reports a lost GPU or a full GPU memory.
 pub fn contained<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
@@ -118,13 +121,14 @@ pub fn contained<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     })
 }
 
-/// Lowers the priority of the threads that do the arithmetic.
+/// Starts the global thread pool that does the arithmetic, at a low priority so that the window stays fluid.
 pub fn start_workers() {
     let pool = rayon::ThreadPoolBuilder::new().thread_name(|number| format!("worker {number}"));
     // It fails only if there are workers already, and those do the work as well.
     _ = pool.start_handler(|_| yield_to_the_window()).build_global();
 }
 
+/// Lowers the priority of the current thread.
 fn yield_to_the_window() {
     // Where the system refuses, the job still runs, and the window is only less fluid.
     if let Ok(low) = thread_priority::ThreadPriorityValue::try_from(20_u8) {

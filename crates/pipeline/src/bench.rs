@@ -5,6 +5,7 @@ use tracemark_nn::train::speed::{CASES, Speed};
 use tracemark_nn::{DeviceChoice, Engine};
 use tracemark_project::Workspace;
 
+/// Times each benchmark network on the chosen device, or on every device if the choice is automatic.
 pub fn networks(workspace: &Workspace, progress: &Progress) -> Result<Vec<Speed>> {
     let engines = match workspace.device {
         DeviceChoice::Auto => Engine::all(&workspace.home),

@@ -13,13 +13,13 @@ use tracemark_simulate::{Renderer, Settings};
 
 const BLOCK_SAMPLES: usize = 1 << 21;
 
-/// Returns the path of the labels.
+/// Writes the simulated recording to the EDF file `path`, and returns the path of the labels written beside it.
 pub fn simulate(settings: Settings, path: &Path, progress: &Progress) -> Result<PathBuf> {
     if tracemark_files::extension(path) != "edf" {
         return Err(Error::Usage(format!("{} doesn't end in .edf", path.display())));
     }
     let scene = settings.scene()?;
-    // Only an earlier simulation gives way: a real recording could not be made again.
+    // Only an earlier simulation is overwritten, because a real recording could not be made again.
     let existing = if SharedFile::open(path).and_then(tracemark_recording::edf::open).is_ok_and(|old| old.simulated) {
         Existing::Replace
     } else {

@@ -7,6 +7,7 @@ use tracemark_core::Result;
 
 use super::background::contained;
 
+/// The work that a [`Worker`] does on its thread.
 pub trait QueryHandler: Send + 'static {
     type Question: Clone + PartialEq + Send + 'static;
     type Answer: Send + Sync + 'static;
@@ -19,6 +20,7 @@ pub trait QueryHandler: Send + 'static {
     }
 }
 
+/// What a handler has left to do after a call to [`QueryHandler::work_ahead`].
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum IdleWork {
     Done,
@@ -43,15 +45,16 @@ impl<A: QueryHandler> Shared<A> {
     }
 }
 
+/// The owner's handle on a thread that answers questions. Dropping it ends the thread.
 pub struct Worker<A: QueryHandler> {
     shared: Arc<Shared<A>>,
     asked: Option<A::Question>,
-    /// How long its owner has been kept waiting in all.
+    /// The total time that the owner has spent waiting for answers.
     pub waited: Duration,
 }
 
 impl<A: QueryHandler> Worker<A> {
-    /// `wake` is called whenever there is a new answer.
+    /// Starts the thread. `wake` is called whenever there is a new answer.
     pub fn spawn(name: &str, handler: A, wake: impl Fn() + Send + 'static) -> Result<Self> {
         let shared =
             Arc::new(Shared(Mutex::new(Mailbox { waiting: None, answered: None, is_closed: false }), Condvar::new()));
@@ -60,7 +63,8 @@ impl<A: QueryHandler> Worker<A> {
         Ok(Self { shared, asked: None, waited: Duration::ZERO })
     }
 
-    /// Waits up to `patience` for the answer, which spares the window a frame of stale picture.
+    /// Asks a question, unless it is the same as the last one.
+    /// It waits up to `patience` for the answer, which spares the window a frame of stale picture.
     pub fn ask(&mut self, question: A::Question, patience: Duration) {
         if self.asked.as_ref() == Some(&question) {
             return;
@@ -76,11 +80,12 @@ impl<A: QueryHandler> Worker<A> {
         self.asked = Some(question);
     }
 
+    /// The question that was asked last.
     pub fn asked(&self) -> Option<&A::Question> {
         self.asked.as_ref()
     }
 
-    /// Which may be to an earlier question.
+    /// The most recent answer, which may be to an earlier question.
     pub fn latest(&self) -> Option<Result<Arc<A::Answer>>> {
         self.shared.mailbox().answered.as_ref().map(|(_, answer)| answer.clone())
     }
