@@ -9,16 +9,16 @@ use tracemark_files::samples::SampleMatrix;
 use super::channel::RateSource;
 use super::{Channel, MAX_CHANNELS, MAX_TIME_S, Recording, Source};
 
-/// Over all channels.
+/// The most pieces that a recording may have, over all its channels.
 pub const MAX_PIECES: usize = 1 << 22;
 
-/// Samples of one channel that lie together, in the file and in time.
+/// Samples of one channel that are consecutive both in the file and in time.
 #[derive(Clone)]
 pub struct Piece {
     pub matrix: Arc<SampleMatrix>,
     pub channel: usize,
     pub samples: Range<u64>,
-    /// `None` if it follows on from the one before.
+    /// When the piece begins, or `None` if it follows on from the one before.
     pub start_s: Option<f64>,
     /// The physical value is the stored one times `gain`, plus `offset`.
     pub gain: f64,
@@ -26,11 +26,12 @@ pub struct Piece {
 }
 
 impl Piece {
+    /// All of one channel of `matrix`, unscaled.
     pub fn whole(matrix: &Arc<SampleMatrix>, channel: usize) -> Self {
         Self { matrix: matrix.clone(), channel, samples: 0..matrix.samples(), start_s: None, gain: 1.0, offset: 0.0 }
     }
 
-    /// One piece for each start and range of samples.
+    /// Cuts the piece into one piece for each start time and range of samples in `runs`.
     pub fn cut(&self, runs: &[(f64, Range<u64>)]) -> Vec<Self> {
         let part = |(start_s, samples): &(f64, Range<u64>)| Self {
             start_s: Some(*start_s),
@@ -41,16 +42,18 @@ impl Piece {
     }
 }
 
+/// Collects channels made of pieces, and turns them into a [`Recording`].
 #[derive(Default)]
 pub struct RecordingBuilder {
     channels: Vec<Channel>,
-    /// For each channel, its pieces with the number of their first sample.
+    /// Each channel's pieces, each with the number that its first sample has in the channel.
     pieces: Vec<Vec<(u64, Piece)>>,
     piece_count: usize,
     has_overlaps: bool,
 }
 
 impl RecordingBuilder {
+    /// Adds a channel. A piece that would overlap the one before is moved to follow it, with a warning.
     pub fn add(&mut self, name: &str, unit: &str, rate: (f64, RateSource), pieces: Vec<Piece>) -> Result<()> {
         let (rate_hz, rate_source) = rate;
         self.piece_count += pieces.len();

@@ -1,3 +1,5 @@
+//! Describes one channel of a recording: its name, unit, rate and runs of samples.
+
 use std::ops::Range;
 
 use tracemark_core::{Name, Span};
@@ -15,28 +17,35 @@ impl Run {
     }
 }
 
+/// Where a channel's sampling rate came from.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum RateSource {
+    /// The file states it.
     Stated,
+    /// It was worked out from the times of the samples.
     Timestamps,
+    /// The user gave it.
     Answered,
     /// The rate is a placeholder, so the recording can be described but not opened.
     Unknown,
 }
 
+/// A recorded channel, or one derived from recorded channels by re-referencing.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Channel {
-    /// As the file spells it.
+    /// The name as the file spells it.
     pub name: String,
     /// The name made unique, which is what labels and flags refer to.
     pub id: Name,
+    /// The position among the recording's channels of the one whose samples are read.
     pub index: usize,
-    /// For a derived channel, the recorded ones whose mean is taken off.
+    /// The indices of the recorded channels whose mean is subtracted. It is empty unless the channel is derived.
     pub references: Vec<usize>,
-    /// Empty when the file gives none.
+    /// The physical unit, which is empty when the file gives none.
     pub unit: String,
     pub rate_hz: f64,
     pub rate_source: RateSource,
+    /// The stretches of samples between gaps, in order of time.
     pub runs: Vec<Run>,
 }
 
@@ -48,7 +57,7 @@ const NOT_EEG: [&str; 34] = [
 ];
 
 impl Channel {
-    /// `runs` gives each run's start and sample count. Opening fills in `id` and `index`.
+    /// Makes a channel from each run's start and sample count. Opening the recording fills in `id` and `index`.
     pub(super) fn new(name: &str, unit: &str, rate_hz: f64, runs: impl IntoIterator<Item = (f64, u64)>) -> Self {
         let mut end = 0;
         let run = |(start_s, count)| {
@@ -88,7 +97,7 @@ impl Channel {
         })
     }
 
-    /// `None` unless the unit is a voltage.
+    /// The factor that converts the channel's values to µV, or `None` if its unit is not a voltage.
     pub fn microvolts_per_unit(&self) -> Option<f32> {
         match self.unit.to_lowercase().trim_end_matches('s').replace("olt", "").as_str() {
             "v" => Some(1e6),
@@ -99,7 +108,7 @@ impl Channel {
         }
     }
 
-    /// Judged by the name, since no format says so reliably.
+    /// Whether the channel has samples and is EEG. This is judged by the name, since no format says so reliably.
     pub fn is_eeg(&self) -> bool {
         let name = self.name.to_lowercase();
         let mut words = name.split(|letter: char| !letter.is_alphabetic());

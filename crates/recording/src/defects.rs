@@ -11,7 +11,8 @@ const MAX_MAGNITUDE: f64 = 1e36;
 const BLOCK_SAMPLES: u64 = 1 << 13;
 
 impl Recording {
-    /// `None` as soon as a second of signal has been seen, which is mostly in the first block.
+    /// Says why a channel has no usable signal, or returns `None` if it has some.
+    /// Reading stops as soon as a second of signal has been seen, which is mostly in the first block.
     pub fn defect(&self, channel: &Channel, progress: &Progress) -> Result<Option<String>> {
         let (count, least) = (channel.sample_count(), (MIN_SIGNAL_S * channel.rate_hz).max(2.0) as u64);
         let (mut first, mut varies, mut is_too_large, mut in_a_row, mut most_in_a_row) = (None, false, false, 0, 0);
@@ -40,7 +41,7 @@ impl Recording {
         Ok(Some(format!("{} {defect}", channel.id)))
     }
 
-    /// For when a detector has found no signal on the channel.
+    /// The error to report when a detector has found no signal on the channel, with the reason.
     pub fn no_signal(&self, channel: &Channel, progress: &Progress) -> Error {
         let defect = self.defect(channel, progress);
         defect.map_or_else(|error| error, |defect| Error::Failed(defect.unwrap_or_else(|| flat(channel))))

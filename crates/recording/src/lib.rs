@@ -1,4 +1,9 @@
-//! Recordings: read-only, read lazily, one file per format behind [`Source`].
+//! Opens EEG recordings and sets of clips in every supported format, and reads their samples a part at a time.
+//!
+//! Each format has a module that puts it behind one `Source` trait. The crate never changes a recording that it opens,
+//! and knows nothing of the label store, models or the window. Its readers are lenient, and warn of what they repair.
+//!
+//! This crate is a private part of Tracemark, with no stable interface.
 
 mod abf;
 mod brainvision;
@@ -32,29 +37,30 @@ const MAX_RATE_HZ: f64 = 10e6;
 /// A hundred years. A time beyond that comes from a damaged file.
 const MAX_TIME_S: f64 = 3.2e9;
 
-/// What a format has to provide once it has described its channels.
+/// Reads the samples of one format, once its channels have been described.
 trait Source: Send + Sync {
-    /// Physical values. Samples are numbered through all of a channel's runs, and the range is valid.
+    /// Reads physical values. Samples are numbered through all of a channel's runs, and the caller checks the range.
     fn read(&self, channel: usize, samples: Range<u64>) -> Result<Vec<f64>>;
 }
 
-/// The first of `count` samples, for a question's preview.
+/// Reads the first few thousand of `count` samples, to show with a question to the user.
 fn preview_samples(count: u64, read: impl FnOnce(Range<u64>) -> Result<Vec<f64>>) -> Vec<f32> {
     read(0..count.min(4000)).unwrap_or_default().iter().map(|&value| value as f32).collect()
 }
 
-/// What the user says where a file is silent.
+/// What the user has said about things that a file leaves out.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Answers {
     pub rate_hz: Option<f64>,
+    /// The variable that holds the signal in a MAT or HDF5 file.
     pub variable: Option<String>,
-    /// From a clip set's own name or number for a class to ours.
+    /// Maps a clip set's own name or number for a class to ours.
     pub class_map: BTreeMap<String, String>,
 }
 
 impl Answers {
-    /// The rate that a file states comes before the one that was given.
+    /// The rate to use, and where it came from. A rate that the file states wins over one that the user gave.
     fn rate(&self, stated_hz: Option<f64>) -> (f64, RateSource) {
         match (stated_hz, self.rate_hz) {
             (Some(rate_hz), _) => (rate_hz, RateSource::Stated),
@@ -63,7 +69,7 @@ impl Answers {
         }
     }
 
-    /// With `earlier` filling in what these leave open.
+    /// These answers, with `earlier` filling in what they leave open.
     pub fn or(mut self, earlier: Self) -> Self {
         for (name, class) in earlier.class_map {
             self.class_map.entry(name).or_insert(class);
@@ -79,6 +85,7 @@ pub struct EmbeddedLabels {
     pub reviewed: Spans,
 }
 
+/// An open recording. Its samples stay in the file until they are read.
 pub struct Recording {
     pub path: PathBuf,
     /// Other files that hold its samples.
@@ -86,17 +93,19 @@ pub struct Recording {
     pub channels: Vec<Channel>,
     /// The stretches between gaps.
     pub segments: Vec<Span>,
+    /// The local wall-clock time at which the recording began, if the file says.
     pub start: Option<DateTime>,
-    /// Of `start`, which is the time on the wall, where the file gives it.
+    /// The time zone offset of `start`, if the file gives it.
     pub utc_offset: Option<jiff::tz::Offset>,
     pub annotations: Vec<Annotation>,
     pub embedded_labels: Option<EmbeddedLabels>,
-    /// Written by Tracemark's simulator.
+    /// Whether Tracemark's simulator wrote the file.
     pub simulated: bool,
-    /// One for each thing that had to be repaired.
+    /// A warning for each thing that had to be repaired.
     pub warnings: Vec<String>,
     source: Box<dyn Source>,
-    /// Shared, so that every thread derives the same signal from a name such as `A1-avg`.
+    /// The channels that the common average leaves out.
+    /// The set is shared, so that every thread derives the same signal from a name such as `A1-avg`.
     left_out_of_average: RwLock<BTreeSet<Name>>,
 }
 
@@ -122,7 +131,7 @@ impl Recording {
         wording::file_name(&self.path)
     }
 
-    /// Gaps included.
+    /// The time from zero to the end of the signal, gaps included.
     pub fn duration_s(&self) -> f64 {
         self.segments.iter().map(|segment| segment.end_s).fold(0.0, f64::max)
     }
@@ -136,6 +145,7 @@ impl Recording {
         self.segments.iter().copied().collect()
     }
 
+    /// Reads a range of a channel's samples in its physical unit. A derived channel has its references subtracted.
     pub fn read(&self, channel: &Channel, samples: Range<u64>) -> Result<Vec<f64>> {
         if samples.end > channel.sample_count() {
             fail!("{} has no sample {} on {}", self.name(), samples.end - 1, channel.id);
@@ -153,13 +163,14 @@ impl Recording {
         Ok(values)
     }
 
-    /// Tells this signal from another that was put in its place.
+    /// A digest of the first samples of the first channels, which tells this signal from another put in its place.
     pub fn fingerprint(&self) -> Result<String> {
         self.digest(self.channels.iter().take(4).map(|channel| (channel, 0..channel.sample_count().min(1024))))
     }
 
-    /// The same from all along the first `count` samples of one channel, since many recordings begin flat.
-    /// Empty if one can't be read, which must not keep the rest shut.
+    /// A digest of four excerpts spread over the first channel's first `count` samples. It backs up the fingerprint,
+    /// since many recordings begin flat.
+    /// It is empty if an excerpt can't be read, which must not stop the recording from opening.
     pub fn digest_of_excerpts(&self, count: u64) -> String {
         let starts = (1..=4).map(|quarter| (count / 4 * quarter).saturating_sub(256));
         self.digest(starts.filter_map(|start| Some((self.channels.first()?, start..(start + 256).min(count)))))

@@ -17,22 +17,25 @@ const DOUBLE_BANANA: [&[&str]; 5] = [
     &["fz", "cz", "pz"],
 ];
 
+/// A choice of which channels are shown, and what each is referenced to.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Montage {
     #[default]
     AsRecorded,
     CommonAverage,
+    /// Every EEG channel against the one with this name.
     Reference(String),
-    /// Neighbouring contacts of each depth electrode or strip.
+    /// Each contact of a depth electrode or strip against the next.
     Bipolar,
+    /// The longitudinal bipolar chains of the 10-20 system.
     DoubleBanana,
-    /// Names of recorded or derived channels.
+    /// A list of recorded or derived channels, by name.
     Custom(Vec<String>),
 }
 
 impl Recording {
-    /// A recorded or derived channel by name. Letter case matters only where it has to.
+    /// Finds a recorded or derived channel by name. Letter case is ignored unless there is an exact match.
     pub fn channel(&self, name: &str) -> Result<Channel> {
         let derived = || {
             name.match_indices('-').find_map(|(at, _)| {
@@ -62,6 +65,7 @@ impl Recording {
         rereferenced(signal, AVERAGE, others).filter(|derived| derived.references.len() > 1)
     }
 
+    /// Sets the channels that the common average leaves out, replacing the earlier set.
     pub fn leave_out_of_average(&self, channels: BTreeSet<Name>) {
         *self.left_out_of_average.write().unwrap_or_else(PoisonError::into_inner) = channels;
     }
@@ -73,11 +77,13 @@ impl Recording {
         has_part && self.recorded_channel(name).is_none()
     }
 
+    /// The recorded channels that are EEG.
     pub fn eeg(&self) -> impl Iterator<Item = &Channel> {
         self.channels.iter().filter(|channel| channel.is_eeg())
     }
 
-    /// Empty if the recording has none of what the montage needs. Channels that are not EEG follow as recorded.
+    /// The channels of a montage, or an empty list if the recording has none of what it needs.
+    /// In the re-referencing montages, channels that are not EEG follow as recorded.
     pub fn montage(&self, montage: &Montage) -> Vec<Channel> {
         let pair = |signal: &Channel, reference: &Channel| rereferenced(signal, &reference.id, [reference]);
         let mut channels: Vec<Channel> = match montage {
@@ -114,6 +120,8 @@ fn can_subtract(one: &Channel, other: &Channel) -> bool {
     one.rate_hz == other.rate_hz && one.unit == other.unit && one.runs == other.runs
 }
 
+/// Derives a channel that is `signal` minus the mean of `references`.
+/// Returns `None` if they differ in rate, unit or runs, or if the signal is its own only reference.
 fn rereferenced<'a>(
     signal: &Channel,
     name: &str,
@@ -147,7 +155,7 @@ fn contact(channel: &Channel) -> Option<(String, u32)> {
     (!electrode.trim_end_matches('-').contains('-')).then(|| (electrode.to_owned(), number.into()))
 }
 
-/// In the newer names of the 10-20 system.
+/// The channel's place on the scalp, in the newer names of the 10-20 system.
 fn scalp_place(channel: &Channel) -> String {
     let name = bare_name(channel);
     let renamed = [("t3", "t7"), ("t4", "t8"), ("t5", "p7"), ("t6", "p8")].into_iter().find(|(old, _)| *old == name);

@@ -58,6 +58,7 @@ fn numbers(group: &Node, name: &str) -> Result<Vec<f64>> {
     group.dataset(name)?.numbers()
 }
 
+/// Adds a time series as channels, or as annotations if it holds text.
 fn series(group: &Node, builder: &mut RecordingBuilder, annotations: &mut Vec<Annotation>) -> Result<()> {
     let dataset = group.dataset("data")?;
     let Some(data) = Array::of_dataset(&dataset) else {
@@ -90,7 +91,7 @@ fn series(group: &Node, builder: &mut RecordingBuilder, annotations: &mut Vec<An
     Ok(())
 }
 
-/// A row's text is its label, else its tags, else the table's name.
+/// Reads an interval table as annotations. A row's text is its label, else its tags, else the table's name.
 fn intervals(table: &Node) -> Result<Vec<Annotation>> {
     let (starts_s, stops_s) = (numbers(table, "start_time")?, numbers(table, "stop_time")?);
     let texts = |name: &str| table.dataset(name).ok()?.texts().ok();

@@ -13,11 +13,11 @@ use super::{
     preview_samples,
 };
 
-/// For file dialogs and folders.
+/// The extensions that recordings have, for file dialogs and for listing folders.
 pub const EXTENSIONS: &[&str] =
     &["edf", "bdf", "rec", "vhdr", "mat", "set", "abf", "nwb", "h5", "hdf5", "csv", "tsv", "txt", "atf"];
 
-/// Closed formats, and the way out of each.
+/// The extensions of closed formats, each with advice on exporting to a format that can be opened.
 const VENDOR_FORMATS: [(&[&str], &str); 4] = [
     (
         &["adicht", "adidat"],
@@ -41,6 +41,7 @@ pub fn main_file(path: &Path) -> PathBuf {
     header.filter(|header| header.is_file()).unwrap_or_else(|| path.to_owned())
 }
 
+/// Opens a recording in any supported format. Fails with a question if its sampling rate is not known.
 pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     let recording = describe(path, answers, cache)?;
     match recording.channels.iter().find(|channel| channel.rate_source == RateSource::Unknown) {
@@ -53,7 +54,7 @@ pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> 
     }
 }
 
-/// Opens even a recording whose rate is not known.
+/// Opens a recording as [`open`] does, but accepts one whose rate is not known, so that it can be described.
 pub fn describe(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     let attempt = || {
         let mut recording = read_any_format(path, answers, cache)?;
@@ -64,7 +65,7 @@ pub fn describe(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recordi
     attempt().context(|| format!("can't open {}", path.display()))
 }
 
-/// Whether a file that begins with `head` is in one of the formats that mark themselves. Text columns don't.
+/// Whether a file that begins with `head` has the signature of a recording format. Text columns have none.
 pub fn has_signature(path: &Path, head: &[u8]) -> bool {
     abf::has_signature(head)
         || mat::has_signature(head)
@@ -96,6 +97,7 @@ fn read_any_format(path: &Path, answers: &Answers, cache: &Cache) -> Result<Reco
     }
 }
 
+/// Checks a newly read recording against the limits, gives its channels unique ids, and sorts its annotations.
 fn check(recording: &mut Recording, answers: &Answers) -> Result<()> {
     if let (Some(given_hz), Some(first)) = (answers.rate_hz, recording.channels.first())
         && recording.channels.iter().all(|channel| (channel.rate_hz / given_hz - 1.0).abs() > 1e-6)

@@ -1,4 +1,4 @@
-//! From a time for every sample to a rate and the runs between gaps.
+//! Works out a sampling rate, and the runs between gaps, from the time of every sample.
 
 use std::ops::Range;
 
@@ -11,12 +11,13 @@ const BLOCK: u64 = 1 << 16;
 /// With more gaps than this share of the samples, there is no rate to speak of.
 const MAX_GAP_SHARE: f64 = 0.1;
 
+/// A sampling rate, with the start time and range of samples of each run.
 pub struct Timing {
     pub rate_hz: f64,
     pub runs: Vec<(f64, Range<u64>)>,
 }
 
-/// `unit_s` is the length of the unit in which the `channel` of `times` counts.
+/// Finds the rate and runs from the times in one `channel` of `times`, which count in units of `unit_s` seconds.
 pub fn timing(times: &SampleMatrix, channel: usize, unit_s: f64) -> Result<Timing> {
     let count = times.samples();
     let step = usual_step(&times.read(channel, 0..count.min(BLOCK))?)?;

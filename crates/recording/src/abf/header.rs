@@ -1,4 +1,4 @@
-//! The two ABF headers. Field names in the comments are Axon's.
+//! Reads the headers of ABF versions 1 and 2. Field names in the comments are Axon's.
 
 use jiff::civil::{Date, DateTime};
 use tracemark_core::{Context, Result, fail};
@@ -15,12 +15,14 @@ const LONG_HEADER_BYTES: u64 = 6144;
 /// The names and units of version 2 follow a header of their own.
 const STRINGS_HEADER_BYTES: usize = 44;
 
+/// A part of the file: its offset in bytes, and its number of entries.
 #[derive(Clone, Copy)]
 pub struct Section {
     pub offset: u64,
     pub count: u64,
 }
 
+/// One recorded channel. Its physical value is the stored integer times `gain`, plus `offset`.
 pub struct Input {
     pub name: String,
     pub unit: String,
@@ -28,18 +30,22 @@ pub struct Input {
     pub offset: f64,
 }
 
+/// What both versions of the header say, in one form.
 pub struct Header {
+    /// The acquisition mode, such as gap-free or episodic.
     pub mode: u64,
     pub encoding: Encoding,
     pub inputs: Vec<Input>,
-    /// From one sample of a channel to its next.
+    /// The time from one sample of a channel to its next.
     pub frame_s: f64,
-    /// Of all channels together.
+    /// The number of samples in a sweep, over all channels together.
     pub sweep_samples: u64,
+    /// The time from the start of one sweep to the start of the next.
     pub start_to_start_s: f64,
     pub start: Option<DateTime>,
     pub data: Section,
     pub tags: Section,
+    /// The list of each sweep's start and length.
     pub synch: Section,
     synch_unit_us: f64,
 }
@@ -54,7 +60,7 @@ impl Header {
         }
     }
 
-    /// The unit of the times of tags and sweeps. If none is given, they count the samples of all channels.
+    /// The unit in which tags and sweeps are timed. If the file gives none, they count the samples of all channels.
     pub fn tick_s(&self) -> f64 {
         if self.synch_unit_us > 0.0 { self.synch_unit_us / 1e6 } else { self.frame_s / self.inputs.len() as f64 }
     }
@@ -72,7 +78,7 @@ fn input_count(count: u64) -> Result<usize> {
     Ok(count as usize)
 }
 
-/// The date is YYYYMMDD. Old files have YYMMDD, whose century is not known.
+/// The recording's start, from a YYYYMMDD date. Old files have YYMMDD and give `None`, since the century is not known.
 fn start(date: u64, time_s: f64) -> Option<DateTime> {
     let year = i16::try_from(date / 10_000).ok().filter(|&year| year >= 1900)?;
     clock::after(Date::new(year, (date / 100 % 100) as i8, (date % 100) as i8).ok()?.into(), time_s)

@@ -65,7 +65,7 @@ fn annotation(tag: Fields, header: &Header) -> Result<Annotation> {
     Ok(Annotation::new(tag.number(0, I32)? * header.tick_s(), None, text))
 }
 
-/// When each sweep began, and its frames.
+/// Each sweep's start time and range of frames.
 fn sweeps(header: &Header, synch: &[u8], frames: u64) -> Result<Vec<(f64, Range<u64>)>> {
     let channel_count = header.inputs.len() as u64;
     let (mut sweeps, mut first) = (Vec::new(), 0);

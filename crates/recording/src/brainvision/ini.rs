@@ -6,7 +6,7 @@ use std::path::Path;
 use tracemark_core::{Context, Result};
 use tracemark_files::{SharedFile, text};
 
-/// Values by section and key, both in lower case.
+/// A parsed file's values by section and key, both in lower case.
 pub struct Ini(pub HashMap<(String, String), String>);
 
 impl Ini {
@@ -18,7 +18,7 @@ impl Ini {
             bytes = text::decode(&bytes)?.content.into_bytes();
         }
         let (mut section, mut values) = (String::new(), HashMap::new());
-        // Line by line, since a Latin-1 comment can sit in a header that is otherwise UTF-8.
+        // Each line is decoded by itself, since a Latin-1 comment can sit in a header that is otherwise UTF-8.
         for line in bytes.split(|&byte| byte == b'\n' || byte == b'\r').map(text::decode_field) {
             if let Some(name) = line.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
                 section = name.to_lowercase();
@@ -29,6 +29,7 @@ impl Ini {
         Ok(Self(values))
     }
 
+    /// The value of `key`, unless it is missing or empty. `section` is in lower case and without " infos".
     pub fn get(&self, section: &str, key: &str) -> Option<&str> {
         self.0
             .get(&(format!("{section} infos"), key.to_lowercase()))
@@ -36,10 +37,12 @@ impl Ini {
             .filter(|value| !value.is_empty())
     }
 
+    /// Whether `key` has this value, ignoring letter case.
     pub fn is(&self, section: &str, key: &str, value: &str) -> bool {
         self.get(section, key).is_some_and(|found| found.eq_ignore_ascii_case(value))
     }
 
+    /// Reads a positive number from the common section.
     pub fn positive<T: std::str::FromStr + PartialOrd + Default>(&self, key: &str) -> Result<T> {
         let value = self.get("common", key).context(|| format!("the BrainVision header has no {key}"))?;
         value
@@ -51,6 +54,7 @@ impl Ini {
     }
 }
 
+/// Splits an entry at its commas. Within a field, `\1` stands for a comma.
 pub fn fields(entry: &str) -> Vec<String> {
     entry.split(',').map(|field| field.replace("\\1", ",")).collect()
 }

@@ -10,15 +10,17 @@ const NEW_SEGMENT: &str = "New Segment";
 /// A new segment whose date is off by less than this follows on without a gap.
 const CLOCK_TOLERANCE_S: f64 = 0.05;
 
+/// One entry of the marker file.
 pub struct Marker {
     kind: String,
     description: String,
-    /// Counted from 0.
+    /// The marker's position, counted from 0.
     sample: u64,
     samples: Option<u64>,
     date: Option<DateTime>,
 }
 
+/// The file's markers in order of position. Any without a position are left out, with a warning.
 pub fn read(file: &Ini, warnings: &mut Vec<String>) -> Vec<Marker> {
     let mut entries: Vec<(u64, &String)> = Vec::new();
     for ((section, key), entry) in &file.0 {
@@ -56,6 +58,7 @@ pub fn read(file: &Ini, warnings: &mut Vec<String>) -> Vec<Marker> {
     markers
 }
 
+/// What the markers say about the recording: its start, its gaps and its annotations.
 pub struct Timeline {
     pub start: Option<DateTime>,
     /// The start and sample count of each stretch without a gap.
@@ -64,7 +67,7 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// A pause in the recording shows as a new segment with a later date.
+    /// Builds the timeline of a recording of `length` samples. A pause shows as a new segment with a later date.
     pub fn new(mut markers: Vec<Marker>, length: u64, rate_hz: f64) -> Self {
         let opening = markers.iter().position(|marker| marker.kind == NEW_SEGMENT && marker.sample == 0);
         let start = opening.and_then(|index| markers.remove(index).date);

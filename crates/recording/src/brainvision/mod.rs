@@ -15,6 +15,7 @@ use tracemark_core::{Context, Result, Span, fail, wording};
 
 use super::{Channel, MAX_CHANNELS, Recording};
 
+/// Whether the file is a BrainVision header, judged by its first line or its extension.
 pub fn is_header(path: &Path, head: &[u8]) -> bool {
     let first_line = String::from_utf8_lossy(head).lines().next().unwrap_or_default().to_lowercase().replace(' ', "");
     (first_line.contains("brainvision") && first_line.contains("header")) || tracemark_files::extension(path) == "vhdr"

@@ -12,11 +12,13 @@ use tracemark_files::{SharedFile, text};
 use super::ini::Ini;
 use crate::Source;
 
+/// The stored samples. A binary file is read as needed, and a text file is held in memory.
 pub enum Samples {
     Binary(SampleMatrix),
     Text(Vec<Vec<f64>>),
 }
 
+/// The samples, with the factor that turns each channel's stored values into physical ones.
 pub struct DataFile {
     pub samples: Samples,
     pub resolutions: Vec<f64>,
@@ -38,6 +40,7 @@ impl Source for DataFile {
     }
 }
 
+/// Opens a binary data file. Returns its samples, and how many each channel has.
 pub fn binary(
     header: &Ini,
     path: &Path,
@@ -84,6 +87,7 @@ pub fn binary(
     ))
 }
 
+/// Reads a text data file of `count` channels. Returns its samples, and how many each channel has.
 pub fn as_text(header: &Ini, path: &Path, count: usize, interleaved: bool) -> Result<(Samples, u64)> {
     let [lines, columns] = ["SkipLines", "SkipColumns"]
         .map(|key| header.get("ascii", key).and_then(|value| value.parse().ok()).unwrap_or(0));

@@ -1,3 +1,5 @@
+//! Tests of the BrainVision reader.
+
 use tracemark_core::Span;
 
 use crate::testing::open_recording as open;

@@ -6,7 +6,7 @@ use tracemark_core::{Name, Result, fail, wording};
 
 use super::{ClassNames, Clip, Storage, class_from_name, mat, segments_csv};
 
-/// As in `download/DATASET_MAYO/2/x000000.mat`.
+/// How many folders deep clips are looked for, as in `download/DATASET_MAYO/2/x000000.mat`.
 const MAX_DEPTH: usize = 3;
 const LONGEST_CLIP_S: f64 = 15.0;
 
@@ -50,7 +50,7 @@ impl FolderContents {
     }
 }
 
-/// As against a folder of recordings.
+/// Whether a folder holds clips, as opposed to recordings.
 pub fn holds_clips(folder: &Path) -> bool {
     let Ok(contents) = FolderContents::of(folder) else { return false };
     let is_clip = |id: &String| {
@@ -64,6 +64,7 @@ pub fn holds_clips(folder: &Path) -> bool {
     !contents.ids.is_empty() && !contents.has_other_recordings && looks_like_clips
 }
 
+/// Lists a folder's clips, each with the class that `segments.csv` or else its folder's name gives it.
 pub fn list(folder: &Path, classes: &mut ClassNames, warnings: &mut Vec<String>) -> Result<(Vec<Clip>, Storage)> {
     let contents = FolderContents::of(folder)?;
     if contents.ids.is_empty() {

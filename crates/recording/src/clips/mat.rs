@@ -16,7 +16,8 @@ struct Variable {
     values: Vec<f64>,
 }
 
-/// The samples, and the rate if the file has a variable `fs`.
+/// Reads a clip's samples, and its rate if the file has a variable `fs`.
+/// The signal is the variable `wanted` (`data` by default), or else the only one with more than one value.
 pub fn read(path: &Path, wanted: Option<&str>) -> Result<(Vec<f32>, Option<f64>)> {
     let file = SharedFile::open(path)?;
     if file.length() > MAX_BYTES {
@@ -44,7 +45,7 @@ pub fn read(path: &Path, wanted: Option<&str>) -> Result<(Vec<f32>, Option<f64>)
 }
 
 fn level_5(bytes: Vec<u8>) -> Result<Vec<Variable>> {
-    // matfile would unpack without any limit, and multiply any shape out.
+    // The file is checked first, since the matfile crate would unpack without any limit and trust any shape.
     let bytes = mat::uncompressed_and_checked(bytes, MAX_BYTES).context(|| "it is damaged, or too large for a clip")?;
     let parsed = std::panic::catch_unwind(|| MatFile::parse(&bytes[..]).ok()).ok().flatten();
     let file = parsed.context(|| "it is damaged, or not a MAT file of plain numeric arrays")?;

@@ -1,4 +1,4 @@
-//! The table that labels the Mayo and FNUSA clips.
+//! Reads and writes `segments.csv`, the table that labels the Mayo and FNUSA clips.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -9,11 +9,11 @@ use tracemark_files::table::Table;
 use super::{ClassNames, Clip, ClipSet};
 
 const ID: [&str; 1] = ["segment_id"];
-/// The table's own number and name for each of our classes. Its 2 and 3 are the other way round.
+/// The table's own number and name for each of our classes. Its 2 and 3 are our 3 and 2.
 const CATEGORIES: [[&str; 2]; 4] = [["0", "powerline"], ["1", "noise"], ["3", "physiology"], ["2", "pathology"]];
 const USUAL_COLUMNS: [&str; 6] = ["index", "category_id", "institution", "patient_id", "segment_id", "category_name"];
 
-/// A table, with the clip that each of its rows speaks of.
+/// Reads a table, and finds the index of the clip that each of its rows refers to.
 fn read(path: &Path, root: &Path, clips: &[Clip]) -> Result<(Table, Vec<Option<usize>>)> {
     let table = Table::read(path, &ID).context(|| format!("can't read {}", path.display()))?;
     let folder = path.parent().and_then(|folder| folder.strip_prefix(root).ok()).unwrap_or(Path::new(""));
@@ -25,6 +25,7 @@ fn read(path: &Path, root: &Path, clips: &[Clip]) -> Result<(Table, Vec<Option<u
     Ok((table, found))
 }
 
+/// Gives clips the class, patient and site that the table at `path` lists for them.
 pub(super) fn label(
     path: &Path,
     root: &Path,
@@ -67,7 +68,7 @@ pub(super) fn label(
     Ok(())
 }
 
-/// The set's table with `classes`, one per clip, in place of its own. Other columns stay as they are.
+/// Writes the set's table with `classes`, one per clip, in place of its own. Other columns stay as they are.
 pub fn write_corrected(set: &ClipSet, classes: &[Option<usize>], path: &Path) -> Result<()> {
     let tables = set.tables().iter().map(|table| read(table, &set.path, &set.clips)).collect::<Result<Vec<_>>>()?;
     let mut columns: Vec<&str> = Vec::new();

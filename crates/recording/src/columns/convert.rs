@@ -14,19 +14,22 @@ use crate::MAX_CHANNELS;
 
 const MAX_HEADING_LINES: usize = 1000;
 
+/// A stretch of rows under one heading. LabChart starts a new block each time recording resumes.
 #[derive(Serialize, Deserialize)]
 pub struct Block {
     pub first_row: u64,
+    /// When the block began, if its heading says.
     pub unix_s: Option<f64>,
 }
 
-/// All but the samples.
+/// Everything that the text says apart from its samples.
 #[derive(Default, Serialize, Deserialize)]
 pub struct TextMetadata {
     pub columns: Vec<Column>,
     pub rows: u64,
     pub rate_hz: Option<f64>,
     pub blocks: Vec<Block>,
+    /// The comments that follow rows, each with the number of its row.
     pub comments: Vec<(u64, String)>,
     pub warnings: Vec<String>,
 }
@@ -45,6 +48,7 @@ struct Converter<'a> {
     days_passed: f64,
 }
 
+/// Writes the text's rows to `output` as little-endian doubles, and returns what else the text says.
 pub fn convert(path: &Path, dialect: Dialect, output: &mut dyn Write, progress: &Progress) -> Result<TextMetadata> {
     let mut converter = Converter {
         dialect,
@@ -131,7 +135,7 @@ impl Converter<'_> {
         Ok(())
     }
 
-    /// What can't be read becomes NaN, so that the samples after it keep their time.
+    /// Writes one row. A cell that can't be read becomes NaN, so that the samples after it keep their time.
     fn row(&mut self, line: usize, cells: &[&str]) -> Result<()> {
         let width = self.contents.columns.len();
         let has_slipped = cells.iter().skip(width).any(|cell| !cell.is_empty());

@@ -5,18 +5,19 @@ use tracemark_files::clock::{self, UNIX_EPOCH};
 use tracemark_files::number::NumberStyle;
 use tracemark_files::table;
 
-/// How many of the last lines of the beginning are looked at. Headers come before them.
+/// How many lines are examined, from the end of the text's beginning. The first lines may be headers.
 const SAMPLED_LINES: usize = 200;
 const MISSING: [&str; 8] = ["", "nan", "na", "n/a", "#n/a", "null", "none", "*"];
 
+/// A text's delimiter and decimal mark.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Dialect {
-    /// `None` for runs of spaces.
+    /// The character between cells, or `None` for runs of spaces.
     delimiter: Option<char>,
     style: NumberStyle,
 }
 
-/// The numbers of a row, and the comments that LabChart puts after them.
+/// Splits a line into its numbers and the comments that LabChart puts after them.
 pub fn split_comments(line: &str) -> (&str, &str) {
     let is_comment = |(at, _): &(usize, &str)| table::is_comment(&line[*at..]);
     line.split_at(line.match_indices('#').find(is_comment).map_or(line.len(), |(at, _)| at))
@@ -27,7 +28,7 @@ fn sampled(beginning: &str) -> Vec<&str> {
     lines.filter(|line| line.contains(|letter: char| letter.is_ascii_digit())).take(SAMPLED_LINES).collect()
 }
 
-/// The dialects under which the most lines are rows, in order of preference. Empty if under half are.
+/// The dialects that read the most lines as rows, in order of preference. It is empty unless over half are rows.
 fn best(lines: &[&str]) -> Vec<Dialect> {
     let all = [Some('\t'), Some(';'), Some(','), Some('|'), None]
         .into_iter()
@@ -43,6 +44,7 @@ pub fn looks_like_samples(beginning: &str) -> bool {
 }
 
 impl Dialect {
+    /// Works out the dialect from a text's beginning. Fails if a comma could be either a delimiter or a decimal mark.
     pub fn of(beginning: &str) -> Result<Self> {
         let lines = sampled(beginning);
         let best = best(&lines);
@@ -81,7 +83,7 @@ impl Dialect {
         line.split(ends_cell).map(|cell| cell.trim().trim_matches('"').trim()).collect()
     }
 
-    /// NaN for a missing value, and seconds for a time or a date.
+    /// Parses a cell, or returns `None` if it can't. A missing value gives NaN, and a time or a date gives seconds.
     pub fn value(self, cell: &str) -> Option<f64> {
         let plain = if self.style == NumberStyle::Point { cell.parse().ok() } else { None };
         plain
@@ -92,13 +94,14 @@ impl Dialect {
             .map(|value: f64| if value.is_finite() { value } else { f64::NAN })
     }
 
-    /// A first row with a faulty cell, which must not be taken for the header that is `above` it.
+    /// Whether `line` is a first row with a faulty cell, and so not one more heading line like the one `above` it.
     pub fn is_damaged_row(self, line: &str, above: &str) -> bool {
         let (cells, titles) = (self.cells(line), self.cells(above));
         let numbers = cells.iter().filter(|cell| self.value(cell).is_some_and(f64::is_finite)).count();
         cells.len() == titles.len() && 2 * numbers >= cells.len() && !titles.contains(&"") && !line.contains('=')
     }
 
+    /// Whether every cell of the line is a value.
     pub fn is_row(self, line: &str) -> bool {
         let values: Option<Vec<f64>> = self.cells(line).iter().map(|cell| self.value(cell)).collect();
         values.is_some_and(|values| !values.is_empty()) && line.contains(char::is_alphanumeric)

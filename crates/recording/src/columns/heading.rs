@@ -12,16 +12,18 @@ const RATE_KEYS: [&str; 7] =
     ["fs", "srate", "rate", "sample_rate", "samplerate", "sampling_rate", "sampling_frequency"];
 const UNITS: [&str; 14] = ["", "-", "a.u.", "s", "sec", "ms", "v", "mv", "uv", "µv", "μv", "nv", "pa", "na"];
 
+/// What a column holds.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Role {
     Signal,
     Time {
         unit_s: Option<f64>,
     },
-    /// A row number, or nothing at all.
+    /// The column holds row numbers, or nothing at all.
     Ignored,
 }
 
+/// A column as the heading describes it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Column {
     pub name: String,
@@ -29,9 +31,11 @@ pub struct Column {
     pub role: Role,
 }
 
+/// What the lines above a block of rows say.
 pub struct Heading {
     pub columns: Vec<Column>,
     pub rate_hz: Option<f64>,
+    /// When the block began, if the heading says.
     pub unix_s: Option<f64>,
 }
 
@@ -49,7 +53,7 @@ fn unit_s(unit: &str) -> Option<f64> {
     }
 }
 
-/// `title` may end in its unit: "EEG (µV)", "EEG [µV]" or "time_ms".
+/// Describes a column from its title, which may end in its unit: "EEG (µV)", "EEG [µV]" or "time_ms".
 fn column(title: &str, unit: &str) -> Column {
     let bracketed = title.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '[']));
     let (name, unit) = bracketed.filter(|(name, _)| !name.is_empty()).unwrap_or((title, unit));
@@ -69,7 +73,7 @@ fn column(title: &str, unit: &str) -> Column {
 }
 
 impl Heading {
-    /// From the `lines` above a row of `width` numbers.
+    /// Parses the `lines` above a row of `width` numbers.
     pub fn of(lines: &[String], width: usize, dialect: Dialect) -> Self {
         let setting = |keys: &[&str]| {
             lines.iter().find_map(|line| {
@@ -98,7 +102,7 @@ impl Heading {
     }
 }
 
-/// The channels come last, after the date and time if those were exported.
+/// The columns of a LabChart export. The channels come last, after the date and time if those were exported.
 fn labchart(titles: &[&str], units: &[&str], ranges: &[&str], width: usize) -> Vec<Column> {
     let channel = |index: usize| {
         let of_range = || ranges.get(index).and_then(|range| range.split_once(' ')).map_or("", |(_, unit)| unit);
@@ -109,7 +113,8 @@ fn labchart(titles: &[&str], units: &[&str], ranges: &[&str], width: usize) -> V
     std::iter::repeat_n(leading, width.saturating_sub(titles.len())).chain((0..titles.len()).map(channel)).collect()
 }
 
-/// The last line with a cell for every column names them, unless it gives their units.
+/// The columns of a plain table. The last line with a cell for every column names them, unless it gives their units, in
+/// which case the one before does.
 fn titled(lines: &[String], width: usize, dialect: Dialect) -> Vec<Column> {
     let mut headers =
         lines.iter().rev().filter(|line| !line.contains(['=', ':']) || line.contains("Unnamed")).filter_map(|line| {

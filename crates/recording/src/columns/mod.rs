@@ -26,7 +26,7 @@ use super::timestamps::{self, Timing};
 use super::{Annotation, Answers, Recording};
 
 pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
-    // The copy holds the rows as doubles, then what else the text said, then the length of that.
+    // The cached copy holds the rows as doubles, then the metadata as JSON, then the length of that JSON.
     let copy = cache.converted(path, "columns", |output| {
         let dialect = Dialect::of(&text::beginning(path)?)?;
         let contents = serde_json::to_vec(&convert::convert(path, dialect, output, cache.progress)?)?;
@@ -56,7 +56,7 @@ pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> 
     Ok(recording)
 }
 
-/// Counted from the first row. The rate is NaN where the text doesn't give it.
+/// The sampling rate and the runs, timed from the first row. The rate is NaN where the text doesn't give it.
 fn timing(
     contents: &TextMetadata,
     matrix: &SampleMatrix,

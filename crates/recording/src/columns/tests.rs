@@ -1,3 +1,5 @@
+//! Tests of reading samples from text columns.
+
 use tracemark_core::Result;
 
 use crate::Recording;

@@ -9,6 +9,7 @@ use crate::{Annotation, MAX_TIME_S};
 const END_OF_TEXT: u8 = 0x14;
 const BEFORE_DURATION: char = '\x15';
 
+/// What the annotation signals say about the recording.
 pub struct Timeline {
     /// When the first record begins, after the header's whole-second start. It is time zero.
     pub origin_s: f64,
@@ -17,6 +18,7 @@ pub struct Timeline {
     pub annotations: Vec<Annotation>,
 }
 
+/// Reads the annotation signals of every data record.
 pub fn read(records: &Records, warnings: &mut Vec<String>) -> Result<Timeline> {
     let header = &records.header;
     let (mut parser, mut stamps) = (Parser::default(), Vec::new());
@@ -67,7 +69,7 @@ pub fn read(records: &Records, warnings: &mut Vec<String>) -> Result<Timeline> {
     Ok(Timeline { origin_s, runs, annotations: parser.annotations })
 }
 
-/// Also counts the records whose stamp could not be followed.
+/// Groups the records into runs without gaps. Also returns how many had a stamp that was missing or too early.
 fn runs_of(stamps: &[Option<f64>], origin_s: f64, record_s: f64, tolerance_s: f64) -> (Vec<(f64, u64)>, usize) {
     let (mut runs, mut misplaced) = (Vec::new(), 0);
     let (mut start_s, mut count) = (0.0, 0);
@@ -122,7 +124,7 @@ impl Parser {
     }
 }
 
-/// The onset and the optional duration.
+/// Parses an annotation list's onset and optional duration.
 fn timing(field: &str) -> Option<(f64, Option<f64>)> {
     let seconds = |text: &str| text.parse().ok().filter(|value: &f64| value.abs() < MAX_TIME_S);
     let (onset, duration) = field.split_once(BEFORE_DURATION).unwrap_or((field, ""));

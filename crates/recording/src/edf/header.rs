@@ -1,3 +1,5 @@
+//! Reads the header of an EDF or BDF file, and repairs what it can.
+
 use std::ops::Range;
 
 use jiff::civil::DateTime;
@@ -7,17 +9,18 @@ use tracemark_files::text::decode_field;
 
 const BLOCK_BYTES: usize = 256;
 
+/// One signal that holds samples. Its physical value is the stored one times `gain`, plus `offset`.
 pub struct Signal {
     pub label: String,
     pub unit: String,
     pub samples_per_record: u64,
-    /// Its place in a data record.
+    /// Where the signal's samples lie in a data record.
     pub bytes: Range<u64>,
     pub gain: f64,
     pub offset: f64,
 }
 
-/// The patient field is never decoded, so that no name can get from it into an export or a log.
+/// A parsed header. The patient field is never decoded, so that no name can get from it into an export or a log.
 pub struct Header {
     pub start: Option<DateTime>,
     pub discontinuous: bool,

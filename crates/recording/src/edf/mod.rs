@@ -18,14 +18,14 @@ use super::{Channel, Recording, Source};
 /// Reading past this many bytes of other signals is cheaper than one more request.
 const MAX_SKIPPED_BYTES: u64 = 8192;
 const MAX_READ_BYTES: u64 = 1 << 20;
-/// Stands in the equipment field of simulated recordings.
+/// The text in the equipment field that marks a recording as simulated.
 const SIMULATOR_MARK: &str = "Tracemark_simulator";
 
 pub fn has_signature(head: &[u8]) -> bool {
     head.starts_with(b"0       ") || head.starts_with(b"\xffBIOSEMI")
 }
 
-/// Judged by the first 512 bytes: one signal, and that of annotations.
+/// Whether the file's first 512 bytes describe just one signal, which holds annotations.
 pub fn holds_only_annotations(head: &[u8]) -> bool {
     has_signature(head)
         && head.get(252..256).is_some_and(|count| count.trim_ascii() == b"1")
@@ -75,7 +75,7 @@ impl Source for Records {
         let (per_record, width) = (signal.samples_per_record, self.header.sample_bytes);
         let mut values = Vec::with_capacity((samples.end - samples.start) as usize);
         let mut next = samples.start;
-        // A part of a record, whole records, and a part again: a file can be one huge record.
+        // The range is read as part of a record, whole records, and a part again, since a file can be one huge record.
         while next < samples.end {
             let (record, skipped) = (next / per_record, next % per_record);
             let taken = (per_record - skipped).min(samples.end - next);
@@ -99,7 +99,7 @@ pub fn open(file: SharedFile) -> Result<Recording> {
 
     let channel = |signal: &Signal| {
         let runs = timeline.runs.iter().map(|&(start_s, count)| (start_s, count * signal.samples_per_record));
-        // Rounded, since 3 samples in 0.03 s would otherwise be 100.00000000000001 Hz.
+        // The rate is rounded, since 3 samples in 0.03 s would otherwise be 100.00000000000001 Hz.
         let rate_hz = signal.samples_per_record as f64 / header.record_s;
         let rate_hz = if (rate_hz - rate_hz.round()).abs() < 1e-9 { rate_hz.round() } else { rate_hz };
         Channel::new(&signal.label, &signal.unit, rate_hz, runs)

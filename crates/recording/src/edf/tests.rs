@@ -1,3 +1,5 @@
+//! Tests of the EDF and BDF reader.
+
 use std::cell::Cell;
 
 use proptest::collection::vec;
@@ -9,7 +11,7 @@ use tracemark_core::{Result, Span};
 use crate::testing::open_recording as open;
 use crate::{Annotation, Recording};
 
-/// Two signals of 4 and 2 samples a record, counting up from -3, and one annotation signal.
+/// Builds a file with two signals of 4 and 2 samples a record, counting up from -3, and one annotation signal.
 fn file(bdf: bool, reserved: &str, stated_records: &str, lists: &[&str]) -> Vec<u8> {
     let width = if bdf { 3 } else { 2 };
     let mut bytes = if bdf { b"\xffBIOSEMI".to_vec() } else { b"0       ".to_vec() };

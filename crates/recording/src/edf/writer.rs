@@ -6,6 +6,7 @@ use std::io::Write;
 use jiff::civil::{DateTime, date};
 use tracemark_core::{Annotation, Result, fail, wording};
 
+/// The channels, rate and length of the signal to write.
 pub struct Layout {
     pub names: Vec<String>,
     pub rate_hz: usize,
@@ -46,7 +47,7 @@ pub fn write_header(output: &mut impl Write, layout: &Layout) -> Result<()> {
     write_fields(output, fields)
 }
 
-/// All go in one data record, so there is no limit on their number or length.
+/// Writes an EDF+ file of annotations only. All go in one data record, so there is no limit on their number or length.
 pub fn write_annotations(
     output: &mut impl Write,
     annotations: impl Iterator<Item = Annotation>,
@@ -99,7 +100,7 @@ fn write_fields(output: &mut impl Write, fields: Vec<(String, usize)>) -> Result
     Ok(output.write_all(header.as_bytes())?)
 }
 
-/// Every channel brings the same whole number of seconds.
+/// Writes samples in µV as data records. Every channel must have the same whole number of seconds.
 pub fn write_records(output: &mut impl Write, layout: &Layout, channels: &[Vec<f32>]) -> Result<()> {
     let steps_per_uv = DIGITAL_LIMIT / layout.limit_uv as f32;
     let digital = |uv: &f32| ((uv * steps_per_uv).round().clamp(-DIGITAL_LIMIT, DIGITAL_LIMIT) as i16).to_le_bytes();

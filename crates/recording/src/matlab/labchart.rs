@@ -16,7 +16,7 @@ pub fn recognises(variables: &Struct) -> bool {
     variables.has(&["data", "datastart", "dataend", "samplerate"])
 }
 
-/// MATLAB counts from 1.
+/// The item with this number, counted from 1 as in MATLAB.
 fn item<T>(list: &[T], number: f64) -> Option<&T> {
     list.get((number as usize).checked_sub(1)?)
 }
@@ -81,7 +81,7 @@ pub fn read(variables: &Struct) -> Result<Recording> {
     Ok(recording)
 }
 
-/// The columns of `com` are channel, block, tick, type and the number of the text.
+/// Reads the comments. The columns of `com` are channel, block, tick, type and the number of the text.
 fn comments(variables: &Struct, starts_s: &[f64]) -> Result<Vec<Annotation>> {
     let (table, tick_rates_hz, texts) =
         (variables.values("com")?, variables.values("tickrate")?, variables.texts("comtext"));

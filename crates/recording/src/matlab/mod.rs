@@ -26,6 +26,7 @@ pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> 
     Ok(recording)
 }
 
+/// Reads the variables in a known program's layout, or returns `None` if they are in none.
 /// A `variable` in the answers picks one of several structs, or else asks for a plain array.
 fn known_layout(path: &Path, variables: &Struct, answers: &Answers) -> Option<Result<Recording>> {
     let scope = match answers.variable.as_deref().map(|name| (name, variables.get(name))) {

@@ -12,7 +12,7 @@ use tracemark_files::samples::SampleMatrix;
 use crate::builder::{Piece, RecordingBuilder};
 use crate::{Answers, MAX_CHANNELS, Recording, preview_samples};
 
-/// Names in lower case and without underscores.
+/// The names that a sampling rate may have, in lower case and without underscores.
 const RATE_NAMES: [&str; 14] = [
     "fs",
     "sr",
@@ -33,7 +33,7 @@ const CHANNEL_NAMES: [&str; 8] =
     ["labels", "label", "titles", "channels", "chnames", "channelnames", "channellabels", "names"];
 const UNIT_NAMES: [&str; 2] = ["unit", "units"];
 const TIME_NAMES: [&str; 4] = ["t", "time", "times", "timestamps"];
-/// From this many samples on, a variable is long enough to be taken for a signal.
+/// A variable needs at least this many samples to be taken for a signal.
 const MIN_SIGNAL_SAMPLES: u64 = 100;
 const MAX_OFFERED: usize = 200;
 
@@ -41,8 +41,9 @@ fn is_among(name: &str, names: &[&str]) -> bool {
     names.contains(&name.to_lowercase().replace(['_', ' '], "").as_str())
 }
 
+/// A vector or matrix that could be the recording's signal.
 struct Signal<'a> {
-    /// The way to it: `a.b(2).c{3}`, or `a/b` in plain HDF5.
+    /// The variable's full path: `a.b(2).c{3}`, or `a/b` in plain HDF5.
     path: String,
     name: &'a str,
     array: &'a Array,
@@ -56,7 +57,7 @@ impl Signal<'_> {
         self.array.dataset().is_some_and(|dataset| dataset.attribute("MATLAB_class").is_none())
     }
 
-    /// What goes by one of `names`: among its attributes, or else in the nearest struct that has any.
+    /// The values that have one of `names`, from the signal's attributes or else from the nearest struct that has any.
     fn described(&self, names: &[&str]) -> Vec<Value> {
         let own = self.array.dataset().map(|dataset| {
             let wanted = dataset.attributes().filter(|(name, _)| is_among(name, names));
@@ -68,7 +69,7 @@ impl Signal<'_> {
         own.into_iter().chain(self.around.iter().rev().map(fields)).find(|found| !found.is_empty()).unwrap_or_default()
     }
 
-    /// `None` also where two variables disagree.
+    /// The sampling rate that the file gives for the signal, or `None` if it gives none or several that disagree.
     fn rate_hz(&self) -> Option<f64> {
         let rates = self.described(&RATE_NAMES);
         rates.iter().filter_map(Value::number).filter(|&rate_hz| rate_hz > 0.0).dedup().exactly_one().ok()
@@ -97,6 +98,7 @@ impl Signal<'_> {
     }
 }
 
+/// Adds every vector and matrix in `value` to `found`, however deeply it is nested.
 fn gather<'a>(path: String, name: &'a str, value: &'a Value, around: &[&'a Struct], found: &mut Vec<Signal<'a>>) {
     match value {
         Value::Numbers(array) => {
@@ -126,6 +128,7 @@ fn gather<'a>(path: String, name: &'a str, value: &'a Value, around: &[&'a Struc
     }
 }
 
+/// Picks the variables that make up the recording, or fails with a question if that is not clear.
 fn choose<'a, 'b>(path: &Path, signals: &'b [Signal<'a>], wanted: Option<&str>) -> Result<Vec<&'b Signal<'a>>> {
     let only = |test: &dyn Fn(&Signal) -> bool| signals.iter().filter(|signal| test(signal)).exactly_one().ok();
     if let Some(wanted) = wanted {

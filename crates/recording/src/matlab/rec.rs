@@ -40,7 +40,7 @@ pub fn read(rec: &Struct) -> Result<Recording> {
     Ok(recording)
 }
 
-/// Where a per-sample mask is set.
+/// The times at which a mask with one value per sample is set.
 fn flagged(mask: &Array, rate_hz: f64) -> Result<Spans> {
     let (flags, mut spans) = (mask.as_channels(1, false), Vec::new());
     for block in blocks(0..mask.count(), FLAG_BLOCK) {
