@@ -21,13 +21,14 @@ use tracemark_core::{Name, Result, Span};
 use tracemark_pipeline::worker::{IdleWork, QueryHandler};
 use tracemark_recording::{Channel, Recording};
 
-/// Up to here a trace is drawn from its samples.
+/// A trace is drawn from its samples up to this many per pixel, and from minima and maxima beyond that.
 const MOST_SAMPLES_PER_COLUMN: f64 = 10.0;
-/// Channels with no more samples than this in all are summarised before anyone zooms out.
+/// If the channels on screen have no more samples than this in all, they are summarised before anyone zooms out.
 const EAGER_SAMPLES: u64 = 500_000_000;
-/// Summaries of channels that are not on screen are dropped beyond this many.
+/// When more channels than this are cached, the summaries of those that are not on screen are dropped.
 const MOST_SUMMARIES: usize = 48;
 
+/// What the window wants to show: a stretch of time, its channels and the zoom.
 #[derive(Debug, Clone, PartialEq)]
 pub struct PageRequest {
     pub span: Span,
@@ -35,12 +36,13 @@ pub struct PageRequest {
     pub column_s: f64,
     pub channels: Vec<Channel>,
     pub filters: Filters,
-    /// The channel, and the highest frequency to show.
+    /// The channel to show a spectrogram of, and the highest frequency to show.
     pub spectrogram: Option<(Channel, f64)>,
 }
 
 impl PageRequest {
-    /// Columns lie on a grid from time zero, so that a trace doesn't shimmer as it scrolls.
+    /// The page's pixel columns, still empty. They lie on a grid from time zero, so a trace doesn't shimmer as it
+    /// scrolls.
     fn columns(&self) -> Series<Extent> {
         let (first, end) = ((self.span.start_s / self.column_s).floor(), (self.span.end_s / self.column_s).ceil());
         Series {
@@ -51,13 +53,16 @@ impl PageRequest {
     }
 }
 
+/// The data that a trace is drawn from.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Shape {
+    /// The samples of each run, when zoomed in.
     Samples(Vec<Series>),
+    /// The minimum and maximum in each pixel column, when zoomed out.
     Extents(Series<Extent>),
 }
 
-/// What a channel is usually like, which sets its automatic sensitivity.
+/// A channel's typical centre and spread, which set its automatic sensitivity.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct SignalLevel {
     pub centre: f32,
@@ -76,6 +81,7 @@ impl SignalLevel {
     }
 }
 
+/// One channel's part of a page.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Trace {
     pub shape: Shape,
@@ -84,20 +90,22 @@ pub struct Trace {
     pub middle: f32,
 }
 
+/// The answer to a [`PageRequest`], with the traces by channel id.
 pub struct Page {
     pub traces: HashMap<Name, Trace>,
     pub spectrogram: Option<Spectrogram>,
-    /// Below 1 while a zoomed-out view is still being read.
+    /// The share of the page that is ready. It is below 1 while a zoomed-out view is still being read.
     pub completeness: f32,
 }
 
 struct ChannelCache {
-    /// A common average changes when a channel is marked as bad.
+    /// The channel's references when it was cached. Those of a common average change when a channel is marked as bad.
     references: Vec<usize>,
     level: SignalLevel,
     summary: ChannelSummary,
 }
 
+/// Reads pages on a worker thread, and summarises channels for zoomed-out views while it is idle.
 pub struct PageReader {
     recording: Arc<Recording>,
     filters: Filters,
@@ -109,7 +117,7 @@ impl PageReader {
         Self { recording, filters: Filters::default(), cache: HashMap::new() }
     }
 
-    /// From windows spread over the whole recording, so that the scale doesn't change from page to page.
+    /// Measures a channel's level in windows spread over the recording, so that the scale is the same on every page.
     fn level(&self, channel: &Channel) -> Result<SignalLevel> {
         const WINDOWS: u64 = 15;
         let mut levels = Vec::new();
@@ -140,7 +148,7 @@ impl PageReader {
             self.cache.get(&channel.id).into_iter().for_each(|cache| cache.summary.fill(channel, &mut columns));
             Shape::Extents(columns)
         } else {
-            // Two samples more, so that the line runs off the edge of the page.
+            // Two more samples are read on each side, so that the line runs off the edge of the page.
             let runs = self.filters.read(&self.recording, channel, columns.span().widened(2.0 / channel.rate_hz))?;
             if channel.rate_hz * request.column_s <= MOST_SAMPLES_PER_COLUMN {
                 Shape::Samples(runs)
@@ -160,7 +168,7 @@ impl PageReader {
         Ok(Trace { shape, level, middle: middle.unwrap_or(level.centre) })
     }
 
-    /// On plain threads, since the worker pool has a low priority and may be busy training.
+    /// Reads all the traces in parallel. It uses plain threads, since the pool has a low priority and may be training.
     fn traces(&self, request: &PageRequest) -> Result<Vec<Trace>> {
         let threads = std::thread::available_parallelism().map_or(1, usize::from).min(8);
         let read =
@@ -242,7 +250,7 @@ impl QueryHandler for PageReader {
             return IdleWork::Done;
         }
         let (began, mut has_grown) = (Instant::now(), false);
-        // The one that is furthest behind, so that all the traces grow from left to right together.
+        // The summary that is furthest behind grows first, so that all the traces fill from left to right together.
         while began.elapsed() < Duration::from_millis(if is_awaited { 100 } else { 2 }) {
             let share = |channel: &Channel| {
                 Some(self.cache.get(&channel.id)?.summary.share_before(channel, f64::MAX)).filter(|&share| share < 1.0)
@@ -257,7 +265,7 @@ impl QueryHandler for PageReader {
             else {
                 break;
             };
-            // A file that can't be read says so as soon as that part of it is shown.
+            // The error can be dropped here, because it is reported as soon as that part of the file is shown.
             if cache.summary.grow(&self.recording, channel, self.filters).is_err() {
                 return IdleWork::Done;
             }

@@ -1,3 +1,5 @@
+//! Computes the spectrogram of one channel over a page.
+
 use tracemark_core::dsp::spectrum::{Periodogram, Taper};
 use tracemark_core::dsp::stats;
 use tracemark_core::{Result, Span};
@@ -8,18 +10,18 @@ use super::PageRequest;
 const PIXELS_PER_COLUMN: f64 = 5.0;
 const ROWS: f64 = 96.0;
 
-/// One short spectrum per column. Zoomed far out, the columns are samples of their time, not means.
+/// One short spectrum per column. Zoomed far out, a column shows the middle of its time, not the mean over it.
 pub struct Spectrogram {
     pub span: Span,
     pub top_hz: f64,
-    /// Each from 0 Hz upwards, with values from 0 to 1 over the page's range of log power. Empty in a gap.
+    /// Each column's log power from 0 Hz upwards, scaled from 0 to 1 over the page. A column in a gap is empty.
     pub columns: Vec<Vec<f32>>,
 }
 
 impl Spectrogram {
     pub(super) fn new(recording: &Recording, channel: &Channel, request: &PageRequest, top_hz: f64) -> Result<Self> {
         let top_hz = top_hz.min(channel.rate_hz / 2.0);
-        // About 40 cycles of the highest frequency, and longer where a column has room.
+        // A window holds about 40 cycles of the highest frequency, and more where a column has room.
         let step_s = PIXELS_PER_COLUMN * request.column_s;
         let window_s = (40.0 / top_hz).max(step_s.min(ROWS / top_hz));
         let length = ((window_s * channel.rate_hz) as usize).max(4);

@@ -7,15 +7,16 @@ use tracemark_recording::{Channel, Recording};
 
 use super::Filters;
 
-/// Bounds a summary at 4 MB however long the recording is.
+/// The most buckets in a summary, which keeps it to about 4 MB however long the recording is.
 const MOST_BUCKETS: u64 = 1 << 19;
 const BLOCK_SAMPLES: u64 = 1 << 18;
 
+/// The minima and maxima of one filtered channel, from which zoomed-out pages are drawn.
 #[derive(Default)]
 pub struct ChannelSummary {
-    /// One for each run that has been begun.
+    /// One pyramid for each run that has been begun.
     pyramids: Vec<Pyramid>,
-    /// Samples done, counted through all the runs.
+    /// How many samples have been summarised, counted through all the runs.
     done: u64,
 }
 
@@ -29,12 +30,13 @@ impl ChannelSummary {
         channel.rate_hz * column_s >= 1.5 * bucket_samples(channel) as f64
     }
 
-    /// How much of the signal before a time is done, from 0 to 1.
+    /// The share of the signal before `time_s` that has been summarised, from 0 to 1.
     pub fn share_before(&self, channel: &Channel, time_s: f64) -> f32 {
         let needed = channel.runs_in(Span::new(0.0, time_s)).last().map_or(0, |run| run.samples.end);
         if self.done >= needed { 1.0 } else { (self.done as f32 / needed as f32).min(0.999) }
     }
 
+    /// Reads and summarises the next block of the channel.
     pub fn grow(&mut self, recording: &Recording, channel: &Channel, filters: Filters) -> Result<()> {
         let number = channel.runs.partition_point(|run| run.samples.end <= self.done);
         let Some(run) = channel.runs.get(number) else { return Ok(()) };
@@ -55,7 +57,7 @@ impl ChannelSummary {
         Ok(())
     }
 
-    /// Every bucket goes to exactly one column, so no spike is lost.
+    /// Widens each column to take in its buckets. Every bucket goes to exactly one column, so no spike is lost.
     pub fn fill(&self, channel: &Channel, columns: &mut Series<Extent>) {
         let buckets_hz = channel.rate_hz / bucket_samples(channel) as f64;
         for (run, pyramid) in channel.runs.iter().zip(&self.pyramids) {

@@ -1,3 +1,5 @@
+//! Tests of reading and filtering pages.
+
 use tracemark_core::testing::{max_difference, sine};
 use tracemark_testing::TestFolder;
 

@@ -8,24 +8,29 @@ use tracemark_project::SignalSource;
 
 use super::{Filters, fill};
 
-/// Of a longer event, such as a sleep bout, only the start is shown.
+/// A thumbnail shows at most this much from the start of a long event, such as a sleep bout.
 const LONGEST_S: f64 = 120.0;
 
+/// The thumbnails that the gallery wants, each up to `columns` wide.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ThumbnailRequest {
-    /// Each a channel and a time, or a clip's number in its set.
+    /// The signal to show in each thumbnail.
     pub excerpts: Vec<Excerpt>,
     pub columns: usize,
     pub filters: Filters,
 }
 
+/// The piece of signal that one thumbnail shows.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Excerpt {
+    /// A stretch of time on the channel with this name.
     Stretch(Name, Span),
+    /// The clip with this number in its set.
     Clip(usize),
 }
 
 impl Excerpt {
+    /// Reads the excerpt's runs of samples. The filters apply to recordings only, not to clips.
     pub fn read(&self, source: &SignalSource, filters: Filters) -> Result<Vec<Series>> {
         match (self, source) {
             (Self::Stretch(channel, span), SignalSource::Recording(recording)) => filters.read(
@@ -41,11 +46,12 @@ impl Excerpt {
     }
 }
 
+/// Reads thumbnails on a worker thread.
 pub struct ThumbnailReader(pub SignalSource);
 
 impl QueryHandler for ThumbnailReader {
     type Question = ThumbnailRequest;
-    /// A clip that can't be read spoils only its own card.
+    /// Each thumbnail has its own result, so a clip that can't be read spoils only its own card.
     type Answer = Vec<Result<Series<Extent>>>;
 
     fn answer(&mut self, request: &ThumbnailRequest) -> Result<Self::Answer> {
