@@ -1,6 +1,10 @@
-//! Seeded, simulated EEG with its true labels. Each seed is another animal or patient.
+//! Simulates EEG with its true labels. Each seed is another animal or patient.
 //!
-//! The starter models learn from this alone, so it aims to be broad rather than to copy any one recording.
+//! The starter models learn from this alone, so it aims to be broad rather than to copy any one recording. It never
+//! reads or writes a file, and its only randomness is the seed: the same settings give the same samples, however they
+//! are cut into blocks.
+//!
+//! This crate is a private part of Tracemark, with no stable interface.
 
 mod ieeg;
 mod render;
@@ -19,6 +23,7 @@ pub enum Kind {
     Ieeg,
 }
 
+/// What to simulate.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
     pub kind: Kind,
@@ -29,11 +34,13 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// Settings with the usual number of channels and sampling rate for `kind`.
     pub fn new(kind: Kind, seconds: usize, seed: u64) -> Self {
         let (channels, rate_hz) = if kind == Kind::Rodent { (1, 400) } else { (8, 5000) };
         Self { kind, seconds, channels, rate_hz, seed }
     }
 
+    /// Plans the recording. Fails if a setting is out of range.
     pub fn scene(self) -> Result<Box<dyn Scene>> {
         let limits = [
             ("the length in seconds", self.seconds, 1..=3_600_000),
@@ -54,13 +61,13 @@ impl Settings {
     }
 }
 
-/// Something that happens on top of the background. Its unit is the background's deviation.
+/// An event or artifact that is laid over the background. Its values are in units of the background's deviation.
 pub struct Patch {
     start_s: f64,
     wave: Wave,
-    /// The share of the background that it silences.
+    /// The share of the background that is silenced while the patch lasts.
     damping: f32,
-    /// The amplifier's output is clipped to this meanwhile; 0 makes it flat.
+    /// The level at which the amplifier's output is clipped while the patch lasts. A limit of 0 makes it flat.
     limit: Option<f32>,
 }
 
@@ -70,28 +77,28 @@ impl Patch {
     }
 }
 
-/// How one channel is wired up.
+/// One simulated channel: its background noise, amplifier and scale.
 pub struct Electrode {
     pub name: String,
     /// The background is a changing mix of noises with these spectra.
     spectra: Vec<render::Spectrum>,
     amplifier: Filter,
-    /// White noise added after the amplifier.
+    /// The deviation of the white noise that is added after the amplifier.
     hiss: f32,
     microvolts_per_unit: f32,
 }
 
-/// Any part of a scene can be asked for in any order, and is always the same.
+/// The plan of a simulated recording. Any part of it can be asked for in any order, and is always the same.
 pub trait Scene: Sync {
     fn settings(&self) -> Settings;
     fn electrodes(&self) -> &[Electrode];
-    /// The deviation of each of an electrode's noises.
+    /// The deviation of each of an electrode's background noises at `time_s`.
     fn mix(&self, channel: usize, time_s: f64) -> Vec<f64>;
-    /// At least all that reach into `span`.
+    /// The channel's patches that reach into `span`. Others nearby may be included.
     fn patches(&self, channel: usize, span: Span) -> Vec<Patch>;
-    /// Sorted by onset.
+    /// The true labels, sorted by onset.
     fn truth(&self) -> Box<dyn Iterator<Item = Event> + '_>;
-    /// The range of the simulated recorder.
+    /// The largest value that the simulated recorder can store.
     fn limit_uv(&self) -> u32;
 }
 

@@ -19,6 +19,7 @@ const DAMPING_RAMP_S: f64 = 0.15;
 pub struct Spectrum(Vec<f32>);
 
 impl Spectrum {
+    /// The spectrum whose shape `power` gives as a function of the frequency in Hz.
     pub fn new(rate_hz: usize, power: impl Fn(f64) -> f64) -> Self {
         let bins = HOP_S * rate_hz;
         let at = |bin: usize| if bin == 0 || bin == bins { 0.0 } else { power(bin as f64 / (2 * HOP_S) as f64) };
@@ -26,12 +27,12 @@ impl Spectrum {
         Self((0..=bins).map(|bin| (at(bin) / total) as f32).collect())
     }
 
-    /// Level up to the knee, and falling as 1/f^exponent above it.
+    /// A spectrum that is level up to the knee, and falls as 1/f^exponent above it.
     pub fn aperiodic(rate_hz: usize, knee_hz: f64, exponent: f64) -> Self {
         Self::new(rate_hz, |hz| 1.0 / (1.0 + (hz / knee_hz).powf(exponent)))
     }
 
-    /// A hump whose width is a share of its centre frequency.
+    /// A spectrum with one hump, whose width is a share of its centre frequency.
     pub fn hump(rate_hz: usize, centre_hz: f64, width: f64) -> Self {
         Self::new(rate_hz, |hz| (-0.5 * ((hz / centre_hz).ln() / width).powi(2)).max(-40.0).exp())
     }
@@ -45,6 +46,7 @@ pub fn drift(seed: u64, time_s: f64, period_s: f64) -> f64 {
     knot(position.floor()) * (1.0 - share) + knot(position.floor() + 1.0) * share
 }
 
+/// Produces a scene's samples from its start onwards.
 pub struct Renderer<'a> {
     scene: &'a dyn Scene,
     /// Each channel's amplifier and its source of hiss.
@@ -70,7 +72,7 @@ impl<'a> Renderer<'a> {
         }
     }
 
-    /// The next seconds of every channel, in µV.
+    /// Renders the next `seconds` of every channel, in µV.
     pub fn next(&mut self, seconds: usize) -> Vec<Vec<f32>> {
         let mut states = std::mem::take(&mut self.states);
         let channels =
@@ -136,7 +138,8 @@ impl<'a> Renderer<'a> {
     }
 }
 
-/// Calls `change` for those of `count` samples from `first` on that exist, with their number among the `count`.
+/// Calls `change` on `count` samples from `first` on, skipping any outside `samples`.
+/// It also passes each sample's position counted from `first`.
 fn overlay(samples: &mut [f32], first: isize, count: usize, change: impl Fn(&mut f32, usize)) {
     let skipped = (-first).max(0) as usize;
     for (sample, index) in samples.iter_mut().skip(first.max(0) as usize).zip(skipped..count) {

@@ -32,7 +32,7 @@ impl Wave {
         Span::at(0.0, self.values.len() as f64 / self.rate_hz)
     }
 
-    /// Adds `shape` of the time since the start of `span`.
+    /// Adds `shape` to the samples in `span`. It is called with the time since the start of `span`.
     pub fn add(&mut self, span: Span, mut shape: impl FnMut(f64) -> f64) {
         for index in span.samples(0.0, self.rate_hz, self.values.len()) {
             self.values[index] += shape(index as f64 / self.rate_hz - span.start_s) as f32;
@@ -44,7 +44,7 @@ impl Wave {
         self
     }
 
-    /// A bell whose sides have their own deviations.
+    /// Adds a bell-shaped peak whose rising and falling sides each have their own width.
     pub fn add_peak(&mut self, at_s: f64, [rise_s, fall_s]: [f64; 2], height: f64) {
         self.add(Span::new(at_s - 4.0 * rise_s, at_s + 4.0 * fall_s), |time_s| {
             let offset_s = time_s - 4.0 * rise_s;
@@ -52,7 +52,7 @@ impl Wave {
         });
     }
 
-    /// A jump that decays, as a loose electrode makes.
+    /// Adds a jump that decays, as a loose electrode makes.
     pub fn add_pop(&mut self, at_s: f64, decay_s: f64, height: f64) {
         let span = Span::new(at_s, self.span().end_s);
         self.add(span, |time_s| {
@@ -75,7 +75,7 @@ impl Wave {
         });
     }
 
-    /// Noise between two frequencies, with about the deviation that `envelope` gives.
+    /// Adds noise between two frequencies, with about the deviation that `envelope` gives.
     pub fn add_noise(&mut self, span: Span, band_hz: [f64; 2], random: &mut Random, envelope: impl Fn(f64) -> f64) {
         let high_hz = band_hz[1].min(0.45 * self.rate_hz);
         let low_hz = band_hz[0].min(0.6 * high_hz);
@@ -84,7 +84,7 @@ impl Wave {
         self.add(span, |time_s| gain * filter.step(random.normal()) * envelope(time_s) * taper(time_s, span, 0.05));
     }
 
-    /// Mains interference. `harmonics` is how strong they are against the fundamental.
+    /// Adds mains interference. `harmonics` is the strength of the harmonics against the fundamental.
     pub fn add_hum(&mut self, start_s: f64, mains_hz: f64, deviation: f64, harmonics: f64, random: &mut Random) {
         for harmonic in 1..=9 {
             let share = if harmonic == 1 {
@@ -102,7 +102,7 @@ impl Wave {
     }
 }
 
-/// Rises from 0 to 1 over `ramp_s` at both ends of a span.
+/// A gain that fades in and out over `ramp_s` at the ends of `span`. `time_s` counts from the span's start.
 pub fn taper(time_s: f64, span: Span, ramp_s: f64) -> f64 {
     let edge_s = time_s.min(span.duration_s() - time_s).max(0.0);
     (0.5 * PI * (edge_s / ramp_s.min(span.duration_s() / 2.0)).min(1.0)).sin().powi(2)

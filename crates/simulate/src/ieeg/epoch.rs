@@ -1,4 +1,4 @@
-//! What makes an epoch each of the four classes.
+//! Draws the activity that puts an iEEG epoch in each of the four classes.
 
 use tracemark_core::track::{self, EPOCH_S};
 use tracemark_core::{Random, Span};
@@ -8,6 +8,7 @@ use super::super::wave::{Rhythm, taper};
 use super::super::{Patch, Wave};
 use super::{Class, Contact};
 
+/// The activity that makes a contact's epoch `number` an example of `class`.
 pub fn patch(contact: &Contact, class: Class, number: u64, rate_hz: usize) -> Patch {
     let mut random = Random::stream(!contact.seed, number);
     let start_s = track::epoch_span(number as usize).start_s;
@@ -19,7 +20,7 @@ pub fn patch(contact: &Contact, class: Class, number: u64, rate_hz: usize) -> Pa
         Class::Pathological => pathological(&mut patch, contact.polarity, &mut random),
         Class::Artifact => artifact(&mut patch, &mut random),
         Class::Powerline => {
-            // Hum outranks whatever lies under it.
+            // Some epochs of hum have spikes too, because the power-line class outranks whatever lies under it.
             if random.chance(0.15) {
                 spikes(&mut patch.wave, contact.polarity, &mut random);
             }
@@ -33,12 +34,13 @@ pub fn patch(contact: &Contact, class: Class, number: u64, rate_hz: usize) -> Pa
     patch
 }
 
+/// A random span within an epoch.
 fn somewhere(shortest_s: f64, longest_s: f64, random: &mut Random) -> Span {
     let duration_s = random.log_uniform(shortest_s, longest_s).min(EPOCH_S);
     Span::at(random.uniform(0.0, EPOCH_S - duration_s), duration_s)
 }
 
-/// Spindles, slow waves and small sharp transients.
+/// Adds normal activity: spindles, slow waves and small sharp transients.
 fn benign(wave: &mut Wave, random: &mut Random) {
     if random.chance(0.3) {
         let rhythm = Rhythm {
@@ -81,7 +83,7 @@ fn pathological(patch: &mut Patch, polarity: f64, random: &mut Random) {
     }
 }
 
-/// Spikes and sharp waves, with or without an oscillation riding on them.
+/// Adds spikes and sharp waves, with or without an oscillation riding on them.
 fn spikes(wave: &mut Wave, polarity: f64, random: &mut Random) {
     let (rise_s, height) = (random.log_uniform(0.004, 0.022), polarity * random.log_uniform(4.0, 13.0));
     let (fall_s, dip, slow) = (rise_s * random.uniform(0.8, 2.0), random.uniform(0.0, 0.7), random.uniform(-0.8, 0.35));
@@ -96,7 +98,7 @@ fn spikes(wave: &mut Wave, polarity: f64, random: &mut Random) {
     }
 }
 
-/// A ripple (80–250 Hz) or a fast ripple (250–500 Hz).
+/// Adds a ripple (80–250 Hz) or a fast ripple (250–500 Hz).
 fn oscillation(wave: &mut Wave, at_s: f64, amplitude: f64, random: &mut Random) {
     let frequency_hz = if random.chance(0.65) { random.uniform(80.0, 250.0) } else { random.uniform(250.0, 500.0) };
     let span = Span::at(at_s, 0.0).widened(random.uniform(4.0, 8.0) / frequency_hz);

@@ -12,14 +12,15 @@ const TAIL_S: f64 = 0.5;
 #[derive(Clone)]
 pub struct Morphology {
     frequency_hz: f64,
-    /// In deviations of the background, with its sign.
+    /// The spike's signed height, in deviations of the background.
     height: f64,
-    /// The spike's rise and fall.
+    /// The widths of the spike's rise and fall.
     widths_s: [f64; 2],
-    /// The opposite deflections just before and after the spike.
+    /// The heights of the opposite deflections just before and after the spike.
     dips: [f64; 2],
-    /// A second spike close behind the first.
+    /// The height of a second spike close behind the first.
     echo: f64,
+    /// The height of the slow wave.
     wave: f64,
     /// The middle of the slow wave, as a share of the cycle.
     wave_phase: f64,
@@ -48,7 +49,7 @@ impl Morphology {
         }
     }
 
-    /// An SWD has at least five complexes.
+    /// The length of this animal's shortest discharge. An SWD has at least five complexes.
     pub fn shortest_s(&self) -> f64 {
         (7.0 / self.frequency_hz).max(1.0)
     }
@@ -57,7 +58,7 @@ impl Morphology {
         1.0 / self.frequency_hz
     }
 
-    /// One spike and its wave. `level` is the background's deviation.
+    /// Adds one spike and its wave. `level` is the background's deviation.
     pub fn add_complex(&self, wave: &mut Wave, at_s: f64, period_s: f64, level: f64, random: &mut Random) {
         let mut vary = |value: f64| value * (self.roughness * random.normal()).exp();
         let (height, [rise_s, fall_s]) =
@@ -75,6 +76,7 @@ impl Morphology {
         wave.add_peak(at_s + 0.2 * period_s, [0.5 * period_s; 2], -size * area / (0.5 * period_s));
     }
 
+    /// Draws a whole discharge that fills `span`. `level` is the background's deviation.
     pub fn discharge(&self, span: Span, level: f64, rate_hz: usize, random: &mut Random) -> Patch {
         let mut wave = Wave::new(rate_hz, span.duration_s() + 2.0 * TAIL_S);
         let own = Self {

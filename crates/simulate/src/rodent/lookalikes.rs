@@ -1,4 +1,4 @@
-//! What is not an SWD but could be taken for one.
+//! Activity and artifacts that are not SWDs but could be taken for them.
 
 use std::f64::consts::TAU;
 
@@ -8,13 +8,14 @@ use super::super::wave::{Rhythm, taper};
 use super::super::{Patch, Wave};
 use super::{AnimalParameters, State};
 
+/// A kind of event that could be mistaken for an SWD.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Lookalike {
     Theta,
     Spindle,
     RhythmicDelta,
     SlowWave,
-    /// Fewer complexes than make an SWD.
+    /// A run of complexes that is too short to count as an SWD.
     FewSpikes,
     IrregularSpikes,
     Muscle,
@@ -72,7 +73,7 @@ impl Lookalike {
         )
     }
 
-    /// `level` is the background's deviation at the time.
+    /// Draws the look-alike into `patch`. `level` is the background's deviation at the time.
     pub(super) fn draw(self, patch: &mut Patch, animal: &AnimalParameters, level: f64, random: &mut Random) {
         let span = patch.wave.span();
         let wave = &mut patch.wave;
@@ -146,7 +147,7 @@ impl Lookalike {
     }
 }
 
-/// A blow to the cable, far beyond anything the brain makes.
+/// Adds a blow to the cable, far larger than anything the brain makes.
 pub fn add_cable_knock(wave: &mut Wave, random: &mut Random) {
     let (span, height) = (wave.span(), random.sign() * random.uniform(85.0, 130.0));
     wave.add_peak(span.middle_s(), [random.uniform(0.008, 0.015), random.uniform(0.008, 0.02)], height);

@@ -12,7 +12,7 @@ use tracemark_labels::Event;
 use super::render::{Spectrum, drift};
 use super::{Electrode, Patch, Scene, Settings, Wave};
 
-/// No feature lasts longer, which bounds the search for those that reach into a block.
+/// No feature lasts longer than this, which bounds the search for those that reach into a block.
 const LONGEST_FEATURE_S: f64 = 40.0;
 /// Noise is labelled in blocks of this length.
 const NOISE_BLOCK_S: f64 = 5.0;
@@ -27,11 +27,12 @@ enum State {
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum FeatureKind {
     Discharge,
-    /// Large enough to make its block noise.
+    /// An artifact large enough for its block to be labelled as noise.
     CableKnock,
     Other(Lookalike),
 }
 
+/// One planned event, with the seed that its waveform is drawn from.
 struct Feature {
     span: Span,
     kind: FeatureKind,
@@ -41,20 +42,22 @@ struct Feature {
 /// What differs from one animal and set-up to the next.
 struct AnimalParameters {
     morphology: Morphology,
-    /// The deviations of the background's noises in each state. Awake they add up to 1.
+    /// The deviations of the background's noises in each state. In the waking state their squares add up to 1.
     mixes: [[f64; 5]; 3],
     theta_hz: f64,
     /// How large theta bouts and spindles get.
     rhythm_gain: f64,
     background_variability: f64,
+    /// The rate in Hz and the height of the heartbeat, if the electrode picks it up.
     heartbeat: Option<(f64, f64)>,
+    /// The frequency in Hz and the deviation of mains hum, if there is any.
     hum: Option<(f64, f64)>,
 }
 
 impl AnimalParameters {
     fn new(random: &mut Random) -> Self {
         let mut draw = |low, high| random.uniform(low, high);
-        // Broadband, delta, theta, sigma, muscle.
+        // The noises are, in order: broadband, delta, theta, sigma and muscle.
         let wake = [1.0, draw(0.0, 0.5), draw(0.2, 1.6), draw(0.0, 0.4), draw(0.02, 0.4)];
         let total = wake.iter().map(|part| part * part).sum::<f64>().sqrt();
         let wake = wake.map(|part| part / total);
@@ -80,12 +83,13 @@ impl AnimalParameters {
     }
 }
 
+/// The scene of one simulated rodent.
 pub struct Rodent {
     settings: Settings,
     animal: AnimalParameters,
     electrodes: Vec<Electrode>,
     bouts: Vec<(Span, State)>,
-    /// Sorted by onset.
+    /// The planned events, sorted by onset.
     features: Vec<Feature>,
 }
 
@@ -176,7 +180,7 @@ impl Rodent {
         (!from_brain || !is_muscle(self.settings, channel)).then(|| Patch { wave: patch.wave.scaled(gain), ..patch })
     }
 
-    /// Heartbeat and hum, which never stop.
+    /// The heartbeat and hum during `span`. Unlike the features, they never stop.
     fn interference(&self, span: Span) -> Patch {
         let mut wave = Wave::new(self.settings.rate_hz, span.duration_s());
         if let Some((mains_hz, deviation)) = self.animal.hum {
@@ -191,7 +195,7 @@ impl Rodent {
     }
 }
 
-/// With three channels or more, the last is the neck's EMG.
+/// Whether the channel is the neck's EMG, which is the last one when there are three or more.
 fn is_muscle(settings: Settings, channel: usize) -> bool {
     settings.channels >= 3 && channel + 1 == settings.channels
 }
@@ -267,7 +271,7 @@ impl Scene for Rodent {
         let patches = nearby
             .filter(|feature| feature.span.widened(1.0).overlaps(span))
             .filter_map(|feature| self.patch(feature, channel));
-        // A second at a time, so that the samples don't depend on where blocks begin.
+        // Interference is drawn a second at a time, so that the samples don't depend on where blocks begin.
         let interference = (span.start_s as u64..span.end_s.ceil() as u64)
             .map(|second| self.interference(Span::at(second as f64, 1.0)));
         patches.chain(interference).collect()
