@@ -3,12 +3,15 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
-use tracemark_core::track;
+use tracemark_core::track::built_in;
+use tracemark_core::wording;
 use tracemark_labels::formats::TimeUnit;
 use tracemark_nn::train::SplitBy;
 use tracemark_nn::{DeviceChoice, Family};
 use tracemark_pipeline::detect::batch::Shard;
-use tracemark_pipeline::detectors::twin_peaks::Polarity;
+use tracemark_pipeline::detectors;
+use tracemark_pipeline::detectors::Polarity;
+use tracemark_recording::clips::clip_track;
 use tracemark_simulate::Kind;
 
 /// Review and label EEG: a model proposes, a scorer corrects, the model learns.
@@ -69,6 +72,9 @@ pub enum Command {
     /// List, inspect, import and choose models
     #[command(subcommand)]
     Models(Models),
+    /// List, add and remove the tracks of a recording
+    #[command(subcommand)]
+    Tracks(Tracks),
     /// Sum up the confirmed labels of recordings, per recording and per subject
     Report(Report),
     /// Write a simulated recording, and its true labels beside it as OUT_events.tsv
@@ -96,8 +102,7 @@ pub struct Info {
 
 #[derive(Args)]
 pub struct DetectorOptions {
-    /// A model's name or file, a PyTorch checkpoint, or twin-peaks [default: the one in use]
-    #[arg(long, value_name = "NAME|PATH")]
+    #[arg(long, value_name = "NAME|PATH", help = format!("A model's name or file, a PyTorch checkpoint, or a rule: {} [default: the one in use]", detectors::rule_names().join(", ")))]
     pub model: Option<String>,
     /// The probability from which a sample is in an event [default: 0.5]
     #[arg(long, value_name = "P", value_parser = probability)]
@@ -108,7 +113,7 @@ pub struct DetectorOptions {
     /// Drop events that are shorter than this [default: as for --join]
     #[arg(long, value_name = "SECONDS", value_parser = not_negative)]
     pub min_duration: Option<f64>,
-    /// Which way the spikes point, for twin-peaks
+    /// Which way the spikes point, for a rule that looks for them
     #[arg(long, default_value = "negative")]
     pub polarity: Polarity,
     /// The channel to read, or a derived one such as A1-A2 (repeatable)
@@ -120,8 +125,7 @@ pub struct DetectorOptions {
 pub struct Detect {
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
-    /// swd, sleep, noise, ieeg, or a track of your own
-    #[arg(long, alias = "track", value_parser = not_blank)]
+    #[arg(long, alias = "track", value_parser = not_blank, help = format!("{}, or a track of your own", wording::list(built_in::all().map(|track| &track.id))))]
     pub task: String,
     #[command(flatten)]
     pub detector: DetectorOptions,
@@ -196,7 +200,8 @@ pub struct Export {
 pub struct Train {
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
-    #[arg(long, required_unless_present = "from")]
+    /// The network [default: that of --from, or else augunet1d for events and wavenet for epochs]
+    #[arg(long, required_unless_present_any = ["from", "track"])]
     pub arch: Option<Family>,
     /// Fine-tune this model or checkpoint
     #[arg(long, value_name = "MODEL")]
@@ -214,7 +219,7 @@ pub struct Train {
     /// Where the model goes. It is never overwritten; an unfinished run for it is resumed
     #[arg(short, long, value_name = "MODEL")]
     pub output: PathBuf,
-    /// The track to learn [default: swd or ieeg, or that of --from]
+    /// The track to learn [default: that of --from, or else the built-in one for the network]
     #[arg(long, value_name = "NAME", value_parser = not_blank)]
     pub track: Option<String>,
     /// The channel to learn from (repeatable) [default: those with labels]
@@ -245,8 +250,8 @@ pub struct Report {
     pub inputs: Vec<PathBuf>,
     #[arg(short, long, value_name = "OUT.html|OUT.csv")]
     pub output: PathBuf,
-    /// The event track to report on
-    #[arg(long, value_name = "NAME", default_value = track::SWD)]
+    /// The track to report on
+    #[arg(long, value_name = "NAME", default_value = &*built_in::default_events().id)]
     pub track: String,
     /// The channel whose events count [default: the track's]
     #[arg(long, value_name = "NAME")]
@@ -289,6 +294,46 @@ pub enum Models {
     Use {
         #[arg(value_name = "NAME|PATH")]
         model: String,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum Tracks {
+    /// Every track of a recording, with its shape, its classes and how many labels it has
+    List {
+        file: PathBuf,
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Add a track of your own, or change one in a way that its labels allow
+    Add {
+        /// A recording, or a folder to add the track to every recording in it
+        #[arg(value_name = "FILE|FOLDER")]
+        input: PathBuf,
+        name: String,
+        /// The classes, in the order of their number keys [default: events of a single class]
+        #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
+        classes: Vec<String>,
+        /// Cut time into epochs of this length, each with a class [default: events]
+        #[arg(long, value_name = "S", value_parser = positive, requires = "classes")]
+        epoch_seconds: Option<f64>,
+        /// Give each EEG channel epochs of its own [default: one class for all channels]
+        #[arg(long, requires = "epoch_seconds")]
+        per_channel: bool,
+        /// The class that nearly all epochs have, which the queue skips
+        #[arg(long, value_name = "CLASS", requires = "epoch_seconds")]
+        background: Option<String>,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Remove a track of your own that has never had a label
+    Remove {
+        file: PathBuf,
+        name: String,
+        #[command(flatten)]
+        common: Common,
     },
 }
 
@@ -343,9 +388,9 @@ fn shard(text: &str) -> Result<Shard, &'static str> {
 
 fn class_pair(text: &str) -> Result<(String, String), String> {
     let lower = text.to_lowercase();
-    let pair = lower.split_once('=').filter(|(_, class)| track::ieeg_class(class.trim()).is_some());
+    let pair = lower.split_once('=').filter(|(_, class)| clip_track().class_number(class.trim()).is_some());
     pair.map(|(theirs, class)| (theirs.trim().into(), class.trim().into()))
-        .ok_or(format!("it must be NAME=CLASS, with one of {}", track::IEEG_CLASSES.join(", ")))
+        .ok_or(format!("it must be NAME=CLASS, with one of {}", wording::list(clip_track().class_ids())))
 }
 
 #[derive(Args)]

@@ -3,12 +3,15 @@
 use std::path::Path;
 
 use clap::CommandFactory;
-use tracemark_core::{Context, Error, Result, fail, track, wording};
+use tracemark_core::track::built_in;
+use tracemark_core::{Context, Error, Result, fail, wording};
 use tracemark_files::text;
-use tracemark_nn::library::TWIN_PEAKS;
+use tracemark_nn::Family;
 use tracemark_nn::train::{Base, Recipe, TrainingEvent};
+use tracemark_pipeline::detect::DetectScope;
 use tracemark_pipeline::detect::batch::{self, Batch, Destination};
-use tracemark_pipeline::detect::{DetectScope, Detector};
+use tracemark_pipeline::detectors;
+use tracemark_pipeline::detectors::{DetectOptions, Detector};
 use tracemark_pipeline::export::LabelSelection;
 use tracemark_project::{Access, OpenRecording, Workspace, inputs};
 use tracemark_simulate::Settings;
@@ -39,7 +42,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 OpenRecording::open(&arguments.file, &workspace(arguments.common)?, Access::Write, progress)?;
             let request = tracemark_pipeline::import::ImportOptions {
                 complete: arguments.complete,
-                track: arguments.track.as_deref().map(track::canonical),
+                track: arguments.track.as_deref().map(Into::into),
                 channel: arguments.channel,
                 time_unit: arguments.time_unit,
             };
@@ -61,7 +64,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 selection,
                 format: arguments.szcore.then_some(tracemark_labels::formats::Format::Szcore),
                 with_signal: arguments.with_signal,
-                track: arguments.track.as_deref().map(track::canonical),
+                track: arguments.track.as_deref().map(Into::into),
                 channels: arguments.channel,
             };
             let open_recording =
@@ -80,13 +83,13 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
             let workspace = workspace(arguments.common)?;
             let track = match (arguments.track, arguments.detector.model.as_deref()) {
                 (Some(track), _) => track,
-                (None, None | Some(TWIN_PEAKS)) => track::SWD.into(),
-                (None, Some(model)) => workspace.library().load(model)?.card.track,
+                (None, None) => built_in::default_events().id.to_string(),
+                (None, Some(model)) => detectors::usual_track(&workspace, model)?.id.to_string(),
             };
             let detector = detector(&workspace, &track, &arguments.detector)?;
             let evaluation = tracemark_pipeline::evaluate::evaluate(
                 &inputs::expand(&arguments.inputs)?,
-                &detector,
+                &*detector,
                 &arguments.detector.channel,
                 &workspace,
                 progress,
@@ -104,10 +107,9 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
         }
         Command::Report(arguments) => {
             let format = tracemark_pipeline::report::Format::of(&arguments.output)?;
-            let (inputs, track) = (inputs::expand(&arguments.inputs)?, track::canonical(&arguments.track));
             tracemark_pipeline::report::compile(
-                &inputs,
-                &track,
+                &inputs::expand(&arguments.inputs)?,
+                &arguments.track,
                 &arguments.channel,
                 &workspace(arguments.common)?,
                 progress,
@@ -115,6 +117,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
             .write(&arguments.output, format)?;
             terminal.result(format!("Wrote {}", arguments.output.display()));
         }
+        Command::Tracks(command) => super::tracks::run(command, terminal)?,
         Command::Models(command) => models(&workspace(Common::default())?, command, terminal)?,
         Command::Bench(arguments) => {
             let speeds = tracemark_pipeline::bench::networks(&workspace(arguments.common)?, progress)?;
@@ -145,18 +148,12 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
     Ok(())
 }
 
-fn detector(workspace: &Workspace, track: &str, options: &DetectorOptions) -> Result<Detector> {
+fn detector(workspace: &Workspace, track: &str, options: &DetectorOptions) -> Result<Box<dyn Detector>> {
     let &DetectorOptions { threshold, join: join_s, min_duration: shortest_s, polarity, .. } = options;
-    Detector::new(
+    let model = options.model.clone();
+    detectors::open(
         workspace,
-        &tracemark_pipeline::detect::DetectOptions {
-            track: track::canonical(track),
-            model: options.model.clone(),
-            threshold,
-            join_s,
-            shortest_s,
-            polarity,
-        },
+        &DetectOptions { model, threshold, join_s, shortest_s, polarity, ..DetectOptions::new(track) },
     )
 }
 
@@ -170,8 +167,8 @@ fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -
         is_batch,
     )?;
     let scope = DetectScope { channels: arguments.detector.channel, ..DetectScope::default() };
-    let batch = Batch { workspace, detector: &detector, scope, skip_done: is_batch && !arguments.again };
-    terminal.note(format!("Using {} ({})", detector.id, detector.provenance));
+    let batch = Batch { workspace, detector: &*detector, scope, skip_done: is_batch && !arguments.again };
+    terminal.note(format!("Using {} ({})", detector.about().id, detector.about().provenance));
     let shard = arguments.shard.unwrap_or(batch::Shard { number: 0, count: 1 });
     let mut failures = Vec::new();
     for (input, destination) in inputs.iter().zip(&destinations).skip(shard.number).step_by(shard.count) {
@@ -190,10 +187,13 @@ fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -
 fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> Result<()> {
     let parent =
         arguments.from.as_deref().map(|name| workspace.library().load(name)).transpose()?.map(|model| model.card);
+    let inputs = inputs::expand(&arguments.inputs)?;
+    let named = arguments.track.as_deref().map(|name| tracemark_project::tracks::find_in(&inputs, name, workspace));
     let family = arguments
         .arch
         .or(parent.as_ref().map(|card| card.architecture.family()))
-        .context(|| "give --arch or --from")?;
+        .or(named.as_deref().map(Family::default_for))
+        .context(|| "give --arch, --from or --track")?;
     let mut recipe = match arguments.recipe.as_deref() {
         None | Some("default") => Recipe::new(family, Base::Default, parent.is_some()),
         Some("paper") => Recipe::new(family, Base::Paper, parent.is_some()),
@@ -202,15 +202,13 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
             .context(|| format!("can't use the recipe {path}"))?,
     };
     recipe.epochs = arguments.epochs.map_or(recipe.epochs, |epochs| epochs as usize);
-    let usual_track = if family.finds_events() { track::SWD } else { track::IEEG };
-    let track = arguments
-        .track
-        .or(parent.filter(|card| card.architecture.family() == family).map(|card| card.track))
-        .unwrap_or(usual_track.into());
+    let usual_track = if family.finds_events() { built_in::default_events() } else { &built_in::default_epochs().spec };
+    let inherited = parent.filter(|card| card.architecture.family() == family).map(|card| card.track);
+    let track = named.or(inherited).unwrap_or(usual_track.clone());
     let request = tracemark_pipeline::train::TrainOptions {
-        inputs: inputs::expand(&arguments.inputs)?,
+        inputs,
         family,
-        track: track::canonical(&track).to_string(),
+        track: track.id.to_string(),
         channels: arguments.channel,
         from: arguments.from,
         recipe,
@@ -249,12 +247,12 @@ fn models(workspace: &Workspace, command: args::Models, terminal: &Terminal) -> 
         args::Models::Show { model, json: true } => serde_json::to_string_pretty(&library.load(&model)?.card)?,
         args::Models::Show { model, json: false } => print::model(&library.load(&model)?),
         args::Models::Import { file, name } => {
-            let name = library.import(&file, name.as_deref())?;
+            let name = library.import(&file, name.as_deref(), &detectors::rule_names())?;
             format!("Imported as {name}. To propose with it: tracemark models use {name}")
         }
         args::Models::Use { model } => {
-            let card = library.put_to_use(&model)?;
-            format!("{} now proposes for the track {}", card.name, card.track)
+            let card = library.put_to_use(&model, &detectors::rule_names())?;
+            format!("{} now proposes for the track {}", card.name, card.track.id)
         }
     });
     Ok(())

@@ -5,6 +5,7 @@ mod commands;
 mod crash_log;
 mod print;
 mod terminal;
+mod tracks;
 
 use std::process::ExitCode;
 

@@ -98,8 +98,12 @@ pub fn epoch(number: usize, report: &EpochReport) -> String {
     }
 }
 
-fn headed<'a>(headings: impl IntoIterator<Item = &'a str>, rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    table([headings.into_iter().map(String::from).collect()].into_iter().chain(rows))
+/// A table under a row of headings.
+pub fn headed(
+    headings: impl IntoIterator<Item = impl Into<String>>,
+    rows: impl IntoIterator<Item = Vec<String>>,
+) -> String {
+    table([headings.into_iter().map(Into::into).collect()].into_iter().chain(rows))
 }
 
 /// One column of figures for each heading.
@@ -112,7 +116,10 @@ fn figures(columns: &[(&str, &Metrics)]) -> String {
 
 fn confusion(metrics: &Metrics) -> String {
     let (names, rows) = metrics.confusion();
-    headed(["Labelled \\ predicted"].into_iter().chain(names), rows)
+    let tables = [("Labelled \\ predicted", (names, rows))]
+        .into_iter()
+        .chain(metrics.event_class_confusion().map(|table| ("Events found, labelled \\ predicted", table)));
+    tables.map(|(corner, (names, rows))| headed([corner.to_owned()].into_iter().chain(names), rows)).join("\n\n")
 }
 
 pub fn evaluation(evaluation: &Evaluation) -> String {
@@ -162,7 +169,7 @@ pub fn library(library: &Library) -> String {
             row([
                 &if entry.is_in_use { "*" } else { " " },
                 &entry.name,
-                &card.track,
+                &card.track.id,
                 &card.architecture,
                 &card.provenance(),
                 &parent,

@@ -34,6 +34,7 @@ fn defaults(length: usize) -> Defaults {
     let timeline = Timeline { start: Some(start), segments, rate_hz: Some(100.0) };
     Defaults {
         scorer: "scorer".into(),
+        tracks: Default::default(),
         track: None,
         time_unit: [None, Some(TimeUnit::Elapsed), Some(TimeUnit::Clock), Some(TimeUnit::Samples)][length % 4],
         timeline: if length.is_multiple_of(5) { Timeline::default() } else { timeline },

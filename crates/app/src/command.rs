@@ -3,6 +3,7 @@
 //! Each menu has an enum of its own, which `update` matches with no wildcard. A command that is added here doesn't
 //! compile until it is handled there.
 
+use tracemark_pipeline::detectors;
 /// The number keys 1 to 9 each set a class.
 pub const CLASS_KEYS: usize = 9;
 
@@ -51,6 +52,8 @@ macro_rules! commands {
             $($menu($group),)*
             /// Gives the selection the class with this number, counted from 0.
             Class(usize),
+            /// Runs a rule. The number counts through [`detectors::menu_items`].
+            Rule(usize),
         }
 
         $(
@@ -70,12 +73,14 @@ macro_rules! commands {
             /// Every command, menu by menu.
             pub fn all() -> impl Iterator<Item = Self> {
                 [$($(Self::$menu($group::$name),)*)*].into_iter().chain((0..CLASS_KEYS).map(Self::Class))
+                    .chain((0..detectors::menu_items().count()).map(Self::Rule))
             }
 
             pub fn menu(self) -> Menu {
                 match self {
                     $(Self::$menu(_) => Menu::$menu,)*
                     Self::Class(_) => Menu::Class,
+                    Self::Rule(_) => Menu::Detect,
                 }
             }
 
@@ -89,6 +94,7 @@ macro_rules! commands {
                         flags: &[$(Flag::$flag),*],
                     },)*)*
                     Self::Class(number) => describe_class(number),
+                    Self::Rule(number) => describe_rule(number),
                 }
             }
         }
@@ -180,8 +186,6 @@ commands! {
         Detect "Detect" ["D"] Open;
         DetectTrack "Detect the active track only" [] Open;
         DetectStudy "Detect in all recordings" [] Study + NewSection;
-        DetectTwinPeaks "Detect with Twin Peaks, spikes down" [] Recording + NewSection;
-        DetectTwinPeaksPositive "Detect with Twin Peaks, spikes up" [] Recording;
     }
     Train: TrainCommand {
         Retrain "Retrain" ["Ctrl+R"] Open;
@@ -204,6 +208,17 @@ fn describe_class(number: usize) -> Description {
         keys: (number < CLASS_KEYS).then(|| key.to_string()).into_iter().collect(),
         needs: Needs::Open,
         flags: &[],
+    }
+}
+
+fn describe_rule(number: usize) -> Description {
+    let item = detectors::menu_items().nth(number).map(|(item, _)| item);
+    Description {
+        name: item.map_or("", |item| item.command).into(),
+        label: item.map_or("", |item| item.label).into(),
+        keys: Vec::new(),
+        needs: Needs::Recording,
+        flags: if number == 0 { &[Flag::NewSection] } else { &[] },
     }
 }
 
@@ -240,7 +255,7 @@ impl Command {
     }
 
     /// The label of a class command, once the class is known.
-    pub fn class_label(class: &str) -> String {
-        format!("Label as {}", tracemark_core::track::title(class))
+    pub fn class_label(key: &tracemark_review::ClassKey) -> String {
+        format!("Label as {}", key.title())
     }
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use tracemark_core::dsp::event_finder::EventRule;
+use tracemark_core::track::TrackSpec;
 use tracemark_core::{Name, Span};
 use tracemark_labels::Label;
 use tracemark_pipeline::train::Difference;
@@ -90,7 +91,7 @@ pub enum EditMessage {
         store: bool,
     },
     AcceptConfident(f32),
-    AddTrack(String),
+    AddTrack(TrackSpec),
     SetScorer {
         name: String,
         is_own: bool,

@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use tracemark_core::{Name, Progress, Result, Span, track};
+use tracemark_core::track::built_in;
+use tracemark_core::{Name, Progress, Result, Span};
 use tracemark_labels::store::Entry;
-use tracemark_pipeline::detectors::epochs::Focus;
+use tracemark_pipeline::detectors::Focus;
 use tracemark_pipeline::worker::Worker;
 use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
+use tracemark_recording::clips::clip_track;
 use tracemark_recording::{Channel, Recording};
 use tracemark_review::agreement::Agreement;
 use tracemark_review::gallery::{GalleryFilter, GalleryItem};
@@ -15,7 +17,7 @@ use tracemark_review::inspect::Inspector;
 use tracemark_review::page::PageReader;
 use tracemark_review::page::thumbnails::ThumbnailReader;
 use tracemark_review::spot_checks::MissedEventEstimate;
-use tracemark_review::{ReviewSession, Selection};
+use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
 use super::saved::{Display, Place};
 
@@ -102,16 +104,20 @@ impl Session {
         let saved_place: Option<Place> = open_recording.store.setting(&place_key(&open_recording.scorer))?;
         let mut place = saved_place.clone().unwrap_or_default();
         place.review.blind |= stays_blind;
+        // A track can have been removed since the place was saved, and a plain one leaves the list with its last label.
+        if open_recording.label_set.track_list().find(&place.review.track).is_none() {
+            place.review.track = ReviewOptions::default().track;
+        }
         let (mut pages, mut patients) = (None, BTreeSet::new());
         match &source {
             SignalSource::Recording(recording) => {
                 pages = Some(Worker::spawn("pages", PageReader::new(recording.clone()), wake.clone())?);
                 if saved_place.is_none() && is_like_ieeg(recording) {
-                    (place.review.track, place.page) = (track::IEEG.into(), Span::at(0.0, 15.0));
+                    (place.review.track, place.page) = (built_in::default_epochs().id.to_string(), Span::at(0.0, 15.0));
                 }
             }
             SignalSource::Clips(set) => {
-                place.review.track = track::IEEG.into();
+                place.review.track = clip_track().id.to_string();
                 patients.extend(set.clips.iter().filter_map(|clip| clip.subject()));
             }
         }
@@ -143,7 +149,7 @@ impl Session {
             .review
             .labels
             .iter()
-            .find(|label| Some(label.span()) == place.selected && label.event.track == session.review.track)
+            .find(|label| Some(label.span()) == place.selected && label.event.track == session.review.track.id)
         {
             session.review.selection = Selection::Labels(vec![label.clone()]);
         } else if session.saved_place.is_none() && !session.review.is_on_epochs() {
@@ -201,8 +207,8 @@ impl Session {
         let mut channels = recording.montage(&self.display.montage);
         let rank =
             |channel: &Channel| self.display.order.iter().position(|name| **name == *channel.id).unwrap_or(usize::MAX);
-        // An event track's channel is always shown.
-        let read = self.review.channel.clone().filter(|_| !self.review.is_on_epochs());
+        // The channel that the active track reads is always shown.
+        let read = self.review.single_channel().cloned();
         channels.splice(..0, read.clone().filter(|read| !channels.contains(read)));
         channels.sort_by_key(rank);
         self.lanes = channels
@@ -211,7 +217,7 @@ impl Session {
             .cloned()
             .collect();
         self.channels = channels;
-        self.review.set_grid_channels(
+        self.review.set_shown_channels(
             self.lanes.iter().filter(|channel| channel.is_eeg()).map(|channel| channel.id.clone()).collect(),
         );
     }
@@ -325,7 +331,11 @@ impl Session {
             .selection
             .span()
             .map(|span| {
-                review.open_recording.store.history(&review.track, review.selection.channel().map(|name| &**name), span)
+                review.open_recording.store.history(
+                    &review.track.id,
+                    review.selection.channel().map(|name| &**name),
+                    span,
+                )
             })
             .transpose()?
             .unwrap_or_default();

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use itertools::Itertools;
-use tracemark_core::{Name, Question, Result};
+use tracemark_core::track::{Epochs, NewTrack, TrackSpec};
+use tracemark_core::{Name, Question, Result, wording};
 use tracemark_nn::library::Entry;
 use tracemark_nn::train::{Base, EpochReport, Recipe, SplitBy};
 use tracemark_nn::{Card, Family};
@@ -42,15 +43,7 @@ pub struct Notices {
 
 impl Notices {
     pub fn add(&mut self, severity: Severity, text: impl ToString) {
-        let text = text.to_string();
-        // The same messages follow "error:" on the command line, so they start in lower case. A file's name stays as it is.
-        let first_word = text.split(' ').next().unwrap_or_default();
-        let is_word = first_word.chars().all(|letter| letter.is_ascii_lowercase() || letter == '\'');
-        let text = if is_word && !first_word.is_empty() {
-            format!("{}{}", text[..1].to_uppercase(), &text[1..])
-        } else {
-            text
-        };
+        let text = wording::sentence(&text.to_string());
         self.shown
             .retain(|other| other.text != text && (severity != Severity::Info || other.severity != Severity::Info));
         self.shown.push(Notice {
@@ -107,7 +100,7 @@ pub enum Dialog {
     Question(Box<PendingQuestion>),
     ClassMap(BTreeMap<String, usize>),
     GoTo(String),
-    AddTrack(String),
+    AddTrack(TrackForm),
     Scorer(String),
     AcceptConfident(f32),
     OwnMontage(String),
@@ -124,6 +117,39 @@ pub enum Dialog {
     Evaluation(Box<Evaluation>),
     Report(Box<Report>),
     About,
+}
+
+/// What has been typed into the dialog that adds a track.
+#[derive(Clone)]
+pub struct TrackForm {
+    pub name: String,
+    /// The classes, with commas between them.
+    pub classes: String,
+    pub holds_epochs: bool,
+    pub epochs: Epochs,
+    pub background: Option<String>,
+}
+
+impl Default for TrackForm {
+    fn default() -> Self {
+        let epochs = Epochs { seconds: 4.0, per_channel: false };
+        Self { name: String::new(), classes: String::new(), holds_epochs: false, epochs, background: None }
+    }
+}
+
+impl TrackForm {
+    pub fn class_names(&self) -> Vec<String> {
+        self.classes.split(',').map(|class| class.trim().to_owned()).filter(|class| !class.is_empty()).collect()
+    }
+
+    pub fn spec(&self) -> Result<TrackSpec> {
+        let classes = self.class_names();
+        let background = self.background.clone().filter(|class| self.holds_epochs && classes.contains(class));
+        let spec =
+            NewTrack { name: self.name.clone(), classes, epochs: self.holds_epochs.then_some(self.epochs), background }
+                .spec()?;
+        tracemark_project::tracks::check_name(&spec).map(|()| spec)
+    }
 }
 
 /// The training panel's options. They are edited in place, since nothing happens until Retrain is pressed.
@@ -153,11 +179,11 @@ impl TrainingForm {
     }
 
     /// The family to train, and whether that is by fine-tuning.
-    pub fn plan(&self, in_use: Option<&Card>, is_on_epochs: bool) -> (Family, bool) {
-        let scratch = self.from_scratch.filter(|family| family.finds_events() != is_on_epochs);
-        match (scratch, in_use) {
+    pub fn plan(&self, in_use: Option<&Card>, track: &TrackSpec) -> (Family, bool) {
+        let scratch = self.from_scratch.filter(|family| family.suits(track));
+        match (scratch, in_use.filter(|card| card.architecture.family().suits(track))) {
             (None, Some(card)) => (card.architecture.family(), true),
-            _ => (scratch.unwrap_or(if is_on_epochs { Family::WaveNet } else { Family::AugUNet1D }), false),
+            _ => (scratch.unwrap_or(Family::default_for(track)), false),
         }
     }
 

@@ -1,15 +1,16 @@
 //! Every colour and size that the window uses, by name.
 
 use egui::{Color32, CornerRadius, FontId, Stroke, TextStyle, Theme, Visuals, vec2};
-use tracemark_core::track;
+use tracemark_core::track::{Colour, EpochTrack, TrackSpec};
 
 pub const SMALL: FontId = FontId::proportional(12.0);
 pub const BODY: FontId = FontId::proportional(14.0);
 /// The nominal size of a millimetre, on which sensitivities in µV/mm rest.
 pub const POINTS_PER_MM: f32 = 96.0 / 25.4;
 
+/// The colours of one theme.
 pub struct Tokens {
-    /// Behind the traces.
+    /// The background of the traces.
     pub paper: Color32,
     pub panel: Color32,
     pub control: Color32,
@@ -25,13 +26,18 @@ pub struct Tokens {
     pub good: Color32,
     pub warning: Color32,
     pub danger: Color32,
-    /// After Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+    /// The next six follow Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
     orange: Color32,
     blue: Color32,
     yellow: Color32,
     green: Color32,
     purple: Color32,
     sky: Color32,
+    /// These are for tracks with more than six classes.
+    red: Color32,
+    violet: Color32,
+    brown: Color32,
+    grey: Color32,
 }
 
 const fn hex(rgb: u32) -> Color32 {
@@ -60,6 +66,10 @@ const DARK: Tokens = Tokens {
     green: hex(0x26a884),
     purple: hex(0xd68cba),
     sky: hex(0x6cc2f0),
+    red: hex(0xf0565c),
+    violet: hex(0x9a82f5),
+    brown: hex(0xb08a62),
+    grey: hex(0x98a2b3),
 };
 
 const LIGHT: Tokens = Tokens {
@@ -84,6 +94,10 @@ const LIGHT: Tokens = Tokens {
     green: hex(0x009e73),
     purple: hex(0xbc5f96),
     sky: hex(0x3aa3dd),
+    red: hex(0xc2202f),
+    violet: hex(0x6a4bd1),
+    brown: hex(0x7d5630),
+    grey: hex(0x6b7585),
 };
 
 impl Tokens {
@@ -91,24 +105,33 @@ impl Tokens {
         if ui.visuals().dark_mode { &DARK } else { &LIGHT }
     }
 
-    pub fn class(&self, class: &str) -> Color32 {
-        match class {
-            track::SWD | "pathological" => self.orange,
-            track::SLEEP => self.blue,
-            track::NOISE | "powerline" => self.yellow,
-            track::IEEG | "physiological" => self.green,
-            "artifact" => self.sky,
-            other => [self.purple, self.green, self.sky][other.bytes().map(usize::from).sum::<usize>() % 3],
+    /// This theme's shade of a colour.
+    pub fn colour(&self, colour: Colour) -> Color32 {
+        match colour {
+            Colour::Blue => self.blue,
+            Colour::Orange => self.orange,
+            Colour::Green => self.green,
+            Colour::Purple => self.purple,
+            Colour::Yellow => self.yellow,
+            Colour::Sky => self.sky,
+            Colour::Red => self.red,
+            Colour::Violet => self.violet,
+            Colour::Brown => self.brown,
+            Colour::Grey => self.grey,
         }
     }
 
-    /// Physiological epochs are nearly all there is, so they stay in the background.
-    pub fn ieeg_class(&self, class: usize) -> Color32 {
-        let colour = self.class(track::IEEG_CLASSES[class]);
-        if class == track::PHYSIOLOGICAL { self.paper.lerp_to_gamma(colour, 0.5) } else { colour }
+    pub fn class(&self, track: &TrackSpec, class: &str) -> Color32 {
+        self.colour(track.class_colour(class))
     }
 
-    /// From 0 to 1, rising evenly in contrast to the paper.
+    /// The colour of epochs of a class. Those of the background class are nearly all there is, so they are pale.
+    pub fn epoch_class(&self, track: &EpochTrack, class: usize) -> Color32 {
+        let colour = self.class(track, track.class_id(Some(class)));
+        if track.is_background(class) { self.paper.lerp_to_gamma(colour, 0.5) } else { colour }
+    }
+
+    /// The colour of a level from 0 to 1, rising evenly in contrast to the paper.
     pub fn heat(&self, level: f32) -> Color32 {
         let stops = [self.paper, self.paper.lerp_to_gamma(self.blue, 0.35), self.blue, self.trace];
         let position = level.clamp(0.0, 0.999) * 3.0;

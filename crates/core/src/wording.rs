@@ -62,6 +62,15 @@ pub fn file_stem(path: &Path) -> String {
     path.file_stem().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }
 
+/// Gives a message a capital letter. Messages start in lower case, since on the command line they follow "error:".
+/// A file's name at the start stays as it is.
+pub fn sentence(message: &str) -> String {
+    let first_word = message.split(' ').next().unwrap_or_default();
+    let is_word =
+        !first_word.is_empty() && first_word.chars().all(|letter| letter.is_ascii_lowercase() || letter == '\'');
+    if is_word { format!("{}{}", message[..1].to_uppercase(), &message[1..]) } else { message.into() }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

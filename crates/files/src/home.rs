@@ -23,6 +23,11 @@ impl Home {
     }
 
     /// Keeps everything, including the cache, in the folder `data`.
+    /// The log that a user can attach to a bug report.
+    pub fn log_path(&self) -> PathBuf {
+        self.path("tracemark.log")
+    }
+
     pub fn at(data: PathBuf) -> Self {
         Self { cache: data.join("cache"), data }
     }

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use tracemark_core::{Name, Span, Spans, track};
+use tracemark_core::track::{ALL_CHANNELS, TrackSpec};
+use tracemark_core::{Name, Span, Spans};
 
 use super::label_set::still_open;
 use super::{Decision, Event, Label, LabelSet, Mark, MarkId, Review, Status, Verdict};
@@ -50,16 +51,27 @@ impl<'a> Draft<'a> {
     }
 
     /// Confirms a new event. One of the same class that it overlaps becomes part of it.
-    pub fn draw(&mut self, event: Event) -> Label {
+    /// An event with no class yet takes the class of those that it overlaps, if they have one in common.
+    pub fn draw(&mut self, mut event: Event) -> Label {
+        if self.label_set.track(&event.track).is_unclassified(&event.class) {
+            let overlapped = self.own_decisions_with_verdicts().filter(|(other, verdict)| {
+                *verdict == Verdict::Confirmed && other.shares_lane_with(&event) && other.span.overlaps(event.span)
+            });
+            let mut classes: BTreeSet<Name> = overlapped.map(|(other, _)| other.class.clone()).collect();
+            if classes.len() == 1 {
+                event.class = classes.pop_first().unwrap_or(event.class);
+            }
+        }
         self.overrule(event, Verdict::Confirmed)
     }
 
     /// Decides on an event, in place of whatever was decided for its time and channel before.
     pub fn overrule(&mut self, mut event: Event, verdict: Verdict) -> Label {
         let overlapped = self.take(|other| other.shares_lane_with(&event) && other.span.overlaps(event.span));
-        let (alike, others): (Vec<_>, Vec<_>) = overlapped.into_iter().partition(|(other, decision)| {
-            decision.verdict == verdict && other.class == event.class && *event.track != *track::IEEG
-        });
+        let holds_events = self.label_set.track(&event.track).epochs().is_none();
+        let (alike, others): (Vec<_>, Vec<_>) = overlapped
+            .into_iter()
+            .partition(|(other, decision)| decision.verdict == verdict && other.class == event.class && holds_events);
         for (other, _) in &alike {
             absorb(&mut event, other);
         }
@@ -115,18 +127,22 @@ impl<'a> Draft<'a> {
         Some(self.draw(merged))
     }
 
-    /// Confirms a label as `class`. If that is on another track, it is rejected on its own.
-    pub fn set_class(&mut self, label: &Label, class: &Name) -> Label {
-        if label.event.class == *class {
+    /// Confirms a label as a class of `track`. A label from another track is rejected on its own.
+    pub fn set_class(&mut self, label: &Label, track: &TrackSpec, class: &Name) -> Label {
+        if label.event.track == track.id && label.event.class == *class {
             return self.decide(label, Verdict::Confirmed);
         }
-        let track = track::of_class(class);
-        if track == label.event.track {
+        let mut event = Event { track: track.id.clone(), class: class.clone(), ..label.event.clone() };
+        if label.event.track == track.id {
             self.withdraw(label);
         } else {
             self.decide(label, Verdict::Rejected);
         }
-        self.draw(Event { track, class: class.clone(), confidence: None, model: None, ..label.event.clone() })
+        // A model that found the event keeps the credit for that when only its grade changes.
+        if label.event.track != track.id || !track.has_event_classes() {
+            (event.confidence, event.model) = (None, None);
+        }
+        self.draw(event)
     }
 
     /// Confirms the open proposals that reach into `span`, and vouches for the rest of it.
@@ -142,14 +158,15 @@ impl<'a> Draft<'a> {
                 self.add(event, Verdict::Confirmed, false);
             }
         }
-        self.vouch(track, channel, span);
+        self.vouch(track, Some(channel), span);
     }
 
-    /// Marks time as reviewed, and leaves the proposals in it as they are.
-    pub fn vouch(&mut self, track: &Name, channel: &Name, span: Span) {
-        let unreviewed = self.label_set.reviewed(&self.scorer, track, channel).gaps_in(span);
+    /// Marks time as reviewed on one channel or on all, and leaves the proposals in it as they are.
+    pub fn vouch(&mut self, track: &Name, channel: Option<&Name>, span: Span) {
+        let unreviewed =
+            self.label_set.reviewed(&self.scorer, track, channel.map_or(ALL_CHANNELS, |name| name)).gaps_in(span);
         let review =
-            |span| Review { scorer: self.scorer.clone(), track: track.clone(), channel: Some(channel.clone()), span };
+            |span| Review { scorer: self.scorer.clone(), track: track.clone(), channel: channel.cloned(), span };
         self.added.extend(unreviewed.into_iter().map(review).map(Mark::Review));
     }
 
@@ -246,11 +263,15 @@ impl<'a> Draft<'a> {
             .collect()
     }
 
-    /// As they would be after this edit.
+    /// The events that the scorer has decided, as they would be after this edit.
     fn own_decisions(&self) -> impl Iterator<Item = &Event> {
+        self.own_decisions_with_verdicts().map(|(event, _)| event)
+    }
+
+    fn own_decisions_with_verdicts(&self) -> impl Iterator<Item = (&Event, Verdict)> {
         let kept = self.label_set.marks.iter().filter(|(id, _)| !self.removed.contains(id)).map(|(_, mark)| mark);
         kept.chain(&self.added).filter_map(|mark| match mark {
-            Mark::Decision(event, decision) if decision.scorer == self.scorer => Some(event),
+            Mark::Decision(event, decision) if decision.scorer == self.scorer => Some((event, decision.verdict)),
             _ => None,
         })
     }

@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use tracemark_core::track::{Track, TrackList};
-use tracemark_core::{Name, Span, Spans, track};
+use tracemark_core::{Name, Span, Spans};
 
 use super::{Decision, Detections, Event, Label, Mark, Probabilities, Review, Verdict};
 use crate::store::usual_meaning;
 
-/// What is left of a partly decided proposal is never proposed if it is shorter than this,
+/// What is left of a partly decided proposal is never proposed if it is shorter than this.
 const MIN_REMAINDER_S: f64 = 1.0;
-/// and always if it is as long as this. In between it must outweigh the decided part.
+/// A remainder this long is always proposed. A shorter one must outweigh the decided part.
 const SURE_REMAINDER_S: f64 = 10.0;
 
 pub type MarkId = i64;
@@ -72,7 +72,7 @@ impl LabelSet {
         self.marks.get(&id)
     }
 
-    /// Every scorer's.
+    /// The decisions of all scorers.
     pub fn decisions(&self) -> impl Iterator<Item = (&Event, &Decision)> {
         self.marks.values().filter_map(|mark| match mark {
             Mark::Decision(event, decision) => Some((event, decision)),
@@ -80,7 +80,7 @@ impl LabelSet {
         })
     }
 
-    /// Every scorer's.
+    /// The reviewed time of all scorers.
     pub fn reviews(&self) -> impl Iterator<Item = &Review> {
         self.marks.values().filter_map(|mark| match mark {
             Mark::Review(review) => Some(review),
@@ -103,15 +103,7 @@ impl LabelSet {
             .collect()
     }
 
-    /// The built-in event tracks, then every other that is in use.
-    pub fn tracks(&self) -> Vec<Name> {
-        let events = self.decisions().map(|(event, _)| event).chain(&self.proposals);
-        let used: BTreeSet<&Name> =
-            events.map(|event| &event.track).chain(self.reviews().map(|review| &review.track)).collect();
-        let others = used.into_iter().filter(|name| !track::EVENT_TRACKS.contains(&&***name)).cloned();
-        track::EVENT_TRACKS.into_iter().map(Name::from).chain(others).collect()
-    }
-
+    /// The time that a scorer has reviewed on one track and channel.
     pub fn reviewed(&self, scorer: &str, track: &str, channel: &str) -> Spans {
         let applies = |review: &&Review| {
             *review.scorer == *scorer
@@ -138,7 +130,7 @@ impl LabelSet {
         self.labels_of(|other| other == scorer)
     }
 
-    /// The same for the decisions of all the scorers that are `wanted`.
+    /// The decisions of all the scorers that are `wanted`, laid over the latest proposals and sorted by onset.
     pub fn labels_of(&self, wanted: impl Fn(&str) -> bool) -> Vec<Label> {
         let decided = || self.decisions().filter(|(_, decision)| wanted(&decision.scorer));
         let mut labels: Vec<Label> = decided()

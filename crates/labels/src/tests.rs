@@ -1,4 +1,7 @@
-use tracemark_core::{Name, Random, Span, track};
+use proptest::prelude::*;
+use proptest::sample::Index;
+use tracemark_core::Span;
+use tracemark_core::track::{NewTrack, built_in};
 
 use super::store::{Direction, Store};
 use super::*;
@@ -118,7 +121,7 @@ fn split_merge_and_change_of_class() {
     let mut scorer = Scorer::new(&[(10.0, 20.0), (22.0, 25.0)]);
     scorer.edit(|draft, labels| draft.split(&labels[0], 14.0));
     scorer.edit(|draft, labels| draft.merge(&labels[1..]));
-    scorer.edit(|draft, labels| draft.set_class(&labels[0], &"noise".into()));
+    scorer.edit(|draft, labels| draft.set_class(&labels[0], &built_in::NOISE, &"noise".into()));
     assert_eq!(scorer.shown(), ["confirmed noise 10-14", "rejected swd 10-14", "confirmed swd 14-25"]);
 }
 
@@ -135,61 +138,98 @@ fn reviewing_a_page_confirms_what_reaches_into_it_in_one_step() {
     assert!(scorer.label_set.marks.is_empty());
 }
 
-fn random_edit(random: &mut Random, draft: &mut Draft, labels: &[Label]) {
-    let span = Span::at(random.uniform(0.0, 90.0), random.uniform(0.1, 12.0));
-    let first = random.index(labels.len());
+#[test]
+fn a_graded_event_keeps_its_model_and_a_stroke_over_it_keeps_its_grade() {
+    let classes = vec!["mild".into(), "severe".into()];
+    let track = NewTrack { name: "grade".into(), classes, ..Default::default() }.spec().unwrap();
+    let mut store = Store::in_memory().unwrap();
+    store.define_track(&track).unwrap();
+    let mut scorer = Scorer::with(store, &[]);
+    let event = |start_s, end_s| Event::on("grade", Some("EEG".into()), Span::new(start_s, end_s));
+    let proposal = Label::proposed(Event { class: "mild".into(), model: Some("m".into()), ..event(10.0, 15.0) });
+    scorer.edit(|draft, _| draft.set_class(&proposal, &track, &"severe".into()));
+    scorer.edit(|draft, _| draft.draw(event(14.0, 18.0)));
+    scorer.edit(|draft, _| draft.draw(event(30.0, 31.0)));
+    assert_eq!(scorer.shown(), ["confirmed severe 10-18", "confirmed grade 30-31"]);
+    assert_eq!(scorer.label_set.labels("AB")[0].event.model, Some("m".into()));
+}
+
+/// One thing that happens in a scorer's history.
+#[derive(Debug, Clone)]
+enum Action {
+    Undo,
+    Redo,
+    Restart,
+    Edit { kind: usize, label: Index, span: Span, choice: Index },
+}
+
+fn any_action() -> impl Strategy<Value = Action> {
+    let edit = (0..9_usize, any::<Index>(), 0.0..90.0, 0.1..12.0, any::<Index>()).prop_map(
+        |(kind, label, start_s, duration_s, choice)| Action::Edit {
+            kind,
+            label,
+            span: Span::at(start_s, duration_s),
+            choice,
+        },
+    );
+    prop_oneof![2 => Just(Action::Undo), 1 => Just(Action::Redo), 1 => Just(Action::Restart), 6 => edit]
+}
+
+fn make_edit(draft: &mut Draft, labels: &[Label], kind: usize, label: Index, span: Span, choice: Index) {
+    let first = label.index(labels.len());
     let label = &labels[first];
-    match random.index(9) {
+    let track = *choice.get(&built_in::event_tracks().collect::<Vec<_>>());
+    match kind {
         0 => drop(draft.decide(label, Verdict::Confirmed)),
         1 => drop(draft.decide(label, Verdict::Rejected)),
         2 => drop(draft.draw(swd(span.start_s, span.end_s))),
         3 => drop(draft.reshape(label, span)),
         4 => drop(draft.split(label, label.span().middle_s())),
         5 => drop(draft.merge(&labels[first..(first + 2).min(labels.len())])),
-        6 => drop(draft.set_class(label, &Name::from(*random.pick(&track::EVENT_TRACKS).unwrap()))),
-        7 => draft.set_bad(&"EMG".into(), random.chance(0.5)),
+        6 => drop(draft.set_class(label, track, &track.id)),
+        7 => draft.set_bad(&"EMG".into(), choice.index(2) == 0),
         _ => draft.review(&"swd".into(), &"EEG".into(), span),
     }
 }
 
-#[test]
-fn undo_and_redo_retrace_any_series_of_edits_across_restarts() {
-    let folder = tempfile::tempdir().unwrap();
-    for seed in 0..6 {
-        let path = folder.path().join(format!("{seed}.tracemark"));
-        let mut random = Random::new(seed);
-        let mut scorer =
-            Scorer::with(Store::open(&path).unwrap(), &[(5.0, 9.0), (20.0, 40.0), (41.0, 43.0), (70.0, 75.0)]);
+proptest! {
+    #![proptest_config(tracemark_core::seeded_cases!(6))]
+
+    #[test]
+    fn undo_and_redo_retrace_any_series_of_edits_across_restarts(actions in prop::collection::vec(any_action(), 0..400)) {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.tracemark");
+        let proposed = [(5.0, 9.0), (20.0, 40.0), (41.0, 43.0), (70.0, 75.0)];
+        let mut scorer = Scorer::with(Store::open(&path).unwrap(), &proposed);
         let (mut states, mut now) = (vec![scorer.label_set.clone()], 0_usize);
-        for _ in 0..200 {
-            match random.index(10) {
-                0..=1 => {
-                    assert_eq!(scorer.step(Direction::Undo), now > 0);
+        for action in actions {
+            match action {
+                Action::Undo => {
+                    prop_assert_eq!(scorer.step(Direction::Undo), now > 0);
                     now = now.saturating_sub(1);
                 }
-                2 => {
-                    assert_eq!(scorer.step(Direction::Redo), now + 1 < states.len());
+                Action::Redo => {
+                    prop_assert_eq!(scorer.step(Direction::Redo), now + 1 < states.len());
                     now = (now + 1).min(states.len() - 1);
                 }
-                3 => {
+                Action::Restart => {
                     scorer.store = Store::open(&path).unwrap();
                     scorer.label_set = scorer.store.load().unwrap();
                 }
-                _ => {
-                    if scorer.edit(|draft, labels| random_edit(&mut random, draft, labels)) {
+                Action::Edit { kind, label, span, choice } => {
+                    if scorer.edit(|draft, labels| make_edit(draft, labels, kind, label, span, choice)) {
                         now += 1;
                         states.splice(now.., [scorer.label_set.clone()]);
                     }
                 }
             }
-            assert_eq!(scorer.label_set, states[now]);
-            assert_eq!(scorer.store.load().unwrap(), states[now]);
+            prop_assert_eq!(&scorer.label_set, &states[now]);
+            prop_assert_eq!(&scorer.store.load().unwrap(), &states[now]);
         }
-        assert!(now > 20);
         while scorer.step(Direction::Undo) {}
-        assert_eq!(scorer.label_set, states[0]);
+        prop_assert_eq!(&scorer.label_set, &states[0]);
         while scorer.step(Direction::Redo) {}
-        assert_eq!(Some(&scorer.label_set), states.last());
+        prop_assert_eq!(Some(&scorer.label_set), states.last());
     }
 }
 

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
+use tracemark_core::track::{Track, TrackSpec, built_in};
 use tracemark_core::{Result, fail, wording};
 
 use super::preprocess::Preprocessing;
 
+/// A kind of network.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Family {
@@ -27,12 +29,23 @@ impl Family {
         }
     }
 
-    /// The others give each clip a class.
+    /// The family that is trained for a track unless the user chooses another.
+    pub fn default_for(track: &TrackSpec) -> Self {
+        if track.epochs().is_some() { Self::WaveNet } else { Self::AugUNet1D }
+    }
+
+    /// Whether it can learn a track: AugUNet1D learns events, and the others learn epochs.
+    pub fn suits(self, track: &TrackSpec) -> bool {
+        self.finds_events() == track.epochs().is_none()
+    }
+
+    /// Whether it marks events sample by sample. The other families give each clip a class.
     pub fn finds_events(self) -> bool {
         self == Self::AugUNet1D
     }
 }
 
+/// A kind of network with its sizes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "family", rename_all = "lowercase")]
 pub enum Architecture {
@@ -130,13 +143,45 @@ impl std::fmt::Display for TrainingData {
     }
 }
 
+/// A track in a card's JSON. Format version 1 had only its id and its classes' ids, and those fields remain.
+mod track_fields {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+    use tracemark_core::Name;
+    use tracemark_core::track::{Track, built_in};
+
+    #[derive(Serialize, Deserialize)]
+    struct Fields {
+        track: Name,
+        classes: Vec<Name>,
+        track_spec: Option<Track>,
+    }
+
+    pub fn serialize<S: Serializer>(track: &Track, serializer: S) -> Result<S::Ok, S::Error> {
+        let classes = track.class_ids().cloned().collect();
+        Fields { track: track.id.clone(), classes, track_spec: Some(track.clone()) }.serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Track, D::Error> {
+        let Fields { track: id, classes, track_spec } = Fields::deserialize(deserializer)?;
+        let track = track_spec.unwrap_or_else(|| built_in::as_in_version_1(&id));
+        track.check().map_err(D::Error::custom)?;
+        if track.id != id || !track.class_ids().eq(&classes) {
+            return Err(D::Error::custom(format!("its classes are not those of the track {id}")));
+        }
+        Ok(track)
+    }
+}
+
+/// What a model is, what it reads, what it learnt from and how it scored.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Card {
     pub name: String,
     pub architecture: Architecture,
     pub preprocessing: Preprocessing,
-    pub track: String,
-    pub classes: Vec<String>,
+    /// The track that it was trained for.
+    #[serde(flatten, with = "track_fields")]
+    pub track: Track,
     /// The ids of the models it was fine-tuned from, the parent first.
     pub lineage: Vec<String>,
     pub training_data: Vec<TrainingData>,
@@ -152,6 +197,13 @@ pub struct Card {
 }
 
 impl Card {
+    /// How many values the network gives for each sample: one for each class of an epoch track. On an event track
+    /// the first says whether there is an event, and the classes follow if there are several.
+    pub fn output_count(&self) -> usize {
+        self.track.classes.len() + usize::from(self.track.has_event_classes())
+    }
+
+    /// What this model and its ancestors learnt from.
     pub fn all_data(&self) -> impl Iterator<Item = &TrainingData> {
         self.training_data.iter().chain(&self.inherited_data)
     }
@@ -177,7 +229,14 @@ impl Card {
         let lines = [
             ("Network", self.architecture.to_string()),
             ("Origin", self.provenance().into()),
-            ("Classes", self.classes.join(", ")),
+            ("Classes", self.track.class_ids().map(|id| &**id).collect::<Vec<_>>().join(", ")),
+            (
+                "Track",
+                Some(&self.track)
+                    .filter(|track| !built_in::contains(track))
+                    .map(|track| format!("{}: {}", track.id, track.describe()))
+                    .unwrap_or_default(),
+            ),
             ("Input", self.preprocessing.to_string()),
             ("Fine-tuned from", self.lineage.join(", from ")),
             ("Training data", wording::list(&self.training_data)),

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use pytorch_reader::PytorchReader;
-use tracemark_core::{Context, Error, Result, SOFTWARE, fail, track, wording};
+use tracemark_core::track::built_in;
+use tracemark_core::{Context, Error, Result, SOFTWARE, fail, wording};
 
 use super::card::TrainingData;
 use super::model::little_endian_floats;
@@ -61,8 +62,7 @@ pub fn load(path: &Path) -> Result<Model> {
         name: wording::file_stem(path),
         architecture: Architecture::AugUNet1D { width, residual: weights.contains_key("bottom.residual.weight") },
         preprocessing: Preprocessing { scaling: Scaling::Paper, rate_hz: 100.0 },
-        track: track::SWD.into(),
-        classes: vec![track::SWD.into()],
+        track: built_in::default_events().clone(),
         lineage: Vec::new(),
         training_data: vec![TrainingData::Checkpoint { file: wording::file_name(path) }],
         inherited_data: Vec::new(),

@@ -14,7 +14,8 @@ use super::{Array, Card, Model, Weights, checkpoint, network};
 use crate::model::little_endian_floats;
 
 pub const EXTENSION: &str = "safetensors";
-const FORMAT_VERSION: u32 = 1;
+/// Version 2 added the track's description to the card. `card.rs` works it out for a card of version 1.
+const FORMAT_VERSION: u32 = 2;
 const CARD_KEY: &str = "tracemark";
 
 #[derive(Serialize, Deserialize)]
@@ -37,7 +38,7 @@ pub fn load(path: &Path) -> Result<Model> {
     attempt().context(|| format!("can't load the model {}", path.display()))
 }
 
-/// Never overwrites.
+/// Writes a model to a new file. It never overwrites one.
 pub fn save(model: &Model, path: &Path) -> Result<()> {
     atomic::write_bytes(path, Existing::Keep, &pack(CARD_KEY, &model.card, &model.weights)?)
 }
@@ -51,7 +52,7 @@ fn checked(model: Model) -> Result<Model> {
     network::check(&model).map(|()| model)
 }
 
-/// Arrays, with a description stored under `key`.
+/// Makes a safetensors file of arrays, with a description stored under `key`.
 pub fn pack(key: &str, description: &impl Serialize, arrays: &Weights) -> Result<Vec<u8>> {
     let json = serde_json::to_string(&Versioned { format_version: FORMAT_VERSION, content: description })?;
     let bytes: Vec<Vec<u8>> =

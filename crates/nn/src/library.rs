@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use tracemark_core::{Context, Result, fail, track, wording};
+use tracemark_core::track::built_in;
+use tracemark_core::{Context, Result, fail, wording};
 use tracemark_files::Home;
 use tracemark_files::atomic::{self, Existing};
 
@@ -15,8 +16,7 @@ pub const STARTERS: [(&str, &[u8]); 3] = [
     ("wavenet-starter", include_bytes!("../../../models/wavenet-starter.safetensors")),
     ("tcn-starter", include_bytes!("../../../models/tcn-starter.safetensors")),
 ];
-/// The name of the rule-based detector, which no model may take.
-pub const TWIN_PEAKS: &str = "twin-peaks";
+
 const FOLDER: &str = "models";
 const CHOICES_FILE: &str = "models-in-use.json";
 
@@ -24,14 +24,16 @@ const CHOICES_FILE: &str = "models-in-use.json";
 #[derive(Default, Serialize, Deserialize)]
 struct Choices(BTreeMap<String, Vec<String>>);
 
+/// One model in the library's list.
 pub struct Entry {
     pub name: String,
-    /// `None` for a starter.
+    /// The model's file. A starter is built into the program and has none.
     pub path: Option<PathBuf>,
     pub card: Result<Card>,
     pub is_in_use: bool,
 }
 
+/// The models that can be named without a path.
 #[derive(Debug, Clone)]
 pub struct Library {
     home: Home,
@@ -59,22 +61,22 @@ impl Library {
     }
 
     fn is_taken(&self, name: &str) -> bool {
-        name == TWIN_PEAKS || starter(name).is_some() || self.path_of(name).exists()
+        starter(name).is_some() || self.path_of(name).exists()
     }
 
-    /// A damaged file is listed with what is wrong with it.
+    /// Lists every model. A damaged file is listed with what is wrong with it.
     pub fn entries(&self) -> Vec<Entry> {
         let entry = |name: String| {
             let card = self.load(&name).map(|model| model.card);
             let is_in_use = card
                 .as_ref()
-                .is_ok_and(|card| self.in_use(&card.track).is_ok_and(|in_use| in_use.as_ref() == Some(&name)));
+                .is_ok_and(|card| self.in_use(&card.track.id).is_ok_and(|in_use| in_use.as_ref() == Some(&name)));
             Entry { card, is_in_use, path: starter(&name).is_none().then(|| self.path_of(&name)), name }
         };
         STARTERS.iter().map(|(name, _)| (*name).to_owned()).chain(self.own_names()).map(entry).collect()
     }
 
-    /// A starter, a model in the library, or a file.
+    /// Loads a starter, a model in the library, or a file.
     pub fn load(&self, name_or_path: &str) -> Result<Model> {
         if let Some(bytes) = starter(name_or_path) {
             return file::decode(bytes).context(|| format!("can't load {name_or_path}"));
@@ -96,13 +98,14 @@ impl Library {
     }
 
     /// Copies a model or checkpoint into the library, unless it is there already, and returns its name there.
-    pub fn import(&self, path: &Path, name: Option<&str>) -> Result<String> {
+    /// `reserved` names are those of other detectors, which a model must not hide.
+    pub fn import(&self, path: &Path, name: Option<&str>, reserved: &[&str]) -> Result<String> {
         let mut model = file::load(path)?;
         self.home.folder(FOLDER)?;
         let wanted = file_safe(name.unwrap_or(&model.card.name));
         for number in 1.. {
             model.card.name = if number == 1 { wanted.clone() } else { format!("{wanted}-{number}") };
-            if !self.is_taken(&model.card.name) {
+            if !self.is_taken(&model.card.name) && !reserved.contains(&model.card.name.as_str()) {
                 file::save(&model, &self.path_of(&model.card.name))?;
                 break;
             }
@@ -124,11 +127,7 @@ impl Library {
 
     /// The models that a track has used, the current one last.
     pub fn history(&self, track: &str) -> Result<Vec<String>> {
-        let first = match track {
-            track::SWD => Some(STARTERS[0].0),
-            track::IEEG => Some(STARTERS[1].0),
-            _ => None,
-        };
+        let first = built_in::default_detector(track).filter(|name| starter(name).is_some());
         Ok(first.map(String::from).into_iter().chain(self.choices()?.0.remove(track).unwrap_or_default()).collect())
     }
 
@@ -137,12 +136,13 @@ impl Library {
     }
 
     /// Makes a model the one in use for its track, and returns its card. A file is imported first.
-    pub fn put_to_use(&self, name_or_path: &str) -> Result<Card> {
+    pub fn put_to_use(&self, name_or_path: &str, reserved: &[&str]) -> Result<Card> {
         let is_file = starter(name_or_path).is_none() && Path::new(name_or_path).is_file();
-        let name = if is_file { self.import(Path::new(name_or_path), None)? } else { name_or_path.to_owned() };
+        let name =
+            if is_file { self.import(Path::new(name_or_path), None, reserved)? } else { name_or_path.to_owned() };
         let card = self.load(&name)?.card;
-        if self.in_use(&card.track)?.as_ref() != Some(&name) {
-            self.change_choices(&card.track, |used| used.push(name))?;
+        if self.in_use(&card.track.id)?.as_ref() != Some(&name) {
+            self.change_choices(&card.track.id, |used| used.push(name))?;
         }
         Ok(card)
     }

@@ -5,8 +5,8 @@ use std::ops::Range;
 use burn::tensor::{Tensor, TensorData};
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
+use tracemark_core::dsp::event_finder::EventCurve;
 use tracemark_core::dsp::stats::Moments;
-use tracemark_core::track::EPOCH_S;
 use tracemark_core::{Progress, Result};
 
 use super::cpu::FusedWaveNet;
@@ -30,6 +30,13 @@ pub fn sigmoid(logit: f32) -> f32 {
     1.0 / (1.0 + (-logit).exp())
 }
 
+/// Turns the logits of some classes into probabilities that add up to 1.
+fn softmax(logits: &[f32]) -> Vec<f32> {
+    let largest = logits.iter().copied().fold(f32::MIN, f32::max);
+    let total: f32 = logits.iter().map(|logit| (logit - largest).exp()).sum();
+    logits.iter().map(|logit| (logit - largest).exp() / total).collect()
+}
+
 /// A classifier's view of one clip.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Classified {
@@ -38,6 +45,7 @@ pub struct Classified {
     pub activations: Vec<Vec<f32>>,
 }
 
+/// A network that is ready for inference on one device.
 pub struct Predictor {
     network: Network,
     fused: Option<FusedWaveNet>,
@@ -54,13 +62,12 @@ impl Predictor {
         Self { fused: (!engine.is_gpu).then(|| network.fused()).flatten(), network, engine: engine.clone(), scaling }
     }
 
-    /// A GPU tunes its kernels on the first input of each length, which can take minutes.
-    pub fn warm_up(&self, rate_hz: f64, progress: &Progress) -> Result<()> {
+    /// Runs the network once, since a GPU tunes its kernels on the first input of each length, which can take minutes.
+    /// `clip_length` is a classifier's input in samples.
+    pub fn warm_up(&self, clip_length: Option<usize>, progress: &Progress) -> Result<()> {
         if self.engine.is_gpu {
             progress.stage("Preparing the GPU");
-            let length =
-                if self.scaling == Scaling::ZScore { (EPOCH_S * rate_hz).round() as usize } else { self.window().0 };
-            self.logits(&[vec![0.0; length]])?;
+            self.logits(&[vec![0.0; clip_length.unwrap_or(self.window().0)]])?;
         }
         Ok(())
     }
@@ -112,17 +119,12 @@ impl Predictor {
             .collect())
     }
 
-    /// The clips are z-scored already, and not empty.
+    /// Classifies clips, which are z-scored already and not empty.
     pub fn classify(&self, clips: &[Vec<f32>]) -> Result<Vec<Classified>> {
         let classified = |activations: Vec<Vec<f32>>| {
             let logits: Vec<f32> =
                 activations.iter().map(|class| class.iter().sum::<f32>() / class.len() as f32).collect();
-            let largest = logits.iter().copied().fold(f32::MIN, f32::max);
-            let total: f32 = logits.iter().map(|logit| (logit - largest).exp()).sum();
-            Classified {
-                probabilities: logits.iter().map(|logit| (logit - largest).exp() / total).collect(),
-                activations,
-            }
+            Classified { probabilities: softmax(&logits), activations }
         };
         Ok(self.logits(clips)?.into_iter().map(classified).collect())
     }
@@ -138,8 +140,8 @@ impl Predictor {
         if self.scaling == Scaling::Paper { (PAPER_WINDOW, 0) } else { (ROBUST_WINDOW, ROBUST_MARGIN) }
     }
 
-    /// The probability of an event at some samples of a run. It is 0 where the signal is missing.
-    pub fn event_probability(&self, signal: &Series, samples: Range<usize>) -> Result<Vec<f32>> {
+    /// The probability of an event, and of its classes, at some samples of a run. It is 0 where signal is missing.
+    pub fn event_curve(&self, signal: &Series, samples: Range<usize>) -> Result<EventCurve> {
         let ((window, margin), stride) = (self.window(), self.stride());
         let first = samples.start / stride * stride;
         let input = |start: usize| {
@@ -148,16 +150,27 @@ impl Predictor {
         };
         let inputs: Vec<Vec<f32>> = (first..samples.end).step_by(stride).map(input).collect();
         let outputs = self.logits(&inputs)?;
-        let logits =
-            outputs.iter().flatten().flat_map(|logits| &logits[margin..margin + stride]).skip(samples.start - first);
-        Ok(logits
-            .zip(&signal.values[samples])
-            .map(|(&logit, sample)| if sample.is_finite() { sigmoid(logit) } else { 0.0 })
-            .collect())
+        let logits = |output: usize| {
+            let inner = outputs.iter().flat_map(move |window| &window[output][margin..margin + stride]);
+            inner.copied().skip(samples.start - first).take(samples.len())
+        };
+        let probability = |(logit, sample): (f32, &f32)| if sample.is_finite() { sigmoid(logit) } else { 0.0 };
+        let values = logits(0).zip(&signal.values[samples.clone()]).map(probability).collect();
+
+        let output_count = outputs.first().map_or(1, Vec::len);
+        let mut classes: Vec<Vec<f32>> = (1..output_count).map(|output| logits(output).collect()).collect();
+        for sample in 0..classes.first().map_or(0, Vec::len) {
+            let probabilities = softmax(&classes.iter().map(|class| class[sample]).collect::<Vec<_>>());
+            classes.iter_mut().zip(probabilities).for_each(|(class, probability)| class[sample] = probability);
+        }
+        Ok(EventCurve {
+            event: Series { start_s: signal.time_s(samples.start), rate_hz: signal.rate_hz, values },
+            classes,
+        })
     }
 }
 
-/// In order, with up to `size` inputs of one length in each.
+/// Cuts inputs into batches in order, with up to `size` inputs of one length in each.
 fn batches(inputs: &[Vec<f32>], size: usize) -> Vec<&[Vec<f32>]> {
     inputs.chunk_by(|a, b| a.len() == b.len()).flat_map(|alike| alike.chunks(size)).collect()
 }

@@ -7,7 +7,6 @@ use tracemark_core::dsp::filter::Filter;
 use tracemark_core::dsp::pyramid::Extent;
 use tracemark_core::dsp::resample::{Edges, Resampler};
 use tracemark_core::dsp::stats::{self, MAD_TO_STD, Moments};
-use tracemark_core::track::EPOCH_S;
 use tracemark_core::{Result, Span, fail, wording};
 
 const HIGH_PASS_HZ: f64 = 0.5;
@@ -72,12 +71,12 @@ impl Preprocessing {
         })
     }
 
-    /// A clip as a classifier reads it. Missing samples become the mean.
-    pub fn prepare_clip(self, source: &str, clip: &Series) -> Result<Vec<f32>> {
+    /// Prepares a clip for a classifier of `epoch_s` epochs. Missing samples become the mean.
+    pub fn prepare_clip(self, source: &str, clip: &Series, epoch_s: f64) -> Result<Vec<f32>> {
         let mut values = self.resampler(source, clip.rate_hz)?.resample_all(&clip.values);
         // 521 samples at 173.61 Hz are meant as 3 s, and should come out as long as any other 3 s.
-        if (clip.span().duration_s() - EPOCH_S).abs() < 1.0 / clip.rate_hz {
-            values.resize((EPOCH_S * self.rate_hz).round() as usize, values.last().copied().unwrap_or(0.0));
+        if (clip.span().duration_s() - epoch_s).abs() < 1.0 / clip.rate_hz {
+            values.resize((epoch_s * self.rate_hz).round() as usize, values.last().copied().unwrap_or(0.0));
         }
         if values.is_empty() {
             fail!("{source} has no samples");

@@ -147,8 +147,10 @@ fn no_window_edge_shows_in_the_result() {
         .unwrap();
         if name == "swd-starter" {
             let windowed = predictor
-                .event_probability(&Series { start_s: 0.0, rate_hz: 100.0, values: samples }, 200..length - 200)
-                .unwrap();
+                .event_curve(&Series { start_s: 0.0, rate_hz: 100.0, values: samples }, 200..length - 200)
+                .unwrap()
+                .event
+                .values;
             assert!(
                 max_difference(
                     &windowed,
@@ -227,8 +229,8 @@ fn the_library_imports_once_and_goes_back_one_model_at_a_time() {
     let mut model = library.load("swd-starter").unwrap();
     model.card.name = "../lab model".into();
     file::save(&model, &path).unwrap();
-    assert_eq!([(); 2].map(|()| library.import(&path, None).unwrap()), ["___lab_model"; 2]);
-    library.put_to_use("___lab_model").unwrap();
+    assert_eq!([(); 2].map(|()| library.import(&path, None, &[]).unwrap()), ["___lab_model"; 2]);
+    library.put_to_use("___lab_model", &[]).unwrap();
     assert_eq!(
         library.entries().iter().filter(|entry| entry.is_in_use).map(|entry| entry.name.as_str()).collect::<Vec<_>>(),
         ["wavenet-starter", "___lab_model"]

@@ -6,11 +6,12 @@ use tracemark_core::{Error, Progress, Result, fail};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::Format;
 use tracemark_project::{Access, OpenRecording, Workspace};
+use tracemark_recording::clips::clip_track;
 use tracemark_recording::clips::packed::Packer;
 
 use super::examples::{ClipLabels, ClipSelection};
 
-/// With the scorer's corrections, where a set has any. Returns the number of clips.
+/// Packs the clips with the scorer's corrections, where a set has any, and returns their number.
 pub fn build(inputs: &[PathBuf], path: &Path, workspace: &Workspace, progress: &Progress) -> Result<usize> {
     if Format::of(path).ok() != Some(Format::Hdf5) {
         return Err(Error::Usage(format!("{} doesn't end in .h5", path.display())));
@@ -20,11 +21,17 @@ pub fn build(inputs: &[PathBuf], path: &Path, workspace: &Workspace, progress: &
     }
     atomic::write(path, Existing::Replace, |temporary| {
         let file = hdf5::File::create(temporary)?;
-        let mut packer = Packer::new(&file)?;
+        let mut packer = Packer::new(&file, clip_track())?;
         for input in inputs {
             let open_recording = OpenRecording::open(input, workspace, Access::Read, progress)?;
-            ClipLabels::of(&open_recording, &open_recording.deciding_scorer()?, &[], ClipSelection::Confirmed)?
-                .pack(&mut packer, progress)?;
+            ClipLabels::of(
+                &open_recording,
+                clip_track(),
+                &open_recording.deciding_scorer()?,
+                &[],
+                ClipSelection::Confirmed,
+            )?
+            .pack(&mut packer, progress)?;
         }
         let count = packer.finish()?;
         if count == 0 {

@@ -2,22 +2,25 @@
 
 use std::path::PathBuf;
 
-use tracemark_core::{Progress, Result, track};
+use tracemark_core::track::built_in;
+use tracemark_core::{Progress, Result};
 use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_simulate::{Kind, Settings};
 
-use super::detect::{self, Detector};
 use super::simulate;
+use crate::detectors::DetectOptions;
+use crate::{detect, detectors};
 
 const FOLDER: &str = "demo";
-/// With the tracks that are detected beforehand. The iEEG is classified while the user watches.
-const RECORDINGS: [(&str, Settings, &[&str]); 2] = [
+/// Each recording's name and settings, and whether its events are detected beforehand. The iEEG is classified while
+/// the user watches.
+const RECORDINGS: [(&str, Settings, bool); 2] = [
     (
         "simulated_mouse_day.edf",
         Settings { kind: Kind::Rodent, seconds: 86_400, channels: 3, rate_hz: 200, seed: 9001 },
-        &track::EVENT_TRACKS,
+        true,
     ),
-    ("simulated_ieeg.edf", Settings { kind: Kind::Ieeg, seconds: 180, channels: 16, rate_hz: 5000, seed: 9001 }, &[]),
+    ("simulated_ieeg.edf", Settings { kind: Kind::Ieeg, seconds: 180, channels: 16, rate_hz: 5000, seed: 9001 }, false),
 ];
 
 pub fn is_demo(path: &std::path::Path, workspace: &Workspace) -> bool {
@@ -28,18 +31,18 @@ pub fn is_demo(path: &std::path::Path, workspace: &Workspace) -> bool {
 pub fn prepare(workspace: &Workspace, progress: &Progress) -> Result<Vec<PathBuf>> {
     let folder = workspace.home.folder(FOLDER)?;
     let mut paths = Vec::new();
-    for (name, settings, tracks) in RECORDINGS {
+    for (name, settings, is_detected) in RECORDINGS {
         let path = folder.join(name);
         if !path.exists() {
             simulate::simulate(settings, &path, progress)?;
         }
         let mut open_recording = OpenRecording::open(&path, workspace, Access::Write, progress)?;
-        for track in tracks {
+        for track in built_in::event_tracks().filter(|_| is_detected).map(|track| &track.id) {
             if tracemark_project::runs::last_run(&open_recording, track)?.is_none() {
-                let detector = Detector::new(workspace, &detect::DetectOptions::new(track))?;
+                let detector = detectors::open(workspace, &DetectOptions::new(track))?;
                 detect::into_store(
                     &mut open_recording,
-                    &detector,
+                    &*detector,
                     &detect::DetectScope::default(),
                     progress,
                     &mut |_| Ok(()),

@@ -1,18 +1,18 @@
 //! The clips that have a class, whether they come from a clip set or from a recording's epochs.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
-use tracemark_core::{Context, Name, Progress, Result, Span, track, wording};
+use tracemark_core::track::EpochTrack;
+use tracemark_core::{Context, Name, Progress, Result, Span, wording};
 use tracemark_labels::Status;
 use tracemark_labels::epochs::{Cell, EpochGrid};
 use tracemark_nn::train::clips::{ClipSource, Example};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::Channel;
-use tracemark_recording::clips::Clip;
 use tracemark_recording::clips::packed::Packer;
+use tracemark_recording::clips::{Clip, clip_track};
 
+/// Whose classes count as the labels of clips.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum ClipSelection {
     Confirmed,
@@ -29,9 +29,12 @@ struct Item {
     class: usize,
 }
 
+/// The labelled clips of one clip set, or the labelled epochs of one recording.
 pub struct ClipLabels {
+    pub track: EpochTrack,
     pub source: SignalSource,
     pub scorer: Name,
+    name: Name,
     subject: Name,
     channels: Vec<Channel>,
     items: Vec<Item>,
@@ -51,9 +54,19 @@ fn class_of(cell: Cell, wanted: ClipSelection) -> Option<usize> {
 }
 
 impl ClipLabels {
-    /// Only on the channels `named`, if any are.
-    pub fn of(open_recording: &OpenRecording, scorer: &Name, named: &[String], wanted: ClipSelection) -> Result<Self> {
-        let grid = open_recording.epoch_grid(&open_recording.label_set.labels(scorer));
+    /// Lists a scorer's labelled clips on a track, only on the channels `named` if any are.
+    pub fn of(
+        open_recording: &OpenRecording,
+        track: &EpochTrack,
+        scorer: &Name,
+        named: &[String],
+        wanted: ClipSelection,
+    ) -> Result<Self> {
+        open_recording.check_same_track(track)?;
+        if !track.is_same_as(clip_track()) {
+            open_recording.recording()?;
+        }
+        let grid = open_recording.epoch_grid(track, &open_recording.label_set.labels(scorer));
         grid.refusal.clone().map_or(Ok(()), Err)?;
         let (mut channels, mut items) = (Vec::new(), Vec::new());
         match &open_recording.source {
@@ -63,23 +76,26 @@ impl ClipLabels {
                 }));
             }
             SignalSource::Recording(recording) => {
-                channels = if named.is_empty() {
-                    grid.channels().filter_map(|name| recording.channel(name).ok()).collect()
+                channels = if named.is_empty() && track.epochs.per_channel {
+                    grid.row_names().filter_map(|name| recording.channel(name).ok()).collect()
                 } else {
-                    open_recording.channels_of(track::IEEG, named)?
+                    open_recording.channels_of(track, named)?
                 };
+                let rows: Vec<Name> = channels.iter().map(|channel| track.epochs.row_of(&channel.id)).collect();
                 // By time first, so that a multiplexed file is read once.
                 for epoch in 0..grid.epoch_count() {
-                    let item = |(place, channel): (usize, &Channel)| {
-                        Some(Item { place, epoch, class: class_of(grid.cell(&channel.id, epoch)?, wanted)? })
+                    let item = |(place, row): (usize, &Name)| {
+                        Some(Item { place, epoch, class: class_of(grid.cell(row, epoch)?, wanted)? })
                     };
-                    items.extend(channels.iter().enumerate().filter_map(item));
+                    items.extend(rows.iter().enumerate().filter_map(item));
                 }
             }
         }
         Ok(Self {
+            track: track.clone(),
             source: open_recording.source.clone(),
             scorer: scorer.clone(),
+            name: open_recording.source.name().into(),
             subject: open_recording.subject()?.into(),
             channels,
             items,
@@ -97,38 +113,36 @@ impl ClipLabels {
             SignalSource::Clips(set) => &set.clips[item.place].id,
             SignalSource::Recording(_) => &self.channels[item.place].id,
         };
-        (name.clone(), track::epoch_span(item.epoch))
+        (name.clone(), self.track.epochs.span(item.epoch))
+    }
+
+    /// The channels that the epochs are cut from. A clip set has none.
+    pub fn channels(&self) -> &[Channel] {
+        &self.channels
+    }
+
+    /// The number of a clip's channel, or of the clip in its set, and the number of its epoch.
+    pub fn row_and_epoch(&self, index: usize) -> (usize, usize) {
+        (self.items[index].place, self.items[index].epoch)
     }
 
     pub fn examples(&self) -> impl Iterator<Item = Example<'_>> {
-        let recording: Name = Arc::from(self.source.name());
-        self.items.iter().enumerate().map(move |(index, item)| {
-            let in_recording = Example {
-                source: self,
-                index,
-                class: item.class,
-                subject: Some(self.subject.clone()),
-                site: None,
-                origin: recording.clone(),
-                epoch: Some(item.epoch),
-            };
-            match &self.source {
-                SignalSource::Recording(_) => in_recording,
-                SignalSource::Clips(set) => {
-                    let clip = &set.clips[item.place];
-                    Example {
-                        subject: clip.subject(),
-                        site: clip.site.clone(),
-                        origin: clip.id.clone(),
-                        epoch: None,
-                        ..in_recording
-                    }
-                }
-            }
-        })
+        (0..self.count()).map(|index| self.example(index))
     }
 
-    /// A clip that can't be read is listed in a warning and skipped.
+    pub fn example(&self, index: usize) -> Example<'_> {
+        let Item { place, epoch, class } = self.items[index];
+        let (subject, site, origin, epoch) = match &self.source {
+            SignalSource::Recording(_) => (Some(self.subject.clone()), None, self.name.clone(), Some(epoch)),
+            SignalSource::Clips(set) => {
+                let clip = &set.clips[place];
+                (clip.subject(), clip.site.clone(), clip.id.clone(), None)
+            }
+        };
+        Example { source: self, index, class, subject, site, origin, epoch }
+    }
+
+    /// Writes the clips into an HDF5 file. One that can't be read is listed in a warning and skipped.
     pub fn pack(&self, packer: &mut Packer, progress: &Progress) -> Result<()> {
         progress.stage(format!("Packing {}", self.source.name()));
         let mut failures = Vec::new();
@@ -154,9 +168,9 @@ impl ClipLabels {
             SignalSource::Clips(set) => set.clips[item.place].clone(),
             SignalSource::Recording(_) => {
                 let id = format!(
-                    "{}_{:08}s",
+                    "{}_{:0>8}s",
                     self.channels[item.place].id.replace('/', "_"),
-                    track::epoch_span(item.epoch).start_s
+                    wording::decimal(self.track.epochs.span(item.epoch).start_s, 6)
                 );
                 Clip { id: id.into(), class: Some(item.class), patient: Some(self.subject.clone()), site: None }
             }
@@ -171,8 +185,10 @@ impl ClipSource for ClipLabels {
             SignalSource::Clips(set) => set.read(&set.clips[item.place]),
             SignalSource::Recording(recording) => {
                 let channel = &self.channels[item.place];
-                let start = || wording::timestamp(track::epoch_span(item.epoch).start_s, 0);
-                recording.epoch(channel, item.epoch)?.context(|| format!("{} has no signal at {}", channel.id, start()))
+                let start = || wording::timestamp(self.track.epochs.span(item.epoch).start_s, 0);
+                recording
+                    .epoch(channel, self.track.epochs, item.epoch)?
+                    .context(|| format!("{} has no signal at {}", channel.id, start()))
             }
         }
     }

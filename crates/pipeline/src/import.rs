@@ -4,19 +4,22 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use itertools::Itertools;
-use tracemark_core::{Error, Name, Progress, Result, Span, fail, track, wording};
+use tracemark_core::track::{EpochTrack, TrackList, built_in};
+use tracemark_core::{Error, Name, Progress, Result, Span, fail, wording};
 use tracemark_files::SharedFile;
 use tracemark_labels::formats::{self, Defaults, Listing, Reading, TimeUnit, Timeline};
 use tracemark_labels::{Draft, Event, Label, Review};
 use tracemark_project::{OpenRecording, SignalSource, recognise};
 use tracemark_recording::Answers;
 
+/// What the user says about a label file.
 #[derive(Debug, Clone, Default)]
 pub struct ImportOptions {
     /// The file lists every event of its tracks, so the whole recording counts as reviewed.
     pub complete: bool,
+    /// The track for labels that name none.
     pub track: Option<Name>,
-    /// For labels that name none.
+    /// The channel for labels that name none.
     pub channel: Option<String>,
     pub time_unit: Option<TimeUnit>,
 }
@@ -55,11 +58,12 @@ impl std::fmt::Display for ImportSummary {
     }
 }
 
-/// From a label file, or from the annotations of any recording, the open one included.
+/// Reads labels from a label file, or from the annotations of any recording, the open one included.
 fn read(open_recording: &OpenRecording, path: &Path, options: &ImportOptions, progress: &Progress) -> Result<Reading> {
     let timeline = timeline(open_recording, options)?;
     let defaults = Defaults {
         scorer: open_recording.scorer.clone(),
+        tracks: open_recording.label_set.track_list(),
         track: options.track.clone(),
         time_unit: options.time_unit,
         timeline,
@@ -88,6 +92,11 @@ fn read(open_recording: &OpenRecording, path: &Path, options: &ImportOptions, pr
         formats::read(path, &defaults)?
     };
     fit_to(&open_recording.source, &mut reading, options)?;
+    let tracks = TrackList::with_own(defaults.tracks.iter().chain(&reading.document.tracks).cloned());
+    tracks
+        .epoch_tracks()
+        .try_for_each(|track| fit_to_epochs(&track, open_recording.source.duration_s(), &mut reading))?;
+    warn_of_undescribed_classes(&tracks, &mut reading);
     Ok(reading)
 }
 
@@ -115,7 +124,7 @@ pub fn preview(
     Ok(ImportPreview { first, tracks: by_track(&document.labels), unusable_rows, warnings })
 }
 
-/// All the decisions come in as one undo step.
+/// Adds a file's labels to the store. All its decisions come in as one undo step.
 pub fn import(
     open_recording: &mut OpenRecording,
     path: &Path,
@@ -134,6 +143,10 @@ pub fn import(
         progress.warn(format!("{} left out:\n  {rows}", wording::count(reading.unusable_rows.len(), "row")));
     }
     let mut document = reading.document;
+    for track in &document.tracks {
+        open_recording.add_track(track)?;
+        progress.warn(format!("the track {} was added as the file describes it: {}", track.id, track.describe()));
+    }
     if options.complete {
         document.reviews.extend(whole_reviews(open_recording, &document.labels, options));
     }
@@ -198,7 +211,61 @@ fn fit_to(source: &SignalSource, reading: &mut Reading, options: &ImportOptions)
     Ok(())
 }
 
-/// For each scorer and track in the file: on the channels that its labels name, or else on all.
+/// Takes the channel off labels on a track that has none, and warns of labels that don't lie on its epochs.
+fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut Reading) -> Result<()> {
+    let Reading { document, warnings, .. } = reading;
+    let mut events: Vec<&mut Event> =
+        document.labels.iter_mut().map(|label| &mut label.event).filter(|event| event.track == track.id).collect();
+    if !track.epochs.per_channel {
+        let channels: BTreeSet<Name> = events.iter_mut().filter_map(|event| event.channel.take()).collect();
+        let (id, names) = (&track.id, wording::list(&channels));
+        match channels.len() {
+            0 => {}
+            1 => warnings.push(format!(
+                "the track {id} has one class for all channels in each epoch, so the labels on {names} hold for all"
+            )),
+            _ => fail!(
+                "the track {id} has one class for all channels in each epoch, but the file labels {names} apart; add it with --per-channel"
+            ),
+        }
+    }
+    let is_edge = |time_s: f64| {
+        let epochs = time_s / track.epochs.seconds;
+        (epochs - epochs.round()).abs() < 0.01 || time_s > duration_s - 0.01
+    };
+    let is_off_grid = |span: &Span| !is_edge(span.start_s) || !is_edge(span.end_s) || span.duration_s() == 0.0;
+    let off_grid: Vec<Span> = events.iter().map(|event| event.span).filter(is_off_grid).collect();
+    if !off_grid.is_empty() {
+        let is_lost =
+            |span: &&Span| !track.epochs.touching(**span).any(|epoch| track.is_covered(epoch, **span, duration_s));
+        warnings.push(format!(
+            "the track {} has epochs of {} s from the recording's start, which {} can't fill exactly; an epoch takes the class of a label that covers {} of it, and {} of them cover no epoch that far",
+            track.id,
+            wording::decimal(track.epochs.seconds, 6),
+            wording::count(off_grid.len(), "label"),
+            if track.background.is_some() { "a third" } else { "half" },
+            off_grid.iter().filter(is_lost).count()
+        ));
+    }
+    Ok(())
+}
+
+/// Warns of classes on a plain track of the user's own, since training and reports would treat them all as one.
+fn warn_of_undescribed_classes(tracks: &TrackList, reading: &mut Reading) {
+    let events = reading.document.labels.iter().map(|label| &label.event);
+    let pairs: BTreeSet<(&Name, &Name)> = events.map(|event| (&event.track, &event.class)).collect();
+    for (id, pairs) in &pairs.into_iter().chunk_by(|(track, _)| *track) {
+        let (track, classes): (_, Vec<&str>) = (tracks.resolve(id), pairs.map(|(_, class)| &**class).collect());
+        if track.is_plain() && !built_in::contains(&track) && classes.len() > 1 {
+            reading.warnings.push(format!(
+                "the track {id} has no classes, so its labels count as one kind of event; to tell them apart, add it with the classes {}",
+                wording::list(classes)
+            ));
+        }
+    }
+}
+
+/// Reviews of the whole recording, for each scorer and track in the file: on the channels that its labels name, or else on all.
 fn whole_reviews(open_recording: &OpenRecording, labels: &[Label], options: &ImportOptions) -> Vec<Review> {
     let lane = |label: &Label| {
         (
@@ -210,7 +277,9 @@ fn whole_reviews(open_recording: &OpenRecording, labels: &[Label], options: &Imp
     let mut lanes: BTreeSet<_> = labels.iter().map(lane).collect();
     // A file with no rows says that there are no events.
     if lanes.is_empty() {
-        lanes.insert((open_recording.scorer.clone(), options.track.clone().unwrap_or(track::SWD.into()), None));
+        let named = options.track.as_deref().map(|name| open_recording.label_set.track_list().resolve(name));
+        let track = named.as_ref().unwrap_or(built_in::default_events()).id.clone();
+        lanes.insert((open_recording.scorer.clone(), track, None));
     }
     let span = Span::at(0.0, open_recording.source.duration_s());
     lanes.into_iter().map(|(scorer, track, channel)| Review { scorer, track, channel, span }).collect()

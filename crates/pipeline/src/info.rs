@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::Serialize;
-use tracemark_core::track::{self, IEEG_CLASSES};
+use tracemark_core::track::{TrackList, built_in};
 use tracemark_core::{Annotation, Progress, Result, fail};
 use tracemark_labels::Label;
 use tracemark_labels::formats::{self, Defaults, Listing, Timeline, tidy_seconds};
@@ -83,14 +83,20 @@ pub fn info(path: &Path, with_stats: bool, workspace: &Workspace, progress: &Pro
     }
     let (set, mut clips) = (ClipSet::open(&path, &answers)?, BTreeMap::new());
     for clip in &set.clips {
-        *clips.entry(clip.class.map_or("unlabelled", |class| IEEG_CLASSES[class])).or_default() += 1;
+        *clips.entry(clip.class.map_or("unlabelled", |class| &clips::clip_track().classes[class].id)).or_default() += 1;
     }
     Ok(Info { clips, warnings: set.warnings.clone(), ..Info::default() })
 }
 
 fn of_labels(path: &Path, workspace: &Workspace) -> Result<Info> {
     let timeline = Timeline { rate_hz: workspace.answers.rate_hz, ..Timeline::default() };
-    let defaults = Defaults { scorer: workspace.own_name.clone(), track: None, time_unit: None, timeline };
+    let defaults = Defaults {
+        scorer: workspace.own_name.clone(),
+        tracks: TrackList::default(),
+        track: None,
+        time_unit: None,
+        timeline,
+    };
     let ((annotations, faults), warnings) = if formats::is_hdf5_export(path) {
         let reading = formats::read(path, &defaults)?;
         let annotation =
@@ -132,7 +138,8 @@ fn of_recording(recording: &Recording, with_stats: bool, progress: &Progress) ->
         })
     };
     let embedded = recording.embedded_labels.iter().flat_map(|labels| labels.events.iter());
-    let embedded = embedded.map(|span| Annotation::new(span.start_s, Some(span.duration_s()), track::SWD));
+    let embedded =
+        embedded.map(|span| Annotation::new(span.start_s, Some(span.duration_s()), &*built_in::default_events().id));
     let start = recording.start.map(|start| {
         let minutes = recording.utc_offset.map(|offset| offset.seconds() / 60);
         let zone = minutes.map(|minutes| {

@@ -1,4 +1,8 @@
-//! Whole operations, with progress and cancellation. The window and the command line both call these.
+//! Whole operations: detect, train, evaluate, import, export and report, with the detectors that they run.
+//!
+//! The window and the command line both call these, so neither has logic of its own. This crate never draws and never
+//! prints: it reports through `Progress`, which can also cancel it.
+//! This crate is a private part of Tracemark, with no stable interface.
 
 pub mod background;
 pub mod bench;

@@ -25,6 +25,8 @@ pub fn simulate(settings: Settings, path: &Path, progress: &Progress) -> Result<
     } else {
         Existing::Keep
     };
+    let truth = path.with_file_name(format!("{}_events.tsv", wording::file_stem(path)));
+    atomic::check_writable(&truth, existing)?;
     let names = scene.electrodes().iter().map(|electrode| electrode.name.clone()).collect();
     let layout = Layout { names, rate_hz: settings.rate_hz, seconds: settings.seconds, limit_uv: scene.limit_uv() };
     progress.stage("Simulating");
@@ -38,7 +40,6 @@ pub fn simulate(settings: Settings, path: &Path, progress: &Progress) -> Result<
         }
         Ok(output.flush()?)
     })?;
-    let truth = path.with_file_name(format!("{}_events.tsv", wording::file_stem(path)));
-    atomic::write(&truth, Existing::Replace, |temporary| bids::write_plain(temporary, scene.truth()))?;
+    atomic::write(&truth, existing, |temporary| bids::write_plain(temporary, scene.truth()))?;
     Ok(truth)
 }

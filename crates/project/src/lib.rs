@@ -1,5 +1,9 @@
-//! What the user has: a recording with its store, safekeeping, studies and settings.
+//! What the user has: a recording together with its label store, its tracks, its safekeeping, and the settings.
+//!
+//! It never runs a detector and never draws. It never writes to a recording's own files.
+//! This crate is a private part of Tracemark, with no stable interface.
 
+mod channels;
 pub mod inputs;
 mod open_recording;
 pub mod recognise;
@@ -8,6 +12,7 @@ pub mod runs;
 mod safekeeping;
 pub mod settings;
 mod signal_source;
+pub mod tracks;
 mod workspace;
 
 pub use open_recording::{Access, OpenRecording, all_answers};

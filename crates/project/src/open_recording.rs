@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use tracemark_core::{Context, Error, Name, Progress, Result, fail, track, wording};
-use tracemark_labels::epochs::EpochGrid;
+use tracemark_core::track::built_in;
+use tracemark_core::{Error, Name, Progress, Result, fail, wording};
 use tracemark_labels::store::{Location, Store};
-use tracemark_labels::{CONSENSUS, Decision, Draft, Edit, Event, Label, LabelSet, Review, Verdict};
+use tracemark_labels::{CONSENSUS, Decision, Draft, Edit, Event, LabelSet, Review, Verdict};
 use tracemark_recording::{Answers, Channel, Recording};
 
 use super::safekeeping::Safekeeping;
@@ -18,6 +18,7 @@ const FINGERPRINT: &str = "fingerprint";
 const EXCERPTS: &str = "excerpts";
 const EMBEDDED_LOADED: &str = "embedded_labels_loaded";
 
+/// What opening a recording may do to its store.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Access {
     /// Creates the store if there is none.
@@ -28,6 +29,7 @@ pub enum Access {
     SignalOnly,
 }
 
+/// A recording's signal, its store, and the store's labels in memory.
 pub struct OpenRecording {
     pub source: SignalSource,
     pub store: Store,
@@ -121,7 +123,8 @@ impl OpenRecording {
             return Ok(());
         }
         let (scorer, mut draft) = (&self.scorer, Draft::new(&self.label_set, &Name::from("")));
-        let event = |span| Event { note: "from SWDlabel".into(), ..Event::on(track::SWD, None, span) };
+        let event =
+            |span| Event { note: "from SWDlabel".into(), ..Event::on(&built_in::default_events().id, None, span) };
         draft.import_decisions(
             embedded.events.iter().map(|span| {
                 (event(span), Decision { verdict: Verdict::Confirmed, scorer: scorer.clone(), bulk: false })
@@ -129,7 +132,7 @@ impl OpenRecording {
         );
         draft.import_reviews(embedded.reviewed.iter().map(|span| Review {
             scorer: scorer.clone(),
-            track: track::SWD.into(),
+            track: built_in::default_events().id.clone(),
             channel: None,
             span,
         }));
@@ -163,12 +166,7 @@ impl OpenRecording {
     }
 
     pub fn recording(&self) -> Result<&Arc<Recording>> {
-        match &self.source {
-            SignalSource::Recording(recording) => Ok(recording),
-            SignalSource::Clips(set) => {
-                Err(Error::Usage(format!("{} is a clip set, which has iEEG classes and no events", set.name())))
-            }
-        }
+        self.source.recording()
     }
 
     /// Whose labels are the result: the scorer that was named, else the consensus, else the only one.
@@ -187,19 +185,19 @@ impl OpenRecording {
         }
     }
 
-    /// The same, except that with several scorers and no consensus it is the one at work.
+    /// Like [`Self::deciding_scorer`], except that with several scorers and no consensus it is the one at work.
     pub fn settled_scorer(&self) -> Name {
         self.deciding_scorer().unwrap_or(self.scorer.clone())
     }
 
-    /// Remembered for this user alone, since a store on a share has many.
+    /// Changes the scorer at work. It is remembered for this user alone, since a store on a share has many users.
     pub fn set_scorer(&mut self, scorer: Name, own_name: &str) -> Result<()> {
         self.store.set_setting(&format!("scorer.{own_name}"), &&*scorer)?;
         self.scorer = scorer;
         Ok(())
     }
 
-    /// The file's name until someone says better. It never comes from a header.
+    /// The animal or patient. It is the file's name until someone gives another, and never comes from a header.
     pub fn subject(&self) -> Result<String> {
         Ok(self.stated_subject()?.unwrap_or_else(|| wording::file_stem(self.source.path())))
     }
@@ -211,81 +209,9 @@ impl OpenRecording {
     pub fn set_subject(&mut self, subject: &str) -> Result<()> {
         self.store.set_setting(SUBJECT, &Some(subject.trim()).filter(|subject| !subject.is_empty()))
     }
-
-    /// Tells whether a channel is marked as bad, or is derived from one that is.
-    pub fn bad_channel_test(&self) -> impl Fn(&str) -> bool + use<> {
-        let (marked, recording) = (self.label_set.bad_channels(), self.recording().ok().cloned());
-        move |name| {
-            let is_derived = |recording: &Arc<Recording>| marked.iter().any(|bad| recording.is_derived_from(name, bad));
-            marked.contains(name) || recording.as_ref().is_some_and(is_derived)
-        }
-    }
-
-    /// After they have changed: one bad channel would spoil the common average for all.
-    pub fn note_bad_channels(&self) {
-        self.recording()
-            .into_iter()
-            .for_each(|recording| recording.leave_out_of_average(self.label_set.bad_channels()));
-    }
-
-    /// The channels that a track reads: those `named`, else the ones chosen last, else the first EEG
-    /// channel, or all of them for iEEG. Bad channels are left out.
-    pub fn channels_of(&self, track: &str, named: &[String]) -> Result<Vec<Channel>> {
-        let (recording, is_bad) = (self.recording()?, self.bad_channel_test());
-        if !named.is_empty() {
-            let channels = named.iter().map(|name| recording.channel(name)).collect::<Result<Vec<_>>>()?;
-            if let Some(channel) = channels.iter().find(|channel| is_bad(&channel.id)) {
-                fail!("{} is marked as a bad channel, or is derived from one", channel.id);
-            }
-            return Ok(itertools::Itertools::unique_by(channels.into_iter(), |channel| channel.id.clone()).collect());
-        }
-        let chosen: Option<String> = self.store.setting(&format!("channel.{track}"))?;
-        let chosen = chosen.and_then(|name| recording.channel(&name).ok()).filter(|_| track != track::IEEG);
-        let usable = chosen.into_iter().chain(recording.eeg().cloned()).filter(|channel| !is_bad(&channel.id));
-        let channels: Vec<Channel> = usable.take(if track == track::IEEG { usize::MAX } else { 1 }).collect();
-        if channels.is_empty() {
-            fail!("{} has no good channel whose name suggests EEG; name one with --channel", recording.name());
-        }
-        Ok(channels)
-    }
-
-    /// The one channel of an event track.
-    pub fn channel_of(&self, track: &str, named: &[String]) -> Result<Channel> {
-        self.channels_of(track, named)?.into_iter().next().context(|| "there is no channel")
-    }
-
-    pub fn choose_channel(&mut self, track: &str, channel: &str) -> Result<()> {
-        self.store.set_setting(&format!("channel.{track}"), &channel)
-    }
-
-    /// For every good channel, or clip, that has iEEG classes.
-    pub fn epoch_grid(&self, labels: &[Label]) -> EpochGrid {
-        let ieeg = || labels.iter().map(|label| &label.event).filter(|event| *event.track == *track::IEEG);
-        let mut channels: Vec<Name> = self
-            .label_set
-            .probabilities
-            .channels(track::IEEG)
-            .chain(ieeg().filter_map(|event| event.channel.as_ref()))
-            .cloned()
-            .collect();
-        if let SignalSource::Recording(recording) = &self.source
-            && ieeg().any(|event| event.channel.is_none())
-        {
-            channels.extend(recording.eeg().map(|channel| channel.id.clone()));
-        }
-        let is_bad = self.bad_channel_test();
-        channels.sort_unstable();
-        channels.dedup();
-        EpochGrid::new(
-            &self.label_set,
-            labels,
-            channels.into_iter().filter(|channel| !is_bad(channel)),
-            self.source.duration_s(),
-        )
-    }
 }
 
-/// Those given now, and those that the store remembers.
+/// The answers about a file that were given now, filled up with those that the store remembers.
 pub fn all_answers(store: Option<&Store>, workspace: &Workspace) -> Result<Answers> {
     let earlier = store.map(|store| store.setting(ANSWERS)).transpose()?.flatten();
     Ok(workspace.answers.clone().or(earlier.unwrap_or_default()))

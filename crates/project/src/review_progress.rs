@@ -1,16 +1,18 @@
-//! A folder of recordings, and how far the review of each has got.
+//! How far the review of a recording has got.
 
 use std::path::Path;
 
-use tracemark_core::{Progress, Result, track, wording};
+use tracemark_core::track::EpochTrack;
+use tracemark_core::{Progress, Result, wording};
 use tracemark_labels::Status;
 
 use super::{Access, OpenRecording, SignalSource, Workspace};
 
+/// The state of the review on one track of one recording.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ReviewProgress {
     pub subject: String,
-    /// `None` for a clip set.
+    /// The recording's length. A clip set has none.
     pub duration_s: Option<f64>,
     pub is_detected: bool,
     pub open: usize,
@@ -24,18 +26,19 @@ impl ReviewProgress {
     }
 
     pub fn of(open_recording: &OpenRecording, track: &str) -> Result<Self> {
+        let track = open_recording.label_set.track(track);
         let labels = open_recording.label_set.labels(&open_recording.scorer);
-        let statuses: Vec<Status> = match track {
-            track::IEEG => open_recording.epoch_grid(&labels).cells().map(|cell| cell.status).collect(),
-            _ => labels.iter().filter(|label| *label.event.track == *track).map(|label| label.status()).collect(),
+        let statuses: Vec<Status> = match EpochTrack::of(&track) {
+            Some(track) => open_recording.epoch_grid(&track, &labels).cells().map(|cell| cell.status).collect(),
+            None => labels.iter().filter(|label| label.event.track == track.id).map(|label| label.status()).collect(),
         };
         let open = statuses.iter().filter(|&&status| status == Status::Proposed).count();
         let (duration_s, reviewed_share) = match &open_recording.source {
             SignalSource::Clips(_) => (None, 0.0),
             SignalSource::Recording(recording) => {
                 let reviewed = open_recording
-                    .channel_of(track, &[])
-                    .map(|channel| open_recording.label_set.reviewed(&open_recording.scorer, track, &channel.id))
+                    .channel_of(&track, &[])
+                    .map(|channel| open_recording.label_set.reviewed(&open_recording.scorer, &track.id, &channel.id))
                     .unwrap_or_default();
                 (
                     Some(recording.duration_s()),
@@ -44,7 +47,7 @@ impl ReviewProgress {
                 )
             }
         };
-        let is_detected = crate::runs::last_run(open_recording, track)?.is_some();
+        let is_detected = crate::runs::last_run(open_recording, &track.id)?.is_some();
         Ok(Self {
             subject: open_recording.subject()?,
             duration_s,
@@ -59,7 +62,7 @@ impl ReviewProgress {
         self.decided > 0 || self.reviewed_share > 0.0
     }
 
-    /// In a few words. Those for a `blind` scorer tell nothing of what the model found.
+    /// The progress in a few words. For a `blind` scorer they tell nothing of what the model found.
     pub fn state(&self, blind: bool) -> String {
         match self {
             Self { reviewed_share: 0.999.., open: 0, .. } => "reviewed".into(),
@@ -71,12 +74,12 @@ impl ReviewProgress {
         }
     }
 
-    /// Wholly reviewed, or detected with every proposal decided.
+    /// Whether it is wholly reviewed, or detected with every proposal decided.
     pub fn is_finished(&self) -> bool {
         self.open == 0 && (self.is_detected || self.reviewed_share > 0.999)
     }
 
-    /// From 0 to 1.
+    /// The share of the work that is done, from 0 to 1.
     pub fn progress(&self) -> f64 {
         if self.is_finished() {
             1.0

@@ -3,11 +3,12 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use tracemark_core::{Result, fail, track, wording};
+use tracemark_core::{Error, Result, fail, wording};
 use tracemark_files::cache::Cache;
 use tracemark_recording::clips::{self, ClipSet};
 use tracemark_recording::{Answers, Recording};
 
+/// Where the signal comes from.
 #[derive(Clone)]
 pub enum SignalSource {
     Recording(Arc<Recording>),
@@ -27,6 +28,17 @@ impl SignalSource {
             );
         }
         Ok(Self::Recording(tracemark_recording::open(path, answers, cache)?.into()))
+    }
+
+    /// The recording, for work that a clip set doesn't allow.
+    pub fn recording(&self) -> Result<&Arc<Recording>> {
+        match self {
+            Self::Recording(recording) => Ok(recording),
+            Self::Clips(set) => {
+                let title = &clips::clip_track().title;
+                Err(Error::Usage(format!("{} is a clip set, which has {title} classes and no events", set.name())))
+            }
+        }
     }
 
     pub fn path(&self) -> &Path {
@@ -50,7 +62,7 @@ impl SignalSource {
     pub fn duration_s(&self) -> f64 {
         match self {
             Self::Recording(recording) => recording.duration_s(),
-            Self::Clips(_) => track::EPOCH_S,
+            Self::Clips(_) => clips::clip_track().epochs.seconds,
         }
     }
 }

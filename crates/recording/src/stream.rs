@@ -6,7 +6,8 @@ use rayon::prelude::*;
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::resample::Resampler;
 use tracemark_core::dsp::stats::Moments;
-use tracemark_core::{Progress, Result, Span, track};
+use tracemark_core::track::Epochs;
+use tracemark_core::{Progress, Result, Span};
 
 use super::{Channel, Recording, Run};
 
@@ -54,16 +55,16 @@ impl Recording {
         channel.runs_in(span).map(series).collect()
     }
 
-    /// One iEEG epoch with its mean taken off. At a gap or the end it is the longest part that
-    /// has signal, and `None` if that is under a second.
-    pub fn epoch(&self, channel: &Channel, epoch: usize) -> Result<Option<Series>> {
-        let Some(part) = channel.runs_in(track::epoch_span(epoch)).max_by_key(Run::count) else {
+    /// Reads one epoch with its mean taken off. At a gap or the end it is the longest part that
+    /// has signal, and `None` if that is too short to classify.
+    pub fn epoch(&self, channel: &Channel, epochs: Epochs, epoch: usize) -> Result<Option<Series>> {
+        let Some(part) = channel.runs_in(epochs.span(epoch)).max_by_key(Run::count) else {
             return Ok(None);
         };
         let samples = self.read(channel, part.samples)?;
         let moments = Moments::of(&samples);
         let values = samples.iter().map(|value| (value - moments.mean) as f32).collect();
-        Ok((moments.count as f64 >= channel.rate_hz.floor().max(1.0)).then_some(Series {
+        Ok((moments.count as f64 >= (epochs.least_signal_s() * channel.rate_hz).floor().max(1.0)).then_some(Series {
             start_s: part.start_s,
             rate_hz: channel.rate_hz,
             values,

@@ -1,13 +1,13 @@
 //! What the scorer's keys and drags do to the selection. Each is one undo step.
 
-use tracemark_core::{Error, Hint, Name, Result, Span, track, wording};
+use tracemark_core::{Error, Hint, Name, Result, Span, wording};
 use tracemark_labels::epochs::epoch_event;
 use tracemark_labels::{Draft, Event, Label, Status, Verdict};
 
 use super::{ReviewSession, Selection};
 
 impl ReviewSession {
-    /// Selects the labels that `change` returns, if it returns any.
+    /// Stores what `change` does as one undo step, and selects the labels that it returns, if any.
     pub(super) fn edit(
         &mut self,
         action: &str,
@@ -28,18 +28,20 @@ impl ReviewSession {
             .or_hint(|| "Select a label first: click one, or go to the next proposal")
     }
 
+    /// Leaves out bad channels, and fails if none is left.
     fn good<'a>(&self, channels: &'a [Name]) -> Result<Vec<&'a Name>> {
         let is_bad = self.open_recording.bad_channel_test();
         let good: Vec<&Name> = channels.iter().filter(|channel| !is_bad(channel)).collect();
         Some(good).filter(|good| !good.is_empty()).or_hint(|| "A bad channel has no classes: mark it as good first")
     }
 
+    /// Accepts or rejects the selection.
     pub fn decide(&mut self, verdict: Verdict) -> Result<()> {
         self.edit(if verdict == Verdict::Confirmed { "accept" } else { "reject" }, |draft, session| {
-            let Selection::Epochs { channels, epochs } = &session.selection else {
+            let Selection::Epochs { rows, epochs, .. } = &session.selection else {
                 return Ok(session.selected()?.iter().map(|label| draft.decide(label, verdict)).collect());
             };
-            for channel in session.good(channels)? {
+            for channel in session.good(rows)? {
                 let open = session.grid.open_runs(&session.open_recording.label_set, channel, epochs.clone());
                 if verdict == Verdict::Confirmed {
                     draft.accept_open(open, false);
@@ -47,6 +49,7 @@ impl ReviewSession {
                     let span = session.grid.span_of(epochs.clone());
                     draft.overrule(
                         open.into_iter().find(|event| event.span == span).unwrap_or(epoch_event(
+                            &session.grid.track,
                             channel,
                             span,
                             cell.class(),
@@ -59,16 +62,20 @@ impl ReviewSession {
         })
     }
 
-    /// `number` counts through [`ReviewSession::classes`] from 0.
+    /// Gives the selection a class. `number` counts through [`ReviewSession::class_keys`] from 0.
     pub fn set_class(&mut self, number: usize) -> Result<()> {
-        let classes = self.classes();
-        let class = classes.get(number).or_hint(|| format!("There are only {} classes here", classes.len()))?;
-        self.edit(&format!("label as {}", track::title(class)), |draft, session| {
-            let Selection::Epochs { channels, epochs } = &session.selection else {
-                return Ok(session.selected()?.iter().map(|label| draft.set_class(label, class)).collect());
+        let keys = self.class_keys();
+        let key = keys.get(number).or_hint(|| format!("There are only {} classes here", keys.len()))?;
+        self.edit(&format!("label as {}", key.title()), |draft, session| {
+            let Selection::Epochs { rows, epochs, .. } = &session.selection else {
+                return Ok(session
+                    .selected()?
+                    .iter()
+                    .map(|label| draft.set_class(label, &key.track, &key.class))
+                    .collect());
             };
-            for channel in session.good(channels)? {
-                draft.draw(epoch_event(channel, session.grid.span_of(epochs.clone()), number));
+            for channel in session.good(rows)? {
+                draft.draw(epoch_event(&session.grid.track, channel, session.grid.span_of(epochs.clone()), number));
             }
             Ok(Vec::new())
         })
@@ -78,10 +85,10 @@ impl ReviewSession {
         Ok(self.channel.as_ref().or_hint(|| "Choose the channel that this track reads first")?.id.clone())
     }
 
-    /// A new label on the active track and its channel.
+    /// Draws an event on the active track and its channel. Where there are several classes, it has none yet.
     pub fn draw(&mut self, span: Span) -> Result<()> {
         self.edit("draw", |draft, session| {
-            Ok(vec![draft.draw(Event::on(&session.track, Some(session.channel_name()?), span))])
+            Ok(vec![draft.draw(Event::on(&session.track.id, Some(session.channel_name()?), span))])
         })
     }
 
@@ -90,7 +97,7 @@ impl ReviewSession {
         self.edit(if is_move { "move" } else { "resize" }, |draft, _| Ok(vec![draft.reshape(label, span)]))
     }
 
-    /// At `pointer_s` if that is inside the label, and else in its middle. The second half is selected.
+    /// Splits the selected label at `pointer_s` if that is inside the label, and else in its middle. The second half is selected.
     pub fn split(&mut self, pointer_s: Option<f64>) -> Result<()> {
         self.edit("split", |draft, session| {
             let [label] = session.selected()? else {
@@ -106,8 +113,8 @@ impl ReviewSession {
     pub fn merge(&mut self, page: Span) -> Result<()> {
         self.edit("merge", |draft, session| {
             let mut parts = session.selected()?.to_vec();
-            let is_alike =
-                |label: &&Label| label.event.shares_lane_with(&parts[0].event) && label.status() != Status::Rejected;
+            let first = parts[0].event.clone();
+            let is_alike = |label: &&Label| label.event.shares_lane_with(&first) && label.status() != Status::Rejected;
             let mut hull = session.selection.span().unwrap_or(page);
             if let [only] = parts.as_slice() {
                 let gap_s = |label: &Label| hull.hull(label.span()).duration_s() - label.span().duration_s();
@@ -154,13 +161,18 @@ impl ReviewSession {
                 let (Some(&first), Some(&last)) = (epochs.first(), epochs.last()) else {
                     return Err(Error::Usage("Zoom out to see a whole epoch first".into()));
                 };
-                for channel in shown.iter().filter(|channel| !is_bad(channel) && !session.grid.row(channel).is_empty())
-                {
+                let layout = session.grid.track.epochs;
+                let rows = if layout.per_channel { shown } else { session.grid_rows() };
+                for channel in rows.iter().filter(|row| !is_bad(row) && !session.grid.row(row).is_empty()) {
                     draft.accept_open(
                         session.grid.open_runs(&session.open_recording.label_set, channel, first..last + 1),
                         false,
                     );
-                    draft.vouch(&session.track, channel, session.grid.span_of(first..last + 1));
+                    draft.vouch(
+                        &session.track.id,
+                        layout.channel_of(channel).as_ref(),
+                        session.grid.span_of(first..last + 1),
+                    );
                 }
                 return Ok(Vec::new());
             }
@@ -170,7 +182,7 @@ impl ReviewSession {
                     .label_set
                     .proposals()
                     .iter()
-                    .any(|event| event.track == session.track && event.channel.as_ref() == Some(channel))
+                    .any(|event| event.track == session.track.id && event.channel.as_ref() == Some(channel))
             };
             let own = session.channel_name()?;
             for channel in
@@ -178,9 +190,9 @@ impl ReviewSession {
             {
                 // Nobody can vouch for proposals that they can't see.
                 if session.options.blind {
-                    draft.vouch(&session.track, channel, page)
+                    draft.vouch(&session.track.id, Some(channel), page)
                 } else {
-                    draft.review(&session.track, channel, page)
+                    draft.review(&session.track.id, channel, page)
                 }
             }
             Ok(Vec::new())
@@ -195,7 +207,7 @@ impl ReviewSession {
             .filter(move |event| event.confidence.is_some_and(|confidence| confidence >= least))
     }
 
-    /// They are recorded as accepted in bulk.
+    /// Accepts the proposals that are at least this confident, and records them as accepted in bulk.
     pub fn accept_confident(&mut self, least: f32) -> Result<()> {
         let action = format!("accept {} in bulk", wording::count(self.confident(least).count(), "proposal"));
         self.edit(&action, |draft, session| {

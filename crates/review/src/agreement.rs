@@ -1,9 +1,10 @@
 //! Two scorers side by side, and the consensus that settles their differences.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tracemark_core::score::{ClassScore, SegmentScore};
-use tracemark_core::{Name, Result, Span, Spans, track};
+use tracemark_core::track::{EpochTrack, Track, TrackSpec};
+use tracemark_core::{Name, Result, Span, Spans};
 use tracemark_labels::{CONSENSUS, Decision, Draft, Event, Review, Verdict};
 use tracemark_pipeline::evaluate::Metrics;
 use tracemark_project::OpenRecording;
@@ -24,18 +25,19 @@ pub struct Disagreement {
     pub is_settled: bool,
 }
 
+/// How far two scorers agree on a recording.
 pub struct Agreement {
     pub scorers: [Name; 2],
-    /// On the active track, with the first scorer as the truth. `None` if they have looked at no time in common.
+    /// The scores on the active track, with the first scorer as the truth. It is `None` if they have looked at no time in common.
     pub metrics: Option<Metrics>,
-    /// On all tracks, by time.
+    /// The disagreements on all tracks, by time.
     pub disagreements: Vec<Disagreement>,
 }
 
 /// One scorer's work on one track and channel.
 #[derive(Default)]
 struct ScorerLabels {
-    /// By onset.
+    /// The confirmed events, by onset.
     confirmed: Vec<Event>,
     rejected: Vec<Event>,
     reviewed: Spans,
@@ -50,22 +52,23 @@ impl ScorerLabels {
         self.confirmed.iter().filter(|event| *event.class == *class).map(|event| event.span).collect()
     }
 
-    /// Epochs are cut to the span, and events are taken whole.
-    fn within(&self, span: Span) -> Vec<Event> {
+    /// The confirmed labels in a span. Epochs are cut to the span, and events are taken whole.
+    fn within(&self, track: &TrackSpec, span: Span) -> Vec<Event> {
         let cut = |event: &Event| {
             event
                 .span
                 .intersection(span)
-                .map(|part| if *event.track == *track::IEEG { event.during(part) } else { event.clone() })
+                .map(|part| if track.epochs().is_some() { event.during(part) } else { event.clone() })
         };
         self.confirmed.iter().filter_map(cut).collect()
     }
 }
 
+/// One track on one channel, as two scorers and their consensus have labelled it.
 struct ComparedChannel {
-    track: Name,
+    track: Track,
     channel: Option<Name>,
-    /// The two scorers', and the consensus.
+    /// The work of the first scorer, of the second, and of the consensus.
     work: [ScorerLabels; 3],
 }
 
@@ -78,7 +81,8 @@ impl ComparedChannel {
             .map(|(event, _)| (&event.track, &event.channel))
             .chain(label_set.reviews().map(|review| (&review.track, &review.channel)));
         let usual = |track: &Name| {
-            open_recording.channel_of(track, &[]).ok().filter(|_| **track != *track::IEEG).map(|channel| channel.id)
+            let track = label_set.track(track);
+            open_recording.channel_of(&track, &[]).ok().filter(|_| track.epochs().is_none()).map(|channel| channel.id)
         };
         let lanes: BTreeSet<(Name, Option<Name>)> = placed
             .collect::<BTreeSet<_>>()
@@ -106,7 +110,7 @@ impl ComparedChannel {
                 work.confirmed.sort_by(Event::order);
                 work
             });
-            Self { track, channel, work }
+            Self { track: label_set.track(&track), channel, work }
         };
         lanes.into_iter().map(lane).collect()
     }
@@ -117,10 +121,11 @@ impl ComparedChannel {
 
     fn disputed(&self) -> Vec<Span> {
         let ([first, second, _], common) = (&self.work, self.in_common());
-        if *self.track == *track::IEEG {
+        if self.track.epochs().is_some() {
             let labelled = |work: &ScorerLabels| work.confirmed.iter().map(|event| event.span).collect::<Spans>();
-            let alike: Spans = track::IEEG_CLASSES
-                .iter()
+            let alike: Spans = self
+                .track
+                .class_ids()
                 .flat_map(|class| {
                     first.of_class(class).intersection(&second.of_class(class)).iter().collect::<Vec<_>>()
                 })
@@ -129,9 +134,10 @@ impl ComparedChannel {
         }
         let clusters: Spans = first.confirmed.iter().chain(&second.confirmed).map(|event| event.span).collect();
         let is_disputed = |&cluster: &Span| {
-            let (ours, theirs) = (first.within(cluster), second.within(cluster));
+            let (ours, theirs) = (first.within(&self.track, cluster), second.within(&self.track, cluster));
             let match_up = |(a, b): (&Event, &Event)| {
                 (a.span.start_s - b.span.start_s).abs().max((a.span.end_s - b.span.end_s).abs()) <= EDGE_TOLERANCE_S
+                    && (a.class == b.class || self.track.is_plain())
             };
             common.overlaps(cluster) && !(ours.len() == theirs.len() && ours.iter().zip(&theirs).all(match_up))
         };
@@ -141,16 +147,16 @@ impl ComparedChannel {
     fn disagreements(&self) -> Vec<Disagreement> {
         let settled = self.work[2].looked_at();
         let disagreement = |span| Disagreement {
-            track: self.track.clone(),
+            track: self.track.id.clone(),
             channel: self.channel.clone(),
             span,
-            versions: [self.work[0].within(span), self.work[1].within(span)],
+            versions: [self.work[0].within(&self.track, span), self.work[1].within(&self.track, span)],
             is_settled: settled.overlaps(span),
         };
         self.disputed().into_iter().map(disagreement).collect()
     }
 
-    /// Everything undisputed that the consensus doesn't have yet: what both said, and what only one of them saw.
+    /// Adds everything undisputed that the consensus doesn't have yet: what both said, and what only one of them saw.
     fn add_undisputed(&self, draft: &mut Draft) {
         let [first, second, consensus] = &self.work;
         let disputed: Spans = self.disputed().into_iter().collect();
@@ -162,7 +168,7 @@ impl ComparedChannel {
             (&second.rejected, Verdict::Rejected),
         ];
         for (events, verdict) in layers {
-            let parts = |event: &Event| match *self.track == *track::IEEG {
+            let parts = |event: &Event| match self.track.epochs().is_some() {
                 true => taken.gaps_in(event.span).into_iter().map(|part| event.during(part)).collect(),
                 false if taken.overlaps(event.span) => Vec::new(),
                 false => vec![event.clone()],
@@ -174,7 +180,7 @@ impl ComparedChannel {
         let reviewed = first.reviewed.union(&second.reviewed).minus(&disputed);
         draft.import_reviews(reviewed.iter().map(|span| Review {
             scorer: CONSENSUS.into(),
-            track: self.track.clone(),
+            track: self.track.id.clone(),
             channel: self.channel.clone(),
             span,
         }));
@@ -185,40 +191,57 @@ fn by_consensus(verdict: Verdict) -> Decision {
     Decision { verdict, scorer: CONSENSUS.into(), bulk: false }
 }
 
-fn metrics(lanes: &[&ComparedChannel]) -> Option<Metrics> {
-    let (mut segments, mut classes) = (SegmentScore::default(), ClassScore::default());
-    for lane in lanes {
-        let [first, second, _] = &lane.work;
-        let spans = |work: &ScorerLabels| work.confirmed.iter().map(|event| event.span).collect::<Vec<_>>();
-        segments.add(&SegmentScore::new(&spans(first), &spans(second), &lane.in_common()));
-        for ((ours, our_class), (theirs, their_class)) in
-            itertools::iproduct!(track::IEEG_CLASSES.iter().enumerate(), track::IEEG_CLASSES.iter().enumerate())
+fn metrics(track: &Track, lanes: &[&ComparedChannel], open_recording: &OpenRecording) -> Option<Metrics> {
+    let Some(track) = EpochTrack::of(track) else {
+        let mut score = SegmentScore::default();
+        for lane in lanes {
+            let events = |work: &ScorerLabels| {
+                work.confirmed.iter().map(|event| (event.span, track.class_number(&event.class))).collect::<Vec<_>>()
+            };
+            score.add(&SegmentScore::of_track(
+                track,
+                &events(&lane.work[0]),
+                &events(&lane.work[1]),
+                &lane.in_common(),
+            ));
+        }
+        return Some(score.metrics()).filter(|metrics| metrics.reviewed_s > 0.0).map(Metrics::Segments);
+    };
+    let (mut score, duration_s) = (ClassScore::new(&track), open_recording.source.duration_s());
+    // An epoch counts once for each scorer, with the class that the grid shows for it.
+    let classes = |work: &ScorerLabels| {
+        let mut by_epoch = BTreeMap::new();
+        for (event, class) in work.confirmed.iter().filter_map(|event| Some((event, track.class_number(&event.class)?)))
         {
-            let epochs: usize = first
-                .of_class(our_class)
-                .intersection(&second.of_class(their_class))
-                .iter()
-                .map(|span| track::epochs_touching(span).len())
-                .sum();
-            (0..epochs).for_each(|_| classes.push(ours, &[0, 1, 2, 3].map(|class| f32::from(class == theirs))));
+            let inside =
+                event.span.intersection(Span::at(0.0, duration_s)).map_or(0..0, |span| track.epochs.touching(span));
+            by_epoch.extend(
+                inside.filter(|&epoch| track.is_covered(epoch, event.span, duration_s)).map(|epoch| (epoch, class)),
+            );
+        }
+        by_epoch
+    };
+    for lane in lanes {
+        let second = classes(&lane.work[1]);
+        for (epoch, class) in classes(&lane.work[0]) {
+            second.get(&epoch).into_iter().for_each(|&other| score.push_class(class, other));
         }
     }
-    let (segments, classes) = (segments.metrics(), classes.metrics());
-    if classes.clips > 0 {
-        Some(Metrics::Classes(classes))
-    } else {
-        (segments.reviewed_s > 0.0).then_some(Metrics::Segments(segments))
-    }
+    Some(score.metrics()).filter(|metrics| metrics.clips > 0).map(Metrics::Classes)
 }
 
 impl Agreement {
-    pub fn new(open_recording: &OpenRecording, scorers: [Name; 2], track: &str) -> Self {
+    pub fn new(open_recording: &OpenRecording, scorers: [Name; 2], track: &Track) -> Self {
         let lanes = ComparedChannel::all(open_recording, &scorers);
         let mut disagreements: Vec<Disagreement> = lanes.iter().flat_map(ComparedChannel::disagreements).collect();
         disagreements.sort_by(|a, b| a.span.start_s.total_cmp(&b.span.start_s));
         Self {
             scorers,
-            metrics: metrics(&lanes.iter().filter(|lane| *lane.track == *track).collect::<Vec<_>>()),
+            metrics: metrics(
+                track,
+                &lanes.iter().filter(|lane| lane.track.id == track.id).collect::<Vec<_>>(),
+                open_recording,
+            ),
             disagreements,
         }
     }

@@ -1,6 +1,6 @@
 //! Many events or clips at once: the scorer picks out the wrong ones, and accepts the rest.
 
-use tracemark_core::{Name, Result, Span, track};
+use tracemark_core::{Name, Result, Span};
 use tracemark_labels::epochs::{Prediction, epoch_event};
 use tracemark_labels::{Event, Label, Status, Verdict};
 use tracemark_pipeline::examples::{ClipSelection, class_of_clip};
@@ -21,17 +21,20 @@ pub struct GalleryFilter {
     pub disagreements: bool,
 }
 
+/// What one card of the gallery stands for.
 #[derive(Debug, Clone, PartialEq)]
 pub enum GalleryItem {
     Proposal(Event),
-    /// The number of a clip in its set, or a channel and an epoch.
+    /// The number of a clip in its set.
     Clip(usize),
+    /// A row of the grid, and the number of an epoch.
     Epoch(Name, usize),
 }
 
 /// An item as it stands now.
 pub struct GalleryCard {
     pub excerpt: Excerpt,
+    /// An event's channel, an epoch's row or a clip's id.
     pub channel: Name,
     pub span: Span,
     pub class: Option<Name>,
@@ -69,12 +72,14 @@ impl ReviewSession {
             SignalSource::Recording(_) if self.is_on_epochs() => {
                 let is_bad = self.open_recording.bad_channel_test();
                 let mut open = Vec::new();
-                for channel in self.grid_channels().iter().filter(|channel| !is_bad(channel)) {
+                for channel in self.grid_rows().iter().filter(|channel| !is_bad(channel)) {
                     let cells =
                         self.grid.row(channel).iter().enumerate().filter_map(|(epoch, cell)| Some((epoch, (*cell)?)));
                     let wanted = cells.filter(|(_, cell)| {
                         cell.status == Status::Proposed
-                            && filter.class.map_or(cell.class() != track::PHYSIOLOGICAL, |class| class == cell.class())
+                            && filter
+                                .class
+                                .map_or(!self.grid.track.is_background(cell.class()), |class| class == cell.class())
                     });
                     open.extend(
                         wanted.map(|(epoch, cell)| ((by_order(Some(cell.confidence())) * 255.0) as u8, epoch, channel)),
@@ -100,11 +105,11 @@ impl ReviewSession {
 
     /// The model's view of an epoch, unless the scorer is working blind.
     pub fn opinion(&self, channel: &Name, epoch: usize) -> Option<Prediction<'_>> {
-        Prediction::at(&self.open_recording.label_set, channel, epoch).filter(|_| !self.options.blind)
+        Prediction::at(&self.open_recording.label_set, &self.grid.track, channel, epoch).filter(|_| !self.options.blind)
     }
 
     pub fn card(&self, item: &GalleryItem) -> Option<GalleryCard> {
-        let class_name = |class: usize| Name::from(track::IEEG_CLASSES[class]);
+        let class_name = |class: usize| self.grid.track.class_id(Some(class)).clone();
         let of_epoch = |channel: &Name, epoch: usize, excerpt| {
             let cell = self.grid.cell(channel, epoch);
             GalleryCard {
@@ -134,9 +139,11 @@ impl ReviewSession {
                     opinion,
                 }
             }
-            (GalleryItem::Epoch(channel, epoch), _) => {
-                of_epoch(channel, *epoch, Excerpt::Stretch(channel.clone(), track::epoch_span(*epoch)))
-            }
+            (GalleryItem::Epoch(channel, epoch), _) => of_epoch(
+                channel,
+                *epoch,
+                Excerpt::Stretch(self.channel_of_row(channel)?, self.grid.track.epochs.span(*epoch)),
+            ),
             (GalleryItem::Clip(number), SignalSource::Clips(set)) => {
                 let clip = set.clips.get(*number)?;
                 GalleryCard {
@@ -151,6 +158,7 @@ impl ReviewSession {
     /// Rejects the `wrong` items and confirms the others as they are shown, in one undo step.
     pub fn settle(&mut self, items: &[GalleryItem], wrong: &[GalleryItem]) -> Result<()> {
         self.edit("gallery page", |draft, session| {
+            let track = &session.grid.track;
             for item in items {
                 let verdict = if wrong.contains(item) { Verdict::Rejected } else { Verdict::Confirmed };
                 if let GalleryItem::Proposal(event) = item {
@@ -158,13 +166,15 @@ impl ReviewSession {
                 } else if let Some(card) =
                     session.card(item).filter(|card| card.status == Status::Proposed || verdict == Verdict::Rejected)
                 {
-                    let Some(class) = card.class.as_deref().and_then(track::ieeg_class) else { continue };
+                    let Some(class) = card.class.as_deref().and_then(|class| track.class_number(class)) else {
+                        continue;
+                    };
                     let agreeing = session
-                        .opinion(&card.channel, track::epochs_touching(card.span).start)
+                        .opinion(&card.channel, track.epochs.touching(card.span).start)
                         .filter(|opinion| opinion.class == class);
                     draft.overrule(
-                        agreeing.map_or(epoch_event(&card.channel, card.span, class), |opinion| {
-                            opinion.event(&card.channel, card.span)
+                        agreeing.map_or(epoch_event(track, &card.channel, card.span, class), |opinion| {
+                            opinion.event(track, &card.channel, card.span)
                         }),
                         verdict,
                     );
@@ -174,14 +184,18 @@ impl ReviewSession {
         })
     }
 
-    /// `number` counts through [`ReviewSession::classes`] from 0.
+    /// Gives items a class. `number` counts through [`ReviewSession::class_keys`] from 0.
     pub fn classify(&mut self, items: &[GalleryItem], number: usize) -> Result<()> {
-        let Some(class) = self.classes().get(number).cloned() else { return Ok(()) };
-        self.edit(&format!("label as {}", track::title(&class)), |draft, session| {
+        let Some(key) = self.class_keys().get(number).cloned() else { return Ok(()) };
+        self.edit(&format!("label as {}", key.title()), |draft, session| {
             for item in items {
                 match (item, session.card(item)) {
-                    (GalleryItem::Proposal(event), _) => drop(draft.set_class(&Label::proposed(event.clone()), &class)),
-                    (_, Some(card)) => drop(draft.draw(epoch_event(&card.channel, card.span, number))),
+                    (GalleryItem::Proposal(event), _) => {
+                        drop(draft.set_class(&Label::proposed(event.clone()), &key.track, &key.class))
+                    }
+                    (_, Some(card)) => {
+                        drop(draft.draw(epoch_event(&session.grid.track, &card.channel, card.span, number)))
+                    }
                     (_, None) => {}
                 }
             }

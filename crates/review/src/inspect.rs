@@ -4,13 +4,15 @@ use tracemark_core::dsp::Series;
 use tracemark_core::dsp::spectrum::{peak_frequency_hz, welch};
 use tracemark_core::{Name, Result};
 use tracemark_nn::{Engine, Library};
-use tracemark_pipeline::detect::{self, Detector};
+use tracemark_pipeline::detectors;
+use tracemark_pipeline::detectors::{DetectOptions, Detector};
 use tracemark_pipeline::worker::QueryHandler;
 use tracemark_project::SignalSource;
 
 use crate::page::Filters;
 use crate::page::thumbnails::Excerpt;
 
+/// What to measure.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Question {
     pub excerpt: Excerpt,
@@ -23,14 +25,14 @@ pub struct Inspection {
     pub peak_frequency_hz: Option<f64>,
     /// Power density, and the width of its bins.
     pub spectrum: Option<(Vec<f32>, f64)>,
-    /// For each class. Empty if the model that proposed is no longer in the library.
+    /// Each class's activation over time. It is empty if the model that proposed is no longer in the library.
     pub activations: Vec<Series>,
 }
 
 pub struct Inspector {
     source: SignalSource,
     library: Library,
-    classifier: Option<Detector>,
+    classifier: Option<Box<dyn Detector>>,
 }
 
 impl Inspector {
@@ -38,14 +40,13 @@ impl Inspector {
         Self { source, library, classifier: None }
     }
 
-    fn classifier(&mut self, id: &Name) -> Option<&Detector> {
-        if self.classifier.as_ref().is_none_or(|detector| detector.id != *id) {
+    fn classifier(&mut self, id: &Name) -> Option<&dyn Detector> {
+        if self.classifier.as_ref().is_none_or(|detector| detector.about().id != *id) {
             let model = self.library.load(id.rsplit_once('@')?.0).ok().filter(|model| model.id() == *id)?;
             self.classifier =
-                Detector::of_model(&model, &Engine::cpu(), &detect::DetectOptions::new(tracemark_core::track::IEEG))
-                    .ok();
+                detectors::from_model(&model, &Engine::cpu(), &DetectOptions::new(&model.card.track.id)).ok();
         }
-        self.classifier.as_ref()
+        self.classifier.as_deref()
     }
 }
 
@@ -60,7 +61,7 @@ impl QueryHandler for Inspector {
         };
         let classifier = question.model.as_ref().and_then(|id| self.classifier(id));
         Ok(Inspection {
-            activations: classifier.map(|detector| detect::explain(detector, &signal)).transpose()?.unwrap_or_default(),
+            activations: classifier.map(|detector| detector.explain(&signal)).transpose()?.unwrap_or_default(),
             peak_frequency_hz: peak_frequency_hz(&signal.values, signal.rate_hz),
             spectrum: welch(&signal.values, signal.rate_hz, 1.5, 0.25),
         })

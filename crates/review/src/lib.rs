@@ -1,7 +1,12 @@
 //! A scorer's work on one recording or clip set: what is shown, what is selected, and what comes next.
+//!
+//! It holds the queue, the selection, the gallery, spot checks, agreement and the page's signal. It never draws, and it
+//! never shows an edit that the store has not taken.
+//! This crate is a private part of Tracemark, with no stable interface.
 
 mod actions;
 pub mod agreement;
+mod class_keys;
 pub mod gallery;
 pub mod inspect;
 pub mod page;
@@ -12,11 +17,13 @@ mod threshold;
 
 use std::collections::HashMap;
 
+pub use class_keys::ClassKey;
 pub use queue::{Order, frequencies};
 pub use selection::Selection;
 use serde::{Deserialize, Serialize};
 use tracemark_core::dsp::event_finder::EventRule;
-use tracemark_core::{Name, Result, Span, Spans, track};
+use tracemark_core::track::{ALL_CHANNELS, EpochTrack, Track, TrackList, built_in};
+use tracemark_core::{Name, Result, Span, Spans};
 use tracemark_labels::epochs::EpochGrid;
 use tracemark_labels::store::Direction;
 use tracemark_labels::{Detections, Edit, Event, Label, Mark, Status};
@@ -27,9 +34,8 @@ use tracemark_recording::Channel;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ReviewOptions {
+    /// The id of the active track.
     pub track: String,
-    /// Tracks that were added, and may have no label yet.
-    pub added_tracks: Vec<String>,
     pub order: Order,
     pub near_misses: bool,
     /// Hides the model's proposals and the other scorers' labels.
@@ -38,24 +44,19 @@ pub struct ReviewOptions {
 
 impl Default for ReviewOptions {
     fn default() -> Self {
-        Self {
-            track: track::SWD.into(),
-            added_tracks: Vec::new(),
-            order: Order::Time,
-            near_misses: false,
-            blind: false,
-        }
+        Self { track: built_in::default_events().id.to_string(), order: Order::Time, near_misses: false, blind: false }
     }
 }
 
-/// Everything but `opened`, `options` and `selection` is derived, and [`ReviewSession::refresh`] derives it.
+/// One scorer at work on one recording. Everything but its first three fields is worked out from those.
 pub struct ReviewSession {
     pub open_recording: OpenRecording,
     pub options: ReviewOptions,
     pub selection: Selection,
-    pub tracks: Vec<Name>,
-    pub track: Name,
-    /// What the active event track reads.
+    pub tracks: TrackList,
+    /// The active track.
+    pub track: Track,
+    /// The channel that the active track reads. For a track with epochs per channel it is the first of them.
     pub channel: Option<Channel>,
     /// The scorer's labels on all tracks, by onset.
     pub labels: Vec<Label>,
@@ -63,8 +64,9 @@ pub struct ReviewSession {
     pub others: Vec<Label>,
     /// The active track's open proposals, in the chosen order.
     pub queue: Vec<Label>,
+    /// The epochs of the active track, or of the last epoch track that was active.
     pub grid: EpochGrid,
-    /// Of the active track.
+    /// The time that the scorer has reviewed on the active track.
     pub reviewed: Spans,
     /// How the active track's proposals came from its probabilities, if they did.
     pub rule: Option<EventRule>,
@@ -75,75 +77,97 @@ pub struct ReviewSession {
     /// The peak frequency of each proposal, by the bits of its onset.
     pub frequencies: HashMap<u64, f64>,
     near_misses: Vec<Event>,
-    grid_channels: Vec<Name>,
+    /// The EEG channels on screen in their order, or the clips of a set.
+    shown_rows: Vec<Name>,
+    grid_rows: Vec<Name>,
     outside_revision: i64,
 }
 
 impl ReviewSession {
     pub fn new(open_recording: OpenRecording, options: ReviewOptions) -> Result<Self> {
-        let grid_channels = match &open_recording.source {
+        let shown_rows = match &open_recording.source {
             SignalSource::Clips(set) => set.clips.iter().map(|clip| clip.id.clone()).collect(),
             SignalSource::Recording(_) => Vec::new(),
         };
         let mut session = Self {
             outside_revision: open_recording.store.outside_revision()?,
-            track: options.track.as_str().into(),
+            track: open_recording.label_set.track(&options.track),
             open_recording,
             options,
             selection: Selection::Nothing,
-            tracks: Vec::new(),
+            tracks: TrackList::default(),
             channel: None,
             labels: Vec::new(),
             others: Vec::new(),
             queue: Vec::new(),
-            grid: EpochGrid::default(),
+            grid: EpochGrid::empty(built_in::default_epochs()),
             reviewed: Spans::default(),
             rule: None,
             next_actions: [None, None],
             revision: 0,
             frequencies: HashMap::new(),
             near_misses: Vec::new(),
-            grid_channels,
+            shown_rows,
+            grid_rows: Vec::new(),
         };
         session.rebuild()?;
         Ok(session)
     }
 
     pub fn is_on_epochs(&self) -> bool {
-        *self.track == *track::IEEG
+        self.track.epochs().is_some()
     }
 
-    /// The classes that the keys 1 to 9 set.
-    pub fn classes(&self) -> Vec<Name> {
-        if self.is_on_epochs() {
-            return track::IEEG_CLASSES.map(Name::from).into();
-        }
-        self.tracks.iter().filter(|name| ***name != *track::IEEG).cloned().collect()
+    /// The channel that the active track reads, unless it has epochs on every channel.
+    pub fn single_channel(&self) -> Option<&Channel> {
+        self.channel.as_ref().filter(|_| !self.track.is_per_channel())
     }
 
-    /// The channels on which the iEEG track is shown and walked, in their order on screen.
-    pub fn grid_channels(&self) -> &[Name] {
-        &self.grid_channels
+    /// What the labels with this track id mean.
+    pub fn track_of(&self, id: &str) -> Track {
+        self.open_recording.label_set.track(id)
     }
 
-    pub fn set_grid_channels(&mut self, channels: Vec<Name>) {
-        if self.grid_channels != channels {
-            // The next key must not label what is no longer to be seen.
-            if matches!(&self.selection, Selection::Epochs { channels: selected, .. } if !selected.iter().all(|one| channels.contains(one)))
-            {
-                self.selection = Selection::Nothing;
-            }
-            self.grid_channels = channels;
+    /// The rows of the grid, in their order on screen.
+    pub fn grid_rows(&self) -> &[Name] {
+        &self.grid_rows
+    }
+
+    /// Says which EEG channels are on screen, in their order.
+    pub fn set_shown_channels(&mut self, channels: Vec<Name>) {
+        if self.shown_rows != channels {
+            self.shown_rows = channels;
             self.rebuild_grid();
         }
     }
 
-    /// After a change of options, scorer, channel or model.
+    /// The channel whose signal a row of the grid stands for.
+    pub fn channel_of_row(&self, row: &Name) -> Option<Name> {
+        self.grid.track.epochs.channel_of(row).or(self.channel.as_ref().map(|channel| channel.id.clone()))
+    }
+
+    /// Selects what lies at the start of `span` on the active track: an epoch, or else the first event that overlaps it.
+    pub fn selection_at(&self, channel: Option<&Name>, span: Span) -> Selection {
+        let Some(layout) = self.track.epochs() else {
+            let is_there = |label: &&Label| {
+                label.event.track == self.track.id && label.status() != Status::Rejected && label.span().overlaps(span)
+            };
+            return self
+                .labels
+                .iter()
+                .find(is_there)
+                .map_or(Selection::Nothing, |label| Selection::Labels(vec![label.clone()]));
+        };
+        let row = if layout.per_channel { channel } else { self.grid_rows.first() };
+        row.map_or(Selection::Nothing, |row| Selection::epoch(layout, row, layout.touching(span).start))
+    }
+
+    /// Works everything out again, after a change of options, scorer, channel or model.
     pub fn rebuild(&mut self) -> Result<()> {
-        self.track = self.options.track.as_str().into();
+        self.track = self.track_of(&self.options.track);
         self.open_recording.note_bad_channels();
         self.channel = self.open_recording.channel_of(&self.track, &[]).ok();
-        self.rule = tracemark_project::runs::last_run(&self.open_recording, &self.track)?.and_then(|run| run.rule);
+        self.rule = tracemark_project::runs::last_run(&self.open_recording, &self.track.id)?.and_then(|run| run.rule);
         self.near_misses = self.find_near_misses();
         self.refresh()?;
         self.rebuild_grid();
@@ -151,10 +175,22 @@ impl ReviewSession {
     }
 
     fn rebuild_grid(&mut self) {
+        let earlier = || EpochTrack::of(&self.track_of(&self.grid.track.id));
+        let track = EpochTrack::of(&self.track).or_else(earlier).unwrap_or(built_in::default_epochs().clone());
+        self.grid_rows = if track.epochs.per_channel { self.shown_rows.clone() } else { vec![ALL_CHANNELS.into()] };
+        // The next key must not label what is no longer to be seen.
+        if let Selection::Epochs { rows, .. } = &self.selection
+            && (!self.is_on_epochs()
+                || track != self.grid.track
+                || !rows.iter().all(|row| self.grid_rows.contains(row)))
+        {
+            self.selection = Selection::Nothing;
+        }
         self.grid = EpochGrid::new(
+            &track,
             &self.open_recording.label_set,
             &self.labels,
-            self.grid_channels.iter().cloned(),
+            self.grid_rows.iter().cloned(),
             self.open_recording.source.duration_s(),
         );
         if self.options.blind {
@@ -163,7 +199,7 @@ impl ReviewSession {
         self.revision += 1;
     }
 
-    /// After an edit, or new proposals.
+    /// Works the labels and the queue out again, after an edit or new proposals.
     fn refresh(&mut self) -> Result<()> {
         let (label_set, scorer, blind) =
             (&self.open_recording.label_set, &self.open_recording.scorer, self.options.blind);
@@ -174,7 +210,7 @@ impl ReviewSession {
         });
         if !self.near_misses.is_empty() {
             let taken: Spans =
-                self.labels.iter().filter(|label| label.event.track == self.track).map(Label::span).collect();
+                self.labels.iter().filter(|label| label.event.track == self.track.id).map(Label::span).collect();
             self.labels.extend(
                 self.near_misses.iter().filter(|event| !taken.overlaps(event.span)).cloned().map(Label::proposed),
             );
@@ -185,17 +221,12 @@ impl ReviewSession {
             .map(|(event, decision)| Label { event: event.clone(), decision: Some(decision.clone()) })
             .filter(|label| label.status() == Status::Confirmed)
             .collect();
-        self.tracks = label_set.tracks();
-        for name in self.options.added_tracks.iter().map(String::as_str).chain([track::IEEG]) {
-            if !self.tracks.iter().any(|known| **known == *name) {
-                self.tracks.push(name.into());
-            }
-        }
-        self.tracks.sort_by_key(|name| (!track::EVENT_TRACKS.contains(&&**name), **name == *track::IEEG));
+        // The active track stays in the list when its last label is undone.
+        self.tracks = TrackList::with_own(label_set.track_list().iter().chain([&self.track]).cloned());
         self.reviewed = self
             .channel
             .as_ref()
-            .map(|channel| label_set.reviewed(scorer, &self.track, &channel.id))
+            .map(|channel| label_set.reviewed(scorer, &self.track.id, &channel.id))
             .unwrap_or_default();
         self.next_actions = [
             self.open_recording.store.next_action(scorer, Direction::Undo)?,
@@ -212,8 +243,8 @@ impl ReviewSession {
         Ok(())
     }
 
-    fn refresh_grid(&mut self, channels: &[Name], span: Span) {
-        self.grid.refresh(&self.open_recording.label_set, &self.labels, channels, span);
+    fn refresh_grid(&mut self, rows: &[Name], span: Span) {
+        self.grid.refresh(&self.open_recording.label_set, &self.labels, rows, span);
         if self.options.blind {
             self.grid.hide_proposals();
         }
@@ -246,13 +277,13 @@ impl ReviewSession {
             touched
                 .iter()
                 .filter_map(|mark| if let Mark::Decision(event, _) = mark { Some(event) } else { None })
-                .filter(|event| *event.track == *track::IEEG)
+                .filter(|event| event.track == self.grid.track.id)
         };
         if let Some(span) = epochs().map(|event| event.span).reduce(Span::hull) {
             let channels = epochs()
-                .map(|event| event.channel.clone())
+                .map(|event| event.channel.as_ref().map(|channel| self.grid.track.epochs.row_of(channel)))
                 .collect::<Option<Vec<Name>>>()
-                .unwrap_or_else(|| self.grid_channels.clone());
+                .unwrap_or_else(|| self.grid_rows.clone());
             self.refresh_grid(&itertools::Itertools::unique(channels.into_iter()).collect::<Vec<_>>(), span);
         }
         Ok(())
@@ -274,33 +305,25 @@ impl ReviewSession {
         let Some((track, channel, span)) = step.touched.iter().find_map(place) else {
             return Ok(Some((step.action, None)));
         };
-        if track != self.track {
+        if track != self.track.id {
             self.options.track = track.to_string();
             self.rebuild()?;
         }
-        let there = |label: &&Label| {
-            label.event.track == track && label.status() != Status::Rejected && label.span().overlaps(span)
-        };
-        self.selection = match channel {
-            Some(channel) if self.is_on_epochs() => Selection::epoch(&channel, track::epochs_touching(span).start),
-            _ => self
-                .labels
-                .iter()
-                .find(there)
-                .map_or(Selection::Nothing, |label| Selection::Labels(vec![label.clone()])),
-        };
+        self.selection = self.selection_at(channel.as_ref(), span);
         Ok(Some((step.action, Some(span))))
     }
 
     /// Selects what was selected earlier, as it stands now.
     pub fn select_again(&mut self, earlier: Selection) {
         let Some(first) = earlier.labels().first() else {
-            self.selection = earlier;
+            // Epochs that were selected on another track mean nothing on this one.
+            let fits = matches!(&earlier, Selection::Epochs { layout, .. } if Some(*layout) == self.track.epochs());
+            self.selection = if fits { earlier } else { Selection::Nothing };
             return;
         };
         let is_it = |label: &&Label| {
             label.event.shares_lane_with(&first.event)
-                && label.event.track == self.track
+                && label.event.track == self.track.id
                 && label.span().overlaps(first.span())
         };
         self.selection =
@@ -311,7 +334,7 @@ impl ReviewSession {
     pub fn take_in(&mut self, instalments: Vec<Detections>) -> Result<()> {
         let classified: Vec<(Name, Span)> = instalments
             .iter()
-            .filter(|detections| *detections.track == *track::IEEG)
+            .filter(|detections| detections.track == self.grid.track.id)
             .map(|detections| (detections.channel.clone(), detections.settled))
             .collect();
         instalments.into_iter().for_each(|detections| self.open_recording.label_set.take_in(detections));
@@ -335,31 +358,31 @@ impl ReviewSession {
         let mut counts = [0; 3];
         if self.is_on_epochs() {
             let is_bad = self.open_recording.bad_channel_test();
-            let rows = self.grid.channels().filter(|channel| !is_bad(channel)).map(|channel| self.grid.row(channel));
+            let rows = self.grid.row_names().filter(|channel| !is_bad(channel)).map(|channel| self.grid.row(channel));
             rows.flatten().flatten().for_each(|cell| counts[cell.status as usize] += 1);
         } else {
             self.labels
                 .iter()
-                .filter(|label| label.event.track == self.track)
+                .filter(|label| label.event.track == self.track.id)
                 .for_each(|label| counts[label.status() as usize] += 1);
         }
         counts
     }
 
-    /// The scorer's iEEG decisions on channels that are hidden, or that belong to another montage.
+    /// Counts the scorer's decisions on epochs of channels that are hidden, or that belong to another montage.
     pub fn unseen_decisions(&self) -> usize {
-        let is_unseen = |channel: &Name| self.grid.row(channel).is_empty();
-        let decided = self.labels.iter().filter(|label| *label.event.track == *track::IEEG && !label.is_open());
+        let is_unseen = |channel: &Name| self.grid.row(&self.grid.track.epochs.row_of(channel)).is_empty();
+        let decided = self.labels.iter().filter(|label| label.event.track == self.grid.track.id && !label.is_open());
         decided.filter(|label| label.event.channel.as_ref().is_some_and(is_unseen)).count()
     }
 
-    /// Of the time that has signal, from 0 to 1.
+    /// The share of the time with signal that is reviewed, from 0 to 1.
     pub fn reviewed_share(&self) -> f64 {
         let recorded = self.open_recording.recording().map(|recording| recording.recorded()).unwrap_or_default();
         self.reviewed.intersection(&recorded).duration_s() / recorded.duration_s().max(1e-9)
     }
 
-    /// The labels of a track that are not rejected.
+    /// The time that a track's labels cover, leaving out rejected ones.
     pub fn spans_of(&self, track: &str) -> Spans {
         self.labels
             .iter()

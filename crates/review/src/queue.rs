@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 use tracemark_core::dsp::stats::{self, MAD_TO_STD};
-use tracemark_core::{Name, Progress, Result, Span, Spans, track};
+use tracemark_core::track::Role;
+use tracemark_core::{Name, Progress, Result, Span, Spans};
 use tracemark_labels::{Event, Label, Status};
 use tracemark_pipeline::evaluate::event_frequency_hz;
 use tracemark_recording::Recording;
@@ -16,7 +17,7 @@ use super::{ReviewSession, Selection};
 pub enum Order {
     Time,
     LeastCertain,
-    /// In noise, or odd in frequency or duration.
+    /// First come those in spoilt signal, or odd in frequency or duration.
     LikelyWrong,
 }
 
@@ -53,7 +54,7 @@ impl RobustSpread {
     }
 }
 
-/// Lower comes first.
+/// A proposal's place in the queue. A lower one comes first.
 type Rank = (f32, f64, f64);
 
 impl ReviewSession {
@@ -63,8 +64,12 @@ impl ReviewSession {
         };
         let log_duration = |event: &Event| event.span.duration_s().ln() as f32;
         let suspicion = (self.options.order == Order::LikelyWrong).then(|| {
-            let all = self.open_recording.label_set.proposals().iter().filter(|event| event.track == self.track);
-            let noise = if *self.track == *track::NOISE { Spans::default() } else { self.spans_of(track::NOISE) };
+            let all = self.open_recording.label_set.proposals().iter().filter(|event| event.track == self.track.id);
+            let noise = self
+                .tracks
+                .iter()
+                .filter(|track| track.role == Role::Artifact && track.id != self.track.id)
+                .fold(Spans::default(), |all, track| all.union(&self.spans_of(&track.id)));
             (
                 RobustSpread::of(all.clone().filter_map(log_frequency), 0.05),
                 RobustSpread::of(all.map(log_duration), 0.2),
@@ -93,7 +98,7 @@ impl ReviewSession {
         let open = self
             .labels
             .iter()
-            .filter(|label| label.is_open() && label.event.track == self.track && !self.is_on_epochs());
+            .filter(|label| label.is_open() && label.event.track == self.track.id && !self.is_on_epochs());
         let mut ranked: Vec<(Rank, &Label)> = open.map(|label| (rank(&label.event), label)).collect();
         ranked.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
         let queue = ranked.into_iter().map(|(_, label)| label.clone()).collect();
@@ -125,15 +130,21 @@ impl ReviewSession {
         Some(Selection::Labels(vec![found?.clone()]))
     }
 
-    /// By time it skips physiological epochs, which are nearly all of them.
+    /// The epoch after a selected one, in the same row. This is how a scorer goes on when nothing is proposed.
+    pub fn following_epoch(&self, from: &Selection) -> Option<Selection> {
+        let Selection::Epochs { rows, epochs, layout } = from else { return None };
+        (epochs.end < self.grid.epoch_count()).then_some(Selection::epoch(*layout, rows.first()?, epochs.end))
+    }
+
+    /// The neighbouring epoch with an open proposal. By time it skips the background class, which nearly all have.
     fn neighbouring_epoch(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
         let by_time = self.options.order == Order::Time;
-        let (is_bad, channels) = (self.open_recording.bad_channel_test(), self.grid_channels());
+        let (is_bad, channels) = (self.open_recording.bad_channel_test(), self.grid_rows());
         let rank = |channel: &Name, epoch| {
             if by_time { 0 } else { self.grid.cell(channel, epoch).map_or(0, |cell| (cell.confidence() * 255.0) as u8) }
         };
         let here = match from {
-            Selection::Epochs { channels: selected, epochs } => selected.last().and_then(|last| {
+            Selection::Epochs { rows: selected, epochs, .. } => selected.last().and_then(|last| {
                 let was_decided =
                     self.grid.cell(last, epochs.start).is_some_and(|cell| cell.status != Status::Proposed);
                 Some((
@@ -144,13 +155,13 @@ impl ReviewSession {
             }),
             _ => None,
         };
-        let here = here.unwrap_or((0, if by_time { track::epochs_touching(page).start } else { 0 }, 0));
+        let here = here.unwrap_or((0, if by_time { self.grid.track.epochs.touching(page).start } else { 0 }, 0));
         let open = || {
             channels.iter().enumerate().filter(|(_, channel)| !is_bad(channel)).flat_map(move |(row, channel)| {
                 let cells =
                     self.grid.row(channel).iter().enumerate().filter_map(|(epoch, cell)| Some((epoch, (*cell)?)));
                 let wanted = cells.filter(move |(_, cell)| {
-                    cell.status == Status::Proposed && !(by_time && cell.class() == track::PHYSIOLOGICAL)
+                    cell.status == Status::Proposed && !(by_time && self.grid.track.is_background(cell.class()))
                 });
                 wanted.map(move |(epoch, cell)| {
                     (if by_time { 0 } else { (cell.confidence() * 255.0) as u8 }, epoch, row + 1)
@@ -162,6 +173,6 @@ impl ReviewSession {
         } else {
             open().filter(|place| *place < here).max().or_else(|| open().max())
         };
-        found.map(|(_, epoch, row)| Selection::epoch(&channels[row - 1], epoch))
+        found.map(|(_, epoch, row)| Selection::epoch(self.grid.track.epochs, &channels[row - 1], epoch))
     }
 }

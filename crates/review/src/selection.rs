@@ -2,17 +2,19 @@
 
 use std::ops::Range;
 
-use tracemark_core::{Name, Span, track};
+use tracemark_core::track::Epochs;
+use tracemark_core::{Name, Span};
 use tracemark_labels::Label;
 
+/// The labels or epochs that are selected.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub enum Selection {
     #[default]
     Nothing,
-    /// Never empty.
+    /// One or more events.
     Labels(Vec<Label>),
-    /// A block of the iEEG track.
-    Epochs { channels: Vec<Name>, epochs: Range<usize> },
+    /// A block of an epoch track: some rows of its grid, and some epochs that lie as `layout` says.
+    Epochs { rows: Vec<Name>, epochs: Range<usize>, layout: Epochs },
 }
 
 impl Selection {
@@ -24,21 +26,25 @@ impl Selection {
         match self {
             Self::Nothing => None,
             Self::Labels(labels) => labels.iter().map(Label::span).reduce(Span::hull),
-            Self::Epochs { epochs, .. } => {
-                Some(Span::new(track::epoch_span(epochs.start).start_s, track::epoch_span(epochs.end).start_s))
-            }
+            Self::Epochs { epochs, layout, .. } => Some(layout.span_of(epochs.clone())),
         }
     }
 
+    /// The first channel that it is on. `None` is all channels, or nothing.
     pub fn channel(&self) -> Option<&Name> {
         match self {
             Self::Nothing => None,
             Self::Labels(labels) => labels.first()?.event.channel.as_ref(),
-            Self::Epochs { channels, .. } => channels.first(),
+            Self::Epochs { rows, layout, .. } => rows.first().filter(|_| layout.per_channel),
         }
     }
 
-    pub fn epoch(channel: &Name, epoch: usize) -> Self {
-        Self::Epochs { channels: vec![channel.clone()], epochs: epoch..epoch + 1 }
+    /// Whether it is more than one epoch.
+    pub fn is_block(&self) -> bool {
+        matches!(self, Self::Epochs { rows, epochs, .. } if rows.len() * epochs.len() > 1)
+    }
+
+    pub fn epoch(layout: Epochs, row: &Name, epoch: usize) -> Self {
+        Self::Epochs { rows: vec![row.clone()], epochs: epoch..epoch + 1, layout }
     }
 }

@@ -5,6 +5,7 @@ use tracemark_labels::{Label, Status};
 
 use super::ReviewSession;
 
+/// What the spot checks so far have found.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct MissedEventEstimate {
     pub pages: usize,
@@ -38,13 +39,13 @@ impl std::fmt::Display for MissedEventEstimate {
 
 impl ReviewSession {
     fn spot_key(&self) -> String {
-        format!("spot_checks.{}.{}", self.track, self.open_recording.scorer)
+        format!("spot_checks.{}.{}", self.track.id, self.open_recording.scorer)
     }
 
     /// Time with signal that is neither reviewed nor has a label of the active track.
     fn unmarked(&self) -> Result<Spans> {
         let marked: Spans =
-            self.labels.iter().filter(|label| label.event.track == self.track).map(Label::span).collect();
+            self.labels.iter().filter(|label| label.event.track == self.track.id).map(Label::span).collect();
         Ok(self.open_recording.recording()?.recorded().minus(&self.reviewed.union(&marked)))
     }
 
@@ -68,7 +69,7 @@ impl ReviewSession {
         Ok(page)
     }
 
-    /// From the spot checks that were then reviewed. `None` before the first.
+    /// The estimate from the spot checks that were then reviewed, or `None` before the first.
     pub fn spot_estimate(&self) -> Result<Option<MissedEventEstimate>> {
         let mut pages: Vec<Span> = self.open_recording.store.setting(&self.spot_key())?.unwrap_or_default();
         pages.retain(|&page| self.reviewed.gaps_in(page).iter().all(|gap| gap.duration_s() < 1e-3));
@@ -77,7 +78,7 @@ impl ReviewSession {
         }
         let checked: Spans = pages.iter().copied().collect();
         let was_missed = |label: &&Label| {
-            label.event.track == self.track
+            label.event.track == self.track.id
                 && label.status() == Status::Confirmed
                 && label.event.model.is_none()
                 && checked.overlaps(label.span())

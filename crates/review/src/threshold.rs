@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use tracemark_core::dsp::Series;
-use tracemark_core::dsp::event_finder::{EventFinder, EventRule, FoundEvent};
+use tracemark_core::dsp::event_finder::{EventCurve, EventFinder, EventRule, FoundEvent};
 use tracemark_core::{Hint, Name, Result, Span};
 use tracemark_labels::{Chunk, Detections, Event, Label};
 use tracemark_project::runs::Run;
@@ -16,21 +15,24 @@ const NEAR_MISS_SHARE: f32 = 0.3;
 impl ReviewSession {
     fn derived(&self, channel: &Name, rule: EventRule) -> Vec<Event> {
         let whole = Span::at(0.0, self.open_recording.source.duration_s());
-        let chunks = self.open_recording.label_set.probabilities.within(&self.track, channel, whole);
+        let chunks = self.open_recording.label_set.probabilities.within(&self.track.id, channel, whole);
         let (mut finder, mut found) = (EventFinder::new(rule), Vec::new());
         for chunk in chunks {
-            found.extend(finder.push(&Series {
-                start_s: chunk.start_s,
-                rate_hz: chunk.rate_hz,
-                values: chunk.levels.iter().map(|&level| Chunk::probability(level)).collect(),
-            }));
+            let probabilities = chunk.levels.iter().map(|&level| Chunk::probability(level));
+            found.extend(finder.push(&EventCurve::from_interleaved(
+                chunk.start_s,
+                chunk.rate_hz,
+                chunk.classes,
+                probabilities,
+            )));
         }
         let model = chunks.first().map(|chunk| chunk.model.clone());
         let event = |found: FoundEvent| {
             Some(Event {
+                class: self.track.class_id(found.class).clone(),
                 confidence: Some(found.confidence),
                 model: model.clone(),
-                ..Event::on(&self.track, Some(channel.clone()), found.span.intersection(whole)?)
+                ..Event::on(&self.track.id, Some(channel.clone()), found.span.intersection(whole)?)
             })
         };
         found.into_iter().chain(finder.finish()).filter_map(event).collect()
@@ -55,13 +57,14 @@ impl ReviewSession {
             && !self.open_recording.label_set.proposals().contains(&label.event)
     }
 
-    /// Decisions stay as they are. While a slider is being dragged there is no need to `store` each position.
+    /// Proposes again under another rule. Decisions stay as they are.
+    /// While a slider is being dragged there is no need to `store` each position.
     pub fn set_rule(&mut self, rule: EventRule, store: bool) -> Result<()> {
-        let run = tracemark_project::runs::last_run(&self.open_recording, &self.track)?
+        let run = tracemark_project::runs::last_run(&self.open_recording, &self.track.id)?
             .or_hint(|| "Run the detection to its end first")?;
         let channels: Arc<[Name]> = run.channels.iter().map(|name| name.as_str().into()).collect();
         let detections = |channel: &Name| Detections {
-            track: self.track.clone(),
+            track: self.track.id.clone(),
             channel: channel.clone(),
             run_channels: channels.clone(),
             settled: Span::new(f64::MIN, f64::MAX),
@@ -74,7 +77,7 @@ impl ReviewSession {
             self.open_recording.store.take_in(&instalments)?;
             tracemark_project::runs::record_run(
                 &mut self.open_recording,
-                &self.track,
+                &self.track.id,
                 Some(&Run { rule: Some(rule), ..run }),
             )?;
             self.near_misses = self.find_near_misses();

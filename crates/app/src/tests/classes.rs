@@ -1,3 +1,4 @@
+use tracemark_core::track::built_in;
 use tracemark_review::Selection;
 use tracemark_testing::write_clip;
 
@@ -20,8 +21,8 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
 
     window.press(Key::Space);
     window.settle();
-    let Selection::Epochs { channels, epochs } = window.session().review.selection.clone() else { panic!() };
-    assert_ne!(cell(&window, &channels[0], epochs.start).0, track::PHYSIOLOGICAL);
+    let Selection::Epochs { rows: channels, epochs, .. } = window.session().review.selection.clone() else { panic!() };
+    assert_ne!(cell(&window, &channels[0], epochs.start).0, 2);
     let (inspection, review) = (window.session().inspector.current().unwrap().unwrap(), &window.session().review);
     let leads: Vec<f32> = inspection.activations.iter().map(|lead| lead.values.iter().sum()).collect();
     assert_eq!(tracemark_core::score::most_likely(&leads), review.opinion(&channels[0], epochs.start).unwrap().class);
@@ -71,8 +72,11 @@ fn a_clip_set_asks_about_its_noise_folder_and_is_corrected_in_the_gallery() {
     let source = tracemark_testing::open_recording(&ieeg(&folder)).unwrap();
     for number in 0..6 {
         write_clip(&folder.path(&format!("clips/noise/n{number}.mat")), &hum, Some(1000.0));
-        let clip =
-            if number == 4 { hum.clone() } else { source.epoch(&source.channels[2], number).unwrap().unwrap().values };
+        let clip = if number == 4 {
+            hum.clone()
+        } else {
+            source.epoch(&source.channels[2], built_in::default_epochs().epochs, number).unwrap().unwrap().values
+        };
         write_clip(&folder.path(&format!("clips/physiology/p{number}.mat")), &clip, None);
     }
     std::fs::write(folder.path("clips/noise/broken.mat"), "not a clip").unwrap();

@@ -16,10 +16,9 @@ fn open_detect_correct_retrain_export_and_come_back() {
 
     window.click("Run detection");
     window.settle();
-    let proposed = window.spans(track::SWD, Status::Proposed);
+    let proposed = window.spans("swd", Status::Proposed);
     assert!(
-        proposed.len() > 4
-            && [track::SLEEP, track::NOISE].iter().all(|track| !window.spans(track, Status::Proposed).is_empty())
+        proposed.len() > 4 && ["sleep", "noise"].iter().all(|track| !window.spans(track, Status::Proposed).is_empty())
     );
 
     for key in [Key::Space, Key::Enter, Key::Delete] {
@@ -27,7 +26,7 @@ fn open_detect_correct_retrain_export_and_come_back() {
     }
     window.click("Accept");
     assert_eq!(
-        (window.confirmed(), window.spans(track::SWD, Status::Rejected)),
+        (window.confirmed(), window.spans("swd", Status::Rejected)),
         (vec![proposed[0], proposed[2]], vec![proposed[1]])
     );
     assert!(window.selected().span() == proposed[3] && window.session().page.overlaps(proposed[3]));
@@ -51,7 +50,7 @@ fn open_detect_correct_retrain_export_and_come_back() {
     let proposer = |window: &Window| window.session().review.queue[0].event.model.clone().unwrap();
     assert!(proposer(&window).starts_with("swd-v1@"));
     assert_eq!(window.decisions(), decisions);
-    assert!(window.spans(track::SWD, Status::Proposed).iter().all(|span| !span.overlaps(proposed[1])));
+    assert!(window.spans("swd", Status::Proposed).iter().all(|span| !span.overlaps(proposed[1])));
 
     window.export(&folder.path("out.h5"), &["With the signal"]);
     let file = hdf::open(&folder.path("out.h5")).unwrap();
@@ -102,13 +101,13 @@ fn labels_are_drawn_resized_moved_split_merged_and_reclassed_by_mouse_and_key() 
 
     window.click_at(window.at(5.0, "EEG1"), PointerButton::Secondary, Modifiers::NONE);
     window.click_containing("Label as Noise");
-    assert_spans(&window.spans(track::NOISE, Status::Confirmed), &[(4.0, 6.0)]);
+    assert_spans(&window.spans("noise", Status::Confirmed), &[(4.0, 6.0)]);
     assert_spans(&window.confirmed(), &[(6.0, 17.0)]);
 
     window.click("Sleep");
     window.drag_time(9.0, 12.0);
     window.drag_time(12.0, 19.0);
-    assert_spans(&window.spans(track::SLEEP, Status::Confirmed), &[(9.0, 19.0)]);
+    assert_spans(&window.spans("sleep", Status::Confirmed), &[(9.0, 19.0)]);
     window.press(Key::R);
     assert_eq!(
         (window.session().review.reviewed.clone(), window.session().page),
@@ -170,9 +169,9 @@ fn a_cancelled_detection_keeps_what_it_found() {
     window.wait_until(|app| !app.session.as_ref().unwrap().review.queue.is_empty());
     window.click("Cancel");
     window.settle();
-    let found = window.spans(track::SWD, Status::Proposed);
+    let found = window.spans("swd", Status::Proposed);
     assert!(!found.is_empty() && found.last().unwrap().end_s < 190_000.0 && window.errors().is_empty());
-    assert!(window.spans(track::SLEEP, Status::Proposed).is_empty());
+    assert!(window.spans("sleep", Status::Proposed).is_empty());
 }
 
 #[test]

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use egui::{Event, Key, Modifiers, PointerButton, Pos2, Rect, pos2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
-use tracemark_core::{Span, track};
+use tracemark_core::Span;
 use tracemark_labels::{Label, Status};
 use tracemark_simulate::{Kind, Settings};
 use tracemark_testing::TestFolder;
@@ -200,7 +200,7 @@ impl Window {
     }
 
     fn confirmed(&self) -> Vec<Span> {
-        self.spans(track::SWD, Status::Confirmed)
+        self.spans("swd", Status::Confirmed)
     }
 
     fn decisions(&self) -> Vec<Label> {

@@ -38,7 +38,7 @@ fn the_threshold_and_near_misses_change_proposals_and_never_decisions() {
     window.press(Key::Space);
     window.press(Key::Enter);
     let (decisions, proposed_s) = (window.decisions(), |window: &Window| {
-        window.spans(track::SWD, Status::Proposed).iter().map(|span| span.duration_s()).sum::<f64>()
+        window.spans("swd", Status::Proposed).iter().map(|span| span.duration_s()).sum::<f64>()
     });
     let (usual_s, usual) = (proposed_s(&window), window.session().review.queue.len());
 
@@ -60,7 +60,7 @@ fn the_threshold_and_near_misses_change_proposals_and_never_decisions() {
 fn the_gallery_and_bulk_acceptance_are_one_undo_step_each() {
     let folder = TestFolder::new();
     let mut window = Window::detected(&folder, &rodent(&folder, "m1.edf"));
-    let proposed = window.spans(track::SWD, Status::Proposed);
+    let proposed = window.spans("swd", Status::Proposed);
     window.press(Key::G);
     window.settle();
     window.click_containing("Card 2:");
@@ -68,7 +68,7 @@ fn the_gallery_and_bulk_acceptance_are_one_undo_step_each() {
     window.press(Key::Space);
     window.press(Key::Enter);
     assert_eq!(
-        (window.spans(track::SWD, Status::Rejected), window.confirmed().len()),
+        (window.spans("swd", Status::Rejected), window.confirmed().len()),
         (proposed[1..3].to_vec(), proposed.len() - 2)
     );
     assert!(window.shows("Every proposal is decided"));
@@ -117,7 +117,7 @@ fn spot_checks_show_unmarked_pages_and_count_what_is_drawn_on_them() {
     window.press(Key::C);
     for check in 0..3 {
         let page = window.session().page;
-        assert!(window.session().review.spans_of(track::SWD).within(page).next().is_none());
+        assert!(window.session().review.spans_of("swd").within(page).next().is_none());
         if check == 1 {
             window.drag_time(page.start_s + 3.0, page.start_s + 6.0);
         }
@@ -154,6 +154,7 @@ fn a_second_scorer_works_blind_and_the_consensus_is_what_is_exported() {
     assert!(window.shows("3 of 3 disagreements settled"));
     window.export(&folder.path("out.tsv"), &[]);
     let defaults = tracemark_labels::formats::Defaults {
+        tracks: Default::default(),
         scorer: "none".into(),
         track: None,
         time_unit: None,
@@ -247,7 +248,7 @@ fn evaluate_sets_the_threshold_and_the_library_shows_cards() {
     window.click_containing("tcn-starter");
     assert!(window.shows("TCN, width 8") && window.shows("simulated recordings"));
     window.click("Use for iEEG");
-    assert_eq!(folder.workspace.library().in_use(track::IEEG).unwrap().unwrap(), "tcn-starter");
+    assert_eq!(folder.workspace.library().in_use("ieeg").unwrap().unwrap(), "tcn-starter");
 }
 
 #[test]
@@ -267,6 +268,6 @@ fn an_added_track_is_labelled_and_trained_from_scratch_at_its_own_rate() {
     window.click("Use this model");
     window.settle();
     let card = folder.workspace.library().load("spindle-v1").unwrap().card;
-    assert_eq!((card.track.as_str(), card.preprocessing.rate_hz, card.lineage.len()), ("spindle", 50.0, 0));
+    assert_eq!((&*card.track.id, card.preprocessing.rate_hz, card.lineage.len()), ("spindle", 50.0, 0));
     assert!(window.session().review.rule.is_some() && window.errors().is_empty());
 }

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use tracemark_core::{Error, Progress, Result, track, wording};
-use tracemark_nn::library::TWIN_PEAKS;
+use tracemark_core::track::built_in;
+use tracemark_core::{Error, Progress, Result, wording};
 use tracemark_pipeline::background::Outbox;
-use tracemark_pipeline::demo;
-use tracemark_pipeline::detect::{self, DetectOptions, DetectScope, Detector};
-use tracemark_pipeline::detectors::twin_peaks::Polarity;
+use tracemark_pipeline::detect::{self, DetectScope};
+use tracemark_pipeline::detectors::{DetectOptions, Detector};
+use tracemark_pipeline::{demo, detectors};
 use tracemark_project::review_progress::ReviewProgress;
 use tracemark_project::{Access, OpenRecording};
 use tracemark_recording::montage::Montage;
@@ -20,18 +20,13 @@ use crate::tasks::{JobEvent, TaskKind};
 impl App {
     pub(super) fn run_detect_command(&mut self, command: DetectCommand) -> Result<()> {
         let active = self.session()?.review.track.clone();
-        let twin_peaks = |polarity| {
-            vec![DetectOptions { model: Some(TWIN_PEAKS.into()), polarity, ..DetectOptions::new(track::SWD) }]
-        };
-        let usual = if track::EVENT_TRACKS.contains(&&*active) {
-            track::EVENT_TRACKS.map(DetectOptions::new).into()
-        } else {
-            vec![DetectOptions::new(&active)]
+        // The built-in event tracks are detected together.
+        let usual = match built_in::event_tracks().any(|track| track.is_same_as(&active)) {
+            true => built_in::event_tracks().map(|track| DetectOptions::new(&track.id)).collect(),
+            false => vec![DetectOptions::new(&active.id)],
         };
         match command {
-            DetectCommand::DetectTrack => self.detect(vec![DetectOptions::new(&active)]),
-            DetectCommand::DetectTwinPeaks => self.detect(twin_peaks(Polarity::Negative)),
-            DetectCommand::DetectTwinPeaksPositive => self.detect(twin_peaks(Polarity::Positive)),
+            DetectCommand::DetectTrack => self.detect(vec![DetectOptions::new(&active.id)]),
             DetectCommand::DetectStudy => self.detect_study(usual),
             DetectCommand::Detect => self.detect(usual),
         }
@@ -55,11 +50,15 @@ impl App {
             earlier.into_iter().for_each(|job| job.cancel_and_wait());
             let mut open_recording = again()?;
             for request in requests {
-                let channels = if *request.track == *track::IEEG { derived.clone() } else { Vec::new() };
-                let detector = Detector::new(workspace, &with_scorers_rule(request, &open_recording)?)?;
+                let channels = if open_recording.label_set.track(&request.track).is_per_channel() {
+                    derived.clone()
+                } else {
+                    Vec::new()
+                };
+                let detector = detectors::open(workspace, &with_scorers_rule(request, &open_recording)?)?;
                 show_detection(
                     &mut open_recording,
-                    &detector,
+                    &*detector,
                     &DetectScope { channels, focus: focus.clone() },
                     progress,
                     outbox,
@@ -77,16 +76,16 @@ impl App {
         let (paths, active) = (self.study.paths.clone(), self.session()?.review.track.clone());
         self.spawn(TaskKind::Detect, "Detecting", move |workspace, progress, outbox| {
             let detectors =
-                requests.iter().map(|request| Detector::new(workspace, request)).collect::<Result<Vec<_>>>()?;
+                requests.iter().map(|request| detectors::open(workspace, request)).collect::<Result<Vec<_>>>()?;
             for (number, path) in paths.iter().enumerate() {
                 let each = progress.prefixed(format!("{} of {}", number + 1, paths.len()));
                 let detect_one = |path: &PathBuf| {
                     let mut open_recording = OpenRecording::open(path, workspace, Access::Write, &each)?;
                     for detector in &detectors {
-                        if tracemark_project::runs::last_run(&open_recording, &detector.track)?
-                            .is_none_or(|run| *run.model != *detector.id)
+                        if tracemark_project::runs::last_run(&open_recording, &detector.about().track.id)?
+                            .is_none_or(|run| *run.model != *detector.about().id)
                         {
-                            show_detection(&mut open_recording, detector, &DetectScope::default(), &each, outbox)?;
+                            show_detection(&mut open_recording, &**detector, &DetectScope::default(), &each, outbox)?;
                         }
                     }
                     Ok::<_, Error>(())
@@ -96,25 +95,27 @@ impl App {
                     progress.warn(format!("{} was skipped: {error}", wording::file_name(path)));
                 }
                 outbox.send(JobEvent::Detected(path.clone()));
-                outbox.send(JobEvent::ReviewProgress(path.clone(), ReviewProgress::read(path, &active, workspace)));
+                outbox.send(JobEvent::ReviewProgress(path.clone(), ReviewProgress::read(path, &active.id, workspace)));
             }
             Ok(())
         })
     }
 
+    /// Starts classifying the demo's epochs when it is first opened, so that the user sees them come in.
     pub(super) fn classify_demo(&mut self) -> Result<()> {
+        let track = &built_in::default_epochs().id;
         let Some(session) = self
             .session
             .as_ref()
-            .filter(|session| session.review.is_on_epochs() && demo::is_demo(session.path(), &self.workspace))
+            .filter(|session| session.review.track.id == *track && demo::is_demo(session.path(), &self.workspace))
         else {
             return Ok(());
         };
-        if tracemark_project::runs::last_run(&session.review.open_recording, track::IEEG)?.is_some() {
+        if tracemark_project::runs::last_run(&session.review.open_recording, track)?.is_some() {
             return Ok(());
         }
         session.focus.set(session.page, session.shown_names());
-        self.detect(vec![DetectOptions::new(track::IEEG)])
+        self.detect(vec![DetectOptions::new(track)])
     }
 
     /// Finds the proposals' frequencies, if the queue's order needs them.
@@ -129,7 +130,7 @@ impl App {
             .label_set
             .proposals()
             .iter()
-            .filter(|event| event.track == review.track)
+            .filter(|event| event.track == review.track.id)
             .cloned()
             .collect();
         self.spawn(TaskKind::Measure, "Measuring", move |_, progress, outbox| {
@@ -152,7 +153,7 @@ fn with_scorers_rule(request: DetectOptions, open_recording: &OpenRecording) -> 
 
 fn show_detection(
     open_recording: &mut OpenRecording,
-    detector: &Detector,
+    detector: &dyn Detector,
     scope: &DetectScope,
     progress: &Progress,
     outbox: &Outbox<JobEvent>,

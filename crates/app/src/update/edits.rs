@@ -1,6 +1,6 @@
 //! Corrections.
 
-use tracemark_core::{Error, Hint, Random, Result, track};
+use tracemark_core::{Error, Hint, Random, Result};
 use tracemark_labels::store::Direction;
 use tracemark_labels::{CONSENSUS, Verdict};
 use tracemark_review::agreement::Agreement;
@@ -43,12 +43,16 @@ impl App {
                 self.edit(|session| session.review.review_page(session.whole(), &session.shown_names()))?
             }
             EditCommand::Deselect => self.deselect(),
-            EditCommand::AddTrack => self.dialog = Some(Dialog::AddTrack(String::new())),
+            EditCommand::AddTrack => self.dialog = Some(Dialog::AddTrack(Default::default())),
             EditCommand::NextTrack => {
                 let review = &self.session()?.review;
-                let next =
-                    review.tracks.iter().skip_while(|name| **name != review.track).nth(1).or(review.tracks.first());
-                let track = next.map_or(review.options.track.clone(), ToString::to_string);
+                let next = review
+                    .tracks
+                    .iter()
+                    .skip_while(|track| track.id != review.track.id)
+                    .nth(1)
+                    .or(review.tracks.iter().next());
+                let track = next.map_or(review.options.track.clone(), |track| track.id.to_string());
                 let options = ReviewOptions { track, ..review.options.clone() };
                 self.set_options(options)?;
             }
@@ -114,9 +118,11 @@ impl App {
         }
         self.edit(decision)?;
         let session = self.session()?;
-        let is_block = matches!(&before, Selection::Epochs { channels, epochs } if channels.len() * epochs.len() > 1);
-        if !is_block && !session.is_spot_checking {
-            match session.review.neighbour(&before, session.page, true) {
+        if !before.is_block() && !session.is_spot_checking {
+            // Where every epoch needs a class and none is proposed, the scorer goes on to the next epoch.
+            let following =
+                || session.review.following_epoch(&before).filter(|_| session.review.track.background.is_none());
+            match session.review.neighbour(&before, session.page, true).or_else(following) {
                 Some(next) => session.select_and_reveal(next),
                 None => session.review.selection = Selection::Nothing,
             }
@@ -159,7 +165,7 @@ impl App {
                 self.edit(|session| session.review.set_bad(&channel, bad).map(|()| session.arrange_lanes()))
             }
             EditMessage::SetTrackChannel(channel) => self.edit(|session| {
-                session.review.open_recording.choose_channel(&session.review.track, &channel)?;
+                session.review.open_recording.choose_channel(&session.review.track.id, &channel)?;
                 session.review.rebuild().map(|()| session.arrange_lanes())
             }),
             EditMessage::SetRule { rule, store } => {
@@ -169,10 +175,12 @@ impl App {
             EditMessage::AcceptConfident(least) => {
                 self.edit(|session| session.review.accept_confident(least).map(|()| session.fill_gallery()))
             }
-            EditMessage::AddTrack(name) => {
-                let track = track::of_class(&track::canonical(name.trim())).to_string();
-                let mut options = ReviewOptions { track: track.clone(), ..self.session()?.review.options.clone() };
-                options.added_tracks.push(track);
+            EditMessage::AddTrack(track) => {
+                // A refusal is about the track, and says nothing of whether labels are being saved.
+                let review = &mut self.session()?.review;
+                review.open_recording.add_track(&track)?;
+                review.rebuild()?;
+                let options = ReviewOptions { track: track.id.to_string(), ..review.options.clone() };
                 self.set_options(options)
             }
             EditMessage::SetScorer { name, is_own } => {

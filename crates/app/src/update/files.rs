@@ -32,7 +32,7 @@ impl App {
                 })
             }
             FileCommand::Report => {
-                let (inputs, track) = (self.study.paths.clone(), self.session()?.review.track.clone());
+                let (inputs, track) = (self.study.paths.clone(), self.session()?.review.track.id.clone());
                 self.spawn(TaskKind::Evaluate, "Compiling the report", move |workspace, progress, outbox| {
                     outbox.send(JobEvent::Dialog(Dialog::Report(
                         report::compile(&inputs, &track, &[], workspace, progress)?.into(),
@@ -124,7 +124,7 @@ impl App {
             }
             Purpose::Report => {
                 let (format, inputs, track) =
-                    (report::Format::of(&path)?, self.study.paths.clone(), self.session()?.review.track.clone());
+                    (report::Format::of(&path)?, self.study.paths.clone(), self.session()?.review.track.id.clone());
                 let workspace = self.workspace.clone();
                 self.write_with("Writing the report", move |_, progress| {
                     report::compile(&inputs, &track, &[], &workspace, progress)?.write(&path, format)?;

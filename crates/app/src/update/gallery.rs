@@ -94,7 +94,7 @@ impl App {
                     .get(card)
                     .filter(|item| !matches!(item, GalleryItem::Clip(_)))
                     .and_then(|item| session.review.card(item));
-                let track = session.review.track.clone();
+                let track = session.review.track.id.clone();
                 card.map_or(Ok(()), |card| self.show_place(&track, Some(card.channel), card.span))?;
             }
         }

@@ -13,6 +13,7 @@ mod navigation;
 mod opening;
 
 use tracemark_core::{Context, Error, Result};
+use tracemark_pipeline::detectors;
 
 use super::App;
 use super::command::{Command, HelpCommand, Needs, ReviewCommand, TrainCommand, ViewCommand};
@@ -102,6 +103,9 @@ impl App {
             Command::View(command) => self.run_view_command(command),
             Command::Review(command) => self.run_review_command(command),
             Command::Detect(command) => self.run_detect_command(command),
+            Command::Rule(number) => {
+                self.detect(detectors::menu_items().map(|(_, options)| options).skip(number).take(1).collect())
+            }
             Command::Train(command) => self.run_train_command(command),
             Command::Help(command) => {
                 self.dialog = Some(match command {

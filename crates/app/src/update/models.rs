@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use tracemark_core::{Error, Hint, Result, track};
+use tracemark_core::track::built_in;
+use tracemark_core::{Error, Hint, Result};
 use tracemark_nn::DeviceChoice;
 use tracemark_nn::train::TrainingEvent;
-use tracemark_pipeline::detect::{self, Detector};
-use tracemark_pipeline::evaluate;
+use tracemark_pipeline::detectors::DetectOptions;
 use tracemark_pipeline::train::{self, Difference};
+use tracemark_pipeline::{detectors, evaluate};
 use tracemark_project::{SignalSource, Workspace};
 use tracemark_review::gallery::GalleryItem;
 
@@ -30,13 +31,13 @@ impl App {
             TrainCommand::Library => self.show_library(|_| Ok(None)),
             TrainCommand::Evaluate => {
                 let (inputs, review) = (self.training_inputs()?, &self.session()?.review);
-                let request = detect::DetectOptions {
+                let request = DetectOptions {
                     threshold: review.rule.map(|rule| rule.threshold),
-                    ..detect::DetectOptions::new(&review.track)
+                    ..DetectOptions::new(&review.track.id)
                 };
                 self.spawn(TaskKind::Evaluate, "Evaluating", move |workspace, progress, outbox| {
                     let evaluation =
-                        evaluate::evaluate(&inputs, &Detector::new(workspace, &request)?, &[], workspace, progress)?;
+                        evaluate::evaluate(&inputs, &*detectors::open(workspace, &request)?, &[], workspace, progress)?;
                     outbox.send(JobEvent::Dialog(Dialog::Evaluation(evaluation.into())));
                     Ok(())
                 })
@@ -54,16 +55,13 @@ impl App {
     fn retrain(&mut self) -> Result<()> {
         self.training.is_shown = true;
         let (inputs, review) = (self.training_inputs()?, &self.session()?.review);
-        // Sleep and noise come from rules, so from those tracks the button means the SWD model.
-        let (track, is_on_epochs) = (
-            if track::is_state(&review.track) { track::SWD.into() } else { review.track.to_string() },
-            review.is_on_epochs(),
-        );
+        let spec = built_in::trained_for(&review.track).clone();
+        let track = spec.id.to_string();
         let library = self.workspace.library();
         let from = library.in_use(&track)?;
         let card = from.as_deref().map(|name| library.load(name)).transpose()?.map(|model| model.card);
         let form = &mut self.training.form;
-        let (family, fine_tuning) = form.plan(card.as_ref(), is_on_epochs);
+        let (family, fine_tuning) = form.plan(card.as_ref(), &spec);
         let request = train::TrainOptions {
             inputs,
             family,
@@ -126,8 +124,8 @@ impl App {
     pub(super) fn update_models(&mut self, message: ModelMessage) -> Result<()> {
         match message {
             ModelMessage::Use(name) => {
-                let card = self.workspace.library().put_to_use(&name)?;
-                self.propose_again(&card.track)
+                let card = self.workspace.library().put_to_use(&name, &detectors::rule_names())?;
+                self.propose_again(&card.track.id)
             }
             ModelMessage::GoBack(track) => {
                 self.workspace.library().go_back(&track)?;
@@ -152,15 +150,20 @@ impl App {
     fn propose_again(&mut self, track: &str) -> Result<()> {
         self.look_up_model()?;
         let Some(name) = self.workspace.library().in_use(track)? else { return Ok(()) };
-        self.notices.info(format!("{name} now proposes for {}. Your decisions stay as they are", track::title(track)));
+        let title = built_in::resolve(track).title.clone();
+        self.notices.info(format!("{name} now proposes for {title}. Your decisions stay as they are"));
         let applies = self.session.as_ref().is_some_and(|session| {
-            *session.review.track == *track || (track == track::SWD && track::is_state(&session.review.track))
+            [&session.review.track, built_in::trained_for(&session.review.track)].iter().any(|own| *own.id == *track)
         });
-        if applies { self.detect(vec![detect::DetectOptions::new(track)]) } else { Ok(()) }
+        if applies { self.detect(vec![DetectOptions::new(track)]) } else { Ok(()) }
     }
 
     fn show_difference(&mut self, difference: Difference) -> Result<()> {
-        let track = self.training.run.as_ref().map_or(track::SWD.into(), |run| run.request.track.clone());
+        let track = self
+            .training
+            .run
+            .as_ref()
+            .map_or(built_in::default_events().id.to_string(), |run| run.request.track.clone());
         let session = self.session()?;
         if !tracemark_files::same_file(session.path(), &difference.path) {
             let path = self.awaited_difference.insert(difference).path.clone();
@@ -178,7 +181,7 @@ impl App {
     }
 
     pub(super) fn import_model(&mut self, path: PathBuf) -> Result<()> {
-        self.show_library(move |workspace| workspace.library().import(&path, None).map(Some))
+        self.show_library(move |workspace| workspace.library().import(&path, None, &detectors::rule_names()).map(Some))
     }
 
     /// `first` may add a model, and name it to be the one selected.
@@ -197,21 +200,21 @@ impl App {
     /// Looks the model up again when another track has become the active one.
     pub(super) fn follow_track(&mut self) -> Result<()> {
         let is_current = self.in_use.as_ref().map(|in_use| &in_use.track)
-            == self.session.as_ref().map(|session| &session.review.track);
+            == self.session.as_ref().map(|session| &session.review.track.id);
         if is_current { Ok(()) } else { self.look_up_model().and(self.survey()) }
     }
 
     pub(super) fn look_up_model(&mut self) -> Result<()> {
         let Some(track) = self.session.as_ref().map(|session| session.review.track.clone()) else { return Ok(()) };
         let is_training = self.is_busy(TaskKind::Train);
-        self.in_use = Some(ModelInUse { track: track.clone(), model: None, previous: None });
+        self.in_use = Some(ModelInUse { track: track.id.clone(), model: None, previous: None });
         self.spawn(TaskKind::Models, "Reading the model", move |workspace, _, outbox| {
-            let (library, trained) = (workspace.library(), if track::is_state(&track) { track::SWD } else { &track });
+            let (library, trained) = (workspace.library(), &built_in::trained_for(&track).id);
             let mut history = library.history(trained)?;
             let model = history.pop().map(|name| library.load(&name).map(|model| (name, model.card))).transpose()?;
             let unfinished = train::TrainOptions::unfinished(&library.next_path(trained)?).filter(|_| !is_training);
             outbox.send(JobEvent::ModelInUse(
-                Box::new(ModelInUse { track: track.clone(), model, previous: history.pop() }),
+                Box::new(ModelInUse { track: track.id.clone(), model, previous: history.pop() }),
                 unfinished.map(Box::new),
             ));
             Ok(())

@@ -1,7 +1,6 @@
 //! Moving about, and how the traces are shown.
 
 use tracemark_core::{Error, Result, Span};
-use tracemark_labels::Status;
 use tracemark_recording::montage::Montage;
 use tracemark_review::agreement::Agreement;
 use tracemark_review::{ReviewOptions, Selection};
@@ -136,15 +135,7 @@ impl App {
         self.set_options(options)?;
         let session = self.session()?;
         session.gallery = None;
-        let there = session.labels_in(span).find(|label| {
-            *label.event.track == *track && label.status() != Status::Rejected && label.span().overlaps(span)
-        });
-        let selection = match &channel {
-            Some(channel) if session.review.is_on_epochs() => {
-                Selection::epoch(channel, tracemark_core::track::epochs_touching(span).start)
-            }
-            _ => there.map_or(Selection::Nothing, |label| Selection::Labels(vec![label.clone()])),
-        };
+        let selection = session.review.selection_at(channel.as_ref(), span);
         session.select_and_reveal(selection);
         session.reveal(span, channel.as_ref());
         Ok(())
@@ -155,14 +146,27 @@ impl App {
         if options == session.review.options {
             return Ok(());
         }
-        if options.track != session.review.options.track {
+        let is_other_track = options.track != session.review.options.track;
+        if is_other_track {
             (session.review.selection, session.is_spot_checking) = (Selection::Nothing, false);
         }
         session.agreement.take_if(|_| options.blind);
         session.review.options = options;
         session.review.rebuild()?;
         session.arrange_lanes();
-        session.gallery.iter_mut().for_each(|gallery| gallery.first = 0);
+        // A long epoch can't be judged on a page that shows only a part of it.
+        if let Some(epochs) = session
+            .review
+            .track
+            .epochs()
+            .filter(|epochs| is_other_track && !epochs.per_channel && epochs.seconds > session.page.duration_s())
+        {
+            session.show(Span::at(session.page.start_s, 2.0 * epochs.seconds));
+        }
+        for gallery in session.gallery.iter_mut() {
+            gallery.first = 0;
+            gallery.filter.class.take_if(|_| is_other_track);
+        }
         session.fill_gallery();
         self.measure_proposals()
     }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
+use tracemark_core::track::built_in;
 use tracemark_core::{Error, Progress, Result, wording};
 use tracemark_pipeline::background::Outbox;
 use tracemark_project::Workspace;
@@ -78,7 +79,7 @@ impl App {
     pub(super) fn survey(&mut self) -> Result<()> {
         let paths = if self.study.paths.len() > 1 { self.study.paths.clone() } else { Vec::new() };
         let track =
-            self.session.as_ref().map_or(tracemark_core::track::SWD.into(), |session| session.review.track.clone());
+            self.session.as_ref().map_or(built_in::default_events(), |session| &session.review.track).id.clone();
         self.spawn(TaskKind::Survey, "Surveying", move |workspace, progress, outbox| {
             for path in paths {
                 progress.check()?;
@@ -95,7 +96,7 @@ impl App {
         if let Some(old) = self.session.replace(session) {
             self.study
                 .progress_by_path
-                .insert(old.path().into(), ReviewProgress::of(&old.review.open_recording, &old.review.track));
+                .insert(old.path().into(), ReviewProgress::of(&old.review.open_recording, &old.review.track.id));
         }
         if !self.study.paths.contains(&path) {
             self.study = Study { paths: vec![path.clone()], ..Study::default() };

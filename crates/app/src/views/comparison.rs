@@ -2,7 +2,8 @@
 
 use egui::{Button, RichText, ScrollArea, Ui};
 use itertools::Itertools;
-use tracemark_core::{track, wording};
+use tracemark_core::track::TrackSpec;
+use tracemark_core::wording;
 use tracemark_labels::{CONSENSUS, Event};
 use tracemark_pipeline::evaluate::Metrics;
 use tracemark_review::agreement::{Agreement, Disagreement};
@@ -36,13 +37,21 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
     });
     let figures = match &agreement.metrics {
         Some(Metrics::Segments(metrics)) => {
-            vec![
+            [
                 // It is 0 whatever they agree on, for as long as one of them has only confirmed events.
                 ("Cohen's κ", metrics.kappa.filter(|kappa| kappa.abs() > 1e-9)),
                 ("F1 per event", metrics.event_f1),
                 ("Onsets differ by (s)", metrics.onset_error_s),
                 ("Ends differ by (s)", metrics.offset_error_s),
             ]
+            .into_iter()
+            .chain(
+                metrics
+                    .event_classes
+                    .iter()
+                    .flat_map(|classes| [("Same class", classes.accuracy), ("κ of classes", classes.kappa)]),
+            )
+            .collect()
         }
         Some(Metrics::Classes(metrics)) => vec![("Cohen's κ", metrics.kappa), ("Agreement", metrics.accuracy)],
         None => Vec::new(),
@@ -54,7 +63,7 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
             ui.end_row();
         }
     });
-    let title = track::title(&session.review.track);
+    let title = &session.review.track.title;
     hint(
         ui,
         agreement.metrics.as_ref().map_or(format!("They have looked at no time in common on {title}."), |metrics| {
@@ -66,7 +75,7 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
     let current = here.min_by_key(|disagreement| {
         (
             !session.review.selection.span().is_some_and(|span| span.overlaps(disagreement.span)),
-            disagreement.track != session.review.track,
+            disagreement.track != session.review.track.id,
         )
     });
     section(
@@ -78,7 +87,9 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
         ),
     );
     for (side, scorer) in current.iter().flat_map(|_| agreement.scorers.iter().enumerate()) {
-        let version = current.map(|disagreement| describe(&disagreement.versions[side])).unwrap_or_default();
+        let version = current
+            .map(|disagreement| describe(&session.review.track_of(&disagreement.track), &disagreement.versions[side]))
+            .unwrap_or_default();
         if ui.add(Button::new(format!("Take {scorer}'s: {version}")).truncate()).clicked() {
             messages.send(EditMessage::Agree(current.map(|disagreement| (disagreement.clone(), side))));
         }
@@ -102,21 +113,27 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
         ui.spacing().interact_size.y,
         agreement.disagreements.len(),
         |ui, rows| {
-            agreement.disagreements[rows]
-                .iter()
-                .for_each(|disagreement| row(ui, disagreement, current == Some(disagreement), messages));
+            agreement.disagreements[rows].iter().for_each(|disagreement| {
+                row(
+                    ui,
+                    &session.review.track_of(&disagreement.track),
+                    disagreement,
+                    current == Some(disagreement),
+                    messages,
+                )
+            });
         },
     );
 }
 
-fn describe(events: &[Event]) -> String {
+fn describe(track: &TrackSpec, events: &[Event]) -> String {
     let describe =
-        |event: &Event| format!("{} {}", track::title(&event.class), wording::duration(event.span.duration_s()));
+        |event: &Event| format!("{} {}", track.class_title(&event.class), wording::duration(event.span.duration_s()));
     if events.is_empty() { "nothing".into() } else { events.iter().map(describe).join(", ") }
 }
 
-fn row(ui: &mut Ui, disagreement: &Disagreement, is_current: bool, messages: &mut Messages) {
-    let text = format!("{}  {}", wording::timestamp(disagreement.span.start_s, 0), track::title(&disagreement.track));
+fn row(ui: &mut Ui, track: &TrackSpec, disagreement: &Disagreement, is_current: bool, messages: &mut Messages) {
+    let text = format!("{}  {}", wording::timestamp(disagreement.span.start_s, 0), track.title);
     let button = Button::selectable(is_current, text)
         .right_text(RichText::new(if disagreement.is_settled { "settled" } else { "" }).small().weak());
     if ui.add(button.min_size(egui::vec2(ui.available_width() - 8.0, 0.0))).clicked() {

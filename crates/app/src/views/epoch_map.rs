@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use egui::{Color32, ColorImage, Rect, TextureHandle, TextureOptions, Ui, pos2, vec2};
-use tracemark_core::track::{self, IEEG_CLASSES};
+use tracemark_core::track::Track;
 use tracemark_labels::Status;
 
 use super::{overview, widgets};
@@ -17,22 +17,29 @@ const SHARES_WIDTH: f32 = 46.0;
 
 #[derive(Clone)]
 struct Painted {
-    key: (PathBuf, u64, usize, bool),
+    /// What it was painted for: the recording and track, the revision of the labels, the width and the theme.
+    key: ((PathBuf, Track), u64, usize, bool),
     at_s: f64,
     texture: TextureHandle,
     /// For each channel, the share of each class.
-    shares: std::sync::Arc<Vec<[f32; 4]>>,
+    shares: std::sync::Arc<Vec<Vec<f32>>>,
 }
 
 pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, messages: &mut Messages) {
-    let (channels, tokens) = (session.review.grid_channels(), Tokens::of(ui));
+    let (channels, tokens) = (session.review.grid_rows(), Tokens::of(ui));
+    let track = &session.review.grid.track;
     let height = (5.0 * channels.len() as f32).clamp(46.0, (0.2 * ui.available_height()).max(64.0));
     let (rect, scale, response) = overview::strip(ui, session, "Map of channels and time", height);
     if channels.is_empty() {
         return;
     }
     let (key, now_s) = (
-        (session.path().to_owned(), session.review.revision, rect.width() as usize, ui.visuals().dark_mode),
+        (
+            (session.path().to_owned(), track.spec.clone()),
+            session.review.revision,
+            rect.width() as usize,
+            ui.visuals().dark_mode,
+        ),
         ui.input(|input| input.time),
     );
     let painted = match ui.data(|data| data.get_temp::<Painted>(response.id)) {
@@ -57,7 +64,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
         }
     };
     ui.data_mut(|data| data.insert_temp(response.id, painted.clone()));
-    let used = scale.span.end_s / (session.review.grid.epoch_count() as f64 * track::EPOCH_S);
+    let used = scale.span.end_s / (session.review.grid.epoch_count() as f64 * track.epochs.seconds);
     ui.painter().image(
         painted.texture.id(),
         rect,
@@ -69,10 +76,10 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
     let mut bars = egui::Mesh::default();
     for (row, shares) in painted.shares.iter().enumerate() {
         let mut right = rect.left() - 4.0;
-        for class in (0..IEEG_CLASSES.len()).rev().filter(|&class| class != track::PHYSIOLOGICAL) {
+        for class in (0..track.classes.len()).rev().filter(|&class| !track.is_background(class)) {
             bars.add_colored_rect(
                 Rect::from_x_y_ranges(right - SHARES_WIDTH * shares[class]..=right, y(row)..=y(row + 1)),
-                tokens.ieeg_class(class),
+                tokens.epoch_class(track, class),
             );
             right -= SHARES_WIDTH * shares[class];
         }
@@ -81,7 +88,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
     ui.painter().text(
         rect.left_top() + vec2(8.0 - super::time_scale::GUTTER, 0.0),
         egui::Align2::LEFT_TOP,
-        "Totals",
+        if track.epochs.per_channel { "Totals" } else { "" },
         theme::SMALL,
         tokens.weak_text,
     );
@@ -101,15 +108,16 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
         &response,
         session,
         scale,
-        response.interact_pointer_pos().map(|pointer| channels[row_at(pointer)].clone()),
+        response.interact_pointer_pos().and_then(|pointer| track.epochs.channel_of(&channels[row_at(pointer)])),
         messages,
     );
     if let Some(pointer) = response.hover_pos() {
         let (row, time) = (row_at(pointer), widgets::time_text(scale.time_s(pointer.x), clock_offset_s, 0));
-        let shares = IEEG_CLASSES
+        let shares = track
+            .classes
             .iter()
-            .zip(painted.shares[row])
-            .map(|(class, share)| format!("\n{} {:.0}%", track::title(class), 100.0 * share));
+            .zip(&painted.shares[row])
+            .map(|(class, share)| format!("\n{} {:.0}%", class.title, 100.0 * share));
         let detail: String = if session.summary.bad_channels.contains(&channels[row]) {
             "\nMarked as bad".into()
         } else {
@@ -119,33 +127,38 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
     }
 }
 
-/// Each pixel has the colour of its commonest class other than physiological, the stronger the commoner that is.
-fn paint(session: &Session, most_columns: usize, tokens: &Tokens) -> (ColorImage, Vec<[f32; 4]>) {
-    let (grid, channels) = (&session.review.grid, session.review.grid_channels());
+/// Paints the map, and works out each row's shares of the classes.
+/// A pixel has the colour of its commonest class other than the background, the stronger the commoner that is.
+fn paint(session: &Session, most_columns: usize, tokens: &Tokens) -> (ColorImage, Vec<Vec<f32>>) {
+    let (grid, channels) = (&session.review.grid, session.review.grid_rows());
+    let (track, background) = (&grid.track, grid.track.background_number());
     let columns = grid.epoch_count().min(most_columns).max(1);
     let (mut pixels, mut shares) = (Vec::with_capacity(columns * channels.len()), Vec::new());
-    let quiet = tokens.panel.lerp_to_gamma(tokens.ieeg_class(track::PHYSIOLOGICAL), 0.4);
+    let quiet =
+        background.map_or(tokens.panel, |class| tokens.panel.lerp_to_gamma(tokens.epoch_class(track, class), 0.4));
+    let mut counts = vec![0_u32; track.classes.len()];
     for channel in channels {
-        let (row, is_bad, mut totals) = (grid.row(channel), session.summary.bad_channels.contains(channel), [0_u32; 4]);
+        let (row, is_bad, mut totals) =
+            (grid.row(channel), session.summary.bad_channels.contains(channel), vec![0_u32; counts.len()]);
         for column in 0..columns {
-            let mut counts = [0_u32; 4];
+            counts.fill(0);
             let cells = &row[column * row.len() / columns..(column + 1) * row.len() / columns];
             cells
                 .iter()
                 .flatten()
                 .filter(|cell| cell.status != Status::Rejected && !is_bad)
                 .for_each(|cell| counts[cell.class()] += 1);
-            totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+            totals.iter_mut().zip(&counts).for_each(|(total, count)| *total += count);
             let total: u32 = counts.iter().sum();
-            counts[track::PHYSIOLOGICAL] = 0;
+            background.into_iter().for_each(|class| counts[class] = 0);
             let class = tracemark_core::score::most_likely(&counts);
             pixels.push(match total {
                 _ if is_bad => tokens.weak_text.gamma_multiply(if column / 4 % 2 == 0 { 0.6 } else { 0.2 }),
                 0 => tokens.panel,
-                _ => quiet.lerp_to_gamma(tokens.ieeg_class(class), counts[class] as f32 / total as f32),
+                _ => quiet.lerp_to_gamma(tokens.epoch_class(track, class), counts[class] as f32 / total as f32),
             });
         }
-        shares.push(totals.map(|count| count as f32 / totals.iter().sum::<u32>().max(1) as f32));
+        shares.push(totals.iter().map(|&count| count as f32 / totals.iter().sum::<u32>().max(1) as f32).collect());
     }
     (ColorImage::new([columns, channels.len()], pixels), shares)
 }

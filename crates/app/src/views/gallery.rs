@@ -5,7 +5,6 @@ use std::time::Duration;
 use egui::{Align, Align2, Button, Frame, Layout, Mesh, Rect, Sense, Stroke, StrokeKind, Ui, vec2};
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::pyramid::Extent;
-use tracemark_core::track::{self, IEEG_CLASSES};
 use tracemark_core::{Result, wording};
 use tracemark_labels::Status;
 use tracemark_project::SignalSource;
@@ -65,7 +64,7 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
         );
         let title = match card.excerpt {
             Excerpt::Clip(_) => card.channel.rsplit('/').next().unwrap_or_default().to_owned(),
-            _ if session.review.is_on_epochs() => {
+            _ if session.review.track.is_per_channel() => {
                 format!("{} {}", card.channel, widgets::time_text(card.span.start_s, clock_offset_s, 0))
             }
             _ => format!(
@@ -165,9 +164,12 @@ fn header(
 
 fn filters(ui: &mut Ui, session: &Session, gallery: &Gallery, messages: &mut Messages) -> Option<Dialog> {
     let (mut filter, mut dialog) = (gallery.filter.clone(), None);
-    let all = if session.recording().is_some() { "Not physiological" } else { "All classes" };
-    let class_label = |class: Option<usize>| class.map_or(all, |class| track::title(IEEG_CLASSES[class])).to_owned();
-    let classes = [None].into_iter().chain((0..IEEG_CLASSES.len()).map(Some)).map(|class| (class, class_label(class)));
+    let track = &session.review.grid.track;
+    let background = track.background.as_ref().filter(|_| session.recording().is_some());
+    let all = background.map_or("All classes".into(), |class| format!("Not {class}"));
+    let class_label =
+        |class: Option<usize>| class.map_or(all.clone(), |_| track.class_title(track.class_id(class)).into());
+    let classes = [None].into_iter().chain((0..track.classes.len()).map(Some)).map(|class| (class, class_label(class)));
     filter.class =
         choice(ui, "Class filter", class_label(filter.class), &filter.class, classes).unwrap_or(filter.class);
     if let SignalSource::Clips(set) = &session.review.open_recording.source {
@@ -220,7 +222,11 @@ fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: Look, 
         true => format!("{confidence:.2}"),
         false => format!("· model: {class} {confidence:.2}"),
     });
-    let class = card.class.as_deref().filter(|_| session.review.is_on_epochs()).map(track::title);
+    let class = card
+        .class
+        .as_deref()
+        .filter(|_| !session.review.track.is_plain())
+        .map(|class| session.review.track.class_title(class));
     let status = match card.status {
         _ if look.is_marked => Some("Wrong:"),
         Status::Proposed => None,
@@ -228,11 +234,10 @@ fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: Look, 
         Status::Rejected => Some("Rejected"),
     };
     let caption = [status, class, opinion.as_deref()].into_iter().flatten().collect::<Vec<_>>().join(" ");
-    let colour = card
-        .class
-        .as_deref()
-        .filter(|_| class.is_some())
-        .map_or(tokens.weak_text, |class| tokens.class(class).lerp_to_gamma(tokens.text, 0.25));
+    let colour =
+        card.class.as_deref().filter(|_| class.is_some()).map_or(tokens.weak_text, |class| {
+            tokens.class(&session.review.track, class).lerp_to_gamma(tokens.text, 0.25)
+        });
     let taken = painter.text(
         rect.right_top() + vec2(-7.0, 4.0),
         Align2::RIGHT_TOP,
@@ -258,7 +263,7 @@ fn paint_trace(ui: &Ui, card_rect: Rect, card: &GalleryCard, columns: &Series<Ex
         ui.painter().rect_filled(
             Rect::from_x_y_ranges(scale.range(card.span, 1.0), rect.y_range()).intersect(rect),
             2.0,
-            tokens.class(class).gamma_multiply(0.16),
+            tokens.class(&session.review.track, class).gamma_multiply(0.16),
         );
     }
     let whole = columns.values.iter().copied().fold(Extent::EMPTY, Extent::merged);

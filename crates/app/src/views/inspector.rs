@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use egui::{Button, Grid, RichText, Ui};
 use egui_plot::{Line, Plot};
-use tracemark_core::{Name, Span, track, wording};
+use tracemark_core::track::{ALL_CHANNELS, built_in};
+use tracemark_core::{Name, Span, wording};
+use tracemark_labels::epochs::Prediction;
 use tracemark_labels::{Label, Status};
 use tracemark_review::Selection;
 use tracemark_review::gallery::{GalleryCard, GalleryItem};
@@ -24,8 +26,8 @@ fn epoch_card(session: &Session) -> Option<GalleryCard> {
         (Some(gallery), _) if session.review.is_on_epochs() => {
             session.review.card(gallery.shown().get(gallery.cursor)?)
         }
-        (None, Selection::Epochs { channels, epochs }) if channels.len() * epochs.len() == 1 => {
-            session.review.card(&GalleryItem::Epoch(channels[0].clone(), epochs.start))
+        (None, Selection::Epochs { rows, epochs, .. }) if rows.len() * epochs.len() == 1 => {
+            session.review.card(&GalleryItem::Epoch(rows[0].clone(), epochs.start))
         }
         _ => None,
     }
@@ -46,7 +48,7 @@ pub fn ask(session: &mut Session) {
     let of_epoch = |card: GalleryCard| {
         let model = session
             .review
-            .opinion(&card.channel, track::epochs_touching(card.span).start)
+            .opinion(&card.channel, session.review.grid.epochs_in(card.span).start)
             .map(|opinion| opinion.model.clone());
         Question { excerpt: card.excerpt, model }
     };
@@ -70,12 +72,9 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
     match (label, epoch_card(session), &session.review.selection) {
         (Some(label), ..) => event(ui, app, session, &label, messages),
         (_, Some(card), _) => epoch(ui, app, session, &card, messages),
-        (.., Selection::Epochs { channels, epochs }) if session.gallery.is_none() => {
-            ui.label(format!(
-                "{} on {}",
-                wording::count(epochs.len() * channels.len(), "epoch"),
-                wording::count(channels.len(), "channel")
-            ));
+        (.., Selection::Epochs { rows, epochs, layout }) if session.gallery.is_none() => {
+            let channels = if layout.per_channel { wording::count(rows.len(), "channel") } else { ALL_CHANNELS.into() };
+            ui.label(format!("{} on {channels}", wording::count(epochs.len() * rows.len(), "epoch")));
             classes(ui, app, session, None, messages);
         }
         (.., Selection::Labels(labels)) if session.gallery.is_none() => {
@@ -84,7 +83,11 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
             command_button(ui, app, EditCommand::Merge, Button::new("Merge them"), messages);
         }
         _ if session.review.is_on_epochs() => {
-            let start = if session.summary.counts[0] == 0 {
+            let (track, has_model) =
+                (&session.review.track, app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some()));
+            let sought =
+                track.background.as_ref().map_or("open proposal".into(), |class| format!("epoch that is not {class}"));
+            let start = if session.summary.counts[0] == 0 && (has_model || built_in::contains(track)) {
                 format!("Classify ({}) gives every epoch a class. ", key(DetectCommand::Detect.into()))
             } else {
                 String::new()
@@ -92,7 +95,8 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
             hint(
                 ui,
                 format!(
-                    "{start}Click an epoch or drag over a block, then press 1 to 4. {} goes to the next epoch that is not physiological.",
+                    "{start}Click an epoch or drag over a block, then press 1 to {}. {} goes to the next {sought}.",
+                    track.classes.len().min(crate::command::CLASS_KEYS),
                     key(GoCommand::Next.into())
                 ),
             );
@@ -137,18 +141,17 @@ fn facts(ui: &mut Ui, facts: impl IntoIterator<Item = (&'static str, Option<Stri
 }
 
 fn event(ui: &mut Ui, app: &App, session: &Session, label: &Label, messages: &mut Messages) {
+    let track = session.review.track_of(&label.event.track);
     let (event, inspection) = (&label.event, session.inspector.current().and_then(Result::ok));
-    let frequency = inspection
-        .as_ref()
-        .and_then(|inspection| inspection.peak_frequency_hz)
-        .filter(|_| !track::is_state(&event.track));
+    let frequency =
+        inspection.as_ref().and_then(|inspection| inspection.peak_frequency_hz).filter(|_| !track.is_context());
     ui.horizontal(|ui| {
-        widgets::swatch(ui, Tokens::of(ui).class(&event.class));
+        widgets::swatch(ui, Tokens::of(ui).class(&track, &event.class));
         let frequency = frequency.map(|frequency_hz| format!(" · {frequency_hz:.1} Hz")).unwrap_or_default();
         ui.add(
             egui::Label::new(format!(
                 "{} · {}{frequency}",
-                track::title(&event.class),
+                track.class_title(&event.class),
                 wording::duration(event.span.duration_s())
             ))
             .truncate(),
@@ -157,13 +160,16 @@ fn event(ui: &mut Ui, app: &App, session: &Session, label: &Label, messages: &mu
     if session.gallery.is_none() {
         verdicts(ui, app, messages);
     }
+    if track.has_event_classes() {
+        event_classes(ui, app, session, &event.class, messages);
+    }
     let is_in = |state: &&str| {
         **state != *event.track
             && session.labels_in(event.span).any(|other| {
                 *other.event.track == **state && other.status() != Status::Rejected && other.span().overlaps(event.span)
             })
     };
-    let states: Vec<&str> = [track::SLEEP, track::NOISE].into_iter().filter(is_in).collect();
+    let states: Vec<&str> = built_in::context_tracks().map(|track| &*track.id).filter(is_in).collect();
     let by = label
         .decision
         .as_ref()
@@ -182,7 +188,14 @@ fn event(ui: &mut Ui, app: &App, session: &Session, label: &Label, messages: &mu
                 )),
             ),
             ("Onset", Some(format!("{onset} on {}", event.channel.as_deref().unwrap_or("all channels")))),
-            ("During", Some(if states.is_empty() { "no marked sleep or noise".into() } else { states.join(" and ") })),
+            (
+                "During",
+                Some(if states.is_empty() {
+                    format!("no marked {}", built_in::context_names("or"))
+                } else {
+                    states.join(" and ")
+                }),
+            ),
             ("Model", event.model.as_ref().filter(|_| is_seen).map(ToString::to_string)),
             ("Confidence", event.confidence.filter(|_| is_seen).map(|confidence| format!("{confidence:.2}"))),
         ],
@@ -197,14 +210,14 @@ fn event(ui: &mut Ui, app: &App, session: &Session, label: &Label, messages: &mu
 }
 
 fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &GalleryCard, messages: &mut Messages) {
-    let class = card.class.as_deref().map_or("No class yet", track::title);
+    let class = card.class.as_deref().map_or("No class yet", |class| session.review.track.class_title(class));
     let is_sets_own = matches!(card.excerpt, Excerpt::Clip(_)) && card.status == Status::Proposed;
     ui.label(if card.class.is_none() || is_sets_own {
         class.into()
     } else {
         format!("{class} · {}", card.status.name())
     });
-    let opinion = session.review.opinion(&card.channel, track::epochs_touching(card.span).start);
+    let opinion = session.review.opinion(&card.channel, session.review.grid.epochs_in(card.span).start);
     let time = session
         .recording()
         .map(|_| widgets::time_text(card.span.start_s, session.clock_offset_s(app.preferences.clock_time), 0));
@@ -216,10 +229,12 @@ fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &GalleryCard, messages
             ("Model", opinion.as_ref().map(|opinion| opinion.model.to_string())),
         ],
     );
-    classes(ui, app, session, opinion.map(|opinion| opinion.probabilities), messages);
+    classes(ui, app, session, opinion.as_ref(), messages);
     if session.gallery.is_none() {
         verdicts(ui, app, messages);
-        bad_channel(ui, session, &card.channel, messages);
+        if session.review.track.is_per_channel() {
+            bad_channel(ui, session, &card.channel, messages);
+        }
         if session
             .inspector
             .current()
@@ -228,7 +243,7 @@ fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &GalleryCard, messages
             hint(ui, "The shading on the trace is where the model saw its class.");
         }
     }
-    spectrum(ui, session, 500.0);
+    spectrum(ui, session, super::top_frequency_hz(&session.review.track));
     history(ui, session);
 }
 
@@ -239,13 +254,25 @@ fn bad_channel(ui: &mut Ui, session: &Session, channel: &Name, messages: &mut Me
     }
 }
 
-/// The four classes as buttons, each with the model's probability.
-fn classes(ui: &mut Ui, app: &App, session: &Session, probabilities: Option<[f32; 4]>, messages: &mut Messages) {
-    for (number, (class, command)) in session.review.classes().iter().zip((0..).map(Command::Class)).enumerate() {
-        let colour = Tokens::of(ui).class(class);
+/// The classes of an event as a row of buttons, with its own pressed.
+fn event_classes(ui: &mut Ui, app: &App, session: &Session, own: &Name, messages: &mut Messages) {
+    ui.horizontal_wrapped(|ui| {
+        for (number, key) in session.review.class_keys().iter().enumerate() {
+            let shortcut = RichText::new(app.preferences.keymap.label(Command::Class(number)))
+                .color(Tokens::of(ui).colour(key.colour()));
+            let button = Button::new((shortcut.strong(), key.title())).selected(key.class == *own);
+            command_button(ui, app, Command::Class(number), button, messages);
+        }
+    });
+}
+
+/// The classes of an epoch as buttons, each with the model's probability.
+fn classes(ui: &mut Ui, app: &App, session: &Session, opinion: Option<&Prediction>, messages: &mut Messages) {
+    for (number, key) in session.review.class_keys().iter().enumerate() {
+        let (colour, command) = (Tokens::of(ui).colour(key.colour()), Command::Class(number));
         ui.horizontal(|ui| {
             widgets::swatch(ui, colour);
-            let label = format!("{}  {}", app.preferences.keymap.label(command), track::title(class));
+            let label = format!("{}  {}", app.preferences.keymap.label(command), key.title());
             command_button(
                 ui,
                 app,
@@ -253,7 +280,7 @@ fn classes(ui: &mut Ui, app: &App, session: &Session, probabilities: Option<[f32
                 Button::new(label).right_text("").min_size(egui::vec2(122.0, 0.0)),
                 messages,
             );
-            if let Some(probability) = probabilities.map(|probabilities| probabilities[number]) {
+            if let Some(probability) = opinion.map(|opinion| opinion.probability(number)) {
                 widgets::meter(ui, ui.available_width() - 40.0, probability, colour);
                 ui.label(RichText::new(format!("{probability:.2}")).small());
             }

@@ -39,7 +39,7 @@ fn item(ui: &mut Ui, app: &App, command: Command, label: &str, messages: &mut Me
 
 fn classes(ui: &mut Ui, app: &App, messages: &mut Messages) {
     for (class, command) in
-        app.session.iter().flat_map(|session| session.review.classes()).zip((0..).map(Command::Class))
+        app.session.iter().flat_map(|session| session.review.class_keys()).zip((0..).map(Command::Class))
     {
         item(ui, app, command, &Command::class_label(&class), messages);
     }

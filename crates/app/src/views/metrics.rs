@@ -48,10 +48,13 @@ pub fn figures(ui: &mut Ui, columns: &[(&str, &Metrics)]) {
 
 pub fn confusion(ui: &mut Ui, corner: &str, metrics: &Metrics) {
     let (names, rows) = metrics.confusion();
-    table(ui, corner, [corner].into_iter().chain(names), rows);
+    table(ui, corner, [corner.to_owned()].into_iter().chain(names), rows);
 }
 
 pub fn classes(ui: &mut Ui, metrics: &Metrics) {
+    if let Some((names, rows)) = metrics.event_class_confusion() {
+        table(ui, "event classes", ["Events found".to_owned()].into_iter().chain(names), rows);
+    }
     let Metrics::Classes(metrics) = metrics else { return };
     table(ui, "classes", OneClass::HEADINGS, metrics.classes.iter().map(OneClass::cells));
 }

@@ -21,6 +21,7 @@ mod welcome;
 mod widgets;
 
 use egui::{CentralPanel, Frame, Margin, Panel, Ui};
+use tracemark_core::track::TrackSpec;
 
 use super::App;
 use super::message::Messages;
@@ -69,4 +70,9 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     app.preferences.window_size = (ui.ctx().content_rect().size() * ui.ctx().zoom_factor()).round().into();
     notices::stack(ui.ctx(), &mut app.notices, app.page_rect);
     dialogs::show(ui.ctx(), app, messages);
+}
+
+/// The highest frequency that spectra show. Epochs per channel are judged on fast activity too.
+fn top_frequency_hz(track: &TrackSpec) -> f64 {
+    if track.is_per_channel() { 500.0 } else { 40.0 }
 }

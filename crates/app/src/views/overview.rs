@@ -1,7 +1,8 @@
 //! The whole recording in one strip: events, sleep, noise, reviewed time and the page.
 
 use egui::{Color32, Mesh, Rect, Sense, Stroke, StrokeKind, Ui, vec2};
-use tracemark_core::{Span, track, wording};
+use tracemark_core::track::{Role, built_in};
+use tracemark_core::{Span, wording};
 use tracemark_labels::Status;
 
 use super::time_scale::{GUTTER, TimeScale};
@@ -70,7 +71,8 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
     if let Some(pointer) = response.hover_pos() {
         let time = widgets::time_text(scale.time_s(pointer.x), clock_offset_s, 0);
         response.on_hover_text_at_pointer(format!(
-            "{time}\nBars: events, solid once confirmed\nBands: sleep and noise, then reviewed time"
+            "{time}\nBars: events, solid once confirmed\nBands: {}, then reviewed time",
+            built_in::context_names("and")
         ));
     }
 }
@@ -90,32 +92,40 @@ fn contents(session: &Session, rect: Rect, scale: TimeScale, tokens: &Tokens) ->
     };
     let gaps = session.recording().map(|recording| recording.recorded().gaps_in(scale.span)).unwrap_or_default();
     band(&mut gaps.into_iter(), rect.y_range(), tokens.paper);
-    band(&mut review.spans_of(track::SLEEP).iter(), row(2.0), tokens.class(track::SLEEP).gamma_multiply(0.7));
-    band(&mut review.spans_of(track::NOISE).iter(), row(2.0), tokens.class(track::NOISE));
+    for track in built_in::context_tracks() {
+        let strength = if track.role == Role::State { 0.7 } else { 1.0 };
+        band(&mut review.spans_of(&track.id).iter(), row(2.0), tokens.colour(track.colour).gamma_multiply(strength));
+    }
     band(&mut review.reviewed.iter(), row(1.0), tokens.good);
 
-    let shown: &str = if track::is_state(&review.track) { track::SWD } else { &review.track };
+    let shown = built_in::trained_for(&review.track);
     let floor = row(2.0).min - 2.0;
-    let mut counts = vec![[0.0_f32; 2]; (rect.width() / BAR_WIDTH) as usize + 1];
-    for label in review.labels.iter().filter(|label| *label.event.track == *shown && label.status() != Status::Rejected)
+    // Each bar is a stack of the confirmed events of each class, and then of the open ones. The last class is none.
+    let class_count = shown.classes.len() + 1;
+    let mut counts = vec![vec![0.0_f32; 2 * class_count]; (rect.width() / BAR_WIDTH) as usize + 1];
+    for label in
+        review.labels.iter().filter(|label| label.event.track == shown.id && label.status() != Status::Rejected)
     {
         let x = scale.range(label.span(), 0.0);
         let bin = |x: f32| ((x - rect.left()) / BAR_WIDTH) as usize;
         let bins =
             if x.span() < BAR_WIDTH { bin(x.center())..=bin(x.center()) } else { bin(x.min + 1.0)..=bin(x.max - 1.0) };
+        let class = shown.class_number(&label.event.class).unwrap_or(class_count - 1);
         counts
             .iter_mut()
             .take(bins.end() + 1)
             .skip(*bins.start())
-            .for_each(|count| count[usize::from(label.is_open())] += 1.0);
+            .for_each(|count| count[class + class_count * usize::from(label.is_open())] += 1.0);
     }
-    let unit = (floor - rect.top() - 3.0) / counts.iter().map(|[confirmed, open]| confirmed + open).fold(1.0, f32::max);
-    for (bin, [confirmed, open]) in counts.into_iter().enumerate().filter(|(_, counts)| *counts != [0.0; 2]) {
-        let x = rect.left() + bin as f32 * BAR_WIDTH;
-        let bar =
-            |from: f32, to: f32| Rect::from_x_y_ranges(x..=x + BAR_WIDTH, floor - to * unit..=floor - from * unit);
-        mesh.add_colored_rect(bar(0.0, confirmed), tokens.class(shown));
-        mesh.add_colored_rect(bar(confirmed, confirmed + open), tokens.class(shown).gamma_multiply(0.45));
+    let unit = (floor - rect.top() - 3.0) / counts.iter().map(|stack| stack.iter().sum()).fold(1.0, f32::max);
+    for (bin, stack) in counts.into_iter().enumerate() {
+        let (x, mut bottom) = (rect.left() + bin as f32 * BAR_WIDTH, floor);
+        for (layer, count) in stack.into_iter().enumerate().filter(|(_, count)| *count > 0.0) {
+            let colour = tokens.class(shown, shown.class_id(Some(layer % class_count)));
+            let bar = Rect::from_x_y_ranges(x..=x + BAR_WIDTH, bottom - count * unit..=bottom);
+            mesh.add_colored_rect(bar, colour.gamma_multiply(if layer < class_count { 1.0 } else { 0.45 }));
+            bottom = bar.top();
+        }
     }
     mesh
 }

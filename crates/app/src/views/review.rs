@@ -2,7 +2,7 @@
 
 use egui::{Align, Button, Layout, Panel, RichText, ScrollArea, Slider, Ui};
 use tracemark_core::dsp::event_finder::EventRule;
-use tracemark_core::{track, wording};
+use tracemark_core::wording;
 use tracemark_review::{Order, Selection};
 
 use super::widgets::{self, command_button, hint, pick};
@@ -60,7 +60,7 @@ fn progress(ui: &mut Ui, session: &Session) {
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             ui.label(format!("{done} of {total}"));
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                ui.add(egui::Label::new(RichText::new(track::title(&session.review.track)).heading()).truncate())
+                ui.add(egui::Label::new(RichText::new(&*session.review.track.title).heading()).truncate())
             });
         });
     });
@@ -137,7 +137,7 @@ fn queue(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
 
 fn next_steps(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
     let (review, key) = (&session.review, |command: Command| app.preferences.keymap.label(command));
-    let has_model = track::is_state(&review.track) || app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some());
+    let has_model = review.track.is_context() || app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some());
     let is_reviewed = review.reviewed_share() > 0.9999;
     ui.label(match session.summary.counts {
         _ if session.is_spot_checking => format!("Spot check: draw any event that was missed on this page, then press {}. {} ends.", key(EditCommand::ReviewPage.into()), key(EditCommand::Deselect.into())),

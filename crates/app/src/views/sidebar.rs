@@ -1,7 +1,7 @@
 //! The left panel: recordings, tracks and channels.
 
 use egui::{Align, Button, Layout, RichText, ScrollArea, Ui};
-use tracemark_core::{Error, track, wording};
+use tracemark_core::{Error, wording};
 use tracemark_recording::Channel;
 use tracemark_review::ReviewOptions;
 
@@ -94,14 +94,18 @@ fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
 fn tracks(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
     let review = &session.review;
     section(ui, "Tracks");
-    for name in &review.tracks {
+    for track in review.tracks.iter() {
         ui.horizontal(|ui| {
-            widgets::swatch(ui, Tokens::of(ui).class(name));
-            if ui.add(Button::selectable(*name == review.track, track::title(name)).truncate()).clicked() {
-                messages
-                    .send(ViewMessage::SetOptions(ReviewOptions { track: name.to_string(), ..review.options.clone() }));
+            widgets::swatch(ui, Tokens::of(ui).colour(track.colour));
+            let is_active = track.id == review.track.id;
+            let button = ui.add(Button::selectable(is_active, &*track.title).truncate());
+            if button.on_hover_text(wording::sentence(&track.describe())).clicked() {
+                messages.send(ViewMessage::SetOptions(ReviewOptions {
+                    track: track.id.to_string(),
+                    ..review.options.clone()
+                }));
             }
-            if *name == review.track && !review.is_on_epochs() {
+            if is_active && !track.is_per_channel() {
                 hint(ui, "on");
                 let current = review.channel.as_ref().map(|channel| channel.id.clone());
                 let recorded = session
@@ -189,12 +193,9 @@ fn channels(ui: &mut Ui, session: &Session, messages: &mut Messages) {
 
 pub fn channel_menu(ui: &mut Ui, session: &Session, channel: &Channel, display: &mut Display, messages: &mut Messages) {
     let (name, is_bad) = (channel.id.to_string(), session.summary.bad_channels.contains(&channel.id));
-    if !session.review.is_on_epochs()
+    if !session.review.track.is_per_channel()
         && ui
-            .add_enabled(
-                !is_bad,
-                Button::new(format!("Read {} from this channel", track::title(&session.review.track))),
-            )
+            .add_enabled(!is_bad, Button::new(format!("Read {} from this channel", session.review.track.title)))
             .clicked()
     {
         messages.send(EditMessage::SetTrackChannel(channel.id.clone()));

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use egui::{Align, Button, Layout, RichText, Ui};
-use tracemark_core::{track, wording};
+use tracemark_core::wording;
 
 use super::widgets;
 use crate::App;
@@ -83,7 +83,7 @@ fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
         ui.label(wording::reviewed(review.reviewed_share()));
     }
     let model = match app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref()) {
-        _ if track::is_state(&review.track) => format!("{} comes from a fixed rule", track::title(&review.track)),
+        _ if review.track.is_context() => format!("{} comes from a fixed rule", review.track.title),
         Some((name, card)) => format!("Model: {name}, {}", card.provenance()),
         None => "No model for this track yet".into(),
     };

@@ -2,7 +2,8 @@
 
 use egui::{Align, Button, Layout, Panel, RichText, ScrollArea, Ui};
 use egui_plot::{Corner, Legend, Line, Plot, Points};
-use tracemark_core::{Error, track, wording};
+use tracemark_core::track::{Colour, built_in};
+use tracemark_core::{Error, wording};
 use tracemark_nn::train::EpochReport;
 use tracemark_pipeline::train::{Judgement, TrainingResult};
 
@@ -116,17 +117,13 @@ fn header(ui: &mut Ui, app: &App, messages: &mut Messages) {
     if let Some((in_use, previous)) = in_use.and_then(|in_use| Some((in_use, in_use.previous.as_ref()?)))
         && ui.button(format!("Go back to {previous}")).clicked()
     {
-        messages.send(ModelMessage::GoBack(if track::is_state(&in_use.track) {
-            track::SWD.into()
-        } else {
-            in_use.track.clone()
-        }));
+        messages.send(ModelMessage::GoBack(built_in::trained_for(&built_in::resolve(&in_use.track)).id.clone()));
     }
 }
 
 fn curves(ui: &mut Ui, run: &TrainingRun) {
     let tokens = Tokens::of(ui);
-    let [first, second, third] = [track::SWD, track::SLEEP, track::IEEG].map(|class| tokens.class(class));
+    let [first, second, third] = [Colour::Orange, Colour::Blue, Colour::Green].map(|colour| tokens.colour(colour));
     let by_epoch = |figure: fn(&EpochReport) -> Option<f64>| {
         run.epochs.iter().filter_map(|epoch| Some([epoch.step as f64, figure(epoch)?])).collect::<Vec<_>>()
     };

@@ -14,7 +14,7 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let Some(session) = &app.session else { return };
     let (form, is_on_epochs) = (&mut app.training.form, session.review.is_on_epochs());
     let in_use = app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref());
-    let plan = form.plan(in_use.map(|(_, card)| card), is_on_epochs);
+    let plan = form.plan(in_use.map(|(_, card)| card), &session.review.track);
     let label = |scratch: Option<Family>| {
         scratch.map_or(format!("Fine-tune {}", in_use.map_or("", |(name, _)| name)), |family| {
             format!("Train a new {}", family.title())

@@ -1,4 +1,5 @@
 use egui::{Align2, Button, RichText, Sense, Stroke, Ui, pos2, vec2};
+use tracemark_core::track::Colour;
 
 use super::{menu, widgets};
 use crate::App;
@@ -57,7 +58,7 @@ pub fn page(ui: &mut Ui, app: &App, messages: &mut Messages) {
 /// A trace with a marked discharge.
 fn emblem(ui: &mut Ui) {
     let (tokens, (rect, _)) = (Tokens::of(ui), ui.allocate_exact_size(vec2(300.0, 70.0), Sense::hover()));
-    let mark = tokens.class(tracemark_core::track::SWD);
+    let mark = tokens.colour(Colour::Orange);
     ui.painter().rect(
         rect.shrink2(vec2(95.0, 0.0)),
         5.0,

@@ -1,9 +1,8 @@
 use serde::Serialize;
 
 use super::{kappa, mean, ratio};
-use crate::track::IEEG_CLASSES;
-
-const CLASSES: usize = IEEG_CLASSES.len();
+use crate::Name;
+use crate::track::{ClassSpec, TrackSpec};
 
 /// The index of the largest value; the first of equals.
 pub fn most_likely<T: PartialOrd>(probabilities: &[T]) -> usize {
@@ -12,17 +11,27 @@ pub fn most_likely<T: PartialOrd>(probabilities: &[T]) -> usize {
 }
 
 /// The true class and the model's probabilities for each clip.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct ClassScore(Vec<(usize, [f32; CLASSES])>);
+#[derive(Debug, Clone, PartialEq)]
+pub struct ClassScore {
+    classes: Vec<ClassSpec>,
+    truths: Vec<usize>,
+    /// One value for each clip and class.
+    probabilities: Vec<f32>,
+    /// False once a bare class has been pushed, from which no AUC follows.
+    is_ranked: bool,
+}
 
+/// The figures of one class against all the others.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct OneClass {
-    pub class: &'static str,
+    pub class: Name,
+    #[serde(skip)]
+    pub title: Name,
     pub clips: usize,
     pub precision: Option<f64>,
     pub recall: Option<f64>,
     pub f1: Option<f64>,
-    /// One against the rest.
+
     pub auc: Option<f64>,
 }
 
@@ -30,14 +39,14 @@ impl OneClass {
     pub const HEADINGS: [&str; 6] = ["Class", "Clips", "Precision", "Recall", "F1", "AUC"];
 
     pub fn cells(&self) -> Vec<String> {
-        [self.class.into(), self.clips.to_string()]
+        [self.class.to_string(), self.clips.to_string()]
             .into_iter()
             .chain([self.precision, self.recall, self.f1, self.auc].map(crate::wording::figure))
             .collect()
     }
 }
 
-/// The macro figures are means over the classes that the true labels have.
+/// How well classes were told apart. The macro figures are means over the classes that the true labels have.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct ClassMetrics {
     pub clips: usize,
@@ -47,46 +56,63 @@ pub struct ClassMetrics {
     pub macro_f1: Option<f64>,
     pub auc: Option<f64>,
     pub kappa: Option<f64>,
-    /// Rows are true classes.
-    pub confusion: [[usize; CLASSES]; CLASSES],
+    /// Counts of clips, with a row for each true class and a column for each predicted one.
+    pub confusion: Vec<Vec<usize>>,
     pub classes: Vec<OneClass>,
 }
 
 impl ClassScore {
-    pub fn push(&mut self, truth: usize, probabilities: &[f32]) {
-        self.0.push((
-            truth.min(CLASSES - 1),
-            std::array::from_fn(|class| probabilities.get(class).copied().unwrap_or(0.0)),
-        ));
+    pub fn new(track: &TrackSpec) -> Self {
+        Self { classes: track.classes.clone(), truths: Vec::new(), probabilities: Vec::new(), is_ranked: true }
     }
 
+    /// Adds a clip. Classes that a model was trained without have a probability of 0.
+    pub fn push(&mut self, truth: usize, probabilities: &[f32]) {
+        self.truths.push(truth.min(self.classes.len() - 1));
+        self.probabilities.extend(probabilities.iter().copied().chain(std::iter::repeat(0.0)).take(self.classes.len()));
+    }
+
+    /// Adds a clip or event for which there is only a predicted class, as when two scorers are compared.
+    pub fn push_class(&mut self, truth: usize, predicted: usize) {
+        self.is_ranked = false;
+        self.push(truth, &(0..self.classes.len()).map(|class| f32::from(class == predicted)).collect::<Vec<_>>());
+    }
+
+    /// Pools the clips of another score of the same track.
     pub fn add(&mut self, other: &Self) {
-        self.0.extend(&other.0);
+        other.clips().for_each(|(truth, probabilities)| self.push(truth, probabilities));
+        self.is_ranked &= other.is_ranked;
+    }
+
+    fn clips(&self) -> impl Iterator<Item = (usize, &[f32])> {
+        self.truths.iter().copied().zip(self.probabilities.chunks(self.classes.len()))
     }
 
     pub fn metrics(&self) -> ClassMetrics {
-        let mut confusion = [[0; CLASSES]; CLASSES];
-        self.0.iter().for_each(|(truth, probabilities)| confusion[*truth][most_likely(probabilities)] += 1);
+        let count = self.classes.len();
+        let mut confusion = vec![vec![0; count]; count];
+        self.clips().for_each(|(truth, probabilities)| confusion[truth][most_likely(probabilities)] += 1);
         let labelled = |class: usize| confusion[class].iter().sum::<usize>() as f64;
         let predicted = |class: usize| confusion.iter().map(|row| row[class]).sum::<usize>() as f64;
         let right = |class: usize| confusion[class][class] as f64;
         let one_class = |class: usize| OneClass {
-            class: IEEG_CLASSES[class],
+            class: self.classes[class].id.clone(),
+            title: self.classes[class].title.clone(),
             clips: labelled(class) as usize,
             precision: ratio(right(class), predicted(class)),
             recall: ratio(right(class), labelled(class)),
             f1: ratio(2.0 * right(class), labelled(class) + predicted(class)),
-            auc: self.auc(class),
+            auc: self.auc(class).filter(|_| self.is_ranked),
         };
-        let classes: Vec<OneClass> = (0..CLASSES).map(one_class).collect();
+        let classes: Vec<OneClass> = (0..count).map(one_class).collect();
         let over_present = |figure: fn(&OneClass) -> Option<f64>| {
             mean(classes.iter().filter(|class| class.clips > 0).map(|class| figure(class).unwrap_or(0.0)))
         };
-        let total = self.0.len() as f64;
-        let accuracy = ratio((0..CLASSES).map(right).sum(), total);
-        let by_chance = (0..CLASSES).map(|class| labelled(class) * predicted(class)).sum::<f64>() / (total * total);
+        let total = self.truths.len() as f64;
+        let accuracy = ratio((0..count).map(right).sum(), total);
+        let by_chance = (0..count).map(|class| labelled(class) * predicted(class)).sum::<f64>() / (total * total);
         ClassMetrics {
-            clips: self.0.len(),
+            clips: self.truths.len(),
             accuracy,
             macro_precision: over_present(|class| class.precision),
             macro_recall: over_present(|class| class.recall),
@@ -101,7 +127,7 @@ impl ClassScore {
     /// The chance that a clip of the class is ranked above one of another class. A tie counts half.
     fn auc(&self, class: usize) -> Option<f64> {
         let mut ranked: Vec<(f32, bool)> =
-            self.0.iter().map(|(truth, probabilities)| (probabilities[class], *truth == class)).collect();
+            self.clips().map(|(truth, probabilities)| (probabilities[class], truth == class)).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (mut wins, mut others_below) = (0.0, 0.0);
         for tied in ranked.chunk_by(|a, b| a.0 == b.0) {
@@ -119,7 +145,7 @@ mod tests {
     use super::*;
 
     fn metrics_of(confusion: [[usize; 4]; 4]) -> ClassMetrics {
-        let mut score = ClassScore::default();
+        let mut score = ClassScore::new(crate::track::built_in::default_epochs());
         for (truth, row) in confusion.iter().enumerate() {
             for (predicted, &count) in row.iter().enumerate() {
                 (0..count).for_each(|_| score.push(truth, &[0, 1, 2, 3].map(|class| f32::from(class == predicted))));

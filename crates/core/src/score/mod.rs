@@ -6,7 +6,7 @@ mod segments;
 
 pub use classes::{ClassMetrics, ClassScore, OneClass, most_likely};
 pub use curve::{CurvePoint, ThresholdCurve};
-pub use segments::{SegmentMetrics, SegmentScore};
+pub use segments::{ScoredEvent, SegmentMetrics, SegmentScore};
 
 fn ratio(part: f64, whole: f64) -> Option<f64> {
     (whole > 0.0).then(|| part / whole)

@@ -1,9 +1,14 @@
 use serde::Serialize;
 
 use super::{kappa, ratio};
+use crate::score::{ClassMetrics, ClassScore};
+use crate::track::TrackSpec;
 use crate::{Span, Spans};
 
-/// Counts that add up over recordings.
+/// An event as it is scored: its time, and the number of its class if it has one.
+pub type ScoredEvent = (Span, Option<usize>);
+
+/// How well detected events match true ones, as counts that add up over recordings.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct SegmentScore {
     reviewed_s: f64,
@@ -16,8 +21,11 @@ pub struct SegmentScore {
     false_detections: usize,
     onset_error_s: f64,
     offset_error_s: f64,
+    /// On a track with several classes, the true and the detected class of each event that was found.
+    classes: Option<ClassScore>,
 }
 
+/// The figures of a [`SegmentScore`].
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct SegmentMetrics {
     pub sample_precision: Option<f64>,
@@ -37,10 +45,27 @@ pub struct SegmentMetrics {
     pub false_detections: usize,
     /// Seconds; rows are the truth and columns the detector, each as no event, event.
     pub confusion_s: [[f64; 2]; 2],
+    /// On a track with several classes, how well the events that were found were classified. Each counts as one clip.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub event_classes: Option<Box<ClassMetrics>>,
 }
 
 impl SegmentScore {
-    /// Looks only inside `reviewed`. Any overlap makes an event a hit.
+    /// Scores the events of a track with their classes. A true event is paired with the detection that overlaps it most.
+    pub fn of_track(track: &TrackSpec, truth: &[ScoredEvent], detected: &[ScoredEvent], reviewed: &Spans) -> Self {
+        let spans = |events: &[ScoredEvent]| events.iter().map(|(span, _)| *span).collect::<Vec<_>>();
+        let mut classes = track.has_event_classes().then(|| ClassScore::new(track));
+        for (span, class) in truth.iter().filter(|(span, _)| track.has_event_classes() && reviewed.overlaps(*span)) {
+            let overlaps = detected.iter().filter_map(|(other, class)| Some((other.intersection(*span)?, *class)));
+            let found = overlaps.max_by(|a, b| a.0.duration_s().total_cmp(&b.0.duration_s()));
+            if let (Some(classes), Some(truth), Some((_, Some(predicted)))) = (&mut classes, class, found) {
+                classes.push_class(*truth, predicted);
+            }
+        }
+        Self { classes, ..Self::new(&spans(truth), &spans(detected), reviewed) }
+    }
+
+    /// Scores events inside `reviewed` only. Any overlap makes an event a hit.
     pub fn new(truth: &[Span], detected: &[Span], reviewed: &Spans) -> Self {
         let inside = |events: &[Span]| -> Vec<Span> {
             events.iter().copied().filter(|&event| reviewed.overlaps(event)).collect()
@@ -80,6 +105,11 @@ impl SegmentScore {
         self.false_detections += other.false_detections;
         self.onset_error_s += other.onset_error_s;
         self.offset_error_s += other.offset_error_s;
+        match (&mut self.classes, &other.classes) {
+            (Some(own), Some(other)) => own.add(other),
+            (None, other) => self.classes.clone_from(other),
+            (Some(_), None) => {}
+        }
     }
 
     pub fn metrics(&self) -> SegmentMetrics {
@@ -109,6 +139,7 @@ impl SegmentScore {
             detections: self.detections,
             false_detections: self.false_detections,
             confusion_s: [[self.reviewed_s - self.true_s - false_s, false_s], [missed_s, self.agreed_s]],
+            event_classes: self.classes.as_ref().map(|classes| classes.metrics().into()),
         }
     }
 }
@@ -130,6 +161,19 @@ mod tests {
         assert_eq!((metrics.onset_error_s, metrics.offset_error_s), (Some(2.0), Some(3.0)));
         assert!((metrics.false_detections_per_hour.unwrap() - 36.0).abs() < 1e-9);
         assert!((metrics.kappa.unwrap() - 0.08 / 0.29).abs() < 1e-9);
+    }
+
+    #[test]
+    fn classes_are_scored_on_the_events_that_both_sides_classified() {
+        let classes = vec!["mild".into(), "severe".into()];
+        let track = crate::track::NewTrack { name: "grade".into(), classes, ..Default::default() }.spec().unwrap();
+        let at = |start_s, duration_s, class| (Span::at(start_s, duration_s), class);
+        let truth = [at(0.0, 5.0, Some(0)), at(10.0, 5.0, Some(1)), at(20.0, 5.0, None), at(30.0, 5.0, Some(1))];
+        let detected = [at(0.0, 1.0, Some(1)), at(2.0, 3.0, Some(0)), at(10.0, 5.0, Some(0)), at(20.0, 5.0, Some(0))];
+        let metrics = SegmentScore::of_track(&track, &truth, &detected, &Span::new(0.0, 100.0).into()).metrics();
+        let classes = metrics.event_classes.unwrap();
+        assert_eq!((metrics.event_recall, classes.auc), (Some(0.75), None));
+        assert_eq!(classes.confusion, [[1, 0], [1, 0]]);
     }
 
     #[test]

@@ -67,8 +67,24 @@ pub fn find(name: &str) -> Option<&'static Track> {
     all().find(|track| same_name(&track.id, name))
 }
 
+/// Whether a track means the same as a built-in one.
 pub fn contains(track: &TrackSpec) -> bool {
     all().any(|own| own.is_same_as(track))
+}
+
+/// The track that a name means where no recording says otherwise.
+pub fn resolve(name: &str) -> Track {
+    find(name).cloned().unwrap_or_else(|| TrackSpec::plain(name).into())
+}
+
+/// The track whose model the window shows and retrains. Context tracks have rules, so there it is the default events'.
+pub fn trained_for(track: &Track) -> &Track {
+    if track.is_context() { default_events() } else { track }
+}
+
+/// The names of the context tracks, joined for a sentence: "sleep and noise".
+pub fn context_names(conjunction: &str) -> String {
+    context_tracks().map(|track| &*track.id).collect::<Vec<_>>().join(&format!(" {conjunction} "))
 }
 
 /// The track that is meant where events are expected and no track is named.
@@ -81,6 +97,7 @@ pub fn default_epochs() -> &'static EpochTrack {
     &IEEG
 }
 
+/// The name of the starter model or rule that proposes for a track until the user chooses another.
 pub fn default_detector(track: &str) -> Option<&'static str> {
     LIST.iter().find(|(own, _)| *own.id == *track)?.1
 }

@@ -68,6 +68,11 @@ impl EpochTrack {
         Some(Self { epochs: spec.epochs()?, spec: spec.clone() })
     }
 
+    /// Whether this is the class that nearly all epochs have.
+    pub fn is_background(&self, class: usize) -> bool {
+        self.background_number() == Some(class)
+    }
+
     /// Refuses more epochs than fit in memory. Every epoch has a place there, those in gaps too.
     pub fn check_size(&self, duration_s: f64, rows: usize) -> Result<()> {
         if duration_s > MAX_DAYS * 86_400.0 || duration_s / self.epochs.seconds * rows as f64 > MAX_EPOCHS {
@@ -82,15 +87,17 @@ impl EpochTrack {
         Ok(())
     }
 
-    /// How much of an epoch a label must cover to give it its class. `length_s` is the epoch's own length, which is
-    /// shorter at the recording's end.
+    /// Whether a label over `span` covers enough of an epoch to give it its class, in a recording of `duration_s`.
     ///
     /// What stands out from a background counts from a third of the epoch. Among equal classes it takes half.
-    pub fn least_cover_s(&self, length_s: f64) -> f64 {
+    pub fn is_covered(&self, epoch: usize, span: Span, duration_s: f64) -> bool {
         /// A last epoch of under a second is too short to judge.
         const SHORTEST_S: f64 = 0.99;
+        let whole = self.epochs.span(epoch);
         let share = if self.background.is_some() { 0.33 } else { 0.5 - 1e-9 };
-        (share * length_s).max(SHORTEST_S).min(share * self.epochs.seconds)
+        let length_s = whole.end_s.min(duration_s) - whole.start_s;
+        let least_s = (share * length_s).max(SHORTEST_S).min(share * self.epochs.seconds);
+        span.intersection(whole).is_some_and(|cover| cover.duration_s() >= least_s)
     }
 }
 

@@ -182,6 +182,16 @@ impl TrackSpec {
         self.id == other.id && self.shape == other.shape && self.class_ids().eq(other.class_ids())
     }
 
+    /// Whether its events can be told apart by class, as the grades of a seizure are.
+    pub fn has_event_classes(&self) -> bool {
+        self.shape == Shape::Events && !self.is_plain()
+    }
+
+    /// The id of the class with this number. A number that no class has stands for an event with no class.
+    pub fn class_id(&self, number: Option<usize>) -> &Name {
+        number.and_then(|number| self.classes.get(number)).map_or(&self.id, |class| &class.id)
+    }
+
     /// Whether this track's classes are the first of `other`'s, so that a class's number means the same in both.
     pub fn classes_begin(&self, other: &Self) -> bool {
         self.class_ids().eq(other.class_ids().take(self.classes.len()))

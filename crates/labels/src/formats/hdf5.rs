@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use hdf5::File;
-use tracemark_core::{Name, Result, SOFTWARE, fail};
+use tracemark_core::track::{Track, TrackList, built_in};
+use tracemark_core::{Context, Name, Result, SOFTWARE, fail};
 use tracemark_files::hdf::table::{Column, write_table};
 use tracemark_files::hdf::{self, Node};
 
@@ -54,6 +55,9 @@ pub fn write<I: Iterator<Item = Label>>(
     hdf::write_attribute(file, "duration_s", &origin.duration_s)?;
     hdf::write_texts_attribute(file, "bad_channels", &origin.bad_channels)?;
     hdf::write_text_attribute(file, "software", SOFTWARE)?;
+    if !origin.tracks.is_empty() {
+        hdf::write_text_attribute(file, "tracks", &serde_json::to_string(&origin.tracks)?)?;
+    }
 
     write_table(&file.create_group("events")?, &EVENT_COLUMNS, labels)?;
     write_table(&file.create_group("reviewed")?, &REVIEW_COLUMNS, || reviews.iter().cloned())
@@ -92,6 +96,24 @@ fn cell(column: &[String], row: usize) -> Option<&str> {
     column.get(row).map(String::as_str).filter(|text| !text.is_empty())
 }
 
+/// The tracks that the file describes and the recording doesn't yet. One that both describe must have one shape.
+fn new_tracks(file: &Node, known: &TrackList) -> Result<Vec<Track>> {
+    let described: Vec<Track> = serde_json::from_str(file.text_attribute("tracks").unwrap_or("[]"))
+        .context(|| "its description of its tracks is damaged")?;
+    let mut new = Vec::new();
+    for track in described {
+        track.check()?;
+        match known.find(&track.id).filter(|own| !own.is_plain() || built_in::contains(own)) {
+            Some(own) if own.shape != track.shape || own.is_plain() => {
+                fail!("its track {} holds {}, and the recording's holds {}", track.id, track.describe(), own.describe())
+            }
+            Some(_) => {}
+            None => new.push(track),
+        }
+    }
+    Ok(new)
+}
+
 pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
     let file = hdf::open(path)?;
     let version = file.number_attribute("format_version").unwrap_or(1.0);
@@ -101,6 +123,10 @@ pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
     document.subject = file.text_attribute("subject").filter(|subject| !subject.is_empty()).map(Into::into);
     let bad_channels = file.attribute("bad_channels").and_then(hdf::Attribute::texts).unwrap_or_default();
     document.bad_channels = bad_channels.iter().map(|name| Name::from(name.as_str())).collect();
+
+    document.tracks = new_tracks(&file, &defaults.tracks)?;
+    let tracks = TrackList::with_own(defaults.tracks.iter().chain(&document.tracks).cloned());
+    let defaults = &Defaults { tracks, ..defaults.clone() };
 
     let events = TableReader::new(&file, "events")?;
     let [track, class, channel, status, scorer, model, note] =
@@ -124,7 +150,7 @@ pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
             confidence: confidence.get(row).map(|&confidence| confidence as f32),
             bulk: bulk.get(row).is_some_and(|&flag| flag != 0.0),
         };
-        match fields.into_label(defaults) {
+        match fields.into_label(defaults, None) {
             Ok(label) => document.labels.push(label),
             Err(cause) => reading.unusable_rows.push(format!("row {}: {cause}", row + 1)),
         }
@@ -136,7 +162,7 @@ pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
     for (row, ((onset_s, duration_s), track)) in times.zip(reviewed.texts("track")?).enumerate() {
         document.reviews.push(Review {
             scorer: cell(&scorer, row).map_or(defaults.scorer.clone(), Name::from),
-            track: track.into(),
+            track: defaults.tracks.resolve(&track).id.clone(),
             channel: cell(&channel, row).map(Name::from),
             span: super::span(onset_s, duration_s)?,
         });

@@ -3,13 +3,15 @@
 use std::path::Path;
 
 use jiff::civil::DateTime;
-use tracemark_core::{Annotation, Context, Error, Result, track, wording};
+use tracemark_core::track::built_in;
+use tracemark_core::{Annotation, Context, Error, Result, wording};
 
-use super::{Defaults, Fields, Reading, Timeline, markers, one_line, szcore, table};
+use super::{Defaults, Fields, Reading, Timeline, markers, one_line, szcore, table, track_and_class};
 
+/// The rows of a table, or the annotations of a recording.
 #[derive(Default)]
 pub struct Listing {
-    /// Each with its line, or its place in the file.
+    /// The rows, each with its line number, or its place in a file that has no lines.
     rows: Vec<(usize, Result<Annotation>)>,
     has_no_lines: bool,
     pub warnings: Vec<String>,
@@ -52,7 +54,7 @@ impl Listing {
         format!("{} {line}: {cause}", if self.has_no_lines { "annotation" } else { "line" })
     }
 
-    /// By onset, and then what is wrong with the other rows.
+    /// The usable rows by onset, and what is wrong with each of the others.
     pub fn annotations(&self) -> (Vec<Annotation>, Vec<String>) {
         let mut usable: Vec<Annotation> = self.rows.iter().flat_map(|(_, row)| row.clone()).collect();
         usable.sort_by(|a, b| a.onset_s.total_cmp(&b.onset_s));
@@ -62,16 +64,20 @@ impl Listing {
     pub fn into_reading(mut self, defaults: &Defaults) -> Result<Reading> {
         let (mut reading, mut has_classless) = (Reading::default(), false);
         self.rows.sort_by_key(|(line, _)| *line);
+        // A track of the user's own may have a class of the name that SzCORE gives to "no seizure".
+        if defaults.tracks.with_class(szcore::BACKGROUND).all(|track| track.is_plain()) {
+            self.rows.retain(|(_, row)| !row.as_ref().is_ok_and(|annotation| annotation.text == szcore::BACKGROUND));
+        }
+        self.rows.iter_mut().flat_map(|(_, row)| row).for_each(one_line::take_apart);
+        let trackless = self.rows.iter().flat_map(|(_, row)| row).filter(|row| row.detail("track").is_none());
+        let file_track = track_and_class::only_track_with(trackless.map(|row| row.text.as_str()), &defaults.tracks);
+        let usual = built_in::default_events();
         for (line, row) in std::mem::take(&mut self.rows) {
-            if row.as_ref().is_ok_and(|annotation| annotation.text == szcore::BACKGROUND) {
-                continue;
-            }
             let label = row.and_then(|mut annotation| {
-                one_line::take_apart(&mut annotation);
                 if annotation.text.is_empty() && annotation.detail("track").is_none() && defaults.track.is_none() {
-                    (annotation.text, has_classless) = (track::SWD.into(), true);
+                    (annotation.text, has_classless) = (usual.id.to_string(), true);
                 }
-                Fields::of(&annotation).into_label(defaults)
+                Fields::of(&annotation).into_label(defaults, file_track.as_ref())
             });
             match label {
                 Ok(label) => reading.document.labels.push(label),
@@ -79,9 +85,10 @@ impl Listing {
             }
         }
         reading.warnings = self.warnings;
-        reading
-            .warnings
-            .extend(has_classless.then(|| "it names no class, so its labels are SWDs; --track gives another".into()));
+        reading.warnings.extend(
+            has_classless
+                .then(|| format!("it names no class, so its labels are {}s; --track gives another", usual.title)),
+        );
         reading.checked()
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use tracemark_core::track::built_in;
 use tracemark_core::{Annotation, Error, Result, fail};
 use tracemark_files::number::NumberStyle;
 use tracemark_files::table::{Row, Table, column_key};
@@ -64,7 +65,7 @@ fn paired(markers: Vec<(usize, Annotation)>) -> Vec<(usize, Result<Annotation>)>
 pub fn join_pairs(annotations: Vec<Annotation>) -> Vec<(usize, Result<Annotation>)> {
     let name_of = |marker: &Annotation| {
         let (name, _) = parse(&marker.text).filter(|_| marker.duration_s.is_none_or(|duration_s| duration_s == 0.0))?;
-        (name == tracemark_core::track::SWD || !marker.text.ends_with(['1', '2'])).then_some(name)
+        (*name == *built_in::default_events().id || !marker.text.ends_with(['1', '2'])).then_some(name)
     };
     let mut by_name: BTreeMap<Option<String>, Vec<(usize, Annotation)>> = BTreeMap::new();
     (1..).zip(annotations).for_each(|row| by_name.entry(name_of(&row.1)).or_default().push(row));

@@ -12,6 +12,7 @@ pub mod one_line;
 pub mod szcore;
 mod table;
 mod times;
+mod track_and_class;
 
 use std::path::Path;
 
@@ -19,12 +20,13 @@ use jiff::civil::DateTime;
 pub use listing::Listing;
 pub use table::has_header;
 pub use times::{TimeUnit, Timeline};
-use tracemark_core::{Annotation, Context, Error, Name, Result, Span, fail, track, wording};
+use tracemark_core::track::{Track, TrackList};
+use tracemark_core::{Annotation, Context, Error, Name, Result, Span, fail, wording};
 use tracemark_files::hdf;
 
 use super::{Decision, Event, Label, Review, Status};
 
-/// For file dialogs.
+/// The extensions of label files that can be imported, for file dialogs.
 pub const IMPORT_EXTENSIONS: &[&str] =
     &["tsv", "csv", "txt", "atf", "xlsx", "xls", "ods", "h5", "hdf5", "edf", "bdf", "nwb"];
 /// Three years. Larger onsets are dates or sample numbers, not seconds into a recording.
@@ -43,7 +45,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// Each with its extension and its name.
+    /// Every format, with its extension and its name.
     pub const ALL: [(Self, &str, &str); 8] = [
         (Self::Hdf5, "h5", "HDF5"),
         (Self::Bids, "tsv", "BIDS table"),
@@ -74,6 +76,8 @@ pub struct Document {
     pub reviews: Vec<Review>,
     pub bad_channels: Vec<Name>,
     pub subject: Option<String>,
+    /// The descriptions of the user's own tracks, where the format has room for them.
+    pub tracks: Vec<Track>,
 }
 
 /// What an export says of its recording. Nothing here comes from a patient field.
@@ -84,19 +88,26 @@ pub struct Origin {
     pub utc_offset: Option<jiff::tz::Offset>,
     pub bad_channels: Vec<Name>,
     pub duration_s: f64,
+    /// The user's own tracks that a name alone doesn't describe.
+    pub tracks: Vec<Track>,
 }
 
+/// What was made of a label file, with what went wrong on the way.
 #[derive(Debug, Default)]
 pub struct Reading {
     pub document: Document,
-    /// Each says where the row is and what is wrong with it.
+    /// For each row that was left out, where it is and what is wrong with it.
     pub unusable_rows: Vec<String>,
     pub warnings: Vec<String>,
 }
 
 /// What stands in where a file is silent.
+#[derive(Clone)]
 pub struct Defaults {
     pub scorer: Name,
+    /// The tracks that names and classes in the file can refer to.
+    pub tracks: TrackList,
+    /// The name of the track for labels that name none.
     pub track: Option<Name>,
     pub time_unit: Option<TimeUnit>,
     pub timeline: Timeline,
@@ -116,7 +127,7 @@ pub fn is_hdf5_export(path: &Path) -> bool {
     hdf::open_if_hdf5(path).is_some_and(|file| hdf5::is_export(&file))
 }
 
-/// A table, or an HDF5 export.
+/// Reads the labels of a table or of an HDF5 export.
 pub fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
     let reading = if is_hdf5_export(path) {
         hdf5::read(path, defaults).and_then(Reading::checked)
@@ -159,14 +170,9 @@ impl<'a> Fields<'a> {
         }
     }
 
-    fn into_label(self, defaults: &Defaults) -> Result<Label> {
-        let given_track = self.track.map(track::canonical);
-        let class = self.class.map(track::canonical).or(given_track.clone()).or(defaults.track.clone());
-        let class = class.context(|| "it has no class; give one in a trial_type column, or with --track")?;
-        let track = given_track.or(defaults.track.clone()).unwrap_or_else(|| track::of_class(&class));
-        if *track == *track::IEEG && !track::IEEG_CLASSES.contains(&&*class) {
-            fail!("{class} is not one of the iEEG classes {}", track::IEEG_CLASSES.join(", "));
-        }
+    /// `file_track` is the one track that has all of the file's classes, if there is such a track.
+    fn into_label(self, defaults: &Defaults, file_track: Option<&Track>) -> Result<Label> {
+        let (track, class) = track_and_class::resolve(self.track, self.class, defaults, file_track)?;
         let status = self.status.map_or(Some(Status::Confirmed), Status::from_name);
         let status = status.context(|| {
             format!("the status {:?} is not proposed, confirmed or rejected", self.status.unwrap_or_default())
@@ -195,7 +201,7 @@ fn span(onset_s: f64, duration_s: f64) -> Result<Span> {
     Ok(Span::at(onset_s, duration_s))
 }
 
-/// To the nanosecond, which hides the noise of subtracting one time from another.
+/// Rounds to the nanosecond, which hides the noise of subtracting one time from another.
 pub fn tidy_seconds(seconds: f64) -> f64 {
     (seconds * 1e9).round() / 1e9
 }

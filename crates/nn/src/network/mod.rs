@@ -29,6 +29,7 @@ enum Body {
     Tcn(tcn::Tcn),
 }
 
+/// A network of any family, on a device.
 #[derive(Module, Debug)]
 pub struct Network {
     body: Body,
@@ -41,13 +42,13 @@ pub struct Network {
 }
 
 impl Network {
-    /// With random weights that depend on the seed alone, not on the device.
+    /// Builds a network with random weights that depend on the seed alone, not on the device.
     pub fn seeded(architecture: &Architecture, classes: usize, seed: u64, device: &Device) -> Result<Self> {
         Self::build(architecture, classes, Source::seeded(seed, device))
     }
 
     pub fn load(model: &Model, device: &Device) -> Result<Self> {
-        Self::build(&model.card.architecture, model.card.classes.len(), Source::stored(&model.weights, device))
+        Self::build(&model.card.architecture, model.card.output_count(), Source::stored(&model.weights, device))
     }
 
     fn build(architecture: &Architecture, classes: usize, mut source: Source) -> Result<Self> {
@@ -55,7 +56,7 @@ impl Network {
         let reach = |stack: &super::card::Stack| (stack.kernel - 1) * stack.dilations.iter().sum::<usize>();
         let (body, history) = match architecture {
             Architecture::AugUNet1D { width, residual } => {
-                (Body::UNet(unet::UNet::new(&mut source, *width, *residual)?), None)
+                (Body::UNet(unet::UNet::new(&mut source, *width, *residual, classes)?), None)
             }
             Architecture::WaveNet(stack) => {
                 (Body::WaveNet(wavenet::WaveNet::new(&mut source, stack, classes)?), Some(reach(stack)))
@@ -102,15 +103,38 @@ impl Network {
 
 /// Random starting weights for the network that a card describes.
 pub fn seeded_weights(card: &crate::Card, seed: u64) -> Result<Weights> {
-    Network::seeded(&card.architecture, card.classes.len(), seed, &Device::flex())?.weights()
+    Network::seeded(&card.architecture, card.output_count(), seed, &Device::flex())?.weights()
 }
 
-/// Whether a model from a file can be run.
+/// The weights from which the network of `card` is fine-tuned: its parent's, with a last layer that fits its classes.
+/// A class that the parent knew keeps its weights there, and a new class starts from random ones.
+pub fn inherited_weights(parent: &Model, card: &crate::Card, seed: u64) -> Result<Weights> {
+    let (old, new) = (&parent.card.track, &card.track);
+    let class_rows = new.class_ids().map(|class| old.class_number(class).filter(|_| !old.is_plain()));
+    let old_rows: Vec<Option<usize>> = match new.epochs() {
+        Some(_) => class_rows.collect(),
+        None => [Some(0)].into_iter().chain(class_rows.map(|row| Some(row? + 1))).take(card.output_count()).collect(),
+    };
+    let mut weights = parent.weights.clone();
+    for (name, mut array) in seeded_weights(card, seed)? {
+        if !["classifier.", "head.output."].iter().any(|layer| name.starts_with(layer)) {
+            continue;
+        }
+        let width = array.values.len() / old_rows.len();
+        for (row, old_row) in array.values.chunks_mut(width).zip(&old_rows) {
+            let old_values = old_row.and_then(|old_row| weights.get(&name)?.values.chunks_exact(width).nth(old_row));
+            old_values.into_iter().for_each(|values| row.copy_from_slice(values));
+        }
+        weights.insert(name, array);
+    }
+    Ok(weights)
+}
+
+/// Refuses a model from a file that could not be run.
 pub fn check(model: &Model) -> Result<()> {
     let card = &model.card;
-    let finds_events = card.architecture.family().finds_events();
-    let classes = if finds_events { 1 } else { tracemark_core::track::IEEG_CLASSES.len() };
-    if card.classes.len() != classes || finds_events == (card.preprocessing.scaling == Scaling::ZScore) {
+    let family = card.architecture.family();
+    if !family.suits(&card.track) || family.finds_events() == (card.preprocessing.scaling == Scaling::ZScore) {
         fail!("its card's classes and preprocessing don't suit a {}", card.architecture.family().title());
     }
     if !(1.0..=100_000.0).contains(&card.preprocessing.rate_hz) {

@@ -62,7 +62,7 @@ pub struct UNet {
 }
 
 impl UNet {
-    pub fn new(source: &mut Source, width: usize, residual: bool) -> Result<Self> {
+    pub fn new(source: &mut Source, width: usize, residual: bool, output_count: usize) -> Result<Self> {
         let (mut encoder, mut upsamples, mut decoder) = (Vec::new(), Vec::new(), Vec::new());
         for level in 0..LEVELS {
             let inputs = if level == 0 { 1 } else { width << (level - 1) };
@@ -80,7 +80,13 @@ impl UNet {
             upsamples.push(Upsample::new(source, &format!("decoder.{level}.upsample"), 2 * outputs)?);
             decoder.push(Stage::new(source, &format!("decoder.{level}"), [3 * outputs, outputs, 3], false, residual)?);
         }
-        Ok(Self { encoder, bottom, upsamples, decoder, classifier: Conv::pointwise(source, "classifier", width, 1)? })
+        Ok(Self {
+            encoder,
+            bottom,
+            upsamples,
+            decoder,
+            classifier: Conv::pointwise(source, "classifier", width, output_count)?,
+        })
     }
 
     pub fn forward(&self, mut signal: Tensor<3>, pass: &Pass) -> Tensor<3> {

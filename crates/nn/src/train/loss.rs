@@ -24,6 +24,12 @@ pub fn focal_loss(logits: Tensor<2>, weighted_target: Tensor<2>, gamma: f64) -> 
     (doubt * log_probability * weighted_target).sum_dim(1).mean().neg()
 }
 
+/// The cross-entropy of the classes inside events. Both arguments are [batch, classes, time]. `weighted_target` has a
+/// class's weight at the samples of its events, and 0 elsewhere.
+pub fn event_class_loss(logits: Tensor<3>, weighted_target: Tensor<3>) -> Tensor<1> {
+    (log_softmax(logits, 1) * weighted_target.clone()).sum().neg() / weighted_target.sum().clamp_min(1.0)
+}
+
 #[cfg(test)]
 mod tests {
     use burn::tensor::Device;

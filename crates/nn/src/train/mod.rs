@@ -1,6 +1,7 @@
 //! From labels to a model. Training knows no user interface: it reports through [`TrainingEvent`].
 
 mod augment;
+mod class_balance;
 pub mod clips;
 mod dropout;
 pub mod events;
@@ -15,6 +16,7 @@ mod tests;
 mod trainer;
 mod workers;
 
+use class_balance::{class_weights, warn_of_unseen_classes};
 pub use recipe::{Base, Recipe};
 pub use resume::Checkpoint;
 pub use split::SplitBy;

@@ -19,7 +19,7 @@ fn bursts() -> Vec<LabelledChannel> {
         .enumerate()
         .map(|(index, flag)| random.normal() as f32 + flag * 6.0 * f32::from(index % 12 == 0))
         .collect();
-    let labelled_time = LabelledTime { known: Span::new(0.0, 60.0).into(), events, rejected: Spans::default() };
+    let labelled_time = LabelledTime { known: Span::new(0.0, 60.0).into(), events, ..LabelledTime::default() };
     vec![LabelledChannel::new(
         "a".into(),
         "a".into(),
@@ -55,8 +55,16 @@ fn run(
     interrupt: impl Fn(&TrainingEvent, &Progress),
 ) -> (Result<Outcome>, Vec<f32>) {
     let (start, data, progress, mut losses) = (tiny_model(), bursts(), Progress::silent(), Vec::new());
-    let mut training_set =
-        EventTrainingSet::new(&data, &[], start.card.preprocessing, recipe, SplitBy::Subject, 7).unwrap();
+    let mut training_set = EventTrainingSet::new(
+        &data,
+        &[],
+        (&start.card.track, start.card.preprocessing),
+        recipe,
+        SplitBy::Subject,
+        7,
+        &progress,
+    )
+    .unwrap();
     let outcome = Trainer { start: &start, recipe, engine, seed: 7, checkpoint, progress: &progress }.train(
         &mut training_set,
         &mut |event| {

@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use tracemark_core::score::most_likely;
-use tracemark_core::track::{self, IEEG_CLASSES};
+use tracemark_core::track::TrackSpec;
 use tracemark_core::{Error, Name, Progress, Result, wording};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::Format;
 use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 
+use super::DetectScope;
 use super::probability_file::ProbabilityFile;
-use super::{DetectScope, Detector, DetectorOutput};
+use crate::detectors::{Detector, DetectorOutput};
 use crate::export::{self, LabelSelection};
 
 /// Where one input's results go.
@@ -54,9 +55,10 @@ pub fn destinations(inputs: &[PathBuf], named: &Destination, is_batch: bool) -> 
     (0..inputs.len()).map(destination).collect()
 }
 
+/// One detector, ready to go through any number of inputs.
 pub struct Batch<'a> {
     pub workspace: &'a Workspace,
-    pub detector: &'a Detector,
+    pub detector: &'a dyn Detector,
     pub scope: DetectScope,
     pub skip_done: bool,
 }
@@ -69,16 +71,15 @@ impl Batch<'_> {
         for path in destination.labels.iter().chain(&destination.probabilities) {
             export::check_target(&open_recording.source, path)?;
         }
-        let channels = super::channels(&open_recording, self.detector, &self.scope)?;
-        let is_done = tracemark_project::runs::last_run(&open_recording, &self.detector.track)?
-            == Some(super::planned_run(self.detector, &channels));
+        let super::Plan { track, channels, run, .. } = super::Plan::new(&open_recording, self.detector, &self.scope)?;
+        let is_done = tracemark_project::runs::last_run(&open_recording, &track.id)? == Some(run);
         if self.skip_done && is_done && destination.probabilities.is_none() {
             return Ok(None);
         }
         let mut tally = BTreeMap::new();
         let mut detect = |open_recording: &mut OpenRecording, file: Option<&ProbabilityFile>| {
             super::into_store(open_recording, self.detector, &self.scope, progress, &mut |outputs| {
-                outputs.iter().for_each(|output| count(output, &mut tally));
+                outputs.iter().for_each(|output| count(&track, output, &mut tally));
                 outputs.iter().try_for_each(|output| file.map_or(Ok(()), |file| file.write(output)))
             })
         };
@@ -89,8 +90,13 @@ impl Batch<'_> {
                     SignalSource::Clips(set) => set.clips.iter().map(|clip| clip.id.clone()).collect(),
                     SignalSource::Recording(_) => channels.iter().map(|channel| channel.id.clone()).collect(),
                 };
-                let file =
-                    ProbabilityFile::create(temporary, self.detector, &rows, open_recording.source.duration_s())?;
+                let file = ProbabilityFile::create(
+                    temporary,
+                    self.detector,
+                    &track,
+                    &rows,
+                    open_recording.source.duration_s(),
+                )?;
                 detect(&mut open_recording, Some(&file))?;
                 file.close()
             })?,
@@ -108,16 +114,15 @@ impl Batch<'_> {
     }
 }
 
-fn count(output: &DetectorOutput, tally: &mut BTreeMap<Name, usize>) {
-    if *output.detections.track == *track::IEEG {
-        for epoch in output
-            .exact
-            .chunks(IEEG_CLASSES.len())
-            .filter(|epoch| epoch.iter().all(|probability| probability.is_finite()))
-        {
-            *tally.entry(IEEG_CLASSES[most_likely(epoch)].into()).or_default() += 1;
+fn count(track: &TrackSpec, output: &DetectorOutput, tally: &mut BTreeMap<Name, usize>) {
+    let mut add = |class: &Name, count: usize| *tally.entry(class.clone()).or_default() += count;
+    match (track.epochs(), &output.detections.chunk) {
+        (Some(_), Some(chunk)) => {
+            let classified =
+                output.exact.chunks(chunk.classes).filter(|epoch| epoch.iter().all(|value| value.is_finite()));
+            classified.for_each(|epoch| add(track.class_id(Some(most_likely(epoch))), 1));
         }
-    } else {
-        *tally.entry(output.detections.track.clone()).or_default() += output.detections.proposals.len();
+        _ if track.is_plain() => add(&track.id, output.detections.proposals.len()),
+        _ => output.detections.proposals.iter().for_each(|event| add(&event.class, 1)),
     }
 }

@@ -1,54 +1,54 @@
 //! Proposes labels for a track, into a store or into a file.
 
 pub mod batch;
-mod classes;
-mod detector;
-mod events;
+
 mod probability_file;
 
 use std::time::{Duration, Instant};
 
-pub use classes::explain;
-pub use detector::{DetectOptions, Detector, Method};
-use tracemark_core::{Name, Progress, Result, track};
-use tracemark_labels::Detections;
+use tracemark_core::track::Track;
+use tracemark_core::{Progress, Result};
 use tracemark_project::runs::{Run, record_run};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::Channel;
+use tracemark_recording::clips::clip_track;
 
-use crate::detectors::epochs::Focus;
+use crate::detectors::{DetectJob, Detector, DetectorOutput, Focus};
 
 /// Each commit waits for the disk, so instalments are gathered for this long.
 const COMMIT_INTERVAL: Duration = Duration::from_millis(250);
 
+/// Which channels to go through, and where to begin.
 #[derive(Debug, Clone, Default)]
 pub struct DetectScope {
-    /// The track's usual ones if empty.
+    /// The channels by name. If there are none, the track's usual ones are read.
     pub channels: Vec<String>,
     pub focus: Focus,
 }
 
-/// An instalment, with its probabilities at full precision.
-pub struct DetectorOutput {
-    pub detections: Detections,
-    /// The number of the channel or clip.
-    pub row: usize,
-    pub exact: Vec<f32>,
+/// What a detector is about to do on one recording.
+struct Plan {
+    /// The track as the recording describes it, or else as the detector does.
+    track: Track,
+    is_new_track: bool,
+    /// The channels to read. A clip set has none.
+    channels: Vec<Channel>,
+    run: Run,
 }
 
-/// The channels to read; none for a clip set.
-fn channels(open_recording: &OpenRecording, detector: &Detector, scope: &DetectScope) -> Result<Vec<Channel>> {
-    match open_recording.source {
-        SignalSource::Clips(_) if *detector.track == *track::IEEG => Ok(Vec::new()),
-        _ => open_recording.channels_of(&detector.track, &scope.channels),
-    }
-}
-
-fn planned_run(detector: &Detector, channels: &[Channel]) -> Run {
-    Run {
-        model: detector.id.to_string(),
-        rule: detector.rule(),
-        channels: channels.iter().map(|channel| channel.id.to_string()).collect(),
+impl Plan {
+    fn new(open_recording: &OpenRecording, detector: &dyn Detector, scope: &DetectScope) -> Result<Self> {
+        let (about, tracks) = (detector.about(), open_recording.label_set.track_list());
+        let known = tracks.find(&about.track.id);
+        let track = known.unwrap_or(&about.track).clone();
+        detector.check_fits(&track)?;
+        let channels = match open_recording.source {
+            SignalSource::Clips(_) if track.is_same_as(clip_track()) => Vec::new(),
+            _ => open_recording.channels_of(&track, &scope.channels)?,
+        };
+        let names = channels.iter().map(|channel| channel.id.to_string()).collect();
+        let run = Run { model: about.id.to_string(), rule: detector.event_rule(), channels: names };
+        Ok(Self { is_new_track: known.is_none(), track, channels, run })
     }
 }
 
@@ -56,25 +56,36 @@ fn planned_run(detector: &Detector, channels: &[Channel]) -> Run {
 /// `stored` hears of each batch once it is on disk.
 pub fn into_store(
     open_recording: &mut OpenRecording,
-    detector: &Detector,
+    detector: &dyn Detector,
     scope: &DetectScope,
     progress: &Progress,
     stored: &mut dyn FnMut(Vec<DetectorOutput>) -> Result<()>,
 ) -> Result<()> {
-    let (channels, source) = (channels(open_recording, detector, scope)?, open_recording.source.clone());
+    let Plan { track, is_new_track, channels, run } = Plan::new(open_recording, detector, scope)?;
+    let source = open_recording.source.clone();
+    tracing::info!(
+        channels = channels.len(),
+        duration_s = source.duration_s(),
+        detector = detector.about().provenance,
+        "detecting"
+    );
     let (mut pending, mut committed_at, mut has_begun) = (Vec::new(), None::<Instant>, false);
     let mut commit = |open_recording: &mut OpenRecording, pending: &mut Vec<DetectorOutput>| {
         // Not before there is a result, so that a run that fails at once changes nothing.
         if !std::mem::replace(&mut has_begun, true) {
-            record_run(open_recording, &detector.track, None)?;
+            if is_new_track && !track.is_plain() {
+                open_recording.add_track(&track)?;
+            }
+            record_run(open_recording, &track.id, None)?;
             if let Some(first) = channels.first().filter(|_| !scope.channels.is_empty()) {
-                open_recording.choose_channel(&detector.track, &first.id)?;
+                open_recording.choose_channel(&track.id, &first.id)?;
             }
         }
         open_recording.store.take_in(pending.iter().map(|output| &output.detections))?;
         stored(std::mem::take(pending))
     };
-    let outcome = run(detector, &source, &channels, &scope.focus, progress, &mut |output| {
+    let job = DetectJob { track: &track, source: &source, channels: &channels, focus: &scope.focus, progress };
+    let outcome = detector.detect(&job, &mut |output| {
         pending.push(output);
         if committed_at.is_none_or(|at| at.elapsed() > COMMIT_INTERVAL) {
             commit(open_recording, &mut pending)?;
@@ -86,41 +97,5 @@ pub fn into_store(
         commit(open_recording, &mut pending)?;
     }
     outcome?;
-    record_run(open_recording, &detector.track, Some(&planned_run(detector, &channels)))
-}
-
-fn run(
-    detector: &Detector,
-    source: &SignalSource,
-    channels: &[Channel],
-    focus: &Focus,
-    progress: &Progress,
-    deliver: &mut dyn FnMut(DetectorOutput) -> Result<()>,
-) -> Result<()> {
-    if let Method::Events(network, _) | Method::Classes(network) = &detector.method {
-        network.predictor.warm_up(network.preprocessing.rate_hz, progress)?;
-    }
-    match (&detector.method, source) {
-        (Method::Classes(network), SignalSource::Clips(set)) => {
-            classes::of_clips(network, &detector.id, set, progress, deliver)
-        }
-        (Method::Classes(network), SignalSource::Recording(recording)) => {
-            classes::of_epochs(network, &detector.id, recording, channels, focus, progress, deliver)
-        }
-        (_, SignalSource::Recording(recording)) => {
-            let names: std::sync::Arc<[Name]> = channels.iter().map(|channel| channel.id.clone()).collect();
-            channels.iter().enumerate().try_for_each(|(row, channel)| {
-                events::along_channel(detector, recording, channel, progress, &mut |detections, exact| {
-                    deliver(DetectorOutput {
-                        detections: Detections { run_channels: names.clone(), ..detections },
-                        row,
-                        exact,
-                    })
-                })
-            })
-        }
-        (_, SignalSource::Clips(set)) => {
-            tracemark_core::fail!("{} is a clip set, which has iEEG classes and no events", set.name())
-        }
-    }
+    record_run(open_recording, &track.id, Some(&run))
 }

@@ -1,8 +1,126 @@
-//! From signal to proposals.
+//! Everything that turns signal into proposals: one trait, [`Detector`], and one list, [`ALL`].
 
-pub mod epochs;
-pub mod noise;
+mod epoch_network;
+mod event_network;
+mod interface;
+mod noise;
 pub mod pieces;
-pub mod segments;
-pub mod sleep;
-pub mod twin_peaks;
+mod sleep;
+mod span_rule;
+mod tiles;
+mod twin_peaks;
+
+pub use interface::{
+    About, Deliver, DetectJob, DetectOptions, Detected, Detector, DetectorOutput, Polarity, ProbabilityLayout,
+};
+pub use tiles::Focus;
+use tracemark_core::track::{Track, TrackSpec, built_in};
+use tracemark_core::{Context, Error, Result};
+use tracemark_nn::{Card, Engine, Model, Predictor};
+use tracemark_project::Workspace;
+
+/// Every kind of detector. A new one is a file beside this one, and a line here.
+pub const ALL: &[Entry] = &[event_network::ENTRY, epoch_network::ENTRY, sleep::ENTRY, noise::ENTRY, twin_peaks::ENTRY];
+
+/// How one kind of detector is chosen and made.
+pub enum Entry {
+    /// It runs those model files whose cards it accepts.
+    Network { accepts: fn(&Card) -> bool, build: fn(LoadedNetwork, &DetectOptions) -> Box<dyn Detector> },
+    /// It has nothing to learn, and `--model` chooses it by its name.
+    Rule { name: &'static str, menu: &'static [MenuItem], build: fn(About, &DetectOptions) -> Box<dyn Detector> },
+}
+
+/// A line in the window's Detect menu that runs a rule.
+#[derive(Debug, PartialEq)]
+pub struct MenuItem {
+    /// The name under which a user's own key for it is saved, so it never changes.
+    pub command: &'static str,
+    pub label: &'static str,
+    pub polarity: Polarity,
+}
+
+/// A model on its device.
+pub struct LoadedNetwork {
+    about: About,
+    card: Card,
+    predictor: Predictor,
+}
+
+/// The names that `--model` takes besides those of models.
+pub fn rule_names() -> Vec<&'static str> {
+    ALL.iter().filter_map(|entry| if let Entry::Rule { name, .. } = entry { Some(*name) } else { None }).collect()
+}
+
+/// The rules' lines in the Detect menu, each with the detection that it starts.
+pub fn menu_items() -> impl Iterator<Item = (&'static MenuItem, DetectOptions)> {
+    let rules = ALL
+        .iter()
+        .filter_map(|entry| if let Entry::Rule { name, menu, .. } = entry { Some((*name, *menu)) } else { None });
+    rules.flat_map(|(name, menu)| {
+        menu.iter().map(move |item| {
+            let usual = DetectOptions::new(&built_in::track_of_rule(name).id);
+            (item, DetectOptions { model: Some(name.into()), polarity: item.polarity, ..usual })
+        })
+    })
+}
+
+/// The track that a rule or a model proposes for unless it is told another.
+pub fn usual_track(workspace: &Workspace, name: &str) -> Result<Track> {
+    if rule_names().contains(&name) {
+        return Ok(built_in::track_of_rule(name).clone());
+    }
+    Ok(workspace.library().load(name)?.card.track)
+}
+
+/// Makes the detector that `options` name, or else the one in use for their track.
+pub fn open(workspace: &Workspace, options: &DetectOptions) -> Result<Box<dyn Detector>> {
+    let (track, library) = (&options.track, workspace.library());
+    let load = |name: &str| from_model(&library.load(name)?, &workspace.engine()?, options);
+    let detector = match &options.model {
+        Some(name) => rule(name, options).map_or_else(|| load(name), Ok)?,
+        None => match library.in_use(track)? {
+            Some(name) => load(&name)?,
+            None => built_in::default_detector(track)
+                .and_then(|name| rule(name, options))
+                .context(|| format!("no model is in use for the track {track}: train one, or name one with --model"))?,
+        },
+    };
+    detector.check_fits(&detector.about().track)?;
+    if detector.event_rule().is_none()
+        && (options.threshold.is_some() || options.join_s.is_some() || options.shortest_s.is_some())
+    {
+        let id = &detector.about().id;
+        return Err(Error::Usage(format!("{id} has no threshold, and doesn't join or drop events by length")));
+    }
+    Ok(detector)
+}
+
+fn rule(wanted: &str, options: &DetectOptions) -> Option<Box<dyn Detector>> {
+    ALL.iter().find_map(|entry| match entry {
+        Entry::Rule { name, build, .. } if *name == wanted => {
+            let about =
+                About { id: wanted.into(), provenance: "a fixed rule", track: built_in::resolve(&options.track) };
+            Some(build(about, options))
+        }
+        _ => None,
+    })
+}
+
+/// Makes the detector that runs a model.
+pub fn from_model(model: &Model, engine: &Engine, options: &DetectOptions) -> Result<Box<dyn Detector>> {
+    let (card, name) = (&model.card, &options.track);
+    let build = ALL.iter().find_map(|entry| match entry {
+        Entry::Network { accepts, build } if accepts(card) => Some(build),
+        _ => None,
+    });
+    let build = build.context(|| format!("this release can't run {}", card.name))?;
+    // A recording that lacks the track gets it from the card, under the name that was asked for.
+    let track = match built_in::find(name) {
+        None if card.track.is_plain() => built_in::resolve(name),
+        None if card.track.id.to_lowercase() == name.to_lowercase() => card.track.clone(),
+        None => TrackSpec { id: name.clone(), title: name.clone(), ..(*card.track).clone() }.into(),
+        Some(track) => track.clone(),
+    };
+    let about = About { id: model.id(), provenance: card.provenance(), track };
+    Ok(build(LoadedNetwork { about, card: card.clone(), predictor: Predictor::new(model, engine)? }, options))
+}

@@ -3,6 +3,17 @@
 use tracemark_core::{Progress, Result, Span, Spans};
 use tracemark_recording::{Channel, Recording};
 
+use super::Entry;
+use super::span_rule::SpanRule;
+
+pub const ENTRY: Entry = Entry::Rule {
+    name: "noise-rule",
+    menu: &[],
+    build: |about, options| {
+        SpanRule::boxed(about, options, "noise", |input| detect(input.recording, input.channel, input.progress))
+    },
+};
+
 const BLOCK_S: f64 = 5.0;
 const DEVIATIONS: f64 = 20.0;
 

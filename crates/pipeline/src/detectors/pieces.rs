@@ -15,9 +15,10 @@ pub const MOST_WHOLE_SAMPLES: u64 = 10 << 20;
 const EXCERPTS: u64 = 256;
 const EXCERPT_SAMPLES: u64 = 6000;
 
+/// A stretch of a prepared channel.
 pub struct Piece {
     pub signal: Series,
-    /// The rest of the signal is context, and belongs to the neighbouring pieces.
+    /// The samples that this piece speaks for. The rest of the signal is context, and belongs to the neighbouring pieces.
     pub own: Range<usize>,
 }
 
@@ -179,7 +180,8 @@ mod tests {
         for name in ["unet.pt", "unet.ckpt"] {
             let model = file::load(&corpus(&format!("reference/checkpoint/{name}"))).unwrap();
             assert_eq!(model.card.preprocessing, paper);
-            let ours = Predictor::new(&model, &Engine::cpu()).unwrap().event_probability(&prepared, 0..6250).unwrap();
+            let ours =
+                Predictor::new(&model, &Engine::cpu()).unwrap().event_curve(&prepared, 0..6250).unwrap().event.values;
             assert!(max_difference(&ours[..6000], &probability) < 1e-4, "{name}");
         }
     }

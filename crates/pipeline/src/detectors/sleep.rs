@@ -5,9 +5,18 @@ use tracemark_core::dsp::envelope::{hilbert_envelope, moving_average};
 use tracemark_core::dsp::filter::Filter;
 use tracemark_core::dsp::resample::{Edges, Resampler};
 use tracemark_core::dsp::stats::{self, MAD_TO_STD};
-use tracemark_core::{Progress, Result, Span, Spans, fail};
+use tracemark_core::{Progress, Result, Span, Spans, fail, wording};
 use tracemark_nn::preprocess::lively_seconds;
 use tracemark_recording::{Channel, Recording};
+
+use super::Entry;
+use super::span_rule::{RuleInput, SpanRule};
+
+pub const ENTRY: Entry = Entry::Rule {
+    name: "sleep-rule",
+    menu: &[],
+    build: |about, options| SpanRule::boxed(about, options, "sleep", find),
+};
 
 const RATE_HZ: f64 = 25.0;
 const BAND_HZ: [f64; 2] = [0.1, 4.0];
@@ -15,7 +24,7 @@ const SMOOTHING_S: f64 = 4.0;
 const JOIN_S: f64 = 20.0;
 /// A burst of slow activity shorter than this is a movement, not a nap.
 const SHORTEST_S: f64 = 12.0;
-/// In robust deviations. The noise rule misses artifacts when there are enough to inflate its deviation.
+/// The size of an artifact, in robust deviations. The noise rule misses artifacts when there are enough to inflate its deviation.
 const ARTIFACT_LEVEL: f32 = 12.0;
 /// The envelope's distribution is smoothed over this much of its logarithm.
 const DENSITY_WIDTH: f32 = 0.07;
@@ -23,8 +32,20 @@ const DENSITY_WIDTH: f32 = 0.07;
 const PEAK_SHARE: f32 = 0.08;
 const PEAK_RATIO: f32 = 1.4;
 
-/// `None` when the envelope has one peak, so that sleep can't be told from wake.
-pub fn detect(recording: &Recording, channel: &Channel, noise: &Spans, progress: &Progress) -> Result<Option<Spans>> {
+fn find(&RuleInput { recording, channel, has_defect, progress, .. }: &RuleInput) -> Result<Spans> {
+    let found = detect(recording, channel, &super::noise::detect(recording, channel, progress)?, progress)?;
+    if found.is_none() && !has_defect {
+        progress.warn(format!(
+            "no sleep was marked: in {} the slow waves on {} have one level, not two, so sleep can't be told from wake",
+            wording::duration(recording.recorded().duration_s()),
+            channel.id
+        ));
+    }
+    Ok(found.unwrap_or_default().intersection(&recording.recorded()))
+}
+
+/// The time asleep, or `None` when the envelope has one peak, so that sleep can't be told from wake.
+fn detect(recording: &Recording, channel: &Channel, noise: &Spans, progress: &Progress) -> Result<Option<Spans>> {
     if channel.rate_hz < 2.0 * BAND_HZ[1] {
         fail!("{} is sampled at {} Hz, too slowly to hold the slow waves of sleep", channel.id, channel.rate_hz);
     }

@@ -7,7 +7,27 @@ use tracemark_core::dsp::resample::{Edges, Resampler};
 use tracemark_core::dsp::spectrum::{Periodogram, Taper};
 use tracemark_core::dsp::stats::Moments;
 use tracemark_core::{Progress, Result, Span, Spans, fail};
-use tracemark_recording::{Channel, Recording};
+
+use super::span_rule::{RuleInput, SpanRule};
+use super::{Entry, MenuItem, Polarity};
+
+pub const ENTRY: Entry = Entry::Rule {
+    name: "twin-peaks",
+    // The rule as published looks for negative spikes.
+    menu: &[
+        MenuItem {
+            command: "DetectTwinPeaks",
+            label: "Detect with Twin Peaks, spikes down",
+            polarity: Polarity::Negative,
+        },
+        MenuItem {
+            command: "DetectTwinPeaksPositive",
+            label: "Detect with Twin Peaks, spikes up",
+            polarity: Polarity::Positive,
+        },
+    ],
+    build: |about, options| SpanRule::boxed(about, options, "SWDs", detect),
+};
 
 /// Faster recordings are brought down to this, which leaves the 5–50 Hz band and the spikes as they are.
 const HIGHEST_RATE_HZ: f64 = 400.0;
@@ -20,15 +40,7 @@ const SPIKE_LEVEL: f32 = 3.0;
 const ARTIFACT_LEVEL: f32 = 10.0;
 const SEPARATE_S: f64 = 2.0;
 
-/// Which way the spikes point. The rule as published looks for negative ones.
-#[derive(Debug, Clone, Copy, Default, PartialEq, clap::ValueEnum)]
-pub enum Polarity {
-    #[default]
-    Negative,
-    Positive,
-}
-
-pub fn detect(recording: &Recording, channel: &Channel, polarity: Polarity, progress: &Progress) -> Result<Spans> {
+fn detect(&RuleInput { recording, channel, options, progress, .. }: &RuleInput) -> Result<Spans> {
     let moments = recording.moments(channel, progress)?;
     if moments.std() == 0.0 {
         return Err(recording.no_signal(channel, progress));
@@ -36,7 +48,7 @@ pub fn detect(recording: &Recording, channel: &Channel, polarity: Polarity, prog
     if channel.rate_hz < 100.0 {
         fail!("{} is sampled at {} Hz, and Twin Peaks needs at least 100 Hz", channel.id, channel.rate_hz);
     }
-    let scale = if polarity == Polarity::Negative { 1.0 } else { -1.0 } / moments.std();
+    let scale = if options.polarity == Polarity::Negative { 1.0 } else { -1.0 } / moments.std();
     let resampler = Resampler::new(channel.rate_hz, channel.rate_hz.min(HIGHEST_RATE_HZ), Edges::Hold);
     let mut runs = recording.resampled(channel, &resampler, |value| (value - moments.mean) * scale, progress)?;
 

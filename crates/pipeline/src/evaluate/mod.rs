@@ -2,40 +2,58 @@
 
 mod results;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 pub use results::{Evaluation, Metrics};
-use results::{EventFacts, RecordingScore, StateShares};
+use results::{EventFacts, PerContext, RecordingScore, StateShares};
 use tracemark_core::dsp::spectrum::peak_frequency_hz;
-use tracemark_core::score::{ClassScore, SegmentScore, ThresholdCurve};
-use tracemark_core::{Progress, Result, Span, Spans, fail, track};
+use tracemark_core::score::{ClassScore, ScoredEvent, SegmentScore, ThresholdCurve};
+use tracemark_core::track::{EpochTrack, Track, TrackSpec, built_in};
+use tracemark_core::{Progress, Result, Span, Spans, fail};
 use tracemark_labels::{Label, Status};
-use tracemark_nn::train::clips::ClipCache;
 use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_recording::{Channel, Recording};
 
-use super::detect::{Detector, Method};
-use super::examples::{ClipLabels, ClipSelection};
+use crate::detectors::{self, DetectJob, DetectOptions, Detected, Detector, Focus};
+use crate::examples::{ClipLabels, ClipSelection};
 
 /// A scorer's confirmed events of one track on one channel.
-pub fn confirmed(labels: &[Label], track: &str, channel: &str) -> Vec<Span> {
+pub fn confirmed(labels: &[Label], track: &TrackSpec, channel: &str) -> Vec<ScoredEvent> {
     let counts = |label: &&Label| {
-        label.status() == Status::Confirmed && *label.event.track == *track && label.event.applies_to(channel)
+        label.status() == Status::Confirmed && label.event.track == track.id && label.event.applies_to(channel)
     };
-    labels.iter().filter(counts).map(Label::span).collect()
+    labels.iter().filter(counts).map(|label| (label.span(), track.class_number(&label.event.class))).collect()
 }
 
+/// The frequency at which an event's spectrum peaks.
 pub fn event_frequency_hz(recording: &Recording, channel: &Channel, span: Span) -> Result<Option<f64>> {
     // A minute is plenty, and a sleep bout can last hours.
-    let longest = recording
-        .read_span(channel, Span::at(span.start_s, span.duration_s().min(60.0)))?
-        .into_iter()
-        .max_by_key(|run| run.values.len());
+    let runs = recording.read_span(channel, Span::at(span.start_s, span.duration_s().min(60.0)))?;
+    let longest = runs.into_iter().max_by_key(|run| run.values.len());
     Ok(longest.and_then(|run| peak_frequency_hz(&run.values, run.rate_hz)))
 }
 
-#[derive(Default)]
-struct Totals {
+/// Runs a detector on one channel and stores nothing. It returns the events that reach into `wanted`.
+pub(crate) fn detect_in(
+    detector: &dyn Detector,
+    track: &Track,
+    open_recording: &OpenRecording,
+    channel: &Channel,
+    wanted: &Spans,
+    progress: &Progress,
+) -> Result<Detected> {
+    let (source, channels) = (&open_recording.source, std::slice::from_ref(channel));
+    let mut detected =
+        detector.events_in(&DetectJob { track, source, channels, focus: &Focus::default(), progress }, wanted)?;
+    detected.events.retain(|found| wanted.overlaps(found.span));
+    Ok(detected)
+}
+
+/// An evaluation that is under way.
+struct Totals<'a> {
+    detector: &'a dyn Detector,
+    track: Track,
     parts: Vec<RecordingScore>,
     segments: SegmentScore,
     classes: ClassScore,
@@ -44,48 +62,58 @@ struct Totals {
 
 pub fn evaluate(
     inputs: &[PathBuf],
-    detector: &Detector,
+    detector: &dyn Detector,
     channels: &[String],
     workspace: &Workspace,
     progress: &Progress,
 ) -> Result<Evaluation> {
-    let mut totals = Totals::default();
+    let about = detector.about();
+    // A name that no input describes can't be a plain track if the detector classifies epochs.
+    let described = Some(tracemark_project::tracks::find_in(inputs, &about.track.id, workspace));
+    let track =
+        described.filter(|track| !track.is_plain() || about.track.epochs().is_none()).unwrap_or(about.track.clone());
+    detector.check_fits(&track)?;
+    let mut totals = Totals {
+        detector,
+        classes: ClassScore::new(&track),
+        track: track.clone(),
+        parts: Vec::new(),
+        segments: SegmentScore::default(),
+        curve: ThresholdCurve::default(),
+    };
     for input in inputs {
         let open_recording = OpenRecording::open(input, workspace, Access::Read, progress)?;
+        open_recording.check_same_track(&track)?;
         let before = totals.parts.len();
-        match &detector.method {
-            Method::Classes(_) => totals.add_classes(&open_recording, detector, channels, progress)?,
-            _ => open_recording
-                .channels_of(&detector.track, channels)?
+        match EpochTrack::of(&track) {
+            Some(track) => totals.add_classes(&open_recording, &track, channels, progress)?,
+            None => open_recording
+                .channels_of(&track, channels)?
                 .iter()
-                .try_for_each(|channel| totals.add_events(&open_recording, detector, channel, workspace, progress))?,
+                .try_for_each(|channel| totals.add_events(&open_recording, channel, progress))?,
         }
         if totals.parts.len() == before && inputs.len() > 1 {
-            progress.warn(format!(
-                "{} has nothing reviewed on the track {}, and was left out",
-                open_recording.source.name(),
-                detector.track
-            ));
+            let name = open_recording.source.name();
+            progress.warn(format!("{name} has nothing reviewed on the track {}, and was left out", track.id));
         }
     }
     if totals.parts.is_empty() {
         fail!(
             "there is nothing to score against on the track {}: review some pages first, or import labels with --complete",
-            detector.track
+            track.id
         );
     }
-    let (pooled, shares) = match detector.method {
-        Method::Classes(_) => (Metrics::Classes(totals.classes.metrics()), None),
-        _ => (
+    let (pooled, shares) = match track.epochs() {
+        Some(_) => (Metrics::Classes(totals.classes.metrics()), None),
+        None => (
             Metrics::Segments(totals.segments.metrics()),
             Some(StateShares::of(totals.parts.iter().flat_map(|part| &part.events))),
         ),
     };
-    let (model, track) = (detector.id.to_string(), detector.track.to_string());
     Ok(Evaluation {
-        model,
-        provenance: detector.provenance,
-        track,
+        model: about.id.to_string(),
+        provenance: about.provenance,
+        track: track.id.to_string(),
         pooled,
         shares,
         recordings: totals.parts,
@@ -93,72 +121,67 @@ pub fn evaluate(
     })
 }
 
-impl Totals {
-    fn add_events(
-        &mut self,
-        open_recording: &OpenRecording,
-        detector: &Detector,
-        channel: &Channel,
-        workspace: &Workspace,
-        progress: &Progress,
-    ) -> Result<()> {
+/// The time that a context track marks: its labels where there are any, and else what its detector finds.
+fn context_time(
+    track: &Track,
+    open_recording: &OpenRecording,
+    labels: &[Label],
+    channel: &Channel,
+    wanted: &Spans,
+) -> Result<Spans> {
+    let mut own = labels.iter().filter(|label| label.event.track == track.id).peekable();
+    if own.peek().is_some() {
+        return Ok(own.filter(|label| label.status() != Status::Rejected).map(Label::span).collect());
+    }
+    let detector = detectors::open(&open_recording.workspace, &DetectOptions::new(&track.id))?;
+    let detected = detect_in(&*detector, track, open_recording, channel, wanted, &Progress::silent())?;
+    Ok(detected.events.iter().map(|found| found.span).collect())
+}
+
+impl Totals<'_> {
+    fn add_events(&mut self, open_recording: &OpenRecording, channel: &Channel, progress: &Progress) -> Result<()> {
         let (recording, scorer) = (open_recording.recording()?, open_recording.deciding_scorer()?);
-        let reviewed = open_recording
-            .label_set
-            .reviewed(&scorer, &detector.track, &channel.id)
-            .intersection(&recording.recorded());
+        let reviewed =
+            open_recording.label_set.reviewed(&scorer, &self.track.id, &channel.id).intersection(&recording.recorded());
         if reviewed.is_empty() {
             return Ok(());
         }
         let labels = open_recording.label_set.labels(&scorer);
-        let (truth, detected) = (
-            confirmed(&labels, &detector.track, &channel.id),
-            detector.events_in(recording, channel, &reviewed, progress)?,
-        );
-        let spans: Vec<Span> =
-            detected.events.iter().map(|found| found.span).filter(|&span| reviewed.overlaps(span)).collect();
-        let score = SegmentScore::new(&truth, &spans, &reviewed);
+        let truth = confirmed(&labels, &self.track, &channel.id);
+        let detected = detect_in(self.detector, &self.track, open_recording, channel, &reviewed, progress)?;
+        let found: Vec<ScoredEvent> = detected.events.iter().map(|found| (found.span, found.class)).collect();
+        let score = SegmentScore::of_track(&self.track, &truth, &found, &reviewed);
         self.segments.add(&score);
-        let truth: Spans = truth.into_iter().collect();
+
+        let truth: Spans = truth.into_iter().map(|(span, _)| span).collect();
         for curve in &detected.probability {
             let [counted, in_event] =
                 [&reviewed, &truth].map(|spans| spans.rasterised(curve.start_s, curve.rate_hz, curve.values.len()));
             let samples = curve.values.iter().zip(in_event).zip(counted).filter(|(_, counted)| *counted > 0.0);
             samples.for_each(|((&probability, in_event), _)| self.curve.add(probability, in_event > 0.0));
         }
-        // The track's labels where there are any, and else what its rule finds.
-        let state = |track: &str| -> Result<Spans> {
-            let mut own = labels.iter().filter(|label| *label.event.track == *track).peekable();
-            if own.peek().is_some() {
-                return Ok(own.filter(|label| label.status() != Status::Rejected).map(Label::span).collect());
-            }
-            let rule = Detector::new(workspace, &super::detect::DetectOptions::new(track))?;
-            Ok(rule
-                .events_in(recording, channel, &reviewed, &Progress::silent())?
-                .events
-                .iter()
-                .map(|found| found.span)
-                .collect())
-        };
-        let (sleep, noise) = (state(track::SLEEP)?, state(track::NOISE)?);
-        let facts = |&span: &Span| {
-            let peak_frequency_hz = event_frequency_hz(recording, channel, span)?;
+
+        // An event can reach out of the reviewed time, and into a context that lies beyond it.
+        let wanted = reviewed.union(&found.iter().map(|(span, _)| *span).collect());
+        let contexts =
+            built_in::context_tracks().map(|track| context_time(track, open_recording, &labels, channel, &wanted));
+        let contexts = contexts.collect::<Result<Vec<_>>>()?;
+        let facts = |&(span, class): &ScoredEvent| {
             Ok(EventFacts {
                 onset_s: span.start_s,
                 duration_s: span.duration_s(),
-                peak_frequency_hz,
-                in_sleep: sleep.overlaps(span),
-                in_noise: noise.overlaps(span),
+                class: self.track.has_event_classes().then(|| self.track.class_id(class).clone()),
+                peak_frequency_hz: event_frequency_hz(recording, channel, span)?,
+                is_in: PerContext { prefix: "in_", values: contexts.iter().map(|time| time.overlaps(span)).collect() },
             })
         };
-        let events = spans.iter().map(facts).collect::<Result<Vec<_>>>()?;
-        let (metrics, shares) = (Metrics::Segments(score.metrics()), Some(StateShares::of(events.iter())));
+        let events = found.iter().map(facts).collect::<Result<Vec<_>>>()?;
         self.parts.push(RecordingScore {
             recording: recording.name(),
             subject: open_recording.subject()?,
             channel: Some(channel.id.to_string()),
-            metrics,
-            shares,
+            metrics: Metrics::Segments(score.metrics()),
+            shares: Some(StateShares::of(events.iter())),
             events,
         });
         Ok(())
@@ -167,28 +190,32 @@ impl Totals {
     fn add_classes(
         &mut self,
         open_recording: &OpenRecording,
-        detector: &Detector,
+        track: &EpochTrack,
         channels: &[String],
         progress: &Progress,
     ) -> Result<()> {
-        let Method::Classes(network) = &detector.method else { return Ok(()) };
-        let labelled =
-            ClipLabels::of(open_recording, &open_recording.deciding_scorer()?, channels, ClipSelection::Confirmed)?;
-        progress.stage(format!("Reading {}", open_recording.source.name()));
-        let clip_cache = ClipCache::new(labelled.examples().collect(), network.preprocessing, progress)?.uncached();
-        progress.stage(format!("Classifying {}", open_recording.source.name()));
-        let probabilities =
-            clip_cache.classify(&(0..clip_cache.examples.len()).collect::<Vec<_>>(), &network.predictor, progress)?;
-        let mut by_subject: std::collections::BTreeMap<_, ClassScore> = Default::default();
-        for (example, probabilities) in clip_cache.examples.iter().zip(probabilities) {
-            by_subject.entry(example.subject.clone()).or_default().push(example.class, &probabilities);
+        let labels = ClipLabels::of(
+            open_recording,
+            track,
+            &open_recording.deciding_scorer()?,
+            channels,
+            ClipSelection::Confirmed,
+        )?;
+        let probabilities = self.detector.classify(&labels, &(0..labels.count()).collect::<Vec<_>>(), progress)?;
+        let mut by_subject = BTreeMap::new();
+        for (example, probabilities) in labels.examples().zip(probabilities) {
+            if let Some(probabilities) = probabilities {
+                by_subject
+                    .entry(example.subject)
+                    .or_insert_with(|| ClassScore::new(track))
+                    .push(example.class, &probabilities);
+            }
         }
         for (subject, score) in by_subject {
             self.classes.add(&score);
-            let subject = subject.as_deref().unwrap_or_default().to_owned();
             self.parts.push(RecordingScore {
                 recording: open_recording.source.name(),
-                subject,
+                subject: subject.as_deref().unwrap_or_default().to_owned(),
                 channel: None,
                 metrics: Metrics::Classes(score.metrics()),
                 shares: None,

@@ -1,9 +1,11 @@
-//! What an evaluation found, as both faces show it.
+//! What an evaluation found, as the window and the command line show it.
 
 use serde::Serialize;
 use tracemark_core::score::{self, ClassMetrics, CurvePoint, SegmentMetrics};
-use tracemark_core::{track, wording};
+use tracemark_core::track::built_in;
+use tracemark_core::{Name, wording};
 
+/// The scores of an event track or of an epoch track.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum Metrics {
@@ -12,7 +14,15 @@ pub enum Metrics {
 }
 
 impl Metrics {
-    /// Per sample for segments, the macro mean for classes.
+    /// How well classes were told apart: those of epochs, or those of the events that were found.
+    pub fn classes(&self) -> Option<&ClassMetrics> {
+        match self {
+            Self::Segments(metrics) => metrics.event_classes.as_deref(),
+            Self::Classes(metrics) => Some(metrics),
+        }
+    }
+
+    /// The F1 per sample for events, and the macro F1 for epochs.
     pub fn f1(&self) -> Option<f64> {
         match self {
             Self::Segments(metrics) => metrics.sample_f1,
@@ -33,7 +43,7 @@ impl Metrics {
     /// The main figures with their headings.
     pub fn figures(&self) -> Vec<(&'static str, Option<f64>)> {
         match self {
-            Self::Segments(metrics) => vec![
+            Self::Segments(metrics) => [
                 ("F1 per sample", metrics.sample_f1),
                 ("Precision per sample", metrics.sample_precision),
                 ("Recall per sample", metrics.sample_recall),
@@ -44,7 +54,12 @@ impl Metrics {
                 ("Onset error (s)", metrics.onset_error_s),
                 ("Offset error (s)", metrics.offset_error_s),
                 ("Cohen's κ", metrics.kappa),
-            ],
+            ]
+            .into_iter()
+            .chain(metrics.event_classes.iter().flat_map(|classes| {
+                [("Class right, of events found", classes.accuracy), ("Macro F1 of classes", classes.macro_f1)]
+            }))
+            .collect(),
             Self::Classes(metrics) => vec![
                 ("Macro F1", metrics.macro_f1),
                 ("Macro precision", metrics.macro_precision),
@@ -67,19 +82,46 @@ impl Metrics {
     }
 
     /// The headings of the model's answers, and a row for each of the scorer's labels, in seconds or clips.
-    pub fn confusion(&self) -> (Vec<&'static str>, Vec<Vec<String>>) {
-        let (names, cells): (Vec<_>, Vec<Vec<String>>) = match self {
-            Self::Segments(metrics) => (
-                vec!["No event", "Event"],
-                metrics.confusion_s.map(|row| row.map(|seconds| format!("{:.1} s", seconds.max(0.0))).into()).into(),
-            ),
-            Self::Classes(metrics) => (
-                track::IEEG_CLASSES.map(track::title).into(),
-                metrics.confusion.map(|row| row.map(|clips| clips.to_string()).into()).into(),
-            ),
-        };
-        let rows = names.iter().zip(cells).map(|(name, cells)| [vec![(*name).to_owned()], cells].concat()).collect();
-        (names, rows)
+    pub fn confusion(&self) -> (Vec<String>, Vec<Vec<String>>) {
+        match self {
+            Self::Segments(metrics) => {
+                let cells =
+                    metrics.confusion_s.map(|row| row.map(|seconds| format!("{:.1} s", seconds.max(0.0))).into());
+                with_row_names(vec!["No event".into(), "Event".into()], cells)
+            }
+            Self::Classes(metrics) => class_confusion(metrics),
+        }
+    }
+
+    /// The same table for the classes of the events that were found, on a track that has several.
+    pub fn event_class_confusion(&self) -> Option<(Vec<String>, Vec<Vec<String>>)> {
+        let Self::Segments(metrics) = self else { return None };
+        metrics.event_classes.as_deref().map(class_confusion)
+    }
+}
+
+fn class_confusion(metrics: &ClassMetrics) -> (Vec<String>, Vec<Vec<String>>) {
+    let cells = metrics.confusion.iter().map(|row| row.iter().map(ToString::to_string).collect());
+    with_row_names(metrics.classes.iter().map(|class| class.title.to_string()).collect(), cells)
+}
+
+fn with_row_names(names: Vec<String>, cells: impl IntoIterator<Item = Vec<String>>) -> (Vec<String>, Vec<Vec<String>>) {
+    let rows = names.iter().zip(cells).map(|(name, cells)| [vec![name.clone()], cells].concat()).collect();
+    (names, rows)
+}
+
+/// One value for each context track. In JSON each is a field of its own, named by the prefix and the track.
+#[derive(Debug, Clone, PartialEq)]
+pub struct PerContext<T> {
+    pub(super) prefix: &'static str,
+    pub(super) values: Vec<T>,
+}
+
+impl<T: Serialize> Serialize for PerContext<T> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(
+            built_in::context_tracks().map(|track| format!("{}{}", self.prefix, track.id)).zip(&self.values),
+        )
     }
 }
 
@@ -88,11 +130,15 @@ impl Metrics {
 pub struct EventFacts {
     pub onset_s: f64,
     pub duration_s: f64,
+    /// Its class, on a track that has several.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub class: Option<Name>,
     pub peak_frequency_hz: Option<f64>,
-    pub in_sleep: bool,
-    pub in_noise: bool,
+    #[serde(flatten)]
+    pub is_in: PerContext<bool>,
 }
 
+/// The scores on one channel of one recording, or on one subject of a clip set.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct RecordingScore {
     pub recording: String,
@@ -106,31 +152,28 @@ pub struct RecordingScore {
     pub events: Vec<EventFacts>,
 }
 
-/// Of the detected events.
+/// The share of the detected events that lie in each context track.
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct StateShares {
-    pub share_in_sleep: Option<f64>,
-    pub share_in_noise: Option<f64>,
-}
+#[serde(transparent)]
+pub struct StateShares(PerContext<Option<f64>>);
 
 impl std::fmt::Display for StateShares {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(
-            formatter,
-            "Share of detections in sleep {}, in noise {}",
-            wording::figure(self.share_in_sleep),
-            wording::figure(self.share_in_noise)
-        )
+        let shares = built_in::context_tracks()
+            .zip(&self.0.values)
+            .map(|(track, share)| format!("in {} {}", track.id, wording::figure(*share)));
+        write!(formatter, "Share of detections {}", wording::list(shares))
     }
 }
 
 impl StateShares {
     pub(super) fn of<'a>(events: impl Iterator<Item = &'a EventFacts> + Clone) -> Self {
-        let share = |is_in: fn(&EventFacts) -> bool| score::mean(events.clone().map(|event| f64::from(is_in(event))));
-        Self { share_in_sleep: share(|event| event.in_sleep), share_in_noise: share(|event| event.in_noise) }
+        let share = |context: usize| score::mean(events.clone().map(|event| f64::from(event.is_in.values[context])));
+        Self(PerContext { prefix: "share_in_", values: (0..built_in::context_tracks().count()).map(share).collect() })
     }
 }
 
+/// A detector's scores, pooled and for each recording.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Evaluation {
     pub model: String,
@@ -141,7 +184,7 @@ pub struct Evaluation {
     #[serde(flatten)]
     pub shares: Option<StateShares>,
     pub recordings: Vec<RecordingScore>,
-    /// Per sample, before events are joined or dropped.
+    /// Precision and recall per sample at each threshold, before events are joined or dropped.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub precision_recall: Vec<CurvePoint>,
 }

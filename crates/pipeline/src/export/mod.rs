@@ -6,14 +6,15 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use itertools::Itertools;
-use tracemark_core::{Error, Name, Progress, Result, Span, Spans, fail, track, wording};
+use tracemark_core::track::{EpochTrack, Track, built_in};
+use tracemark_core::{Error, Name, Progress, Result, Span, Spans, fail, wording};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::epochs::{EpochGrid, epoch_event};
 use tracemark_labels::formats::{self, Format, Origin, bids};
-use tracemark_labels::{CONSENSUS, Decision, Label, Review, Status, Verdict};
+use tracemark_labels::{CONSENSUS, Decision, Event, Label, Review, Status, Verdict};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::clips::packed::Packer;
-use tracemark_recording::clips::segments_csv;
+use tracemark_recording::clips::{clip_track, segments_csv};
 use tracemark_recording::edf;
 
 use super::examples::{ClipLabels, ClipSelection, class_of_clip};
@@ -21,6 +22,7 @@ use super::examples::{ClipLabels, ClipSelection, class_of_clip};
 /// Stands as the scorer of the labels that came with a clip set.
 const CLIP_SET_SCORER: &str = "clip set";
 
+/// Which labels go into an export.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub enum LabelSelection {
     #[default]
@@ -35,7 +37,7 @@ pub enum LabelSelection {
 #[derive(Debug, Clone, Default)]
 pub struct ExportOptions {
     pub selection: LabelSelection,
-    /// In place of the one that the file's extension stands for.
+    /// The format, in place of the one that the file's extension stands for.
     pub format: Option<Format>,
     pub with_signal: bool,
     /// Only this track, and only these channels, if any are given.
@@ -46,7 +48,7 @@ pub struct ExportOptions {
 #[derive(Debug, Clone, PartialEq)]
 pub struct ExportSummary {
     pub written: usize,
-    /// By track.
+    /// How many proposals are still open on each track.
     pub still_open: BTreeMap<Name, usize>,
     pub selection: LabelSelection,
 }
@@ -75,9 +77,12 @@ struct ExportContents<'a> {
     options: &'a ExportOptions,
     scorer: Name,
     channels: Vec<Name>,
-    /// Sorted, and with open proposals whether or not they are asked for.
+    /// The track that was asked for, if one was.
+    track: Option<Track>,
+    /// The labels by onset, with open proposals whether or not they are asked for.
     listed: Vec<Label>,
-    grid: EpochGrid,
+    /// One grid for each epoch track.
+    grids: Vec<EpochGrid>,
 }
 
 impl<'a> ExportContents<'a> {
@@ -89,10 +94,10 @@ impl<'a> ExportContents<'a> {
         listed.retain(|label| {
             everyone || !label.is_open() || label.event.channel.as_ref().is_none_or(|channel| !is_bad(channel))
         });
-        let grid = open_recording.epoch_grid(&listed);
         if let SignalSource::Clips(set) = &open_recording.source
             && options.selection != LabelSelection::Proposed
         {
+            let grid = open_recording.epoch_grid(clip_track(), &listed);
             let uncorrected = set
                 .clips
                 .iter()
@@ -100,52 +105,41 @@ impl<'a> ExportContents<'a> {
             let decision = Some(Decision { verdict: Verdict::Confirmed, scorer: CLIP_SET_SCORER.into(), bulk: false });
             listed.extend(uncorrected.filter_map(|clip| {
                 Some(Label {
-                    event: epoch_event(&clip.id, track::epoch_span(0), clip.class?),
+                    event: epoch_event(clip_track(), &clip.id, clip_track().epochs.span(0), clip.class?),
                     decision: decision.clone(),
                 })
             }));
             listed.sort_by(|a, b| a.event.order(&b.event));
         }
-        let grid = if matches!(open_recording.source, SignalSource::Clips(_)) {
-            open_recording.epoch_grid(&listed)
-        } else {
-            grid
-        };
+        let tracks = open_recording.label_set.track_list();
+        let grids = tracks.epoch_tracks().map(|track| open_recording.epoch_grid(&track, &listed)).collect();
         let channels = options
             .channels
             .iter()
             .map(|name| Ok(open_recording.recording()?.channel(name)?.id))
             .collect::<Result<_>>()?;
-        if let Some(track) = options
-            .track
-            .as_ref()
-            .filter(|track| ***track != *track::IEEG && !open_recording.label_set.tracks().contains(track))
-        {
-            fail!("there is no track called {track}; there are {}", wording::list(open_recording.label_set.tracks()));
-        }
-        Ok(Self { open_recording, options, scorer, channels, listed, grid })
+        let track = options.track.as_deref().map(|name| tracks.get(name).cloned()).transpose()?;
+        Ok(Self { open_recording, options, scorer, channels, track, listed, grids })
     }
 
     fn includes(&self, track: &Name, channel: Option<&Name>) -> bool {
-        self.options.track.as_ref().is_none_or(|wanted| wanted == track)
+        self.track.as_ref().is_none_or(|wanted| wanted.id == *track)
             && channel.is_none_or(|channel| self.channels.is_empty() || self.channels.contains(channel))
     }
 
-    /// By onset.
+    /// The labels to write, by onset.
     fn labels(&self) -> impl Iterator<Item = Label> {
         let selection = self.options.selection;
-        let epochs = (selection != LabelSelection::Confirmed)
-            .then(|| self.grid.unlisted(&self.open_recording.label_set).map(Label::proposed));
+        let is_earlier = |a: &Label, b: &Label| a.span().start_s <= b.span().start_s;
+        let grids = self.grids.iter().filter(|_| selection != LabelSelection::Confirmed);
+        let epochs =
+            grids.map(|grid| grid.unlisted(&self.open_recording.label_set).map(Label::proposed)).kmerge_by(is_earlier);
         let is_wanted = move |label: &Label| match label.status() {
             Status::Confirmed => true,
             Status::Proposed => selection != LabelSelection::Confirmed,
             Status::Rejected => selection == LabelSelection::All,
         };
-        let all = self
-            .listed
-            .iter()
-            .cloned()
-            .merge_by(epochs.into_iter().flatten(), |a, b| a.span().start_s <= b.span().start_s);
+        let all = self.listed.iter().cloned().merge_by(epochs, is_earlier);
         all.filter(move |label| is_wanted(label) && self.includes(&label.event.track, label.event.channel.as_ref()))
     }
 
@@ -154,11 +148,16 @@ impl<'a> ExportContents<'a> {
             .listed
             .iter()
             .filter(|label| label.is_open() && self.includes(&label.event.track, label.event.channel.as_ref()));
-        let channels = self.grid.channels().filter(|channel| self.includes(&track::IEEG.into(), Some(channel)));
+
         let mut counts: BTreeMap<Name, usize> =
             listed.counts_by(|label| label.event.track.clone()).into_iter().collect();
-        *counts.entry(track::IEEG.into()).or_default() +=
-            channels.map(|channel| self.grid.unlisted_count(channel)).sum::<usize>();
+        for grid in &self.grids {
+            let rows = grid
+                .row_names()
+                .filter(|row| self.includes(&grid.track.id, grid.track.epochs.channel_of(row).as_ref()));
+            *counts.entry(grid.track.id.clone()).or_default() +=
+                rows.map(|row| grid.unlisted_count(row)).sum::<usize>();
+        }
         counts.retain(|_, count| *count > 0);
         counts
     }
@@ -170,6 +169,22 @@ impl<'a> ExportContents<'a> {
         if !bad_channels.is_empty() && ![Format::Hdf5, Format::Matlab].contains(&format) {
             omissions
                 .push(format!("only .h5 and .mat record which channels are bad ({})", wording::list(bad_channels)));
+        }
+        for track in label_set.track_list().iter().filter(|track| track.has_event_classes()) {
+            let is_unclassified = |label: &&Label| {
+                let Event { track: id, class, channel, .. } = &label.event;
+                *id == track.id
+                    && label.status() == Status::Confirmed
+                    && track.is_unclassified(class)
+                    && self.includes(id, channel.as_ref())
+            };
+            if let count @ 1.. = self.listed.iter().filter(is_unclassified).count() {
+                omissions.push(format!(
+                    "the class of {} is not set, and is written as {}",
+                    wording::count(count, "confirmed event"),
+                    track.id
+                ));
+            }
         }
         if *self.scorer == *CONSENSUS && self.options.selection != LabelSelection::All {
             let missing = label_set
@@ -224,14 +239,22 @@ impl<'a> ExportContents<'a> {
             utc_offset: recording.and_then(|recording| recording.utc_offset),
             bad_channels: open_recording.label_set.bad_channels().into_iter().collect(),
             duration_s: open_recording.source.duration_s(),
+            tracks: open_recording
+                .label_set
+                .track_list()
+                .iter()
+                .filter(|track| !track.is_plain() && !built_in::contains(track) && self.includes(&track.id, None))
+                .cloned()
+                .collect(),
         })
     }
 
     /// What SzCORE counts: the track that was named, or else SWDs and whatever is called a seizure.
     fn seizures(&self) -> impl Iterator<Item = Label> {
-        let is_seizure =
-            |track: &str| [track::SWD, "sz", "seiz"].iter().any(|start| track.to_lowercase().starts_with(start));
-        let is_wanted = move |label: &Label| self.options.track.is_some() || is_seizure(&label.event.track);
+        let holds_events = |id: &Name| self.grids.iter().all(|grid| grid.track.id != *id);
+        let is_wanted = move |label: &Label| {
+            self.track.is_some() || (built_in::is_seizure_track(&label.event.track) && holds_events(&label.event.track))
+        };
         self.labels().filter(move |label| is_wanted(label) && label.status() != Status::Rejected)
     }
 
@@ -242,7 +265,8 @@ impl<'a> ExportContents<'a> {
             (Format::Bids, _) => bids::write_tsv(path, self.labels()),
             (Format::Csv, SignalSource::Recording(_)) => bids::write_csv(path, self.labels()),
             (Format::Csv, SignalSource::Clips(set)) => {
-                let grid = self.open_recording.epoch_grid(&self.open_recording.label_set.labels(&self.scorer));
+                let grid =
+                    self.open_recording.epoch_grid(clip_track(), &self.open_recording.label_set.labels(&self.scorer));
                 let classes: Vec<_> =
                     set.clips.iter().map(|clip| class_of_clip(clip, &grid, self.wanted_clips())).collect();
                 segments_csv::write_corrected(set, &classes, path)
@@ -254,6 +278,13 @@ impl<'a> ExportContents<'a> {
             }
             (Format::Nwb, _) => formats::nwb::write(path, || self.labels(), &origin),
             (Format::Matlab, _) => formats::matlab::write(path, self.labels(), &self.reviews(), &origin),
+            (Format::Szcore, _)
+                if self.track.as_ref().is_some_and(|track| track.epochs().is_some() && !built_in::contains(track)) =>
+            {
+                Err(Error::Usage(
+                    "SzCORE's table lists seizures, so it would take every epoch of this track for one".into(),
+                ))
+            }
             (Format::Szcore, _) => formats::szcore::write(path, self.seizures(), &origin),
         }
     }
@@ -269,19 +300,25 @@ impl<'a> ExportContents<'a> {
         Ok(file.close()?)
     }
 
-    /// The layouts that the papers' training code reads: clips if there are iEEG labels, and `rec` for an event track.
+    /// The layouts that the papers' training code reads: clips for an epoch track, and `rec` for an event track.
+    /// With no track named, these are the default tracks of each kind.
     fn write_signal(&self, file: &hdf5::File, progress: &Progress) -> Result<()> {
-        let asked = self.options.track.as_deref();
-        let has_classes = asked.map_or(self.grid.channels().next().is_some(), |track| track == track::IEEG)
-            || self.open_recording.recording().is_err();
-        if has_classes {
-            let mut packer = Packer::new(file)?;
-            ClipLabels::of(self.open_recording, &self.scorer, &self.options.channels, self.wanted_clips())?
+        let usual = built_in::default_epochs();
+        let has_usual = self.grids.iter().any(|grid| grid.track.id == usual.id && grid.row_names().next().is_some());
+        let epoch_track = match &self.track {
+            Some(track) if self.open_recording.recording().is_ok() => EpochTrack::of(track),
+            _ => (has_usual || self.open_recording.recording().is_err()).then(|| usual.clone()),
+        };
+        if let Some(track) = &epoch_track {
+            let mut packer = Packer::new(file, track)?;
+            ClipLabels::of(self.open_recording, track, &self.scorer, &self.options.channels, self.wanted_clips())?
                 .pack(&mut packer, progress)?;
             packer.finish()?;
         }
-        let track = asked.unwrap_or(track::SWD);
-        if track != track::IEEG && (!has_classes || self.listed.iter().any(|label| *label.event.track == *track)) {
+        let track = self.track.as_ref().unwrap_or(built_in::default_events());
+        if track.epochs().is_none()
+            && (epoch_track.is_none() || self.listed.iter().any(|label| label.event.track == track.id))
+        {
             let channel = self.open_recording.channel_of(track, &self.options.channels)?;
             let counts = |label: &&Label| match label.scorer() {
                 Some(scorer) => *scorer == self.scorer && label.status() == Status::Confirmed,
@@ -290,11 +327,11 @@ impl<'a> ExportContents<'a> {
             let events = self
                 .listed
                 .iter()
-                .filter(|label| *label.event.track == *track && label.event.applies_to(&channel.id))
+                .filter(|label| label.event.track == track.id && label.event.applies_to(&channel.id))
                 .filter(counts);
             let masks = signal::Masks {
                 events: events.map(Label::span).collect(),
-                reviewed: self.open_recording.label_set.reviewed(&self.scorer, track, &channel.id),
+                reviewed: self.open_recording.label_set.reviewed(&self.scorer, &track.id, &channel.id),
             };
             signal::write_rec(file, self.open_recording, &channel, &masks, progress)?;
         }

@@ -5,25 +5,29 @@ use std::path::Path;
 use itertools::Itertools;
 use tracemark_core::dsp::stats;
 use tracemark_core::score::mean;
-use tracemark_core::track::{self, IEEG_CLASSES};
+use tracemark_core::track::built_in;
 use tracemark_core::{Result, wording};
 use tracemark_files::table::inert;
 
-use super::{Report, ReportSummary, ReportedEvent};
+use super::summary::{EpochCounts, ReportedEvent};
+use super::{Report, ReportSummary};
 
+/// One table of the report, with its cells as text.
 pub struct Table {
     pub title: String,
     /// Each column's name in the CSV, and its heading.
     pub columns: Vec<(String, String)>,
     /// A cell is empty where a figure is not defined.
     pub rows: Vec<Vec<String>>,
+    /// What its rows are about, which tells the tables apart in the CSV.
     level: &'static str,
 }
 
+/// Counts of events by one of their measures.
 pub struct Histogram {
     pub title: &'static str,
     pub bin_width: f64,
-    /// From 0 upwards.
+    /// The count in each bin, from 0 upwards.
     pub counts: Vec<usize>,
 }
 
@@ -31,9 +35,14 @@ fn number(value: Option<f64>, places: usize) -> String {
     value.filter(|value| value.is_finite()).map(|value| wording::decimal(value, places)).unwrap_or_default()
 }
 
+/// A column's name in the CSV, its heading, and how its cells are worked out.
 type Column = (&'static str, &'static str, fn(&ReportSummary) -> String);
 
-const EVENT_COLUMNS: [Column; 17] = [
+/// The columns that also make sense for the events of one class.
+const PER_CLASS: [&str; 5] =
+    ["events", "events_per_reviewed_hour", "seizure_s", "median_duration_s", "median_peak_frequency_hz"];
+
+const EVENT_COLUMNS: [Column; 13] = [
     ("subject", "Subject", |summary| summary.subject.clone()),
     ("recording", "Recording", |summary| summary.recording.clone().unwrap_or_default()),
     ("channel", "Channel", |summary| summary.channels.iter().join(", ")),
@@ -59,11 +68,21 @@ const EVENT_COLUMNS: [Column; 17] = [
     }),
     ("median_duration_s", "Median duration (s)", |summary| summary.median(|event| Some(event.span.duration_s()))),
     ("median_peak_frequency_hz", "Median frequency (Hz)", |summary| summary.median(|event| event.frequency_hz)),
-    ("percent_in_sleep", "In sleep (%)", |summary| summary.percent(0, |event| event.in_sleep)),
-    ("percent_in_noise", "In noise (%)", |summary| summary.percent(1, |event| event.in_noise)),
+];
+
+/// The last columns of an event table. The shares in each context track come before them.
+const CREDIT_COLUMNS: [Column; 2] = [
     ("scorer", "Scorer", |summary| summary.scorers.iter().join(", ")),
     ("model", "Proposed by", |summary| summary.models.iter().join(", ")),
 ];
+
+fn heading(column: &Column) -> (String, String) {
+    (column.0.into(), column.1.into())
+}
+
+fn headings(columns: &[(&str, &str)]) -> Vec<(String, String)> {
+    columns.iter().map(|&(name, heading)| (name.into(), heading.into())).collect()
+}
 
 impl ReportSummary {
     fn median(&self, measure: fn(&ReportedEvent) -> Option<f64>) -> String {
@@ -73,18 +92,16 @@ impl ReportSummary {
         number(middle.map(|(low, high)| low.midpoint(high).into()), 2)
     }
 
-    fn percent(&self, state: usize, is_in: fn(&ReportedEvent) -> bool) -> String {
-        number(
-            mean(self.events.iter().map(|event| 100.0 * f64::from(is_in(event)))).filter(|_| self.has_states[state]),
-            1,
-        )
+    fn percent_in(&self, context: usize) -> String {
+        let percent = mean(self.events.iter().map(|event| 100.0 * f64::from(event.in_context[context])));
+        number(percent.filter(|_| self.knows_context[context]), 1)
     }
 
     pub fn title(&self) -> String {
         self.recording.clone().unwrap_or(format!("Subject {}", self.subject))
     }
 
-    /// None where there are no events.
+    /// The histograms of the events, leaving out empty ones.
     pub fn histograms(&self) -> Vec<Histogram> {
         let histogram = |title, bin_width: f64, bins: usize, measure: fn(&ReportedEvent) -> Option<f64>| {
             let mut counts = vec![0; bins];
@@ -115,7 +132,13 @@ impl Report {
             wording::duration(total(|summary| summary.recorded_s)),
         );
         let any = |holds: fn(&ReportSummary) -> bool| self.recordings.iter().any(holds);
-        let (open, has_events) = (total(|summary| summary.still_open as f64) as usize, *self.track != *track::IEEG);
+        let (open, has_events) = (total(|summary| summary.still_open as f64) as usize, self.track.epochs().is_none());
+        let unclassified = self
+            .recordings
+            .iter()
+            .flat_map(|summary| &summary.events)
+            .filter(|event| self.track.is_unclassified(&event.class))
+            .count();
         let models = self.recordings.iter().flat_map(|summary| &summary.models).unique().join(", ");
         let statements = [
             (
@@ -126,12 +149,25 @@ impl Report {
             ),
             (open > 0, format!("{} still open, and not counted.", wording::count(open, "proposal"))),
             (
-                any(|summary| summary.states_are_open),
-                "Some sleep and noise labels are the rules' proposals, which no scorer has confirmed.".into(),
+                any(|summary| summary.context_is_open),
+                format!(
+                    "Some {} labels are the rules' proposals, which no scorer has confirmed.",
+                    built_in::context_names("and")
+                ),
             ),
             (
-                any(|summary| !summary.classes.is_empty()),
-                "iEEG shares take the model's class for each epoch that no scorer has decided.".into(),
+                unclassified > 0,
+                format!(
+                    "The class of {} is not set, so the figures of each class may be too low.",
+                    wording::count(unclassified, "event")
+                ),
+            ),
+            (
+                any(|summary| !summary.epochs.is_empty()),
+                format!(
+                    "{} shares take the model's class for each epoch that no scorer has decided.",
+                    self.epoch_track.title
+                ),
             ),
             (
                 !self.left_out.is_empty(),
@@ -143,60 +179,113 @@ impl Report {
         statements.into_iter().filter_map(|(applies, statement)| applies.then_some(statement)).collect()
     }
 
-    /// Those that have rows.
+    /// The report's tables, leaving out empty ones.
     pub fn tables(&self) -> Vec<Table> {
-        let of_events = |title: &str, level, summaries: &[ReportSummary]| {
-            let columns = || EVENT_COLUMNS.iter().filter(|column| level == "recording" || column.0 != "recording");
-            let row = |summary| columns().map(|column| column.2(summary)).collect();
-            let rows = summaries.iter().filter(|_| *self.track != *track::IEEG).map(row).collect();
-            Table {
-                title: format!("{} {title}", track::title(&self.track)),
-                columns: columns().map(|column| (column.0.into(), column.1.into())).collect(),
-                rows,
-                level,
-            }
-        };
-        let named = |columns: &[(&str, &str)]| {
-            columns.iter().map(|&(name, heading)| (name.to_owned(), heading.to_owned())).collect::<Vec<_>>()
-        };
-        let origin = [("subject", "Subject"), ("recording", "Recording")];
-        let (mut classes, mut notes) = (Vec::new(), Vec::new());
-        for summary in &self.recordings {
-            let origin = [summary.subject.clone(), summary.title()];
-            for (channel, counts, confirmed) in &summary.classes {
-                let total: usize = counts.iter().sum();
-                let shares = counts.map(|count| number(Some(100.0 * count as f64 / total as f64), 1));
-                classes.push(
-                    [&origin[..], &[channel.to_string(), total.to_string(), confirmed.to_string()], &shares].concat(),
-                );
-            }
-            let noted = summary.events.iter().filter(|event| !event.note.is_empty());
-            notes.extend(
-                noted.map(|event| [&origin[..], &[number(Some(event.span.start_s), 3), event.note.clone()]].concat()),
-            );
+        let mut tables = Vec::new();
+        if self.track.epochs().is_none() {
+            tables
+                .extend([self.event_table("subject", &self.subjects), self.event_table("recording", &self.recordings)]);
         }
-        let shares = IEEG_CLASSES.map(|class| (format!("percent_{class}"), format!("{} (%)", track::title(class))));
-        let class_columns = [
-            named(&origin),
-            named(&[("channel", "Channel"), ("epochs", "Epochs"), ("confirmed_epochs", "Confirmed")]),
-            shares.into(),
-        ]
-        .concat();
-        let tables = [
-            of_events("per subject", "subject", &self.subjects),
-            of_events("per recording", "recording", &self.recordings),
-            Table { title: "iEEG classes per channel".into(), columns: class_columns, rows: classes, level: "channel" },
-            Table {
-                title: "Notes".into(),
-                columns: [named(&origin), named(&[("onset_s", "Onset (s)"), ("note", "Note")])].concat(),
-                rows: notes,
-                level: "note",
-            },
-        ];
-        tables.into_iter().filter(|table| !table.rows.is_empty()).collect()
+        if self.track.has_event_classes() {
+            tables.push(self.class_table("subject", "subject_class", &self.subjects));
+            tables.push(self.class_table("recording", "recording_class", &self.recordings));
+        }
+        tables.extend([self.epoch_table(), self.note_table()]);
+        tables.retain(|table| !table.rows.is_empty());
+        tables
     }
 
-    /// All the tables and histograms as one, told apart by the column `level`.
+    /// A row for each subject or recording, whichever `level` names.
+    fn event_table(&self, level: &'static str, summaries: &[ReportSummary]) -> Table {
+        let first = || EVENT_COLUMNS.iter().filter(|column| level == "recording" || column.0 != "recording");
+        let contexts = built_in::context_tracks()
+            .map(|track| (format!("percent_in_{}", track.id), format!("In {} (%)", track.id)));
+        let row = |summary: &ReportSummary| {
+            let shares = (0..summary.knows_context.len()).map(|context| summary.percent_in(context));
+            let cell = |column: &Column| column.2(summary);
+            first().map(cell).chain(shares).chain(CREDIT_COLUMNS.iter().map(cell)).collect()
+        };
+        Table {
+            title: format!("{} per {level}", self.track.title),
+            columns: first().map(heading).chain(contexts).chain(CREDIT_COLUMNS.iter().map(heading)).collect(),
+            rows: summaries.iter().map(row).collect(),
+            level,
+        }
+    }
+
+    /// A row for each class of each subject or recording, and one for the events that have no class yet.
+    fn class_table(&self, unit: &str, level: &'static str, summaries: &[ReportSummary]) -> Table {
+        let origin = || EVENT_COLUMNS.iter().filter(|column| ["subject", unit].contains(&column.0));
+        let figures = || EVENT_COLUMNS.iter().filter(|column| PER_CLASS.contains(&column.0));
+        let mut rows = Vec::new();
+        for summary in summaries {
+            let has_unclassified = summary.events.iter().any(|event| self.track.is_unclassified(&event.class));
+            for class in self.track.class_ids().chain(has_unclassified.then_some(&self.track.id)) {
+                let own = summary.of_class(class);
+                let cell = |column: &Column| column.2(&own);
+                rows.push(
+                    origin()
+                        .map(cell)
+                        .chain([self.track.class_title(class).into()])
+                        .chain(figures().map(cell))
+                        .collect(),
+                );
+            }
+        }
+        Table {
+            title: format!("{} per {unit} and class", self.track.title),
+            columns: origin()
+                .map(heading)
+                .chain(headings(&[("class", "Class")]))
+                .chain(figures().map(heading))
+                .collect(),
+            rows,
+            level,
+        }
+    }
+
+    fn epoch_table(&self) -> Table {
+        let (track, mut rows) = (&self.epoch_track, Vec::new());
+        // The columns of a built-in track are released, and stay as they are.
+        let has_unscored = !built_in::contains(track);
+        for summary in &self.recordings {
+            for EpochCounts { row, by_class, confirmed, unscored } in &summary.epochs {
+                let total: usize = by_class.iter().sum();
+                let counts = [total, *confirmed].into_iter().chain(has_unscored.then_some(*unscored));
+                let shares = by_class.iter().map(|&count| number(Some(100.0 * count as f64 / total as f64), 1));
+                let origin = [summary.subject.clone(), summary.title(), row.to_string()];
+                rows.push(origin.into_iter().chain(counts.map(|count| count.to_string())).chain(shares).collect());
+            }
+        }
+        let mut columns = headings(&[
+            ("subject", "Subject"),
+            ("recording", "Recording"),
+            ("channel", "Channel"),
+            ("epochs", "Epochs"),
+            ("confirmed_epochs", "Confirmed"),
+        ]);
+        columns.extend(has_unscored.then(|| ("unscored_epochs".into(), "Unscored, not counted".into())));
+        columns.extend(
+            track.classes.iter().map(|class| (format!("percent_{}", class.id), format!("{} (%)", class.title))),
+        );
+        let unit = if track.epochs.per_channel { "channel" } else { "recording" };
+        Table { title: format!("{} classes per {unit}", track.title), columns, rows, level: "channel" }
+    }
+
+    fn note_table(&self) -> Table {
+        let mut rows = Vec::new();
+        for summary in &self.recordings {
+            let row = |event: &ReportedEvent| {
+                vec![summary.subject.clone(), summary.title(), number(Some(event.span.start_s), 3), event.note.clone()]
+            };
+            rows.extend(summary.events.iter().filter(|event| !event.note.is_empty()).map(row));
+        }
+        let columns =
+            headings(&[("subject", "Subject"), ("recording", "Recording"), ("onset_s", "Onset (s)"), ("note", "Note")]);
+        Table { title: "Notes".into(), columns, rows, level: "note" }
+    }
+
+    /// Writes all the tables and histograms as one, told apart by the column `level`.
     pub(super) fn write_csv(&self, path: &Path) -> Result<()> {
         let mut tables = self.tables();
         let mut bins = Vec::new();

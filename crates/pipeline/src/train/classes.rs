@@ -4,7 +4,7 @@ use std::path::Path;
 
 use tracemark_core::dsp::Series;
 use tracemark_core::score::{ClassScore, most_likely};
-use tracemark_core::track::{self, EPOCH_S, IEEG_CLASSES};
+use tracemark_core::track::{EpochTrack, built_in};
 use tracemark_core::{Context, Name, Progress, Result, fail};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::{Preprocessing, Scaling};
@@ -14,7 +14,7 @@ use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_simulate::{Kind, Renderer, Settings};
 
 use super::{Comparison, Difference, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data};
-use crate::detect::{Detector, Method};
+use crate::detectors::Detector;
 use crate::evaluate::Metrics;
 use crate::examples::{ClipLabels, ClipSelection};
 
@@ -22,15 +22,25 @@ const REPLAYED_PATIENTS: u64 = 24;
 const REPLAYED_SECONDS: usize = 15;
 const REPLAYED_RATES_HZ: [usize; 4] = [5000, 2000, 1000, 500];
 
-pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
+/// A new model for a track of the user's own reads no more samples of an epoch than this. Longer input is slow to
+/// train on, and the network sees only a small part of it at a time.
+const MOST_EPOCH_SAMPLES: f64 = 15_000.0;
+
+pub fn train(training: &Training, track: &EpochTrack, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
     let Training { options, workspace, progress, .. } = training;
     let read = |path: &Path, workspace: &Workspace, channels: &[String]| {
         let open_recording = OpenRecording::open(path, workspace, Access::Read, progress)?;
-        ClipLabels::of(&open_recording, &open_recording.deciding_scorer()?, channels, ClipSelection::Confirmed)
+        ClipLabels::of(&open_recording, track, &open_recording.deciding_scorer()?, channels, ClipSelection::Confirmed)
     };
     let mut own =
         options.inputs.iter().map(|input| read(input, workspace, &options.channels)).collect::<Result<Vec<_>>>()?;
-    own.retain(|labels| labels.count() > 0);
+    for unlabelled in own.extract_if(.., |labels| labels.count() == 0).filter(|_| options.inputs.len() > 1) {
+        progress.warn(format!(
+            "{} has no labels on the track {}, and was left out",
+            unlabelled.source.name(),
+            track.id
+        ));
+    }
     if own.is_empty() {
         fail!(
             "there is nothing to learn from yet: give some epochs or clips their class, review a page or import labels"
@@ -38,12 +48,14 @@ pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Resu
     }
     let preprocessing = match (&training.parent, options.recipe.rate_hz) {
         (Some(parent), _) => parent.card.preprocessing,
-        (None, rate_hz) => {
-            Preprocessing { scaling: Scaling::ZScore, rate_hz: rate_hz.map_or_else(|| fastest_rate_hz(&own), Ok)? }
-        }
+        (None, rate_hz) => Preprocessing {
+            scaling: Scaling::ZScore,
+            rate_hz: rate_hz.map_or_else(|| default_rate_hz(track, &own), Ok)?,
+        },
     };
     progress.stage("Checking the clips");
-    let clip_cache = ClipCache::new(own.iter().flat_map(ClipLabels::examples).collect(), preprocessing, progress)?;
+    let clip_cache =
+        ClipCache::new(own.iter().flat_map(ClipLabels::examples).collect(), track, preprocessing, progress)?;
 
     clip_cache.check_teaches()?;
 
@@ -65,23 +77,27 @@ pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Resu
                     Err(error) => progress.warn(format!("{} can't be replayed: {error}", path.display())),
                 }
             }
-            _ => simulated = Simulated::new(progress)?,
+            _ if track.is_same_as(built_in::default_epochs()) => simulated = Simulated::new(track, progress)?,
+            _ => {}
         }
     }
     let replay = ClipCache::new(
         earlier.iter().flat_map(ClipLabels::examples).chain(simulated.examples()).collect(),
+        track,
         preprocessing,
         progress,
     )?;
     let mut training_set =
         ClipTrainingSet::new(&clip_cache, &replay, &options.recipe, options.split, options.seed, progress)?;
     let (held_out, validated_on) = (training_set.held_out.clone(), training_set.validated_on.clone());
-    let compare = |old: Option<&Detector>, new: &Detector, progress: &Progress| {
+    let compare = |old: Option<&dyn Detector>, new: &dyn Detector, progress: &Progress| {
         compare(&own, &clip_cache, &held_out, old, new, progress)
     };
     let data = own
         .iter()
-        .map(|labels| training_data(&labels.source, &labels.scorer, labels.count() as f64 * EPOCH_S, labels.count()))
+        .map(|labels| {
+            training_data(&labels.source, &labels.scorer, labels.count() as f64 * track.epochs.seconds, labels.count())
+        })
         .collect();
     training.run(
         PreparedTraining { training_set: &mut training_set, preprocessing, data, validated_on, compare: &compare },
@@ -89,12 +105,17 @@ pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Resu
     )
 }
 
-fn fastest_rate_hz(sources: &[ClipLabels]) -> Result<f64> {
-    let rate_hz =
-        |labels: &ClipLabels| (0..labels.count()).find_map(|index| labels.clip(index).ok()).map(|clip| clip.rate_hz);
+/// The rate of the fastest source, within [`MOST_EPOCH_SAMPLES`].
+fn default_rate_hz(track: &EpochTrack, sources: &[ClipLabels]) -> Result<f64> {
+    let most_hz =
+        if built_in::contains(track) { f64::MAX } else { (MOST_EPOCH_SAMPLES / track.epochs.seconds).floor() };
+    let rate_hz = |labels: &ClipLabels| {
+        (0..labels.count()).find_map(|index| labels.clip(index).ok()).map(|clip| clip.rate_hz.min(most_hz))
+    };
     sources.iter().filter_map(rate_hz).reduce(f64::max).context(|| "none of the labelled clips can be read")
 }
 
+/// Clips like those that the starters learnt from, to replay in fine-tuning.
 #[derive(Default)]
 struct Simulated {
     clips: Vec<Series>,
@@ -103,7 +124,7 @@ struct Simulated {
 }
 
 impl Simulated {
-    fn new(progress: &Progress) -> Result<Self> {
+    fn new(track: &EpochTrack, progress: &Progress) -> Result<Self> {
         let mut simulated = Self::default();
         for (number, rate_hz) in (0..REPLAYED_PATIENTS).zip(REPLAYED_RATES_HZ.into_iter().cycle()) {
             progress.advance(number, REPLAYED_PATIENTS)?;
@@ -116,7 +137,7 @@ impl Simulated {
                 simulated.clips.push(series(channel.during(event.span).to_vec()));
                 simulated
                     .labels
-                    .push((format!("simulated {number}").into(), track::ieeg_class(&event.class).unwrap_or_default()));
+                    .push((format!("simulated {number}").into(), track.class_number(&event.class).unwrap_or_default()));
             }
         }
         Ok(simulated)
@@ -139,47 +160,47 @@ fn compare(
     sources: &[ClipLabels],
     clip_cache: &ClipCache,
     held_out: &[usize],
-    old: Option<&Detector>,
-    new: &Detector,
+    old: Option<&dyn Detector>,
+    new: &dyn Detector,
     progress: &Progress,
 ) -> Result<Comparison> {
-    let examples: Vec<Example> = if held_out.is_empty() {
-        clip_cache.examples.clone()
-    } else {
-        held_out.iter().map(|&number| clip_cache.examples[number].clone()).collect()
+    let track = &clip_cache.track;
+    let mut examples: Vec<&Example> = match held_out {
+        [] => clip_cache.examples.iter().collect(),
+        _ => held_out.iter().map(|&number| &clip_cache.examples[number]).collect(),
     };
+    let source_of = |example: &Example| sources.iter().position(|labels| std::ptr::addr_eq(labels, example.source));
+    examples.sort_by_key(|example| source_of(example));
     // Each model reads the clips at its own rate.
-    let score = |detector: &Detector| -> Result<(Metrics, Vec<usize>)> {
-        let Method::Classes(network) = &detector.method else { fail!("{} is not a classifier", detector.id) };
-        let own = ClipCache::new(examples.clone(), network.preprocessing, &Progress::silent())?.uncached();
-        if own.examples.len() < examples.len() {
-            fail!("{} can't read all the held-out clips", detector.id);
+    let score = |detector: &dyn Detector| -> Result<(Metrics, Vec<usize>)> {
+        let (mut score, mut classes) = (ClassScore::new(track), Vec::new());
+        for (number, labels) in sources.iter().enumerate() {
+            let own: Vec<&Example> =
+                examples.iter().copied().filter(|example| source_of(example) == Some(number)).collect();
+            let numbers: Vec<usize> = own.iter().map(|example| example.index).collect();
+            for (example, probabilities) in own.iter().zip(detector.classify(labels, &numbers, progress)?) {
+                let probabilities =
+                    probabilities.context(|| format!("{} can't read all the held-out clips", detector.about().id))?;
+                score.push(example.class, &probabilities);
+                classes.push(most_likely(&probabilities));
+            }
         }
-        let (probabilities, mut score) = (
-            own.classify(&(0..examples.len()).collect::<Vec<_>>(), &network.predictor, progress)?,
-            ClassScore::default(),
-        );
-        examples
-            .iter()
-            .zip(&probabilities)
-            .for_each(|(example, probabilities)| score.push(example.class, probabilities));
-        Ok((
-            Metrics::Classes(score.metrics()),
-            probabilities.iter().map(|probabilities| most_likely(probabilities)).collect(),
-        ))
+        Ok((Metrics::Classes(score.metrics()), classes))
     };
     let (new_metrics, new_classes) = score(new)?;
     let old = old.and_then(|old| {
-        score(old).inspect_err(|error| progress.warn(error.to_string())).ok().map(|scored| (old.id.clone(), scored))
+        score(old)
+            .inspect_err(|error| progress.warn(error.to_string()))
+            .ok()
+            .map(|scored| (old.about().id.clone(), scored))
     });
     let old_classes = old.iter().flat_map(|(_, (_, classes))| classes);
     let difference = |((example, &new_class), &old_class): ((&Example, &usize), &usize)| {
-        let labels = sources
-            .iter()
-            .find(|labels| std::ptr::addr_eq(*labels, example.source))
-            .filter(|_| new_class != old_class)?;
-        let ((channel, span), [truth, before, after]) =
-            (labels.place_of(example.index), [example.class, old_class, new_class].map(|class| IEEG_CLASSES[class]));
+        let labels = sources.get(source_of(example)?).filter(|_| new_class != old_class)?;
+        let ((channel, span), [truth, before, after]) = (
+            labels.place_of(example.index),
+            [example.class, old_class, new_class].map(|class| track.class_id(Some(class))),
+        );
         let description = format!("Labelled {truth}; old {before}, new {after}");
         Some(Difference {
             path: labels.source.path().into(),
@@ -189,7 +210,7 @@ fn compare(
             new_is_right: new_class == example.class,
         })
     };
-    let differences = examples.iter().zip(&new_classes).zip(old_classes).filter_map(difference).collect();
+    let differences = examples.iter().copied().zip(&new_classes).zip(old_classes).filter_map(difference).collect();
     Ok(Comparison {
         old: old.map(|(id, (metrics, _))| (id, metrics)),
         new: new_metrics,

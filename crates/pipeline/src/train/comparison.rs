@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use itertools::Itertools;
 use tracemark_core::{Name, Span, wording};
 
 use crate::evaluate::Metrics;
@@ -22,9 +23,10 @@ pub struct Difference {
     pub new_is_right: bool,
 }
 
+/// The scores of the previous model and the new one.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Comparison {
-    /// With its id.
+    /// The previous model's id and its scores.
     pub old: Option<(Name, Metrics)>,
     pub new: Metrics,
     /// `false` when the labels are the ones that the new model learnt from.
@@ -43,7 +45,7 @@ pub enum Judgement {
 }
 
 impl Comparison {
-    /// With a plain sentence that says so.
+    /// Whether the new model is better, with a plain sentence that says so.
     pub fn judgement(&self) -> (Judgement, String) {
         let (size, is_enough) = match &self.new {
             Metrics::Segments(metrics) => {
@@ -51,8 +53,18 @@ impl Comparison {
             }
             Metrics::Classes(metrics) => (wording::count(metrics.clips, "clip"), metrics.clips >= FEWEST_CLIPS),
         };
-        let scores = self.old.as_ref().and_then(|(_, old)| old.f1()).zip(self.new.f1());
-        let change = scores.map(|(old, new)| format!("F1 goes from {old:.3} to {new:.3}")).unwrap_or_default();
+        let pair = |score: fn(&Metrics) -> Option<f64>| {
+            self.old.as_ref().and_then(|(_, old)| score(old)).zip(score(&self.new))
+        };
+        let of_classes =
+            pair(|metrics| metrics.classes().filter(|_| matches!(metrics, Metrics::Segments(_)))?.macro_f1);
+        let changes = [("F1", pair(Metrics::f1)), ("the F1 of the classes", of_classes)];
+        let changes = || changes.iter().filter_map(|(name, scores)| Some((name, (*scores)?)));
+        let change = changes().map(|(name, (old, new))| format!("{name} goes from {old:.3} to {new:.3}")).join(" and ");
+        // A loss in either finding or classifying events outweighs a gain in the other.
+        let gain = |(old, new): &(f64, f64)| new - old;
+        let mut all = changes().map(|(_, scores)| scores).sorted_by(|a, b| gain(a).total_cmp(&gain(b)));
+        let scores = all.clone().next().filter(|least| gain(least) < -NOTABLE_CHANGE).or(all.next_back());
         match scores {
             Some((old, new)) if new < old - NOTABLE_CHANGE => {
                 let doubt = if is_enough { "" } else { ", which are too few to be sure" };

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::resample::{Edges, Resampler};
-use tracemark_core::score::SegmentScore;
-use tracemark_core::{Name, Progress, Result, Span, Spans, fail, track};
+use tracemark_core::score::{ScoredEvent, SegmentScore};
+use tracemark_core::track::built_in;
+use tracemark_core::{Name, Progress, Result, Spans, fail};
 use tracemark_labels::{Label, Status};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::{Preprocessing, Scaling, scale_robustly};
@@ -17,7 +18,7 @@ use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_simulate::{Kind, Renderer, Settings};
 
 use super::{Comparison, Difference, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data};
-use crate::detect::Detector;
+use crate::detectors::Detector;
 use crate::evaluate::{self, Metrics};
 
 const REPLAYED_ANIMALS: u64 = 80;
@@ -27,10 +28,11 @@ const REPLAYED_SECONDS: usize = 300;
 struct ChannelOrigin {
     path: PathBuf,
     channel: Name,
-    events: Vec<Span>,
+    events: Vec<ScoredEvent>,
     reviewed: Spans,
 }
 
+/// The labelled channels of all inputs, and what the card says of them.
 #[derive(Default)]
 struct LabelledChannels {
     channels: Vec<LabelledChannel>,
@@ -49,7 +51,7 @@ pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Resu
         progress.advance(number as u64, options.inputs.len() as u64)?;
         own.add(input, training.workspace, &options.channels, training, preprocessing)?;
     }
-    let title = track::title(&options.track);
+    let title = &training.track.title;
     if own.channels.is_empty() {
         fail!(
             "there is nothing to learn from yet on the track {title}: accept or reject some proposals, draw a label, review a page or import labels"
@@ -74,20 +76,27 @@ pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Resu
                     progress.warn(format!("{} can't be replayed: {error}", path.display()));
                 }
             }
-            _ if preprocessing.scaling == Scaling::Robust && track::EVENT_TRACKS.contains(&options.track.as_str()) => {
+            _ if preprocessing.scaling == Scaling::Robust && built_in::contains(&training.track) => {
                 let animals = (0..REPLAYED_ANIMALS)
                     .into_par_iter()
-                    .map(|number| simulated(REPLAY_SEED + number, &options.track, preprocessing));
+                    .map(|number| simulated(REPLAY_SEED + number, &training.track.id, preprocessing));
                 replay.channels.extend(animals.collect::<Result<Vec<_>>>()?);
             }
             _ => {}
         }
     }
-    let mut training_set =
-        EventTrainingSet::new(&own.channels, &replay.channels, preprocessing, recipe, options.split, options.seed)?;
+    let mut training_set = EventTrainingSet::new(
+        &own.channels,
+        &replay.channels,
+        (&training.track, preprocessing),
+        recipe,
+        options.split,
+        options.seed,
+        progress,
+    )?;
     let (held_out, validated_on) = (training_set.held_out.clone(), training_set.validated_on.clone());
-    let compare = |old: Option<&Detector>, new: &Detector, progress: &Progress| {
-        own.compare(&held_out, old, new, training.workspace, progress)
+    let compare = |old: Option<&dyn Detector>, new: &dyn Detector, progress: &Progress| {
+        own.compare(&held_out, old, new, training, progress)
     };
     training.run(
         PreparedTraining {
@@ -111,7 +120,7 @@ fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<Lab
     let events = scene.truth().filter(|event| *event.track == *track).map(|event| event.span).collect();
     let (name, labelled_time) = (
         Name::from(format!("simulated {seed}")),
-        LabelledTime { known: runs[0].span().into(), events, rejected: Spans::default() },
+        LabelledTime { known: runs[0].span().into(), events, ..LabelledTime::default() },
     );
     Ok(LabelledChannel::new(name.clone(), name, labelled_time, runs, 0.0))
 }
@@ -126,15 +135,16 @@ impl LabelledChannels {
         training: &Training,
         preprocessing: Preprocessing,
     ) -> Result<()> {
-        let (track, progress) = (training.options.track.as_str(), training.progress.quiet());
+        let (track, progress) = (&training.track, training.progress.quiet());
         let open_recording = OpenRecording::open(path, workspace, Access::Read, &progress)?;
         let (recording, scorer) = (open_recording.recording()?, open_recording.deciding_scorer()?);
+        open_recording.check_same_track(track)?;
         let mut labels = open_recording.label_set.labels(&scorer);
-        labels.retain(|label| *label.event.track == *track);
+        labels.retain(|label| label.event.track == track.id);
         let reviews = open_recording
             .label_set
             .reviews()
-            .filter(|review| review.scorer == scorer && *review.track == *track)
+            .filter(|review| review.scorer == scorer && review.track == track.id)
             .map(|review| &review.channel);
         let used: BTreeSet<&Option<Name>> =
             labels.iter().filter(|label| !label.is_open()).map(|label| &label.event.channel).chain(reviews).collect();
@@ -150,15 +160,21 @@ impl LabelledChannels {
         let (mut known_s, mut decisions) = (0.0, 0);
         for channel in channels {
             let own: Vec<&Label> = labels.iter().filter(|label| label.event.applies_to(&channel.id)).collect();
-            let reviewed = open_recording.label_set.reviewed(&scorer, track, &channel.id);
+            let reviewed = open_recording.label_set.reviewed(&scorer, &track.id, &channel.id);
             let having =
                 |status| own.iter().filter(|label| label.status() == status).map(|label| label.span()).collect();
-            let labelled_time = LabelledTime::new(
+            let mut labelled_time = LabelledTime::new(
                 having(Status::Confirmed),
                 having(Status::Rejected),
                 having(Status::Proposed),
                 &reviewed,
             );
+            let events = evaluate::confirmed(&labels, track, &channel.id);
+            if track.has_event_classes() {
+                let of_class =
+                    |class| events.iter().filter(|event| event.1 == Some(class)).map(|event| event.0).collect();
+                labelled_time.classes = (0..track.classes.len()).map(of_class).collect();
+            }
             if labelled_time.known.is_empty() {
                 continue;
             }
@@ -174,19 +190,15 @@ impl LabelledChannels {
             known_s += labelled.labelled_time.known.duration_s();
             decisions += own.iter().filter(|label| !label.is_open()).count();
             self.channels.push(labelled);
-            self.provenance.push(ChannelOrigin {
-                path: recording.path.clone(),
-                events: evaluate::confirmed(&labels, track, &channel.id),
-                channel: channel.id,
-                reviewed,
-            });
+            self.provenance.push(ChannelOrigin { path: recording.path.clone(), events, channel: channel.id, reviewed });
         }
         if known_s > 0.0 {
             self.data.push(training_data(&open_recording.source, &scorer, known_s, decisions));
         } else if training.options.inputs.len() > 1 {
             progress.warn(format!(
-                "{} has no decisions or reviewed time on the track {track}, and was left out",
-                recording.name()
+                "{} has no decisions or reviewed time on the track {}, and was left out",
+                recording.name(),
+                track.id
             ));
         }
         Ok(())
@@ -195,11 +207,12 @@ impl LabelledChannels {
     fn compare(
         &self,
         held_out: &[Spans],
-        old: Option<&Detector>,
-        new: &Detector,
-        workspace: &Workspace,
+        old: Option<&dyn Detector>,
+        new: &dyn Detector,
+        training: &Training,
         progress: &Progress,
     ) -> Result<Comparison> {
+        let Training { track, workspace, .. } = training;
         let is_held_out = held_out.iter().any(|spans| !spans.is_empty());
         // For each model: over all the known time, and over the part of it that is reviewed.
         let mut scores: [[SegmentScore; 2]; 2] = Default::default();
@@ -213,17 +226,22 @@ impl LabelledChannels {
                 continue;
             }
             let open_recording = OpenRecording::open(&origin.path, workspace, Access::Read, &Progress::silent())?;
-            let (recording, mut found) = (open_recording.recording()?, [Spans::default(), Spans::default()]);
+            let (channel, mut found) =
+                (open_recording.recording()?.channel(&origin.channel)?, [Spans::default(), Spans::default()]);
             for (side, detector) in
                 [old, Some(new)].into_iter().enumerate().filter_map(|(side, detector)| Some((side, detector?)))
             {
                 let detected =
-                    detector.events_in(recording, &recording.channel(&origin.channel)?, scored, &Progress::silent())?;
-                let spans: Vec<Span> =
-                    detected.events.iter().map(|event| event.span).filter(|&span| scored.overlaps(span)).collect();
-                scores[side][0].add(&SegmentScore::new(&origin.events, &spans, scored));
-                scores[side][1].add(&SegmentScore::new(&origin.events, &spans, &scored.intersection(&origin.reviewed)));
-                found[side] = spans.into_iter().collect();
+                    evaluate::detect_in(detector, track, &open_recording, &channel, scored, &Progress::silent())?;
+                let events: Vec<ScoredEvent> = detected.events.iter().map(|event| (event.span, event.class)).collect();
+                scores[side][0].add(&SegmentScore::of_track(track, &origin.events, &events, scored));
+                scores[side][1].add(&SegmentScore::of_track(
+                    track,
+                    &origin.events,
+                    &events,
+                    &scored.intersection(&origin.reviewed),
+                ));
+                found[side] = events.into_iter().map(|(span, _)| span).collect();
             }
             differences.extend(differing(origin, &labelled.labelled_time.events, &found).filter(|_| old.is_some()));
         }
@@ -241,7 +259,7 @@ impl LabelledChannels {
             })
         });
         Ok(Comparison {
-            old: old.map(|old| (old.id.clone(), old_metrics)),
+            old: old.map(|old| (old.about().id.clone(), old_metrics)),
             new: new_metrics,
             is_held_out,
             caveat,

@@ -8,7 +8,8 @@ use std::path::PathBuf;
 
 pub use comparison::{Comparison, Difference, Judgement};
 use serde::{Deserialize, Serialize};
-use tracemark_core::{Context, Error, Progress, Result, SOFTWARE, track, wording};
+use tracemark_core::track::{EpochTrack, Track};
+use tracemark_core::{Context, Error, Progress, Result, SOFTWARE, wording};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::Preprocessing;
@@ -16,11 +17,13 @@ use tracemark_nn::train::{Checkpoint, Outcome, Recipe, SplitBy, Trainer, Trainin
 use tracemark_nn::{Card, Engine, Family, Model, file};
 use tracemark_project::Workspace;
 
-use super::detect::{self, Detector};
+use crate::detectors;
+use crate::detectors::{DetectOptions, Detector};
 
 /// Simulated replay comes from seeds this far up, which no starter's validation or demo has used.
 const REPLAY_SEED: u64 = 1_000_000;
 
+/// What to train, and on what. An unfinished run stores these as JSON, and is resumed only for the same JSON.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct TrainOptions {
     pub inputs: Vec<PathBuf>,
@@ -46,6 +49,7 @@ impl TrainOptions {
     }
 }
 
+/// A trained model's card and place, and how it compares with the one before.
 pub struct TrainingResult {
     pub card: Card,
     pub path: PathBuf,
@@ -79,6 +83,8 @@ impl TrainingResult {
 /// What the two kinds of training have in common.
 struct Training<'a> {
     options: &'a TrainOptions,
+    /// The track as the inputs describe it.
+    track: Track,
     workspace: &'a Workspace,
     engine: Engine,
     parent: Option<Model>,
@@ -86,8 +92,9 @@ struct Training<'a> {
 }
 
 /// Scores the old detector, if there is one, and the new on the same labels.
-type Compare<'a> = &'a dyn Fn(Option<&Detector>, &Detector, &Progress) -> Result<Comparison>;
+type Compare<'a> = &'a dyn Fn(Option<&dyn Detector>, &dyn Detector, &Progress) -> Result<Comparison>;
 
+/// The data of a run, ready for the trainer.
 struct PreparedTraining<'a> {
     training_set: &'a mut dyn TrainingSet,
     preprocessing: Preprocessing,
@@ -96,7 +103,7 @@ struct PreparedTraining<'a> {
     compare: Compare<'a>,
 }
 
-/// Cancelling keeps the best epoch so far. Until there is one, nothing is written.
+/// Trains and saves a model. Cancelling keeps the best epoch so far. Until there is one, nothing is written.
 pub fn train(
     options: &TrainOptions,
     workspace: &Workspace,
@@ -105,12 +112,13 @@ pub fn train(
 ) -> Result<TrainingResult> {
     options.recipe.check(options.family)?;
     atomic::check_writable(&options.output, Existing::Keep)?;
-    let finds_events = options.family.finds_events();
-    if finds_events == (options.track == track::IEEG) {
+    let track = tracemark_project::tracks::find_in(&options.inputs, &options.track, workspace);
+    if !options.family.suits(&track) {
         return Err(Error::Usage(format!(
-            "{} can't be trained on the track {}",
+            "{} can't be trained on the track {}, which holds {}",
             options.family.title(),
-            options.track
+            options.track,
+            track.describe()
         )));
     }
     let parent = options.from.as_deref().map(|name| workspace.library().load(name)).transpose()?;
@@ -125,8 +133,17 @@ pub fn train(
         )));
     }
     tracemark_nn::train::on_own_workers(options.recipe.batch_size, || {
-        let training = Training { options, workspace, engine: workspace.engine()?, parent, progress };
-        if finds_events { events::train(&training, report) } else { classes::train(&training, report) }
+        let training = Training { options, track, workspace, engine: workspace.engine()?, parent, progress };
+        tracing::info!(
+            family = options.family.title(),
+            inputs = options.inputs.len(),
+            device = training.engine.name,
+            "training"
+        );
+        match EpochTrack::of(&training.track) {
+            Some(track) => classes::train(&training, &track, report),
+            None => events::train(&training, report),
+        }
     })
 }
 
@@ -136,7 +153,7 @@ impl Training<'_> {
         let parent = self
             .parent
             .as_ref()
-            .filter(|parent| parent.card.track == self.options.track && self.options.recipe.replay_share > 0.0);
+            .filter(|parent| parent.card.track.id == self.track.id && self.options.recipe.replay_share > 0.0);
         let is_input = |path: &PathBuf| self.options.inputs.iter().any(|input| tracemark_files::same_file(input, path));
         let is_wanted = |data: &&TrainingData| match data {
             TrainingData::Real { path, .. } if !path.exists() => {
@@ -161,18 +178,13 @@ impl Training<'_> {
 
     fn starting_model(&self, prepared: &PreparedTraining, seed: u64) -> Result<Model> {
         let (options, parent) = (self.options, self.parent.as_ref());
-        let classes = if options.family.finds_events() {
-            vec![options.track.clone()]
-        } else {
-            track::IEEG_CLASSES.map(String::from).into()
-        };
+
         let card = Card {
             name: wording::file_stem(&options.output),
             architecture: parent
                 .map_or(options.recipe.architecture(options.family), |parent| parent.card.architecture.clone()),
             preprocessing: prepared.preprocessing,
-            track: options.track.clone(),
-            classes,
+            track: self.track.clone(),
             lineage: parent
                 .iter()
                 .flat_map(|parent| [parent.id().to_string()].into_iter().chain(parent.card.lineage.clone()))
@@ -186,7 +198,7 @@ impl Training<'_> {
             software: SOFTWARE.into(),
         };
         let weights = match parent {
-            Some(parent) => parent.weights.clone(),
+            Some(parent) => tracemark_nn::network::inherited_weights(parent, &card, seed)?,
             None => tracemark_nn::network::seeded_weights(&card, seed)?,
         };
         Ok(Model { card, weights })
@@ -211,7 +223,11 @@ impl Training<'_> {
         let mut outcome = trainer.train(prepared.training_set, report)?;
         let mut model = Model { card: start.card, weights: std::mem::take(&mut outcome.weights) };
         let best = outcome.best.validation;
-        let f1_name = if self.options.family.finds_events() { "sample_f1" } else { "macro_f1" };
+        let f1_name = match self.track.epochs() {
+            Some(_) => "macro_f1",
+            None if self.track.is_plain() => "sample_f1",
+            None => "mean_of_sample_and_class_f1",
+        };
         let scores = [(f1_name, best.f1), ("accuracy", best.accuracy), ("auc", best.auc), ("loss", Some(best.loss))];
         model.card.scores = scores.into_iter().filter_map(|(name, score)| Some((name.to_owned(), score?))).collect();
         Ok((model, outcome))
@@ -230,24 +246,25 @@ impl Training<'_> {
 
         // Stop ends the training, not the comparison that says whether to use its result.
         let watcher = self.progress.uncancellable();
-        let detector =
-            |model: &Model| Detector::of_model(model, &self.engine, &detect::DetectOptions::new(&options.track));
+        let detector = |model: &Model| detectors::from_model(model, &self.engine, &DetectOptions::new(&self.track.id));
         let in_use = || {
             self.workspace
                 .library()
-                .in_use(&options.track)
+                .in_use(&self.track.id)
                 .ok()
                 .flatten()
                 .and_then(|name| self.workspace.library().load(&name).ok())
         };
         let old = self.parent.clone().or_else(in_use).map(|old| detector(&old)).transpose()?;
+        // A model of other classes or epochs can be a starting point, but its scores here would mean nothing.
+        let old = old.filter(|old| old.check_fits(&self.track).is_ok());
         watcher.stage("Comparing the models");
-        let comparison = (prepared.compare)(old.as_ref(), &detector(&model)?, &watcher)?;
+        let comparison = (prepared.compare)(old.as_deref(), &*detector(&model)?, &watcher)?;
         let mut repeats: Vec<f64> = comparison.new.f1().into_iter().collect();
         for repeat in 1..options.recipe.repeats as u64 {
             match self.fit(&mut prepared, options.seed.wrapping_add(repeat), None, report) {
                 Ok((model, outcome)) if !outcome.was_stopped => {
-                    repeats.extend((prepared.compare)(None, &detector(&model)?, &watcher)?.new.f1())
+                    repeats.extend((prepared.compare)(None, &*detector(&model)?, &watcher)?.new.f1())
                 }
                 Ok(_) | Err(Error::Cancelled) => break,
                 Err(error) => return Err(error),
@@ -281,7 +298,7 @@ fn training_data(source: &tracemark_project::SignalSource, scorer: &str, seconds
     }
 }
 
-/// With all the simulated recordings as one entry.
+/// The sources of a card's training data, with all the simulated recordings as one entry.
 fn merged(data: &[TrainingData]) -> Vec<TrainingData> {
     let (mut merged, mut totals) = (Vec::new(), (0, 0.0, 0));
     for source in data {

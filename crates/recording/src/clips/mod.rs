@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use tracemark_core::dsp::Series;
-use tracemark_core::track::{self, EPOCH_S, IEEG_CLASSES};
+use tracemark_core::track::{EpochTrack, built_in};
 use tracemark_core::{Context, Error, Name, Question, Result, fail, wording};
 
 use super::{Answers, MAX_RATE_HZ};
@@ -21,7 +21,7 @@ const MAX_CLIP_SAMPLES: usize = 1 << 21;
 pub struct Clip {
     /// Its place in the set, without an extension.
     pub id: Name,
-    /// The set's own label, as an index into the iEEG classes.
+    /// The set's own label, as the number of a class of [`clip_track`].
     pub class: Option<usize>,
     pub patient: Option<Name>,
     pub site: Option<Name>,
@@ -56,6 +56,11 @@ pub struct ClipSet {
     answers: Answers,
 }
 
+/// The track that clip sets are labelled on. Each clip is one of its epochs.
+pub fn clip_track() -> &'static EpochTrack {
+    built_in::default_epochs()
+}
+
 pub fn is_clip_set(path: &Path) -> bool {
     if path.is_dir() { folder::holds_clips(path) } else { packed::holds_clips(path) }
 }
@@ -72,7 +77,7 @@ impl ClipSet {
         let (clips, storage) = listed.context(|| format!("can't open the clip set {}", path.display()))?;
         if classes.doubtful.keys().any(|name| !answers.class_map.contains_key(name)) {
             let mapping = wording::list(
-                classes.doubtful.iter().map(|(name, &class)| format!("{name} = {}", IEEG_CLASSES[class])),
+                classes.doubtful.iter().map(|(name, &class)| format!("{name} = {}", clip_track().classes[class].id)),
             );
             warnings.push(format!(
                 "the classes are only numbered, and were read in the paper's order: {mapping}. --class-map changes that"
@@ -109,7 +114,8 @@ impl ClipSet {
                 }
                 Storage::Packed(file) => packed::read(file, clip)?,
             };
-            let rate_hz = stated_hz.or(self.answers.rate_hz).unwrap_or(values.len() as f64 / EPOCH_S);
+            let rate_hz =
+                stated_hz.or(self.answers.rate_hz).unwrap_or(values.len() as f64 / clip_track().epochs.seconds);
             if !values.iter().any(|value| value.is_finite()) {
                 fail!("it has no samples");
             }
@@ -131,8 +137,8 @@ struct ClassNames<'a> {
 impl ClassNames<'_> {
     fn in_table(&mut self, name: &str) -> Option<usize> {
         let name = name.trim().to_lowercase();
-        let answered = self.answers.class_map.get(&name).and_then(|class| track::ieeg_class(class));
-        if let Some(number) = name.parse().ok().filter(|number| *number < IEEG_CLASSES.len()) {
+        let answered = self.answers.class_map.get(&name).and_then(|class| clip_track().class_number(class));
+        if let Some(number) = name.parse().ok().filter(|number| *number < clip_track().classes.len()) {
             return Some(*self.doubtful.entry(name).or_insert(answered.unwrap_or(number)));
         }
         answered.or_else(|| class_from_name(&name))
@@ -142,7 +148,7 @@ impl ClassNames<'_> {
         if !name.eq_ignore_ascii_case("noise") {
             return Ok(self.in_table(name.strip_prefix("label_").unwrap_or(name)));
         }
-        let answered = self.answers.class_map.get("noise").and_then(|class| track::ieeg_class(class));
+        let answered = self.answers.class_map.get("noise").and_then(|class| clip_track().class_number(class));
         let class = answered.ok_or(Error::Unanswered(Question::NoiseFolder.into()))?;
         self.doubtful.insert("noise".into(), class);
         Ok(Some(class))

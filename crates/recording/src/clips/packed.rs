@@ -6,7 +6,7 @@ use std::path::Path;
 
 use hdf5::{File, Group};
 use tracemark_core::dsp::Series;
-use tracemark_core::track::IEEG_CLASSES;
+use tracemark_core::track::TrackSpec;
 use tracemark_core::{Name, Result, fail};
 use tracemark_files::hdf::table::{Column, write_table};
 use tracemark_files::hdf::{self, Node};
@@ -21,7 +21,8 @@ fn group_name(class: usize) -> String {
 
 pub fn holds_clips(path: &Path) -> bool {
     hdf::open_if_hdf5(path).is_some_and(|file| {
-        !file.has("rec") && (0..IEEG_CLASSES.len()).any(|class| matches!(file.group(&group_name(class)), Ok(Some(_))))
+        !file.has("rec")
+            && (0..super::clip_track().classes.len()).any(|class| matches!(file.group(&group_name(class)), Ok(Some(_))))
     })
 }
 
@@ -33,7 +34,7 @@ pub(super) fn list(path: &Path, classes: &mut ClassNames) -> Result<(Vec<Clip>, 
         origins.extend(column("id")?.into_iter().zip(column("patient")?.into_iter().zip(column("site")?)));
     }
     let mut clips = Vec::new();
-    for number in 0..IEEG_CLASSES.len() {
+    for number in 0..super::clip_track().classes.len() {
         let Some(group) = file.group(&group_name(number))? else { continue };
         let stated =
             group.text_attribute("class").filter(|_| !classes.answers.class_map.contains_key(&number.to_string()));
@@ -62,6 +63,7 @@ pub(super) fn read(file: &Node, clip: &Clip) -> Result<(Vec<f32>, Option<f64>)> 
     Ok((dataset.numbers()?.iter().map(|&value| value as f32).collect(), rate_hz))
 }
 
+/// Writes labelled clips into an HDF5 file.
 pub struct Packer {
     index: Group,
     groups: Vec<Group>,
@@ -71,12 +73,15 @@ pub struct Packer {
 }
 
 impl Packer {
-    pub fn new(file: &File) -> Result<Self> {
-        let group = |(number, class): (usize, &&str)| {
+    /// Packs the clips of another track than [`super::clip_track`] under `/epochs`, so that they don't pass for a
+    /// clip set with that track's classes.
+    pub fn new(file: &File, track: &TrackSpec) -> Result<Self> {
+        let file = if track.is_same_as(super::clip_track()) { file.as_group()? } else { file.create_group("epochs")? };
+        let group = |(number, class): (usize, &Name)| {
             let group = file.create_group(&group_name(number))?;
             hdf::write_text_attribute(&group, "class", class).map(|()| group)
         };
-        let groups = IEEG_CLASSES.iter().enumerate().map(group).collect::<Result<_>>()?;
+        let groups = track.class_ids().enumerate().map(group).collect::<Result<_>>()?;
         Ok(Self { index: file.create_group(INDEX)?, groups, names: HashSet::new(), rows: Vec::new() })
     }
 

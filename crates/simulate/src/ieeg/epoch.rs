@@ -1,6 +1,6 @@
 //! Draws the activity that puts an iEEG epoch in each of the four classes.
 
-use tracemark_core::track::{self, EPOCH_S};
+use tracemark_core::track::built_in::IEEG;
 use tracemark_core::{Random, Span};
 
 use super::super::render::drift;
@@ -11,8 +11,8 @@ use super::{Class, Contact};
 /// The activity that makes a contact's epoch `number` an example of `class`.
 pub fn patch(contact: &Contact, class: Class, number: u64, rate_hz: usize) -> Patch {
     let mut random = Random::stream(!contact.seed, number);
-    let start_s = track::epoch_span(number as usize).start_s;
-    let mut patch = Patch::added(start_s, Wave::new(rate_hz, EPOCH_S));
+    let start_s = IEEG.epochs.span(number as usize).start_s;
+    let mut patch = Patch::added(start_s, Wave::new(rate_hz, IEEG.epochs.seconds));
     benign(&mut patch.wave, &mut random);
     let mut hum = contact.faint_hum;
     match class {
@@ -36,8 +36,8 @@ pub fn patch(contact: &Contact, class: Class, number: u64, rate_hz: usize) -> Pa
 
 /// A random span within an epoch.
 fn somewhere(shortest_s: f64, longest_s: f64, random: &mut Random) -> Span {
-    let duration_s = random.log_uniform(shortest_s, longest_s).min(EPOCH_S);
-    Span::at(random.uniform(0.0, EPOCH_S - duration_s), duration_s)
+    let duration_s = random.log_uniform(shortest_s, longest_s).min(IEEG.epochs.seconds);
+    Span::at(random.uniform(0.0, IEEG.epochs.seconds - duration_s), duration_s)
 }
 
 /// Adds normal activity: spindles, slow waves and small sharp transients.
@@ -70,7 +70,7 @@ fn benign(wave: &mut Wave, random: &mut Random) {
 fn pathological(patch: &mut Patch, polarity: f64, random: &mut Random) {
     let wave = &mut patch.wave;
     match random.index(10) {
-        0 if wave.values.len() as f64 >= 1000.0 * EPOCH_S => {
+        0 if wave.values.len() as f64 >= 1000.0 * IEEG.epochs.seconds => {
             for _ in 0..2 + random.index(5) {
                 oscillation(wave, random.uniform(0.1, 2.9), random.uniform(0.4, 1.2), random);
             }
@@ -109,7 +109,7 @@ fn seizure(wave: &mut Wave, polarity: f64, random: &mut Random) {
     let (period_s, height) = (1.0 / random.log_uniform(2.5, 18.0), polarity * random.log_uniform(3.0, 10.0));
     let (width_s, slow) = (random.log_uniform(0.003, (0.12 * period_s).min(0.02)), random.uniform(0.2, 0.7));
     let mut at_s = random.uniform(0.05, 0.1 + period_s);
-    while at_s < EPOCH_S - 0.05 - period_s {
+    while at_s < IEEG.epochs.seconds - 0.05 - period_s {
         let height = height * random.uniform(0.7, 1.3);
         wave.add_peak(at_s, [width_s, 1.3 * width_s], height);
         wave.add_peak(at_s + 0.45 * period_s, [0.17 * period_s; 2], -height * slow);
@@ -141,7 +141,7 @@ fn artifact(patch: &mut Patch, random: &mut Random) {
         }
         _ => {
             let flat = somewhere(1.0, 5.0, random);
-            wave.values.truncate((wave.values.len() as f64 * flat.duration_s() / EPOCH_S) as usize);
+            wave.values.truncate((wave.values.len() as f64 * flat.duration_s() / IEEG.epochs.seconds) as usize);
             (patch.start_s, patch.limit) = (patch.start_s + flat.start_s, Some(0.0));
         }
     }

@@ -3,7 +3,7 @@
 mod epoch;
 
 use tracemark_core::dsp::filter::Filter;
-use tracemark_core::track::{self, EPOCH_S, IEEG_CLASSES};
+use tracemark_core::track::built_in::IEEG;
 use tracemark_core::{Name, Random, Span};
 use tracemark_labels::Event;
 
@@ -55,7 +55,10 @@ impl Patient {
         let classes =
             [Class::Powerline, Class::Artifact, Class::Pathological].into_iter().zip(contact.proneness).zip(spells);
         let mut happening = classes.filter(|&((_, proneness), (seed, period_s))| {
-            random.chance(proneness * (0.9 * drift(seed.rotate_left(17), epoch as f64 * EPOCH_S, period_s) - 0.3).exp())
+            random.chance(
+                proneness
+                    * (0.9 * drift(seed.rotate_left(17), epoch as f64 * IEEG.epochs.seconds, period_s) - 0.3).exp(),
+            )
         });
         happening.next().map_or(Class::Physiological, |((class, _), _)| class)
     }
@@ -117,7 +120,7 @@ impl Scene for Patient {
     }
 
     fn patches(&self, channel: usize, span: Span) -> Vec<Patch> {
-        let epochs = (span.start_s / EPOCH_S) as u64..(span.end_s / EPOCH_S).ceil() as u64;
+        let epochs = (span.start_s / IEEG.epochs.seconds) as u64..(span.end_s / IEEG.epochs.seconds).ceil() as u64;
         epochs
             .map(|number| {
                 epoch::patch(&self.contacts[channel], self.class(channel, number), number, self.settings.rate_hz)
@@ -127,11 +130,11 @@ impl Scene for Patient {
 
     fn truth(&self) -> Box<dyn Iterator<Item = Event> + '_> {
         let names: Vec<Name> = self.electrodes.iter().map(|electrode| electrode.name.as_str().into()).collect();
-        let epochs = 0..(self.settings.seconds as f64 / EPOCH_S) as u64;
+        let epochs = 0..(self.settings.seconds as f64 / IEEG.epochs.seconds) as u64;
         Box::new(epochs.flat_map(move |number| {
             let event = move |(channel, name): (usize, Name)| Event {
-                class: IEEG_CLASSES[self.class(channel, number) as usize].into(),
-                ..Event::on(track::IEEG, Some(name), track::epoch_span(number as usize))
+                class: IEEG.class_id(Some(self.class(channel, number) as usize)).clone(),
+                ..Event::on(&IEEG.id, Some(name), IEEG.epochs.span(number as usize))
             };
             names.clone().into_iter().enumerate().map(event)
         }))

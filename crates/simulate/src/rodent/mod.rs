@@ -6,7 +6,8 @@ mod lookalikes;
 use discharge::Morphology;
 use lookalikes::Lookalike;
 use tracemark_core::dsp::filter::Filter;
-use tracemark_core::{Random, Span, Spans, track};
+use tracemark_core::track::built_in;
+use tracemark_core::{Random, Span, Spans};
 use tracemark_labels::Event;
 
 use super::render::{Spectrum, drift};
@@ -285,12 +286,15 @@ impl Scene for Rodent {
             Span::new(start_s, (start_s + NOISE_BLOCK_S).min(self.settings.seconds as f64))
         };
         let noise: Spans = spans_of(FeatureKind::CableKnock).map(block).collect();
-        let sleep =
-            self.bouts.iter().filter(|(_, state)| *state == State::SlowWave).map(|&(span, _)| (track::SLEEP, span));
+        let sleep = self
+            .bouts
+            .iter()
+            .filter(|(_, state)| *state == State::SlowWave)
+            .map(|&(span, _)| (&*built_in::SLEEP.id, span));
         let labelled = spans_of(FeatureKind::Discharge)
-            .map(|span| (track::SWD, span))
+            .map(|span| (&*built_in::SWD.id, span))
             .chain(sleep)
-            .chain(noise.iter().map(|span| (track::NOISE, span)));
+            .chain(noise.iter().map(|span| (&*built_in::NOISE.id, span)));
         let milliseconds = |span: Span| Span::new((span.start_s * 1e3).round() / 1e3, (span.end_s * 1e3).round() / 1e3);
         let mut events: Vec<Event> = labelled.map(|(track, span)| Event::on(track, None, milliseconds(span))).collect();
         events.sort_by(Event::order);

@@ -27,10 +27,10 @@ pub fn palette(ui: &mut Ui, app: &App, query: &mut String, cursor: &mut usize, m
         .map(|key| ui.input_mut(|input| input.consume_key(Modifiers::NONE, key)));
     let before = query.clone();
     field(ui, "Command", query, "Type a command");
-    let classes = app.session.as_ref().map(|session| session.review.classes()).unwrap_or_default();
+    let classes = app.session.as_ref().map(|session| session.review.class_keys()).unwrap_or_default();
     let label = |command: Command| {
         let Command::Class(number) = command else { return Some(command.label()) };
-        classes.get(number).map(|class| Command::class_label(class))
+        classes.get(number).map(Command::class_label)
     };
     let wanted = query.to_lowercase();
     let usable = Command::all()

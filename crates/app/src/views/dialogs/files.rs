@@ -2,12 +2,13 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use egui::Ui;
-use tracemark_core::track::{self, IEEG_CLASSES};
-use tracemark_core::{Result, wording};
+use tracemark_core::track::built_in;
+use tracemark_core::{Name, Result, wording};
 use tracemark_labels::formats::{Format, TimeUnit};
 use tracemark_pipeline::export::{ExportOptions, LabelSelection};
 use tracemark_pipeline::import;
 use tracemark_recording::Answers;
+use tracemark_recording::clips::clip_track;
 
 use super::{buttons, field};
 use crate::message::{FileMessage, Messages, Purpose};
@@ -67,6 +68,7 @@ const TIME_UNITS: [(Option<TimeUnit>, &str); 7] = [
 
 pub fn import(
     ui: &mut Ui,
+    session: &Session,
     path: &Path,
     request: &mut import::ImportOptions,
     preview: &Result<import::ImportPreview>,
@@ -78,6 +80,19 @@ pub fn import(
         if let Some(time_unit) = pick(ui, "Unit of time", request.time_unit, &TIME_UNITS) {
             messages
                 .send(FileMessage::PreviewImport(path.into(), import::ImportOptions { time_unit, ..request.clone() }));
+        }
+    });
+    ui.horizontal(|ui| {
+        ui.label("Labels that name no track go on");
+        let label = |track: &Option<Name>| {
+            track.as_ref().map_or("The track of their class".into(), |id| session.review.track_of(id).title.to_string())
+        };
+        let tracks = [None].into_iter().chain(session.review.tracks.iter().map(|track| Some(track.id.clone())));
+        let options = tracks.map(|track| (track.clone(), label(&track)));
+        if let Some(track) =
+            crate::views::widgets::choice(ui, "Track to import to", label(&request.track), &request.track, options)
+        {
+            messages.send(FileMessage::PreviewImport(path.into(), import::ImportOptions { track, ..request.clone() }));
         }
     });
     match preview {
@@ -155,11 +170,7 @@ pub fn export(
     if open > 0 && scorer == session.review.open_recording.scorer && request.selection == LabelSelection::Confirmed {
         ui.colored_label(
             Tokens::of(ui).warning,
-            format!(
-                "{} on {} will be left out.",
-                wording::count(open, "open proposal"),
-                track::title(&session.review.track)
-            ),
+            format!("{} on {} will be left out.", wording::count(open, "open proposal"), session.review.track.title),
         );
     }
     if request.selection != LabelSelection::All {
@@ -168,9 +179,9 @@ pub fn export(
     let path = typed_path(text);
     let has_folder = note_target(ui, &path);
     // The signal goes with one track, and a track of the user's own has to be named for that.
-    let is_own_track = !session.review.is_on_epochs() && !track::EVENT_TRACKS.contains(&&*session.review.track);
+    let is_own_track = !built_in::contains(&session.review.track);
     let request = ExportOptions {
-        track: (request.with_signal && is_own_track).then(|| session.review.track.clone()),
+        track: (request.with_signal && is_own_track).then(|| session.review.track.id.clone()),
         ..request.clone()
     };
     buttons(
@@ -187,7 +198,7 @@ pub fn class_map(
     messages: &mut Messages,
 ) -> bool {
     ui.heading("What the set's classes mean");
-    let options: Vec<(usize, &str)> = IEEG_CLASSES.map(track::title).into_iter().enumerate().collect();
+    let options: Vec<(usize, &str)> = clip_track().classes.iter().map(|class| &*class.title).enumerate().collect();
     for (name, class) in classes.iter_mut() {
         ui.horizontal(|ui| {
             ui.label(format!("{name} is"));
@@ -198,7 +209,8 @@ pub fn class_map(
         ui,
         "The paper's folders have 2 = physiological and 3 = pathological. The column category_id of the Mayo and FNUSA data has them the other way round.",
     );
-    let class_map = classes.iter().map(|(name, &class)| (name.clone(), IEEG_CLASSES[class].into())).collect();
+    let class_map =
+        classes.iter().map(|(name, &class)| (name.clone(), clip_track().class_id(Some(class)).to_string())).collect();
     buttons(
         ui,
         "Apply",

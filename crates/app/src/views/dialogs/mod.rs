@@ -1,5 +1,6 @@
 //! Modal dialogs. Each returns whether it is done.
 
+mod add_track;
 mod commands;
 mod files;
 mod models;
@@ -38,14 +39,16 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
             (Dialog::Keys(waiting), _) => commands::keys(ui, app, waiting, messages),
             (Dialog::Library { entries, selected }, _) => models::library(ui, entries, selected, messages),
             (Dialog::Report(report), _) => report::report(ui, report, messages),
-            (Dialog::About, _) => about(ui),
+            (Dialog::About, _) => about(ui, app),
             (_, None) => true,
             (Dialog::Evaluation(evaluation), Some(session)) => models::evaluation(ui, evaluation, session, messages),
-            (Dialog::Import { path, request, preview }, _) => files::import(ui, path, request, preview, messages),
+            (Dialog::Import { path, request, preview }, Some(session)) => {
+                files::import(ui, session, path, request, preview, messages)
+            }
             (Dialog::Export { path, request }, Some(session)) => files::export(ui, session, path, request, messages),
             (Dialog::ClassMap(classes), Some(session)) => files::class_map(ui, session, classes, messages),
             (Dialog::GoTo(text), Some(session)) => review::go_to(ui, session, &app.preferences, text, messages),
-            (Dialog::AddTrack(name), _) => review::add_track(ui, name, messages),
+            (Dialog::AddTrack(form), _) => add_track::dialog(ui, form, messages),
             (Dialog::Scorer(name), Some(session)) => review::scorer(ui, session, name, messages),
             (Dialog::AcceptConfident(least), Some(session)) => review::accept_confident(ui, session, least, messages),
             (Dialog::OwnMontage(text), Some(session)) => review::own_montage(ui, session, text, messages),
@@ -104,7 +107,7 @@ fn scrolling(ui: &mut Ui, contents: impl FnOnce(&mut Ui)) {
         .show(ui, contents);
 }
 
-fn about(ui: &mut Ui) -> bool {
+fn about(ui: &mut Ui, app: &App) -> bool {
     let is_done = title_bar(ui, "Tracemark");
     ui.label("Reviews and labels EEG: a model proposes, you correct, the model learns.");
     ui.label("It is a research tool, not a medical device. The starter models were trained on simulated signal.");
@@ -114,5 +117,7 @@ fn about(ui: &mut Ui) -> bool {
             "{SOFTWARE}. Methods from Sengupta, Kilianski et al. (arXiv 2601.00459) and van Laar and Ahmed (arXiv 2510.15947)."
         ),
     );
+    let log = app.workspace.home.log_path();
+    hint(ui, format!("For a bug report, attach {}. It holds no names of files or people.", log.display()));
     is_done
 }

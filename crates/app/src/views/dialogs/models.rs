@@ -4,7 +4,8 @@ use egui::{Button, Grid, RichText, Ui, vec2};
 use egui_plot::{Line, Plot, Points};
 use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::score::CurvePoint;
-use tracemark_core::{track, wording};
+use tracemark_core::track::Colour;
+use tracemark_core::wording;
 use tracemark_nn::library::Entry;
 use tracemark_pipeline::evaluate::Evaluation;
 
@@ -60,9 +61,8 @@ fn card(ui: &mut Ui, entry: &Entry, messages: &mut Messages) -> bool {
             ui.end_row();
         }
     });
-    let is_chosen = ui
-        .add_enabled(!entry.is_in_use, widgets::primary(ui, &format!("Use for {}", track::title(&card.track))))
-        .clicked();
+    let is_chosen =
+        ui.add_enabled(!entry.is_in_use, widgets::primary(ui, &format!("Use for {}", card.track.title))).clicked();
     if is_chosen {
         messages.send(ModelMessage::Use(entry.name.clone()));
     }
@@ -115,7 +115,7 @@ fn curve(ui: &mut Ui, evaluation: &Evaluation, session: &Session, messages: &mut
     let shown = metrics::still(plot).show(ui, |plot| {
         plot.line(
             Line::new("", points.iter().map(|point| [point.recall, point.precision]).collect::<Vec<_>>())
-                .color(tokens.class(track::SWD))
+                .color(tokens.colour(Colour::Orange))
                 .width(2.0),
         );
         plot.points(Points::new("", vec![[chosen.recall, chosen.precision]]).color(tokens.text).radius(5.0));
@@ -132,7 +132,7 @@ fn curve(ui: &mut Ui, evaluation: &Evaluation, session: &Session, messages: &mut
     let [precision, recall, f1] =
         [chosen.precision, chosen.recall, chosen.f1].map(|figure| wording::figure(Some(figure)));
     hint(ui, format!("Precision {precision}, recall {recall}, F1 {f1}. F1 is highest at {:.2}.", best.threshold));
-    let rule = session.review.rule.filter(|_| *session.review.track == *evaluation.track);
+    let rule = session.review.rule.filter(|_| *session.review.track.id == *evaluation.track);
     let button = ui
         .add_enabled(rule.is_some(), widgets::primary(ui, "Propose with this threshold"))
         .on_disabled_hover_text("Run the detection on this recording first");

@@ -1,6 +1,6 @@
 use egui::Ui;
 use egui_plot::{Bar, BarChart, Plot};
-use tracemark_core::track;
+use tracemark_core::track::TrackSpec;
 use tracemark_pipeline::report::{Histogram, Report, Table};
 
 use super::{scrolling, title_bar};
@@ -13,7 +13,7 @@ use crate::views::widgets::{self, hint, section};
 const MOST_ROWS: usize = 256;
 
 pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {
-    let is_done = title_bar(ui, &format!("{} report", track::title(&report.track)));
+    let is_done = title_bar(ui, &format!("{} report", report.track.title));
     scrolling(ui, |ui| {
         hint(ui, report.statements().join(" "));
         for subject in report.subjects.iter().take(MOST_ROWS) {
@@ -42,12 +42,12 @@ pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {
     is_done
 }
 
-fn plot(ui: &mut Ui, subject: &str, histogram: Histogram, track: &str) {
+fn plot(ui: &mut Ui, subject: &str, histogram: Histogram, track: &TrackSpec) {
     let (tokens, width) = (Tokens::of(ui), histogram.bin_width);
     let bar = |(bin, &count): (usize, &usize)| {
         Bar::new((bin as f64 + 0.5) * width, count as f64)
             .width(0.85 * width)
-            .fill(tokens.class(track))
+            .fill(tokens.colour(track.colour))
             .stroke(egui::Stroke::NONE)
     };
     let plot =

@@ -45,13 +45,6 @@ pub fn go_to(
     buttons(ui, "Go there", time_s.map(|time_s| move || messages.send(ViewMessage::JumpTo(time_s, None))))
 }
 
-pub fn add_track(ui: &mut Ui, name: &mut String, messages: &mut Messages) -> bool {
-    ui.heading("Add a track");
-    field(ui, "Track name", name, "Such as spindle or seizure");
-    hint(ui, "Label some events on it, and Retrain makes a model for it.");
-    buttons(ui, "Add", (!name.trim().is_empty()).then_some(|| messages.send(EditMessage::AddTrack(name.clone()))))
-}
-
 pub fn scorer(ui: &mut Ui, session: &Session, name: &mut String, messages: &mut Messages) -> bool {
     ui.heading("Who is scoring?");
     field(ui, "Your name", name, "Your name or initials");

@@ -1,14 +1,12 @@
 //! Labels on the page. A class has a colour; a status has a form: dashed and pale while proposed, solid once confirmed.
 
-use egui::{Align2, Color32, Mesh, Painter, Rangef, Rect, Shape, Stroke, StrokeKind, pos2, vec2};
-use tracemark_core::dsp::envelope::moving_average;
-use tracemark_core::dsp::stats::Moments;
-use tracemark_core::{Span, track};
+use egui::{Align2, Color32, Mesh, Painter, Rect, Shape, Stroke, StrokeKind, pos2, vec2};
+use tracemark_core::Span;
+use tracemark_core::track::TrackSpec;
 use tracemark_labels::{Label, Status};
-use tracemark_review::Selection;
-use tracemark_review::page::thumbnails::Excerpt;
 
-use super::layout::{Lane, Layout};
+use super::epoch_marks;
+use super::layout::Layout;
 use super::pointer::Pointing;
 use crate::saved::Preferences;
 use crate::session::Session;
@@ -41,9 +39,9 @@ pub fn behind(
     }
     let mut fills = Mesh::default();
     let mut last = [Rect::NOTHING; 2];
-    for label in shown(session, preferences) {
-        let (is_state, colour) = (track::is_state(&label.event.track), tokens.class(&label.event.class));
-        let Some(rect) = rect_of(label, pointing.span_of(label), layout) else { continue };
+    for (label, track) in shown(session, preferences) {
+        let (is_state, colour) = (track.is_context(), tokens.class(track, &label.event.class));
+        let Some(rect) = rect_of(label, track, pointing.span_of(label), layout) else { continue };
         // Zoomed out, thousands of labels fall on the same pixels.
         if last[usize::from(is_state)].expand(0.9).contains_rect(rect) && rect.width() < NARROW {
             continue;
@@ -54,7 +52,7 @@ pub fn behind(
             (Status::Proposed, true, _) => 0.07,
             (Status::Confirmed, true, _) => 0.13,
             (Status::Proposed, false, false) => 0.08,
-            (Status::Confirmed, false, false) if label.event.track != session.review.track => 0.08,
+            (Status::Confirmed, false, false) if track.id != session.review.track.id => 0.08,
             (Status::Confirmed, false, false) => 0.17,
             (Status::Proposed, false, true) => 0.4,
             (Status::Confirmed, false, true) => 0.85,
@@ -67,77 +65,8 @@ pub fn behind(
             tokens.good,
         );
     }
-    layout.lanes.iter().for_each(|lane| epoch_band(&mut fills, lane, layout, session, tokens));
-    activation(&mut fills, layout, session, tokens);
+    epoch_marks::fill(&mut fills, layout, session, tokens);
     painter.add(fills);
-}
-
-/// The thin band of iEEG classes under a trace: broken between proposed epochs, and thicker and unbroken once confirmed.
-fn epoch_band(mesh: &mut Mesh, lane: &Lane, layout: &Layout, session: &Session, tokens: &Tokens) {
-    let (grid, time) = (&session.review.grid, layout.time);
-    let Some(cells) =
-        grid.row(&lane.id).get(grid.epochs_in(time.span)).filter(|_| !session.summary.bad_channels.contains(&lane.id))
-    else {
-        return;
-    };
-    let (first, per_bar) = (grid.epochs_in(time.span).start, (2.0 * time.point_s() / track::EPOCH_S).ceil() as usize);
-    let has_room = track::EPOCH_S / time.point_s() > 8.0;
-    for (number, cells) in cells.chunks(per_bar).enumerate() {
-        let mut counts = [0_usize; 4];
-        let classed = || cells.iter().flatten().filter(|cell| cell.status != Status::Rejected);
-        classed().for_each(|cell| counts[cell.class()] += 1);
-        let Some(is_confirmed) = classed().map(|cell| cell.status == Status::Confirmed).min() else { continue };
-        let (class, start) = (tracemark_core::score::most_likely(&counts), first + number * per_bar);
-        let x = time.range(grid.span_of(start..start + cells.len()), 0.0).shrink(if has_room && !is_confirmed {
-            1.5
-        } else {
-            0.0
-        });
-        let height = (0.1 * lane.y.span()).clamp(1.5, 3.0) * if is_confirmed { 2.0 } else { 1.0 };
-        mesh.add_colored_rect(
-            Rect::from_x_y_ranges(x, lane.y.max - 1.0 - height..=lane.y.max - 1.0),
-            tokens.ieeg_class(class),
-        );
-        if class != track::PHYSIOLOGICAL && session.review.is_on_epochs() {
-            mesh.add_colored_rect(
-                Rect::from_x_y_ranges(x, lane.y.shrink(1.0)),
-                tokens.ieeg_class(class).gamma_multiply(0.07),
-            );
-        }
-    }
-}
-
-/// The class activation map of the selected epoch: shaded where the model's class led by more than it did on average.
-fn activation(mesh: &mut Mesh, layout: &Layout, session: &Session, tokens: &Tokens) {
-    let Selection::Epochs { channels, epochs } = &session.review.selection else { return };
-    let [channel] = channels.as_slice() else { return };
-    let is_asked = session
-        .inspector
-        .asked()
-        .is_some_and(|question| question.excerpt == Excerpt::Stretch(channel.clone(), track::epoch_span(epochs.start)));
-    let (Some(Ok(inspection)), Some(opinion), Some(y), true) = (
-        session.inspector.current(),
-        session.review.opinion(channel, epochs.start),
-        layout.y_of_channel(Some(channel)),
-        is_asked && epochs.len() == 1,
-    ) else {
-        return;
-    };
-    let Some(lead) = inspection.activations.get(opinion.class) else { return };
-    let smooth = moving_average(&lead.values, (0.03 * lead.rate_hz) as usize + 1);
-    let (x, moments) = (layout.time.range(lead.span(), 0.0), Moments::of(&smooth));
-    let floor = moments.min.max(0.0);
-    for left in (0..x.span() as usize).map(|column| x.min + column as f32) {
-        let index =
-            (((layout.time.time_s(left) - lead.start_s) * lead.rate_hz) as usize).min(smooth.len().saturating_sub(1));
-        let strength = smooth.get(index).map_or(0.0, |&value| {
-            ((f64::from(value) - floor) / (moments.max - floor).max(1e-6)).clamp(0.0, 1.0) as f32
-        });
-        mesh.add_colored_rect(
-            Rect::from_x_y_ranges(left..=left + 1.0, y),
-            tokens.class(track::IEEG_CLASSES[opinion.class]).gamma_multiply(0.65 * strength),
-        );
-    }
 }
 
 pub fn in_front(
@@ -148,36 +77,33 @@ pub fn in_front(
     tokens: &Tokens,
     pointing: &Pointing,
 ) {
-    for label in shown(session, preferences) {
+    for (label, track) in shown(session, preferences) {
         let is_selected = session.review.selection.labels().contains(label);
         if let Some(rect) =
-            rect_of(label, pointing.span_of(label), layout).filter(|rect| rect.width() >= NARROW || is_selected)
+            rect_of(label, track, pointing.span_of(label), layout).filter(|rect| rect.width() >= NARROW || is_selected)
         {
-            outline(painter, rect, label, is_selected, session, tokens);
+            outline(painter, rect, (label, track), is_selected, session, tokens);
         }
     }
-    if let Some((channels, span)) = pointing.block(session, layout) {
-        for lanes in layout
-            .lanes
-            .chunk_by(|a, b| channels.contains(&a.id) == channels.contains(&b.id))
-            .filter(|lanes| channels.contains(&lanes[0].id))
-        {
-            let y = Rangef::new(lanes[0].y.min, lanes[lanes.len() - 1].y.max);
-            painter.rect_stroke(
-                Rect::from_x_y_ranges(layout.time.range(span, 3.0), y),
-                2.0,
-                Stroke::new(1.5, tokens.text),
-                StrokeKind::Middle,
-            );
-        }
+    epoch_marks::captions(painter, layout, session, tokens);
+    if let Some((rows, span)) = pointing.block(session, layout) {
+        epoch_marks::outline(painter, layout, session, &rows, span, tokens);
     }
     other_scorers(painter, layout, session, tokens);
     annotations(painter, layout, session, tokens);
 }
 
-fn outline(painter: &Painter, rect: Rect, label: &Label, is_selected: bool, session: &Session, tokens: &Tokens) {
-    let is_quiet = track::is_state(&label.event.track) && label.event.track != session.review.track;
-    let colour = if label.status() == Status::Rejected { tokens.weak_text } else { tokens.class(&label.event.class) };
+fn outline(
+    painter: &Painter,
+    rect: Rect,
+    (label, track): (&Label, &TrackSpec),
+    is_selected: bool,
+    session: &Session,
+    tokens: &Tokens,
+) {
+    let is_quiet = track.is_context() && track.id != session.review.track.id;
+    let colour =
+        if label.status() == Status::Rejected { tokens.weak_text } else { tokens.class(track, &label.event.class) };
     let stroke = Stroke::new(if is_selected { 2.0 } else { 1.1 }, colour);
     let corners = [rect.left_top(), rect.right_top(), rect.right_bottom(), rect.left_bottom(), rect.left_top()];
     match label.status() {
@@ -207,12 +133,12 @@ fn outline(painter: &Painter, rect: Rect, label: &Label, is_selected: bool, sess
     let note = if label.event.note.is_empty() { String::new() } else { format!(" · {}", label.event.note) };
     let inside = rect.intersect(painter.clip_rect()).shrink2(vec2(6.0, 3.0));
     if inside.width() > 34.0 && inside.height() > 24.0 {
-        let (corner, align) = if track::is_state(&label.event.track) {
+        let (corner, align) = if track.is_context() {
             (inside.left_bottom(), Align2::LEFT_BOTTOM)
         } else {
             (inside.left_top(), Align2::LEFT_TOP)
         };
-        let text = format!("{}{status}{note}", track::title(&label.event.class));
+        let text = format!("{}{status}{note}", track.class_title(&label.event.class));
         painter.with_clip_rect(inside).text(corner, align, text, theme::SMALL, colour.lerp_to_gamma(tokens.text, 0.25));
     }
 }
@@ -224,14 +150,17 @@ fn other_scorers(painter: &Painter, layout: &Layout, session: &Session, tokens: 
         .review
         .others
         .iter()
-        .filter(|label| label.event.track == session.review.track && label.span().meets(session.page));
+        .filter(|label| label.event.track == session.review.track.id && label.span().meets(session.page));
     for (label, scorer) in nearby.take(2000).filter_map(|label| Some((label, label.scorer()?))) {
-        let Some(rect) = rect_of(label, label.span(), layout) else { continue };
+        let Some(rect) = rect_of(label, &session.review.track, label.span(), layout) else { continue };
         if !rows.contains(&scorer) {
             rows.push(scorer);
         }
         let row = rows.iter().position(|other| *other == scorer).unwrap_or(0) as f32;
-        let (y, colour) = ((rect.bottom() - 8.0 - 19.0 * row).max(rect.top() + 2.0), tokens.class(&label.event.class));
+        let (y, colour) = (
+            (rect.bottom() - 8.0 - 19.0 * row).max(rect.top() + 2.0),
+            tokens.class(&session.review.track, &label.event.class),
+        );
         painter.line(
             vec![pos2(rect.left(), y - 5.0), pos2(rect.left(), y), pos2(rect.right(), y), pos2(rect.right(), y - 5.0)],
             Stroke::new(2.0, colour),

@@ -54,7 +54,7 @@ impl Layout {
                 .open_recording
                 .label_set
                 .probabilities
-                .within(&review.track, &channel.id, session.whole())
+                .within(&review.track.id, &channel.id, session.whole())
                 .is_empty()
         };
         let mut bottom = frame.bottom();
@@ -73,11 +73,7 @@ impl Layout {
         let shown = session.shown_lanes();
         // The channel that is being scored gets more room than those that only keep it company.
         let weight = |number: usize| {
-            if !review.is_on_epochs() && shown.len() <= 6 && Some(&session.lanes[number]) == review.channel.as_ref() {
-                1.5
-            } else {
-                1.0
-            }
+            if shown.len() <= 6 && Some(&session.lanes[number]) == review.single_channel() { 1.5 } else { 1.0 }
         };
         let (unit, mut top) = (traces_y.span() / shown.clone().map(weight).sum::<f32>(), traces_y.min);
         let lane = |number: usize| {
@@ -142,8 +138,5 @@ impl Layout {
 /// The selected channel, else the track's.
 pub fn spectrogram_channel(session: &Session) -> Option<&Channel> {
     let selected = session.lanes.iter().find(|lane| Some(&lane.id) == session.review.selection.channel());
-    selected
-        .or(session.review.channel.as_ref().filter(|_| !session.review.is_on_epochs()))
-        .or(session.lanes.first())
-        .filter(|_| session.display.spectrogram)
+    selected.or(session.review.single_channel()).or(session.lanes.first()).filter(|_| session.display.spectrogram)
 }

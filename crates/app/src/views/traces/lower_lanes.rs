@@ -28,7 +28,7 @@ pub fn probability(ui: &Ui, layout: &Layout, session: &Session, tokens: &Tokens)
     else {
         return;
     };
-    let (painter, colour) = (ui.painter_at(rect.expand2(vec2(0.0, 2.0))), tokens.class(&review.track));
+    let (painter, colour) = (ui.painter_at(rect.expand2(vec2(0.0, 2.0))), tokens.colour(review.track.colour));
     let y_of = |probability: f32| rect.bottom() - probability * rect.height();
     let (mut fill, mut outline) = (Mesh::default(), Vec::new());
     for column in 0..rect.width() as usize {
@@ -38,13 +38,19 @@ pub fn probability(ui: &Ui, layout: &Layout, session: &Session, tokens: &Tokens)
         let highest = |chunk: &Chunk| {
             let steps = span.samples(chunk.start_s, chunk.rate_hz, chunk.steps());
             let first = steps.start.min(chunk.steps().saturating_sub(1));
-            chunk.levels.get(first..steps.end.max(first + 1))?.iter().copied().max()
+            chunk
+                .levels
+                .get(first * chunk.classes..steps.end.max(first + 1) * chunk.classes)?
+                .iter()
+                .step_by(chunk.classes)
+                .copied()
+                .max()
         };
         let level = review
             .open_recording
             .label_set
             .probabilities
-            .within(&review.track, &channel.id, span)
+            .within(&review.track.id, &channel.id, span)
             .iter()
             .filter_map(highest)
             .max();

@@ -1,6 +1,7 @@
 //! The traces, with their labels, axes and lanes below.
 
 mod axis;
+mod epoch_marks;
 mod label_boxes;
 mod labels;
 mod layout;
@@ -83,7 +84,7 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
 
 fn ask_for_page(session: &mut Session, layout: &Layout, pixels_per_point: f32) {
     let (page, whole) = (session.page, session.whole());
-    let top_hz = if session.review.is_on_epochs() { 500.0 } else { 40.0 };
+    let top_hz = super::top_frequency_hz(&session.review.track);
     let request = PageRequest {
         span: page.widened(READ_AHEAD * page.duration_s()).intersection(whole).unwrap_or(whole),
         column_s: page.duration_s() / f64::from((layout.time.x.span() * pixels_per_point).max(1.0)),

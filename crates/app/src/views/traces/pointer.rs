@@ -1,7 +1,8 @@
 //! The mouse on the traces. A drag is only shown until it ends, and then becomes one message.
 
 use egui::{Align2, CursorIcon, PointerButton, Pos2, Rect, Response, Sense, Stroke, StrokeKind, Ui, vec2};
-use tracemark_core::{Name, Span, track, wording};
+use tracemark_core::track::TrackSpec;
+use tracemark_core::{Name, Span, wording};
 use tracemark_labels::Label;
 use tracemark_review::Selection;
 
@@ -60,8 +61,8 @@ fn hit<'a>(
     preferences: &Preferences,
     any_track: bool,
 ) -> Option<(&'a Label, Part)> {
-    let touch = |label: &'a Label| {
-        let rect = label_boxes::rect_of(label, label.span(), layout)
+    let touch = |(label, track): (&'a Label, &TrackSpec)| {
+        let rect = label_boxes::rect_of(label, track, label.span(), layout)
             .filter(|rect| rect.expand2(vec2(GRIP, 0.0)).contains(point))?;
         let inner_grip = GRIP.min(rect.width() / 4.0);
         let part = if point.x < rect.left() + inner_grip {
@@ -74,10 +75,10 @@ fn hit<'a>(
         Some((label, part))
     };
     // Otherwise nothing could be drawn during sleep.
-    let is_reachable = |label: &&Label| label.event.track == session.review.track || any_track;
+    let is_reachable = |(_, track): &(&Label, &TrackSpec)| track.id == session.review.track.id || any_track;
     let rank = |(label, part): &(&Label, Part)| {
         (
-            label.event.track != session.review.track,
+            label.event.track != session.review.track.id,
             *part == Part::Middle,
             !session.review.selection.labels().contains(label),
             label.span().duration_s().to_bits(),
@@ -147,12 +148,12 @@ impl Pointing {
 
     /// The block of epochs that is selected, or is being dragged out.
     pub fn block(&self, session: &Session, layout: &Layout) -> Option<(Vec<Name>, Span)> {
-        let Selection::Epochs { channels, epochs } =
+        let Selection::Epochs { rows, epochs, .. } =
             self.dragged_block(session, layout).unwrap_or(session.review.selection.clone())
         else {
             return None;
         };
-        Some((channels, session.review.grid.span_of(epochs)))
+        Some((rows, session.review.grid.span_of(epochs)))
     }
 
     pub fn act(
@@ -196,13 +197,13 @@ impl Pointing {
                     .channel
                     .as_ref()
                     .map(|channel| &channel.id)
-                    .filter(|_| !track::is_state(&session.review.track));
+                    .filter(|_| !session.review.track.is_context());
                 let (rect, colour) = (
                     Rect::from_x_y_ranges(
                         layout.time.range(span, 1.0),
                         layout.y_of_channel(channel).unwrap_or(layout.traces_y).shrink(2.0),
                     ),
-                    tokens.class(&session.review.track),
+                    tokens.colour(session.review.track.colour),
                 );
                 ui.painter_at(layout.frame).rect(
                     rect,
@@ -281,8 +282,8 @@ impl Pointing {
         if let Some((position, time_s)) = self.position.zip(self.time_s).filter(|_| self.response.secondary_clicked()) {
             ui.data_mut(|data| data.insert_temp(id, time_s));
             let is_in_selection = match &session.review.selection {
-                Selection::Epochs { channels, .. } => {
-                    layout.lane_at(position.y).is_some_and(|lane| channels.contains(&lane.id))
+                Selection::Epochs { rows, layout: epochs, .. } => {
+                    layout.lane_at(position.y).is_some_and(|lane| rows.contains(&epochs.row_of(&lane.id)))
                 }
                 selection => selection.labels().len() > 1,
             } && session.review.selection.span().is_some_and(|span| span.contains(time_s));
@@ -304,9 +305,7 @@ impl Pointing {
             if session.review.selection != Selection::Nothing {
                 commands = [EditCommand::Accept, EditCommand::Reject].map(labelled).into();
                 commands.extend(
-                    (0..)
-                        .map(Command::Class)
-                        .zip(session.review.classes().iter().map(|class| Command::class_label(class))),
+                    (0..).map(Command::Class).zip(session.review.class_keys().iter().map(Command::class_label)),
                 );
             }
             commands
@@ -332,22 +331,27 @@ impl Pointing {
 fn block(span: Span, heights: [f32; 2], session: &Session, layout: &Layout) -> Option<Selection> {
     let [one, other] = heights.map(|y| layout.lane_at(y).map(|lane| lane.number));
     let lanes = &session.lanes[one?.min(other?)..=one?.max(other?)];
-    let channels: Vec<Name> =
-        lanes.iter().map(|lane| lane.id.clone()).filter(|id| !session.review.grid.row(id).is_empty()).collect();
+    let layout = session.review.grid.track.epochs;
+    let mut rows: Vec<Name> = lanes
+        .iter()
+        .map(|lane| layout.row_of(&lane.id))
+        .filter(|row| !session.review.grid.row(row).is_empty())
+        .collect();
+    rows.dedup();
     let epochs = session.review.grid.epochs_in(Span::new(span.start_s, span.end_s + 1e-4));
-    (!channels.is_empty() && !epochs.is_empty()).then_some(Selection::Epochs { channels, epochs })
+    (!rows.is_empty() && !epochs.is_empty()).then_some(Selection::Epochs { rows, epochs, layout })
 }
 
 fn clicked(position: Pos2, extends: bool, layout: &Layout, session: &Session, preferences: &Preferences) -> Selection {
     let (current, here) = (&session.review.selection, Span::at(layout.time.time_s(position.x), 0.0));
     if session.review.is_on_epochs() {
         let anchor = current.span().zip(layout.y_of_channel(current.channel())).filter(|_| extends);
-        let (span, y) = anchor.map_or((here, position.y), |(span, y)| (span.widened(-0.1).hull(here), y.center()));
+        let (span, y) = anchor.map_or((here, position.y), |(span, y)| (span.widened(-0.01).hull(here), y.center()));
         return block(span, [y, position.y], session, layout).unwrap_or_default();
     }
-    let label = hit(position, layout, session, preferences, true)
-        .map(|(label, _)| label)
-        .filter(|label| label.event.track == session.review.track || !track::is_state(&label.event.track));
+    let label = hit(position, layout, session, preferences, true).map(|(label, _)| label).filter(|label| {
+        label.event.track == session.review.track.id || !session.review.track_of(&label.event.track).is_context()
+    });
     let mut labels: Vec<Label> = current
         .labels()
         .iter()

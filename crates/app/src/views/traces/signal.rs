@@ -148,7 +148,7 @@ pub fn names(ui: &mut Ui, layout: &Layout, session: &Session, messages: &mut Mes
     for lane in &layout.lanes {
         let (rect, channel) =
             (Rect::from_x_y_ranges(gutter.left() + 10.0..=gutter.right(), lane.y), &session.lanes[lane.number]);
-        let is_read = !session.review.is_on_epochs() && session.review.channel.as_ref() == Some(channel);
+        let is_read = session.review.single_channel() == Some(channel);
         let suffix = if session.summary.bad_channels.contains(&lane.id) { " (bad)" } else { "" };
         let font = if lane.y.span() < 15.0 { egui::FontId::proportional(10.0) } else { theme::SMALL };
         let mut job = egui::text::LayoutJob::simple(

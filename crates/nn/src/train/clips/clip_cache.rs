@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use itertools::Itertools;
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
+use tracemark_core::track::EpochTrack;
 use tracemark_core::{Name, Progress, Result, fail};
 
 use crate::Predictor;
@@ -14,8 +15,9 @@ use crate::preprocess::Preprocessing;
 const CACHE_BYTES: usize = 1 << 30;
 const ROUND: usize = 64;
 
+/// Something that clips can be read from by number.
 pub trait ClipSource: Sync {
-    /// At its own rate.
+    /// Reads a clip at its own rate.
     fn clip(&self, index: usize) -> Result<Series>;
 }
 
@@ -25,6 +27,7 @@ impl ClipSource for Vec<Series> {
     }
 }
 
+/// A labelled clip, not yet read.
 #[derive(Clone)]
 pub struct Example<'a> {
     pub source: &'a dyn ClipSource,
@@ -34,16 +37,19 @@ pub struct Example<'a> {
     pub site: Option<Name>,
     /// The clip's id, or the recording that it was cut from.
     pub origin: Name,
-    /// Its place in that recording.
+    /// The number of its epoch in that recording.
     pub epoch: Option<usize>,
 }
 
+/// Labelled clips that are known to be readable.
 pub struct ClipCache<'a> {
     pub examples: Vec<Example<'a>>,
     pub preprocessing: Preprocessing,
-    /// In samples at the model's rate. Training crops or pads other clips to it.
+    /// The track that the examples' classes belong to.
+    pub track: EpochTrack,
+    /// The usual length of a clip, in samples at the model's rate. Training crops or pads other clips to it.
     pub clip_length: usize,
-    /// Of each example's samples, to find one clip under two names.
+    /// A hash of each example's samples, to find one clip under two names.
     pub(super) digests: Vec<u64>,
     are_all_flat: bool,
     cache: Vec<OnceLock<Arc<[f32]>>>,
@@ -51,7 +57,12 @@ pub struct ClipCache<'a> {
 
 impl<'a> ClipCache<'a> {
     /// Reads every clip once. Those that can't be read are listed in a warning and left out.
-    pub fn new(candidates: Vec<Example<'a>>, preprocessing: Preprocessing, progress: &Progress) -> Result<Self> {
+    pub fn new(
+        candidates: Vec<Example<'a>>,
+        track: &EpochTrack,
+        preprocessing: Preprocessing,
+        progress: &Progress,
+    ) -> Result<Self> {
         let (mut examples, mut digests, mut durations, mut failures) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let mut are_all_flat = true;
         let inspect = |example: &Example| -> Result<(u64, f32, bool)> {
@@ -84,9 +95,10 @@ impl<'a> ClipCache<'a> {
             .round()
             .max(1.0) as usize;
         let cache = vec![OnceLock::new(); examples.len().min(CACHE_BYTES / (4 * clip_length))];
-        Ok(Self { examples, preprocessing, clip_length, digests, are_all_flat, cache })
+        Ok(Self { examples, track: track.clone(), preprocessing, clip_length, digests, are_all_flat, cache })
     }
 
+    /// Refuses clips that no model could learn from.
     pub fn check_teaches(&self) -> Result<()> {
         if self.examples.is_empty() {
             fail!("none of the labelled clips can be read");
@@ -96,7 +108,7 @@ impl<'a> ClipCache<'a> {
         Ok(())
     }
 
-    /// For clips that are looked at once.
+    /// Turns the cache off, for clips that are looked at once.
     pub fn uncached(self) -> Self {
         Self { cache: Vec::new(), ..self }
     }
@@ -106,8 +118,10 @@ impl<'a> ClipCache<'a> {
             return Ok(cached.clone());
         }
         let example = &self.examples[number];
-        let clip: Arc<[f32]> =
-            self.preprocessing.prepare_clip(&example.origin, &example.source.clip(example.index)?)?.into();
+        let clip: Arc<[f32]> = self
+            .preprocessing
+            .prepare_clip(&example.origin, &example.source.clip(example.index)?, self.track.epochs.seconds)?
+            .into();
         Ok(self.cache.get(number).map_or(clip.clone(), |slot| slot.get_or_init(|| clip).clone()))
     }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use tracemark_core::score::most_likely;
 use tracemark_core::{Progress, Result, fail, wording};
 
-use super::{CLASSES, ClipCache, Example};
+use super::{ClipCache, Example};
 use crate::train::split::{self, Group, Part};
 use crate::train::{Recipe, SplitBy};
 
@@ -17,13 +17,13 @@ const SHORT_BLOCK_EPOCHS: usize = 3;
 const FEWEST_CLIPS: usize = 40;
 const FEWEST_FOR_A_TEST: usize = 300;
 
-/// Numbers of examples on the shelf.
+/// The numbers of the examples in each part of the split.
 #[derive(Default)]
 pub struct Division {
     pub training: Vec<usize>,
     pub validation: Vec<usize>,
     pub test: Vec<usize>,
-    /// `None` when nothing could be held out.
+    /// The split in words, or `None` when nothing could be held out.
     pub description: Option<String>,
 }
 
@@ -46,10 +46,13 @@ fn dealt(
     shares: [f64; 2],
     seed: u64,
 ) -> Option<Vec<Part>> {
-    let mut counts: BTreeMap<String, [usize; CLASSES]> = BTreeMap::new();
-    examples.iter().for_each(|example| counts.entry(group_of(example)).or_default()[example.class] += 1);
+    let mut counts: BTreeMap<String, Vec<usize>> = BTreeMap::new();
+    let class_count = examples.iter().map(|example| example.class + 1).max().unwrap_or(0);
+    examples.iter().for_each(|example| {
+        counts.entry(group_of(example)).or_insert_with(|| vec![0; class_count])[example.class] += 1
+    });
     // A few groups can't be dealt class by class.
-    let kind = |classes: &[usize; CLASSES]| if counts.len() >= 12 { most_likely(classes) } else { 0 };
+    let kind = |classes: &[usize]| if counts.len() >= 12 { most_likely(classes) } else { 0 };
     let groups = counts.iter().map(|(name, classes)| Group {
         name: name.clone(),
         kind: kind(classes),
@@ -61,7 +64,7 @@ fn dealt(
     parts.contains(&Part::Validation).then_some(parts)
 }
 
-/// Among subjects if there are several, else among blocks of time or clips.
+/// Splits by subject if there are several, and else by blocks of time or by clip.
 fn dealt_by_subject(
     examples: &[&Example],
     split: SplitBy,
@@ -165,6 +168,7 @@ pub fn divide(
 #[cfg(test)]
 mod tests {
     use tracemark_core::dsp::Series;
+    use tracemark_core::track::built_in;
 
     use super::*;
     use crate::Family;
@@ -187,6 +191,7 @@ mod tests {
         };
         let clip_cache = ClipCache::new(
             (0..400).map(example).collect(),
+            built_in::default_epochs(),
             Preprocessing { scaling: Scaling::ZScore, rate_hz: 10.0 },
             &Progress::silent(),
         )

@@ -7,7 +7,6 @@ use burn::tensor::{Tensor, TensorData};
 pub use clip_cache::{ClipCache, ClipSource, Example};
 use rayon::prelude::*;
 use tracemark_core::score::{ClassScore, most_likely};
-use tracemark_core::track::IEEG_CLASSES;
 use tracemark_core::{Context, Progress, Random, Result, fail};
 
 use super::augment::augment;
@@ -18,24 +17,22 @@ use super::{Recipe, SplitBy, TrainingSet, Validation};
 use crate::Predictor;
 use crate::network::{Network, values_of};
 
-const CLASSES: usize = IEEG_CLASSES.len();
-/// One stray clip of a class must not outweigh a whole batch.
-const HEAVIEST_CLASS: f64 = 10.0;
 /// The end of a run uses whole clips, as detection will.
 const CROPPED_SHARE_OF_RUN: f64 = 0.85;
 /// Validation after each epoch looks at no more samples than this, except under the paper's recipe.
 const MOST_VALIDATION_SAMPLES: usize = 6_000_000;
 
+/// The scorer's clips, split for training, and earlier training data to mix in.
 pub struct ClipTrainingSet<'a> {
     recipe: &'a Recipe,
     own: &'a ClipCache<'a>,
     replay: &'a ClipCache<'a>,
     training: Vec<usize>,
     replayed: Vec<usize>,
-    /// Scored apart and then averaged.
+    /// The sets to validate on, which are scored apart and then averaged.
     validation: Vec<(&'a ClipCache<'a>, Vec<usize>)>,
     order: Shuffler,
-    class_weights: [f64; CLASSES],
+    class_weights: Vec<f64>,
     /// The examples for a final comparison: the test part, or else the validation part.
     pub held_out: Vec<usize>,
     pub validated_on: String,
@@ -64,13 +61,16 @@ impl<'a> ClipTrainingSet<'a> {
             part.iter().filter(|&&number| clip_cache.examples[number].class == class).count() as f64
                 / part.len().max(1) as f64
         };
-        let shares: [f64; CLASSES] = std::array::from_fn(|class| {
+        let mixed_share = |class| {
             (1.0 - replay_share) * share(own, &division.training, class)
                 + replay_share * share(replay, &replayed.training, class)
-        });
+        };
+        let shares: Vec<f64> = (0..own.track.classes.len()).map(mixed_share).collect();
         if division.training.is_empty() || shares.iter().filter(|&&share| share > 0.0).count() < 2 {
             fail!("a classifier needs clips of at least two classes to learn from");
         }
+        super::warn_of_unseen_classes(&own.track, &shares, progress);
+
         let most = if recipe.base == super::Base::Paper {
             usize::MAX
         } else {
@@ -99,7 +99,7 @@ impl<'a> ClipTrainingSet<'a> {
             validation,
             validated_on,
             order: Shuffler::new(division.training.len(), seed),
-            class_weights: shares.map(|share| (1.0 / (CLASSES as f64 * share)).min(HEAVIEST_CLASS)),
+            class_weights: super::class_weights(&shares),
             held_out: if division.test.is_empty() { division.validation } else { division.test },
             training: division.training,
             replayed: replayed.training,
@@ -107,7 +107,7 @@ impl<'a> ClipTrainingSet<'a> {
     }
 }
 
-/// Mostly around the clip's sharpest moment, so that a lone spike is not cropped away from its label.
+/// Cuts `length` samples out of a clip, mostly around its sharpest moment, so that a lone spike is not cropped away from its label.
 fn crop(clip: &[f32], length: usize, random: &mut Random) -> Vec<f32> {
     let slack = clip.len().saturating_sub(length);
     let mut first = random.index(slack + 1);
@@ -144,16 +144,20 @@ impl TrainingSet for ClipTrainingSet<'_> {
 
         let classes: Vec<usize> =
             chosen.iter().map(|(clip_cache, number)| clip_cache.examples[*number].class).collect();
+        let class_weights = &self.class_weights;
         let weighted = |&class: &usize| {
-            std::array::from_fn::<f32, CLASSES, _>(
-                |other| if other == class { self.class_weights[class] as f32 } else { 0.0 },
-            )
+            class_weights
+                .iter()
+                .enumerate()
+                .map(move |(other, &weight)| if other == class { weight as f32 } else { 0.0 })
         };
-        let target = TensorData::new(classes.iter().flat_map(weighted).collect(), [classes.len(), CLASSES]);
-        let logits =
-            network.forward(batch.tensor(&signals), &mut batch.pass).mean_dim(2).reshape([classes.len(), CLASSES]);
+        let target = TensorData::new(classes.iter().flat_map(weighted).collect(), [classes.len(), class_weights.len()]);
+        let logits = network
+            .forward(batch.tensor(&signals), &mut batch.pass)
+            .mean_dim(2)
+            .reshape([classes.len(), class_weights.len()]);
         let right = values_of(logits.clone())?
-            .chunks(CLASSES)
+            .chunks(class_weights.len())
             .zip(&classes)
             .filter(|(logits, class)| most_likely(logits) == **class)
             .count();
@@ -165,7 +169,7 @@ impl TrainingSet for ClipTrainingSet<'_> {
 
     fn validate(&self, predictor: &Predictor, progress: &Progress) -> Result<Validation> {
         let score = |(clip_cache, part): &(&ClipCache, Vec<usize>)| {
-            let (mut score, mut loss) = (ClassScore::default(), 0.0);
+            let (mut score, mut loss) = (ClassScore::new(&clip_cache.track), 0.0);
             for (&number, probabilities) in part.iter().zip(clip_cache.classify(part, predictor, &progress.quiet())?) {
                 let class = clip_cache.examples[number].class;
                 let probability = f64::from(probabilities[class]);

@@ -12,7 +12,7 @@ const BLOCK_S: f64 = 120.0;
 /// With fewer events, holding some out would cost more than it tells.
 const FEWEST_EVENTS: usize = 8;
 
-/// The lists have one entry per labelled channel.
+/// The time to train on and the time to hold out, with one entry for each labelled channel.
 pub struct Division {
     pub training: Vec<Spans>,
     pub held_out: Vec<Spans>,
@@ -57,7 +57,7 @@ fn block_name(channel: &LabelledChannel, block: u64) -> String {
     format!("{} {block}", channel.recording)
 }
 
-/// Those with something known in them.
+/// The numbers of the blocks that have some labelled time.
 fn blocks(channel: &LabelledChannel) -> impl Iterator<Item = u64> {
     let touched = |span: Span| (span.start_s / BLOCK_S) as u64..(span.end_s / BLOCK_S).ceil() as u64;
     let mut blocks: Vec<u64> = channel.labelled_time.known.iter().flat_map(touched).collect();
@@ -70,7 +70,7 @@ struct Held {
     groups: Vec<String>,
 }
 
-/// `None` unless both sides get events.
+/// Holds out some groups of blocks. Returns `None` unless both sides get events.
 fn held_out(
     channels: &[LabelledChannel],
     recipe: &Recipe,
@@ -114,7 +114,7 @@ mod tests {
 
     fn channel(recording: &str, subject: &str, events: u32) -> LabelledChannel {
         let events = (0..events).map(|number| Span::at(50.0 + 100.0 * f64::from(number), 5.0)).collect();
-        let labelled_time = LabelledTime { known: Span::new(0.0, 3600.0).into(), events, rejected: Spans::default() };
+        let labelled_time = LabelledTime { known: Span::new(0.0, 3600.0).into(), events, ..LabelledTime::default() };
         LabelledChannel { recording: recording.into(), subject: subject.into(), labelled_time, signal: Vec::new() }
     }
 

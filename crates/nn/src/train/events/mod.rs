@@ -6,10 +6,12 @@ mod pool;
 use burn::tensor::{Tensor, TensorData};
 use pool::{Pool, Window};
 use tracemark_core::dsp::Series;
-use tracemark_core::{Context, Name, Progress, Result, Span, Spans, fail};
+use tracemark_core::score::{ClassScore, mean, most_likely};
+use tracemark_core::track::Track;
+use tracemark_core::{Context, Name, Progress, Result, Span, Spans, fail, wording};
 
 use super::augment::augment;
-use super::loss::segment_loss;
+use super::loss::{event_class_loss, segment_loss};
 use super::split::Shuffler;
 use super::trainer::TrainingBatch;
 use super::{Recipe, SplitBy, TrainingSet, Validation};
@@ -24,10 +26,12 @@ const MOST_VALIDATION_WINDOWS: usize = 4000;
 /// What a scorer has said about one track of one channel.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct LabelledTime {
-    /// Everything else is masked out of the loss.
+    /// The time in which the truth is known. Everything else is masked out of the loss.
     pub known: Spans,
     pub events: Spans,
     pub rejected: Spans,
+    /// On a track with several classes, the events of each. An event with no class yet is in none of them.
+    pub classes: Vec<Spans>,
 }
 
 impl LabelledTime {
@@ -42,7 +46,7 @@ impl LabelledTime {
                 .find(|clear| clear.overlaps(decided))
         };
         let known = events.union(&rejected).iter().filter_map(near).chain(reviewed.iter()).collect();
-        Self { known, rejected: rejected.minus(&events), events }
+        Self { known, rejected: rejected.minus(&events), events, classes: Vec::new() }
     }
 }
 
@@ -84,11 +88,15 @@ impl LabelledChannel {
     }
 }
 
+/// The scorer's labelled time, split for training, and earlier training data to mix in.
 pub struct EventTrainingSet<'a> {
+    track: Track,
+    /// Each class's weight in the loss. It is empty for events of a single class.
+    class_weights: Vec<f64>,
     recipe: &'a Recipe,
     training: Pool<'a>,
     replay: Pool<'a>,
-    /// Scored apart and then averaged.
+    /// The sets to validate on, which are scored apart and then averaged.
     validation: Vec<Vec<Window>>,
     order: Shuffler,
     /// For each of the labelled channels, the time that training never sees.
@@ -102,10 +110,11 @@ impl<'a> EventTrainingSet<'a> {
     pub fn new(
         own: &'a [LabelledChannel],
         replay: &'a [LabelledChannel],
-        preprocessing: Preprocessing,
+        (track, preprocessing): (&Track, Preprocessing),
         recipe: &'a Recipe,
         split: SplitBy,
         seed: u64,
+        progress: &Progress,
     ) -> Result<Self> {
         let length = ((recipe.window_s * preprocessing.rate_hz).round() as usize)
             .next_multiple_of(UNET_MULTIPLE)
@@ -137,16 +146,67 @@ impl<'a> EventTrainingSet<'a> {
                 "the training labels and replayed data, since there are too few labels to hold any out".into(),
             ),
         };
-        let order = Shuffler::new(training.size(), seed);
+        let (order, replay) = (Shuffler::new(training.size(), seed), pool(replay, replayed.training));
+        let class_count = if track.has_event_classes() { track.classes.len() } else { 0 };
+        let seconds: Vec<f64> =
+            (0..class_count).map(|class| training.class_duration_s(class) + replay.class_duration_s(class)).collect();
+        let total_s: f64 = seconds.iter().sum();
+        if class_count > 0 && total_s == 0.0 {
+            fail!(
+                "none of the events to train on has a class yet: give each one of {}",
+                wording::list(track.class_ids())
+            );
+        }
+        let shares: Vec<f64> = seconds.iter().map(|class_s| class_s / total_s).collect();
+        super::warn_of_unseen_classes(track, &shares, progress);
         Ok(Self {
             recipe,
+            track: track.clone(),
+            class_weights: super::class_weights(&shares),
             training,
-            replay: pool(replay, replayed.training),
+            replay,
             validation,
             order,
             held_out: division.held_out,
             validated_on,
         })
+    }
+
+    /// The loss of logits that are [windows, outputs, time].
+    fn loss_of(&self, logits: Tensor<3>, windows: &[Window]) -> Tensor<1> {
+        let ([count, _, length], device, class_count) = (logits.dims(), logits.device(), self.class_weights.len());
+        let tensor =
+            |rows, values: Vec<f32>| Tensor::<3>::from_data(TensorData::new(values, [count, rows, length]), &device);
+        let joined = |part: fn(&Window) -> &Vec<f32>| tensor(1, windows.iter().flat_map(part).copied().collect());
+        let (target, mask) = (joined(|window| &window.target), joined(|window| &window.mask));
+        if class_count == 0 {
+            return segment_loss(logits, target, mask, self.recipe);
+        }
+        let mut weighted = Vec::new();
+        for window in windows {
+            for (class, &weight) in window.classes.iter().zip(&self.class_weights) {
+                weighted
+                    .extend(class.iter().zip(&window.mask).map(|(is_in, is_known)| is_in * is_known * weight as f32));
+            }
+        }
+        segment_loss(logits.clone().narrow(1, 0, 1), target, mask, self.recipe)
+            + event_class_loss(logits.narrow(1, 1, class_count), tensor(class_count, weighted))
+    }
+
+    /// The macro F1 of the classes, over the samples of events that have one. `None` if there are none.
+    fn class_f1(&self, logits: &[Vec<Vec<f32>>], windows: &[Window]) -> Option<f64> {
+        let mut score = ClassScore::new(&self.track);
+        for (outputs, window) in logits.iter().zip(windows) {
+            for (truth, class) in window.classes.iter().enumerate() {
+                for sample in (0..class.len()).filter(|&sample| class[sample] * window.mask[sample] > 0.0) {
+                    score.push_class(
+                        truth,
+                        most_likely(&outputs[1..].iter().map(|output| output[sample]).collect::<Vec<_>>()),
+                    );
+                }
+            }
+        }
+        score.metrics().macro_f1
     }
 }
 
@@ -157,7 +217,7 @@ impl TrainingSet for EventTrainingSet<'_> {
 
     fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)> {
         let (recipe, random) = (self.recipe, &mut batch.pass.random);
-        let (mut signals, mut targets, mut masks) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut signals, mut windows) = (Vec::new(), Vec::new());
         for item in 0..recipe.batch_size {
             let mut window = if self.replay.size() > 0 && random.chance(recipe.replay_share) {
                 self.replay.random_crop(recipe.event_share, random)
@@ -167,12 +227,11 @@ impl TrainingSet for EventTrainingSet<'_> {
                 self.training.tile(self.order.at(batch.number * recipe.batch_size + item))
             };
             augment(&mut window.signal, recipe, random);
-            signals.push(window.signal);
-            targets.push(window.target);
-            masks.push(window.mask);
+            signals.push(std::mem::take(&mut window.signal));
+            windows.push(window);
         }
         let logits = network.forward(batch.tensor(&signals), &mut batch.pass);
-        Ok((segment_loss(logits, batch.tensor(&targets), batch.tensor(&masks), recipe), None))
+        Ok((self.loss_of(logits, &windows), None))
     }
 
     fn validate(&self, predictor: &Predictor, progress: &Progress) -> Result<Validation> {
@@ -181,26 +240,22 @@ impl TrainingSet for EventTrainingSet<'_> {
             for batch in windows.chunks(64) {
                 progress.check()?;
                 let signals: Vec<Vec<f32>> = batch.iter().map(|window| window.signal.clone()).collect();
-                logits.extend(predictor.logits(&signals)?.into_iter().flatten().flatten());
+                logits.extend(predictor.logits(&signals)?);
             }
-            let joined = |part: fn(&Window) -> &Vec<f32>| windows.iter().flat_map(part).copied().collect::<Vec<f32>>();
-            let (target, mask) = (joined(|window| &window.target), joined(|window| &window.mask));
-            let (mut agreed, mut either) = (0.0, 0.0);
-            for ((&logit, &target), &mask) in logits.iter().zip(&target).zip(&mask) {
-                agreed += f64::from(mask * target * f32::from(logit > 0.0));
-                either += f64::from(mask * (target + f32::from(logit > 0.0)));
+            let (mut agreed, mut either, mut has_events) = (0.0, 0.0, false);
+            for (outputs, window) in logits.iter().zip(windows) {
+                for ((&logit, &target), &mask) in outputs[0].iter().zip(&window.target).zip(&window.mask) {
+                    agreed += f64::from(mask * target * f32::from(logit > 0.0));
+                    either += f64::from(mask * (target + f32::from(logit > 0.0)));
+                    has_events |= mask * target > 0.0;
+                }
             }
-            let has_events = target.iter().zip(&mask).any(|(target, mask)| target * mask > 0.0);
-            let tensor = |values: Vec<f32>| {
-                Tensor::<3>::from_data(TensorData::new(values.clone(), [1, 1, values.len()]), &Engine::cpu().device)
-            };
-            let loss = segment_loss(tensor(logits), tensor(target), tensor(mask), self.recipe).into_scalar::<f32>();
-            Ok(Validation {
-                loss: loss.into(),
-                f1: has_events.then(|| 2.0 * agreed / either),
-                accuracy: None,
-                auc: None,
-            })
+            // The best epoch must both find events and tell their classes apart.
+            let f1 = mean(has_events.then(|| 2.0 * agreed / either).into_iter().chain(self.class_f1(&logits, windows)));
+            let shape = [windows.len(), 1 + self.class_weights.len(), windows[0].signal.len()];
+            let logits = Tensor::from_data(TensorData::new(logits.concat().concat(), shape), &Engine::cpu().device);
+            let loss = self.loss_of(logits, windows).into_scalar::<f32>();
+            Ok(Validation { loss: loss.into(), f1, accuracy: None, auc: None })
         };
         let scores =
             self.validation.iter().filter(|windows| !windows.is_empty()).map(score).collect::<Result<Vec<_>>>()?;

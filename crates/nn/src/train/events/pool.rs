@@ -6,11 +6,14 @@ use super::LabelledChannel;
 use crate::baseline;
 use crate::preprocess::Scaling;
 
+/// A stretch of signal with what the network should say about it.
 pub struct Window {
     pub signal: Vec<f32>,
     pub target: Vec<f32>,
     /// 1 where the target is known.
     pub mask: Vec<f32>,
+    /// For each class of a track with several, 1 inside its events.
+    pub classes: Vec<Vec<f32>>,
 }
 
 /// Usable time that lies in one piece of one channel's signal.
@@ -21,6 +24,7 @@ struct Stretch {
     span: Span,
 }
 
+/// The labelled time that windows may be cut from.
 pub struct Pool<'a> {
     channels: &'a [LabelledChannel],
     usable: Vec<Spans>,
@@ -58,7 +62,15 @@ impl<'a> Pool<'a> {
         self.tiles.len()
     }
 
-    /// `number` is below the pool's size.
+    /// The usable time that lies in events of a class.
+    pub fn class_duration_s(&self, class: usize) -> f64 {
+        let of_channel = |(channel, usable): (&LabelledChannel, &Spans)| {
+            channel.labelled_time.classes.get(class).map_or(0.0, |events| events.intersection(usable).duration_s())
+        };
+        self.channels.iter().zip(&self.usable).map(of_channel).sum()
+    }
+
+    /// The window of one tile. `number` is below the pool's size.
     pub fn tile(&self, number: usize) -> Window {
         let tile = self.tiles[number];
         self.window(tile, tile.span.middle_s(), 0.5, &tile.span.into())
@@ -69,7 +81,7 @@ impl<'a> Pool<'a> {
         (0..self.size()).step_by(self.size().div_ceil(most).max(1)).map(|number| self.tile(number)).collect()
     }
 
-    /// The pool is not empty.
+    /// A window at a random place, with a chance of `event_share` on a decided event. The pool is not empty.
     pub fn random_crop(&self, event_share: f64, random: &mut Random) -> Window {
         let among = if random.chance(event_share) && !self.decided.is_empty() { &self.decided } else { &self.tiles };
         let stretch = among[random.index(among.len())];
@@ -97,6 +109,12 @@ impl<'a> Pool<'a> {
             signal: piece.window(first, self.length, fill).collect(),
             target: labelled.labelled_time.events.rasterised(start_s, piece.rate_hz, self.length),
             mask: counted.rasterised(start_s, piece.rate_hz, self.length),
+            classes: labelled
+                .labelled_time
+                .classes
+                .iter()
+                .map(|class| class.rasterised(start_s, piece.rate_hz, self.length))
+                .collect(),
         }
     }
 }
@@ -113,7 +131,7 @@ mod tests {
         let labelled_time = LabelledTime {
             known: Span::new(50.0, 63.0).into(),
             events: Span::new(55.0, 58.0).into(),
-            rejected: Spans::default(),
+            ..LabelledTime::default()
         };
         let ramp = Series { start_s: 0.0, rate_hz: 100.0, values: (0..10_000).map(|index| index as f32).collect() };
         let channels = [LabelledChannel::new("a".into(), "a".into(), labelled_time.clone(), vec![ramp], 10.24)];

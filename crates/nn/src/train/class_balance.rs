@@ -1,0 +1,22 @@
+//! Makes up for classes that are rare in the labels, and warns of those that are missing.
+
+use tracemark_core::track::TrackSpec;
+use tracemark_core::{Progress, wording};
+
+/// One stray example of a class must not outweigh a whole batch.
+const HEAVIEST_CLASS: f64 = 10.0;
+
+/// The weight of each class in the loss, from its share of the labels.
+pub fn class_weights(shares: &[f64]) -> Vec<f64> {
+    shares.iter().map(|share| (1.0 / (shares.len() as f64 * share)).min(HEAVIEST_CLASS)).collect()
+}
+
+pub fn warn_of_unseen_classes(track: &TrackSpec, shares: &[f64], progress: &Progress) {
+    let unseen: Vec<_> = track.class_ids().zip(shares).filter(|(_, share)| **share == 0.0).map(|(id, _)| id).collect();
+    if !unseen.is_empty() {
+        progress.warn(format!(
+            "the labels to train on have no example of {}, so this run can't teach that",
+            wording::list(unseen)
+        ));
+    }
+}

@@ -1,0 +1,197 @@
+//! Gives each epoch of a recording, or each clip of a set, its class with a classifier network.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use tracemark_core::dsp::Series;
+use tracemark_core::track::{EpochTrack, TrackSpec};
+use tracemark_core::{Context, Name, Progress, Result, fail, wording};
+use tracemark_labels::Chunk;
+use tracemark_nn::train::clips::ClipCache;
+use tracemark_project::SignalSource;
+use tracemark_recording::clips::{Clip, ClipSet};
+use tracemark_recording::{Channel, Recording};
+
+use super::{About, Deliver, DetectJob, Detector, DetectorOutput, Entry, LoadedNetwork, ProbabilityLayout, tiles};
+use crate::examples::ClipLabels;
+
+pub const ENTRY: Entry = Entry::Network {
+    accepts: |card| !card.architecture.family().finds_events(),
+    build: |network, _| Box::new(EpochNetwork(network)),
+};
+
+/// The clips of a set that are read and classified together.
+const CLIPS_PER_ROUND: usize = 32;
+
+struct EpochNetwork(LoadedNetwork);
+
+impl EpochNetwork {
+    fn epoch_s(&self) -> f64 {
+        self.0.card.track.epochs().map_or(0.0, |epochs| epochs.seconds)
+    }
+
+    fn prepare(&self, source: &str, clip: &Series) -> Result<Vec<f32>> {
+        self.0.card.preprocessing.prepare_clip(source, clip, self.epoch_s())
+    }
+
+    fn output(
+        &self,
+        track: &EpochTrack,
+        rows: &Arc<[Name]>,
+        row: usize,
+        first_epoch: usize,
+        exact: Vec<f32>,
+    ) -> DetectorOutput {
+        let (start_s, classes) = (track.epochs.span(first_epoch).start_s, self.0.card.output_count());
+        let chunk = Chunk::new(start_s, 1.0 / track.epochs.seconds, classes, &exact, self.0.about.id.clone());
+        DetectorOutput::of_epochs(track, rows, row, chunk, exact)
+    }
+
+    /// One value for each epoch and class. They are NaN where an epoch has too little signal.
+    fn probabilities(
+        &self,
+        track: &EpochTrack,
+        recording: &Recording,
+        channel: &Channel,
+        epochs: std::ops::Range<usize>,
+    ) -> Result<Vec<f32>> {
+        let prepare = |epoch| {
+            recording.epoch(channel, track.epochs, epoch)?.map(|clip| self.prepare(&channel.id, &clip)).transpose()
+        };
+        let clips = epochs.into_par_iter().map(prepare).collect::<Result<Vec<_>>>()?;
+        let present: Vec<bool> = clips.iter().map(Option::is_some).collect();
+        let mut classified = self.0.predictor.classify(&clips.into_iter().flatten().collect::<Vec<_>>())?.into_iter();
+        let missing = vec![f32::NAN; self.0.card.output_count()];
+        let next = |is_present: bool| {
+            is_present.then(|| classified.next()).flatten().map_or(missing.clone(), |clip| clip.probabilities)
+        };
+        Ok(present.into_iter().flat_map(next).collect())
+    }
+
+    fn detect_epochs(
+        &self,
+        job: &DetectJob,
+        track: &EpochTrack,
+        recording: &Recording,
+        deliver: Deliver,
+    ) -> Result<()> {
+        let (&DetectJob { channels, progress, .. }, preprocessing) = (job, self.0.card.preprocessing);
+        if recording.duration_s() < track.epochs.least_signal_s() {
+            let least = wording::duration(track.epochs.least_signal_s());
+            fail!("{} is shorter than the {least} that an epoch needs", recording.name());
+        }
+        track.check_size(recording.duration_s(), channels.len())?;
+        for channel in channels {
+            preprocessing.resampler(&channel.id, channel.rate_hz)?;
+        }
+        let slowest_hz = channels.iter().map(|channel| channel.rate_hz).fold(f64::MAX, f64::min);
+        preprocessing
+            .bandwidth_warning(&recording.name(), slowest_hz)
+            .into_iter()
+            .for_each(|warning| progress.warn(warning));
+        progress.stage(format!("Classifying {}", wording::count(channels.len(), "channel")));
+        let rows: Arc<[Name]> = channels.iter().map(|channel| track.epochs.row_of(&channel.id)).collect();
+        tiles::for_each(job, track.epochs, |row, epochs| {
+            let probabilities = self.probabilities(track, recording, &channels[row], epochs.clone())?;
+            deliver(self.output(track, &rows, row, epochs.start, probabilities))
+        })?;
+        let defects = channels.iter().filter_map(|channel| recording.defect(channel, progress).transpose());
+        let defects = defects.collect::<Result<Vec<_>>>()?;
+        if !defects.is_empty() {
+            progress.warn(wording::list(defects));
+        }
+        Ok(())
+    }
+
+    fn detect_clips(&self, track: &EpochTrack, set: &ClipSet, progress: &Progress, deliver: Deliver) -> Result<()> {
+        progress.stage(format!("Classifying {}", wording::count(set.clips.len(), "clip")));
+        let first = set.clips.iter().find_map(|clip| set.read(clip).ok());
+        let warning = first.and_then(|clip| self.0.card.preprocessing.bandwidth_warning(&set.name(), clip.rate_hz));
+        warning.into_iter().for_each(|warning| progress.warn(warning));
+        let (names, mut failures): (Arc<[Name]>, _) =
+            (set.clips.iter().map(|clip| clip.id.clone()).collect(), Vec::new());
+        for (number, round) in set.clips.chunks(CLIPS_PER_ROUND).enumerate() {
+            progress.advance((number * CLIPS_PER_ROUND) as u64, set.clips.len() as u64)?;
+            let prepare = |clip: &Clip| self.prepare(&clip.id, &set.read(clip)?);
+            let (mut rows, mut clips) = (Vec::new(), Vec::new());
+            for (row, prepared) in (number * CLIPS_PER_ROUND..).zip(round.par_iter().map(prepare).collect::<Vec<_>>()) {
+                match prepared {
+                    Ok(clip) => {
+                        rows.push(row);
+                        clips.push(clip);
+                    }
+                    Err(failure) => failures.push(failure),
+                }
+            }
+            for (row, classified) in rows.into_iter().zip(self.0.predictor.classify(&clips)?) {
+                deliver(self.output(track, &names, row, 0, classified.probabilities))?;
+            }
+        }
+        if let Some(failure) = failures.first().filter(|_| failures.len() == set.clips.len()) {
+            fail!("no clip could be classified: {failure}");
+        }
+        progress.warn_of_skipped_clips(&failures);
+        Ok(())
+    }
+}
+
+impl Detector for EpochNetwork {
+    fn about(&self) -> &About {
+        &self.0.about
+    }
+
+    fn check_fits(&self, track: &TrackSpec) -> Result<()> {
+        let (name, own) = (&self.0.card.name, &self.0.card.track);
+        match track.epochs() {
+            None => fail!("{name} classifies {}, so it can't propose labels for the track {}", own.title, track.id),
+            Some(epochs) if epochs.seconds != self.epoch_s() || !own.classes_begin(track) => {
+                fail!("{name} classifies {}, but the track {} holds {}", own.describe(), track.id, track.describe())
+            }
+            Some(_) => Ok(()),
+        }
+    }
+
+    fn detect(&self, job: &DetectJob, deliver: Deliver) -> Result<()> {
+        let track = EpochTrack::of(job.track).context(|| format!("the track {} holds no epochs", job.track.id))?;
+        let clip_length = (self.epoch_s() * self.0.card.preprocessing.rate_hz).round() as usize;
+        self.0.predictor.warm_up(Some(clip_length), job.progress)?;
+        match job.source {
+            SignalSource::Recording(recording) => self.detect_epochs(job, &track, recording, deliver),
+            SignalSource::Clips(set) => self.detect_clips(&track, set, job.progress, deliver),
+        }
+    }
+
+    fn probability_layout(&self) -> Option<ProbabilityLayout> {
+        Some(ProbabilityLayout {
+            rate_hz: 1.0 / self.epoch_s(),
+            classes: self.0.card.track.class_ids().cloned().collect(),
+        })
+    }
+
+    /// The class activation map: how far a class's logit stands above the mean of the others' at each moment.
+    fn explain(&self, clip: &Series) -> Result<Vec<Series>> {
+        let classified = self.0.predictor.classify(&[self.prepare("the clip", clip)?])?.pop();
+        let logits = classified.context(|| "the clip is empty")?.activations;
+        let lead = |own: &Vec<f32>| {
+            let over_others = |(index, logit): (usize, &f32)| {
+                logit - (logits.iter().map(|class| class[index]).sum::<f32>() - logit) / (logits.len() - 1) as f32
+            };
+            let values = own.iter().enumerate().map(over_others).collect();
+            Series { start_s: clip.start_s, rate_hz: self.0.card.preprocessing.rate_hz, values }
+        };
+        Ok(logits.iter().map(lead).collect())
+    }
+
+    fn classify(&self, labels: &ClipLabels, numbers: &[usize], progress: &Progress) -> Result<Vec<Option<Vec<f32>>>> {
+        progress.stage(format!("Reading {}", labels.source.name()));
+        let examples = numbers.iter().map(|&number| labels.example(number)).collect();
+        let clips = ClipCache::new(examples, &labels.track, self.0.card.preprocessing, progress)?.uncached();
+        progress.stage(format!("Classifying {}", labels.source.name()));
+        let probabilities =
+            clips.classify(&(0..clips.examples.len()).collect::<Vec<_>>(), &self.0.predictor, progress)?;
+        let mut by_number: HashMap<usize, Vec<f32>> =
+            clips.examples.iter().map(|example| example.index).zip(probabilities).collect();
+        Ok(numbers.iter().map(|number| by_number.remove(number)).collect())
+    }
+}

@@ -1,0 +1,209 @@
+//! What every detector is given, and what it gives back.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use tracemark_core::dsp::Series;
+use tracemark_core::dsp::event_finder::{EventRule, FoundEvent};
+use tracemark_core::track::{Track, TrackSpec, built_in};
+use tracemark_core::{Name, Progress, Result, Span, Spans, fail};
+use tracemark_labels::{Chunk, Detections, Event};
+use tracemark_project::SignalSource;
+use tracemark_recording::{Channel, Recording};
+
+use super::Focus;
+use crate::examples::ClipLabels;
+
+/// Which way the spikes point, for a rule that looks for them.
+#[derive(Debug, Clone, Copy, Default, PartialEq, clap::ValueEnum)]
+pub enum Polarity {
+    #[default]
+    Negative,
+    Positive,
+}
+
+/// Which detector to run, and how.
+#[derive(Debug, Clone)]
+pub struct DetectOptions {
+    /// The name of the track to propose labels for.
+    pub track: Name,
+    /// A model's name or path, or a rule's name. `None` is the one in use for the track.
+    pub model: Option<String>,
+    pub threshold: Option<f32>,
+    pub join_s: Option<f64>,
+    pub shortest_s: Option<f64>,
+    pub polarity: Polarity,
+}
+
+impl DetectOptions {
+    pub fn new(track: &str) -> Self {
+        let track = built_in::resolve(track).id.clone();
+        Self { track, model: None, threshold: None, join_s: None, shortest_s: None, polarity: Polarity::default() }
+    }
+}
+
+/// What a detector is called, and what it proposes for.
+pub struct About {
+    /// What its proposals record as their model.
+    pub id: Name,
+    /// Where its knowledge comes from, such as "trained on simulated signal".
+    pub provenance: &'static str,
+    /// The track that it proposes for. A recording that describes a track of this name has the last word.
+    pub track: Track,
+}
+
+/// The steps of time for which a detector gives probabilities.
+pub struct ProbabilityLayout {
+    pub rate_hz: f64,
+    /// The classes that get a probability at each step. There are none for events of a single class.
+    pub classes: Vec<Name>,
+}
+
+/// One run of a detector over one recording or clip set.
+pub struct DetectJob<'a> {
+    /// The track as the recording describes it. The detector fits it.
+    pub track: &'a Track,
+    pub source: &'a SignalSource,
+    /// The channels to read. A clip set has none.
+    pub channels: &'a [Channel],
+    pub focus: &'a Focus,
+    pub progress: &'a Progress,
+}
+
+impl DetectJob<'_> {
+    pub fn recording(&self) -> Result<&Recording> {
+        self.source.recording().map(|recording| &**recording)
+    }
+
+    /// Events that were found on the job's channel number `row`, which replace earlier proposals that begin in `settled`.
+    pub fn events_output(
+        &self,
+        model: &Name,
+        row: usize,
+        settled: Span,
+        events: impl Iterator<Item = ProposedEvent>,
+    ) -> DetectorOutput {
+        let channel = &self.channels[row].id;
+        let proposal = |ProposedEvent { span, class, confidence }| Event {
+            class: self.track.class_id(class).clone(),
+            confidence,
+            model: Some(model.clone()),
+            ..Event::on(&self.track.id, Some(channel.clone()), span)
+        };
+        let detections = Detections {
+            track: self.track.id.clone(),
+            channel: channel.clone(),
+            run_channels: self.channels.iter().map(|channel| channel.id.clone()).collect(),
+            settled,
+            proposals: events.map(proposal).collect(),
+            chunk: None,
+        };
+        DetectorOutput { detections, row, exact: Vec::new() }
+    }
+}
+
+/// An event before it has been given its track and channel.
+pub struct ProposedEvent {
+    pub span: Span,
+    pub class: Option<usize>,
+    pub confidence: Option<f32>,
+}
+
+/// One instalment of a detector's results.
+pub struct DetectorOutput {
+    pub detections: Detections,
+    /// The number of the channel or clip.
+    pub row: usize,
+    /// The probabilities of `detections` at full precision.
+    pub exact: Vec<f32>,
+}
+
+impl DetectorOutput {
+    /// The probabilities of some epochs in `rows[row]`. `chunk` holds them as they are stored.
+    pub fn of_epochs(track: &TrackSpec, rows: &Arc<[Name]>, row: usize, chunk: Chunk, exact: Vec<f32>) -> Self {
+        let detections = Detections {
+            track: track.id.clone(),
+            channel: rows[row].clone(),
+            run_channels: rows.clone(),
+            settled: chunk.span(),
+            proposals: Vec::new(),
+            chunk: Some(chunk),
+        };
+        Self { detections, row, exact }
+    }
+}
+
+/// Takes each instalment as soon as a detector has it.
+pub type Deliver<'a> = &'a mut dyn FnMut(DetectorOutput) -> Result<()>;
+
+/// The events that a detector found, for scoring.
+#[derive(Default)]
+pub struct Detected {
+    pub events: Vec<FoundEvent>,
+    /// The probability of an event over time. A rule has none.
+    pub probability: Vec<Series>,
+}
+
+/// Anything that turns signal into proposals for a track: a network, a rule or a baseline.
+///
+/// Three methods are enough to be run, scored and compared. A detector overrides the others if it has more to tell, or
+/// can score a part of a recording without going through all of it.
+pub trait Detector: Send {
+    fn about(&self) -> &About;
+
+    /// Refuses a track that it can't propose labels for.
+    fn check_fits(&self, track: &TrackSpec) -> Result<()>;
+
+    /// Goes through all the signal of a job.
+    fn detect(&self, job: &DetectJob, deliver: Deliver) -> Result<()>;
+
+    /// How it turns probabilities into events, if it does.
+    fn event_rule(&self) -> Option<EventRule> {
+        None
+    }
+
+    fn probability_layout(&self) -> Option<ProbabilityLayout> {
+        None
+    }
+
+    /// For each class, how much each moment of a clip speaks for it. It is empty if the detector can't tell.
+    fn explain(&self, _clip: &Series) -> Result<Vec<Series>> {
+        Ok(Vec::new())
+    }
+
+    /// Finds at least the events in `wanted` on the job's only channel, and stores nothing.
+    fn events_in(&self, job: &DetectJob, _wanted: &Spans) -> Result<Detected> {
+        let mut detected = Detected::default();
+        self.detect(job, &mut |output| {
+            detected.events.extend(output.detections.proposals.iter().map(|event| FoundEvent {
+                span: event.span,
+                confidence: event.confidence.unwrap_or(1.0),
+                class: job.track.class_number(&event.class),
+            }));
+            Ok(())
+        })?;
+        Ok(detected)
+    }
+
+    /// The class probabilities of the labelled clips with these numbers. It is `None` for a clip that can't be read.
+    fn classify(&self, labels: &ClipLabels, numbers: &[usize], progress: &Progress) -> Result<Vec<Option<Vec<f32>>>> {
+        let mut by_place: HashMap<(usize, usize), Option<Vec<f32>>> =
+            numbers.iter().map(|&number| (labels.row_and_epoch(number), None)).collect();
+        let (track, focus) = (&labels.track, &Focus::default());
+        let job =
+            DetectJob { track: &track.spec, source: &labels.source, channels: labels.channels(), focus, progress };
+        self.detect(&job, &mut |output| {
+            let Some(chunk) = &output.detections.chunk else {
+                fail!("{} gives epochs no probabilities", self.about().id)
+            };
+            for (epoch, probabilities) in track.epochs.touching(chunk.span()).zip(output.exact.chunks(chunk.classes)) {
+                let slot = by_place
+                    .get_mut(&(output.row, epoch))
+                    .filter(|_| probabilities.iter().all(|value| value.is_finite()));
+                slot.into_iter().for_each(|slot| *slot = Some(probabilities.to_vec()));
+            }
+            Ok(())
+        })?;
+        Ok(numbers.iter().map(|&number| by_place.get(&labels.row_and_epoch(number)).cloned().flatten()).collect())
+    }
+}

@@ -1,0 +1,70 @@
+//! Makes a detector out of a function that finds stretches of time on one channel.
+
+use tracemark_core::track::{TrackSpec, built_in};
+use tracemark_core::{Error, Progress, Result, Span, Spans};
+use tracemark_recording::{Channel, Recording};
+
+use super::interface::ProposedEvent;
+use super::{About, Deliver, DetectJob, DetectOptions, Detector};
+
+/// What a rule has to go by.
+pub struct RuleInput<'a> {
+    pub recording: &'a Recording,
+    pub channel: &'a Channel,
+    pub options: &'a DetectOptions,
+    /// Whether the user is warned anyway that the channel is flat, clipped or otherwise spoilt.
+    pub has_defect: bool,
+    pub progress: &'a Progress,
+}
+
+pub struct SpanRule {
+    about: About,
+    options: DetectOptions,
+    /// What it finds, for a sentence such as "it finds SWDs".
+    finds: &'static str,
+    find: fn(&RuleInput) -> Result<Spans>,
+}
+
+impl SpanRule {
+    pub fn boxed(
+        about: About,
+        options: &DetectOptions,
+        finds: &'static str,
+        find: fn(&RuleInput) -> Result<Spans>,
+    ) -> Box<dyn Detector> {
+        Box::new(Self { about, options: options.clone(), finds, find })
+    }
+}
+
+impl Detector for SpanRule {
+    fn about(&self) -> &About {
+        &self.about
+    }
+
+    /// A rule fits every event track with the role of its own, so an SWD rule also proposes for a user's findings.
+    fn check_fits(&self, track: &TrackSpec) -> Result<()> {
+        if track.epochs().is_some() || track.role != built_in::track_of_rule(&self.about.id).role {
+            return Err(Error::Usage(format!("{} finds {}, not {}", self.about.id, self.finds, track.id)));
+        }
+        Ok(())
+    }
+
+    fn detect(&self, job: &DetectJob, deliver: Deliver) -> Result<()> {
+        let (recording, progress) = (job.recording()?, job.progress);
+        for (row, channel) in job.channels.iter().enumerate() {
+            progress.stage(format!("Detecting {} on {}", job.track.id, channel.id));
+            let defect = recording.defect(channel, progress)?;
+            let found = (self.find)(&RuleInput {
+                recording,
+                channel,
+                options: &self.options,
+                has_defect: defect.is_some(),
+                progress,
+            })?;
+            defect.into_iter().for_each(|defect| progress.warn(defect));
+            let events = found.iter().map(|span| ProposedEvent { span, class: None, confidence: None });
+            deliver(job.events_output(&self.about.id, row, Span::new(f64::MIN, f64::MAX), events))?;
+        }
+        Ok(())
+    }
+}

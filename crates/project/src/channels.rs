@@ -1,0 +1,66 @@
+//! Which channels of a recording are bad, and which ones a track reads.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use tracemark_core::track::TrackSpec;
+use tracemark_core::{Context, Error, Result, fail};
+use tracemark_recording::{Channel, Recording};
+
+use crate::OpenRecording;
+
+impl OpenRecording {
+    /// Returns a test of whether a channel is marked as bad, or is derived from one that is.
+    pub fn bad_channel_test(&self) -> impl Fn(&str) -> bool + use<> {
+        let (marked, recording) = (self.label_set.bad_channels(), self.recording().ok().cloned());
+        move |name| {
+            let is_derived = |recording: &Arc<Recording>| marked.iter().any(|bad| recording.is_derived_from(name, bad));
+            marked.contains(name) || recording.as_ref().is_some_and(is_derived)
+        }
+    }
+
+    /// Tells the recording which channels are bad, since one of them would spoil the common average for all.
+    pub fn note_bad_channels(&self) {
+        self.recording()
+            .into_iter()
+            .for_each(|recording| recording.leave_out_of_average(self.label_set.bad_channels()));
+    }
+
+    /// The channels that a track reads: those `named`, else the one chosen last, else the first EEG channel.
+    /// A track with epochs per channel reads every EEG channel. Bad channels are left out.
+    pub fn channels_of(&self, track: &TrackSpec, named: &[String]) -> Result<Vec<Channel>> {
+        let (recording, is_bad) = (self.recording()?, self.bad_channel_test());
+        if !named.is_empty() {
+            let channels = named.iter().map(|name| recording.channel(name)).collect::<Result<Vec<_>>>()?;
+            if let Some(channel) = channels.iter().find(|channel| is_bad(&channel.id)) {
+                fail!("{} is marked as a bad channel, or is derived from one", channel.id);
+            }
+            let channels: Vec<Channel> = channels.into_iter().unique_by(|channel| channel.id.clone()).collect();
+            if channels.len() > 1 && track.epochs().is_some() && !track.is_per_channel() {
+                return Err(Error::Usage(format!(
+                    "the track {} has one class for all channels in each epoch, so it reads only one channel",
+                    track.id
+                )));
+            }
+            return Ok(channels);
+        }
+        let chosen: Option<String> = self.store.setting(&format!("channel.{}", track.id))?;
+        let chosen = chosen.and_then(|name| recording.channel(&name).ok()).filter(|_| !track.is_per_channel());
+        let usable = chosen.into_iter().chain(recording.eeg().cloned()).filter(|channel| !is_bad(&channel.id));
+        let channels: Vec<Channel> = usable.take(if track.is_per_channel() { usize::MAX } else { 1 }).collect();
+        if channels.is_empty() {
+            fail!("{} has no good channel whose name suggests EEG; name one with --channel", recording.name());
+        }
+        Ok(channels)
+    }
+
+    /// The first of the channels that a track reads. Most tracks read only one.
+    pub fn channel_of(&self, track: &TrackSpec, named: &[String]) -> Result<Channel> {
+        self.channels_of(track, named)?.into_iter().next().context(|| "there is no channel")
+    }
+
+    /// Remembers the channel that a track reads.
+    pub fn choose_channel(&mut self, track: &str, channel: &str) -> Result<()> {
+        self.store.set_setting(&format!("channel.{track}"), &channel)
+    }
+}

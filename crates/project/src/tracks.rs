@@ -1,0 +1,106 @@
+//! A recording's tracks: adding and removing them, finding them by name, and their epochs.
+
+use std::path::{Path, PathBuf};
+
+use tracemark_core::track::{ALL_CHANNELS, EpochTrack, Track, TrackSpec, built_in};
+use tracemark_core::{Error, Name, Result, fail};
+use tracemark_labels::Label;
+use tracemark_labels::epochs::EpochGrid;
+use tracemark_labels::store::{Location, Store};
+
+use crate::{OpenRecording, SignalSource, Workspace};
+
+/// What a track's name means in the first of `inputs` that describes it. Otherwise it is built in, or a plain track.
+pub fn find_in(inputs: &[PathBuf], name: &str, workspace: &Workspace) -> Track {
+    // An input that can't be read says so when it is opened.
+    let described = |path: &Path| {
+        let location = Location::of(&tracemark_recording::main_file(path), &workspace.home).ok()?;
+        let tracks = Store::open(location.existing()?).ok()?.described_tracks().ok()?;
+        tracks.find(name).filter(|track| !track.is_plain() && !built_in::contains(track)).cloned()
+    };
+    inputs.iter().find_map(|path| described(path)).unwrap_or_else(|| built_in::resolve(name))
+}
+
+/// Refuses a name for a new track that labels in a file could not be told apart by.
+pub fn check_name(track: &TrackSpec) -> Result<()> {
+    let owner = built_in::all().find(|own| own.class_called(&track.id).is_some());
+    match built_in::find(&track.id).or(owner) {
+        Some(own) => {
+            Err(Error::Usage(format!("{} belongs to the built-in track {}; choose another name", track.id, own.id)))
+        }
+        None => Ok(()),
+    }
+}
+
+impl OpenRecording {
+    /// Adds a track of the user's own, or describes one anew if all its labels keep their meaning.
+    pub fn add_track(&mut self, track: &TrackSpec) -> Result<()> {
+        check_name(track)?;
+        if let Some(epoch_track) = EpochTrack::of(&track.clone().into()) {
+            epoch_track.check_size(self.source.duration_s(), 1)?;
+        }
+        self.recording()?;
+        if let Some(twin) = self.label_set.track_list().near_twin_of(&track.id) {
+            return Err(Error::Usage(format!(
+                "there is a track called {} already; spell it so, or choose another name",
+                twin.id
+            )));
+        }
+        self.edit_store(|store| store.define_track(track))?;
+        self.label_set = self.store.load()?;
+        Ok(())
+    }
+
+    /// Removes a track of the user's own that has never had a label.
+    pub fn remove_track(&mut self, name: &str) -> Result<Track> {
+        let track = self.label_set.track_list().get(name)?.clone();
+        if built_in::contains(&track) {
+            fail!("{} is built in, so it stays", track.id);
+        }
+        self.edit_store(|store| store.remove_track(&track.id))?;
+        self.label_set = self.store.load()?;
+        Ok(track)
+    }
+
+    /// Refuses a recording in which a track's id means something else than `track`, so that their labels are not pooled.
+    pub fn check_same_track(&self, track: &TrackSpec) -> Result<()> {
+        let tracks = self.label_set.track_list();
+        match tracks.find(&track.id).or(tracks.near_twin_of(&track.id).filter(|_| !track.is_plain())) {
+            Some(own) if !own.is_same_as(track) => fail!(
+                "in {} the track {} holds {}, but elsewhere {} holds {}",
+                self.source.name(),
+                own.id,
+                own.describe(),
+                track.id,
+                track.describe()
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    /// The grid of an epoch track, with a row for every good channel, or clip, that has labels or probabilities.
+    pub fn epoch_grid(&self, track: &EpochTrack, labels: &[Label]) -> EpochGrid {
+        let events = || labels.iter().map(|label| &label.event).filter(|event| event.track == track.id);
+        let labelled = events().filter_map(|event| event.channel.as_ref());
+        let mut rows: Vec<Name> = self
+            .label_set
+            .probabilities
+            .channels(&track.id)
+            .chain(labelled)
+            .map(|name| track.epochs.row_of(name))
+            .collect();
+        if let SignalSource::Recording(recording) = &self.source
+            && events().any(|event| event.channel.is_none())
+        {
+            match track.epochs.per_channel {
+                true => rows.extend(recording.eeg().map(|channel| channel.id.clone())),
+                false => rows.push(ALL_CHANNELS.into()),
+            }
+        }
+        let is_bad = self.bad_channel_test();
+        rows.sort_unstable();
+        rows.dedup();
+        rows.retain(|row| !is_bad(row));
+        EpochGrid::new(track, &self.label_set, labels, rows, self.source.duration_s())
+    }
+}
