@@ -172,7 +172,7 @@ fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -
     let shard = arguments.shard.unwrap_or(batch::Shard { number: 0, count: 1 });
     let mut failures = Vec::new();
     for (input, destination) in inputs.iter().zip(&destinations).skip(shard.number).step_by(shard.count) {
-        match tracemark_pipeline::background::contained(|| batch.detect(input, destination, &terminal.progress)) {
+        match tracemark_pipeline::background::catch_panic(|| batch.detect(input, destination, &terminal.progress)) {
             Ok(tally) => terminal.result(format!("{}: {}", input.display(), print::tally(&tally))),
             Err(error) if !is_batch || error == Error::Cancelled => return Err(error),
             Err(error) => failures.push(format!("{}: {error}", input.display())),
@@ -217,7 +217,7 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
         output: arguments.output,
     };
     let (mut epoch, mut on_gpu) = (0, false);
-    let outcome = tracemark_pipeline::background::contained(|| {
+    let outcome = tracemark_pipeline::background::catch_panic(|| {
         tracemark_pipeline::train::train(&request, workspace, &terminal.progress, &mut |event| match event {
             TrainingEvent::Started { total_steps, device, is_gpu } => {
                 (epoch, on_gpu) = (0, is_gpu);

@@ -21,11 +21,11 @@ use tracemark_project::settings::Settings;
 
 /// Runs the command in the process's arguments, or opens the window if there is none.
 pub fn run() -> ExitCode {
-    if helper::is_this_process() {
+    if helper::is_helper_process() {
         return helper::serve().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
     }
     let arguments = Arguments::parse();
-    helper::enable(helper::PATIENCE);
+    helper::enable(helper::REPLY_TIMEOUT);
     Home::from_environment().into_iter().for_each(crash_log::install);
     let outcome = match arguments.command {
         Some(args::Command::Bench(args::Bench { file: Some(path), common, .. })) => {
@@ -33,7 +33,7 @@ pub fn run() -> ExitCode {
         }
         Some(command) => {
             let terminal = Terminal::new();
-            let outcome = background::contained(|| commands::run(command, &terminal));
+            let outcome = background::catch_panic(|| commands::run(command, &terminal));
             terminal.finish();
             outcome
         }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use tracemark_core::{Progress, Result, Span};
 use tracemark_files::cache::Cache;
 use tracemark_files::{Home, hdf};
-use tracemark_labels::formats::{self, Defaults, Listing, Reading, TimeUnit, Timeline};
+use tracemark_labels::formats::{self, Defaults, LabelFile, Listing, TimeUnit, Timeline};
 use tracemark_nn::Family;
 use tracemark_nn::train::Recipe;
 use tracemark_recording::Answers;
@@ -45,7 +45,7 @@ fn check_span(span: Span) {
     assert!(span.start_s.is_finite() && span.end_s.is_finite() && span.start_s <= span.end_s, "{span:?}");
 }
 
-fn check_labels(reading: &Reading) {
+fn check_labels(reading: &LabelFile) {
     reading.document.labels.iter().for_each(|label| check_span(label.span()));
     reading.document.reviews.iter().for_each(|review| check_span(review.span));
 }
@@ -53,7 +53,7 @@ fn check_labels(reading: &Reading) {
 pub fn recording(bytes: &[u8]) -> Result<()> {
     let (folder, path) = written(bytes, &["a.recording", "a.eeg", "a.vmrk"]);
     let cache = Cache { home: &Home::at(folder.path().join("home")), progress: &Progress::silent() };
-    let recording = tracemark_recording::describe(&path, &Answers::default(), &cache)?;
+    let recording = tracemark_recording::open_without_rate(&path, &Answers::default(), &cache)?;
     recording.segments.iter().copied().for_each(check_span);
     assert!(recording.segments.is_sorted_by_key(|segment| segment.start_s));
     for channel in recording.channels.iter().take(3).chain(recording.channels.last()) {
@@ -68,7 +68,7 @@ pub fn recording(bytes: &[u8]) -> Result<()> {
     recording.digest_of_excerpts(recording.channels.first().map_or(0, |channel| channel.sample_count()));
     let defaults = defaults(bytes.len());
     let listing = Listing::of_annotations(recording.annotations, recording.start, &defaults.timeline);
-    listing.into_reading(&defaults).iter().for_each(check_labels);
+    listing.into_label_file(&defaults).iter().for_each(check_labels);
     Ok(())
 }
 

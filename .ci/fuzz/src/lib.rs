@@ -38,10 +38,10 @@ pub use readers::{clips, labels, model, recipe, recording};
 /// Inputs are small, so a request beyond this is for what a header claims.
 const MAX_ALLOCATION_BYTES: usize = 256 << 20;
 
-struct Frugal;
+struct CappedAllocator;
 
 // SAFETY: every request is refused or passed on unchanged.
-unsafe impl GlobalAlloc for Frugal {
+unsafe impl GlobalAlloc for CappedAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         if layout.size() > MAX_ALLOCATION_BYTES { std::ptr::null_mut() } else { unsafe { System.alloc(layout) } }
     }
@@ -52,11 +52,11 @@ unsafe impl GlobalAlloc for Frugal {
 }
 
 #[global_allocator]
-static ALLOCATOR: Frugal = Frugal;
+static ALLOCATOR: CappedAllocator = CappedAllocator;
 
 /// As in the program, HDF5 and spreadsheets are read by helper processes, whose crashes are errors.
 pub fn start() {
-    if helper::is_this_process() {
+    if helper::is_helper_process() {
         std::process::exit(helper::serve().is_err().into());
     }
     helper::enable(std::time::Duration::from_secs(1));

@@ -9,7 +9,7 @@ pub const CLASS_KEYS: usize = 9;
 
 /// What has to be true for a command to be enabled.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Needs {
+pub enum Precondition {
     Nothing,
     /// A recording or a clip set is open.
     Open,
@@ -37,11 +37,11 @@ struct Description {
     name: String,
     label: String,
     keys: Vec<String>,
-    needs: Needs,
+    needs: Precondition,
     flags: &'static [Flag],
 }
 
-/// Each row is a command's name, its label, its default keys, what it [`Needs`] and its [`Flag`]s.
+/// Each row is a command's name, its label, its default keys, its [`Precondition`] and its [`Flag`]s.
 /// The user's own keys are saved under the name, so a name never changes.
 macro_rules! commands {
     ($($menu:ident: $group:ident {
@@ -90,7 +90,7 @@ macro_rules! commands {
                         name: stringify!($name).into(),
                         label: $label.into(),
                         keys: vec![$($key.into()),*],
-                        needs: Needs::$needs,
+                        needs: Precondition::$needs,
                         flags: &[$(Flag::$flag),*],
                     },)*)*
                     Self::Class(number) => describe_class(number),
@@ -206,7 +206,7 @@ fn describe_class(number: usize) -> Description {
         name: format!("Class{key}"),
         label: format!("Set class {key}"),
         keys: (number < CLASS_KEYS).then(|| key.to_string()).into_iter().collect(),
-        needs: Needs::Open,
+        needs: Precondition::Open,
         flags: &[],
     }
 }
@@ -217,7 +217,7 @@ fn describe_rule(number: usize) -> Description {
         name: item.map_or("", |item| item.command).into(),
         label: item.map_or("", |item| item.label).into(),
         keys: Vec::new(),
-        needs: Needs::Recording,
+        needs: Precondition::Recording,
         flags: if number == 0 { &[Flag::NewSection] } else { &[] },
     }
 }
@@ -242,7 +242,7 @@ impl Command {
         self.description().keys
     }
 
-    pub fn needs(self) -> Needs {
+    pub fn needs(self) -> Precondition {
         self.description().needs
     }
 

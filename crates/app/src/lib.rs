@@ -16,7 +16,7 @@ mod views;
 
 use std::time::{Duration, Instant};
 
-use message::{FileMessage, Message, Messages, Purpose};
+use message::{FileMessage, FilePurpose, Message, Messages};
 use saved::Preferences;
 use session::Session;
 use state::{Dialog, ModelInUse, Notices, Severity, Study, Training};
@@ -143,11 +143,11 @@ impl App {
         app.apply_appearance();
         match start {
             Start::Empty => {}
-            Start::Open(path) => app.handle(FileMessage::Chosen(Purpose::Open, path).into()),
+            Start::Open(path) => app.handle(FileMessage::Chosen(FilePurpose::Open, path).into()),
             Start::Demo => app.handle(FileCommand::Demo.into()),
             Start::Bench(path) => {
                 app.stopwatch = Some(stopwatch::Stopwatch::new());
-                app.handle(FileMessage::Chosen(Purpose::Open, path).into());
+                app.handle(FileMessage::Chosen(FilePurpose::Open, path).into());
             }
         }
         app

@@ -29,7 +29,7 @@ pub enum Message {
 
 /// What a file is being chosen for.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Purpose {
+pub enum FilePurpose {
     Open,
     OpenFolder,
     Import,
@@ -43,8 +43,8 @@ pub enum Purpose {
 }
 
 pub enum FileMessage {
-    Browse(Purpose),
-    Chosen(Purpose, PathBuf),
+    Browse(FilePurpose),
+    Chosen(FilePurpose, PathBuf),
     Dropped(PathBuf),
     /// Opens a file again, with what it left open filled in.
     Answer(PathBuf, tracemark_recording::Answers),

@@ -45,14 +45,14 @@ impl Default for Preferences {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Place {
+pub struct SavedPosition {
     pub page: Span,
     pub selected: Option<Span>,
     pub review: ReviewOptions,
     pub display: Display,
 }
 
-impl Default for Place {
+impl Default for SavedPosition {
     fn default() -> Self {
         Self {
             page: Span::at(0.0, 20.0),

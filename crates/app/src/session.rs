@@ -6,7 +6,7 @@ use std::path::Path;
 use tracemark_core::track::built_in;
 use tracemark_core::{Name, Progress, Result, Span};
 use tracemark_labels::store::Entry;
-use tracemark_pipeline::detectors::Focus;
+use tracemark_pipeline::detectors::VisibleTime;
 use tracemark_pipeline::worker::Worker;
 use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 use tracemark_recording::clips::clip_track;
@@ -19,7 +19,7 @@ use tracemark_review::page::thumbnails::ThumbnailReader;
 use tracemark_review::spot_checks::MissedEventEstimate;
 use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
-use super::saved::{Display, Place};
+use super::saved::{Display, SavedPosition};
 
 /// Fewer samples than this across the page show nothing more.
 const FEWEST_SAMPLES: f64 = 8.0;
@@ -83,11 +83,11 @@ pub struct Session {
     pub subject: String,
     /// For a clip set.
     pub patients: Vec<Name>,
-    pub focus: Focus,
+    pub visible: VisibleTime,
     pub pages: Option<Worker<PageReader>>,
     pub thumbnails: Worker<ThumbnailReader>,
     pub inspector: Worker<Inspector>,
-    saved_place: Option<Place>,
+    saved_place: Option<SavedPosition>,
 }
 
 impl Session {
@@ -101,7 +101,7 @@ impl Session {
     ) -> Result<Self> {
         let open_recording = OpenRecording::open(path, workspace, Access::Write, progress)?;
         let (source, subject) = (open_recording.source.clone(), open_recording.subject()?);
-        let saved_place: Option<Place> = open_recording.store.setting(&place_key(&open_recording.scorer))?;
+        let saved_place: Option<SavedPosition> = open_recording.store.setting(&place_key(&open_recording.scorer))?;
         let mut place = saved_place.clone().unwrap_or_default();
         place.review.blind |= stays_blind;
         // A track can have been removed since the place was saved, and a plain one leaves the list with its last label.
@@ -136,7 +136,7 @@ impl Session {
             summary: LabelSummary::default(),
             subject,
             patients: patients.into_iter().collect(),
-            focus: Focus::default(),
+            visible: VisibleTime::default(),
             pages,
             thumbnails: Worker::spawn("thumbnails", ThumbnailReader(source.clone()), wake.clone())?,
             inspector: Worker::spawn("inspector", Inspector::new(source, workspace.library()), wake)?,
@@ -183,9 +183,9 @@ impl Session {
         )
     }
 
-    pub fn place(&self) -> Place {
+    pub fn place(&self) -> SavedPosition {
         let selected = self.review.selection.labels().first().map(|label| label.span());
-        Place { page: self.page, selected, review: self.review.options.clone(), display: self.display.clone() }
+        SavedPosition { page: self.page, selected, review: self.review.options.clone(), display: self.display.clone() }
     }
 
     pub fn is_place_saved(&self) -> bool {

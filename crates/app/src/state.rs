@@ -18,7 +18,7 @@ use tracemark_project::review_progress::ReviewProgress;
 use tracemark_recording::Answers;
 
 use super::command::Command;
-use super::message::Purpose;
+use super::message::FilePurpose;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Severity {
@@ -85,7 +85,7 @@ pub struct Study {
 pub enum Dialog {
     /// Stands in for the system's file dialog where there is none.
     Path {
-        purpose: Purpose,
+        purpose: FilePurpose,
         text: String,
     },
     Import {

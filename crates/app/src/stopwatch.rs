@@ -76,8 +76,9 @@ impl Stopwatch {
             session.display.most_lanes = MOST_LANES;
             session.show(Span::at(0.0, if next == Phase::Zooming { 0.05 } else { PAGE_S }));
             if next == Phase::PagingUnderLoad {
-                let started =
-                    app.spawn(TaskKind::Evaluate, "Load", |_, progress, _| tracemark_pipeline::bench::load(progress));
+                let started = app.spawn(TaskKind::Evaluate, "Load", |_, progress, _| {
+                    tracemark_pipeline::bench::keep_cores_busy(progress)
+                });
                 app.tell(started);
             }
         }

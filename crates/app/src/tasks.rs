@@ -12,7 +12,7 @@ use tracemark_project::Workspace;
 use tracemark_project::review_progress::ReviewProgress;
 
 use super::App;
-use super::message::Purpose;
+use super::message::FilePurpose;
 use super::session::Session;
 use super::state::{Dialog, ModelInUse};
 
@@ -47,7 +47,7 @@ pub enum JobEvent {
     Detected(PathBuf),
     Frequencies(PathBuf, HashMap<u64, f64>),
     /// `None` where the system has no file dialog.
-    Chosen(Purpose, Option<PathBuf>),
+    Chosen(FilePurpose, Option<PathBuf>),
     TrainingInputs(Vec<PathBuf>),
     Training(train::TrainingEvent),
     Trained(Box<TrainingResult>),

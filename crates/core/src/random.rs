@@ -16,11 +16,11 @@ impl Random {
 
     /// Starts one of a seed's many independent sequences. The sequences can be used in any order.
     pub fn stream(seed: u64, stream: u64) -> Self {
-        Self::new(Self::new(seed).seed() ^ Self::new(!stream).seed())
+        Self::new(Self::new(seed).next_seed() ^ Self::new(!stream).next_seed())
     }
 
     /// Draws a seed for another generator.
-    pub fn seed(&mut self) -> u64 {
+    pub fn next_seed(&mut self) -> u64 {
         self.0.random()
     }
 

@@ -43,7 +43,7 @@ impl Row {
 }
 
 /// Puts an apostrophe before text that a spreadsheet would run as a formula. [`Row::cell`] takes it off again.
-pub fn inert(cell: &str) -> Cow<'_, str> {
+pub fn escape_formula(cell: &str) -> Cow<'_, str> {
     if cell.starts_with(FORMULA_STARTS) && cell.parse::<f64>().is_err() {
         format!("'{cell}").into()
     } else {

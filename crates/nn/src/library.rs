@@ -22,7 +22,7 @@ const CHOICES_FILE: &str = "models-in-use.json";
 
 /// For each track, the models that were put to use, the current one last.
 #[derive(Default, Serialize, Deserialize)]
-struct Choices(BTreeMap<String, Vec<String>>);
+struct ModelsInUse(BTreeMap<String, Vec<String>>);
 
 /// One model in the library's list.
 pub struct Entry {
@@ -116,10 +116,10 @@ impl Library {
         Ok(model.card.name)
     }
 
-    fn choices(&self) -> Result<Choices> {
+    fn choices(&self) -> Result<ModelsInUse> {
         let path = self.home.path(CHOICES_FILE);
         if !path.exists() {
-            return Ok(Choices::default());
+            return Ok(ModelsInUse::default());
         }
         serde_json::from_slice(&std::fs::read(&path)?)
             .context(|| format!("{} is damaged; delete it to go back to the starters", path.display()))

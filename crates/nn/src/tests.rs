@@ -55,7 +55,10 @@ fn the_classifiers_are_causal_and_see_as_far_back_as_they_claim() {
             let network = Network::seeded(&architecture, 4, 1, &Device::flex()).unwrap();
             let logits = |samples: &[f32]| {
                 let input = Tensor::from_data(TensorData::new(samples.to_vec(), [1, 1, 1000]), &Device::flex());
-                values_of(network.forward(input, &mut Pass { fast, ..Pass::inference(&Engine::cpu()) })).unwrap()
+                values_of(
+                    network.forward(input, &mut Pass { use_cpu_kernels: fast, ..Pass::inference(&Engine::cpu()) }),
+                )
+                .unwrap()
             };
             let mut samples = noise(&mut Random::new(2), 1000);
             let before = logits(&samples);
@@ -120,7 +123,7 @@ fn the_cpu_operations_agree_with_burn_in_outputs_and_gradients() {
                 &architecture,
                 shape,
                 seed,
-                Pass { fast, batch_statistics, ..Pass::inference(&Engine::cpu()) },
+                Pass { use_cpu_kernels: fast, batch_statistics, ..Pass::inference(&Engine::cpu()) },
             )
         });
         assert!(plain.len() == fast.len() && plain.len() > 10);
@@ -142,7 +145,7 @@ fn no_window_edge_shows_in_the_result() {
         let whole = values_of(
             Network::load(&model, &Device::flex())
                 .unwrap()
-                .forward(input, &mut Pass { fast: false, ..Pass::inference(&Engine::cpu()) }),
+                .forward(input, &mut Pass { use_cpu_kernels: false, ..Pass::inference(&Engine::cpu()) }),
         )
         .unwrap();
         if name == "swd-starter" {
@@ -254,7 +257,8 @@ fn the_fused_wavenet_gives_what_its_definition_gives() {
         let length = 1 + random.index(1500);
         let samples = noise(&mut random, length);
         let input = Tensor::from_data(TensorData::new(samples.clone(), [1, 1, length]), &cpu.device);
-        let defined = values_of(network.forward(input, &mut Pass { fast: false, ..Pass::inference(&cpu) })).unwrap();
+        let defined =
+            values_of(network.forward(input, &mut Pass { use_cpu_kernels: false, ..Pass::inference(&cpu) })).unwrap();
         let scale = defined.iter().fold(1.0_f32, |largest, logit| largest.max(logit.abs()));
         assert!(max_difference(&network.fused().unwrap().logits(&samples).concat(), &defined) < 1e-4 * scale, "{seed}");
     }
@@ -268,7 +272,8 @@ fn a_wide_u_net_gives_each_window_of_a_batch_what_it_gives_it_alone() {
     let together = Predictor::of(network.clone(), &cpu, Scaling::Robust).logits(&windows).unwrap();
     for (window, logits) in windows.iter().zip(together) {
         let input = Tensor::from_data(TensorData::new(window.clone(), [1, 1, window.len()]), &cpu.device);
-        let defined = values_of(network.forward(input, &mut Pass { fast: false, ..Pass::inference(&cpu) })).unwrap();
+        let defined =
+            values_of(network.forward(input, &mut Pass { use_cpu_kernels: false, ..Pass::inference(&cpu) })).unwrap();
         assert!(max_difference(&logits.concat(), &defined) < 1e-4);
     }
 }

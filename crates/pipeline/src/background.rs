@@ -83,8 +83,8 @@ impl<M: Send + 'static> Job<M> {
         });
         let own = progress.clone();
         std::thread::Builder::new().name(title.to_lowercase()).spawn(move || {
-            yield_to_the_window();
-            outbox.post(Update::Ended(contained(|| work(&own, &outbox))));
+            lower_thread_priority();
+            outbox.post(Update::Ended(catch_panic(|| work(&own, &outbox))));
         })?;
         Ok(Self { progress, status, updates })
     }
@@ -111,7 +111,7 @@ impl<M> Drop for Job<M> {
 }
 
 /// Runs `work`, and turns a panic into an error. A panic is how burn reports a lost GPU or a full GPU memory.
-pub fn contained<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         Err(Error::Failed(format!(
@@ -125,11 +125,11 @@ pub fn contained<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 pub fn start_workers() {
     let pool = rayon::ThreadPoolBuilder::new().thread_name(|number| format!("worker {number}"));
     // It fails only if there are workers already, and those do the work as well.
-    _ = pool.start_handler(|_| yield_to_the_window()).build_global();
+    _ = pool.start_handler(|_| lower_thread_priority()).build_global();
 }
 
 /// Lowers the priority of the current thread.
-fn yield_to_the_window() {
+fn lower_thread_priority() {
     // Where the system refuses, the job still runs, and the window is only less fluid.
     if let Ok(low) = thread_priority::ThreadPriorityValue::try_from(20_u8) {
         _ = thread_priority::set_current_thread_priority(thread_priority::ThreadPriority::Crossplatform(low));

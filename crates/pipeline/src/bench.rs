@@ -20,6 +20,6 @@ pub fn networks(workspace: &Workspace, progress: &Progress) -> Result<Vec<Speed>
 }
 
 /// Keeps the cores as busy as detection and training do, until it is cancelled.
-pub fn load(progress: &Progress) -> Result<()> {
+pub fn keep_cores_busy(progress: &Progress) -> Result<()> {
     CASES.iter().take(3).cycle().try_for_each(|case| case.measure(&Engine::cpu(), progress).map(drop))
 }

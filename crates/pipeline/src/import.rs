@@ -7,7 +7,7 @@ use itertools::Itertools;
 use tracemark_core::track::{EpochTrack, TrackList, built_in};
 use tracemark_core::{Error, Name, Progress, Result, Span, fail, wording};
 use tracemark_files::SharedFile;
-use tracemark_labels::formats::{self, Defaults, Listing, Reading, TimeUnit, Timeline};
+use tracemark_labels::formats::{self, Defaults, LabelFile, Listing, TimeUnit, Timeline};
 use tracemark_labels::{Draft, Event, Label, Review};
 use tracemark_project::{OpenRecording, SignalSource, recognise};
 use tracemark_recording::Answers;
@@ -59,7 +59,12 @@ impl std::fmt::Display for ImportSummary {
 }
 
 /// Reads labels from a label file, or from the annotations of any recording, the open one included.
-fn read(open_recording: &OpenRecording, path: &Path, options: &ImportOptions, progress: &Progress) -> Result<Reading> {
+fn read(
+    open_recording: &OpenRecording,
+    path: &Path,
+    options: &ImportOptions,
+    progress: &Progress,
+) -> Result<LabelFile> {
     let timeline = timeline(open_recording, options)?;
     let defaults = Defaults {
         scorer: open_recording.scorer.clone(),
@@ -75,19 +80,22 @@ fn read(open_recording: &OpenRecording, path: &Path, options: &ImportOptions, pr
         && !recognise::is_label_file(path)
         && !formats::is_hdf5_export(path)
     {
-        let annotated =
-            match tracemark_recording::describe(path, &Answers::default(), &open_recording.workspace.cache(progress)) {
-                Err(Error::Unanswered(_)) => {
-                    fail!("{} has no labels that can be read; if it is an export, it is damaged", path.display())
-                }
-                annotated => annotated?,
-            };
+        let annotated = match tracemark_recording::open_without_rate(
+            path,
+            &Answers::default(),
+            &open_recording.workspace.cache(progress),
+        ) {
+            Err(Error::Unanswered(_)) => {
+                fail!("{} has no labels that can be read; if it is an export, it is damaged", path.display())
+            }
+            annotated => annotated?,
+        };
         if annotated.annotations.is_empty() && !annotated.channels.is_empty() {
             fail!("{} is a recording, and has no annotations to import", annotated.name());
         }
         let mut listing = Listing::of_annotations(annotated.annotations, annotated.start, &defaults.timeline);
         listing.warnings.extend(annotated.warnings);
-        listing.into_reading(&defaults)?
+        listing.into_label_file(&defaults)?
     } else {
         formats::read(path, &defaults)?
     };
@@ -119,7 +127,7 @@ pub fn preview(
     options: &ImportOptions,
     progress: &Progress,
 ) -> Result<ImportPreview> {
-    let Reading { document, unusable_rows, warnings } = read(open_recording, path, options, progress)?;
+    let LabelFile { document, unusable_rows, warnings } = read(open_recording, path, options, progress)?;
     let first = document.labels.iter().take(6).map(|label| label.event.clone()).collect();
     Ok(ImportPreview { first, tracks: by_track(&document.labels), unusable_rows, warnings })
 }
@@ -172,8 +180,8 @@ pub fn import(
 }
 
 /// Spells channels as the recording does, and warns of labels that don't fit it. Those are kept.
-fn fit_to(source: &SignalSource, reading: &mut Reading, options: &ImportOptions) -> Result<()> {
-    let Reading { document, warnings, .. } = reading;
+fn fit_to(source: &SignalSource, reading: &mut LabelFile, options: &ImportOptions) -> Result<()> {
+    let LabelFile { document, warnings, .. } = reading;
     let SignalSource::Recording(recording) = source else { return Ok(()) };
     let given = options.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.id);
     let mut known: BTreeMap<Name, Option<Vec<Name>>> = BTreeMap::new();
@@ -212,8 +220,8 @@ fn fit_to(source: &SignalSource, reading: &mut Reading, options: &ImportOptions)
 }
 
 /// Takes the channel off labels on a track that has none, and warns of labels that don't lie on its epochs.
-fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut Reading) -> Result<()> {
-    let Reading { document, warnings, .. } = reading;
+fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut LabelFile) -> Result<()> {
+    let LabelFile { document, warnings, .. } = reading;
     let mut events: Vec<&mut Event> =
         document.labels.iter_mut().map(|label| &mut label.event).filter(|event| event.track == track.id).collect();
     if !track.epochs.per_channel {
@@ -251,7 +259,7 @@ fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut Reading) -> 
 }
 
 /// Warns of classes on a plain track of the user's own, since training and reports would treat them all as one.
-fn warn_of_undescribed_classes(tracks: &TrackList, reading: &mut Reading) {
+fn warn_of_undescribed_classes(tracks: &TrackList, reading: &mut LabelFile) {
     let events = reading.document.labels.iter().map(|label| &label.event);
     let pairs: BTreeSet<(&Name, &Name)> = events.map(|event| (&event.track, &event.class)).collect();
     for (id, pairs) in &pairs.into_iter().chunk_by(|(track, _)| *track) {

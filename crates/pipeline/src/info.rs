@@ -76,7 +76,7 @@ pub fn info(path: &Path, with_stats: bool, workspace: &Workspace, progress: &Pro
     let answers = tracemark_project::all_answers(store.as_ref(), workspace)?;
     if !clips::is_clip_set(&path) {
         return of_recording(
-            &tracemark_recording::describe(&path, &answers, &workspace.cache(progress))?,
+            &tracemark_recording::open_without_rate(&path, &answers, &workspace.cache(progress))?,
             with_stats,
             progress,
         );

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tracemark_core::Result;
 
-use super::background::contained;
+use super::background::catch_panic;
 
 /// The work that a [`Worker`] does on its thread.
 pub trait QueryHandler: Send + 'static {
@@ -123,13 +123,13 @@ fn serve<A: QueryHandler>(mut handler: A, shared: &Shared<A>, wake: impl Fn()) {
         drop(mailbox);
         let Some(question) = &question else { continue };
         if ahead == IdleWork::AnswerAgain {
-            let answer = contained(|| handler.answer(question)).map(Arc::new);
+            let answer = catch_panic(|| handler.answer(question)).map(Arc::new);
             ahead = if answer.is_ok() { IdleWork::More } else { IdleWork::Done };
             shared.mailbox().answered = Some((question.clone(), answer));
             shared.1.notify_all();
             wake();
         } else {
-            ahead = contained(|| Ok(handler.work_ahead(question))).unwrap_or(IdleWork::Done);
+            ahead = catch_panic(|| Ok(handler.work_ahead(question))).unwrap_or(IdleWork::Done);
         }
     }
 }

@@ -42,7 +42,7 @@ impl Recording {
     }
 
     /// The error to report when a detector has found no signal on the channel, with the reason.
-    pub fn no_signal(&self, channel: &Channel, progress: &Progress) -> Error {
+    pub fn no_signal_error(&self, channel: &Channel, progress: &Progress) -> Error {
         let defect = self.defect(channel, progress);
         defect.map_or_else(|error| error, |defect| Error::Failed(defect.unwrap_or_else(|| flat(channel))))
     }

@@ -28,7 +28,7 @@ use std::sync::RwLock;
 pub use channel::{Channel, RateSource, Run};
 pub use columns::looks_like_samples;
 use jiff::civil::DateTime;
-pub use open::{EXTENSIONS, describe, has_signature, main_file, open};
+pub use open::{EXTENSIONS, has_signature, main_file, open, open_without_rate};
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Annotation, Context, Name, Result, Span, Spans, fail, wording};
 

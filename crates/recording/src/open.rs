@@ -43,7 +43,7 @@ pub fn main_file(path: &Path) -> PathBuf {
 
 /// Opens a recording in any supported format. Fails with a question if its sampling rate is not known.
 pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
-    let recording = describe(path, answers, cache)?;
+    let recording = open_without_rate(path, answers, cache)?;
     match recording.channels.iter().find(|channel| channel.rate_source == RateSource::Unknown) {
         None => Ok(recording),
         Some(channel) => {
@@ -55,7 +55,7 @@ pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> 
 }
 
 /// Opens a recording as [`open`] does, but accepts one whose rate is not known, so that it can be described.
-pub fn describe(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
+pub fn open_without_rate(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     let attempt = || {
         let mut recording = read_any_format(path, answers, cache)?;
         recording.path = path.to_owned();

@@ -14,7 +14,7 @@ use crate::page::thumbnails::Excerpt;
 
 /// What to measure.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Question {
+pub struct InspectionRequest {
     pub excerpt: Excerpt,
     /// The id of the classifier whose view of it is wanted.
     pub model: Option<Name>,
@@ -51,10 +51,10 @@ impl Inspector {
 }
 
 impl QueryHandler for Inspector {
-    type Question = Question;
+    type Question = InspectionRequest;
     type Answer = Inspection;
 
-    fn answer(&mut self, question: &Question) -> Result<Inspection> {
+    fn answer(&mut self, question: &InspectionRequest) -> Result<Inspection> {
         let runs = question.excerpt.read(&self.source, Filters::default())?;
         let Some(signal) = runs.into_iter().max_by_key(|run| run.values.len()) else {
             return Ok(Inspection::default());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tracemark_core::dsp::event_finder::{EventCurve, EventFinder, EventRule, FoundEvent};
 use tracemark_core::{Hint, Name, Result, Span};
 use tracemark_labels::{Chunk, Detections, Event, Label};
-use tracemark_project::runs::Run;
+use tracemark_project::runs::DetectorRun;
 
 use super::ReviewSession;
 
@@ -61,7 +61,7 @@ impl ReviewSession {
     /// While a slider is being dragged there is no need to `store` each position.
     pub fn set_rule(&mut self, rule: EventRule, store: bool) -> Result<()> {
         let run = tracemark_project::runs::last_run(&self.open_recording, &self.track.id)?
-            .or_hint(|| "Run the detection to its end first")?;
+            .or_hint(|| "DetectorRun the detection to its end first")?;
         let channels: Arc<[Name]> = run.channels.iter().map(|name| name.as_str().into()).collect();
         let detections = |channel: &Name| Detections {
             track: self.track.id.clone(),
@@ -78,7 +78,7 @@ impl ReviewSession {
             tracemark_project::runs::record_run(
                 &mut self.open_recording,
                 &self.track.id,
-                Some(&Run { rule: Some(rule), ..run }),
+                Some(&DetectorRun { rule: Some(rule), ..run }),
             )?;
             self.near_misses = self.find_near_misses();
         }

@@ -61,7 +61,7 @@ impl Wave {
     }
 
     pub fn add_rhythm(&mut self, span: Span, rhythm: &Rhythm, random: &mut Random) {
-        let (pace, swell) = (random.seed(), random.seed());
+        let (pace, swell) = (random.next_seed(), random.next_seed());
         let (mut phase, skew) = (random.uniform(0.0, TAU), random.uniform(0.0, TAU));
         let (step, period_s) = (TAU * rhythm.frequency_hz / self.rate_hz, 1.0 / rhythm.frequency_hz);
         let fits = |harmonic: f64| f64::from(harmonic * rhythm.frequency_hz < 0.45 * self.rate_hz);

@@ -8,7 +8,7 @@ use tracemark_files::atomic;
 use tracemark_labels::formats;
 
 use crate::App;
-use crate::message::Purpose;
+use crate::message::FilePurpose;
 use crate::session::Session;
 use crate::state::Dialog;
 use crate::tasks::{JobEvent, TaskKind};
@@ -18,7 +18,7 @@ const NO_DIALOG_WITHIN: Duration = Duration::from_millis(400);
 pub const MODEL_EXTENSIONS: &[&str] = &["safetensors", "pt", "pth", "ckpt"];
 
 impl App {
-    pub(super) fn suggested_path(&self, purpose: Purpose) -> PathBuf {
+    pub(super) fn suggested_path(&self, purpose: FilePurpose) -> PathBuf {
         let near = self
             .session
             .as_ref()
@@ -26,16 +26,16 @@ impl App {
             .or(self.settings.recent.first().map(PathBuf::as_path))
             .unwrap_or(Path::new("./recording"));
         let name = match purpose {
-            Purpose::Export => "labels.h5",
-            Purpose::Report => "report.html",
-            Purpose::Picture => "page.png",
-            Purpose::Open
-            | Purpose::OpenFolder
-            | Purpose::Import
-            | Purpose::ImportModel
-            | Purpose::TrainingInput
-            | Purpose::TrainingFolder
-            | Purpose::StoreFolder => return atomic::folder_of(near).join(""),
+            FilePurpose::Export => "labels.h5",
+            FilePurpose::Report => "report.html",
+            FilePurpose::Picture => "page.png",
+            FilePurpose::Open
+            | FilePurpose::OpenFolder
+            | FilePurpose::Import
+            | FilePurpose::ImportModel
+            | FilePurpose::TrainingInput
+            | FilePurpose::TrainingFolder
+            | FilePurpose::StoreFolder => return atomic::folder_of(near).join(""),
         };
         let beside = near.with_file_name(format!("{}_{name}", wording::file_stem(near)));
         if atomic::can_write_beside(&beside) {
@@ -45,7 +45,7 @@ impl App {
         }
     }
 
-    pub(super) fn browse(&mut self, purpose: Purpose) -> Result<()> {
+    pub(super) fn browse(&mut self, purpose: FilePurpose) -> Result<()> {
         if !self.has_system_dialogs {
             self.ask_for_path(purpose);
             return Ok(());
@@ -66,13 +66,13 @@ impl App {
                     .pick_file()
             };
             let chosen = match purpose {
-                Purpose::Open | Purpose::TrainingInput => pick("Recordings", tracemark_recording::EXTENSIONS),
-                Purpose::Import => pick("Labels", formats::IMPORT_EXTENSIONS),
-                Purpose::ImportModel => pick("Models", MODEL_EXTENSIONS),
-                Purpose::OpenFolder | Purpose::TrainingFolder | Purpose::StoreFolder => {
+                FilePurpose::Open | FilePurpose::TrainingInput => pick("Recordings", tracemark_recording::EXTENSIONS),
+                FilePurpose::Import => pick("Labels", formats::IMPORT_EXTENSIONS),
+                FilePurpose::ImportModel => pick("Models", MODEL_EXTENSIONS),
+                FilePurpose::OpenFolder | FilePurpose::TrainingFolder | FilePurpose::StoreFolder => {
                     dialog.set_directory(&suggested).pick_folder()
                 }
-                Purpose::Export | Purpose::Report | Purpose::Picture => dialog
+                FilePurpose::Export | FilePurpose::Report | FilePurpose::Picture => dialog
                     .set_directory(atomic::folder_of(&suggested))
                     .set_file_name(wording::file_name(&suggested))
                     .save_file(),
@@ -84,9 +84,9 @@ impl App {
         })
     }
 
-    pub(super) fn ask_for_path(&mut self, purpose: Purpose) {
+    pub(super) fn ask_for_path(&mut self, purpose: FilePurpose) {
         // The export dialog has a field for the path already.
-        if purpose == Purpose::Export {
+        if purpose == FilePurpose::Export {
             self.notices.info("This system has no file dialog: type the path instead");
         } else {
             self.dialog = Some(Dialog::Path { purpose, text: self.suggested_path(purpose).display().to_string() });

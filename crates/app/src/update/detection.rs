@@ -36,7 +36,7 @@ impl App {
     pub(super) fn detect(&mut self, requests: Vec<DetectOptions>) -> Result<()> {
         let session = self.session()?;
         let (again, focus, path) =
-            (session.review.open_recording.reopener(), session.focus.clone(), session.path().to_owned());
+            (session.review.open_recording.reopener(), session.visible.clone(), session.path().to_owned());
         // In a montage it is the derived channels that are classified.
         let derived = session.channels.iter().filter(|channel| {
             session.display.montage != Montage::AsRecorded
@@ -114,7 +114,7 @@ impl App {
         if tracemark_project::runs::last_run(&session.review.open_recording, track)?.is_some() {
             return Ok(());
         }
-        session.focus.set(session.page, session.shown_names());
+        session.visible.set(session.page, session.shown_names());
         self.detect(vec![DetectOptions::new(track)])
     }
 

@@ -12,22 +12,22 @@ use tracemark_recording::Answers;
 
 use crate::App;
 use crate::command::FileCommand;
-use crate::message::{FileMessage, Purpose};
+use crate::message::{FileMessage, FilePurpose};
 use crate::state::{Dialog, Study};
 use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
     pub(super) fn run_file_command(&mut self, command: FileCommand) -> Result<()> {
         match command {
-            FileCommand::Open => self.browse(Purpose::Open)?,
-            FileCommand::OpenFolder => self.browse(Purpose::OpenFolder)?,
-            FileCommand::Import => self.browse(Purpose::Import)?,
-            FileCommand::SavePage => self.browse(Purpose::Picture)?,
+            FileCommand::Open => self.browse(FilePurpose::Open)?,
+            FileCommand::OpenFolder => self.browse(FilePurpose::OpenFolder)?,
+            FileCommand::Import => self.browse(FilePurpose::Import)?,
+            FileCommand::SavePage => self.browse(FilePurpose::Picture)?,
             FileCommand::Demo => self.open_with(Answers::default(), tracemark_pipeline::demo::prepare)?,
             FileCommand::NextRecording => self.open_next_unfinished()?,
             FileCommand::Export => {
                 self.dialog = Some(Dialog::Export {
-                    path: self.suggested_path(Purpose::Export).display().to_string(),
+                    path: self.suggested_path(FilePurpose::Export).display().to_string(),
                     request: Default::default(),
                 })
             }
@@ -113,16 +113,16 @@ impl App {
         }
     }
 
-    fn use_path(&mut self, purpose: Purpose, path: PathBuf) -> Result<()> {
+    fn use_path(&mut self, purpose: FilePurpose, path: PathBuf) -> Result<()> {
         match purpose {
-            Purpose::Open | Purpose::OpenFolder => self.open(vec![path])?,
-            Purpose::Import => self.update_files(FileMessage::PreviewImport(path, Default::default()))?,
-            Purpose::Export => {
+            FilePurpose::Open | FilePurpose::OpenFolder => self.open(vec![path])?,
+            FilePurpose::Import => self.update_files(FileMessage::PreviewImport(path, Default::default()))?,
+            FilePurpose::Export => {
                 if let Some(Dialog::Export { path: text, .. }) = &mut self.dialog {
                     *text = path.display().to_string();
                 }
             }
-            Purpose::Report => {
+            FilePurpose::Report => {
                 let (format, inputs, track) =
                     (report::Format::of(&path)?, self.study.paths.clone(), self.session()?.review.track.id.clone());
                 let workspace = self.workspace.clone();
@@ -131,10 +131,10 @@ impl App {
                     Ok(format!("Wrote {}", path.display()))
                 })?;
             }
-            Purpose::StoreFolder => self.update_files(FileMessage::SaveElsewhere(Some(path)))?,
-            Purpose::Picture => self.save_picture(path)?,
-            Purpose::ImportModel => self.import_model(path)?,
-            Purpose::TrainingInput | Purpose::TrainingFolder => {
+            FilePurpose::StoreFolder => self.update_files(FileMessage::SaveElsewhere(Some(path)))?,
+            FilePurpose::Picture => self.save_picture(path)?,
+            FilePurpose::ImportModel => self.import_model(path)?,
+            FilePurpose::TrainingInput | FilePurpose::TrainingFolder => {
                 self.spawn(TaskKind::Browse, "Listing", move |_, _, outbox| {
                     tracemark_project::inputs::expand(&[path])
                         .map(|inputs| outbox.send(JobEvent::TrainingInputs(inputs)))

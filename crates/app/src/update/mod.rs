@@ -16,7 +16,7 @@ use tracemark_core::{Context, Error, Result};
 use tracemark_pipeline::detectors;
 
 use super::App;
-use super::command::{Command, HelpCommand, Needs, ReviewCommand, TrainCommand, ViewCommand};
+use super::command::{Command, HelpCommand, Precondition, ReviewCommand, TrainCommand, ViewCommand};
 use super::keymap::Keymap;
 use super::message::Message;
 use super::session::Session;
@@ -61,16 +61,16 @@ impl App {
     }
 
     pub(super) fn is_enabled(&self, command: Command) -> bool {
-        let Some(session) = &self.session else { return command.needs() == Needs::Nothing };
+        let Some(session) = &self.session else { return command.needs() == Precondition::Nothing };
         let (review, is_recording) = (&session.review, session.recording().is_some());
         match command.needs() {
-            Needs::Nothing | Needs::Open => true,
-            Needs::Recording => is_recording,
-            Needs::EventTrack => is_recording && !review.is_on_epochs(),
-            Needs::Study => self.study.paths.len() > 1,
-            Needs::UndoStep => review.next_actions[0].is_some(),
-            Needs::RedoStep => review.next_actions[1].is_some(),
-            Needs::EarlierPlace => is_recording && !session.trail.is_empty(),
+            Precondition::Nothing | Precondition::Open => true,
+            Precondition::Recording => is_recording,
+            Precondition::EventTrack => is_recording && !review.is_on_epochs(),
+            Precondition::Study => self.study.paths.len() > 1,
+            Precondition::UndoStep => review.next_actions[0].is_some(),
+            Precondition::RedoStep => review.next_actions[1].is_some(),
+            Precondition::EarlierPlace => is_recording && !session.trail.is_empty(),
         }
     }
 
@@ -125,7 +125,7 @@ impl App {
         self.notices.follow_saving(unsaved);
         let Some(session) = &mut self.session else { return };
         let reloaded = if regained_focus { session.review.reload_if_changed() } else { Ok(()) };
-        session.focus.set(session.page, session.shown_names());
+        session.visible.set(session.page, session.shown_names());
         let outcome = reloaded.and(session.summary()).and(self.follow_track());
         self.tell(outcome);
     }

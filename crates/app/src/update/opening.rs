@@ -12,7 +12,7 @@ use tracemark_recording::Answers;
 
 use super::browsing::MODEL_EXTENSIONS;
 use crate::App;
-use crate::message::{ModelMessage, Purpose};
+use crate::message::{FilePurpose, ModelMessage};
 use crate::session::Session;
 use crate::state::{Dialog, PendingQuestion, Study};
 use crate::tasks::{JobEvent, TaskKind};
@@ -23,9 +23,9 @@ impl App {
         let has_session = self.session.is_some();
         self.spawn(TaskKind::Open, "Opening", move |_, _, outbox| {
             let purpose = match tracemark_files::extension(&path).as_str() {
-                extension if MODEL_EXTENSIONS.contains(&extension) => Purpose::ImportModel,
-                _ if has_session && tracemark_project::recognise::holds_only_labels(&path) => Purpose::Import,
-                _ => Purpose::Open,
+                extension if MODEL_EXTENSIONS.contains(&extension) => FilePurpose::ImportModel,
+                _ if has_session && tracemark_project::recognise::holds_only_labels(&path) => FilePurpose::Import,
+                _ => FilePurpose::Open,
             };
             outbox.send(JobEvent::Chosen(purpose, Some(path)));
             Ok(())

@@ -16,7 +16,7 @@ const REPAINT_INTERVAL_S: f64 = 0.3;
 const SHARES_WIDTH: f32 = 46.0;
 
 #[derive(Clone)]
-struct Painted {
+struct PaintedMap {
     /// What it was painted for: the recording and track, the revision of the labels, the width and the theme.
     key: ((PathBuf, Track), u64, usize, bool),
     at_s: f64,
@@ -42,7 +42,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
         ),
         ui.input(|input| input.time),
     );
-    let painted = match ui.data(|data| data.get_temp::<Painted>(response.id)) {
+    let painted = match ui.data(|data| data.get_temp::<PaintedMap>(response.id)) {
         Some(painted) if painted.key == key => painted,
         Some(painted)
             if painted.key.0 == key.0
@@ -55,7 +55,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
         _ => {
             let (image, shares) = paint(session, key.2, tokens);
             let options = TextureOptions { minification: egui::TextureFilter::Linear, ..TextureOptions::NEAREST };
-            Painted {
+            PaintedMap {
                 key,
                 at_s: now_s,
                 texture: ui.ctx().load_texture("epoch map", image, options),

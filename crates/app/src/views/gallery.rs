@@ -80,7 +80,7 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
         } else if response.clicked() {
             messages.send(GalleryMessage::Toggle(number));
         }
-        let look = Look {
+        let look = CardStyle {
             is_marked: gallery.marked.contains(item),
             has_cursor: gallery.cursor == number,
             is_hovered: response.hovered(),
@@ -195,13 +195,13 @@ fn filters(ui: &mut Ui, session: &Session, gallery: &Gallery, messages: &mut Mes
 }
 
 #[derive(Clone, Copy)]
-struct Look {
+struct CardStyle {
     is_marked: bool,
     has_cursor: bool,
     is_hovered: bool,
 }
 
-fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: Look, session: &Session) {
+fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: CardStyle, session: &Session) {
     let (tokens, painter) = (Tokens::of(ui), ui.painter_at(rect.expand(3.0)));
     let fill = if look.is_marked {
         tokens.panel.lerp_to_gamma(tokens.danger, 0.22)

@@ -10,7 +10,7 @@ use tracemark_labels::epochs::Prediction;
 use tracemark_labels::{Label, Status};
 use tracemark_review::Selection;
 use tracemark_review::gallery::{GalleryCard, GalleryItem};
-use tracemark_review::inspect::Question;
+use tracemark_review::inspect::InspectionRequest;
 use tracemark_review::page::thumbnails::Excerpt;
 
 use super::widgets::{self, command_button, hint};
@@ -50,12 +50,12 @@ pub fn ask(session: &mut Session) {
             .review
             .opinion(&card.channel, session.review.grid.epochs_in(card.span).start)
             .map(|opinion| opinion.model.clone());
-        Question { excerpt: card.excerpt, model }
+        InspectionRequest { excerpt: card.excerpt, model }
     };
     let of_label = |label: Label| {
         let channel =
             label.event.channel.clone().or(session.review.channel.as_ref().map(|channel| channel.id.clone()))?;
-        Some(Question { excerpt: Excerpt::Stretch(channel, label.span()), model: None })
+        Some(InspectionRequest { excerpt: Excerpt::Stretch(channel, label.span()), model: None })
     };
     if let Some(question) = epoch_card(session).map(of_epoch).or_else(|| inspected_label(session).and_then(of_label)) {
         session.inspector.ask(question, Duration::ZERO);

@@ -3,7 +3,7 @@ use tracemark_core::wording;
 
 use crate::App;
 use crate::command::{Command, EditCommand, FileCommand, Menu};
-use crate::message::{FileMessage, Messages, Purpose};
+use crate::message::{FileMessage, FilePurpose, Messages};
 
 pub fn bar(ui: &mut Ui, app: &App, messages: &mut Messages) {
     MenuBar::new().ui(ui, |ui| {
@@ -52,7 +52,7 @@ pub fn recent(ui: &mut Ui, app: &App, messages: &mut Messages) {
             .on_hover_text(path.display().to_string())
             .clicked()
         {
-            messages.send(FileMessage::Chosen(Purpose::Open, path.clone()));
+            messages.send(FileMessage::Chosen(FilePurpose::Open, path.clone()));
         }
     }
 }

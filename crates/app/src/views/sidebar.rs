@@ -8,7 +8,7 @@ use tracemark_review::ReviewOptions;
 use super::widgets::{self, choice, hint, section};
 use crate::App;
 use crate::command::EditCommand;
-use crate::message::{EditMessage, FileMessage, Messages, Purpose, ViewMessage};
+use crate::message::{EditMessage, FileMessage, FilePurpose, Messages, ViewMessage};
 use crate::saved::Display;
 use crate::session::Session;
 use crate::theme::Tokens;
@@ -80,7 +80,7 @@ fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
                 ui.spacing_mut().item_spacing.y = 0.0;
                 let button = Button::selectable(open.is_some(), wording::file_stem(path)).truncate();
                 if ui.add(button).on_hover_text(path.display().to_string()).clicked() && open.is_none() {
-                    messages.send(FileMessage::Chosen(Purpose::Open, path.clone()));
+                    messages.send(FileMessage::Chosen(FilePurpose::Open, path.clone()));
                 }
                 ui.horizontal(|ui| {
                     ui.add_space(8.0);

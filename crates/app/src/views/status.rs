@@ -6,7 +6,7 @@ use tracemark_core::wording;
 use super::widgets;
 use crate::App;
 use crate::command::{ReviewCommand, TrainCommand};
-use crate::message::{FileMessage, Messages, Purpose};
+use crate::message::{FileMessage, FilePurpose, Messages};
 use crate::tasks::TaskKind;
 use crate::theme::{self, Tokens};
 
@@ -61,7 +61,7 @@ fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
             messages.send(FileMessage::SaveElsewhere(None));
         }
         if ui.button("Choose a folder…").clicked() {
-            messages.send(FileMessage::Browse(Purpose::StoreFolder));
+            messages.send(FileMessage::Browse(FilePurpose::StoreFolder));
         }
         return;
     }

@@ -8,7 +8,7 @@ use tracemark_nn::{DeviceChoice, Family};
 
 use super::widgets::{choice, hint, pick};
 use crate::App;
-use crate::message::{FileMessage, Messages, Purpose};
+use crate::message::{FileMessage, FilePurpose, Messages};
 
 pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let Some(session) = &app.session else { return };
@@ -45,7 +45,8 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
         if others.len() > 1 && ui.small_button("All").clicked() {
             form.choices.extend(others.into_iter().map(|(path, _)| (path, true)));
         }
-        for (label, purpose) in [("Add a file…", Purpose::TrainingInput), ("Add a folder…", Purpose::TrainingFolder)]
+        for (label, purpose) in
+            [("Add a file…", FilePurpose::TrainingInput), ("Add a folder…", FilePurpose::TrainingFolder)]
         {
             if ui.small_button(label).clicked() {
                 messages.send(FileMessage::Browse(purpose));

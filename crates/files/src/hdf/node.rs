@@ -27,7 +27,7 @@ impl Node {
     }
 
     fn at(source: Arc<FileVersion>, route: Vec<Step>) -> Result<Option<Self>> {
-        let info: Option<ObjectInfo> = serde_json::from_slice(&ask(&source, &route, Query::Facts)?)?;
+        let info: Option<ObjectInfo> = serde_json::from_slice(&ask(&source, &route, Query::Info)?)?;
         Ok(info.map(|info| Self { source, route, info: info.into() }))
     }
 

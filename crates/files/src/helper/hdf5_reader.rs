@@ -31,7 +31,7 @@ pub enum Step {
 #[derive(Serialize, Deserialize)]
 pub enum Query {
     /// The object's [`ObjectInfo`], or nothing if there is no such object.
-    Facts,
+    Info,
     Path,
     Members,
     /// The names of the members that are hard links.
@@ -125,7 +125,7 @@ impl Hdf5File {
     pub fn answer(&mut self, request: &Hdf5Request) -> Result<Vec<u8>> {
         let object = self.follow(&request.route)?.then(|| self.current());
         Ok(match (&request.query, object) {
-            (Query::Facts, _) => serde_json::to_vec(&object.map(object_info).transpose()?)?,
+            (Query::Info, _) => serde_json::to_vec(&object.map(object_info).transpose()?)?,
             (Query::Path, Some(object)) => object.location().name().replacen('/', "", 1).into_bytes(),
             (Query::Members, Some(Object::Group(group))) => serde_json::to_vec(&group.member_names()?)?,
             (Query::OwnMembers, Some(Object::Group(group))) => serde_json::to_vec(&own_members(group)?)?,

@@ -20,7 +20,7 @@ use tracemark_core::{Error, Result, fail};
 /// The one command-line argument that makes the program run as a helper process.
 const ARGUMENT: &str = "--read-for-parent";
 /// How long to wait for a helper's reply. It is long enough for a sleeping disk to wake.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const REPLY_TIMEOUT: Duration = Duration::from_secs(60);
 /// A helper closes its file after being idle this long. On Windows nothing can replace the file until then.
 const CLOSE_FILE_AFTER: Duration = Duration::from_millis(if cfg!(windows) { 1 } else { 1000 });
 /// How long a crash or timeout on a file is remembered. Several readers try each file, and only the first should have
@@ -67,7 +67,7 @@ pub fn ask(source: &FileVersion, task: Task) -> Result<Vec<u8>> {
 }
 
 /// Whether this process was started as a helper.
-pub fn is_this_process() -> bool {
+pub fn is_helper_process() -> bool {
     std::env::args_os().nth(1).is_some_and(|argument| argument == ARGUMENT)
 }
 
@@ -198,8 +198,8 @@ mod tests {
         let exchange = |script: &str, timeout| {
             Helper::spawn(Command::new("sh").args(["-c", script])).unwrap().exchange(b"request", timeout)
         };
-        assert_eq!(exchange("exec cat", PATIENCE).unwrap(), b"request");
-        assert!(exchange("head -c 10; kill -KILL $$", PATIENCE).unwrap_err().to_string().contains("crashed"));
+        assert_eq!(exchange("exec cat", REPLY_TIMEOUT).unwrap(), b"request");
+        assert!(exchange("head -c 10; kill -KILL $$", REPLY_TIMEOUT).unwrap_err().to_string().contains("crashed"));
         assert!(exchange("exec sleep 600", Duration::from_millis(10)).unwrap_err().to_string().contains("no answer"));
     }
 }

@@ -17,7 +17,7 @@ pub fn write_tsv(path: &Path, labels: impl Iterator<Item = Label>) -> Result<()>
 }
 
 pub fn write_csv(path: &Path, labels: impl Iterator<Item = Label>) -> Result<()> {
-    write(path, b',', labels, table::inert)
+    write(path, b',', labels, table::escape_formula)
 }
 
 fn write(path: &Path, delimiter: u8, labels: impl Iterator<Item = Label>, escape: fn(&str) -> Cow<str>) -> Result<()> {

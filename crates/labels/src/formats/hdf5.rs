@@ -8,7 +8,7 @@ use tracemark_core::{Context, Name, Result, SOFTWARE, fail};
 use tracemark_files::hdf::table::{Column, write_table};
 use tracemark_files::hdf::{self, Node};
 
-use super::{Defaults, Fields, Origin, Reading, tidy_seconds};
+use super::{Defaults, Fields, LabelFile, Origin, tidy_seconds};
 use crate::{Label, Review};
 
 const FORMAT: &str = "tracemark-labels";
@@ -114,11 +114,11 @@ fn new_tracks(file: &Node, known: &TrackList) -> Result<Vec<Track>> {
     Ok(new)
 }
 
-pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
+pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<LabelFile> {
     let file = hdf::open(path)?;
     let version = file.number_attribute("format_version").unwrap_or(1.0);
     tracemark_files::check_format_version(version as u64, FORMAT_VERSION as u64)?;
-    let mut reading = Reading::default();
+    let mut reading = LabelFile::default();
     let document = &mut reading.document;
     document.subject = file.text_attribute("subject").filter(|subject| !subject.is_empty()).map(Into::into);
     let bad_channels = file.attribute("bad_channels").and_then(hdf::Attribute::texts).unwrap_or_default();

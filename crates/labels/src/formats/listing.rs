@@ -6,7 +6,7 @@ use jiff::civil::DateTime;
 use tracemark_core::track::built_in;
 use tracemark_core::{Annotation, Context, Error, Result, wording};
 
-use super::{Defaults, Fields, Reading, Timeline, markers, one_line, szcore, table, track_and_class};
+use super::{Defaults, Fields, LabelFile, Timeline, markers, one_line, szcore, table, track_and_class};
 
 /// The rows of a table, or the annotations of a recording.
 #[derive(Default)]
@@ -61,8 +61,8 @@ impl Listing {
         (usable, self.rows.iter().filter_map(|(line, row)| Some(self.fault(*line, row.as_ref().err()?))).collect())
     }
 
-    pub fn into_reading(mut self, defaults: &Defaults) -> Result<Reading> {
-        let (mut reading, mut has_classless) = (Reading::default(), false);
+    pub fn into_label_file(mut self, defaults: &Defaults) -> Result<LabelFile> {
+        let (mut reading, mut has_classless) = (LabelFile::default(), false);
         self.rows.sort_by_key(|(line, _)| *line);
         // A track of the user's own may have a class of the name that SzCORE gives to "no seizure".
         if defaults.tracks.with_class(szcore::BACKGROUND).all(|track| track.is_plain()) {

@@ -94,7 +94,7 @@ pub struct Origin {
 
 /// What was made of a label file, with what went wrong on the way.
 #[derive(Debug, Default)]
-pub struct Reading {
+pub struct LabelFile {
     pub document: Document,
     /// For each row that was left out, where it is and what is wrong with it.
     pub unusable_rows: Vec<String>,
@@ -113,7 +113,7 @@ pub struct Defaults {
     pub timeline: Timeline,
 }
 
-impl Reading {
+impl LabelFile {
     fn checked(mut self) -> Result<Self> {
         if let Some(first) = self.unusable_rows.first().filter(|_| self.document.labels.is_empty()) {
             fail!("no row is usable; {first}");
@@ -128,11 +128,11 @@ pub fn is_hdf5_export(path: &Path) -> bool {
 }
 
 /// Reads the labels of a table or of an HDF5 export.
-pub fn read(path: &Path, defaults: &Defaults) -> Result<Reading> {
+pub fn read(path: &Path, defaults: &Defaults) -> Result<LabelFile> {
     let reading = if is_hdf5_export(path) {
-        hdf5::read(path, defaults).and_then(Reading::checked)
+        hdf5::read(path, defaults).and_then(LabelFile::checked)
     } else {
-        table::read(path, defaults).and_then(|listing| listing.into_reading(defaults))
+        table::read(path, defaults).and_then(|listing| listing.into_label_file(defaults))
     };
     reading.context(|| format!("can't read labels from {}", path.display()))
 }

@@ -5,7 +5,7 @@ use burn::tensor::Tensor;
 use tracemark_core::Result;
 
 use super::Pass;
-use super::parameters::{Initialiser, Source};
+use super::parameters::{Initialiser, ParameterSource};
 
 pub const NORM_EPSILON: f32 = 1e-5;
 const NORM_MOMENTUM: f32 = 0.1;
@@ -24,7 +24,12 @@ pub struct Conv {
 
 impl Conv {
     /// A convolution whose kernel is centred on each output sample.
-    pub fn centred(source: &mut Source, name: &str, [inputs, outputs, kernel]: [usize; 3], bias: bool) -> Result<Self> {
+    pub fn centred(
+        source: &mut ParameterSource,
+        name: &str,
+        [inputs, outputs, kernel]: [usize; 3],
+        bias: bool,
+    ) -> Result<Self> {
         let initial = Initialiser::FanIn(inputs * kernel);
         Ok(Self {
             weight: source.trainable(format!("{name}.weight"), [outputs, inputs, kernel], initial)?,
@@ -36,17 +41,17 @@ impl Conv {
     }
 
     /// A 1×1 convolution.
-    pub fn pointwise(source: &mut Source, name: &str, inputs: usize, outputs: usize) -> Result<Self> {
+    pub fn pointwise(source: &mut ParameterSource, name: &str, inputs: usize, outputs: usize) -> Result<Self> {
         Self::centred(source, name, [inputs, outputs, 1], true)
     }
 
     /// A convolution whose outputs depend only on their own sample and earlier ones.
-    pub fn causal(source: &mut Source, name: &str, shape: [usize; 3], dilation: usize) -> Result<Self> {
+    pub fn causal(source: &mut ParameterSource, name: &str, shape: [usize; 3], dilation: usize) -> Result<Self> {
         Ok(Self { dilation, left: (shape[2] - 1) * dilation, ..Self::centred(source, name, shape, true)? })
     }
 
     /// Adds weight normalisation, which learns each kernel's norm apart from its direction.
-    pub fn weight_normalised(self, source: &mut Source, name: &str) -> Result<Self> {
+    pub fn weight_normalised(self, source: &mut ParameterSource, name: &str) -> Result<Self> {
         let outputs = self.weight.val().dims()[0];
         Ok(Self {
             magnitude: Some(source.trainable(format!("{name}.magnitude"), [outputs], Initialiser::Constant(1.0))?),
@@ -72,7 +77,7 @@ pub struct Upsample {
 }
 
 impl Upsample {
-    pub fn new(source: &mut Source, name: &str, channels: usize) -> Result<Self> {
+    pub fn new(source: &mut ParameterSource, name: &str, channels: usize) -> Result<Self> {
         let initial = Initialiser::FanIn(2 * channels);
         Ok(Self {
             weight: source.trainable(format!("{name}.weight"), [channels, channels, 2], initial)?,
@@ -97,7 +102,7 @@ struct Rescale {
 }
 
 impl Rescale {
-    fn new(source: &mut Source, name: &str, channels: usize) -> Result<Self> {
+    fn new(source: &mut ParameterSource, name: &str, channels: usize) -> Result<Self> {
         Ok(Self {
             weight: source.trainable(format!("{name}.weight"), [channels], Initialiser::Constant(1.0))?,
             bias: source.trainable(format!("{name}.bias"), [channels], Initialiser::Constant(0.0))?,
@@ -114,7 +119,7 @@ pub struct BatchNorm {
 }
 
 impl BatchNorm {
-    pub fn new(source: &mut Source, name: &str, channels: usize) -> Result<Self> {
+    pub fn new(source: &mut ParameterSource, name: &str, channels: usize) -> Result<Self> {
         Ok(Self {
             rescale: Rescale::new(source, name, channels)?,
             mean: source.running(format!("{name}.mean"), channels, 0.0)?,
@@ -147,7 +152,7 @@ pub struct ChannelNorm {
 }
 
 impl ChannelNorm {
-    pub fn new(source: &mut Source, name: &str, channels: usize) -> Result<Self> {
+    pub fn new(source: &mut ParameterSource, name: &str, channels: usize) -> Result<Self> {
         Ok(Self { rescale: Rescale::new(source, name, channels)? })
     }
 
@@ -169,7 +174,7 @@ pub struct Head {
 }
 
 impl Head {
-    pub fn new(source: &mut Source, width: usize, classes: usize) -> Result<Self> {
+    pub fn new(source: &mut ParameterSource, width: usize, classes: usize) -> Result<Self> {
         Ok(Self {
             hidden: Conv::pointwise(source, "head.hidden", width, width)?,
             output: Conv::pointwise(source, "head.output", width, classes)?,

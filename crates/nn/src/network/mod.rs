@@ -10,7 +10,7 @@ mod wavenet;
 use burn::module::Module;
 use burn::tensor::{Device, Tensor};
 pub use layers::NORM_EPSILON;
-use parameters::{Names, Source};
+use parameters::{Names, ParameterSource};
 pub use pass::Pass;
 use tracemark_core::{Error, Result, fail};
 
@@ -44,14 +44,18 @@ pub struct Network {
 impl Network {
     /// Builds a network with random weights that depend on the seed alone, not on the device.
     pub fn seeded(architecture: &Architecture, classes: usize, seed: u64, device: &Device) -> Result<Self> {
-        Self::build(architecture, classes, Source::seeded(seed, device))
+        Self::build(architecture, classes, ParameterSource::seeded(seed, device))
     }
 
     pub fn load(model: &Model, device: &Device) -> Result<Self> {
-        Self::build(&model.card.architecture, model.card.output_count(), Source::stored(&model.weights, device))
+        Self::build(
+            &model.card.architecture,
+            model.card.output_count(),
+            ParameterSource::stored(&model.weights, device),
+        )
     }
 
-    fn build(architecture: &Architecture, classes: usize, mut source: Source) -> Result<Self> {
+    fn build(architecture: &Architecture, classes: usize, mut source: ParameterSource) -> Result<Self> {
         architecture.check()?;
         let reach = |stack: &super::card::Stack| (stack.kernel - 1) * stack.dilations.iter().sum::<usize>();
         let (body, history) = match architecture {

@@ -27,13 +27,13 @@ enum Origin<'a> {
 }
 
 /// Supplies the parameters of a network that is being built, either from a seed or from stored weights.
-pub struct Source<'a> {
+pub struct ParameterSource<'a> {
     origin: Origin<'a>,
     device: &'a Device,
     names: HashMap<ParamId, String>,
 }
 
-impl<'a> Source<'a> {
+impl<'a> ParameterSource<'a> {
     pub fn seeded(seed: u64, device: &'a Device) -> Self {
         Self { origin: Origin::Seeded(Random::new(seed)), device, names: HashMap::new() }
     }

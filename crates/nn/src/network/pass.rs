@@ -13,7 +13,7 @@ use crate::{Engine, cpu};
 /// The settings of one forward pass. Tensors are [batch, channels, time].
 pub struct Pass {
     /// Whether to use the faster CPU versions of the operations.
-    pub fast: bool,
+    pub use_cpu_kernels: bool,
     /// Whether to normalise by the batch's statistics, and move the running statistics towards them.
     pub batch_statistics: bool,
     /// The share of values that dropout zeroes.
@@ -23,7 +23,7 @@ pub struct Pass {
 
 impl Pass {
     pub fn inference(engine: &Engine) -> Self {
-        Self { fast: !engine.is_gpu, batch_statistics: false, dropout: 0.0, random: Random::new(0) }
+        Self { use_cpu_kernels: !engine.is_gpu, batch_statistics: false, dropout: 0.0, random: Random::new(0) }
     }
 
     /// A convolution that keeps the length. `left` samples of its padding go before the signal.
@@ -36,7 +36,7 @@ impl Pass {
         left: usize,
     ) -> Tensor<3> {
         let [outputs, _, kernel] = weight.dims();
-        if self.fast {
+        if self.use_cpu_kernels {
             let bias = bias.map_or_else(|| Tensor::zeros([1, outputs, 1], &input.device()), per_channel);
             return cpu::run(cpu::Conv { dilation, left }, [input, weight, bias]);
         }
@@ -47,7 +47,7 @@ impl Pass {
     /// The mean and variance of each channel over the batch and time.
     pub(super) fn moments(&self, input: Tensor<3>) -> (Tensor<1>, Tensor<1>) {
         let channels = input.dims()[1];
-        if self.fast {
+        if self.use_cpu_kernels {
             let both = cpu::run(cpu::ChannelMoments, [input]);
             return (both.clone().narrow(0, 0, 1).reshape([channels]), both.narrow(0, 1, 1).reshape([channels]));
         }
@@ -58,7 +58,7 @@ impl Pass {
 
     /// Scales and shifts each channel, and then applies ReLU if `rectify`.
     pub(super) fn affine(&self, input: Tensor<3>, scale: Tensor<1>, shift: Tensor<1>, rectify: bool) -> Tensor<3> {
-        if self.fast {
+        if self.use_cpu_kernels {
             return cpu::run(cpu::Affine { rectify }, [input, per_channel(scale), per_channel(shift)]);
         }
         let output = input * per_channel(scale) + per_channel(shift);
@@ -66,19 +66,19 @@ impl Pass {
     }
 
     pub(super) fn relu(&self, input: Tensor<3>) -> Tensor<3> {
-        if self.fast { cpu::run(cpu::Pointwise(cpu::Relu), [input]) } else { relu(input) }
+        if self.use_cpu_kernels { cpu::run(cpu::Pointwise(cpu::Relu), [input]) } else { relu(input) }
     }
 
     pub(super) fn swish(&self, input: Tensor<3>) -> Tensor<3> {
-        if self.fast { cpu::run(cpu::Pointwise(cpu::Swish), [input]) } else { silu(input) }
+        if self.use_cpu_kernels { cpu::run(cpu::Pointwise(cpu::Swish), [input]) } else { silu(input) }
     }
 
     pub(super) fn dropout(&mut self, input: Tensor<3>) -> Tensor<3> {
         if self.dropout == 0.0 {
             return input;
         }
-        if self.fast {
-            return cpu::run(cpu::Pointwise(cpu::Dropout::new(self.dropout, self.random.seed())), [input]);
+        if self.use_cpu_kernels {
+            return cpu::run(cpu::Pointwise(cpu::Dropout::new(self.dropout, self.random.next_seed())), [input]);
         }
         let kept = input.random_like(Distribution::Bernoulli(1.0 - self.dropout));
         input * kept / (1.0 - self.dropout)
@@ -86,7 +86,7 @@ impl Pass {
 
     /// Gives the channels a mean of 0 and a variance of 1 at each moment.
     pub(super) fn standardise_channels(&self, input: Tensor<3>, epsilon: f32) -> Tensor<3> {
-        if self.fast {
+        if self.use_cpu_kernels {
             return cpu::run(cpu::StandardiseChannels { epsilon }, [input]);
         }
         let centred = input.clone() - input.mean_dim(1);
@@ -95,7 +95,7 @@ impl Pass {
 
     /// Halves the length by keeping the larger of each pair of samples.
     pub(super) fn pool(&self, input: Tensor<3>) -> Tensor<3> {
-        if self.fast {
+        if self.use_cpu_kernels {
             return cpu::run(cpu::PairMaximum, [input]);
         }
         burn::tensor::module::max_pool1d(input, burn::tensor::ops::MaxPoolOptions::new([2]))
@@ -103,7 +103,7 @@ impl Pass {
 
     /// Turns each pair of channels into one of twice the length, taking samples from them in turn.
     pub(super) fn interleave(&self, input: Tensor<3>) -> Tensor<3> {
-        if self.fast {
+        if self.use_cpu_kernels {
             return cpu::run(cpu::Interleave, [input]);
         }
         let [batch, channels, length] = input.dims();

@@ -6,7 +6,7 @@ use tracemark_core::Result;
 
 use super::Pass;
 use super::layers::{ChannelNorm, Conv, Head};
-use super::parameters::Source;
+use super::parameters::ParameterSource;
 use crate::card::Stack;
 
 #[derive(Module, Debug)]
@@ -25,7 +25,7 @@ pub struct Tcn {
 }
 
 impl Tcn {
-    pub fn new(source: &mut Source, stack: &Stack, classes: usize) -> Result<Self> {
+    pub fn new(source: &mut ParameterSource, stack: &Stack, classes: usize) -> Result<Self> {
         let width = stack.width;
         let mut blocks = Vec::new();
         for (number, &dilation) in stack.dilations.iter().enumerate() {

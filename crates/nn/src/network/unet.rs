@@ -6,7 +6,7 @@ use tracemark_core::Result;
 
 use super::Pass;
 use super::layers::{BatchNorm, Conv, Upsample};
-use super::parameters::Source;
+use super::parameters::ParameterSource;
 
 const LEVELS: usize = 4;
 
@@ -21,7 +21,7 @@ struct Stage {
 
 impl Stage {
     fn new(
-        source: &mut Source,
+        source: &mut ParameterSource,
         name: &str,
         [inputs, outputs, kernel]: [usize; 3],
         is_first: bool,
@@ -62,7 +62,7 @@ pub struct UNet {
 }
 
 impl UNet {
-    pub fn new(source: &mut Source, width: usize, residual: bool, output_count: usize) -> Result<Self> {
+    pub fn new(source: &mut ParameterSource, width: usize, residual: bool, output_count: usize) -> Result<Self> {
         let (mut encoder, mut upsamples, mut decoder) = (Vec::new(), Vec::new(), Vec::new());
         for level in 0..LEVELS {
             let inputs = if level == 0 { 1 } else { width << (level - 1) };

@@ -6,7 +6,7 @@ use tracemark_core::Result;
 
 use super::Pass;
 use super::layers::{BatchNorm, Conv, Head};
-use super::parameters::Source;
+use super::parameters::ParameterSource;
 use crate::card::Stack;
 
 #[derive(Module, Debug)]
@@ -27,7 +27,7 @@ pub struct WaveNet {
 }
 
 impl WaveNet {
-    pub fn new(source: &mut Source, stack: &Stack, classes: usize) -> Result<Self> {
+    pub fn new(source: &mut ParameterSource, stack: &Stack, classes: usize) -> Result<Self> {
         let width = stack.width;
         let (norm, stem) = (BatchNorm::new(source, "norm", 1)?, Conv::pointwise(source, "stem", 1, width)?);
         let mut blocks = Vec::new();

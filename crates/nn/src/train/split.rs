@@ -35,7 +35,7 @@ pub struct Group {
 
 /// A group's random sort key, from 0 to 1.
 /// It depends on the name and seed alone, so that what was held out stays held out as labels are added.
-pub fn lot(name: &str, seed: u64) -> f64 {
+pub fn random_fraction(name: &str, seed: u64) -> f64 {
     let hash = name
         .bytes()
         .fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3));
@@ -44,7 +44,7 @@ pub fn lot(name: &str, seed: u64) -> f64 {
 
 /// Assigns each group to a part, and returns the parts by group name.
 /// Training always keeps a group of each kind, and validation gets one wherever there are two.
-pub fn deal(
+pub fn assign_parts(
     groups: impl IntoIterator<Item = Group>,
     validation_share: f64,
     test_share: f64,
@@ -52,7 +52,7 @@ pub fn deal(
 ) -> HashMap<String, Part> {
     let mut kinds: BTreeMap<usize, Vec<(f64, Group)>> = BTreeMap::new();
     for group in groups {
-        kinds.entry(group.kind).or_default().push((lot(&group.name, seed), group));
+        kinds.entry(group.kind).or_default().push((random_fraction(&group.name, seed), group));
     }
     let mut parts = HashMap::new();
     for mut groups in kinds.into_values() {
@@ -109,7 +109,7 @@ mod tests {
     use super::*;
 
     fn dealt(count: usize, kinds: usize) -> [usize; 3] {
-        let parts = deal(
+        let parts = assign_parts(
             (0..count).map(|number| Group { name: number.to_string(), kind: number % kinds, size: 7.0 }),
             0.2,
             0.1,

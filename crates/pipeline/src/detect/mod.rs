@@ -8,12 +8,12 @@ use std::time::{Duration, Instant};
 
 use tracemark_core::track::Track;
 use tracemark_core::{Progress, Result};
-use tracemark_project::runs::{Run, record_run};
+use tracemark_project::runs::{DetectorRun, record_run};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::Channel;
 use tracemark_recording::clips::clip_track;
 
-use crate::detectors::{DetectJob, Detector, DetectorOutput, Focus};
+use crate::detectors::{DetectJob, Detector, DetectorOutput, VisibleTime};
 
 /// Each commit waits for the disk, so instalments are gathered for this long.
 const COMMIT_INTERVAL: Duration = Duration::from_millis(250);
@@ -23,7 +23,7 @@ const COMMIT_INTERVAL: Duration = Duration::from_millis(250);
 pub struct DetectScope {
     /// The channels by name. If there are none, the track's usual ones are read.
     pub channels: Vec<String>,
-    pub focus: Focus,
+    pub visible: VisibleTime,
 }
 
 /// What a detector is about to do on one recording.
@@ -33,7 +33,7 @@ struct Plan {
     is_new_track: bool,
     /// The channels to read. A clip set has none.
     channels: Vec<Channel>,
-    run: Run,
+    run: DetectorRun,
 }
 
 impl Plan {
@@ -47,7 +47,7 @@ impl Plan {
             _ => open_recording.channels_of(&track, &scope.channels)?,
         };
         let names = channels.iter().map(|channel| channel.id.to_string()).collect();
-        let run = Run { model: about.id.to_string(), rule: detector.event_rule(), channels: names };
+        let run = DetectorRun { model: about.id.to_string(), rule: detector.event_rule(), channels: names };
         Ok(Self { is_new_track: known.is_none(), track, channels, run })
     }
 }
@@ -84,7 +84,7 @@ pub fn into_store(
         open_recording.store.take_in(pending.iter().map(|output| &output.detections))?;
         stored(std::mem::take(pending))
     };
-    let job = DetectJob { track: &track, source: &source, channels: &channels, focus: &scope.focus, progress };
+    let job = DetectJob { track: &track, source: &source, channels: &channels, visible: &scope.visible, progress };
     let outcome = detector.detect(&job, &mut |output| {
         pending.push(output);
         if committed_at.is_none_or(|at| at.elapsed() > COMMIT_INTERVAL) {

@@ -11,7 +11,7 @@ use tracemark_labels::{Chunk, Detections, Event};
 use tracemark_project::SignalSource;
 use tracemark_recording::{Channel, Recording};
 
-use super::Focus;
+use super::VisibleTime;
 use crate::examples::ClipLabels;
 
 /// Which way the spikes point, for a rule that looks for them.
@@ -66,7 +66,7 @@ pub struct DetectJob<'a> {
     pub source: &'a SignalSource,
     /// The channels to read. A clip set has none.
     pub channels: &'a [Channel],
-    pub focus: &'a Focus,
+    pub visible: &'a VisibleTime,
     pub progress: &'a Progress,
 }
 
@@ -189,9 +189,9 @@ pub trait Detector: Send {
     fn classify(&self, labels: &ClipLabels, numbers: &[usize], progress: &Progress) -> Result<Vec<Option<Vec<f32>>>> {
         let mut by_place: HashMap<(usize, usize), Option<Vec<f32>>> =
             numbers.iter().map(|&number| (labels.row_and_epoch(number), None)).collect();
-        let (track, focus) = (&labels.track, &Focus::default());
+        let (track, visible) = (&labels.track, &VisibleTime::default());
         let job =
-            DetectJob { track: &track.spec, source: &labels.source, channels: labels.channels(), focus, progress };
+            DetectJob { track: &track.spec, source: &labels.source, channels: labels.channels(), visible, progress };
         self.detect(&job, &mut |output| {
             let Some(chunk) = &output.detections.chunk else {
                 fail!("{} gives epochs no probabilities", self.about().id)

@@ -13,7 +13,7 @@ mod twin_peaks;
 pub use interface::{
     About, Deliver, DetectJob, DetectOptions, Detected, Detector, DetectorOutput, Polarity, ProbabilityLayout,
 };
-pub use tiles::Focus;
+pub use tiles::VisibleTime;
 use tracemark_core::track::{Track, TrackSpec, built_in};
 use tracemark_core::{Context, Error, Result};
 use tracemark_nn::{Card, Engine, Model, Predictor};

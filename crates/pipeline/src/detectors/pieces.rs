@@ -71,7 +71,7 @@ pub fn prepare_channel(
     let (offset, divisor) = offset_and_divisor(preprocessing, recording, channel, progress)?;
     let mut runs = recording.resampled(channel, &resampler, |value| (value - offset) / divisor, progress)?;
     if preprocessing.scaling != Scaling::Paper && !scale_robustly(&mut runs) {
-        return Err(recording.no_signal(channel, progress));
+        return Err(recording.no_signal_error(channel, progress));
     }
     Ok(runs)
 }
@@ -88,7 +88,7 @@ fn offset_and_divisor(
     }
     let Moments { min, max, .. } = recording.moments(channel, progress)?;
     if max <= min {
-        return Err(recording.no_signal(channel, progress));
+        return Err(recording.no_signal_error(channel, progress));
     }
     Ok((min, max - min))
 }
@@ -112,7 +112,7 @@ pub fn pieces<'a>(
     let reader = Reader { recording, channel, resampler, offset, divisor };
     let deviation = match preprocessing.scaling {
         Scaling::Paper => None,
-        _ => Some(reader.deviation(total, progress)?.ok_or_else(|| recording.no_signal(channel, progress))?),
+        _ => Some(reader.deviation(total, progress)?.ok_or_else(|| recording.no_signal_error(channel, progress))?),
     };
     let (length, context) = ((most_whole_samples / 4).next_multiple_of(stride), 2 * stride);
     let starts = |run| (0..reader.count(run)).step_by(length as usize).map(move |start| (run, start));

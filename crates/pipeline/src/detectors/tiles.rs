@@ -16,12 +16,12 @@ const TILES_PER_ROUND: usize = 2;
 
 /// What the scorer is looking at. The window keeps it up to date while a job reads it.
 #[derive(Debug, Clone, Default)]
-pub struct Focus(Arc<Mutex<Option<Page>>>);
+pub struct VisibleTime(Arc<Mutex<Option<Page>>>);
 
 /// The time and the channels that are on screen.
 type Page = (Span, Vec<Name>);
 
-impl Focus {
+impl VisibleTime {
     pub fn set(&self, span: Span, channels: Vec<Name>) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((span, channels));
     }
@@ -42,7 +42,7 @@ pub fn for_each(
     let (mut queue, mut finished) = (Queue { done, next: 0, epochs, channels: job.channels }, 0);
     loop {
         job.progress.advance(finished, queue.done.len() as u64)?;
-        let round = queue.take(TILES_PER_ROUND, job.focus);
+        let round = queue.take(TILES_PER_ROUND, job.visible);
         if round.is_empty() {
             return Ok(());
         }
@@ -64,9 +64,9 @@ struct Queue<'a> {
 
 impl Queue<'_> {
     /// Up to `count` tiles, each as its column and channel.
-    fn take(&mut self, count: usize, focus: &Focus) -> Vec<(usize, usize)> {
+    fn take(&mut self, count: usize, visible: &VisibleTime) -> Vec<(usize, usize)> {
         let width = self.channels.len();
-        let (span, names) = focus.get().unwrap_or((Span::at(0.0, 0.0), Vec::new()));
+        let (span, names) = visible.get().unwrap_or((Span::at(0.0, 0.0), Vec::new()));
         let shown: Vec<usize> = (0..width).filter(|&channel| names.contains(&self.channels[channel].id)).collect();
         let epochs = self.epochs.touching(span);
         let columns = epochs.start / TILE_EPOCHS..epochs.end.div_ceil(TILE_EPOCHS);
@@ -92,9 +92,9 @@ mod tests {
         let channels = recording.channels;
         let mut queue =
             Queue { done: vec![false; 9], next: 0, epochs: built_in::default_epochs().epochs, channels: &channels };
-        let focus = Focus::default();
-        focus.set(Span::new(65.0, 75.0), vec![channels[1].id.clone()]);
-        assert_eq!(queue.take(2, &focus), [(2, 1), (0, 0)]);
-        assert_eq!(queue.take(20, &focus), [(0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (2, 0), (2, 2)]);
+        let visible = VisibleTime::default();
+        visible.set(Span::new(65.0, 75.0), vec![channels[1].id.clone()]);
+        assert_eq!(queue.take(2, &visible), [(2, 1), (0, 0)]);
+        assert_eq!(queue.take(20, &visible), [(0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (2, 0), (2, 2)]);
     }
 }

@@ -43,7 +43,7 @@ const SEPARATE_S: f64 = 2.0;
 fn detect(&RuleInput { recording, channel, options, progress, .. }: &RuleInput) -> Result<Spans> {
     let moments = recording.moments(channel, progress)?;
     if moments.std() == 0.0 {
-        return Err(recording.no_signal(channel, progress));
+        return Err(recording.no_signal_error(channel, progress));
     }
     if channel.rate_hz < 100.0 {
         fail!("{} is sampled at {} Hz, and Twin Peaks needs at least 100 Hz", channel.id, channel.rate_hz);

@@ -5,8 +5,8 @@ mod results;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use results::{DescribedEvent, PerContext, RecordingScore, StateShares};
 pub use results::{Evaluation, Metrics};
-use results::{EventFacts, PerContext, RecordingScore, StateShares};
 use tracemark_core::dsp::spectrum::peak_frequency_hz;
 use tracemark_core::score::{ClassScore, ScoredEvent, SegmentScore, ThresholdCurve};
 use tracemark_core::track::{EpochTrack, Track, TrackSpec, built_in};
@@ -15,7 +15,7 @@ use tracemark_labels::{Label, Status};
 use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_recording::{Channel, Recording};
 
-use crate::detectors::{self, DetectJob, DetectOptions, Detected, Detector, Focus};
+use crate::detectors::{self, DetectJob, DetectOptions, Detected, Detector, VisibleTime};
 use crate::examples::{ClipLabels, ClipSelection};
 
 /// A scorer's confirmed events of one track on one channel.
@@ -44,8 +44,8 @@ pub(crate) fn detect_in(
     progress: &Progress,
 ) -> Result<Detected> {
     let (source, channels) = (&open_recording.source, std::slice::from_ref(channel));
-    let mut detected =
-        detector.events_in(&DetectJob { track, source, channels, focus: &Focus::default(), progress }, wanted)?;
+    let mut detected = detector
+        .events_in(&DetectJob { track, source, channels, visible: &VisibleTime::default(), progress }, wanted)?;
     detected.events.retain(|found| wanted.overlaps(found.span));
     Ok(detected)
 }
@@ -167,7 +167,7 @@ impl Totals<'_> {
             built_in::context_tracks().map(|track| context_time(track, open_recording, &labels, channel, &wanted));
         let contexts = contexts.collect::<Result<Vec<_>>>()?;
         let facts = |&(span, class): &ScoredEvent| {
-            Ok(EventFacts {
+            Ok(DescribedEvent {
                 onset_s: span.start_s,
                 duration_s: span.duration_s(),
                 class: self.track.has_event_classes().then(|| self.track.class_id(class).clone()),

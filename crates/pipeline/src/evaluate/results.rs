@@ -127,7 +127,7 @@ impl<T: Serialize> Serialize for PerContext<T> {
 
 /// What a detected event is like.
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct EventFacts {
+pub struct DescribedEvent {
     pub onset_s: f64,
     pub duration_s: f64,
     /// Its class, on a track that has several.
@@ -149,7 +149,7 @@ pub struct RecordingScore {
     #[serde(flatten)]
     pub shares: Option<StateShares>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub events: Vec<EventFacts>,
+    pub events: Vec<DescribedEvent>,
 }
 
 /// The share of the detected events that lie in each context track.
@@ -167,7 +167,7 @@ impl std::fmt::Display for StateShares {
 }
 
 impl StateShares {
-    pub(super) fn of<'a>(events: impl Iterator<Item = &'a EventFacts> + Clone) -> Self {
+    pub(super) fn of<'a>(events: impl Iterator<Item = &'a DescribedEvent> + Clone) -> Self {
         let share = |context: usize| score::mean(events.clone().map(|event| f64::from(event.is_in.values[context])));
         Self(PerContext { prefix: "share_in_", values: (0..built_in::context_tracks().count()).map(share).collect() })
     }

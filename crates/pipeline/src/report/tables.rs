@@ -7,7 +7,7 @@ use tracemark_core::dsp::stats;
 use tracemark_core::score::mean;
 use tracemark_core::track::built_in;
 use tracemark_core::{Result, wording};
-use tracemark_files::table::inert;
+use tracemark_files::table::escape_formula;
 
 use super::summary::{EpochCounts, ReportedEvent};
 use super::{Report, ReportSummary};
@@ -320,9 +320,9 @@ impl Report {
             let places: Vec<Option<usize>> =
                 names.iter().map(|name| table.columns.iter().position(|(own, _)| own == name)).collect();
             for row in &table.rows {
-                let cells = places
-                    .iter()
-                    .map(|place| inert(place.and_then(|place| row.get(place)).map_or("", String::as_str)).into_owned());
+                let cells = places.iter().map(|place| {
+                    escape_formula(place.and_then(|place| row.get(place)).map_or("", String::as_str)).into_owned()
+                });
                 output.write_record([table.level.to_owned()].into_iter().chain(cells))?;
             }
         }

@@ -55,7 +55,7 @@ impl PageRequest {
 
 /// The data that a trace is drawn from.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Shape {
+pub enum TraceData {
     /// The samples of each run, when zoomed in.
     Samples(Vec<Series>),
     /// The minimum and maximum in each pixel column, when zoomed out.
@@ -84,7 +84,7 @@ impl SignalLevel {
 /// One channel's part of a page.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Trace {
-    pub shape: Shape,
+    pub shape: TraceData,
     pub level: SignalLevel,
     /// The median of this page, for a channel that has drifted away from its usual centre.
     pub middle: f32,
@@ -144,24 +144,24 @@ impl PageReader {
     fn trace(&self, channel: &Channel, request: &PageRequest) -> Result<Trace> {
         let level = self.cache.get(&channel.id).map_or_else(|| self.level(channel), |cache| Ok(cache.level))?;
         let mut columns = request.columns();
-        let shape = if ChannelSummary::serves(channel, request.column_s) {
+        let shape = if ChannelSummary::is_used_at(channel, request.column_s) {
             self.cache.get(&channel.id).into_iter().for_each(|cache| cache.summary.fill(channel, &mut columns));
-            Shape::Extents(columns)
+            TraceData::Extents(columns)
         } else {
             // Two more samples are read on each side, so that the line runs off the edge of the page.
             let runs = self.filters.read(&self.recording, channel, columns.span().widened(2.0 / channel.rate_hz))?;
             if channel.rate_hz * request.column_s <= MOST_SAMPLES_PER_COLUMN {
-                Shape::Samples(runs)
+                TraceData::Samples(runs)
             } else {
                 runs.iter().for_each(|run| fill(&mut columns, run));
-                Shape::Extents(columns)
+                TraceData::Extents(columns)
             }
         };
         let middle = match &shape {
-            Shape::Samples(runs) => stats::median(
+            TraceData::Samples(runs) => stats::median(
                 runs.iter().flat_map(|run| run.values.iter().step_by(run.values.len() / 200 + 1)).copied(),
             ),
-            Shape::Extents(columns) => {
+            TraceData::Extents(columns) => {
                 stats::median(columns.values.iter().step_by(8).map(|extent| extent.min / 2.0 + extent.max / 2.0))
             }
         };
@@ -189,7 +189,7 @@ impl PageReader {
     }
 
     fn completeness(&self, request: &PageRequest) -> f32 {
-        let needed = request.channels.iter().filter(|channel| ChannelSummary::serves(channel, request.column_s));
+        let needed = request.channels.iter().filter(|channel| ChannelSummary::is_used_at(channel, request.column_s));
         needed
             .map(|channel| {
                 self.cache.get(&channel.id).map_or(0.0, |cache| cache.summary.share_before(channel, request.span.end_s))

@@ -26,7 +26,7 @@ fn bucket_samples(channel: &Channel) -> u64 {
 
 impl ChannelSummary {
     /// Whether columns this wide are drawn from a summary.
-    pub fn serves(channel: &Channel, column_s: f64) -> bool {
+    pub fn is_used_at(channel: &Channel, column_s: f64) -> bool {
         channel.rate_hz * column_s >= 1.5 * bucket_samples(channel) as f64
     }
 

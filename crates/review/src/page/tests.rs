@@ -5,7 +5,7 @@ use tracemark_testing::TestFolder;
 
 use super::*;
 
-fn page(reader: &mut PageReader, request: &PageRequest) -> Shape {
+fn page(reader: &mut PageReader, request: &PageRequest) -> TraceData {
     reader.answer(request).unwrap();
     while reader.work_ahead(request) != IdleWork::Done {}
     let page = reader.answer(request).unwrap();
@@ -31,11 +31,11 @@ fn a_spike_of_one_sample_shows_at_every_zoom_in_its_own_column() {
             spectrogram: None,
         };
         let times: Vec<f64> = match page(&mut reader, &request) {
-            Shape::Samples(runs) => (0..runs[0].values.len())
+            TraceData::Samples(runs) => (0..runs[0].values.len())
                 .filter(|&index| runs[0].values[index] > 899.0)
                 .map(|index| runs[0].time_s(index))
                 .collect(),
-            Shape::Extents(columns) => (0..columns.values.len())
+            TraceData::Extents(columns) => (0..columns.values.len())
                 .filter(|&index| columns.values[index].max > 899.0)
                 .map(|index| columns.time_s(index))
                 .collect(),

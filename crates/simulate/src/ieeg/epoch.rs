@@ -148,13 +148,13 @@ fn artifact(patch: &mut Patch, random: &mut Random) {
 }
 
 fn muscle(wave: &mut Wave, deviation: f64, random: &mut Random) {
-    let (span, swell, period_s) = (somewhere(0.8, 6.0, random), random.seed(), random.log_uniform(0.05, 0.6));
+    let (span, swell, period_s) = (somewhere(0.8, 6.0, random), random.next_seed(), random.log_uniform(0.05, 0.6));
     let band_hz = [random.log_uniform(20.0, 90.0), random.log_uniform(130.0, 900.0)];
     wave.add_noise(span, band_hz, random, |time_s| deviation * (0.4 * drift(swell, time_s, period_s)).exp());
 }
 
 fn movement(wave: &mut Wave, random: &mut Random) {
-    let (span, sway, period_s) = (wave.span(), random.seed(), random.log_uniform(0.2, 1.2));
+    let (span, sway, period_s) = (wave.span(), random.next_seed(), random.log_uniform(0.2, 1.2));
     let (size, lean) = (random.log_uniform(4.0, 12.0), random.sign() * 0.7);
     wave.add(span, |time_s| size * (lean + drift(sway, time_s, period_s)) * taper(time_s, span, 0.4));
 }

@@ -76,7 +76,7 @@ fn new_channel(settings: Settings, channel: usize, mains_hz: f64, random: &mut R
     let total = mix.iter().map(|part| part * part).sum::<f64>().sqrt();
     let contact = Contact {
         faint_hum: sometimes(0.3, 0.05),
-        seed: random.seed(),
+        seed: random.next_seed(),
         proneness,
         mains_hz: mains_hz + random.uniform(-0.1, 0.1),
         mix: mix.map(|part| part / total),

@@ -88,7 +88,7 @@ impl Morphology {
             (self.frequency_hz * random.uniform(0.92, 1.08), random.uniform(0.0, 0.35));
         let (jitter, ramps_s) = (random.uniform(0.01, 0.07), [0; 2].map(|_| random.uniform(0.05, 0.6)));
         let (level, swell, swelling) =
-            (level * random.log_uniform(0.8, 1.25), random.seed(), random.uniform(0.05, 0.25));
+            (level * random.log_uniform(0.8, 1.25), random.next_seed(), random.uniform(0.05, 0.25));
         let mut time_s = 0.03;
         while time_s < span.duration_s() {
             let period_s =

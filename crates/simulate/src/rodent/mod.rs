@@ -122,7 +122,7 @@ impl Rodent {
                 (typical_s * (0.5 * random.normal()).exp()).clamp(self.animal.morphology.shortest_s(), 30.0),
             );
             if whole.covers(span) {
-                features.push(Feature { span, kind: FeatureKind::Discharge, seed: random.seed() });
+                features.push(Feature { span, kind: FeatureKind::Discharge, seed: random.next_seed() });
             }
             time_s = span.end_s + 2.0 + random.exponential(pause_s);
         }
@@ -143,7 +143,7 @@ impl Rodent {
                         break;
                     }
                     if !discharges.overlaps(span) {
-                        features.push(Feature { span, kind, seed: random.seed() });
+                        features.push(Feature { span, kind, seed: random.next_seed() });
                     }
                     time_s = span.end_s;
                 }

@@ -11,7 +11,7 @@ use tracemark_recording::Answers;
 use tracemark_recording::clips::clip_track;
 
 use super::{buttons, field};
-use crate::message::{FileMessage, Messages, Purpose};
+use crate::message::{FileMessage, FilePurpose, Messages};
 use crate::session::Session;
 use crate::theme::Tokens;
 use crate::views::widgets::{hint, pick};
@@ -32,14 +32,14 @@ fn note_target(ui: &mut Ui, path: &Path) -> bool {
     has_folder
 }
 
-pub fn path(ui: &mut Ui, purpose: Purpose, text: &mut String, messages: &mut Messages) -> bool {
+pub fn path(ui: &mut Ui, purpose: FilePurpose, text: &mut String, messages: &mut Messages) -> bool {
     let (title, is_saving) = match purpose {
-        Purpose::Open | Purpose::OpenFolder => ("Open a recording or folder", false),
-        Purpose::Import => ("Import labels", false),
-        Purpose::StoreFolder => ("A folder to keep the labels in", false),
-        Purpose::ImportModel => ("Import a model", false),
-        Purpose::TrainingInput | Purpose::TrainingFolder => ("Add to the training data", false),
-        Purpose::Export | Purpose::Report | Purpose::Picture => ("Save as", true),
+        FilePurpose::Open | FilePurpose::OpenFolder => ("Open a recording or folder", false),
+        FilePurpose::Import => ("Import labels", false),
+        FilePurpose::StoreFolder => ("A folder to keep the labels in", false),
+        FilePurpose::ImportModel => ("Import a model", false),
+        FilePurpose::TrainingInput | FilePurpose::TrainingFolder => ("Add to the training data", false),
+        FilePurpose::Export | FilePurpose::Report | FilePurpose::Picture => ("Save as", true),
     };
     ui.heading(title);
     field(ui, "Path", text, "");
@@ -153,7 +153,7 @@ pub fn export(
     });
     ui.horizontal(|ui| {
         if ui.button("Browse…").clicked() {
-            messages.send(FileMessage::Browse(Purpose::Export));
+            messages.send(FileMessage::Browse(FilePurpose::Export));
         }
         field(ui, "Path", text, "");
     });

@@ -10,7 +10,7 @@ use tracemark_nn::library::Entry;
 use tracemark_pipeline::evaluate::Evaluation;
 
 use super::{scrolling, title_bar};
-use crate::message::{EditMessage, FileMessage, Messages, ModelMessage, Purpose};
+use crate::message::{EditMessage, FileMessage, FilePurpose, Messages, ModelMessage};
 use crate::session::Session;
 use crate::theme::Tokens;
 use crate::views::metrics;
@@ -35,7 +35,7 @@ pub fn library(ui: &mut Ui, entries: &[Entry], selected: &mut usize, messages: &
                     .on_hover_text("A Tracemark model, or an AugUNet1D checkpoint from PyTorch (.pt or .ckpt)")
                     .clicked()
                 {
-                    messages.send(FileMessage::Browse(Purpose::ImportModel));
+                    messages.send(FileMessage::Browse(FilePurpose::ImportModel));
                 }
             });
             ui.vertical(|ui| is_done |= entries.get(*selected).is_some_and(|entry| card(ui, entry, messages)));

@@ -4,7 +4,7 @@ use tracemark_core::track::TrackSpec;
 use tracemark_pipeline::report::{Histogram, Report, Table};
 
 use super::{scrolling, title_bar};
-use crate::message::{FileMessage, Messages, Purpose};
+use crate::message::{FileMessage, FilePurpose, Messages};
 use crate::theme::Tokens;
 use crate::views::metrics;
 use crate::views::widgets::{self, hint, section};
@@ -37,7 +37,7 @@ pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {
         }
     });
     if ui.add(widgets::primary(ui, "Save as .html or .csv…")).clicked() {
-        messages.send(FileMessage::Browse(Purpose::Report));
+        messages.send(FileMessage::Browse(FilePurpose::Report));
     }
     is_done
 }

@@ -7,7 +7,7 @@ use tracemark_labels::{Label, Status};
 
 use super::epoch_marks;
 use super::layout::Layout;
-use super::pointer::Pointing;
+use super::pointer::PointerState;
 use crate::saved::Preferences;
 use crate::session::Session;
 use crate::theme::{self, Tokens};
@@ -22,7 +22,7 @@ pub fn behind(
     session: &Session,
     preferences: &Preferences,
     tokens: &Tokens,
-    pointing: &Pointing,
+    pointing: &PointerState,
 ) {
     let (time, frame) = (layout.time, layout.frame);
     for gap in session
@@ -75,7 +75,7 @@ pub fn in_front(
     session: &Session,
     preferences: &Preferences,
     tokens: &Tokens,
-    pointing: &Pointing,
+    pointing: &PointerState,
 ) {
     for (label, track) in shown(session, preferences) {
         let is_selected = session.review.selection.labels().contains(label);

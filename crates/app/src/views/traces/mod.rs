@@ -24,7 +24,7 @@ use crate::theme::{self, Tokens};
 
 /// Read beyond either side of the page, as a share of it, so that scrolling has something to show at once.
 const READ_AHEAD: f64 = 0.15;
-const PATIENCE: Duration = Duration::from_millis(16);
+const MAX_WAIT_FOR_PAGE: Duration = Duration::from_millis(16);
 
 pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messages: &mut Messages) {
     let clock_offset_s = session.clock_offset_s(preferences.clock_time);
@@ -40,7 +40,7 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
     let session = &*session;
     let page = session.pages.as_ref().and_then(|pages| pages.latest());
     let (tokens, painter) = (Tokens::of(ui), ui.painter_at(frame));
-    let pointing = pointer::Pointing::sense(ui, &layout, session, preferences);
+    let pointing = pointer::PointerState::sense(ui, &layout, session, preferences);
 
     labels::behind(&painter, &layout, session, preferences, tokens, &pointing);
     match &page {
@@ -99,6 +99,6 @@ fn ask_for_page(session: &mut Session, layout: &Layout, pixels_per_point: f32) {
         is_near && *asked == PageRequest { span: asked.span, column_s: asked.column_s, ..request.clone() }
     };
     if !pages.asked().is_some_and(serves) {
-        pages.ask(request, PATIENCE);
+        pages.ask(request, MAX_WAIT_FOR_PAGE);
     }
 }

@@ -43,7 +43,7 @@ struct Drag {
     from_y: f32,
 }
 
-pub struct Pointing {
+pub struct PointerState {
     response: Response,
     /// Under the pointer.
     pub time_s: Option<f64>,
@@ -87,7 +87,7 @@ fn hit<'a>(
     label_boxes::shown(session, preferences).filter(is_reachable).filter_map(touch).min_by_key(rank)
 }
 
-impl Pointing {
+impl PointerState {
     pub fn sense(ui: &mut Ui, layout: &Layout, session: &Session, preferences: &Preferences) -> Self {
         let response = ui.interact(layout.frame, ui.scope_id().with("traces"), Sense::CLICK | Sense::DRAG);
         let (from, to) = (wording::timestamp(session.page.start_s, 2), wording::timestamp(session.page.end_s, 2));

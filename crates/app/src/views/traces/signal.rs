@@ -68,8 +68,8 @@ pub fn traces(painter: &Painter, layout: &Layout, session: &Session, page: &Page
         };
         let y_of = |value| lane.y_of(value);
         match page.traces.get(&lane.id).map(|trace| &trace.shape) {
-            Some(page::Shape::Extents(columns)) => add_extents(&mut mesh, columns, time, y_of, colour, pixel),
-            Some(page::Shape::Samples(runs)) => {
+            Some(page::TraceData::Extents(columns)) => add_extents(&mut mesh, columns, time, y_of, colour, pixel),
+            Some(page::TraceData::Samples(runs)) => {
                 for run in runs {
                     if is_smooth || run.rate_hz * time.point_s() * f64::from(pixel) < 1.0 {
                         line(&painter, run, lane, time, colour);

@@ -19,7 +19,7 @@ const FEWEST_FOR_A_TEST: usize = 300;
 
 /// The numbers of the examples in each part of the split.
 #[derive(Default)]
-pub struct Division {
+pub struct DataSplit {
     pub training: Vec<usize>,
     pub validation: Vec<usize>,
     pub test: Vec<usize>,
@@ -58,7 +58,7 @@ fn dealt(
         kind: kind(classes),
         size: classes.iter().sum::<usize>() as f64,
     });
-    let parts: HashMap<String, Part> = split::deal(groups, shares[0], shares[1], seed);
+    let parts: HashMap<String, Part> = split::assign_parts(groups, shares[0], shares[1], seed);
     let parts: Vec<Part> =
         examples.iter().map(|example| parts.get(&group_of(example)).copied().unwrap_or(Part::Training)).collect();
     parts.contains(&Part::Validation).then_some(parts)
@@ -93,8 +93,10 @@ fn dealt_by_subject(
 /// One whole site is the test, and the rest is split by subject.
 fn dealt_by_site(examples: &[&Example], validation_share: f64, seed: u64) -> Result<(Vec<Part>, String)> {
     let sites: HashSet<_> = examples.iter().filter_map(|example| example.site.as_ref()).collect();
-    let Some(site) =
-        sites.iter().min_by(|a, b| split::lot(a, seed).total_cmp(&split::lot(b, seed))).filter(|_| sites.len() > 1)
+    let Some(site) = sites
+        .iter()
+        .min_by(|a, b| split::random_fraction(a, seed).total_cmp(&split::random_fraction(b, seed)))
+        .filter(|_| sites.len() > 1)
     else {
         fail!("a split by site needs clips from two sites or more, named in the column institution of segments.csv");
     };
@@ -114,7 +116,7 @@ pub fn divide(
     split: SplitBy,
     seed: u64,
     progress: &Progress,
-) -> Result<Division> {
+) -> Result<DataSplit> {
     let examples: Vec<&Example> = clip_cache.examples.iter().collect();
     let shares = [recipe.validation_share, if examples.len() >= FEWEST_FOR_A_TEST { recipe.test_share } else { 0.0 }];
     let (parts, unit) = match split {
@@ -138,7 +140,8 @@ pub fn divide(
         })
     };
     training.retain(|&number| {
-        !borders_held(examples[number]) && split::lot(&unit_name(examples[number]), !seed) < recipe.data_fraction
+        !borders_held(examples[number])
+            && split::random_fraction(&unit_name(examples[number]), !seed) < recipe.data_fraction
     });
 
     let (mut seen, mut repeated): (HashSet<u64>, usize) =
@@ -162,7 +165,7 @@ pub fn divide(
     let description = unit
         .filter(|_| !validation.is_empty())
         .map(|unit| format!("clips that training never sees, split by {unit}: {sizes}"));
-    Ok(Division { training, validation, test, description })
+    Ok(DataSplit { training, validation, test, description })
 }
 
 #[cfg(test)]
@@ -176,7 +179,7 @@ mod tests {
     use crate::train::Base;
 
     /// 400 clips of 40 patients at two sites; `distinct` of them differ in their samples.
-    fn divided(split: SplitBy, distinct: usize) -> Division {
+    fn divided(split: SplitBy, distinct: usize) -> DataSplit {
         let clips: Vec<Series> = (0..400)
             .map(|number| Series { start_s: 0.0, rate_hz: 10.0, values: vec![(number % distinct) as f32; 30] })
             .collect();
@@ -199,7 +202,7 @@ mod tests {
         divide(&clip_cache, &Recipe::new(Family::Tcn, Base::Paper, false), split, 1, &Progress::silent()).unwrap()
     }
 
-    fn shared_groups(division: &Division, group_size: usize) -> usize {
+    fn shared_groups(division: &DataSplit, group_size: usize) -> usize {
         let groups = |part: &[usize]| part.iter().map(|number| number / group_size).collect::<HashSet<_>>();
         groups(&division.training).intersection(&groups(&division.test)).count()
     }

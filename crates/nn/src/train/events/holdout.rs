@@ -13,7 +13,7 @@ const BLOCK_S: f64 = 120.0;
 const FEWEST_EVENTS: usize = 8;
 
 /// The time to train on and the time to hold out, with one entry for each labelled channel.
-pub struct Division {
+pub struct DataSplit {
     pub training: Vec<Spans>,
     pub held_out: Vec<Spans>,
     /// `None` when nothing could be held out.
@@ -21,7 +21,7 @@ pub struct Division {
 }
 
 /// No training time lies within `guard_s` of held-out time, so no window of one holds signal of the other.
-pub fn divide(channels: &[LabelledChannel], recipe: &Recipe, split: SplitBy, guard_s: f64, seed: u64) -> Division {
+pub fn divide(channels: &[LabelledChannel], recipe: &Recipe, split: SplitBy, guard_s: f64, seed: u64) -> DataSplit {
     let events: usize = channels.iter().map(|channel| channel.labelled_time.events.iter().len()).sum();
     let by_subject = || {
         let held = held_out(channels, recipe, seed, |channel, _| channel.subject.to_string())?;
@@ -42,11 +42,11 @@ pub fn divide(channels: &[LabelledChannel], recipe: &Recipe, split: SplitBy, gua
     let rest = |channel: &LabelledChannel| {
         let same_recording = channels.iter().zip(&held_out).filter(|(other, _)| other.recording == channel.recording);
         let guarded = same_recording.flat_map(|(_, held)| held.iter()).collect::<Spans>().widened(guard_s);
-        let kept =
-            blocks(channel).filter(|&block| split::lot(&block_name(channel, block), !seed) < recipe.data_fraction);
+        let kept = blocks(channel)
+            .filter(|&block| split::random_fraction(&block_name(channel, block), !seed) < recipe.data_fraction);
         channel.labelled_time.known.minus(&guarded).intersection(&kept.map(block_span).collect())
     };
-    Division { training: channels.iter().map(rest).collect(), held_out, description }
+    DataSplit { training: channels.iter().map(rest).collect(), held_out, description }
 }
 
 fn block_span(block: u64) -> Span {
@@ -65,7 +65,7 @@ fn blocks(channel: &LabelledChannel) -> impl Iterator<Item = u64> {
     blocks.into_iter()
 }
 
-struct Held {
+struct HeldOutTime {
     time: Vec<Spans>,
     groups: Vec<String>,
 }
@@ -76,7 +76,7 @@ fn held_out(
     recipe: &Recipe,
     seed: u64,
     group_of: impl Fn(&LabelledChannel, u64) -> String,
-) -> Option<Held> {
+) -> Option<HeldOutTime> {
     let mut events: BTreeMap<String, usize> = BTreeMap::new();
     for channel in channels {
         for block in blocks(channel) {
@@ -96,13 +96,16 @@ fn held_out(
         kind: usize::from(count > 0),
         size: count.max(1) as f64,
     };
-    let parts = split::deal(events.iter().map(group), recipe.validation_share, 0.0, seed);
+    let parts = split::assign_parts(events.iter().map(group), recipe.validation_share, 0.0, seed);
     let is_held = |name: &String| parts.get(name) == Some(&Part::Validation);
     let time = |channel: &LabelledChannel| {
         let held = blocks(channel).filter(|&block| is_held(&group_of(channel, block)));
         channel.labelled_time.known.intersection(&held.map(block_span).collect())
     };
-    Some(Held { time: channels.iter().map(time).collect(), groups: events.into_keys().filter(is_held).collect() })
+    Some(HeldOutTime {
+        time: channels.iter().map(time).collect(),
+        groups: events.into_keys().filter(is_held).collect(),
+    })
 }
 
 #[cfg(test)]
@@ -118,7 +121,7 @@ mod tests {
         LabelledChannel { recording: recording.into(), subject: subject.into(), labelled_time, signal: Vec::new() }
     }
 
-    fn divided(channels: &[LabelledChannel]) -> Division {
+    fn divided(channels: &[LabelledChannel]) -> DataSplit {
         divide(channels, &Recipe::new(Family::AugUNet1D, Base::Default, true), SplitBy::Subject, 10.0, 1)
     }
 
