@@ -22,12 +22,12 @@ impl Home {
         Ok(Self { data: folders.data_dir().into(), cache: folders.cache_dir().into() })
     }
 
-    /// Keeps everything, including the cache, in the folder `data`.
     /// The log that a user can attach to a bug report.
     pub fn log_path(&self) -> PathBuf {
         self.path("tracemark.log")
     }
 
+    /// Keeps everything, including the cache, in the folder `data`.
     pub fn at(data: PathBuf) -> Self {
         Self { cache: data.join("cache"), data }
     }

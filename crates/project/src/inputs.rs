@@ -24,7 +24,7 @@ pub fn expand(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
             fail!(
                 "{} holds no recordings: nothing in it ends in .{}",
                 path.display(),
-                tracemark_recording::EXTENSIONS.join(", .")
+                tracemark_recording::extensions().join(", .")
             );
         }
     }

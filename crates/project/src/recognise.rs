@@ -34,7 +34,7 @@ pub fn holds_only_labels(path: &Path) -> bool {
 pub fn is_recording(path: &Path) -> bool {
     let extension = tracemark_files::extension(path);
     path.is_file()
-        && tracemark_recording::EXTENSIONS.contains(&extension.as_str())
+        && tracemark_recording::extensions().contains(&extension.as_str())
         && !formats::is_hdf5_export(path)
         && !holds_only_labels(path)
 }

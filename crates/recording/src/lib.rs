@@ -13,6 +13,7 @@ pub mod clips;
 mod columns;
 mod defects;
 pub mod edf;
+mod format;
 mod matlab;
 pub mod montage;
 mod nwb;
@@ -28,7 +29,7 @@ use std::sync::RwLock;
 pub use channel::{Channel, RateSource, Run};
 pub use columns::looks_like_samples;
 use jiff::civil::DateTime;
-pub use open::{EXTENSIONS, has_signature, main_file, open, open_without_rate};
+pub use open::{extensions, has_signature, main_file, open, open_without_rate};
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Annotation, Context, Name, Result, Span, Spans, fail, wording};
 

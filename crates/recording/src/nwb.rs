@@ -3,22 +3,29 @@
 use jiff::fmt::temporal::Pieces;
 use tracemark_core::{Context, Result, fail};
 use tracemark_files::array::Array;
-use tracemark_files::hdf::Node;
+use tracemark_files::hdf::{self, Node};
 
 use super::builder::{Piece, RecordingBuilder};
 use super::channel::RateSource;
 use super::{Annotation, Recording, timestamps};
+use crate::format::{Evidence, Format};
 
 const MAX_DEPTH: usize = 4;
 const MAX_GROUPS: usize = 100_000;
 const TEXT_COLUMNS: [&str; 5] = ["label", "trial_type", "type", "stage", "state"];
 const DETAIL_COLUMNS: [&str; 6] = ["track", "channel", "status", "scorer", "model", "note"];
 
-pub fn recognises(file: &Node) -> bool {
-    file.attribute("nwb_version").is_some()
-}
+pub const FORMAT: Format = Format {
+    names: &["NWB"],
+    extensions: &["nwb"],
+    companions: &[],
+    recognise: |path, head| {
+        Ok(Evidence::Signature.when(hdf::is_hdf5(head) && hdf::open(path)?.attribute("nwb_version").is_some()))
+    },
+    open: |input| read(&hdf::open(input.path)?),
+};
 
-pub fn read(file: &Node) -> Result<Recording> {
+fn read(file: &Node) -> Result<Recording> {
     let mut groups = Vec::new();
     for name in ["acquisition", "intervals", "processing", "stimulus/presentation"] {
         file.group(name)?.map_or(Ok(()), |group| gather(group, 0, &mut groups))?;

@@ -4,18 +4,19 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use tracemark_core::{Candidate, Context, Error, Question, Result, fail, wording};
+use tracemark_files::SharedFile;
 use tracemark_files::cache::Cache;
 use tracemark_files::limits::MAX_ROWS;
-use tracemark_files::{SharedFile, hdf, mat, text};
 
+use super::format::{Evidence, Format, Input};
 use super::{
     Answers, MAX_RATE_HZ, MAX_TIME_S, RateSource, Recording, abf, brainvision, columns, edf, matlab, nwb,
     preview_samples,
 };
 
-/// The extensions that recordings have, for file dialogs and for listing folders.
-pub const EXTENSIONS: &[&str] =
-    &["edf", "bdf", "rec", "vhdr", "mat", "set", "abf", "nwb", "h5", "hdf5", "csv", "tsv", "txt", "atf"];
+/// Every format that can be opened. Where two recognise a file equally well, the earlier one gets it.
+const FORMATS: &[Format] =
+    &[nwb::FORMAT, abf::FORMAT, matlab::FORMAT, brainvision::FORMAT, edf::FORMAT, columns::FORMAT];
 
 /// The extensions of closed formats, each with advice on exporting to a format that can be opened.
 const VENDOR_FORMATS: [(&[&str], &str); 4] = [
@@ -31,14 +32,21 @@ const VENDOR_FORMATS: [(&[&str], &str); 4] = [
     ),
 ];
 
+/// The extensions that recordings have, for file dialogs and for listing folders.
+pub fn extensions() -> Vec<&'static str> {
+    FORMATS.iter().flat_map(|format| format.extensions).copied().collect()
+}
+
 /// The file that stands for a recording of several files, so that all of them lead to one store.
 pub fn main_file(path: &Path) -> PathBuf {
-    let header = match tracemark_files::extension(path).as_str() {
-        "eeg" | "vmrk" | "seg" => Some(path.with_extension("vhdr")),
-        "fdt" => Some(path.with_extension("set")),
-        _ => None,
-    };
-    header.filter(|header| header.is_file()).unwrap_or_else(|| path.to_owned())
+    let extension = tracemark_files::extension(path);
+    FORMATS
+        .iter()
+        .flat_map(|format| format.companions)
+        .filter(|(companion, _)| *companion == extension)
+        .map(|(_, main)| path.with_extension(main))
+        .find(|header| header.is_file())
+        .unwrap_or_else(|| path.to_owned())
 }
 
 /// Opens a recording in any supported format. Fails with a question if its sampling rate is not known.
@@ -67,34 +75,40 @@ pub fn open_without_rate(path: &Path, answers: &Answers, cache: &Cache) -> Resul
 
 /// Whether a file that begins with `head` has the signature of a recording format. Text columns have none.
 pub fn has_signature(path: &Path, head: &[u8]) -> bool {
-    abf::has_signature(head)
-        || mat::has_signature(head)
-        || brainvision::is_header(path, head)
-        || edf::has_signature(head)
+    // A file that can't be judged counts, so that opening it says what is wrong.
+    matches!(recognise(path, head), Ok(Some((_, Evidence::Signature))) | Err(_))
+}
+
+/// The format for which there is the strongest evidence.
+fn recognise(path: &Path, head: &[u8]) -> Result<Option<(&'static Format, Evidence)>> {
+    let mut best = None;
+    for format in FORMATS {
+        let evidence = (format.recognise)(path, head)?;
+        if evidence > best.map_or(Evidence::None, |(_, evidence)| evidence) {
+            best = Some((format, evidence));
+        }
+        if evidence == Evidence::Signature {
+            break;
+        }
+    }
+    Ok(best)
 }
 
 fn read_any_format(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     let (file, extension) = (SharedFile::open(path)?, tracemark_files::extension(path));
     let head = file.head(4096)?;
-    let nwb_file = hdf::is_hdf5(&head).then(|| hdf::open(path)).transpose()?.filter(nwb::recognises);
-    if let Some(file) = nwb_file {
-        return nwb::read(&file);
+    if head.is_empty() {
+        fail!("the file is empty");
     }
-    match () {
-        () if head.is_empty() => fail!("the file is empty"),
-        () if abf::has_signature(&head) => abf::open(file),
-        () if mat::has_signature(&head) => matlab::open(path, answers, cache),
-        () if brainvision::is_header(path, &head) => brainvision::open(path),
-        () if edf::has_signature(&head) => edf::open(file),
-        () if text::beginning(path).is_ok_and(|text| columns::looks_like_samples(&text)) => {
-            columns::open(path, answers, cache)
-        }
-        () if ["edf", "bdf"].contains(&extension.as_str()) => edf::open(file),
-        () => match VENDOR_FORMATS.iter().find(|(extensions, _)| extensions.contains(&extension.as_str())) {
-            Some((_, export_advice)) => fail!("it is in {export_advice}"),
-            None => fail!("it is not EDF, BDF, BrainVision, MAT, EEGLAB, ABF, NWB, HDF5 or columns of numbers"),
-        },
+    if let Some((format, _)) = recognise(path, &head)? {
+        tracing::info!(format = format.names.join("/"), bytes = file.length(), "opening a recording");
+        return (format.open)(Input { path, file, answers, cache });
     }
+    if let Some((_, advice)) = VENDOR_FORMATS.iter().find(|(extensions, _)| extensions.contains(&extension.as_str())) {
+        fail!("it is in {advice}");
+    }
+    let names: Vec<&str> = FORMATS.iter().flat_map(|format| format.names).copied().collect();
+    fail!("it is in none of the formats that can be opened: {}", names.join(", "))
 }
 
 /// Checks a newly read recording against the limits, gives its channels unique ids, and sorts its annotations.

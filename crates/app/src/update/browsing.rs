@@ -66,7 +66,9 @@ impl App {
                     .pick_file()
             };
             let chosen = match purpose {
-                FilePurpose::Open | FilePurpose::TrainingInput => pick("Recordings", tracemark_recording::EXTENSIONS),
+                FilePurpose::Open | FilePurpose::TrainingInput => {
+                    pick("Recordings", &tracemark_recording::extensions())
+                }
                 FilePurpose::Import => pick("Labels", formats::IMPORT_EXTENSIONS),
                 FilePurpose::ImportModel => pick("Models", MODEL_EXTENSIONS),
                 FilePurpose::OpenFolder | FilePurpose::TrainingFolder | FilePurpose::StoreFolder => {

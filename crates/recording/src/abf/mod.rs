@@ -15,16 +15,25 @@ use tracemark_files::storage::Storage;
 use super::builder::{MAX_PIECES, Piece, RecordingBuilder};
 use super::channel::RateSource;
 use super::{Annotation, Recording};
+use crate::format::{Evidence, Format};
 
 const GAP_FREE: u64 = 3;
 const TAG_BYTES: usize = 64;
 const SYNCH_ENTRY_BYTES: usize = 8;
 
-pub fn has_signature(head: &[u8]) -> bool {
+pub const FORMAT: Format = Format {
+    names: &["ABF"],
+    extensions: &["abf"],
+    companions: &[],
+    recognise: |_, head| Ok(Evidence::Signature.when(has_signature(head))),
+    open: |input| open(input.file),
+};
+
+fn has_signature(head: &[u8]) -> bool {
     head.starts_with(b"ABF ") || head.starts_with(b"ABF2")
 }
 
-pub fn open(file: SharedFile) -> Result<Recording> {
+fn open(file: SharedFile) -> Result<Recording> {
     let header = Header::read(&file)?;
     let (channel_count, mut warnings) = (header.inputs.len() as u64, Vec::new());
     let stored = file.length().saturating_sub(header.data.offset) / header.encoding.width() as u64;

@@ -14,14 +14,23 @@ use samples::DataFile;
 use tracemark_core::{Context, Result, Span, fail, wording};
 
 use super::{Channel, MAX_CHANNELS, Recording};
+use crate::format::{Evidence, Format};
+
+pub const FORMAT: Format = Format {
+    names: &["BrainVision"],
+    extensions: &["vhdr"],
+    companions: &[("eeg", "vhdr"), ("vmrk", "vhdr"), ("seg", "vhdr")],
+    recognise: |path, head| Ok(Evidence::Signature.when(is_header(path, head))),
+    open: |input| open(input.path),
+};
 
 /// Whether the file is a BrainVision header, judged by its first line or its extension.
-pub fn is_header(path: &Path, head: &[u8]) -> bool {
+fn is_header(path: &Path, head: &[u8]) -> bool {
     let first_line = String::from_utf8_lossy(head).lines().next().unwrap_or_default().to_lowercase().replace(' ', "");
     (first_line.contains("brainvision") && first_line.contains("header")) || tracemark_files::extension(path) == "vhdr"
 }
 
-pub fn open(path: &Path) -> Result<Recording> {
+fn open(path: &Path) -> Result<Recording> {
     let header = Ini::read(path)?;
     let (count, rate_hz) =
         (header.positive::<usize>("NumberOfChannels")?, 1e6 / header.positive::<f64>("SamplingInterval")?);

@@ -24,8 +24,19 @@ use tracemark_files::text;
 use super::builder::{Piece, RecordingBuilder};
 use super::timestamps::{self, Timing};
 use super::{Annotation, Answers, Recording};
+use crate::format::{Evidence, Format};
 
-pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
+pub const FORMAT: Format = Format {
+    names: &["columns of numbers"],
+    extensions: &["csv", "tsv", "txt", "atf"],
+    companions: &[],
+    recognise: |path, _| {
+        Ok(Evidence::Content.when(tracemark_files::text::beginning(path).is_ok_and(|text| looks_like_samples(&text))))
+    },
+    open: |input| open(input.path, input.answers, input.cache),
+};
+
+fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     // The cached copy holds the rows as doubles, then the metadata as JSON, then the length of that JSON.
     let copy = cache.converted(path, "columns", |output| {
         let dialect = Dialect::of(&text::beginning(path)?)?;

@@ -14,6 +14,7 @@ use tracemark_files::{SharedFile, clock};
 
 use super::stream::blocks;
 use super::{Channel, Recording, Source};
+use crate::format::{Evidence, Format};
 
 /// Reading past this many bytes of other signals is cheaper than one more request.
 const MAX_SKIPPED_BYTES: u64 = 8192;
@@ -21,7 +22,18 @@ const MAX_READ_BYTES: u64 = 1 << 20;
 /// The text in the equipment field that marks a recording as simulated.
 const SIMULATOR_MARK: &str = "Tracemark_simulator";
 
-pub fn has_signature(head: &[u8]) -> bool {
+pub(crate) const FORMAT: Format = Format {
+    names: &["EDF", "BDF"],
+    extensions: &["edf", "bdf", "rec"],
+    companions: &[],
+    recognise: |path, head| {
+        let has_extension = ["edf", "bdf"].contains(&tracemark_files::extension(path).as_str());
+        Ok(Evidence::Signature.when(has_signature(head)).max(Evidence::Extension.when(has_extension)))
+    },
+    open: |input| open(input.file),
+};
+
+fn has_signature(head: &[u8]) -> bool {
     head.starts_with(b"0       ") || head.starts_with(b"\xffBIOSEMI")
 }
 
@@ -90,7 +102,7 @@ impl Source for Records {
     }
 }
 
-pub fn open(file: SharedFile) -> Result<Recording> {
+fn open(file: SharedFile) -> Result<Recording> {
     let mut warnings = Vec::new();
     let header = Header::read(&file, &mut warnings)?;
     let records = Records { file, header };

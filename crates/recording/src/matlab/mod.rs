@@ -14,8 +14,17 @@ use tracemark_files::cache::Cache;
 use tracemark_files::mat::{self, Struct, Value};
 
 use super::{Answers, Recording};
+use crate::format::{Evidence, Format};
 
-pub fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
+pub const FORMAT: Format = Format {
+    names: &["MAT", "EEGLAB", "HDF5"],
+    extensions: &["mat", "set", "h5", "hdf5"],
+    companions: &[("fdt", "set")],
+    recognise: |_, head| Ok(Evidence::Signature.when(mat::has_signature(head))),
+    open: |input| open(input.path, input.answers, input.cache),
+};
+
+fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     let (variables, warning) = mat::read(path, cache)?;
     let attempt = known_layout(path, &variables, answers).unwrap_or_else(|| plain::read(path, &variables, answers));
     let mut recording = match &warning {
