@@ -11,6 +11,8 @@ pub fn install(home: Home) {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let (thread, now) = (std::thread::current(), jiff::Timestamp::now());
+        // The panic's message may hold a file's name, so the log that users share gets only its place in the source.
+        tracing::error!(at = panic.location().map(ToString::to_string), "panicked");
         let trace = std::backtrace::Backtrace::force_capture();
         let entry = format!("{now:.0} {SOFTWARE}, {}: {panic}\n{trace}\n", thread.name().unwrap_or("unnamed thread"));
         // There is nowhere to report a failure to write it.

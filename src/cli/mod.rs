@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod crash_log;
+mod log;
 mod print;
 mod terminal;
 mod tracks;
@@ -10,7 +11,7 @@ mod tracks;
 use std::process::ExitCode;
 
 use args::{Arguments, Common};
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 use terminal::Terminal;
 use tracemark_app::Start;
 use tracemark_core::{Error, Result};
@@ -24,9 +25,16 @@ pub fn run() -> ExitCode {
     if helper::is_helper_process() {
         return helper::serve().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
     }
-    let arguments = Arguments::parse();
+    let matches = Arguments::command().get_matches();
+    let arguments = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     helper::enable(helper::REPLY_TIMEOUT);
-    Home::from_environment().into_iter().for_each(crash_log::install);
+    // Packaging runs these two, and must leave nothing in the builder's home.
+    let is_packaging =
+        matches!(arguments.command, Some(args::Command::Completions { .. } | args::Command::ManPages { .. }));
+    if !is_packaging && let Ok(home) = Home::from_environment() {
+        log::start(&home, matches.subcommand_name().unwrap_or("window"));
+        crash_log::install(home);
+    }
     let outcome = match arguments.command {
         Some(args::Command::Bench(args::Bench { file: Some(path), common, .. })) => {
             workspace(common, |_| {}).and_then(|workspace| tracemark_app::launch(workspace, Start::Bench(path)))
@@ -49,6 +57,7 @@ pub fn run() -> ExitCode {
             }
         }
     };
+    tracing::info!(outcome = outcome.as_ref().map_or_else(Error::kind, |()| "done"), "ended");
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     eprintln!("error: {error}");
     ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { 1 })

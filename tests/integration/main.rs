@@ -8,6 +8,7 @@ mod formats;
 mod installation;
 mod known_faults;
 mod label_files;
+mod log;
 mod main_job;
 mod odd_signals;
 mod open_questions;

@@ -1,4 +1,9 @@
 //! The window. Each frame takes in what jobs have sent, draws, and then applies what the views asked for.
+//!
+//! Views only draw and return messages, and `update` applies them. This is the only crate with egui. It never works
+//! out a figure or reads a file format itself, so that the command line can do all that the window can.
+//!
+//! This crate is a private part of Tracemark, with no stable interface.
 
 mod command;
 mod keymap;
@@ -68,16 +73,16 @@ pub struct App {
 }
 
 pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
+    const ADVICE: &str = "everything but drawing also works from the command line: see tracemark --help";
     let has_display = ["DISPLAY", "WAYLAND_DISPLAY", "WAYLAND_SOCKET"]
         .iter()
         .any(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty()));
     if cfg!(target_os = "linux") && !has_display {
-        fail!(
-            "there is no display to open a window on; everything but drawing also works from the command line: see tracemark --help"
-        );
+        fail!("there is no display to open a window on; {ADVICE}");
     }
     background::start_workers();
     let run = |renderer| {
+        tracing::info!(?renderer, "opening the window");
         let size = match start {
             Start::Bench(_) => [1920.0, 1080.0],
             _ => preferences_in(&Settings::load(&workspace.home).unwrap_or_default()).window_size,
@@ -103,7 +108,7 @@ pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
         eframe::Error::Winit(_) | eframe::Error::WinitEventLoop(_) => Err(error),
         _ => run(renderers[1]),
     });
-    outcome.map_err(|error| Error::Failed(format!("can't open a window ({error}); everything but drawing also works from the command line: see tracemark --help")))
+    outcome.map_err(|error| Error::Failed(format!("can't open a window ({error}); {ADVICE}")))
 }
 
 fn preferences_in(settings: &Settings) -> Preferences {

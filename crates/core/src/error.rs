@@ -24,6 +24,28 @@ pub enum Error {
     Unanswered(Box<Question>),
 }
 
+impl Error {
+    /// The kind of failure, for the log. The message itself may name a patient's file.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Cancelled => "cancelled",
+            Self::Usage(_) => "usage error",
+            Self::Failed(_) => "failed",
+            Self::Unwritable(_) => "store unwritable",
+            Self::Damaged(_) => "store damaged",
+            Self::Unanswered(_) => "question unanswered",
+        }
+    }
+
+    /// Makes an [`Error::Failed`], and notes in the detailed log where in the source that happened.
+    #[track_caller]
+    pub fn failed(message: String) -> Self {
+        let place = std::panic::Location::caller();
+        tracing::debug!("failure at {place}");
+        Self::Failed(message)
+    }
+}
+
 /// Something that the user must say before a file can be opened.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum Question {
@@ -56,7 +78,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[macro_export]
 macro_rules! fail {
     ($($message:tt)*) => {
-        return Err($crate::Error::Failed(format!($($message)*)))
+        return Err($crate::Error::failed(format!($($message)*)))
     };
 }
 

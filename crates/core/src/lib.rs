@@ -1,4 +1,9 @@
-//! The few types that every other module speaks in.
+//! The types and arithmetic that every other crate uses: time spans, tracks, errors, progress, signal processing and
+//! metrics.
+//!
+//! It never reads or writes a file, and knows nothing of recordings, stores or networks.
+//!
+//! This crate is a private part of Tracemark, with no stable interface.
 
 mod annotation;
 pub mod dsp;

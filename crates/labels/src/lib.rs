@@ -1,4 +1,8 @@
 //! Proposals, decisions and reviewed time; the edits on them, their store and their file formats.
+//!
+//! It never reads a signal. It never changes or deletes a stored decision: an edit adds rows and switches others off.
+//!
+//! This crate is a private part of Tracemark, with no stable interface.
 
 mod draft;
 pub mod epochs;

@@ -1,4 +1,9 @@
-//! Networks, their files and cards, and the model library.
+//! The networks, their CPU kernels, their files and cards, the model library, and the trainer.
+//!
+//! This is the only crate with burn. It takes arrays, and never sees a recording or a label store. It never
+//! overwrites a model.
+//!
+//! This crate is a private part of Tracemark, with no stable interface.
 
 pub mod card;
 mod checkpoint;

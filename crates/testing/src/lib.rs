@@ -1,4 +1,8 @@
-//! What the unit tests share.
+//! Scratch folders, small recordings and small models for the tests of the upper crates.
+//!
+//! It is only ever a dev-dependency, and is never part of the program.
+//!
+//! This crate is a private part of Tracemark, with no stable interface.
 
 use std::path::{Path, PathBuf};
 

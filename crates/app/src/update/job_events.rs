@@ -26,7 +26,12 @@ impl App {
                         self.notices.add(Severity::Warning, text);
                         Ok(())
                     }
-                    Update::Ended(outcome) => self.ended(kind, outcome),
+                    Update::Ended(outcome) => {
+                        if kind.is_shown() {
+                            tracing::info!(job = ?kind, outcome = outcome.as_ref().map_or_else(Error::kind, |()| "done"), "job ended");
+                        }
+                        self.ended(kind, outcome)
+                    }
                 };
                 self.tell(outcome);
             }

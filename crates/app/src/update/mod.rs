@@ -25,7 +25,10 @@ use super::state::{Dialog, Severity};
 impl App {
     pub(super) fn handle(&mut self, message: Message) {
         let outcome = match message {
-            Message::Command(command) if self.is_enabled(command) => self.run(command),
+            Message::Command(command) if self.is_enabled(command) => {
+                tracing::debug!(?command);
+                self.run(command)
+            }
             Message::Command(_) => Ok(()),
             Message::File(message) => self.update_files(message),
             Message::View(message) => self.update_view(message),
@@ -52,7 +55,10 @@ impl App {
             Ok(()) | Err(Error::Cancelled) => {}
             // The scorer asked for something that makes no sense just now, and nothing is wrong.
             Err(Error::Usage(hint)) => self.notices.info(hint),
-            Err(error) => self.notices.add(Severity::Error, error),
+            Err(error) => {
+                tracing::warn!(kind = error.kind(), "showed an error");
+                self.notices.add(Severity::Error, error)
+            }
         }
     }
 
