@@ -102,7 +102,7 @@ impl Source for Records {
     }
 }
 
-fn open(file: SharedFile) -> Result<Recording> {
+pub fn open(file: SharedFile) -> Result<Recording> {
     let mut warnings = Vec::new();
     let header = Header::read(&file, &mut warnings)?;
     let records = Records { file, header };
