@@ -1,6 +1,7 @@
 use burn::module::Module;
 use burn::optim::GradientsParams;
 use burn::tensor::{Device, Tensor, TensorData};
+use proptest::prelude::*;
 use tracemark_core::Random;
 use tracemark_core::dsp::Series;
 use tracemark_core::testing::max_difference;
@@ -100,24 +101,34 @@ fn output_and_gradients(architecture: &Architecture, shape: [usize; 3], seed: u6
     gather.1
 }
 
-#[test]
-fn the_cpu_operations_agree_with_burn_in_outputs_and_gradients() {
-    for seed in 0..18 {
-        let mut random = Random::new(seed);
-        let stack = Stack {
-            width: 3 + random.index(10),
-            kernel: 1 + random.index(3),
-            dilations: vec![1, 1 + random.index(40)],
-        };
-        let (architecture, length) = match seed % 3 {
-            0 => (
-                Architecture::AugUNet1D { width: 1 + random.index(3), residual: random.chance(0.7) },
-                16 * (4 + random.index(12)),
-            ),
-            1 => (Architecture::WaveNet(stack), 5 + random.index(if seed > 9 { 5000 } else { 40 })),
-            _ => (Architecture::Tcn(stack), 5 + random.index(150)),
-        };
-        let (shape, batch_statistics) = ([1 + random.index(5), 1, length], seed % 2 == 0);
+/// A small network of any family, with an input length that suits it.
+fn any_network() -> impl Strategy<Value = (Architecture, usize)> {
+    let stack = || {
+        (3..13_usize, 1..4_usize, 1..41_usize).prop_map(|(width, kernel, dilation)| Stack {
+            width,
+            kernel,
+            dilations: vec![1, dilation],
+        })
+    };
+    let unet = (1..4_usize, any::<bool>()).prop_map(|(width, residual)| Architecture::AugUNet1D { width, residual });
+    prop_oneof![
+        (unet, (4..16_usize).prop_map(|blocks| 16 * blocks)),
+        (stack().prop_map(Architecture::WaveNet), prop_oneof![5..45_usize, 5..5005_usize]),
+        (stack().prop_map(Architecture::Tcn), 5..155_usize),
+    ]
+}
+
+proptest! {
+    #![proptest_config(tracemark_core::seeded_cases!(24))]
+
+    #[test]
+    fn the_cpu_operations_agree_with_burn_in_outputs_and_gradients(
+        (architecture, length) in any_network(),
+        batch_size in 1..6_usize,
+        batch_statistics: bool,
+        seed in 0..1000_u64,
+    ) {
+        let shape = [batch_size, 1, length];
         let [plain, fast] = [false, true].map(|fast| {
             output_and_gradients(
                 &architecture,
@@ -131,6 +142,18 @@ fn the_cpu_operations_agree_with_burn_in_outputs_and_gradients() {
             assert!(max_difference(plain, fast) < 1e-4, "{architecture} {shape:?}: {}", max_difference(plain, fast));
         }
         assert!(plain[1..].concat().iter().any(|slope| slope.abs() > 1e-3), "the gradients are too small to tell");
+    }
+
+    #[test]
+    fn the_fused_wavenet_gives_what_its_definition_gives(
+        width in 1..21_usize,
+        kernel in 2..5_usize,
+        dilations in proptest::collection::vec(1..201_usize, 1..5),
+        length in 1..1501_usize,
+        seed in 0..1000_u64,
+    ) {
+        let architecture = Architecture::WaveNet(Stack { width, kernel, dilations });
+        check_fused(&Network::seeded(&architecture, 4, seed, &Device::flex()).unwrap(), length, seed);
     }
 }
 
@@ -243,25 +266,17 @@ fn the_library_imports_once_and_goes_back_one_model_at_a_time() {
 }
 
 #[test]
-fn the_fused_wavenet_gives_what_its_definition_gives() {
-    let cpu = Engine::cpu();
-    let starter = Network::load(&starters().load("wavenet-starter").unwrap(), &cpu.device).unwrap();
-    let random_network = |seed| {
-        let mut random = Random::new(seed);
-        let dilations = (0..=random.index(4)).map(|_| 1 + random.index(200)).collect();
-        let stack = Stack { width: 1 + random.index(20), kernel: 2 + random.index(3), dilations };
-        Network::seeded(&Architecture::WaveNet(stack), 4, seed, &cpu.device).unwrap()
-    };
-    for (seed, network) in (0..).zip((0..12).map(random_network).chain([starter])) {
-        let mut random = Random::new(seed);
-        let length = 1 + random.index(1500);
-        let samples = noise(&mut random, length);
-        let input = Tensor::from_data(TensorData::new(samples.clone(), [1, 1, length]), &cpu.device);
-        let defined =
-            values_of(network.forward(input, &mut Pass { use_cpu_kernels: false, ..Pass::inference(&cpu) })).unwrap();
-        let scale = defined.iter().fold(1.0_f32, |largest, logit| largest.max(logit.abs()));
-        assert!(max_difference(&network.fused().unwrap().logits(&samples).concat(), &defined) < 1e-4 * scale, "{seed}");
-    }
+fn the_fused_starter_gives_what_its_definition_gives() {
+    check_fused(&Network::load(&starters().load("wavenet-starter").unwrap(), &Device::flex()).unwrap(), 1500, 12);
+}
+
+fn check_fused(network: &Network, length: usize, seed: u64) {
+    let (cpu, samples) = (Engine::cpu(), noise(&mut Random::new(seed), length));
+    let input = Tensor::from_data(TensorData::new(samples.clone(), [1, 1, length]), &cpu.device);
+    let defined =
+        values_of(network.forward(input, &mut Pass { use_cpu_kernels: false, ..Pass::inference(&cpu) })).unwrap();
+    let scale = defined.iter().fold(1.0_f32, |largest, logit| largest.max(logit.abs()));
+    assert!(max_difference(&network.fused().unwrap().logits(&samples).concat(), &defined) < 1e-4 * scale);
 }
 
 #[test]
