@@ -1,5 +1,7 @@
 """Prints the licences of all that is compiled into the program, which must go with every binary that is handed on.
 
+It is ours because it also carries NOTICE files, as Apache-2.0 demands; cargo-bundle-licenses leaves those out.
+
 usage: notices.py [CARGO_FEATURE...]
 """
 
