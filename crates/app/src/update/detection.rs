@@ -35,7 +35,7 @@ impl App {
     /// Takes the place of a detection that is under way.
     pub(super) fn detect(&mut self, requests: Vec<DetectOptions>) -> Result<()> {
         let session = self.session()?;
-        let (again, focus, path) =
+        let (again, visible, path) =
             (session.review.open_recording.reopener(), session.visible.clone(), session.path().to_owned());
         // In a montage it is the derived channels that are classified.
         let derived = session.channels.iter().filter(|channel| {
@@ -59,7 +59,7 @@ impl App {
                 show_detection(
                     &mut open_recording,
                     &*detector,
-                    &DetectScope { channels, focus: focus.clone() },
+                    &DetectScope { channels, visible: visible.clone() },
                     progress,
                     outbox,
                 )?;

@@ -1,14 +1,18 @@
 //! Sums up the confirmed labels, per recording and per subject.
 
+mod csv_file;
+mod histograms;
 mod html;
+mod statements;
 mod summary;
 mod tables;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+pub use histograms::Histogram;
 pub use summary::ReportSummary;
-pub use tables::{Histogram, Table};
+pub use tables::Table;
 use tracemark_core::track::{EpochTrack, Track, built_in};
 use tracemark_core::{Error, Progress, Result, fail, wording};
 use tracemark_files::atomic::{self, Existing};

@@ -1,13 +1,10 @@
 //! The report's figures, worked out once for the window, the web page and the spreadsheet.
 
-use std::path::Path;
-
 use itertools::Itertools;
 use tracemark_core::dsp::stats;
 use tracemark_core::score::mean;
 use tracemark_core::track::built_in;
-use tracemark_core::{Result, wording};
-use tracemark_files::table::escape_formula;
+use tracemark_core::wording;
 
 use super::summary::{EpochCounts, ReportedEvent};
 use super::{Report, ReportSummary};
@@ -20,18 +17,10 @@ pub struct Table {
     /// A cell is empty where a figure is not defined.
     pub rows: Vec<Vec<String>>,
     /// What its rows are about, which tells the tables apart in the CSV.
-    level: &'static str,
+    pub(super) level: &'static str,
 }
 
-/// Counts of events by one of their measures.
-pub struct Histogram {
-    pub title: &'static str,
-    pub bin_width: f64,
-    /// The count in each bin, from 0 upwards.
-    pub counts: Vec<usize>,
-}
-
-fn number(value: Option<f64>, places: usize) -> String {
+pub(super) fn number(value: Option<f64>, places: usize) -> String {
     value.filter(|value| value.is_finite()).map(|value| wording::decimal(value, places)).unwrap_or_default()
 }
 
@@ -100,85 +89,9 @@ impl ReportSummary {
     pub fn title(&self) -> String {
         self.recording.clone().unwrap_or(format!("Subject {}", self.subject))
     }
-
-    /// The histograms of the events, leaving out empty ones.
-    pub fn histograms(&self) -> Vec<Histogram> {
-        let histogram = |title, bin_width: f64, bins: usize, measure: fn(&ReportedEvent) -> Option<f64>| {
-            let mut counts = vec![0; bins];
-            self.events
-                .iter()
-                .filter_map(measure)
-                .for_each(|value| counts[((value / bin_width) as usize).min(bins - 1)] += 1);
-            Histogram { title, bin_width, counts }
-        };
-        let longest_s = self.events.iter().map(|event| event.span.duration_s()).fold(0.0, f64::max);
-        let duration_bin_s =
-            (0..).map(|doublings| 0.5 * 2_f64.powi(doublings)).find(|width| 32.0 * width > longest_s).unwrap_or(1.0);
-        let all = [
-            histogram("Duration (s)", duration_bin_s, 32, |event| Some(event.span.duration_s())),
-            histogram("Peak frequency (Hz)", 0.5, 40, |event| event.frequency_hz),
-            histogram("Hour of day", 1.0, 24, |event| event.hour_of_day.map(|hour| hour as f64)),
-        ];
-        all.into_iter().filter(|histogram| histogram.counts.iter().any(|&count| count > 0)).collect()
-    }
 }
 
 impl Report {
-    /// What a reader must know to take the figures for what they are.
-    pub fn statements(&self) -> Vec<String> {
-        let total = |measure: fn(&ReportSummary) -> f64| self.recordings.iter().map(measure).sum::<f64>();
-        let (reviewed, recorded) = (
-            wording::duration(total(|summary| summary.reviewed_s)),
-            wording::duration(total(|summary| summary.recorded_s)),
-        );
-        let any = |holds: fn(&ReportSummary) -> bool| self.recordings.iter().any(holds);
-        let (open, has_events) = (total(|summary| summary.still_open as f64) as usize, self.track.epochs().is_none());
-        let unclassified = self
-            .recordings
-            .iter()
-            .flat_map(|summary| &summary.events)
-            .filter(|event| self.track.is_unclassified(&event.class))
-            .count();
-        let models = self.recordings.iter().flat_map(|summary| &summary.models).unique().join(", ");
-        let statements = [
-            (
-                has_events,
-                format!(
-                    "Only confirmed events count. {reviewed} of {recorded} is reviewed, and rates come from that time alone."
-                ),
-            ),
-            (open > 0, format!("{} still open, and not counted.", wording::count(open, "proposal"))),
-            (
-                any(|summary| summary.context_is_open),
-                format!(
-                    "Some {} labels are the rules' proposals, which no scorer has confirmed.",
-                    built_in::context_names("and")
-                ),
-            ),
-            (
-                unclassified > 0,
-                format!(
-                    "The class of {} is not set, so the figures of each class may be too low.",
-                    wording::count(unclassified, "event")
-                ),
-            ),
-            (
-                any(|summary| !summary.epochs.is_empty()),
-                format!(
-                    "{} shares take the model's class for each epoch that no scorer has decided.",
-                    self.epoch_track.title
-                ),
-            ),
-            (
-                !self.left_out.is_empty(),
-                format!("Left out, since they could not be used: {}.", self.left_out.join(", ")),
-            ),
-            (!models.is_empty(), format!("Proposed by {models}.")),
-            (models.contains("-starter@"), "The starter models were trained on simulated signal.".into()),
-        ];
-        statements.into_iter().filter_map(|(applies, statement)| applies.then_some(statement)).collect()
-    }
-
     /// The report's tables, leaving out empty ones.
     pub fn tables(&self) -> Vec<Table> {
         let mut tables = Vec::new();
@@ -283,49 +196,5 @@ impl Report {
         let columns =
             headings(&[("subject", "Subject"), ("recording", "Recording"), ("onset_s", "Onset (s)"), ("note", "Note")]);
         Table { title: "Notes".into(), columns, rows, level: "note" }
-    }
-
-    /// Writes all the tables and histograms as one, told apart by the column `level`.
-    pub(super) fn write_csv(&self, path: &Path) -> Result<()> {
-        let mut tables = self.tables();
-        let mut bins = Vec::new();
-        for summary in self.subjects.iter().chain(&self.recordings) {
-            for Histogram { title, bin_width, counts } in summary.histograms() {
-                let bin = |(bin, count): (usize, &usize)| {
-                    vec![
-                        summary.subject.clone(),
-                        summary.recording.clone().unwrap_or_default(),
-                        title.into(),
-                        number(Some(bin as f64 * bin_width), 2),
-                        count.to_string(),
-                    ]
-                };
-                bins.extend(counts.iter().enumerate().filter(|(_, count)| **count > 0).map(bin));
-            }
-        }
-        let columns = ["subject", "recording", "measure", "bin_start", "bin_events"]
-            .map(|name| (name.to_owned(), String::new()))
-            .into();
-        tables.push(Table { title: String::new(), columns, rows: bins, level: "histogram" });
-
-        let used = tables
-            .iter()
-            .filter(|table| !table.rows.is_empty())
-            .flat_map(|table| &table.columns)
-            .map(|(name, _)| name.as_str());
-        let names: Vec<&str> = ["subject", "recording"].into_iter().chain(used).unique().collect();
-        let mut output = csv::Writer::from_path(path)?;
-        output.write_record(["level"].iter().chain(&names))?;
-        for table in &tables {
-            let places: Vec<Option<usize>> =
-                names.iter().map(|name| table.columns.iter().position(|(own, _)| own == name)).collect();
-            for row in &table.rows {
-                let cells = places.iter().map(|place| {
-                    escape_formula(place.and_then(|place| row.get(place)).map_or("", String::as_str)).into_owned()
-                });
-                output.write_record([table.level.to_owned()].into_iter().chain(cells))?;
-            }
-        }
-        Ok(output.flush()?)
     }
 }

@@ -1,0 +1,206 @@
+//! Picks the labels and the reviewed time that go into an export.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+use tracemark_core::track::{Track, built_in};
+use tracemark_core::{Name, Result, Span, Spans, wording};
+use tracemark_labels::epochs::{EpochGrid, epoch_event};
+use tracemark_labels::formats::{Format, Origin};
+use tracemark_labels::{CONSENSUS, Decision, Event, Label, Review, Status, Verdict};
+use tracemark_project::{OpenRecording, SignalSource};
+use tracemark_recording::clips::clip_track;
+
+use super::{ExportOptions, LabelSelection};
+use crate::examples::ClipSelection;
+
+/// Stands as the scorer of the labels that came with a clip set.
+const CLIP_SET_SCORER: &str = "clip set";
+
+/// The labels that the options ask for.
+pub struct ExportContents<'a> {
+    pub open_recording: &'a OpenRecording,
+    pub options: &'a ExportOptions,
+    pub scorer: Name,
+    channels: Vec<Name>,
+    /// The track that was asked for, if one was.
+    pub track: Option<Track>,
+    /// The labels by onset, with open proposals whether or not they are asked for.
+    pub listed: Vec<Label>,
+    /// One grid for each epoch track.
+    pub grids: Vec<EpochGrid>,
+}
+
+impl<'a> ExportContents<'a> {
+    pub fn new(open_recording: &'a OpenRecording, options: &'a ExportOptions) -> Result<Self> {
+        let everyone = options.selection == LabelSelection::All;
+        let scorer = if everyone { open_recording.settled_scorer() } else { open_recording.deciding_scorer()? };
+        let mut listed = open_recording.label_set.labels_of(|other| everyone || *other == *scorer);
+        let is_bad = open_recording.bad_channel_test();
+        listed.retain(|label| {
+            everyone || !label.is_open() || label.event.channel.as_ref().is_none_or(|channel| !is_bad(channel))
+        });
+        if let SignalSource::Clips(set) = &open_recording.source
+            && options.selection != LabelSelection::Proposed
+        {
+            let grid = open_recording.epoch_grid(clip_track(), &listed);
+            let uncorrected = set
+                .clips
+                .iter()
+                .filter(|clip| everyone || grid.cell(&clip.id, 0).is_none_or(|cell| cell.status == Status::Proposed));
+            let decision = Some(Decision { verdict: Verdict::Confirmed, scorer: CLIP_SET_SCORER.into(), bulk: false });
+            listed.extend(uncorrected.filter_map(|clip| {
+                Some(Label {
+                    event: epoch_event(clip_track(), &clip.id, clip_track().epochs.span(0), clip.class?),
+                    decision: decision.clone(),
+                })
+            }));
+            listed.sort_by(|a, b| a.event.order(&b.event));
+        }
+        let tracks = open_recording.label_set.track_list();
+        let grids = tracks.epoch_tracks().map(|track| open_recording.epoch_grid(&track, &listed)).collect();
+        let channels = options
+            .channels
+            .iter()
+            .map(|name| Ok(open_recording.recording()?.channel(name)?.id))
+            .collect::<Result<_>>()?;
+        let track = options.track.as_deref().map(|name| tracks.get(name).cloned()).transpose()?;
+        Ok(Self { open_recording, options, scorer, channels, track, listed, grids })
+    }
+
+    fn includes(&self, track: &Name, channel: Option<&Name>) -> bool {
+        self.track.as_ref().is_none_or(|wanted| wanted.id == *track)
+            && channel.is_none_or(|channel| self.channels.is_empty() || self.channels.contains(channel))
+    }
+
+    /// The labels to write, by onset.
+    pub fn labels(&self) -> impl Iterator<Item = Label> {
+        let selection = self.options.selection;
+        let is_earlier = |a: &Label, b: &Label| a.span().start_s <= b.span().start_s;
+        let grids = self.grids.iter().filter(|_| selection != LabelSelection::Confirmed);
+        let epochs =
+            grids.map(|grid| grid.unlisted(&self.open_recording.label_set).map(Label::proposed)).kmerge_by(is_earlier);
+        let is_wanted = move |label: &Label| match label.status() {
+            Status::Confirmed => true,
+            Status::Proposed => selection != LabelSelection::Confirmed,
+            Status::Rejected => selection == LabelSelection::All,
+        };
+        let all = self.listed.iter().cloned().merge_by(epochs, is_earlier);
+        all.filter(move |label| is_wanted(label) && self.includes(&label.event.track, label.event.channel.as_ref()))
+    }
+
+    pub fn still_open(&self) -> BTreeMap<Name, usize> {
+        let listed = self
+            .listed
+            .iter()
+            .filter(|label| label.is_open() && self.includes(&label.event.track, label.event.channel.as_ref()));
+
+        let mut counts: BTreeMap<Name, usize> =
+            listed.counts_by(|label| label.event.track.clone()).into_iter().collect();
+        for grid in &self.grids {
+            let rows = grid
+                .row_names()
+                .filter(|row| self.includes(&grid.track.id, grid.track.epochs.channel_of(row).as_ref()));
+            *counts.entry(grid.track.id.clone()).or_default() +=
+                rows.map(|row| grid.unlisted_count(row)).sum::<usize>();
+        }
+        counts.retain(|_, count| *count > 0);
+        counts
+    }
+
+    /// What the file doesn't hold, and the user may take it to.
+    pub fn omissions(&self, format: Format) -> Vec<String> {
+        let (label_set, mut omissions) = (&self.open_recording.label_set, Vec::new());
+        let bad_channels = label_set.bad_channels();
+        if !bad_channels.is_empty() && ![Format::Hdf5, Format::Matlab].contains(&format) {
+            omissions
+                .push(format!("only .h5 and .mat record which channels are bad ({})", wording::list(bad_channels)));
+        }
+        for track in label_set.track_list().iter().filter(|track| track.has_event_classes()) {
+            let is_unclassified = |label: &&Label| {
+                let Event { track: id, class, channel, .. } = &label.event;
+                *id == track.id
+                    && label.status() == Status::Confirmed
+                    && track.is_unclassified(class)
+                    && self.includes(id, channel.as_ref())
+            };
+            if let count @ 1.. = self.listed.iter().filter(is_unclassified).count() {
+                omissions.push(format!(
+                    "the class of {} is not set, and is written as {}",
+                    wording::count(count, "confirmed event"),
+                    track.id
+                ));
+            }
+        }
+        if *self.scorer == *CONSENSUS && self.options.selection != LabelSelection::All {
+            let missing = label_set
+                .missing_from(CONSENSUS)
+                .iter()
+                .filter(|event| self.includes(&event.track, event.channel.as_ref()))
+                .count();
+            omissions.extend((missing > 0).then(|| format!(
+                "the consensus has no decision on {} that a scorer confirmed, so the export lacks that; update it under Review, Compare scorers",
+                wording::count(missing, "label")
+            )));
+        }
+        omissions
+    }
+
+    /// Pages that were reviewed one after another come out as one span.
+    pub fn reviews(&self) -> Vec<Review> {
+        let mut lanes: BTreeMap<_, Vec<Span>> = BTreeMap::new();
+        for review in self
+            .open_recording
+            .label_set
+            .reviews()
+            .filter(|review| self.includes(&review.track, review.channel.as_ref()))
+        {
+            if self.options.selection == LabelSelection::All || review.scorer == self.scorer {
+                lanes.entry((&review.scorer, &review.track, &review.channel)).or_default().push(review.span);
+            }
+        }
+        let mut reviews = Vec::new();
+        for ((scorer, track, channel), spans) in lanes {
+            let review = |span| Review { scorer: scorer.clone(), track: track.clone(), channel: channel.clone(), span };
+            reviews.extend(spans.into_iter().collect::<Spans>().iter().map(review));
+        }
+        reviews.sort_by(|a, b| a.span.start_s.total_cmp(&b.span.start_s));
+        reviews
+    }
+
+    pub fn wanted_clips(&self) -> ClipSelection {
+        match self.options.selection {
+            LabelSelection::Confirmed | LabelSelection::All => ClipSelection::Confirmed,
+            LabelSelection::AlsoProposed => ClipSelection::AlsoProposed,
+            LabelSelection::Proposed => ClipSelection::Proposed,
+        }
+    }
+
+    pub fn origin(&self) -> Result<Origin> {
+        let (open_recording, recording) = (self.open_recording, self.open_recording.recording().ok());
+        Ok(Origin {
+            source_file: open_recording.source.name(),
+            subject: open_recording.subject()?,
+            start: recording.and_then(|recording| recording.start),
+            utc_offset: recording.and_then(|recording| recording.utc_offset),
+            bad_channels: open_recording.label_set.bad_channels().into_iter().collect(),
+            duration_s: open_recording.source.duration_s(),
+            tracks: open_recording
+                .label_set
+                .track_list()
+                .iter()
+                .filter(|track| !track.is_plain() && !built_in::contains(track) && self.includes(&track.id, None))
+                .cloned()
+                .collect(),
+        })
+    }
+
+    /// What SzCORE counts: the track that was named, or else SWDs and whatever is called a seizure.
+    pub fn seizures(&self) -> impl Iterator<Item = Label> {
+        let holds_events = |id: &Name| self.grids.iter().all(|grid| grid.track.id != *id);
+        let is_wanted = move |label: &Label| {
+            self.track.is_some() || (built_in::is_seizure_track(&label.event.track) && holds_events(&label.event.track))
+        };
+        self.labels().filter(move |label| is_wanted(label) && label.status() != Status::Rejected)
+    }
+}

@@ -1,0 +1,98 @@
+//! Writes an export's contents in each format.
+
+use std::path::Path;
+
+use tracemark_core::track::{EpochTrack, built_in};
+use tracemark_core::{Error, Progress, Result};
+use tracemark_labels::formats::{self, Format, Origin, bids};
+use tracemark_labels::{Label, Status};
+use tracemark_project::SignalSource;
+use tracemark_recording::clips::packed::Packer;
+use tracemark_recording::clips::{clip_track, segments_csv};
+use tracemark_recording::edf;
+
+use super::contents::ExportContents;
+use super::{LabelSelection, signal};
+use crate::examples::{ClipLabels, class_of_clip};
+
+impl ExportContents<'_> {
+    pub fn write(&self, path: &Path, format: Format, progress: &Progress) -> Result<()> {
+        let (origin, marks_status) = (self.origin()?, self.options.selection != LabelSelection::Proposed);
+        match (format, &self.open_recording.source) {
+            (Format::Hdf5, _) => self.write_hdf5(path, &origin, progress),
+            (Format::Bids, _) => bids::write_tsv(path, self.labels()),
+            (Format::Csv, SignalSource::Recording(_)) => bids::write_csv(path, self.labels()),
+            (Format::Csv, SignalSource::Clips(set)) => {
+                let grid =
+                    self.open_recording.epoch_grid(clip_track(), &self.open_recording.label_set.labels(&self.scorer));
+                let classes: Vec<_> =
+                    set.clips.iter().map(|clip| class_of_clip(clip, &grid, self.wanted_clips())).collect();
+                segments_csv::write_corrected(set, &classes, path)
+            }
+            (Format::Mne, _) => formats::mne::write(path, self.labels(), marks_status, progress),
+            (Format::Edf, _) => {
+                let annotations = self.labels().map(|label| formats::one_line::annotation(&label, marks_status));
+                edf::writer::write_annotations(&mut std::fs::File::create(path)?, annotations, origin.start)
+            }
+            (Format::Nwb, _) => formats::nwb::write(path, || self.labels(), &origin),
+            (Format::Matlab, _) => formats::matlab::write(path, self.labels(), &self.reviews(), &origin),
+            (Format::Szcore, _)
+                if self.track.as_ref().is_some_and(|track| track.epochs().is_some() && !built_in::contains(track)) =>
+            {
+                Err(Error::Usage(
+                    "SzCORE's table lists seizures, so it would take every epoch of this track for one".into(),
+                ))
+            }
+            (Format::Szcore, _) => formats::szcore::write(path, self.seizures(), &origin),
+        }
+    }
+
+    fn write_hdf5(&self, path: &Path, origin: &Origin, progress: &Progress) -> Result<()> {
+        let file = hdf5::File::create(path)?;
+        let labels = || self.labels().take_while(|_| !progress.is_cancelled());
+        formats::hdf5::write(&file, labels, &self.reviews(), origin)?;
+        progress.check()?;
+        if self.options.with_signal {
+            self.write_signal(&file, progress)?;
+        }
+        Ok(file.close()?)
+    }
+
+    /// The layouts that the papers' training code reads: clips for an epoch track, and `rec` for an event track.
+    /// With no track named, these are the default tracks of each kind.
+    fn write_signal(&self, file: &hdf5::File, progress: &Progress) -> Result<()> {
+        let usual = built_in::default_epochs();
+        let has_usual = self.grids.iter().any(|grid| grid.track.id == usual.id && grid.row_names().next().is_some());
+        let epoch_track = match &self.track {
+            Some(track) if self.open_recording.recording().is_ok() => EpochTrack::of(track),
+            _ => (has_usual || self.open_recording.recording().is_err()).then(|| usual.clone()),
+        };
+        if let Some(track) = &epoch_track {
+            let mut packer = Packer::new(file, track)?;
+            ClipLabels::of(self.open_recording, track, &self.scorer, &self.options.channels, self.wanted_clips())?
+                .pack(&mut packer, progress)?;
+            packer.finish()?;
+        }
+        let track = self.track.as_ref().unwrap_or(built_in::default_events());
+        if track.epochs().is_none()
+            && (epoch_track.is_none() || self.listed.iter().any(|label| label.event.track == track.id))
+        {
+            let channel = self.open_recording.channel_of(track, &self.options.channels)?;
+            let counts = |label: &&Label| match label.scorer() {
+                Some(scorer) => *scorer == self.scorer && label.status() == Status::Confirmed,
+                None => self.options.selection == LabelSelection::AlsoProposed,
+            };
+            let events = self
+                .listed
+                .iter()
+                .filter(|label| label.event.track == track.id && label.event.applies_to(&channel.id))
+                .filter(counts);
+            let masks = signal::Masks {
+                events: events.map(Label::span).collect(),
+                reviewed: self.open_recording.label_set.reviewed(&self.scorer, &track.id, &channel.id),
+            };
+            signal::write_rec(file, self.open_recording, &channel, &masks, progress)?;
+        }
+        Ok(())
+    }
+}

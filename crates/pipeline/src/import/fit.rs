@@ -1,0 +1,106 @@
+//! Fits imported labels to the recording's channels and tracks, and warns of those that don't fit.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use itertools::Itertools;
+use tracemark_core::track::{EpochTrack, TrackList, built_in};
+use tracemark_core::{Name, Result, Span, fail, wording};
+use tracemark_labels::formats::LabelFile;
+use tracemark_labels::{Event, Label};
+use tracemark_project::SignalSource;
+
+use super::ImportOptions;
+
+/// Spells channels as the recording does, and warns of labels that don't fit it. Those are kept.
+pub fn fit_to_recording(source: &SignalSource, reading: &mut LabelFile, options: &ImportOptions) -> Result<()> {
+    let LabelFile { document, warnings, .. } = reading;
+    let SignalSource::Recording(recording) = source else { return Ok(()) };
+    let given = options.channel.as_deref().map(|name| recording.channel(name)).transpose()?.map(|channel| channel.id);
+    let mut known: BTreeMap<Name, Option<Vec<Name>>> = BTreeMap::new();
+    let mut fitted = Vec::new();
+    for label in std::mem::take(&mut document.labels) {
+        let Some(name) = label.event.channel.clone().or(given.clone()) else {
+            fitted.push(label);
+            continue;
+        };
+        let resolve = |name: &str| recording.channel(name).ok().map(|channel| channel.id);
+        // BIDS lets one row list several channels.
+        let several = || name.split([' ', ',', ';', ':']).filter(|part| !part.is_empty()).map(resolve).collect();
+        let channels = known.entry(name.clone()).or_insert_with(|| resolve(&name).map(|id| vec![id]).or_else(several));
+        for channel in channels.clone().filter(|channels| !channels.is_empty()).unwrap_or(vec![name]) {
+            fitted.push(Label {
+                event: Event { channel: Some(channel), ..label.event.clone() },
+                decision: label.decision.clone(),
+            });
+        }
+    }
+    document.labels = fitted;
+    let unknown: Vec<&Name> = known.iter().filter(|(_, found)| found.is_none()).map(|(name, _)| name).collect();
+    if !unknown.is_empty() {
+        warnings.push(format!(
+            "{} has no channel called {}; those labels are kept, but no model will learn from them",
+            recording.name(),
+            wording::list(unknown)
+        ));
+    }
+    let outside = document.labels.iter().filter(|label| !recording.span().widened(1.0).covers(label.span())).count();
+    if outside > 0 {
+        let (count, length) = (wording::count(outside, "label"), wording::duration(recording.duration_s()));
+        warnings.push(format!("{count} beyond the recording's {length}, and kept; are the times in seconds, and is this the right recording?"));
+    }
+    Ok(())
+}
+
+/// Takes the channel off labels on a track that has none, and warns of labels that don't lie on its epochs.
+pub fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut LabelFile) -> Result<()> {
+    let LabelFile { document, warnings, .. } = reading;
+    let mut events: Vec<&mut Event> =
+        document.labels.iter_mut().map(|label| &mut label.event).filter(|event| event.track == track.id).collect();
+    if !track.epochs.per_channel {
+        let channels: BTreeSet<Name> = events.iter_mut().filter_map(|event| event.channel.take()).collect();
+        let (id, names) = (&track.id, wording::list(&channels));
+        match channels.len() {
+            0 => {}
+            1 => warnings.push(format!(
+                "the track {id} has one class for all channels in each epoch, so the labels on {names} hold for all"
+            )),
+            _ => fail!(
+                "the track {id} has one class for all channels in each epoch, but the file labels {names} apart; add it with --per-channel"
+            ),
+        }
+    }
+    let is_edge = |time_s: f64| {
+        let epochs = time_s / track.epochs.seconds;
+        (epochs - epochs.round()).abs() < 0.01 || time_s > duration_s - 0.01
+    };
+    let is_off_grid = |span: &Span| !is_edge(span.start_s) || !is_edge(span.end_s) || span.duration_s() == 0.0;
+    let off_grid: Vec<Span> = events.iter().map(|event| event.span).filter(is_off_grid).collect();
+    if !off_grid.is_empty() {
+        let is_lost =
+            |span: &&Span| !track.epochs.touching(**span).any(|epoch| track.is_covered(epoch, **span, duration_s));
+        warnings.push(format!(
+            "the track {} has epochs of {} s from the recording's start, which {} can't fill exactly; an epoch takes the class of a label that covers {} of it, and {} of them cover no epoch that far",
+            track.id,
+            wording::decimal(track.epochs.seconds, 6),
+            wording::count(off_grid.len(), "label"),
+            if track.background.is_some() { "a third" } else { "half" },
+            off_grid.iter().filter(is_lost).count()
+        ));
+    }
+    Ok(())
+}
+
+/// Warns of classes on a plain track of the user's own, since training and reports would treat them all as one.
+pub fn warn_of_undescribed_classes(tracks: &TrackList, reading: &mut LabelFile) {
+    let events = reading.document.labels.iter().map(|label| &label.event);
+    let pairs: BTreeSet<(&Name, &Name)> = events.map(|event| (&event.track, &event.class)).collect();
+    for (id, pairs) in &pairs.into_iter().chunk_by(|(track, _)| *track) {
+        let (track, classes): (_, Vec<&str>) = (tracks.resolve(id), pairs.map(|(_, class)| &**class).collect());
+        if track.is_plain() && !built_in::contains(&track) && classes.len() > 1 {
+            reading.warnings.push(format!(
+                "the track {id} has no classes, so its labels count as one kind of event; to tell them apart, add it with the classes {}",
+                wording::list(classes)
+            ));
+        }
+    }
+}

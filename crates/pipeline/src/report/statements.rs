@@ -1,0 +1,64 @@
+//! The sentences that go with the report's figures.
+
+use itertools::Itertools;
+use tracemark_core::track::built_in;
+use tracemark_core::wording;
+
+use super::{Report, ReportSummary};
+
+impl Report {
+    /// What a reader must know to take the figures for what they are.
+    pub fn statements(&self) -> Vec<String> {
+        let total = |measure: fn(&ReportSummary) -> f64| self.recordings.iter().map(measure).sum::<f64>();
+        let (reviewed, recorded) = (
+            wording::duration(total(|summary| summary.reviewed_s)),
+            wording::duration(total(|summary| summary.recorded_s)),
+        );
+        let any = |holds: fn(&ReportSummary) -> bool| self.recordings.iter().any(holds);
+        let (open, has_events) = (total(|summary| summary.still_open as f64) as usize, self.track.epochs().is_none());
+        let unclassified = self
+            .recordings
+            .iter()
+            .flat_map(|summary| &summary.events)
+            .filter(|event| self.track.is_unclassified(&event.class))
+            .count();
+        let models = self.recordings.iter().flat_map(|summary| &summary.models).unique().join(", ");
+        let statements = [
+            (
+                has_events,
+                format!(
+                    "Only confirmed events count. {reviewed} of {recorded} is reviewed, and rates come from that time alone."
+                ),
+            ),
+            (open > 0, format!("{} still open, and not counted.", wording::count(open, "proposal"))),
+            (
+                any(|summary| summary.context_is_open),
+                format!(
+                    "Some {} labels are the rules' proposals, which no scorer has confirmed.",
+                    built_in::context_names("and")
+                ),
+            ),
+            (
+                unclassified > 0,
+                format!(
+                    "The class of {} is not set, so the figures of each class may be too low.",
+                    wording::count(unclassified, "event")
+                ),
+            ),
+            (
+                any(|summary| !summary.epochs.is_empty()),
+                format!(
+                    "{} shares take the model's class for each epoch that no scorer has decided.",
+                    self.epoch_track.title
+                ),
+            ),
+            (
+                !self.left_out.is_empty(),
+                format!("Left out, since they could not be used: {}.", self.left_out.join(", ")),
+            ),
+            (!models.is_empty(), format!("Proposed by {models}.")),
+            (models.contains("-starter@"), "The starter models were trained on simulated signal.".into()),
+        ];
+        statements.into_iter().filter_map(|(applies, statement)| applies.then_some(statement)).collect()
+    }
+}
