@@ -5,6 +5,7 @@ use proptest::prelude::*;
 use tracemark_core::Random;
 use tracemark_core::dsp::Series;
 use tracemark_core::testing::max_difference;
+use tracemark_core::track::NewTrack;
 use tracemark_files::Home;
 
 use super::card::Stack;
@@ -290,5 +291,36 @@ fn a_wide_u_net_gives_each_window_of_a_batch_what_it_gives_it_alone() {
         let defined =
             values_of(network.forward(input, &mut Pass { use_cpu_kernels: false, ..Pass::inference(&cpu) })).unwrap();
         assert!(max_difference(&logits.concat(), &defined) < 1e-4);
+    }
+}
+
+#[test]
+fn fine_tuning_for_other_classes_keeps_the_outputs_of_the_classes_that_stay() {
+    let with_track = |parent: &Model, classes: &str| {
+        let classes = classes.split(',').map(String::from).collect();
+        let track = NewTrack { name: "own".into(), classes, epochs: parent.card.track.epochs(), background: None };
+        let card = Card { track: track.spec().unwrap().into(), ..parent.card.clone() };
+        Model { weights: network::inherited_weights(parent, &card, 1).unwrap(), card }
+    };
+    let samples = noise(&mut Random::new(1), 256);
+    let outputs = |model: &Model| -> Vec<Vec<f32>> {
+        let input = Tensor::from_data(TensorData::new(samples.clone(), [1, 1, 256]), &Device::flex());
+        let network = Network::load(model, &Device::flex()).unwrap();
+        let values = values_of(network.forward(input, &mut Pass::inference(&Engine::cpu()))).unwrap();
+        values.chunks(256).map(Vec::from).collect()
+    };
+    // Each pair is the number of an output of the new model, and of the parent's output that it must equal.
+    for (name, classes, count, kept) in [
+        ("swd-starter", "mild,severe", 3, vec![(0, 0)]),
+        ("wavenet-starter", "pathological,new,artifact", 3, vec![(0, 3), (2, 1)]),
+        ("tcn-starter", "new,powerline", 2, vec![(1, 0)]),
+    ] {
+        let parent = starters().load(name).unwrap();
+        let (old, new) = (outputs(&parent), outputs(&with_track(&parent, classes)));
+        assert_eq!(new.len(), count);
+        for (own, inherited) in itertools::iproduct!(0..new.len(), 0..old.len()) {
+            let is_same = max_difference(&new[own], &old[inherited]) < 1e-3;
+            assert_eq!(is_same, kept.contains(&(own, inherited)), "{name}: {own} and {inherited}");
+        }
     }
 }

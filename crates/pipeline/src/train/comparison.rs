@@ -85,6 +85,7 @@ impl Comparison {
 #[cfg(test)]
 mod tests {
     use tracemark_core::score::SegmentScore;
+    use tracemark_core::track::NewTrack;
 
     use super::*;
 
@@ -96,6 +97,32 @@ mod tests {
         Comparison { old: Some(("old".into(), old)), new, is_held_out, caveat: None, differences: Vec::new() }
             .judgement()
             .0
+    }
+
+    #[test]
+    fn finding_more_events_does_not_make_up_for_grading_them_worse() {
+        let track =
+            NewTrack { name: "fit".into(), classes: vec!["mild".into(), "severe".into()], ..NewTrack::default() };
+        let track = track.spec().unwrap();
+        let at = |number: usize, class: usize| (Span::at(10.0 * number as f64, 5.0), Some(class));
+        let truth: Vec<_> = (0..20).map(|number| at(number, number % 2)).collect();
+        let all_mild: Vec<_> = (0..20).map(|number| at(number, 0)).collect();
+        let [old, new] = [&truth[..16], &all_mild].map(|found| {
+            Metrics::Segments(SegmentScore::of_track(&track, &truth, found, &Span::new(0.0, 1e3).into()).metrics())
+        });
+        let comparison = Comparison {
+            old: Some(("old".into(), old)),
+            new,
+            is_held_out: true,
+            caveat: None,
+            differences: Vec::new(),
+        };
+        let (judgement, sentence) = comparison.judgement();
+        assert_eq!(judgement, Judgement::Worse);
+        assert!(
+            sentence.contains("F1 goes from 0.889 to 1.000 and the F1 of the classes goes from 1.000 to 0.333"),
+            "{sentence}"
+        );
     }
 
     #[test]
