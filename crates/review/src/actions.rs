@@ -1,4 +1,4 @@
-//! What the scorer's keys and drags do to the selection. Each is one undo step.
+//! The edits that a scorer makes with keys and drags. Each edit is one undo step.
 
 use tracemark_core::{Error, Hint, Name, Result, Span, wording};
 use tracemark_labels::epochs::epoch_event;
@@ -85,19 +85,21 @@ impl ReviewSession {
         Ok(self.channel.as_ref().or_hint(|| "Choose the channel that this track reads first")?.id.clone())
     }
 
-    /// Draws an event on the active track and its channel. Where there are several classes, it has none yet.
+    /// Draws an event on the active track and its channel. On a track with several classes, it starts with no class.
     pub fn draw(&mut self, span: Span) -> Result<()> {
         self.edit("draw", |draft, session| {
             Ok(vec![draft.draw(Event::on(&session.track.id, Some(session.channel_name()?), span))])
         })
     }
 
+    /// Moves or resizes a label to `span`, which also confirms it.
     pub fn reshape(&mut self, label: &Label, span: Span) -> Result<()> {
         let is_move = (label.span().duration_s() - span.duration_s()).abs() < 1e-6;
         self.edit(if is_move { "move" } else { "resize" }, |draft, _| Ok(vec![draft.reshape(label, span)]))
     }
 
-    /// Splits the selected label at `pointer_s` if that is inside the label, and else in its middle. The second half is selected.
+    /// Splits the selected label at `pointer_s`, or in its middle if the pointer is outside it.
+    /// The second half is then selected.
     pub fn split(&mut self, pointer_s: Option<f64>) -> Result<()> {
         self.edit("split", |draft, session| {
             let [label] = session.selected()? else {
@@ -139,6 +141,7 @@ impl ReviewSession {
         })
     }
 
+    /// Sets a label's note. A note on a proposal also confirms it.
     pub fn annotate(&mut self, label: &Label, note: &str) -> Result<()> {
         if label.event.note == note.trim() || !self.labels.contains(label) {
             return Ok(());
@@ -147,14 +150,14 @@ impl ReviewSession {
         self.edit("note", |draft, _| Ok([draft.annotate(label, note)].into_iter().filter(|_| stays_selected).collect()))
     }
 
-    /// Confirms the active track's open proposals on the `shown` channels, and vouches for the page.
+    /// Confirms the active track's open proposals on the `shown` channels, and marks the page as reviewed.
     pub fn review_page(&mut self, page: Span, shown: &[Name]) -> Result<()> {
         let whole = Span::at(0.0, self.open_recording.source.duration_s());
         let page = page.intersection(whole).or_hint(|| "There is no signal on this page")?;
         self.edit(if page == whole { "mark all reviewed" } else { "review page" }, |draft, session| {
             let is_bad = session.open_recording.bad_channel_test();
             if session.is_on_epochs() {
-                // An epoch counts for the page that has its middle.
+                // An epoch belongs to the page that holds its middle.
                 let epochs = session.grid.epochs_in(page);
                 let epochs: Vec<usize> =
                     epochs.filter(|&epoch| page.contains(session.grid.span_of(epoch..epoch + 1).middle_s())).collect();
@@ -188,7 +191,7 @@ impl ReviewSession {
             for channel in
                 shown.iter().filter(|channel| **channel != own && !is_bad(channel)).filter(proposed_on).chain([&own])
             {
-                // Nobody can vouch for proposals that they can't see.
+                // A blind scorer can't see the proposals, so they stay open and only the time is marked as reviewed.
                 if session.options.blind {
                     draft.vouch(&session.track.id, Some(channel), page)
                 } else {
@@ -216,6 +219,7 @@ impl ReviewSession {
         })
     }
 
+    /// Marks a channel as bad or as good.
     pub fn set_bad(&mut self, channel: &Name, bad: bool) -> Result<()> {
         if !bad && !self.open_recording.label_set.bad_channels().contains(channel) {
             return Err(Error::Usage(format!(

@@ -1,4 +1,4 @@
-//! Two scorers side by side, and the consensus that settles their differences.
+//! Compares two scorers' labels, and builds the consensus that settles their differences.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,7 +11,7 @@ use tracemark_project::OpenRecording;
 
 use super::ReviewSession;
 
-/// Edges closer than this are the same edge.
+/// Two onsets, or two ends, that are no further apart than this count as the same.
 const EDGE_TOLERANCE_S: f64 = 0.5;
 
 /// A stretch that both scorers looked at and labelled differently.
@@ -28,16 +28,17 @@ pub struct Disagreement {
 /// How far two scorers agree on a recording.
 pub struct Agreement {
     pub scorers: [Name; 2],
-    /// The scores on the active track, with the first scorer as the truth. It is `None` if they have looked at no time in common.
+    /// The scores on the active track, with the first scorer as the truth.
+    /// It is `None` if there is no time that both have looked at.
     pub metrics: Option<Metrics>,
-    /// The disagreements on all tracks, by time.
+    /// The disagreements on all tracks, sorted by onset.
     pub disagreements: Vec<Disagreement>,
 }
 
 /// One scorer's work on one track and channel.
 #[derive(Default)]
 struct ScorerLabels {
-    /// The confirmed events, by onset.
+    /// The confirmed events, sorted by onset.
     confirmed: Vec<Event>,
     rejected: Vec<Event>,
     reviewed: Spans,
@@ -73,7 +74,8 @@ struct ComparedChannel {
 }
 
 impl ComparedChannel {
-    /// On an event track, a label for all channels counts as one on the track's channel.
+    /// Lists every track and channel that has decisions or reviewed time.
+    /// On an event track, a label for all channels counts as a label on the channel that the track reads.
     fn all(open_recording: &OpenRecording, scorers: &[Name; 2]) -> Vec<Self> {
         let label_set = &open_recording.label_set;
         let placed = label_set
@@ -156,7 +158,7 @@ impl ComparedChannel {
         self.disputed().into_iter().map(disagreement).collect()
     }
 
-    /// Adds everything undisputed that the consensus doesn't have yet: what both said, and what only one of them saw.
+    /// Adds to the consensus whatever it lacks that is undisputed: what both said, and what only one of them saw.
     fn add_undisputed(&self, draft: &mut Draft) {
         let [first, second, consensus] = &self.work;
         let disputed: Spans = self.disputed().into_iter().collect();
@@ -246,14 +248,15 @@ impl Agreement {
         }
     }
 
+    /// The disagreements that the consensus has not settled yet.
     pub fn open(&self) -> impl Iterator<Item = &Disagreement> {
         self.disagreements.iter().filter(|disagreement| !disagreement.is_settled)
     }
 }
 
 impl ReviewSession {
-    /// Gives the consensus everything undisputed, on all tracks, since exports will use it alone.
-    /// With a `choice`, one scorer's version of a disagreement goes in as well.
+    /// Copies everything undisputed into the consensus, on all tracks, because exports use the consensus alone.
+    /// A `choice` also settles one disagreement, with the version of the first scorer (0) or the second (1).
     pub fn agree(&mut self, scorers: &[Name; 2], choice: Option<(&Disagreement, usize)>) -> Result<()> {
         self.edit("settle the consensus", |draft, session| {
             ComparedChannel::all(&session.open_recording, scorers).iter().for_each(|lane| lane.add_undisputed(draft));

@@ -23,8 +23,8 @@ impl ClassKey {
 }
 
 impl ReviewSession {
-    /// The classes of the keys 1, 2 and so on. They are the active track's own. A plain track has only one, so there
-    /// the keys move a label to any plain track.
+    /// The classes that the keys 1, 2 and so on give, which are normally those of the active track.
+    /// A plain track has only one class, so there each key stands for a plain track, and moves the label to it.
     pub fn class_keys(&self) -> Vec<ClassKey> {
         let is_offered =
             |track: &&Track| if self.track.is_plain() { track.is_plain() } else { track.id == self.track.id };

@@ -1,4 +1,4 @@
-//! Many events or clips at once: the scorer picks out the wrong ones, and accepts the rest.
+//! The gallery, which shows many events or clips at once. The scorer picks out the wrong ones and accepts the rest.
 
 use tracemark_core::{Name, Result, Span};
 use tracemark_labels::epochs::{Prediction, epoch_event};
@@ -9,7 +9,7 @@ use tracemark_project::SignalSource;
 use super::{Order, ReviewSession};
 use crate::page::thumbnails::Excerpt;
 
-/// More epochs than anyone will page through before the gallery is filled again.
+/// The most epochs that the gallery lists. Nobody pages through this many before the list is made again.
 const MOST_EPOCHS: usize = 5000;
 
 /// Which clips or epochs to show.
@@ -17,7 +17,7 @@ const MOST_EPOCHS: usize = 5000;
 pub struct GalleryFilter {
     pub class: Option<usize>,
     pub patient: Option<Name>,
-    /// Only those whose label the model contradicts, the most confident first.
+    /// Whether to show only the clips whose label the model contradicts, starting where it is most confident.
     pub disagreements: bool,
 }
 
@@ -31,7 +31,7 @@ pub enum GalleryItem {
     Epoch(Name, usize),
 }
 
-/// An item as it stands now.
+/// What the gallery shows for one item, with its current class and status.
 pub struct GalleryCard {
     pub excerpt: Excerpt,
     /// An event's channel, an epoch's row or a clip's id.
@@ -44,6 +44,7 @@ pub struct GalleryCard {
 }
 
 impl ReviewSession {
+    /// Lists the items that the gallery shows, in order.
     pub fn gallery(&self, filter: &GalleryFilter) -> Vec<GalleryItem> {
         let mut ranked: Vec<(f32, GalleryItem)> = Vec::new();
         let by_order =
@@ -103,11 +104,12 @@ impl ReviewSession {
         ranked.into_iter().map(|(_, item)| item).collect()
     }
 
-    /// The model's view of an epoch, unless the scorer is working blind.
+    /// The model's prediction for an epoch. It is `None` if the scorer is working blind.
     pub fn opinion(&self, channel: &Name, epoch: usize) -> Option<Prediction<'_>> {
         Prediction::at(&self.open_recording.label_set, &self.grid.track, channel, epoch).filter(|_| !self.options.blind)
     }
 
+    /// Works out what the gallery shows for an item.
     pub fn card(&self, item: &GalleryItem) -> Option<GalleryCard> {
         let class_name = |class: usize| self.grid.track.class_id(Some(class)).clone();
         let of_epoch = |channel: &Name, epoch: usize, excerpt| {
@@ -124,7 +126,7 @@ impl ReviewSession {
         Some(match (item, &self.open_recording.source) {
             (GalleryItem::Proposal(event), _) => {
                 let channel = event.channel.clone().or(self.channel.as_ref().map(|channel| channel.id.clone()))?;
-                // With a little of the background on either side, and never stretched over less than 6 s.
+                // The card shows at least 1 s of background on either side of the event, and at least 6 s in all.
                 let excerpt = Excerpt::Stretch(
                     channel.clone(),
                     event.span.widened((3.0 - event.span.duration_s() / 2.0).max(1.0)),

@@ -12,23 +12,25 @@ use tracemark_project::SignalSource;
 use crate::page::Filters;
 use crate::page::thumbnails::Excerpt;
 
-/// What to measure.
+/// The piece of signal that the inspector is asked to measure.
 #[derive(Debug, Clone, PartialEq)]
 pub struct InspectionRequest {
     pub excerpt: Excerpt,
-    /// The id of the classifier whose view of it is wanted.
+    /// The id of the classifier whose class activations are wanted.
     pub model: Option<Name>,
 }
 
+/// What was measured on the selected event or epoch.
 #[derive(Default)]
 pub struct Inspection {
     pub peak_frequency_hz: Option<f64>,
-    /// Power density, and the width of its bins.
+    /// The power density in each frequency bin, and the width of a bin in Hz.
     pub spectrum: Option<(Vec<f32>, f64)>,
     /// Each class's activation over time. It is empty if the model that proposed is no longer in the library.
     pub activations: Vec<Series>,
 }
 
+/// Measures excerpts on a worker thread, and keeps the last classifier loaded.
 pub struct Inspector {
     source: SignalSource,
     library: Library,

@@ -1,7 +1,7 @@
 //! A scorer's work on one recording or clip set: what is shown, what is selected, and what comes next.
 //!
 //! It holds the queue, the selection, the gallery, spot checks, agreement and the page's signal. It never draws, and it
-//! never shows an edit that the store has not taken.
+//! shows an edit only after the store has accepted it.
 //! This crate is a private part of Tracemark, with no stable interface.
 
 mod actions;
@@ -30,15 +30,16 @@ use tracemark_labels::{Detections, Edit, Event, Label, Mark, Status};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::Channel;
 
-/// How the scorer likes to work on this recording. It is saved with their place.
+/// How the scorer likes to work on this recording. It is saved along with their position in it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ReviewOptions {
     /// The id of the active track.
     pub track: String,
     pub order: Order,
+    /// Whether to also propose the events that fell just short of the detector's threshold or shortest duration.
     pub near_misses: bool,
-    /// Hides the model's proposals and the other scorers' labels.
+    /// Whether to hide the model's proposals and the other scorers' labels.
     pub blind: bool,
 }
 
@@ -48,7 +49,7 @@ impl Default for ReviewOptions {
     }
 }
 
-/// One scorer at work on one recording. Everything but its first three fields is worked out from those.
+/// One scorer at work on one recording. The first three fields are its state, and the others are derived from them.
 pub struct ReviewSession {
     pub open_recording: OpenRecording,
     pub options: ReviewOptions,
@@ -56,9 +57,9 @@ pub struct ReviewSession {
     pub tracks: TrackList,
     /// The active track.
     pub track: Track,
-    /// The channel that the active track reads. For a track with epochs per channel it is the first of them.
+    /// The channel that the active track reads. If the track has epochs on every channel, this is the first channel.
     pub channel: Option<Channel>,
-    /// The scorer's labels on all tracks, by onset.
+    /// The scorer's decisions and the open proposals on all tracks, sorted by onset.
     pub labels: Vec<Label>,
     /// What the other scorers have confirmed.
     pub others: Vec<Label>,
@@ -68,13 +69,13 @@ pub struct ReviewSession {
     pub grid: EpochGrid,
     /// The time that the scorer has reviewed on the active track.
     pub reviewed: Spans,
-    /// How the active track's proposals came from its probabilities, if they did.
+    /// The rule that turned the active track's probabilities into proposals, if there was one.
     pub rule: Option<EventRule>,
-    /// What undo and redo would do.
+    /// The names of the edits that undo and redo would apply to, in that order.
     pub next_actions: [Option<String>; 2],
-    /// Goes up with every change, for whatever is cached from the labels.
+    /// A counter that goes up with every change, so that anything cached from the labels can tell when it is stale.
     pub revision: u64,
-    /// The peak frequency of each proposal, by the bits of its onset.
+    /// The peak frequency of each proposal in Hz. The key is the onset's `to_bits()`, since a float can't be a key.
     pub frequencies: HashMap<u64, f64>,
     near_misses: Vec<Event>,
     /// The EEG channels on screen in their order, or the clips of a set.
@@ -114,6 +115,7 @@ impl ReviewSession {
         Ok(session)
     }
 
+    /// Whether the active track holds epochs rather than events.
     pub fn is_on_epochs(&self) -> bool {
         self.track.epochs().is_some()
     }
@@ -123,7 +125,7 @@ impl ReviewSession {
         self.channel.as_ref().filter(|_| !self.track.is_per_channel())
     }
 
-    /// What the labels with this track id mean.
+    /// The description of the track with this id.
     pub fn track_of(&self, id: &str) -> Track {
         self.open_recording.label_set.track(id)
     }
@@ -133,7 +135,7 @@ impl ReviewSession {
         &self.grid_rows
     }
 
-    /// Says which EEG channels are on screen, in their order.
+    /// Tells the session which EEG channels are on screen, in their order.
     pub fn set_shown_channels(&mut self, channels: Vec<Name>) {
         if self.shown_rows != channels {
             self.shown_rows = channels;
@@ -146,7 +148,7 @@ impl ReviewSession {
         self.grid.track.epochs.channel_of(row).or(self.channel.as_ref().map(|channel| channel.id.clone()))
     }
 
-    /// Selects what lies at the start of `span` on the active track: an epoch, or else the first event that overlaps it.
+    /// A selection of what lies in `span` on the active track: its first epoch, or the first event that overlaps it.
     pub fn selection_at(&self, channel: Option<&Name>, span: Span) -> Selection {
         let Some(layout) = self.track.epochs() else {
             let is_there = |label: &&Label| {
@@ -162,7 +164,7 @@ impl ReviewSession {
         row.map_or(Selection::Nothing, |row| Selection::epoch(layout, row, layout.touching(span).start))
     }
 
-    /// Works everything out again, after a change of options, scorer, channel or model.
+    /// Recomputes all the derived fields, after a change of options, scorer, channel or model.
     pub fn rebuild(&mut self) -> Result<()> {
         self.track = self.track_of(&self.options.track);
         self.open_recording.note_bad_channels();
@@ -178,7 +180,7 @@ impl ReviewSession {
         let earlier = || EpochTrack::of(&self.track_of(&self.grid.track.id));
         let track = EpochTrack::of(&self.track).or_else(earlier).unwrap_or(built_in::default_epochs().clone());
         self.grid_rows = if track.epochs.per_channel { self.shown_rows.clone() } else { vec![ALL_CHANNELS.into()] };
-        // The next key must not label what is no longer to be seen.
+        // Epochs that are no longer shown are deselected, so that the next key press can't label them unseen.
         if let Selection::Epochs { rows, .. } = &self.selection
             && (!self.is_on_epochs()
                 || track != self.grid.track
@@ -199,7 +201,7 @@ impl ReviewSession {
         self.revision += 1;
     }
 
-    /// Works the labels and the queue out again, after an edit or new proposals.
+    /// Recomputes the labels and the queue, after an edit or new proposals.
     fn refresh(&mut self) -> Result<()> {
         let (label_set, scorer, blind) =
             (&self.open_recording.label_set, &self.open_recording.scorer, self.options.blind);
@@ -261,7 +263,7 @@ impl ReviewSession {
             .cloned()
             .collect();
         if let Err(error) = self.open_recording.commit(Some(edit)) {
-            // The cause may be that another window was first.
+            // The edit may have failed because another window changed the same label first.
             self.reload_if_changed()?;
             return Err(error);
         }
@@ -289,7 +291,7 @@ impl ReviewSession {
         Ok(())
     }
 
-    /// Undoes or redoes one edit and selects what it was about. Returns the edit's name and where it was.
+    /// Undoes or redoes one edit, and selects what it changed. Returns the edit's name and the time that it touched.
     pub fn step(&mut self, direction: Direction) -> Result<Option<(String, Option<Span>)>> {
         let scorer = self.open_recording.scorer.clone();
         let Some(step) = self.open_recording.edit_store(|store| store.step(&scorer, direction))? else {
@@ -313,7 +315,7 @@ impl ReviewSession {
         Ok(Some((step.action, Some(span))))
     }
 
-    /// Selects what was selected earlier, as it stands now.
+    /// Restores an earlier selection, using the current version of its first label.
     pub fn select_again(&mut self, earlier: Selection) {
         let Some(first) = earlier.labels().first() else {
             // Epochs that were selected on another track mean nothing on this one.
@@ -330,7 +332,7 @@ impl ReviewSession {
             self.labels.iter().find(is_it).map_or(Selection::Nothing, |label| Selection::Labels(vec![label.clone()]));
     }
 
-    /// Shows what a detection job has stored.
+    /// Adds the results that a detection job has already stored to the labels in memory.
     pub fn take_in(&mut self, instalments: Vec<Detections>) -> Result<()> {
         let classified: Vec<(Name, Span)> = instalments
             .iter()
@@ -343,7 +345,7 @@ impl ReviewSession {
         Ok(())
     }
 
-    /// Picks up what a job, a command or another window has stored.
+    /// Reloads the labels if a job, a command or another window has written to the store.
     pub fn reload_if_changed(&mut self) -> Result<()> {
         let revision = self.open_recording.store.outside_revision()?;
         if std::mem::replace(&mut self.outside_revision, revision) == revision {

@@ -1,4 +1,4 @@
-//! The order in which proposals come up.
+//! Puts the open proposals in the order in which the scorer visits them, and steps through them.
 
 use std::collections::HashMap;
 
@@ -12,16 +12,17 @@ use tracemark_recording::Recording;
 
 use super::{ReviewSession, Selection};
 
+/// The order in which the scorer visits proposals.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Order {
     Time,
     LeastCertain,
-    /// First come those in spoilt signal, or odd in frequency or duration.
+    /// Proposals come first if they overlap an artifact, or have an unusual frequency or duration.
     LikelyWrong,
 }
 
-/// The peak frequency of each event, by the bits of its onset.
+/// Measures the peak frequency of each event in Hz. The key is the onset's `to_bits()`.
 pub fn frequencies(recording: &Recording, events: &[Event], progress: &Progress) -> Result<HashMap<u64, f64>> {
     let mut frequencies = HashMap::new();
     for (number, event) in events.iter().enumerate() {
@@ -36,7 +37,8 @@ pub fn frequencies(recording: &Recording, events: &[Event], progress: &Progress)
     Ok(frequencies)
 }
 
-/// The middle and spread of a measure over all of a run's proposals, so that deciding one doesn't reorder the rest.
+/// The median and robust deviation of a measure. They are taken over all of a run's proposals, decided or not, so that
+/// deciding one doesn't reorder the rest.
 struct RobustSpread(f32, f32);
 
 impl RobustSpread {
@@ -48,7 +50,7 @@ impl RobustSpread {
         )
     }
 
-    /// 0 for a usual value, rising to 1 for one that is far off.
+    /// How unusual a value is: 0 within one deviation of the median, rising to 1 at five deviations.
     fn oddness(&self, value: Option<f32>) -> f32 {
         value.map_or(0.0, |value| (((value - self.0).abs() / self.1 - 1.0) / 4.0).clamp(0.0, 1.0))
     }
@@ -106,8 +108,8 @@ impl ReviewSession {
         self.queue = queue;
     }
 
-    /// The neighbour of `from` in the queue, going round at its ends. With nothing selected the
-    /// walk starts at `page`. `None` when the queue is empty.
+    /// The proposal after or before `from` in the queue, wrapping round at its ends.
+    /// With nothing selected, the search starts at `page`. Returns `None` if the queue is empty.
     pub fn neighbour(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
         if self.is_on_epochs() {
             return self.neighbouring_epoch(from, page, forward);
@@ -117,7 +119,7 @@ impl ReviewSession {
             if self.options.order == Order::Time { (0.0, page.start_s, f64::MIN) } else { (f32::MIN, 0.0, 0.0) };
         let current = from.labels().last();
         let here = current.map_or(at_page, |label| rank(&label.event));
-        // Its place, while it is still in the queue, tells twins on two channels apart.
+        // Proposals at the same time on two channels have the same rank, so the position in the queue is tried first.
         let (before, after) = match current.and_then(|current| self.queue.iter().position(|label| label == current)) {
             Some(place) => (place, place + 1),
             None => [self.queue.partition_point(|label| rank(&label.event) < here); 2].into(),
@@ -136,7 +138,8 @@ impl ReviewSession {
         (epochs.end < self.grid.epoch_count()).then_some(Selection::epoch(*layout, rows.first()?, epochs.end))
     }
 
-    /// The neighbouring epoch with an open proposal. By time it skips the background class, which nearly all have.
+    /// The next or previous epoch with an open proposal.
+    /// In time order it skips the background class, because nearly all epochs have that class.
     fn neighbouring_epoch(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
         let by_time = self.options.order == Order::Time;
         let (is_bad, channels) = (self.open_recording.bad_channel_test(), self.grid_rows());

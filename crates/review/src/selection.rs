@@ -1,4 +1,4 @@
-//! What the next edit applies to.
+//! The selection, which is what the next edit applies to.
 
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ pub enum Selection {
     Nothing,
     /// One or more events.
     Labels(Vec<Label>),
-    /// A block of an epoch track: some rows of its grid, and some epochs that lie as `layout` says.
+    /// A block of an epoch track's grid: some rows and a range of epochs. `layout` gives the epochs their times.
     Epochs { rows: Vec<Name>, epochs: Range<usize>, layout: Epochs },
 }
 
@@ -30,7 +30,7 @@ impl Selection {
         }
     }
 
-    /// The first channel that it is on. `None` is all channels, or nothing.
+    /// The selection's first channel. It is `None` if nothing is selected, or if the selection is on all channels.
     pub fn channel(&self) -> Option<&Name> {
         match self {
             Self::Nothing => None,
@@ -39,11 +39,12 @@ impl Selection {
         }
     }
 
-    /// Whether it is more than one epoch.
+    /// Whether more than one cell of the epoch grid is selected.
     pub fn is_block(&self) -> bool {
         matches!(self, Self::Epochs { rows, epochs, .. } if rows.len() * epochs.len() > 1)
     }
 
+    /// A selection of one epoch in one row.
     pub fn epoch(layout: Epochs, row: &Name, epoch: usize) -> Self {
         Self::Epochs { rows: vec![row.clone()], epochs: epoch..epoch + 1, layout }
     }

@@ -1,4 +1,4 @@
-//! Random unmarked pages, from which the number of events that are still missed is estimated.
+//! Spot checks: the scorer reviews random unmarked pages, which gives an estimate of how many events were missed.
 
 use tracemark_core::{Hint, Random, Result, Span, Spans, wording};
 use tracemark_labels::{Label, Status};
@@ -10,15 +10,15 @@ use super::ReviewSession;
 pub struct MissedEventEstimate {
     pub pages: usize,
     pub checked_s: f64,
-    /// Events that the scorer drew on those pages.
+    /// The number of events that the scorer drew on those pages.
     pub found: usize,
     pub unchecked_s: f64,
 }
 
 impl MissedEventEstimate {
-    /// The events to expect in the unchecked time, and their one-sided 95% Poisson limit.
+    /// The number of events to expect in the unchecked time, and its one-sided 95% upper Poisson limit.
     pub fn missed(self) -> (f64, f64) {
-        // Wilson and Hilferty's approximation, good to 1% even when nothing was found.
+        // This is Wilson and Hilferty's approximation, which is good to 1% even when nothing was found.
         let shape = self.found as f64 + 1.0;
         let limit = shape * (1.0 - 1.0 / (9.0 * shape) + 1.645 / (3.0 * shape.sqrt())).powi(3);
         let scale = self.unchecked_s / self.checked_s;
@@ -49,7 +49,7 @@ impl ReviewSession {
         Ok(self.open_recording.recording()?.recorded().minus(&self.reviewed.union(&marked)))
     }
 
-    /// Draws a page, every possible one being equally likely, and remembers it as a spot check.
+    /// Picks an unmarked page at random, all being equally likely, and remembers it as a spot check.
     pub fn next_spot_check(&mut self, page_s: f64, random: &mut Random) -> Result<Span> {
         let unmarked = self.unmarked()?;
         let starts: Vec<Span> = unmarked
@@ -69,7 +69,7 @@ impl ReviewSession {
         Ok(page)
     }
 
-    /// The estimate from the spot checks that were then reviewed, or `None` before the first.
+    /// The estimate from those spot checks that the scorer went on to review. It is `None` until there is one.
     pub fn spot_estimate(&self) -> Result<Option<MissedEventEstimate>> {
         let mut pages: Vec<Span> = self.open_recording.store.setting(&self.spot_key())?.unwrap_or_default();
         pages.retain(|&page| self.reviewed.gaps_in(page).iter().all(|gap| gap.duration_s() < 1e-3));

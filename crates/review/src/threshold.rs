@@ -1,4 +1,4 @@
-//! Deriving proposals again from stored probabilities, without running the model.
+//! Derives proposals again from the stored probabilities, without running the model.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use tracemark_project::runs::DetectorRun;
 
 use super::ReviewSession;
 
-/// Near misses reach this share of the threshold.
+/// A near miss is an event whose probability reaches this share of the threshold.
 const NEAR_MISS_SHARE: f32 = 0.3;
 
 impl ReviewSession {
@@ -38,7 +38,7 @@ impl ReviewSession {
         found.into_iter().chain(finder.finish()).filter_map(event).collect()
     }
 
-    /// Whatever a lower threshold, or no least duration, would have proposed. Those that were proposed are among them.
+    /// The events that a lower threshold and half the shortest duration would give. The real proposals are among them.
     pub(super) fn find_near_misses(&self) -> Vec<Event> {
         let (Some(rule), Some(channel), true) =
             (self.rule, &self.channel, self.options.near_misses && !self.options.blind)
@@ -51,14 +51,15 @@ impl ReviewSession {
         )
     }
 
+    /// Whether a label is shown only as a near miss, and is not one of the detector's proposals.
     pub fn is_near_miss(&self, label: &Label) -> bool {
         label.is_open()
             && self.near_misses.binary_search_by(|event| event.order(&label.event)).is_ok()
             && !self.open_recording.label_set.proposals().contains(&label.event)
     }
 
-    /// Proposes again under another rule. Decisions stay as they are.
-    /// While a slider is being dragged there is no need to `store` each position.
+    /// Derives the proposals again under another rule. Decisions stay as they are.
+    /// `store` says whether to save the result, which is not needed while a slider is still being dragged.
     pub fn set_rule(&mut self, rule: EventRule, store: bool) -> Result<()> {
         let run = tracemark_project::runs::last_run(&self.open_recording, &self.track.id)?
             .or_hint(|| "DetectorRun the detection to its end first")?;
