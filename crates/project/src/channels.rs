@@ -19,7 +19,7 @@ impl OpenRecording {
         }
     }
 
-    /// Tells the recording which channels are bad, since one of them would spoil the common average for all.
+    /// Tells the recording which channels are bad, so that it leaves them out of the common average.
     pub fn note_bad_channels(&self) {
         self.recording()
             .into_iter()

@@ -1,4 +1,4 @@
-//! From what the user named to the recordings and clip sets that it stands for.
+//! Expands the files and folders that the user named into a list of recordings and clip sets.
 
 use std::path::{Path, PathBuf};
 
@@ -7,10 +7,11 @@ use tracemark_recording::clips;
 
 use super::recognise::is_recording;
 
-/// As deep as BIDS goes: `sub-01/ses-01/eeg/`.
+/// How many levels of subfolders are searched. It is enough for BIDS, which has `sub-01/ses-01/eeg/`.
 const MAX_DEPTH: usize = 3;
 
-/// A folder stands for the recordings in and below it, unless it is a clip set.
+/// Replaces each folder with the recordings in and below it, and drops duplicates.
+/// A folder that is a clip set stays as it is.
 pub fn expand(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
     for path in paths {

@@ -1,4 +1,4 @@
-//! What the user has: a recording together with its label store, its tracks, its safekeeping, and the settings.
+//! What the user has: a recording together with its label store, its tracks and its backups, and the settings.
 //!
 //! It never runs a detector and never draws. It never writes to a recording's own files.
 //! This crate is a private part of Tracemark, with no stable interface.

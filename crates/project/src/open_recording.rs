@@ -1,4 +1,4 @@
-//! A recording or clip set together with its labels.
+//! Opens a recording or clip set together with its label store.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -23,9 +23,9 @@ const EMBEDDED_LOADED: &str = "embedded_labels_loaded";
 pub enum Access {
     /// Creates the store if there is none.
     Write,
-    /// Leaves no store behind.
+    /// Never creates a store on disk.
     Read,
-    /// Doesn't look at the store, nor at labels in the file.
+    /// Reads neither the store nor any labels in the recording's own file.
     SignalOnly,
 }
 
@@ -34,7 +34,7 @@ pub struct OpenRecording {
     pub source: SignalSource,
     pub store: Store,
     pub label_set: LabelSet,
-    /// Whose decisions are shown and added to.
+    /// The scorer at work, whose decisions are shown and who makes the new ones.
     pub scorer: Name,
     pub workspace: Workspace,
     pub(crate) safekeeping: Safekeeping,
@@ -45,7 +45,7 @@ impl OpenRecording {
         if !path.exists() {
             fail!("can't open {}: there is no such file", path.display());
         }
-        // A folder such as "." needs a name for its store.
+        // The store is named after the folder, so a path such as "." is resolved to a real name first.
         let path = if path.is_dir() { path.canonicalize()? } else { tracemark_recording::main_file(path) };
         let location = Location::of(&path, &workspace.home)?;
         let (existing, notice) = if access == Access::SignalOnly { None } else { Store::existing(&location)? }.unzip();
@@ -136,12 +136,12 @@ impl OpenRecording {
             channel: None,
             span,
         }));
-        // It is in nobody's history, so that one undo too many can't take the file's labels away.
+        // The draft has no scorer, so the edit is in nobody's history, and one undo too many can't remove the labels.
         self.commit(draft.finish("load the file's labels"))?;
         self.edit_store(|store| store.set_setting(EMBEDDED_LOADED, &true))
     }
 
-    /// Gives another thread the same recording, scorer and store, through a connection of its own.
+    /// Returns a function with which another thread opens the same recording and store, on a connection of its own.
     pub fn reopener(&self) -> impl FnOnce() -> Result<Self> + Send + use<> {
         let (source, path, scorer, workspace) =
             (self.source.clone(), self.store.path().to_owned(), self.scorer.clone(), self.workspace.clone());
@@ -169,7 +169,8 @@ impl OpenRecording {
         self.source.recording()
     }
 
-    /// Whose labels are the result: the scorer that was named, else the consensus, else the only one.
+    /// The scorer whose labels count as the result: the one that was named, else the consensus, else the only one.
+    /// With several scorers and no consensus, the window uses the scorer at work, and the command line fails.
     pub fn deciding_scorer(&self) -> Result<Name> {
         let (scorers, name) = (self.label_set.scorers(), self.source.name());
         let is_chosen = self.workspace.scorer.is_some();
@@ -185,12 +186,12 @@ impl OpenRecording {
         }
     }
 
-    /// Like [`Self::deciding_scorer`], except that with several scorers and no consensus it is the one at work.
+    /// Like [`Self::deciding_scorer`], but it falls back on the scorer at work instead of failing.
     pub fn settled_scorer(&self) -> Name {
         self.deciding_scorer().unwrap_or(self.scorer.clone())
     }
 
-    /// Changes the scorer at work. It is remembered for this user alone, since a store on a share has many users.
+    /// Changes the scorer at work. The choice is remembered per user, since a store on a network share has many users.
     pub fn set_scorer(&mut self, scorer: Name, own_name: &str) -> Result<()> {
         self.store.set_setting(&format!("scorer.{own_name}"), &&*scorer)?;
         self.scorer = scorer;
@@ -202,6 +203,7 @@ impl OpenRecording {
         Ok(self.stated_subject()?.unwrap_or_else(|| wording::file_stem(self.source.path())))
     }
 
+    /// The subject, if someone has named one.
     pub fn stated_subject(&self) -> Result<Option<String>> {
         self.store.setting(SUBJECT)
     }
@@ -211,14 +213,14 @@ impl OpenRecording {
     }
 }
 
-/// The answers about a file that were given now, filled up with those that the store remembers.
+/// The user's answers about a file, such as its rate. Those given now win over those that the store remembers.
 pub fn all_answers(store: Option<&Store>, workspace: &Workspace) -> Result<Answers> {
     let earlier = store.map(|store| store.setting(ANSWERS)).transpose()?.flatten();
     Ok(workspace.answers.clone().or(earlier.unwrap_or_default()))
 }
 
-/// Whom this user last worked as here, else their own name. Where nobody has given a name yet,
-/// the work goes on with the only labels there are.
+/// The scorer to work as: the one that this user last chose here, or else their own name.
+/// If the store has one scorer, and that scorer or the user has no name yet, the work goes on with those labels.
 fn usual_scorer(store: &Store, label_set: &LabelSet, own_name: &Name) -> Result<Name> {
     let scorers = label_set.scorers();
     let is_nameless = |name: &str| name == super::settings::NAMELESS;

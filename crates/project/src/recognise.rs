@@ -7,7 +7,7 @@ use tracemark_labels::formats;
 
 const TEXT_EXTENSIONS: [&str; 4] = ["tsv", "csv", "txt", "atf"];
 
-/// A table of labels, or Tracemark's HDF5 export without the signal.
+/// Whether the file is a table of labels, or a Tracemark HDF5 export without the signal.
 pub fn is_label_file(path: &Path) -> bool {
     match tracemark_files::extension(path).as_str() {
         "xlsx" | "xls" | "ods" => true,
@@ -18,7 +18,7 @@ pub fn is_label_file(path: &Path) -> bool {
     }
 }
 
-/// Also the formats of recordings, when they hold annotations and no signal.
+/// Whether the file is a label file, or has a recording's format (MAT, EDF or NWB) but holds labels and no signal.
 pub fn holds_only_labels(path: &Path) -> bool {
     let head = SharedFile::open(path).and_then(|file| file.head(512)).unwrap_or_default();
     let is_empty =
@@ -30,7 +30,8 @@ pub fn holds_only_labels(path: &Path) -> bool {
             && hdf::open(path).is_ok_and(|file| is_empty(&file, "acquisition") && is_empty(&file, "processing")))
 }
 
-/// By its extension, leaving out the exports that lie beside recordings and would count twice.
+/// Whether the file has a recording's extension and is not an export.
+/// Exports often lie beside their recordings, which would otherwise be counted twice.
 pub fn is_recording(path: &Path) -> bool {
     let extension = tracemark_files::extension(path);
     path.is_file()

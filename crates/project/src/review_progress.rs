@@ -14,13 +14,16 @@ pub struct ReviewProgress {
     pub subject: String,
     /// The recording's length. A clip set has none.
     pub duration_s: Option<f64>,
+    /// Whether a detector has gone through the whole recording.
     pub is_detected: bool,
+    /// The number of proposals that nobody has decided yet.
     pub open: usize,
     pub decided: usize,
     pub reviewed_share: f64,
 }
 
 impl ReviewProgress {
+    /// Opens the recording at `path` just to read its progress.
     pub fn read(path: &Path, track: &str, workspace: &Workspace) -> Result<Self> {
         Self::of(&OpenRecording::open(path, workspace, Access::Read, &Progress::silent())?, track)
     }
@@ -62,7 +65,7 @@ impl ReviewProgress {
         self.decided > 0 || self.reviewed_share > 0.0
     }
 
-    /// The progress in a few words. For a `blind` scorer they tell nothing of what the model found.
+    /// The progress in a few words. For a `blind` scorer, the words give away nothing of what the model found.
     pub fn state(&self, blind: bool) -> String {
         match self {
             Self { reviewed_share: 0.999.., open: 0, .. } => "reviewed".into(),
@@ -74,7 +77,7 @@ impl ReviewProgress {
         }
     }
 
-    /// Whether it is wholly reviewed, or detected with every proposal decided.
+    /// Whether no proposal is open, and the recording is either wholly reviewed or has been through a detector.
     pub fn is_finished(&self) -> bool {
         self.open == 0 && (self.is_detected || self.reviewed_share > 0.999)
     }

@@ -1,4 +1,4 @@
-//! Which detector last went through a recording, for each track.
+//! Remembers, for each track, which detector last went through the recording.
 
 use serde::{Deserialize, Serialize};
 use tracemark_core::Result;
@@ -7,7 +7,7 @@ use tracemark_labels::store::Store;
 
 use super::OpenRecording;
 
-/// A detection that went through to the end.
+/// A detection run that reached the end of the recording.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct DetectorRun {
     pub model: String,
@@ -19,6 +19,7 @@ pub fn last_run(open_recording: &OpenRecording, track: &str) -> Result<Option<De
     open_recording.store.setting(&Store::run_key(track))
 }
 
+/// Remembers a track's finished run. `None` clears it, as when a new run begins.
 pub fn record_run(open_recording: &mut OpenRecording, track: &str, run: Option<&DetectorRun>) -> Result<()> {
     open_recording.store.set_setting(&Store::run_key(track), &run)
 }

@@ -1,4 +1,4 @@
-//! Keeps a scorer's edits when the store's disk lets them down.
+//! Backs up the store, and keeps a scorer's edits in memory when the disk fails.
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -10,15 +10,16 @@ use super::OpenRecording;
 
 const BACKUP_INTERVAL: Duration = Duration::from_secs(300);
 
+/// The state of one open recording's backups, and of edits that could not be saved.
 pub(crate) struct Safekeeping {
     location: Location,
-    /// Only the window can offer another place. Elsewhere a write that fails is an error.
+    /// Whether a failed write may go on in memory. Only the window allows it, since it can offer another place to save.
     may_rescue: bool,
     backed_up_at: Instant,
     has_new_edits: bool,
-    /// Why the store is in memory only.
+    /// Why the store is only in memory, if it is.
     unsaved: Option<String>,
-    /// Only then is a store in memory worth a file of its own.
+    /// Whether anything was edited since opening. If not, a store in memory is not worth saving when it closes.
     has_been_worked_on: bool,
 }
 
@@ -34,7 +35,7 @@ impl Safekeeping {
         }
     }
 
-    /// For a recording whose store could not be made.
+    /// Starts with a store in memory, for a recording whose store could not be created on disk.
     pub fn begin_in_memory(&mut self, cause: String) -> Result<Store> {
         if !self.may_rescue {
             return Err(Error::Unwritable(cause));
@@ -43,7 +44,7 @@ impl Safekeeping {
         Store::in_memory()
     }
 
-    /// What opening has written can be written again.
+    /// Stops counting the writes made so far as work to rescue, since opening the recording again repeats them.
     pub fn note_no_work_yet(&mut self) {
         self.has_been_worked_on = false;
     }
@@ -54,6 +55,7 @@ impl Safekeeping {
 }
 
 impl OpenRecording {
+    /// Changes the store, and backs it up every few minutes.
     /// In the window, an edit that the disk refuses is made in memory instead, and [`Self::unsaved`] says so.
     pub fn edit_store<T>(&mut self, edit: impl Fn(&mut Store) -> Result<T>) -> Result<T> {
         let result = match edit(&mut self.store) {
@@ -75,7 +77,8 @@ impl OpenRecording {
         self.safekeeping.unsaved.as_deref()
     }
 
-    /// Goes on in a new store in `folder`, or else in the user's data folder. Opening the recording finds it there.
+    /// Copies the store to `folder`, or else to the user's data folder, and goes on with the copy.
+    /// The next time the recording is opened, the store is found there.
     pub fn save_elsewhere(&mut self, folder: Option<&Path>) -> Result<PathBuf> {
         let home = &self.workspace.home;
         let path = self.safekeeping.location.unused_path_in(folder, home)?;

@@ -14,13 +14,14 @@ const FORMAT_VERSION: u32 = 1;
 pub const NAMELESS: &str = "scorer";
 const MOST_RECENT: usize = 10;
 
+/// The preferences that are kept from one start of the program to the next.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Settings {
     format_version: u32,
     pub scorer: String,
     pub device: DeviceChoice,
-    /// The latest first.
+    /// The recently opened files, the latest first.
     pub recent: Vec<PathBuf>,
     /// The window's own preferences, which only it understands.
     pub window: serde_json::Value,
@@ -53,7 +54,7 @@ impl Settings {
         attempt().context(|| format!("the settings in {} are not in use", path.display()))
     }
 
-    /// Leaves alone a file that could not be loaded, since it may be a newer version's.
+    /// Saves the settings. A file that can't be loaded is left alone, since a newer version may have written it.
     pub fn save(&self, home: &Home) -> Result<()> {
         if Self::load(home)? == *self {
             return Ok(());
@@ -62,6 +63,7 @@ impl Settings {
         atomic::write_bytes(&home.path(FILE), Existing::Replace, &serde_json::to_vec_pretty(self)?)
     }
 
+    /// Puts a path at the top of the recently opened files.
     pub fn remember(&mut self, path: PathBuf) {
         self.recent.retain(|other| *other != path);
         // JSON has no way to spell a name that is not Unicode.

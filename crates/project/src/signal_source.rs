@@ -1,4 +1,4 @@
-//! What can be opened: a recording or a clip set.
+//! One type for the two things that can be opened: a recording or a clip set.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use tracemark_recording::{Answers, Recording};
 #[derive(Clone)]
 pub enum SignalSource {
     Recording(Arc<Recording>),
-    /// In the store each clip is a channel with one epoch.
+    /// A set of clips. The store treats each clip as a channel with one epoch.
     Clips(Arc<ClipSet>),
 }
 
@@ -30,7 +30,7 @@ impl SignalSource {
         Ok(Self::Recording(tracemark_recording::open(path, answers, cache)?.into()))
     }
 
-    /// The recording, for work that a clip set doesn't allow.
+    /// The recording. It fails for a clip set, so it also guards work that only a recording allows.
     pub fn recording(&self) -> Result<&Arc<Recording>> {
         match self {
             Self::Recording(recording) => Ok(recording),

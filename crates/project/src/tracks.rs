@@ -10,9 +10,10 @@ use tracemark_labels::store::{Location, Store};
 
 use crate::{OpenRecording, SignalSource, Workspace};
 
-/// What a track's name means in the first of `inputs` that describes it. Otherwise it is built in, or a plain track.
+/// Finds a track by name in the first of `inputs` whose store describes it.
+/// If none does, the name stands for a built-in track or a plain one.
 pub fn find_in(inputs: &[PathBuf], name: &str, workspace: &Workspace) -> Track {
-    // An input that can't be read says so when it is opened.
+    // Errors are ignored here, because an unreadable input is reported later, when it is opened.
     let described = |path: &Path| {
         let location = Location::of(&tracemark_recording::main_file(path), &workspace.home).ok()?;
         let tracks = Store::open(location.existing()?).ok()?.described_tracks().ok()?;
@@ -21,7 +22,7 @@ pub fn find_in(inputs: &[PathBuf], name: &str, workspace: &Workspace) -> Track {
     inputs.iter().find_map(|path| described(path)).unwrap_or_else(|| built_in::resolve(name))
 }
 
-/// Refuses a name for a new track that labels in a file could not be told apart by.
+/// Refuses a new track that is named like a built-in track or class, since labels in a file would be ambiguous.
 pub fn check_name(track: &TrackSpec) -> Result<()> {
     let owner = built_in::all().find(|own| own.class_called(&track.id).is_some());
     match built_in::find(&track.id).or(owner) {
@@ -33,7 +34,7 @@ pub fn check_name(track: &TrackSpec) -> Result<()> {
 }
 
 impl OpenRecording {
-    /// Adds a track of the user's own, or describes one anew if all its labels keep their meaning.
+    /// Adds a track of the user's own, or changes its description if all its labels keep their meaning.
     pub fn add_track(&mut self, track: &TrackSpec) -> Result<()> {
         check_name(track)?;
         if let Some(epoch_track) = EpochTrack::of(&track.clone().into()) {
@@ -62,7 +63,7 @@ impl OpenRecording {
         Ok(track)
     }
 
-    /// Refuses a recording in which a track's id means something else than `track`, so that their labels are not pooled.
+    /// Fails if this recording describes the track differently, so that unlike labels are never pooled.
     pub fn check_same_track(&self, track: &TrackSpec) -> Result<()> {
         let tracks = self.label_set.track_list();
         match tracks.find(&track.id).or(tracks.near_twin_of(&track.id).filter(|_| !track.is_plain())) {

@@ -1,3 +1,5 @@
+//! The context that every job runs in: the user, their data folder and their choices.
+
 use tracemark_core::{Name, Result};
 use tracemark_files::Home;
 use tracemark_files::cache::Cache;
@@ -6,17 +8,17 @@ use tracemark_recording::Answers;
 
 use super::settings;
 
-/// Who is working, where their things are, and what they have said that holds for every job.
+/// Who is working, where their data folder is, and the choices of theirs that hold for every job.
 #[derive(Debug, Clone)]
 pub struct Workspace {
     pub home: Home,
     pub device: DeviceChoice,
     pub answers: Answers,
-    /// Whose labels to work on, if that was said.
+    /// The scorer whose labels to work on, if the user named one.
     pub scorer: Option<Name>,
     /// The user's own name as a scorer.
     pub own_name: Name,
-    /// In the window the scorer at work is plain to see, so several scorers are no cause to stop and ask.
+    /// Whether this is the window. It shows who is scoring, so several scorers are no reason to stop and ask.
     pub is_interactive: bool,
 }
 
@@ -40,6 +42,7 @@ impl Workspace {
         Library::new(&self.home)
     }
 
+    /// The CPU or GPU that networks run on, as the user has chosen.
     pub fn engine(&self) -> Result<Engine> {
         Engine::choose(self.device, &self.home)
     }
