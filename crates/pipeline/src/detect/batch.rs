@@ -1,4 +1,4 @@
-//! Detection without a window, over one input or many.
+//! Runs a detector from the command line, over one input or many.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -18,22 +18,22 @@ use crate::export::{self, LabelSelection};
 /// Where one input's results go.
 #[derive(Debug, Clone, Default)]
 pub struct Destination {
-    /// A label file instead of the store.
+    /// The label file to write. If there is one, the store is left alone.
     pub labels: Option<PathBuf>,
     pub probabilities: Option<PathBuf>,
 }
 
-/// How many proposals there are of each class; `None` if the same detector had already been through.
+/// How many proposals there are of each class. It is `None` if the input was skipped as already done.
 pub type Tally = Option<BTreeMap<Name, usize>>;
 
-/// One of several equal parts of the inputs, counted from 0.
+/// One of `count` equal parts of the inputs. `number` counts from 0.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Shard {
     pub number: usize,
     pub count: usize,
 }
 
-/// For several inputs the destinations are folders, and each input gets a file in them.
+/// Works out where each input's results go. With several inputs, `named` holds folders, and each input gets a file.
 pub fn destinations(inputs: &[PathBuf], named: &Destination, is_batch: bool) -> Result<Vec<Destination>> {
     let stems: Vec<String> = inputs.iter().map(|input| wording::file_stem(input)).collect();
     let in_folder = |folder: &Option<PathBuf>, number: usize, suffix: &str| -> Result<Option<PathBuf>> {
@@ -60,6 +60,7 @@ pub struct Batch<'a> {
     pub workspace: &'a Workspace,
     pub detector: &'a dyn Detector,
     pub scope: DetectScope,
+    /// Whether to skip an input that the same detector has already been through.
     pub skip_done: bool,
 }
 

@@ -15,7 +15,7 @@ use tracemark_recording::clips::clip_track;
 
 use crate::detectors::{DetectJob, Detector, DetectorOutput, VisibleTime};
 
-/// Each commit waits for the disk, so instalments are gathered for this long.
+/// The detector's outputs are gathered for this long before they are committed, since each commit waits for the disk.
 const COMMIT_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Which channels to go through, and where to begin.
@@ -52,8 +52,8 @@ impl Plan {
     }
 }
 
-/// Replaces the track's proposals bit by bit, so a cancelled run leaves the earlier ones where it hadn't got to.
-/// `stored` hears of each batch once it is on disk.
+/// Runs a detector and stores its proposals. `stored` is called with each batch once it is on disk.
+/// Earlier proposals are replaced bit by bit, so a cancelled run leaves them in the part that it didn't reach.
 pub fn into_store(
     open_recording: &mut OpenRecording,
     detector: &dyn Detector,
@@ -71,7 +71,7 @@ pub fn into_store(
     );
     let (mut pending, mut committed_at, mut has_begun) = (Vec::new(), None::<Instant>, false);
     let mut commit = |open_recording: &mut OpenRecording, pending: &mut Vec<DetectorOutput>| {
-        // Not before there is a result, so that a run that fails at once changes nothing.
+        // The store is first changed when there is a result, so that a run that fails at once changes nothing.
         if !std::mem::replace(&mut has_begun, true) {
             if is_new_track && !track.is_plain() {
                 open_recording.add_track(&track)?;

@@ -1,4 +1,4 @@
-//! The HDF5 file of `detect --probabilities`.
+//! Writes the HDF5 file of `detect --probabilities`.
 
 use std::path::Path;
 
@@ -8,6 +8,7 @@ use tracemark_files::hdf;
 
 use crate::detectors::{Detector, DetectorOutput, ProbabilityLayout};
 
+/// An HDF5 file that takes a detector's probabilities at full precision, as they are computed.
 pub struct ProbabilityFile {
     file: hdf5::File,
     /// The probability of an event as [rows, steps]. An epoch track has none.

@@ -21,7 +21,7 @@ pub const ENTRY: Entry = Entry::Network {
     build: |network, _| Box::new(EpochNetwork(network)),
 };
 
-/// The clips of a set that are read and classified together.
+/// How many clips of a set are read and classified together.
 const CLIPS_PER_ROUND: usize = 32;
 
 struct EpochNetwork(LoadedNetwork);
@@ -48,7 +48,7 @@ impl EpochNetwork {
         DetectorOutput::of_epochs(track, rows, row, chunk, exact)
     }
 
-    /// One value for each epoch and class. They are NaN where an epoch has too little signal.
+    /// Classifies some epochs, and returns a probability per epoch and class. An epoch with too little signal gets NaN.
     fn probabilities(
         &self,
         track: &EpochTrack,

@@ -14,9 +14,10 @@ use super::{About, Deliver, DetectJob, DetectOptions, Detected, Detector, Entry,
 
 pub const ENTRY: Entry = Entry::Network { accepts: |card| card.architecture.family().finds_events(), build };
 
-/// The time that is looked at around what is to be scored, so that events at its edges are whole.
+/// How much extra signal is read around the time to be scored, so that events at its edges are found whole.
 const CONTEXT_S: f64 = 20.0;
-/// The most windows in an instalment. The first is small, so that proposals show at once; they grow to spare the store.
+/// The most network windows in one output. The first output is small, so that proposals show at once.
+/// Later ones grow, so that the store is written to less often.
 const MOST_WINDOWS: usize = 128;
 
 struct EventNetwork {
@@ -35,7 +36,7 @@ fn build(network: LoadedNetwork, options: &DetectOptions) -> Box<dyn Detector> {
 }
 
 impl EventNetwork {
-    /// A channel as the network reads it, with warnings about what it lacks.
+    /// Prepares a channel for the network, and warns if its rate is too low or its signal is defective.
     fn prepared<'a>(&self, job: &'a DetectJob, channel: &'a Channel) -> Result<Pieces<'a>> {
         let (recording, preprocessing, progress) = (job.recording()?, self.network.card.preprocessing, job.progress);
         progress.stage(format!("Reading {}", channel.id));
@@ -65,7 +66,7 @@ impl EventNetwork {
                 if job.track.is_plain() {
                     curve.classes.clear();
                 }
-                // A wide network keeps to small instalments, or Cancel would take seconds.
+                // The steps grow only while they are quick, or cancelling a wide network would take seconds.
                 if began.elapsed().as_secs_f64() < 0.25 {
                     windows = (2 * windows).min(MOST_WINDOWS);
                 }
@@ -96,7 +97,7 @@ impl Detector for EventNetwork {
         &self.network.about
     }
 
-    /// It finds events for any event track. Only if both have several classes must these agree.
+    /// Any event track fits. If both the model's track and this one have several classes, those must agree.
     fn check_fits(&self, track: &TrackSpec) -> Result<()> {
         let (name, own) = (&self.network.card.name, &self.network.card.track);
         if track.epochs().is_some() {

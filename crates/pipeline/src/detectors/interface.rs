@@ -27,7 +27,7 @@ pub enum Polarity {
 pub struct DetectOptions {
     /// The name of the track to propose labels for.
     pub track: Name,
-    /// A model's name or path, or a rule's name. `None` is the one in use for the track.
+    /// A model's name or path, or a rule's name. `None` means the detector that is in use for the track.
     pub model: Option<String>,
     pub threshold: Option<f32>,
     pub join_s: Option<f64>,
@@ -44,15 +44,15 @@ impl DetectOptions {
 
 /// What a detector is called, and what it proposes for.
 pub struct About {
-    /// What its proposals record as their model.
+    /// The id that its proposals record as their model.
     pub id: Name,
     /// Where its knowledge comes from, such as "trained on simulated signal".
     pub provenance: &'static str,
-    /// The track that it proposes for. A recording that describes a track of this name has the last word.
+    /// The track that it proposes for. If a recording describes a track of this name, that description wins.
     pub track: Track,
 }
 
-/// The steps of time for which a detector gives probabilities.
+/// How often a detector gives probabilities, and for which classes.
 pub struct ProbabilityLayout {
     pub rate_hz: f64,
     /// The classes that get a probability at each step. There are none for events of a single class.
@@ -61,7 +61,7 @@ pub struct ProbabilityLayout {
 
 /// One run of a detector over one recording or clip set.
 pub struct DetectJob<'a> {
-    /// The track as the recording describes it. The detector fits it.
+    /// The track as the recording describes it. It has already passed [`Detector::check_fits`].
     pub track: &'a Track,
     pub source: &'a SignalSource,
     /// The channels to read. A clip set has none.
@@ -75,7 +75,8 @@ impl DetectJob<'_> {
         self.source.recording().map(|recording| &**recording)
     }
 
-    /// Events that were found on the job's channel number `row`, which replace earlier proposals that begin in `settled`.
+    /// Makes an output from the events that were found on the job's channel number `row`.
+    /// They replace the earlier proposals that begin in `settled`.
     pub fn events_output(
         &self,
         model: &Name,
@@ -109,7 +110,7 @@ pub struct ProposedEvent {
     pub confidence: Option<f32>,
 }
 
-/// One instalment of a detector's results.
+/// One part of a detector's results, which is delivered while the run goes on.
 pub struct DetectorOutput {
     pub detections: Detections,
     /// The number of the channel or clip.
@@ -119,7 +120,7 @@ pub struct DetectorOutput {
 }
 
 impl DetectorOutput {
-    /// The probabilities of some epochs in `rows[row]`. `chunk` holds them as they are stored.
+    /// Makes an output from the probabilities of some epochs in `rows[row]`. `chunk` holds them as they are stored.
     pub fn of_epochs(track: &TrackSpec, rows: &Arc<[Name]>, row: usize, chunk: Chunk, exact: Vec<f32>) -> Self {
         let detections = Detections {
             track: track.id.clone(),
@@ -133,7 +134,7 @@ impl DetectorOutput {
     }
 }
 
-/// Takes each instalment as soon as a detector has it.
+/// The callback that takes each output as soon as a detector has it.
 pub type Deliver<'a> = &'a mut dyn FnMut(DetectorOutput) -> Result<()>;
 
 /// The events that a detector found, for scoring.
@@ -146,15 +147,15 @@ pub struct Detected {
 
 /// Anything that turns signal into proposals for a track: a network, a rule or a baseline.
 ///
-/// Three methods are enough to be run, scored and compared. A detector overrides the others if it has more to tell, or
-/// can score a part of a recording without going through all of it.
+/// A detector needs only the first three methods to be run, scored and compared. It overrides the others if it has more
+/// to tell, or can score a part of a recording without going through all of it.
 pub trait Detector: Send {
     fn about(&self) -> &About;
 
     /// Refuses a track that it can't propose labels for.
     fn check_fits(&self, track: &TrackSpec) -> Result<()>;
 
-    /// Goes through all the signal of a job.
+    /// Goes through all the signal of a job, and passes the results to `deliver` as they come.
     fn detect(&self, job: &DetectJob, deliver: Deliver) -> Result<()>;
 
     /// How it turns probabilities into events, if it does.
@@ -162,11 +163,12 @@ pub trait Detector: Send {
         None
     }
 
+    /// The rate and classes of its probabilities. It is `None` if the detector gives none.
     fn probability_layout(&self) -> Option<ProbabilityLayout> {
         None
     }
 
-    /// For each class, how much each moment of a clip speaks for it. It is empty if the detector can't tell.
+    /// For each class, how strongly each moment of a clip points to it. It is empty if the detector can't tell.
     fn explain(&self, _clip: &Series) -> Result<Vec<Series>> {
         Ok(Vec::new())
     }

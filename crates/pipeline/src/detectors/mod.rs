@@ -24,22 +24,22 @@ pub const ALL: &[Entry] = &[event_network::ENTRY, epoch_network::ENTRY, sleep::E
 
 /// How one kind of detector is chosen and made.
 pub enum Entry {
-    /// It runs those model files whose cards it accepts.
+    /// A network, which runs the model files whose cards it accepts.
     Network { accepts: fn(&Card) -> bool, build: fn(LoadedNetwork, &DetectOptions) -> Box<dyn Detector> },
-    /// It has nothing to learn, and `--model` chooses it by its name.
+    /// A fixed rule, which needs no model file. `--model` chooses it by its name.
     Rule { name: &'static str, menu: &'static [MenuItem], build: fn(About, &DetectOptions) -> Box<dyn Detector> },
 }
 
 /// A line in the window's Detect menu that runs a rule.
 #[derive(Debug, PartialEq)]
 pub struct MenuItem {
-    /// The name under which a user's own key for it is saved, so it never changes.
+    /// The command's id. A user's own shortcut for it is saved under this id, so it must never change.
     pub command: &'static str,
     pub label: &'static str,
     pub polarity: Polarity,
 }
 
-/// A model on its device.
+/// A model that is loaded on the CPU or GPU, ready to run.
 pub struct LoadedNetwork {
     about: About,
     card: Card,

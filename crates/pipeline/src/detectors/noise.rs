@@ -1,4 +1,4 @@
-//! The SWD paper's noise rule.
+//! Finds noise by the rule in the SWD paper.
 
 use tracemark_core::{Progress, Result, Span, Spans};
 use tracemark_recording::{Channel, Recording};

@@ -1,4 +1,4 @@
-//! A channel as an event detector reads it, a piece at a time, so that weeks take no more memory than a day.
+//! Prepares a channel for an event detector a piece at a time, so that weeks take no more memory than a day.
 
 use std::ops::Range;
 
@@ -11,19 +11,20 @@ use tracemark_recording::{Channel, Recording, Run};
 
 /// A channel with up to this many samples at the model's rate is prepared whole. It is 29 h at 100 Hz.
 pub const MOST_WHOLE_SAMPLES: u64 = 10 << 20;
-/// A longer one is scaled by the deviation of this many excerpts, spread evenly over it.
+/// A channel too long to prepare whole is scaled by the deviation of this many excerpts, spread evenly over it.
 const EXCERPTS: u64 = 256;
 const EXCERPT_SAMPLES: u64 = 6000;
 
 /// A stretch of a prepared channel.
 pub struct Piece {
     pub signal: Series,
-    /// The samples that this piece speaks for. The rest of the signal is context, and belongs to the neighbouring pieces.
+    /// The samples that this piece gives results for. The rest is context, and belongs to the neighbouring pieces.
     pub own: Range<usize>,
 }
 
+/// A prepared channel, as pieces that are read on demand.
 pub struct Pieces<'a> {
-    /// The pieces' own samples in all.
+    /// The number of samples in all the pieces, not counting their context.
     pub total: usize,
     pub each: Box<dyn Iterator<Item = Result<Piece>> + 'a>,
 }
@@ -60,7 +61,7 @@ impl Reader<'_> {
     }
 }
 
-/// The whole channel as an event detector reads it, one series per run.
+/// Resamples and scales a whole channel for an event detector, and returns one series per run.
 pub fn prepare_channel(
     preprocessing: Preprocessing,
     recording: &Recording,
@@ -76,7 +77,8 @@ pub fn prepare_channel(
     Ok(runs)
 }
 
-/// What is applied before resampling, while there is still precision to spare.
+/// The offset to subtract and the number to divide by. Both are applied before resampling, while the samples still have
+/// their full precision.
 fn offset_and_divisor(
     preprocessing: Preprocessing,
     recording: &Recording,
@@ -92,7 +94,8 @@ fn offset_and_divisor(
     }
     Ok((min, max - min))
 }
-/// Pieces and their context begin at multiples of `stride`, so the network's windows lie as on the whole channel.
+/// Prepares a channel in pieces. Pieces and their context begin at multiples of `stride`, so that the network's windows
+/// fall where they would on the whole channel.
 pub fn pieces<'a>(
     preprocessing: Preprocessing,
     recording: &'a Recording,

@@ -24,11 +24,13 @@ const SMOOTHING_S: f64 = 4.0;
 const JOIN_S: f64 = 20.0;
 /// A burst of slow activity shorter than this is a movement, not a nap.
 const SHORTEST_S: f64 = 12.0;
-/// The size of an artifact, in robust deviations. The noise rule misses artifacts when there are enough to inflate its deviation.
+/// A sample beyond this many robust deviations is an artifact. The noise rule is not enough, because many artifacts
+/// inflate the ordinary deviation that it uses.
 const ARTIFACT_LEVEL: f32 = 12.0;
-/// The envelope's distribution is smoothed over this much of its logarithm.
+/// The envelope's histogram is smoothed by a Gaussian of this width, on a natural-log scale.
 const DENSITY_WIDTH: f32 = 0.07;
-/// A second peak must hold this share of the highest one's density, and lie this many times away.
+/// A second peak counts if it has at least `PEAK_SHARE` of the first one's height, and their levels differ by a factor
+/// of at least `PEAK_RATIO`.
 const PEAK_SHARE: f32 = 0.08;
 const PEAK_RATIO: f32 = 1.4;
 
@@ -81,11 +83,11 @@ fn spoilt_time(runs: &[Series]) -> Spans {
     whole.minus(&lively.into_iter().map(|(_, second)| second).collect()).widened(1.0).union(&artifacts)
 }
 
-/// The envelope's usual level awake and asleep.
+/// The envelope's usual levels when awake and when asleep, or `None` if its histogram has only one peak.
 fn two_peaks(envelopes: &[Series]) -> Option<[f32; 2]> {
     const BIN: f32 = DENSITY_WIDTH / 5.0;
     const BINS: usize = 512;
-    // Worked out on a logarithmic grid around the median, so that the signal's unit doesn't matter.
+    // The histogram has logarithmic bins around the median, so that the signal's unit doesn't matter.
     let levels =
         || envelopes.iter().flat_map(|run| run.values.iter().step_by(5)).copied().filter(|level| level.is_normal());
     let lowest = stats::median(levels())?.ln() - BIN * (BINS / 2) as f32;
@@ -120,7 +122,7 @@ fn sleep_in(envelope: &Series, [awake, asleep]: [f32; 2], spoilt: &Spans) -> Vec
         envelope.start_s,
         RATE_HZ,
     );
-    // What an artifact hides neither ends a stretch nor counts as time between two.
+    // Time that an artifact hides doesn't end a stretch of sleep, and doesn't count towards the gap between two.
     let bridged = |stretches: Spans, gap_s: f64| -> Spans {
         let gaps = stretches
             .iter()

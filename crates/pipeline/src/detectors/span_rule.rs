@@ -7,16 +7,17 @@ use tracemark_recording::{Channel, Recording};
 use super::interface::ProposedEvent;
 use super::{About, Deliver, DetectJob, DetectOptions, Detector};
 
-/// What a rule has to go by.
+/// The signal and options that a rule works from.
 pub struct RuleInput<'a> {
     pub recording: &'a Recording,
     pub channel: &'a Channel,
     pub options: &'a DetectOptions,
-    /// Whether the user is warned anyway that the channel is flat, clipped or otherwise spoilt.
+    /// Whether the user is already being warned that the channel is flat, clipped or otherwise spoilt.
     pub has_defect: bool,
     pub progress: &'a Progress,
 }
 
+/// A detector that runs a fixed rule on each channel, and proposes the spans that it returns.
 pub struct SpanRule {
     about: About,
     options: DetectOptions,
@@ -41,7 +42,7 @@ impl Detector for SpanRule {
         &self.about
     }
 
-    /// A rule fits every event track with the role of its own, so an SWD rule also proposes for a user's findings.
+    /// A rule fits any event track with the same role as its own, so an SWD rule can also fill a user's event track.
     fn check_fits(&self, track: &TrackSpec) -> Result<()> {
         if track.epochs().is_some() || track.role != built_in::track_of_rule(&self.about.id).role {
             return Err(Error::Usage(format!("{} finds {}, not {}", self.about.id, self.finds, track.id)));

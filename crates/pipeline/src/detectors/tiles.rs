@@ -9,7 +9,7 @@ use tracemark_recording::Channel;
 
 use crate::detectors::DetectJob;
 
-/// Epochs of one channel that are classified and stored together.
+/// A tile is this many epochs of one channel, which are classified and stored together.
 const TILE_EPOCHS: usize = 10;
 /// After this many tiles, the job looks again at what is on screen and whether it was cancelled.
 const TILES_PER_ROUND: usize = 2;
@@ -55,7 +55,7 @@ pub fn for_each(
 
 /// The tiles that are still to do.
 struct Queue<'a> {
-    /// Whether each tile has been taken, by column of time and then by channel.
+    /// Whether each tile has been taken. Tiles are ordered by time (their column), and then by channel.
     done: Vec<bool>,
     next: usize,
     epochs: Epochs,
@@ -63,7 +63,7 @@ struct Queue<'a> {
 }
 
 impl Queue<'_> {
-    /// Up to `count` tiles, each as its column and channel.
+    /// Takes up to `count` tiles, those on screen first, and returns the column and channel of each.
     fn take(&mut self, count: usize, visible: &VisibleTime) -> Vec<(usize, usize)> {
         let width = self.channels.len();
         let (span, names) = visible.get().unwrap_or((Span::at(0.0, 0.0), Vec::new()));

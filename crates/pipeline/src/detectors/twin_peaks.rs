@@ -29,11 +29,11 @@ pub const ENTRY: Entry = Entry::Rule {
     build: |about, options| SpanRule::boxed(about, options, "SWDs", detect),
 };
 
-/// Faster recordings are brought down to this, which leaves the 5–50 Hz band and the spikes as they are.
+/// Faster recordings are resampled to this rate, which leaves the 5–50 Hz band and the spikes as they are.
 const HIGHEST_RATE_HZ: f64 = 400.0;
 const HOP_S: f64 = 0.5;
 const BIN_HZ: f64 = 0.1;
-/// The smallest Butterworth filter that loses 0.5 dB at 7 Hz and 30 dB at 5 Hz.
+/// The lowest order of Butterworth high-pass that loses at most 0.5 dB at 7 Hz and at least 30 dB at 5 Hz.
 const FILTER_ORDER: usize = 14;
 const FILTER_CORNER_HZ: f64 = 6.493;
 const SPIKE_LEVEL: f32 = 3.0;
