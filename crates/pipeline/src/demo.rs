@@ -23,11 +23,13 @@ const RECORDINGS: [(&str, Settings, bool); 2] = [
     ("simulated_ieeg.edf", Settings { kind: Kind::Ieeg, seconds: 180, channels: 16, rate_hz: 5000, seed: 9001 }, false),
 ];
 
+/// Whether the path is one of the demo's recordings.
 pub fn is_demo(path: &std::path::Path, workspace: &Workspace) -> bool {
     RECORDINGS.iter().any(|(name, ..)| tracemark_files::same_file(path, &workspace.home.path(FOLDER).join(name)))
 }
 
-/// Makes whatever is missing, and returns the recordings, the rodent's first. Earlier corrections stay.
+/// Creates the demo recordings that are missing, and returns all their paths, the rodent's first.
+/// Corrections from an earlier visit are kept.
 pub fn prepare(workspace: &Workspace, progress: &Progress) -> Result<Vec<PathBuf>> {
     let folder = workspace.home.folder(FOLDER)?;
     let mut paths = Vec::new();

@@ -1,4 +1,4 @@
-//! The clips that have a class, whether they come from a clip set or from a recording's epochs.
+//! Lists the clips that have a class, whether they come from a clip set or from a recording's epochs.
 
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
@@ -12,13 +12,14 @@ use tracemark_recording::Channel;
 use tracemark_recording::clips::packed::Packer;
 use tracemark_recording::clips::{Clip, clip_track};
 
-/// Whose classes count as the labels of clips.
+/// Which classes count as the labels of clips.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum ClipSelection {
+    /// Only the classes that a scorer confirmed, or that came with the clip set.
     Confirmed,
-    /// The model's classes too, where nobody has given one.
+    /// The confirmed classes, and the model's where nobody has given one.
     AlsoProposed,
-    /// The model's classes in place of a clip set's own.
+    /// Like `AlsoProposed`, but a clip set's own labels are ignored.
     Proposed,
 }
 
@@ -40,7 +41,8 @@ pub struct ClipLabels {
     items: Vec<Item>,
 }
 
-/// The class of a clip in a set: the scorer's correction, else the set's own label, else perhaps the model's.
+/// The class of a clip in a set: the scorer's correction, else the set's own label, else the model's if `wanted`
+/// allows.
 pub fn class_of_clip(clip: &Clip, grid: &EpochGrid, wanted: ClipSelection) -> Option<usize> {
     match grid.cell(&clip.id, 0) {
         Some(cell) if cell.status != Status::Proposed => class_of(cell, wanted),
@@ -82,7 +84,8 @@ impl ClipLabels {
                     open_recording.channels_of(track, named)?
                 };
                 let rows: Vec<Name> = channels.iter().map(|channel| track.epochs.row_of(&channel.id)).collect();
-                // By time first, so that a multiplexed file is read once.
+                // The epochs are listed by time and then by channel, so that a file with interleaved channels is read
+                // once.
                 for epoch in 0..grid.epoch_count() {
                     let item = |(place, row): (usize, &Name)| {
                         Some(Item { place, epoch, class: class_of(grid.cell(row, epoch)?, wanted)? })
@@ -106,7 +109,7 @@ impl ClipLabels {
         self.items.len()
     }
 
-    /// The channel or clip id, and the time, of a clip.
+    /// Where a clip lies: the id of its channel (or its own id, in a clip set), and its time.
     pub fn place_of(&self, index: usize) -> (Name, Span) {
         let item = &self.items[index];
         let name = match &self.source {

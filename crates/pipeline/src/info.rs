@@ -1,4 +1,4 @@
-//! What is in a recording, a clip set or a label file.
+//! Describes a recording, a clip set or a label file, for `tracemark info`.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -13,6 +13,7 @@ use tracemark_project::{Workspace, recognise};
 use tracemark_recording::clips::{self, ClipSet};
 use tracemark_recording::{Channel, RateSource, Recording};
 
+/// The description of one file. Its fields are those of the JSON output.
 #[derive(Debug, Default, Serialize)]
 pub struct Info {
     pub channels: Vec<ChannelInfo>,
@@ -25,6 +26,7 @@ pub struct Info {
     pub clips: BTreeMap<&'static str, usize>,
 }
 
+/// The description of one channel.
 #[derive(Debug, Serialize)]
 pub struct ChannelInfo {
     pub name: Option<String>,
@@ -40,6 +42,7 @@ pub struct ChannelInfo {
     pub stats: Option<Stats>,
 }
 
+/// A channel's first few samples, and the mean and standard deviation of all of them.
 #[derive(Debug, Serialize)]
 pub struct Stats {
     pub first: Vec<f64>,
@@ -47,12 +50,14 @@ pub struct Stats {
     pub std: f64,
 }
 
+/// A stretch of the recording without gaps.
 #[derive(Debug, Serialize)]
 pub struct Segment {
     pub start_s: f64,
     pub duration_s: f64,
 }
 
+/// An annotation in a recording, or a row of a label file.
 #[derive(Debug, Serialize)]
 pub struct AnnotationInfo {
     pub onset_s: f64,
@@ -66,6 +71,7 @@ impl From<Annotation> for AnnotationInfo {
     }
 }
 
+/// Describes the file at `path`. With `with_stats` it reads all the samples, to give each channel its [`Stats`].
 pub fn info(path: &Path, with_stats: bool, workspace: &Workspace, progress: &Progress) -> Result<Info> {
     if recognise::is_label_file(path) {
         return of_labels(path, workspace);

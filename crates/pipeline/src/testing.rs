@@ -14,7 +14,7 @@ pub fn open_recording(path: &Path) -> Recording {
     tracemark_recording::open(path, &Default::default(), &cache).unwrap()
 }
 
-/// The recording can be read for as long as the returned folder is kept.
+/// Simulates a recording. It can be read for as long as the returned folder is kept.
 pub fn simulated(settings: Settings) -> (tempfile::TempDir, Recording) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("simulated.edf");
@@ -22,7 +22,8 @@ pub fn simulated(settings: Settings) -> (tempfile::TempDir, Recording) {
     (folder, open_recording(&path))
 }
 
-/// A public file. Tests that use this are ignored unless `TRACEMARK_CORPUS` is set.
+/// The path of a file in the public test corpus. Tests that use this need `TRACEMARK_CORPUS`, and are ignored by
+/// default.
 pub fn corpus(name: &str) -> std::path::PathBuf {
     let path = Path::new(&std::env::var_os("TRACEMARK_CORPUS").expect("TRACEMARK_CORPUS is set")).join(name);
     assert!(path.exists(), "{} is missing", path.display());

@@ -28,7 +28,7 @@ pub fn confirmed(labels: &[Label], track: &TrackSpec, channel: &str) -> Vec<Scor
 
 /// The frequency at which an event's spectrum peaks.
 pub fn event_frequency_hz(recording: &Recording, channel: &Channel, span: Span) -> Result<Option<f64>> {
-    // A minute is plenty, and a sleep bout can last hours.
+    // Only the first minute is read. That is plenty, and a sleep bout can last hours.
     let runs = recording.read_span(channel, Span::at(span.start_s, span.duration_s().min(60.0)))?;
     let longest = runs.into_iter().max_by_key(|run| run.values.len());
     Ok(longest.and_then(|run| peak_frequency_hz(&run.values, run.rate_hz)))
@@ -50,7 +50,7 @@ pub(crate) fn detect_in(
     Ok(detected)
 }
 
-/// An evaluation that is under way.
+/// The scores that an evaluation has gathered so far.
 struct Totals<'a> {
     detector: &'a dyn Detector,
     track: Track,
@@ -60,6 +60,7 @@ struct Totals<'a> {
     curve: ThresholdCurve,
 }
 
+/// Runs a detector on the inputs, and scores it against their confirmed labels. Nothing is stored.
 pub fn evaluate(
     inputs: &[PathBuf],
     detector: &dyn Detector,
@@ -68,7 +69,7 @@ pub fn evaluate(
     progress: &Progress,
 ) -> Result<Evaluation> {
     let about = detector.about();
-    // A name that no input describes can't be a plain track if the detector classifies epochs.
+    // A name that no input describes resolves to a plain event track. An epoch detector uses its own track instead.
     let described = Some(tracemark_project::tracks::find_in(inputs, &about.track.id, workspace));
     let track =
         described.filter(|track| !track.is_plain() || about.track.epochs().is_none()).unwrap_or(about.track.clone());
@@ -99,7 +100,8 @@ pub fn evaluate(
     }
     if totals.parts.is_empty() {
         fail!(
-            "there is nothing to score against on the track {}: review some pages first, or import labels with --complete",
+            "there is nothing to score against on the track {}: review some pages first, or import \
+             labels with --complete",
             track.id
         );
     }
@@ -121,7 +123,7 @@ pub fn evaluate(
     })
 }
 
-/// The time that a context track marks: its labels where there are any, and else what its detector finds.
+/// The time that a context track, such as sleep, marks: its labels if it has any, and else what its detector finds.
 fn context_time(
     track: &Track,
     open_recording: &OpenRecording,

@@ -30,7 +30,7 @@ impl Metrics {
         }
     }
 
-    /// What the figures rest on.
+    /// How much data the scores are based on, in words.
     pub fn size(&self) -> String {
         match self {
             Self::Segments(metrics) => {
@@ -81,7 +81,7 @@ impl Metrics {
         rows
     }
 
-    /// The headings of the model's answers, and a row for each of the scorer's labels, in seconds or clips.
+    /// The confusion table in seconds or clips: headings for the model's answers, and a row for each true class.
     pub fn confusion(&self) -> (Vec<String>, Vec<Vec<String>>) {
         match self {
             Self::Segments(metrics) => {
@@ -93,7 +93,7 @@ impl Metrics {
         }
     }
 
-    /// The same table for the classes of the events that were found, on a track that has several.
+    /// The confusion table for the classes of the events that were found, on a track that has several.
     pub fn event_class_confusion(&self) -> Option<(Vec<String>, Vec<Vec<String>>)> {
         let Self::Segments(metrics) = self else { return None };
         metrics.event_classes.as_deref().map(class_confusion)
@@ -110,7 +110,7 @@ fn with_row_names(names: Vec<String>, cells: impl IntoIterator<Item = Vec<String
     (names, rows)
 }
 
-/// One value for each context track. In JSON each is a field of its own, named by the prefix and the track.
+/// One value for each context track, such as sleep. In JSON each is a field, named by the prefix and the track's id.
 #[derive(Debug, Clone, PartialEq)]
 pub struct PerContext<T> {
     pub(super) prefix: &'static str,
@@ -125,7 +125,7 @@ impl<T: Serialize> Serialize for PerContext<T> {
     }
 }
 
-/// What a detected event is like.
+/// A detected event, with its peak frequency and the context tracks that it overlaps.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct DescribedEvent {
     pub onset_s: f64,
@@ -190,7 +190,7 @@ pub struct Evaluation {
 }
 
 impl Evaluation {
-    /// Headings, and a row for each recording and channel, or subject.
+    /// The scores as a table: its headings, and a row for each recording and channel, or each subject of a clip set.
     pub fn per_recording(&self) -> (Vec<&'static str>, Vec<Vec<String>>) {
         let headings = ["Recording", "Subject", "Channel", "Scored on"]
             .into_iter()

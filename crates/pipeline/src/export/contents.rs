@@ -14,7 +14,7 @@ use tracemark_recording::clips::clip_track;
 use super::{ExportOptions, LabelSelection};
 use crate::examples::ClipSelection;
 
-/// Stands as the scorer of the labels that came with a clip set.
+/// The scorer's name that is written for labels that came with a clip set.
 const CLIP_SET_SCORER: &str = "clip set";
 
 /// The labels that the options ask for.
@@ -25,7 +25,7 @@ pub struct ExportContents<'a> {
     channels: Vec<Name>,
     /// The track that was asked for, if one was.
     pub track: Option<Track>,
-    /// The labels by onset, with open proposals whether or not they are asked for.
+    /// The labels, sorted by onset. Open proposals are included here even if the export leaves them out.
     pub listed: Vec<Label>,
     /// One grid for each epoch track.
     pub grids: Vec<EpochGrid>,
@@ -73,7 +73,7 @@ impl<'a> ExportContents<'a> {
             && channel.is_none_or(|channel| self.channels.is_empty() || self.channels.contains(channel))
     }
 
-    /// The labels to write, by onset.
+    /// The labels to write, sorted by onset.
     pub fn labels(&self) -> impl Iterator<Item = Label> {
         let selection = self.options.selection;
         let is_earlier = |a: &Label, b: &Label| a.span().start_s <= b.span().start_s;
@@ -89,6 +89,7 @@ impl<'a> ExportContents<'a> {
         all.filter(move |label| is_wanted(label) && self.includes(&label.event.track, label.event.channel.as_ref()))
     }
 
+    /// Counts the open proposals on each exported track.
     pub fn still_open(&self) -> BTreeMap<Name, usize> {
         let listed = self
             .listed
@@ -108,7 +109,7 @@ impl<'a> ExportContents<'a> {
         counts
     }
 
-    /// What the file doesn't hold, and the user may take it to.
+    /// Warnings about things that the user may expect in the file, but that it doesn't hold.
     pub fn omissions(&self, format: Format) -> Vec<String> {
         let (label_set, mut omissions) = (&self.open_recording.label_set, Vec::new());
         let bad_channels = label_set.bad_channels();
@@ -138,15 +139,18 @@ impl<'a> ExportContents<'a> {
                 .iter()
                 .filter(|event| self.includes(&event.track, event.channel.as_ref()))
                 .count();
-            omissions.extend((missing > 0).then(|| format!(
-                "the consensus has no decision on {} that a scorer confirmed, so the export lacks that; update it under Review, Compare scorers",
-                wording::count(missing, "label")
-            )));
+            omissions.extend((missing > 0).then(|| {
+                format!(
+                    "the consensus has no decision on {} that a scorer confirmed, so the export lacks that; update it \
+                     under Review, Compare scorers",
+                    wording::count(missing, "label")
+                )
+            }));
         }
         omissions
     }
 
-    /// Pages that were reviewed one after another come out as one span.
+    /// The reviewed time to write. Pages that were reviewed one after another are joined into one span.
     pub fn reviews(&self) -> Vec<Review> {
         let mut lanes: BTreeMap<_, Vec<Span>> = BTreeMap::new();
         for review in self
@@ -168,6 +172,7 @@ impl<'a> ExportContents<'a> {
         reviews
     }
 
+    /// Which clips' classes match the export's selection of labels.
     pub fn wanted_clips(&self) -> ClipSelection {
         match self.options.selection {
             LabelSelection::Confirmed | LabelSelection::All => ClipSelection::Confirmed,
@@ -176,6 +181,7 @@ impl<'a> ExportContents<'a> {
         }
     }
 
+    /// What the file says about the recording that its labels belong to.
     pub fn origin(&self) -> Result<Origin> {
         let (open_recording, recording) = (self.open_recording, self.open_recording.recording().ok());
         Ok(Origin {
@@ -195,7 +201,7 @@ impl<'a> ExportContents<'a> {
         })
     }
 
-    /// What SzCORE counts: the track that was named, or else SWDs and whatever is called a seizure.
+    /// The labels for a SzCORE table: those of the named track, or else SWDs and whatever is called a seizure.
     pub fn seizures(&self) -> impl Iterator<Item = Label> {
         let holds_events = |id: &Name| self.grids.iter().all(|grid| grid.track.id != *id);
         let is_wanted = move |label: &Label| {

@@ -18,24 +18,28 @@ use tracemark_project::{OpenRecording, SignalSource};
 pub enum LabelSelection {
     #[default]
     Confirmed,
+    /// The confirmed labels and the open proposals.
     AlsoProposed,
     /// What a detector found, even where a clip set has labels of its own.
     Proposed,
-    /// Rejected ones too, and every scorer's.
+    /// Every scorer's labels, including rejected ones, and the open proposals.
     All,
 }
 
+/// What to export, and in which format.
 #[derive(Debug, Clone, Default)]
 pub struct ExportOptions {
     pub selection: LabelSelection,
     /// The format, in place of the one that the file's extension stands for.
     pub format: Option<Format>,
     pub with_signal: bool,
-    /// Only this track, and only these channels, if any are given.
+    /// The only track to export, if one is given.
     pub track: Option<Name>,
+    /// The only channels to export, if any are given.
     pub channels: Vec<String>,
 }
 
+/// What an export wrote, for telling the user.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ExportSummary {
     pub written: usize,
@@ -78,6 +82,7 @@ pub fn check_target(source: &SignalSource, path: &Path) -> Result<()> {
     atomic::check_writable(path, Existing::Replace)
 }
 
+/// Writes a recording's labels to `path`, and warns of anything that the format leaves out.
 pub fn export(
     open_recording: &OpenRecording,
     path: &Path,

@@ -58,8 +58,8 @@ impl ExportContents<'_> {
         Ok(file.close()?)
     }
 
-    /// The layouts that the papers' training code reads: clips for an epoch track, and `rec` for an event track.
-    /// With no track named, these are the default tracks of each kind.
+    /// Writes the signal as the papers' training code reads it: clips for an epoch track, and `rec` for an event track.
+    /// If no track was named, the default track of each kind is used.
     fn write_signal(&self, file: &hdf5::File, progress: &Progress) -> Result<()> {
         let usual = built_in::default_epochs();
         let has_usual = self.grids.iter().any(|grid| grid.track.id == usual.id && grid.row_names().next().is_some());

@@ -11,7 +11,8 @@ use tracemark_project::SignalSource;
 
 use super::ImportOptions;
 
-/// Spells channels as the recording does, and warns of labels that don't fit it. Those are kept.
+/// Respells the labels' channels as the recording does, and warns of unknown channels and of times beyond its end.
+/// Such labels are still kept.
 pub fn fit_to_recording(source: &SignalSource, reading: &mut LabelFile, options: &ImportOptions) -> Result<()> {
     let LabelFile { document, warnings, .. } = reading;
     let SignalSource::Recording(recording) = source else { return Ok(()) };
@@ -46,12 +47,16 @@ pub fn fit_to_recording(source: &SignalSource, reading: &mut LabelFile, options:
     let outside = document.labels.iter().filter(|label| !recording.span().widened(1.0).covers(label.span())).count();
     if outside > 0 {
         let (count, length) = (wording::count(outside, "label"), wording::duration(recording.duration_s()));
-        warnings.push(format!("{count} beyond the recording's {length}, and kept; are the times in seconds, and is this the right recording?"));
+        warnings.push(format!(
+            "{count} beyond the recording's {length}, and kept; \
+             are the times in seconds, and is this the right recording?"
+        ));
     }
     Ok(())
 }
 
-/// Takes the channel off labels on a track that has none, and warns of labels that don't lie on its epochs.
+/// Warns of labels that don't line up with the track's epochs.
+/// If the track's epochs hold for all channels together, it also takes the channel off each label.
 pub fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut LabelFile) -> Result<()> {
     let LabelFile { document, warnings, .. } = reading;
     let mut events: Vec<&mut Event> =
@@ -65,7 +70,8 @@ pub fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut LabelFil
                 "the track {id} has one class for all channels in each epoch, so the labels on {names} hold for all"
             )),
             _ => fail!(
-                "the track {id} has one class for all channels in each epoch, but the file labels {names} apart; add it with --per-channel"
+                "the track {id} has one class for all channels in each epoch, but the file labels {names} apart; add \
+                 it with --per-channel"
             ),
         }
     }
@@ -79,7 +85,8 @@ pub fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut LabelFil
         let is_lost =
             |span: &&Span| !track.epochs.touching(**span).any(|epoch| track.is_covered(epoch, **span, duration_s));
         warnings.push(format!(
-            "the track {} has epochs of {} s from the recording's start, which {} can't fill exactly; an epoch takes the class of a label that covers {} of it, and {} of them cover no epoch that far",
+            "the track {} has epochs of {} s from the recording's start, which {} can't fill exactly; an epoch takes \
+             the class of a label that covers {} of it, and {} of them cover no epoch that far",
             track.id,
             wording::decimal(track.epochs.seconds, 6),
             wording::count(off_grid.len(), "label"),
@@ -98,7 +105,8 @@ pub fn warn_of_undescribed_classes(tracks: &TrackList, reading: &mut LabelFile) 
         let (track, classes): (_, Vec<&str>) = (tracks.resolve(id), pairs.map(|(_, class)| &**class).collect());
         if track.is_plain() && !built_in::contains(&track) && classes.len() > 1 {
             reading.warnings.push(format!(
-                "the track {id} has no classes, so its labels count as one kind of event; to tell them apart, add it with the classes {}",
+                "the track {id} has no classes, so its labels count as one kind of event; to tell them apart, add it \
+                 with the classes {}",
                 wording::list(classes)
             ));
         }

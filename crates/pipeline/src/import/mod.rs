@@ -18,7 +18,7 @@ use tracemark_recording::Answers;
 /// What the user says about a label file.
 #[derive(Debug, Clone, Default)]
 pub struct ImportOptions {
-    /// The file lists every event of its tracks, so the whole recording counts as reviewed.
+    /// Whether the file lists every event of its tracks, so that the whole recording counts as reviewed.
     pub complete: bool,
     /// The track for labels that name none.
     pub track: Option<Name>,
@@ -30,17 +30,19 @@ pub struct ImportOptions {
 /// What an import would bring in.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ImportPreview {
+    /// The file's first few events.
     pub first: Vec<Event>,
     pub tracks: BTreeMap<Name, usize>,
     pub unusable_rows: Vec<String>,
     pub warnings: Vec<String>,
 }
 
+/// What an import brought in, for telling the user.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ImportSummary {
     pub added: usize,
     pub already_there: usize,
-    /// The file's labels by track.
+    /// How many labels the file has on each track.
     pub tracks: BTreeMap<Name, usize>,
 }
 
@@ -124,6 +126,7 @@ fn by_track(labels: &[Label]) -> BTreeMap<Name, usize> {
     labels.iter().counts_by(|label| label.event.track.clone()).into_iter().collect()
 }
 
+/// Reads a label file and says what importing it would bring in, without storing anything.
 pub fn preview(
     open_recording: &OpenRecording,
     path: &Path,
@@ -148,7 +151,8 @@ pub fn import(
         let rows = reading.unusable_rows.join("\n  ");
         if options.complete {
             fail!(
-                "nothing was imported: --complete vouches that no event is missing, but these rows can't be used:\n  {rows}"
+                "nothing was imported: --complete vouches that no event is missing, but these rows \
+                 can't be used:\n  {rows}"
             );
         }
         progress.warn(format!("{} left out:\n  {rows}", wording::count(reading.unusable_rows.len(), "row")));
@@ -182,7 +186,8 @@ pub fn import(
     Ok(ImportSummary { added, already_there: total - added, tracks })
 }
 
-/// Reviews of the whole recording, for each scorer and track in the file: on the channels that its labels name, or else on all.
+/// Marks the whole recording as reviewed for each scorer and track in the file.
+/// Each review is on the channel that the labels name, or on all channels if they name none.
 fn whole_reviews(open_recording: &OpenRecording, labels: &[Label], options: &ImportOptions) -> Vec<Review> {
     let lane = |label: &Label| {
         (

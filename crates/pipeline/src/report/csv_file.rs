@@ -11,7 +11,7 @@ use super::histograms::Histogram;
 use super::tables::{Table, number};
 
 impl Report {
-    /// Writes all the tables and histograms as one, told apart by the column `level`.
+    /// Writes all the tables and histograms into one table, whose column `level` says where each row comes from.
     pub(super) fn write_csv(&self, path: &Path) -> Result<()> {
         let mut tables = self.tables();
         let mut bins = Vec::new();

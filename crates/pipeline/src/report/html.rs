@@ -1,4 +1,4 @@
-//! The report as one page that needs no other file and runs no script. maud escapes every text that goes into it.
+//! Writes the report as one web page that needs no other file and runs no script. maud escapes all the text in it.
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tracemark_core::{SOFTWARE, wording};
@@ -9,7 +9,7 @@ const STYLE: &str = include_str!("../../../../assets/report.css");
 
 pub fn page(report: &Report) -> String {
     let title = format!("{} report", report.track.title);
-    // A subject with one recording would only repeat it.
+    // A subject gets plots only if it has several recordings, since they would otherwise repeat the recording's.
     let has_several = |subject: &&ReportSummary| {
         report.recordings.iter().filter(|recording| recording.subject == subject.subject).count() > 1
     };

@@ -18,6 +18,7 @@ use tracemark_core::{Error, Progress, Result, fail, wording};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_project::{Access, OpenRecording, Workspace};
 
+/// The file format of a report.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Format {
     Html,
@@ -37,7 +38,7 @@ impl Format {
 /// The figures of one track over some recordings.
 pub struct Report {
     pub track: Track,
-    /// The track whose epochs are counted: the report's own, or beside an event track the default one.
+    /// The track whose epochs are counted. It is the report's track, or the default epoch track if that holds events.
     epoch_track: EpochTrack,
     pub recordings: Vec<ReportSummary>,
     pub subjects: Vec<ReportSummary>,
@@ -45,7 +46,7 @@ pub struct Report {
     left_out: Vec<String>,
 }
 
-/// Sums up a track. Of several inputs, one that can't be used is left out with a warning.
+/// Sums up one track over the inputs. If there are several, one that can't be used is left out with a warning.
 pub fn compile(
     inputs: &[PathBuf],
     track: &str,

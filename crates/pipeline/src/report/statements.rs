@@ -7,7 +7,7 @@ use tracemark_core::wording;
 use super::{Report, ReportSummary};
 
 impl Report {
-    /// What a reader must know to take the figures for what they are.
+    /// The notes that a reader needs in order to read the figures correctly.
     pub fn statements(&self) -> Vec<String> {
         let total = |measure: fn(&ReportSummary) -> f64| self.recordings.iter().map(measure).sum::<f64>();
         let (reviewed, recorded) = (
@@ -27,7 +27,8 @@ impl Report {
             (
                 has_events,
                 format!(
-                    "Only confirmed events count. {reviewed} of {recorded} is reviewed, and rates come from that time alone."
+                    "Only confirmed events count. {reviewed} of {recorded} is reviewed, and rates come \
+                     from that time alone."
                 ),
             ),
             (open > 0, format!("{} still open, and not counted.", wording::count(open, "proposal"))),

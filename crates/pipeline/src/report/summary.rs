@@ -17,7 +17,7 @@ pub(super) struct ReportedEvent {
     pub class: Name,
     pub frequency_hz: Option<f64>,
     pub hour_of_day: Option<usize>,
-    /// Only events in reviewed time count towards a rate.
+    /// Whether the event's middle is in reviewed time. Only such events count towards a rate.
     pub in_reviewed_time: bool,
     /// For each context track, whether the event overlaps one of its labels.
     pub in_context: Vec<bool>,
@@ -25,13 +25,13 @@ pub(super) struct ReportedEvent {
     pub note: String,
 }
 
-/// The epochs of one row of an epoch track.
+/// How many epochs of each class there are in one row of an epoch track.
 #[derive(Debug, Clone)]
 pub(super) struct EpochCounts {
     pub row: Name,
     pub by_class: Vec<usize>,
     pub confirmed: usize,
-    /// The epochs that have no class, because nobody gave one or it was rejected.
+    /// The number of epochs that have no class, because nobody gave one or it was rejected.
     pub unscored: usize,
 }
 
@@ -155,7 +155,8 @@ impl ReportSummary {
         let counted = self.events.iter().filter(|event| event.in_reviewed_time).count();
         if !reviewed.is_empty() && 2 * counted < self.events.len() {
             progress.warn(format!(
-                "{}: the rates come from {} of reviewed time, which holds only {counted} of the {} confirmed events; mark the rest as reviewed",
+                "{}: the rates come from {} of reviewed time, which holds only {counted} of the {} confirmed events; \
+                 mark the rest as reviewed",
                 recording.name(),
                 wording::duration(reviewed.duration_s()),
                 self.events.len()
@@ -185,7 +186,7 @@ impl ReportSummary {
         self.events.extend(other.events.iter().cloned());
     }
 
-    /// The same time with the events of one class only. Of its figures, only those from the events are that class's.
+    /// A copy with the events of one class only. Only the figures that are computed from `events` apply to that class.
     pub(super) fn of_class(&self, class: &str) -> Self {
         Self { events: self.events.iter().filter(|event| *event.class == *class).cloned().collect(), ..self.clone() }
     }

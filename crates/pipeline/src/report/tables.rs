@@ -76,7 +76,7 @@ fn headings(columns: &[(&str, &str)]) -> Vec<(String, String)> {
 impl ReportSummary {
     fn median(&self, measure: fn(&ReportedEvent) -> Option<f64>) -> String {
         let values = || self.events.iter().filter_map(measure).map(|value| value as f32);
-        // Of an even number it is the mean of the two in the middle.
+        // With an even number of values, the median is the mean of the two in the middle.
         let middle = stats::quantile(values(), 0.5 - 1e-9).zip(stats::quantile(values(), 0.5 + 1e-9));
         number(middle.map(|(low, high)| low.midpoint(high).into()), 2)
     }
@@ -159,7 +159,7 @@ impl Report {
 
     fn epoch_table(&self) -> Table {
         let (track, mut rows) = (&self.epoch_track, Vec::new());
-        // The columns of a built-in track are released, and stay as they are.
+        // A built-in track gets no column of unscored epochs, because its CSV columns are released and must not change.
         let has_unscored = !built_in::contains(track);
         for summary in &self.recordings {
             for EpochCounts { row, by_class, confirmed, unscored } in &summary.epochs {

@@ -26,6 +26,7 @@ const REPLAYED_RATES_HZ: [usize; 4] = [5000, 2000, 1000, 500];
 /// train on, and the network sees only a small part of it at a time.
 const MOST_EPOCH_SAMPLES: f64 = 15_000.0;
 
+/// Trains a classifier on the labelled epochs or clips of the inputs.
 pub fn train(training: &Training, track: &EpochTrack, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
     let Training { options, workspace, progress, .. } = training;
     let read = |path: &Path, workspace: &Workspace, channels: &[String]| {
@@ -105,7 +106,7 @@ pub fn train(training: &Training, track: &EpochTrack, report: &mut dyn FnMut(Tra
     )
 }
 
-/// The rate of the fastest source, within [`MOST_EPOCH_SAMPLES`].
+/// The rate for a new model: that of the fastest source, capped by [`MOST_EPOCH_SAMPLES`] on a user's own track.
 fn default_rate_hz(track: &EpochTrack, sources: &[ClipLabels]) -> Result<f64> {
     let most_hz =
         if built_in::contains(track) { f64::MAX } else { (MOST_EPOCH_SAMPLES / track.epochs.seconds).floor() };
@@ -115,7 +116,8 @@ fn default_rate_hz(track: &EpochTrack, sources: &[ClipLabels]) -> Result<f64> {
     sources.iter().filter_map(rate_hz).reduce(f64::max).context(|| "none of the labelled clips can be read")
 }
 
-/// Clips like those that the starters learnt from, to replay in fine-tuning.
+/// Simulated clips like those that the starter models learnt from. Fine-tuning mixes them in, so that a model doesn't
+/// forget them.
 #[derive(Default)]
 struct Simulated {
     clips: Vec<Series>,

@@ -1,4 +1,4 @@
-//! The old model against the new, on the same labels.
+//! Compares the old model with the new one on the same labels, and says which is better.
 
 use std::path::PathBuf;
 
@@ -9,7 +9,7 @@ use crate::evaluate::Metrics;
 
 const FEWEST_EVENTS: usize = 10;
 const FEWEST_CLIPS: usize = 50;
-/// A change of F1 below this is within the noise of any scorer's set.
+/// A change in F1 smaller than this is treated as noise, and the models count as alike.
 const NOTABLE_CHANGE: f64 = 0.005;
 
 /// A place where the two models disagree.
@@ -29,13 +29,14 @@ pub struct Comparison {
     /// The previous model's id and its scores.
     pub old: Option<(Name, Metrics)>,
     pub new: Metrics,
-    /// `false` when the labels are the ones that the new model learnt from.
+    /// Whether the scores are on held-out labels. If not, they are on the labels that the new model learnt from.
     pub is_held_out: bool,
-    /// Set when the figures need reading with care.
+    /// A warning to show with the figures, if they could mislead.
     pub caveat: Option<String>,
     pub differences: Vec<Difference>,
 }
 
+/// How the new model compares with the old one.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Judgement {
     Better,
@@ -72,11 +73,20 @@ impl Comparison {
             }
             _ if !self.is_held_out => (
                 Judgement::CannotTell,
-                "There are too few labels to hold any out. These scores are on what the new model learnt from, so they flatter it.".into(),
+                "There are too few labels to hold any out. \
+                 These scores are on what the new model learnt from, so they flatter it."
+                    .into(),
             ),
-            _ if !is_enough => (Judgement::CannotTell, format!("The held-out set is too small to tell: it has {size}.")),
-            None => (Judgement::CannotTell, format!("There is no earlier model to compare with. The scores are on {size} held out.")),
-            Some((old, new)) if new > old + NOTABLE_CHANGE => (Judgement::Better, format!("The new model is better: {change} on {size} held out.")),
+            _ if !is_enough => {
+                (Judgement::CannotTell, format!("The held-out set is too small to tell: it has {size}."))
+            }
+            None => (
+                Judgement::CannotTell,
+                format!("There is no earlier model to compare with. The scores are on {size} held out."),
+            ),
+            Some((old, new)) if new > old + NOTABLE_CHANGE => {
+                (Judgement::Better, format!("The new model is better: {change} on {size} held out."))
+            }
             Some(_) => (Judgement::Alike, format!("The two models are alike: {change} on {size} held out.")),
         }
     }

@@ -32,7 +32,7 @@ struct ChannelOrigin {
     reviewed: Spans,
 }
 
-/// The labelled channels of all inputs, and what the card says of them.
+/// The labelled channels of all the inputs, and their entries for the model's card.
 #[derive(Default)]
 struct LabelledChannels {
     channels: Vec<LabelledChannel>,
@@ -40,6 +40,7 @@ struct LabelledChannels {
     data: Vec<TrainingData>,
 }
 
+/// Trains an event detector on the decisions and reviewed time of the inputs.
 pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
     let Training { options, progress, .. } = training;
     let recipe = &options.recipe;
@@ -54,7 +55,8 @@ pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Resu
     let title = &training.track.title;
     if own.channels.is_empty() {
         fail!(
-            "there is nothing to learn from yet on the track {title}: accept or reject some proposals, draw a label, review a page or import labels"
+            "there is nothing to learn from yet on the track {title}: accept or reject some proposals, draw a label, \
+             review a page or import labels"
         );
     }
     if training.parent.is_none() && own.channels.iter().all(|channel| channel.labelled_time.events.is_empty()) {
@@ -126,7 +128,7 @@ fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<Lab
 }
 
 impl LabelledChannels {
-    /// Takes the channels `named`, or else every channel that has decisions or reviewed time.
+    /// Adds a recording's channels: those `named`, or else every one that has decisions or reviewed time.
     fn add(
         &mut self,
         path: &Path,
@@ -214,7 +216,7 @@ impl LabelledChannels {
     ) -> Result<Comparison> {
         let Training { track, workspace, .. } = training;
         let is_held_out = held_out.iter().any(|spans| !spans.is_empty());
-        // For each model: over all the known time, and over the part of it that is reviewed.
+        // Each model gets two scores: one over all the labelled time, and one over the part of it that is reviewed.
         let mut scores: [[SegmentScore; 2]; 2] = Default::default();
         let mut differences = Vec::new();
         for (number, ((labelled, origin), held_out)) in
@@ -248,7 +250,8 @@ impl LabelledChannels {
         let [known_s, reviewed_s] = scores[1].each_ref().map(|score| score.metrics().reviewed_s);
         let caveat = (reviewed_s < 0.99 * known_s).then(|| {
             format!(
-                "{:.0}% of this time is reviewed and the rest lies around decided events, so recall leaves out events that nobody has seen. False detections an hour count reviewed time only.",
+                "{:.0}% of this time is reviewed and the rest lies around decided events, so recall leaves out events \
+                 that nobody has seen. False detections an hour count reviewed time only.",
                 100.0 * reviewed_s / known_s
             )
         });

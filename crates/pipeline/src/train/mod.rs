@@ -20,7 +20,7 @@ use tracemark_project::Workspace;
 use crate::detectors;
 use crate::detectors::{DetectOptions, Detector};
 
-/// Simulated replay comes from seeds this far up, which no starter's validation or demo has used.
+/// The first seed for simulated replay data. It is far above those of the starter models' validation and of the demo.
 const REPLAY_SEED: u64 = 1_000_000;
 
 /// What to train, and on what. An unfinished run stores these as JSON, and is resumed only for the same JSON.
@@ -39,17 +39,18 @@ pub struct TrainOptions {
 }
 
 impl TrainOptions {
-    /// The request of a run for `output` that a crash or an error cut short.
+    /// The options of an unfinished run for `output`, if a crash or an error cut one short.
     pub fn unfinished(output: &std::path::Path) -> Option<Self> {
         serde_json::from_str(&Checkpoint::request_of(output)?).ok()
     }
 
+    /// Deletes the checkpoint from which an unfinished run could be resumed.
     pub fn discard_unfinished(&self) {
         Checkpoint::beside(&self.output, String::new()).remove();
     }
 }
 
-/// A trained model's card and place, and how it compares with the one before.
+/// A trained model's card and path, and how it compares with the one before.
 pub struct TrainingResult {
     pub card: Card,
     pub path: PathBuf,
@@ -57,11 +58,12 @@ pub struct TrainingResult {
     pub epochs_run: usize,
     pub was_stopped: bool,
     pub comparison: Comparison,
-    /// The compared F1 of each repeat. The model is the first one's.
+    /// The F1 that each repeat with another seed reached in the comparison. The saved model is the first repeat's.
     pub repeats: Vec<f64>,
 }
 
 impl TrainingResult {
+    /// Says in words which epoch the saved model is from.
     pub fn ending(&self) -> String {
         format!(
             "epoch {} of {}{}",
@@ -71,7 +73,7 @@ impl TrainingResult {
         )
     }
 
-    /// The mean and sample deviation over the repeats, if there were several.
+    /// Gives the mean and sample deviation of the F1 in words, if there were several repeats.
     pub fn spread(&self) -> Option<String> {
         let (moments, runs) = (tracemark_core::dsp::stats::Moments::of(&self.repeats), self.repeats.len() as f64);
         (runs > 1.0).then(|| {
@@ -80,7 +82,7 @@ impl TrainingResult {
     }
 }
 
-/// What the two kinds of training have in common.
+/// What the training of event detectors and of classifiers both need.
 struct Training<'a> {
     options: &'a TrainOptions,
     /// The track as the inputs describe it.
@@ -148,7 +150,7 @@ pub fn train(
 }
 
 impl Training<'_> {
-    /// The sources that the parent learnt from and that this run doesn't read anyway.
+    /// The data to mix in so that the model doesn't forget it: what its parent learnt from, except this run's inputs.
     fn to_replay(&self) -> Vec<&TrainingData> {
         let parent = self
             .parent
@@ -163,7 +165,10 @@ impl Training<'_> {
             TrainingData::Real { path, .. } => !is_input(path),
             TrainingData::Simulated { .. } => true,
             TrainingData::Checkpoint { .. } => {
-                self.progress.warn("what the imported checkpoint learnt from is not at hand to replay, so check the new model on other animals");
+                self.progress.warn(
+                    "what the imported checkpoint learnt from is not at hand to replay, \
+                     so check the new model on other animals",
+                );
                 false
             }
         };
@@ -235,7 +240,7 @@ impl Training<'_> {
 
     fn run(&self, mut prepared: PreparedTraining, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
         let options = self.options;
-        // The device is not part of the request, so a run that lost its GPU goes on from here on the CPU.
+        // The device is not among the options, so a run that lost its GPU can resume from this checkpoint on the CPU.
         let checkpoint = Checkpoint::beside(
             &options.output,
             serde_json::to_string(options).context(|| "the paths must be valid Unicode")?,
@@ -244,7 +249,7 @@ impl Training<'_> {
         file::save(&model, &options.output)?;
         checkpoint.remove();
 
-        // Stop ends the training, not the comparison that says whether to use its result.
+        // Stopping ends only the training. The comparison still runs, since it says whether to use the result.
         let watcher = self.progress.uncancellable();
         let detector = |model: &Model| detectors::from_model(model, &self.engine, &DetectOptions::new(&self.track.id));
         let in_use = || {
