@@ -1,4 +1,4 @@
-//! The things a scorer can do, each worked out as marks to remove and marks to add.
+//! Works out each thing that a scorer can do as a set of marks to remove and marks to add.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -12,12 +12,13 @@ use super::{Decision, Event, Label, LabelSet, Mark, MarkId, Review, Status, Verd
 #[derive(Debug, Clone)]
 pub struct Edit {
     pub scorer: Name,
-    /// In a few words, as the Edit menu shows it after "Undo".
+    /// The edit's name in a few words, as the Edit menu shows it after "Undo".
     pub action: String,
     pub removed: Vec<MarkId>,
     pub added: Vec<Mark>,
 }
 
+/// An edit that is being built. It collects changes to a [`LabelSet`] without applying them.
 pub struct Draft<'a> {
     label_set: &'a LabelSet,
     scorer: Name,
@@ -30,7 +31,7 @@ impl<'a> Draft<'a> {
         Self { label_set, scorer: scorer.clone(), removed: BTreeSet::new(), added: Vec::new() }
     }
 
-    /// `None` when nothing would change.
+    /// Turns the draft into an edit named `action`. Returns `None` if nothing would change.
     pub fn finish(self, action: impl Into<String>) -> Option<Edit> {
         let restores = |id: &MarkId| self.label_set.marks.get(id).is_some_and(|mark| self.added.contains(mark));
         if self.removed.len() == self.added.len() && self.removed.iter().all(restores) {
@@ -50,8 +51,8 @@ impl<'a> Draft<'a> {
         self.add(label.event.clone(), verdict, false)
     }
 
-    /// Confirms a new event. One of the same class that it overlaps becomes part of it.
-    /// An event with no class yet takes the class of those that it overlaps, if they have one in common.
+    /// Confirms a new event, and merges into it any confirmed event of the same class that it overlaps.
+    /// An event with no class yet takes the class of those that it overlaps, if they all have the same one.
     pub fn draw(&mut self, mut event: Event) -> Label {
         if self.label_set.track(&event.track).is_unclassified(&event.class) {
             let overlapped = self.own_decisions_with_verdicts().filter(|(other, verdict)| {
@@ -89,7 +90,7 @@ impl<'a> Draft<'a> {
     pub fn reshape(&mut self, label: &Label, span: Span) -> Label {
         self.withdraw(label);
         let reshaped = self.draw(label.event.during(span));
-        // The time it has left must not come back as a proposal.
+        // The time that the label no longer covers is rejected, so that it doesn't come back as a proposal.
         let beneath = self.label_set.proposals.iter().filter(|proposal| {
             proposal.track == label.event.track
                 && proposal.span.overlaps(label.span())
@@ -104,7 +105,7 @@ impl<'a> Draft<'a> {
         reshaped
     }
 
-    /// Confirms both halves. `None` unless the time is inside the label.
+    /// Splits a label at `at_s`, and confirms both halves. Returns `None` unless that time is inside the label.
     pub fn split(&mut self, label: &Label, at_s: f64) -> Option<[Label; 2]> {
         let Span { start_s, end_s } = label.span();
         (start_s < at_s && at_s < end_s).then(|| {
@@ -114,8 +115,8 @@ impl<'a> Draft<'a> {
         })
     }
 
-    /// Confirms one label from the first's onset to the last's end.
-    /// `None` unless there are several, all of one class and channel.
+    /// Replaces the labels with one confirmed label that spans them all.
+    /// Returns `None` unless there are several, all of one class and channel.
     pub fn merge(&mut self, labels: &[Label]) -> Option<Label> {
         let (first, rest) = labels.split_first().filter(|(_, rest)| !rest.is_empty())?;
         let mut merged = first.event.clone();
@@ -127,7 +128,7 @@ impl<'a> Draft<'a> {
         Some(self.draw(merged))
     }
 
-    /// Confirms a label as a class of `track`. A label from another track is rejected on its own.
+    /// Confirms a label as a class of `track`. If the label comes from another track, it is rejected on that track.
     pub fn set_class(&mut self, label: &Label, track: &TrackSpec, class: &Name) -> Label {
         if label.event.track == track.id && label.event.class == *class {
             return self.decide(label, Verdict::Confirmed);
@@ -138,14 +139,14 @@ impl<'a> Draft<'a> {
         } else {
             self.decide(label, Verdict::Rejected);
         }
-        // A model that found the event keeps the credit for that when only its grade changes.
+        // The model keeps the credit for finding an event if only its class within the track changes.
         if label.event.track != track.id || !track.has_event_classes() {
             (event.confidence, event.model) = (None, None);
         }
         self.draw(event)
     }
 
-    /// Confirms the open proposals that reach into `span`, and vouches for the rest of it.
+    /// Confirms the open proposals that reach into `span`, and marks `span` as reviewed.
     pub fn review(&mut self, track: &Name, channel: &Name, span: Span) {
         let nearby = self
             .label_set
@@ -170,12 +171,12 @@ impl<'a> Draft<'a> {
         self.added.extend(unreviewed.into_iter().map(review).map(Mark::Review));
     }
 
-    /// Confirms open proposals, which overlap no decision.
+    /// Confirms open proposals. The caller makes sure that they overlap no decision.
     pub fn accept_open(&mut self, events: impl IntoIterator<Item = Event>, bulk: bool) {
         events.into_iter().for_each(|event| drop(self.add(event, Verdict::Confirmed, bulk)));
     }
 
-    /// A note on a proposal confirms it, since proposals are never edited.
+    /// Sets a label's note. A note on a proposal also confirms it, since proposals are never edited.
     pub fn annotate(&mut self, label: &Label, note: &str) -> Label {
         self.withdraw(label);
         let (verdict, bulk) =
@@ -183,6 +184,7 @@ impl<'a> Draft<'a> {
         self.add(Event { note: note.trim().into(), ..label.event.clone() }, verdict, bulk)
     }
 
+    /// Marks a channel as bad or as good.
     pub fn set_bad(&mut self, channel: &Name, bad: bool) {
         let mark = Mark::BadChannel(channel.clone());
         let existing: Vec<MarkId> =
@@ -194,8 +196,8 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// Adds decisions from a file as they are, overlaps and all, and counts those that are new.
-    /// One that the same scorer already made for the same time gives way to the file's.
+    /// Adds decisions from a file as they are, even if they overlap, and returns how many are new.
+    /// If the same scorer has already decided the same event, the file's decision replaces theirs.
     pub fn import_decisions(&mut self, decisions: impl IntoIterator<Item = (Event, Decision)>) -> usize {
         let key = |event: &Event, decision: &Decision| (identity(event), decision.scorer.clone());
         let mut known = HashMap::new();
@@ -277,7 +279,7 @@ impl<'a> Draft<'a> {
     }
 }
 
-/// Equal for two events that a file, with its rounded times, can't tell apart.
+/// A key that is equal for two events that a file, with its rounded times, can't tell apart.
 pub(super) fn identity(event: &Event) -> (Name, Name, Option<Name>, [i64; 2]) {
     let ticks = [event.span.start_s, event.span.end_s].map(|time_s| ((time_s * 1e9).round() / 1e3).round() as i64);
     (event.track.clone(), event.class.clone(), event.channel.clone(), ticks)

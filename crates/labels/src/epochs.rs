@@ -11,14 +11,14 @@ use tracemark_core::{Error, Name, Span};
 
 use crate::{Chunk, Event, Label, LabelSet, Status};
 
-/// The class of one epoch in one row, and who says so.
+/// The class of one epoch in one row, and whether it is proposed, confirmed or rejected.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Cell {
     class: u8,
     pub status: Status,
     /// The confidence of a proposal, in 255ths.
     level: u8,
-    /// Whether it comes from a label. Most proposals don't, and exist only as stored probabilities.
+    /// Whether the cell comes from a label. Most proposals don't, and exist only as stored probabilities.
     is_listed: bool,
 }
 
@@ -40,7 +40,7 @@ pub struct Prediction<'a> {
 }
 
 impl<'a> Prediction<'a> {
-    /// Returns `None` where the epoch had too little signal to classify.
+    /// Reads one epoch's prediction from a chunk. Returns `None` if the epoch had too little signal to classify.
     fn of(chunk: &'a Chunk, track: &EpochTrack, epoch: usize) -> Option<Self> {
         let step = epoch.checked_sub(track.epochs.touching(chunk.span()).start)?;
         let levels = chunk.levels.chunks_exact(chunk.classes.max(1)).nth(step)?;
@@ -48,6 +48,7 @@ impl<'a> Prediction<'a> {
         (levels[class] > 0 && class < track.classes.len()).then_some(Self { class, levels, model: &chunk.model })
     }
 
+    /// Looks up the stored prediction for one epoch of a row.
     pub fn at(label_set: &'a LabelSet, track: &EpochTrack, row: &Name, epoch: usize) -> Option<Self> {
         Self::of(label_set.probabilities.within(&track.id, row, track.epochs.span(epoch)).first()?, track, epoch)
     }
@@ -82,7 +83,7 @@ pub struct EpochGrid {
     pub track: EpochTrack,
     duration_s: f64,
     rows: BTreeMap<Name, Vec<Option<Cell>>>,
-    /// Why the grid is empty although there are labels. They stay in the store, and in exports.
+    /// Why the grid was left empty although there are labels, if it was. The labels stay in the store, and in exports.
     pub refusal: Option<Error>,
 }
 
@@ -91,7 +92,7 @@ impl EpochGrid {
         Self { track: track.clone(), duration_s: 0.0, rows: BTreeMap::new(), refusal: None }
     }
 
-    /// `labels` are one scorer's, as [`LabelSet::labels`] gives them.
+    /// Builds the grid from the stored probabilities and one scorer's `labels`, as [`LabelSet::labels`] gives them.
     pub fn new(
         track: &EpochTrack,
         label_set: &LabelSet,
@@ -109,7 +110,7 @@ impl EpochGrid {
         grid
     }
 
-    /// Works out again the cells of some rows in `span`.
+    /// Recomputes the cells of some rows in `span`.
     pub fn refresh(&mut self, label_set: &LabelSet, labels: &[Label], rows: &[Name], span: Span) {
         let (epochs, track, duration_s) = (self.epochs_in(span), &self.track, self.duration_s);
         let within = |span: Span| {
@@ -131,7 +132,7 @@ impl EpochGrid {
             }
         }
 
-        // Later ones win: a decision over a proposal, and one channel's over all channels'.
+        // Labels are painted in order, so a decision covers a proposal, and one channel's label covers one for all.
         let mut nearby: Vec<&Label> = labels
             .iter()
             .filter(|label| label.event.track == track.id && label.span().overlaps(span.widened(track.epochs.seconds)))
@@ -202,7 +203,7 @@ impl EpochGrid {
         counts
     }
 
-    /// The open proposals that exist only as stored probabilities, by onset.
+    /// The open proposals that exist only as stored probabilities, sorted by onset.
     pub fn unlisted<'a>(&'a self, label_set: &'a LabelSet) -> impl Iterator<Item = Event> + 'a {
         (0..self.epoch_count()).flat_map(move |epoch| {
             let open = self.rows.iter().filter(move |(_, row)| row[epoch].is_some_and(|cell| !cell.is_listed));
@@ -213,6 +214,7 @@ impl EpochGrid {
         })
     }
 
+    /// How many of a row's open proposals exist only as stored probabilities.
     pub fn unlisted_count(&self, row: &str) -> usize {
         self.row(row).iter().flatten().filter(|cell| !cell.is_listed).count()
     }

@@ -1,3 +1,5 @@
+//! The basic types: events, decisions, labels, reviewed time, and the marks that the store keeps.
+
 use std::cmp::Ordering;
 
 use tracemark_core::{Name, Span};
@@ -7,36 +9,38 @@ use tracemark_core::{Name, Span};
 pub struct Event {
     pub track: Name,
     pub class: Name,
-    /// `None` is all channels.
+    /// The event's channel. `None` means all channels.
     pub channel: Option<Name>,
     pub span: Span,
     pub confidence: Option<f32>,
-    /// What proposed it; `None` if a scorer drew it.
+    /// The model or rule that proposed the event. It is `None` if a scorer drew it.
     pub model: Option<Name>,
     pub note: String,
 }
 
 impl Event {
-    /// On an event track, whose one class has the track's name.
+    /// Makes an event whose class is the track's id, which is the only class of a plain track.
     pub fn on(track: &str, channel: Option<Name>, span: Span) -> Self {
         let track = Name::from(track);
         Self { class: track.clone(), track, channel, span, confidence: None, model: None, note: String::new() }
     }
 
+    /// A copy of the event with another span.
     pub fn during(&self, span: Span) -> Self {
         Self { span, ..self.clone() }
     }
 
+    /// Whether the event is on this channel, or on all channels.
     pub fn applies_to(&self, channel: &str) -> bool {
         self.channel.as_deref().is_none_or(|own| own == channel)
     }
 
-    /// On the same track, and on exactly the same channels.
+    /// Whether both events are on the same track and on exactly the same channels.
     pub fn shares_lane_with(&self, other: &Self) -> bool {
         self.track == other.track && self.channel == other.channel
     }
 
-    /// By onset, and the same for any order of input.
+    /// Compares events by onset. Ties are broken by other fields, so that a sort doesn't depend on the order of input.
     pub fn order(&self, other: &Self) -> Ordering {
         self.span
             .start_s
@@ -46,21 +50,23 @@ impl Event {
     }
 }
 
+/// Whether a scorer accepted or rejected an event.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Verdict {
     Confirmed,
     Rejected,
 }
 
-/// What makes an event a decision.
+/// A scorer's verdict on an event.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Decision {
     pub verdict: Verdict,
     pub scorer: Name,
-    /// Accepted along with many others, perhaps unseen.
+    /// Whether the event was accepted along with many others, perhaps unseen.
     pub bulk: bool,
 }
 
+/// Whether a label is still only proposed, or has been confirmed or rejected.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Status {
     Proposed,
@@ -117,6 +123,7 @@ impl Label {
         self.decision.as_ref().map_or(Status::Proposed, |decision| decision.verdict.into())
     }
 
+    /// Whether the label is a proposal that has not been decided yet.
     pub fn is_open(&self) -> bool {
         self.decision.is_none()
     }
@@ -130,12 +137,12 @@ impl Label {
     }
 }
 
-/// Time in which a scorer vouches that nothing is missing from a track.
+/// Reviewed time: a span in which a scorer has checked that nothing is missing from a track.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Review {
     pub scorer: Name,
     pub track: Name,
-    /// `None` is all channels.
+    /// The channel that was reviewed. `None` means all channels.
     pub channel: Option<Name>,
     pub span: Span,
 }

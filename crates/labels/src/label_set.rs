@@ -8,14 +8,15 @@ use tracemark_core::{Name, Span, Spans};
 use super::{Decision, Detections, Event, Label, Mark, Probabilities, Review, Verdict};
 use crate::store::usual_meaning;
 
-/// What is left of a partly decided proposal is never proposed if it is shorter than this.
+/// The undecided remainder of a partly decided proposal is dropped if it is shorter than this.
 const MIN_REMAINDER_S: f64 = 1.0;
-/// A remainder this long is always proposed. A shorter one must outweigh the decided part.
+/// A remainder this long always stays open. A shorter one must be at least as long as the decided part.
 const SURE_REMAINDER_S: f64 = 10.0;
 
+/// The id of a mark's row in the store.
 pub type MarkId = i64;
 
-/// What an edit, an undo or a redo did.
+/// The marks that an edit, an undo or a redo removed and added.
 #[derive(Debug, Clone, Default)]
 pub struct Change {
     pub removed: Vec<MarkId>,
@@ -40,6 +41,7 @@ impl LabelSet {
         self.marks.extend(change.added);
     }
 
+    /// Adds part of a detection run, in place of what earlier runs found in the same time.
     pub fn take_in(&mut self, detections: Detections) {
         self.proposals.retain(|old| {
             !(detections.settled.contains(old.span.start_s)
@@ -52,7 +54,7 @@ impl LabelSet {
         }
     }
 
-    /// What the labels with this track id mean.
+    /// The description of the track with this id. An unknown id stands for a plain track.
     pub fn track(&self, id: &str) -> Track {
         self.described.get(id).cloned().unwrap_or_else(|| usual_meaning(id))
     }
@@ -113,13 +115,13 @@ impl LabelSet {
         self.reviews().filter(applies).map(|review| review.span).collect()
     }
 
-    /// What others have confirmed where `scorer` has decided nothing.
+    /// The events that other scorers have confirmed where `scorer` has decided nothing.
     pub fn missing_from(&self, scorer: &str) -> Vec<Event> {
         let (own, others): (Vec<_>, Vec<_>) = self.decisions().partition(|(_, decision)| *decision.scorer == *scorer);
         let confirmed = others.into_iter().filter(|(_, decision)| decision.verdict == Verdict::Confirmed);
         let (confirmed, own): (Vec<&Event>, Vec<&Event>) =
             (confirmed.map(|(event, _)| event).collect(), own.into_iter().map(|(event, _)| event).collect());
-        // What is left of one whose shorter version was chosen is not missing.
+        // Only whole events count. If `scorer` chose a shorter version of an event, the rest of it is not missing.
         let edges = |event: &Event| [event.span.start_s, event.span.end_s].map(f64::to_bits);
         let whole: BTreeSet<_> = confirmed.iter().map(|event| edges(event)).collect();
         still_open(confirmed, &own).into_iter().filter(|event| whole.contains(&edges(event))).collect()
@@ -145,7 +147,7 @@ impl LabelSet {
 
 /// What remains of `proposals` once the `decided` events are laid over them.
 pub(super) fn still_open<'a>(proposals: impl IntoIterator<Item = &'a Event>, decided: &[&Event]) -> Vec<Event> {
-    // A marker has no length to overlap with, so it is given a little.
+    // An event of zero length can't overlap anything, so it is widened a little.
     let solid = |span: Span| if span.duration_s() > 1e-4 { span } else { span.widened(1e-4) };
     let mut decided_by_lane: HashMap<(&Name, &Option<Name>), Spans> = HashMap::new();
     let mut open = Vec::new();
@@ -164,7 +166,8 @@ pub(super) fn still_open<'a>(proposals: impl IntoIterator<Item = &'a Event>, dec
             open.push(proposal.clone());
             continue;
         }
-        // A new model's slightly wider view of a decided event is not a new event.
+        // Short remainders are dropped, since a new model's slightly wider version of a decided event is not a new
+        // event.
         let shortest_s = covered_s.clamp(MIN_REMAINDER_S, SURE_REMAINDER_S);
         let remainders = settled.gaps_in(proposal.span).into_iter().filter(|rest| rest.duration_s() >= shortest_s);
         open.extend(remainders.map(|rest| proposal.during(rest)));

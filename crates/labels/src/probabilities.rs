@@ -1,4 +1,4 @@
-//! What a detector computed. It can be computed again, so it stays out of undo.
+//! A detector's probabilities and proposals. They can be computed again, so they are not part of the undo history.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -7,13 +7,14 @@ use tracemark_core::{Name, Span};
 
 use super::Event;
 
-/// Probabilities for evenly spaced steps, each kept to 1/255.
+/// Probabilities for evenly spaced steps of time, each rounded to a multiple of 1/255.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Chunk {
     pub start_s: f64,
     pub rate_hz: f64,
-    /// Values per step.
+    /// The number of values in each step.
     pub classes: usize,
+    /// The probabilities in 255ths, one step after another.
     pub levels: Vec<u8>,
     pub model: Name,
 }
@@ -24,6 +25,7 @@ impl Chunk {
         Self { start_s, rate_hz, classes, levels, model }
     }
 
+    /// Converts a stored level back to a probability from 0 to 1.
     pub fn probability(level: u8) -> f32 {
         f32::from(level) / 255.0
     }
@@ -37,20 +39,21 @@ impl Chunk {
     }
 }
 
-/// One instalment of a detection run. It replaces what earlier runs found in the same time.
+/// One part of a detection run's results. It replaces what earlier runs found in the same time.
 #[derive(Debug, Clone)]
 pub struct Detections {
     pub track: Name,
     pub channel: Name,
-    /// All the channels of this run. Earlier findings on other channels are out of date too.
+    /// All the channels of this run. Earlier proposals on any channel outside this list are replaced too.
     pub run_channels: Arc<[Name]>,
-    /// The onsets that this instalment speaks for.
+    /// Earlier proposals that begin in this span are replaced.
     pub settled: Span,
     pub proposals: Vec<Event>,
     pub chunk: Option<Chunk>,
 }
 
 impl Detections {
+    /// Whether these results replace earlier proposals on `channel`.
     pub fn outdates(&self, channel: Option<&Name>) -> bool {
         channel.is_none_or(|channel| *channel == self.channel || !self.run_channels.contains(channel))
     }
@@ -67,11 +70,12 @@ impl Probabilities {
         chunks.splice(outdated, [chunk]);
     }
 
-    /// Those that a track has any probabilities for.
+    /// The channels on which a track has any probabilities.
     pub fn channels<'a>(&'a self, track: &'a str) -> impl Iterator<Item = &'a Name> {
         self.0.keys().filter(move |(own, _)| **own == *track).map(|(_, channel)| channel)
     }
 
+    /// The chunks of one track and channel that overlap `span`.
     pub fn within(&self, track: &Name, channel: &Name, span: Span) -> &[Chunk] {
         let chunks = self.0.get(&(track.clone(), channel.clone())).map_or(&[][..], Vec::as_slice);
         &chunks[overlapping(chunks, span)]

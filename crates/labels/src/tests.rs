@@ -1,3 +1,5 @@
+//! Tests of edits, undo and redo on a label set and its store.
+
 use proptest::prelude::*;
 use proptest::sample::Index;
 use tracemark_core::Span;
@@ -38,7 +40,7 @@ impl Scorer {
         self.label_set.take_in(detections);
     }
 
-    /// Whether anything changed.
+    /// Makes an edit, and returns whether it changed anything.
     fn edit<T>(&mut self, action: impl FnOnce(&mut Draft, &[Label]) -> T) -> bool {
         let mut draft = Draft::new(&self.label_set, &"AB".into());
         action(&mut draft, &self.label_set.labels("AB"));

@@ -35,12 +35,12 @@ pub(super) const REVIEW_COLUMNS: [(&str, Column<Review>); 5] = [
     ("scorer", Column::Text(|review| &review.scorer)),
 ];
 
-/// Whether this is an export, as against some other HDF5 file.
+/// Whether this is a Tracemark export, and not some other HDF5 file.
 pub fn is_export(file: &Node) -> bool {
     file.text_attribute("format") == Some(FORMAT)
 }
 
-/// `labels` is gone through twice and never held whole, since there can be millions.
+/// Writes an export into `file`. There can be millions of labels, so they are iterated twice and never collected.
 pub fn write<I: Iterator<Item = Label>>(
     file: &File,
     labels: impl Fn() -> I,
@@ -63,7 +63,7 @@ pub fn write<I: Iterator<Item = Label>>(
     write_table(&file.create_group("reviewed")?, &REVIEW_COLUMNS, || reviews.iter().cloned())
 }
 
-/// Hands out columns that all have one value per row.
+/// Reads the columns of one table, and checks that each has one value per row.
 struct TableReader {
     group: Node,
     rows: usize,
@@ -96,7 +96,8 @@ fn cell(column: &[String], row: usize) -> Option<&str> {
     column.get(row).map(String::as_str).filter(|text| !text.is_empty())
 }
 
-/// The tracks that the file describes and the recording doesn't yet. One that both describe must have one shape.
+/// The tracks that the file describes and the recording doesn't yet. Fails if both describe a track, in different
+/// shapes.
 fn new_tracks(file: &Node, known: &TrackList) -> Result<Vec<Track>> {
     let described: Vec<Track> = serde_json::from_str(file.text_attribute("tracks").unwrap_or("[]"))
         .context(|| "its description of its tracks is damaged")?;

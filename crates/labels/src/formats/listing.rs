@@ -1,4 +1,4 @@
-//! A file's rows, on their way to becoming labels.
+//! Holds a file's rows as annotations, and turns them into labels.
 
 use std::path::Path;
 
@@ -22,7 +22,7 @@ impl Listing {
         table::read(path, defaults).context(|| format!("can't read labels from {}", path.display()))
     }
 
-    /// `start` is the moment from which the annotations count.
+    /// Lists a recording's annotations. `start` is the moment from which their onsets count.
     pub fn of_annotations(annotations: Vec<Annotation>, start: Option<DateTime>, timeline: &Timeline) -> Self {
         let mut listing = Self { rows: markers::join_pairs(annotations), has_no_lines: true, warnings: Vec::new() };
         listing.count_from(start, timeline);
@@ -54,7 +54,7 @@ impl Listing {
         format!("{} {line}: {cause}", if self.has_no_lines { "annotation" } else { "line" })
     }
 
-    /// The usable rows by onset, and what is wrong with each of the others.
+    /// The usable rows sorted by onset, and a message on what is wrong with each of the others.
     pub fn annotations(&self) -> (Vec<Annotation>, Vec<String>) {
         let mut usable: Vec<Annotation> = self.rows.iter().flat_map(|(_, row)| row.clone()).collect();
         usable.sort_by(|a, b| a.onset_s.total_cmp(&b.onset_s));
@@ -64,7 +64,7 @@ impl Listing {
     pub fn into_label_file(mut self, defaults: &Defaults) -> Result<LabelFile> {
         let (mut reading, mut has_classless) = (LabelFile::default(), false);
         self.rows.sort_by_key(|(line, _)| *line);
-        // A track of the user's own may have a class of the name that SzCORE gives to "no seizure".
+        // SzCORE's "no seizure" rows are dropped, unless one of the user's tracks has a class of that name.
         if defaults.tracks.with_class(szcore::BACKGROUND).all(|track| track.is_plain()) {
             self.rows.retain(|(_, row)| !row.as_ref().is_ok_and(|annotation| annotation.text == szcore::BACKGROUND));
         }

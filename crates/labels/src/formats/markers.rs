@@ -1,4 +1,4 @@
-//! Events given as two markers, one that opens and one that closes: `swd1` and `swd2`, "sz start" and "sz end".
+//! Reads events that are given as two markers, such as `swd1` and `swd2`, or "sz start" and "sz end".
 
 use std::collections::BTreeMap;
 
@@ -10,7 +10,7 @@ use tracemark_files::table::{Row, Table, column_key};
 use super::times::{Time, TimeConverter};
 use super::{Defaults, Listing, columns};
 
-/// Longer words first, since "onset" must not be taken for "on".
+/// The words that make a marker open (`true`) or close an event. Longer ones come first, so "onset" isn't read as "on".
 const ENDINGS: [(&str, bool); 10] = [
     ("onset", true),
     ("offset", false),
@@ -24,7 +24,7 @@ const ENDINGS: [(&str, bool); 10] = [
     ("2", false),
 ];
 
-/// The event's name, and whether the marker opens it.
+/// Splits a marker into the event's name and whether the marker opens the event.
 fn parse(marker: &str) -> Option<(String, bool)> {
     let lower = marker.trim().to_lowercase();
     let (name, opens) = ENDINGS.iter().find_map(|&(word, opens)| {
@@ -60,8 +60,9 @@ fn paired(markers: Vec<(usize, Annotation)>) -> Vec<(usize, Result<Annotation>)>
     rows
 }
 
-/// Among a recording's annotations, "S 1" and "S 2" are more often two stimuli than a start and an end.
-/// So only names whose markers nearly all pair up by a word, or as `swd1` and `swd2`, are joined.
+/// Joins the start and end markers among a recording's annotations into events.
+/// "S 1" and "S 2" are more often two stimuli than a start and an end. So markers are joined only if they use a word
+/// such as "start", or are `swd1` and `swd2`, and nearly all of that name pair up.
 pub fn join_pairs(annotations: Vec<Annotation>) -> Vec<(usize, Result<Annotation>)> {
     let name_of = |marker: &Annotation| {
         let (name, _) = parse(&marker.text).filter(|_| marker.duration_s.is_none_or(|duration_s| duration_s == 0.0))?;
@@ -81,8 +82,8 @@ pub fn join_pairs(annotations: Vec<Annotation>) -> Vec<(usize, Result<Annotation
     by_name.into_iter().flat_map(join).collect()
 }
 
-/// The columns are told by what they hold, since such lists have headers in any language, or none.
-/// `None` if no column holds markers.
+/// Reads a text file as a list of markers, or returns `None` if no column holds markers.
+/// Columns are recognised by what they hold, since such lists have headers in any language, or none.
 pub fn read(content: &str, defaults: &Defaults) -> Result<Option<Listing>> {
     let table = Table::without_header(content)?;
     let width = table.rows.iter().map(|row| row.cells.len()).max().unwrap_or(0).min(64);
@@ -111,7 +112,7 @@ pub fn read(content: &str, defaults: &Defaults) -> Result<Option<Listing>> {
         .filter(|(_, times)| 2 * times.len() > rows.len() && !is_counter(times))
         .collect();
     let (numbers, others): (Vec<_>, Vec<_>) = timed.iter().partition(|(_, times)| matches!(times[0], Time::Number(_)));
-    // Seconds beside h:mm:ss are the same times, more exactly.
+    // A column of plain numbers wins over one of h:mm:ss, since it gives the same times more exactly.
     let (time_column, times) = match (&numbers[..], &others[..]) {
         ([only], _) | ([], [only]) => only,
         _ => fail!(
@@ -137,7 +138,7 @@ pub fn read(content: &str, defaults: &Defaults) -> Result<Option<Listing>> {
     Ok(Some(listing))
 }
 
-/// Row numbers, or a value that never changes.
+/// Whether a column holds row numbers or a constant, and so is not a column of times.
 fn is_counter(times: &[Time]) -> bool {
     let steps_by = |step: f64| {
         let pairs = times

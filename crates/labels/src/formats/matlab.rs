@@ -10,6 +10,7 @@ use super::Origin;
 use super::hdf5::{EVENT_COLUMNS, REVIEW_COLUMNS};
 use crate::{Label, Review};
 
+/// The text at the start of every MAT export, by which it is told from a recording.
 pub const DESCRIPTION: &str = "MATLAB 5.0 MAT-file, Tracemark labels";
 /// The most labels that are written. Each cell of text takes 56 bytes or more, and MATLAB is slow to load many.
 const MAX_LABELS: usize = 500_000;

@@ -49,7 +49,8 @@ pub fn write(path: &Path, labels: impl Iterator<Item = Label>, marks_status: boo
     }
     if changed > 0 {
         progress.warn(format!(
-            "MNE reads no commas, # or letters beyond ASCII, so in {} they are written as \\u and a number; an import restores them",
+            "MNE reads no commas, # or letters beyond ASCII, so in {} they are written as \\u and a number; an import \
+             restores them",
             wording::count(changed, "label")
         ));
     }

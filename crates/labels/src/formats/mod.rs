@@ -1,4 +1,4 @@
-//! Label files, in and out.
+//! Reads and writes label files. Each format has a module of its own.
 
 pub mod bids;
 mod columns;
@@ -29,9 +29,10 @@ use super::{Decision, Event, Label, Review, Status};
 /// The extensions of label files that can be imported, for file dialogs.
 pub const IMPORT_EXTENSIONS: &[&str] =
     &["tsv", "csv", "txt", "atf", "xlsx", "xls", "ods", "h5", "hdf5", "edf", "bdf", "nwb"];
-/// Three years. Larger onsets are dates or sample numbers, not seconds into a recording.
+/// The largest onset that is accepted, about three years. A larger one is a date or a sample number, not seconds.
 const MAX_ONSET_S: f64 = 1e8;
 
+/// A format that labels can be exported in.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Format {
     Hdf5,
@@ -57,6 +58,7 @@ impl Format {
         (Self::Szcore, "szcore.tsv", "SzCORE"),
     ];
 
+    /// The format that a path's extension stands for.
     pub fn of(path: &Path) -> Result<Self> {
         let name = wording::file_name(path).to_lowercase();
         let named = Self::ALL.iter().rev().find(|(_, extension, _)| name.ends_with(&format!(".{extension}")));
@@ -71,7 +73,7 @@ impl Format {
 /// The contents of a label file.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Document {
-    /// Sorted by onset.
+    /// The labels, sorted by onset.
     pub labels: Vec<Label>,
     pub reviews: Vec<Review>,
     pub bad_channels: Vec<Name>,
@@ -80,7 +82,7 @@ pub struct Document {
     pub tracks: Vec<Track>,
 }
 
-/// What an export says of its recording. Nothing here comes from a patient field.
+/// What an export says about its recording. None of it comes from the patient fields in the recording's header.
 pub struct Origin {
     pub source_file: String,
     pub subject: String,
@@ -88,11 +90,11 @@ pub struct Origin {
     pub utc_offset: Option<jiff::tz::Offset>,
     pub bad_channels: Vec<Name>,
     pub duration_s: f64,
-    /// The user's own tracks that a name alone doesn't describe.
+    /// The user's own tracks that have classes or epochs, and so need a description besides their name.
     pub tracks: Vec<Track>,
 }
 
-/// What was made of a label file, with what went wrong on the way.
+/// The result of reading a label file: its contents, and what went wrong on the way.
 #[derive(Debug, Default)]
 pub struct LabelFile {
     pub document: Document,
@@ -101,7 +103,7 @@ pub struct LabelFile {
     pub warnings: Vec<String>,
 }
 
-/// What stands in where a file is silent.
+/// The values to use for whatever a label file leaves out.
 #[derive(Clone)]
 pub struct Defaults {
     pub scorer: Name,
@@ -170,7 +172,7 @@ impl<'a> Fields<'a> {
         }
     }
 
-    /// `file_track` is the one track that has all of the file's classes, if there is such a track.
+    /// Makes a label of the fields. `file_track` is the only track that has all of the file's classes, if there is one.
     fn into_label(self, defaults: &Defaults, file_track: Option<&Track>) -> Result<Label> {
         let (track, class) = track_and_class::resolve(self.track, self.class, defaults, file_track)?;
         let status = self.status.map_or(Some(Status::Confirmed), Status::from_name);

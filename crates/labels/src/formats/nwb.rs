@@ -34,6 +34,7 @@ fn set_type(object: &Location, namespace: &str, neurodata_type: &str) -> Result<
     hdf::write_text_attribute(object, "object_id", &random_uuid())
 }
 
+/// Writes the file. `labels` is called once to find the tracks, and again for each table.
 pub fn write<I: Iterator<Item = Label>>(path: &Path, labels: impl Fn() -> I, origin: &Origin) -> Result<()> {
     let file = File::create(path)?;
     set_type(&file, "core", "NWBFile")?;

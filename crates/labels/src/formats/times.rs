@@ -193,7 +193,8 @@ fn clock_origin_s(onsets: &[Time], unit: Option<TimeUnit>, timeline: &Timeline) 
     match as_clock.cmp(&as_elapsed) {
         std::cmp::Ordering::Less => Ok(None),
         std::cmp::Ordering::Equal if !passes_midnight => fail!(
-            "{} could be a time of day or the time since the recording began; say which with --time-unit clock or --time-unit elapsed",
+            "{} could be a time of day or the time since the recording began; say which with --time-unit clock or \
+             --time-unit elapsed",
             wording::timestamp(first_s, 0)
         ),
         _ => Ok(Some(origin_s)),

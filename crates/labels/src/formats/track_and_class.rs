@@ -6,7 +6,7 @@ use tracemark_core::{Context, Name, Result, fail, wording};
 
 use super::Defaults;
 
-/// The one track that has every one of these classes. It settles a class that several tracks have.
+/// The only track that has all of these classes, if there is one. It decides when several tracks share a class.
 pub(super) fn only_track_with<'a>(classes: impl Iterator<Item = &'a str>, tracks: &TrackList) -> Option<Track> {
     let classes: Vec<&str> = classes.unique().collect();
     let has_all = |track: &&Track| classes.iter().all(|class| tracks.with_class(class).contains(track));
@@ -33,7 +33,7 @@ pub(super) fn resolve(
     Ok((track.id.clone(), class))
 }
 
-/// A class that no track has makes a plain track of its name.
+/// Finds the track that has this class. If none has, the label goes on a plain track named after the class.
 fn track_of_class(class: &str, tracks: &TrackList, file_track: Option<&Track>) -> Result<Track> {
     match (tracks.with_class(class).collect::<Vec<_>>().as_slice(), file_track) {
         ([], _) => Ok(tracks.resolve(class)),

@@ -1,4 +1,4 @@
-//! Rotating copies of a store, without the probabilities, which can be computed again.
+//! Keeps the last few backups of a store. They leave out the probabilities, which can be computed again.
 
 use std::path::{Path, PathBuf};
 
@@ -79,10 +79,10 @@ impl Store {
         location.existing().filter(was_begun).map(|path| Self::open_or_restore(path, location.backups())).transpose()
     }
 
-    /// A damaged store is put aside and replaced by its latest sound copy, with a notice that says so.
+    /// Opens a store. If it is damaged, it is put aside and replaced by its latest sound backup, and a notice says so.
     pub fn open_or_restore(path: &Path, backups: &Path) -> Result<(Self, Option<String>)> {
         let copies = copies_in(backups);
-        // To SQLite an empty file is a new database.
+        // SQLite would take an empty file for a new database, so an emptied store has to be caught here.
         let was_emptied = !copies.is_empty() && is_empty(path);
         let cause = match if was_emptied {
             Err(Error::Damaged(format!("{} is empty", path.display())))
@@ -99,7 +99,8 @@ impl Store {
         std::fs::copy(path, &aside)?;
         atomic::write_bytes(path, Existing::Replace, &std::fs::read(copy)?)?;
         let notice = format!(
-            "the label store was damaged and has been restored from {}; edits made after that are missing, and the damaged file is kept as {}",
+            "the label store was damaged and has been restored from {}; edits made after that are missing, and the \
+             damaged file is kept as {}",
             copy.display(),
             aside.display()
         );

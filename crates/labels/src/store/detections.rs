@@ -1,4 +1,4 @@
-//! Proposals and probabilities. Nothing here touches a decision.
+//! Stores and loads proposals and probabilities. Nothing here touches a decision.
 
 use std::collections::HashSet;
 
@@ -11,7 +11,7 @@ use crate::draft::identity;
 use crate::{Chunk, Detections, Event, Probabilities};
 
 impl Store {
-    /// Stores instalments of a detection run, in place of what earlier runs found in the same time.
+    /// Stores parts of a detection run, in place of what earlier runs found in the same time.
     pub fn take_in<'a>(&mut self, instalments: impl IntoIterator<Item = &'a Detections>) -> Result<()> {
         self.write(|transaction| instalments.into_iter().try_for_each(|detections| replace(transaction, detections)))
     }
@@ -44,12 +44,14 @@ fn replace(connection: &Connection, detections: &Detections) -> Result<()> {
     detections.proposals.iter().try_for_each(|event| insert_proposal(connection, event))?;
     if let Some(chunk) = &detections.chunk {
         let span = chunk.span();
-        // Chunks don't overlap, so at most one reaches past this one's end. Asked in two parts, the index finds both at once.
+        // Chunks don't overlap, so at most one old chunk reaches past this one's end.
+        // That one is deleted by a query of its own, so that both queries can use the index.
         let lane = "track = ?1 AND channel = ?2";
         for outdated in [
             format!("{lane} AND end_s > ?3 + 1e-7 AND end_s <= ?4"),
             format!(
-                "rowid = (SELECT rowid FROM probabilities WHERE {lane} AND end_s > ?4 ORDER BY end_s LIMIT 1) AND start_s < ?4 - 1e-7"
+                "rowid = (SELECT rowid FROM probabilities WHERE {lane} AND end_s > ?4 ORDER BY end_s LIMIT 1) AND \
+                 start_s < ?4 - 1e-7"
             ),
         ] {
             connection.prepare_cached(&format!("DELETE FROM probabilities WHERE {outdated}"))?.execute((

@@ -6,6 +6,7 @@ use tracemark_core::{Result, Span, fail};
 use super::{Store, rows, tracks};
 use crate::{Change, Edit, Mark};
 
+/// Whether to step back or forward in a scorer's history.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Direction {
     Undo,

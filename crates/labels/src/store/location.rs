@@ -1,3 +1,5 @@
+//! Finds where a recording's store and its backups are kept.
+
 use std::path::{Path, PathBuf};
 
 use tracemark_core::{Context, Result, fail, wording};
@@ -8,10 +10,11 @@ const FOLDER: &str = "stores";
 /// Where a recording's store is, or would be.
 #[derive(Clone)]
 pub struct Location {
+    /// The usual place, next to the recording.
     beside: PathBuf,
     /// The place in the user's data folder, for a recording whose own folder can't be written to.
     in_home: PathBuf,
-    /// Holds the path of a store that a scorer had to save elsewhere.
+    /// A small file that holds the store's path, if a scorer had to save the store elsewhere.
     pointer: PathBuf,
     backups: PathBuf,
 }
@@ -43,7 +46,7 @@ impl Location {
         })
     }
 
-    /// The store that exists, if one does. One in the data folder comes first, since it began as a copy of the other.
+    /// The path of the store, if there is one. One in the data folder wins, as it began as a copy of the other.
     pub fn existing(&self) -> Option<&Path> {
         [&self.in_home, &self.beside].into_iter().find(|path| path.exists()).map(PathBuf::as_path)
     }
@@ -60,7 +63,7 @@ impl Location {
         (1..10_000).map(name).find(|path| !path.exists()).context(|| format!("{} is full of stores", folder.display()))
     }
 
-    /// From now on the store is the one at `path`.
+    /// Makes the store at `path` the recording's store from now on.
     pub fn redirect(&mut self, path: &Path, home: &Home) -> Result<()> {
         self.in_home = path.into();
         let remember = || {

@@ -1,4 +1,4 @@
-//! One SQLite file per recording. Every edit is committed as it is made.
+//! The label store, which is one SQLite file per recording. Every edit is committed as it is made.
 
 mod backups;
 mod detections;
@@ -41,7 +41,7 @@ pub struct Store {
 impl Store {
     /// Opens a store, and creates it if there is none. An older store is only upgraded once it is written to.
     pub fn open(path: &Path) -> Result<Self> {
-        // Without the URI flag, so that a name is only ever a name.
+        // The URI flag is left out, so that SQLite never reads a file name as a URI.
         let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE;
         let attempt = || -> Result<Self> {
             let connection = Connection::open_with_flags(path, flags)?;
@@ -69,7 +69,7 @@ impl Store {
 
     fn create(&mut self) -> Result<()> {
         self.write(|transaction| {
-            // Another process may have been first.
+            // Another process may have created the tables since the first check.
             if is_blank(transaction)? {
                 transaction.execute_batch(include_str!("schema.sql"))?;
                 transaction.execute_batch(include_str!("schema_tracks.sql"))?;
@@ -111,7 +111,7 @@ impl Store {
         Ok(self.connection.pragma_query_value(None, "data_version", |row| row.get(0))?)
     }
 
-    /// Reads a setting. It is `None` if it was never set, or no longer makes sense.
+    /// Reads a setting. It is `None` if it was never set, or can't be parsed as a `T`.
     pub fn setting<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
         let query =
             self.connection.query_row("SELECT value FROM settings WHERE key = ?", [key], |row| row.get::<_, String>(0));
@@ -126,16 +126,17 @@ impl Store {
         })
     }
 
-    /// For tests: behaves as if the disk had no room beyond what the file has now.
+    /// Makes the store behave as if the disk had no room beyond what the file has now. It is for tests.
     pub fn stop_growing(&self) -> Result<()> {
         Ok(self.connection.pragma_update(None, "max_page_count", 1)?)
     }
 
-    /// Tells the user, once, that this connection has upgraded the store.
+    /// Returns a notice for the user if this connection has upgraded the store. It does so only once.
     pub fn take_upgrade_notice(&mut self) -> Option<String> {
         self.copy_before_upgrade.take().map(|copy| {
             format!(
-                "the label store now has format version {FORMAT_VERSION}, which earlier releases can't open; a copy from before is kept as {}",
+                "the label store now has format version {FORMAT_VERSION}, which earlier releases can't open; a copy \
+                 from before is kept as {}",
                 copy.display()
             )
         })
@@ -149,7 +150,7 @@ impl Store {
             if upgrade::format_version(&transaction)? == 1 {
                 let copy = has_file.then(|| upgrade::keep_copy(&self.path)).transpose()?;
                 upgrade::to_version_2(&transaction)?;
-                // Committed on its own, so that work that fails doesn't cause another copy.
+                // The upgrade is committed on its own, so that if `work` fails, the next write makes no second copy.
                 transaction.commit()?;
                 tracing::info!("upgraded a label store from format version 1");
                 self.copy_before_upgrade = copy;

@@ -1,4 +1,4 @@
-//! Going on in memory when the disk fails, and from there to another place.
+//! Copies a store into memory when its disk fails, and from there to another place.
 
 use std::path::Path;
 

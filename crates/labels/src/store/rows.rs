@@ -1,4 +1,4 @@
-//! Marks and events to and from table rows.
+//! Converts marks and events to and from table rows.
 
 use std::collections::BTreeMap;
 
@@ -53,6 +53,7 @@ pub fn mark(row: &Row) -> Result<(MarkId, Mark)> {
     Ok((row.get("id")?, mark))
 }
 
+/// Loads the marks that are in force, leaving out those that an edit or an undo has switched off.
 pub fn live_marks(connection: &Connection) -> Result<BTreeMap<MarkId, Mark>> {
     connection.prepare("SELECT * FROM marks WHERE live")?.query_and_then([], mark)?.collect()
 }
@@ -77,7 +78,7 @@ pub fn insert_mark(connection: &Connection, mark: &Mark) -> Result<MarkId> {
     }
 }
 
-/// Lends an event's values in the order of [`EVENT_COLUMNS`].
+/// Calls `borrow` with an event's values, in the order of [`EVENT_COLUMNS`].
 pub fn with_values<T>(event: &Event, borrow: impl FnOnce(&[&dyn rusqlite::ToSql]) -> T) -> T {
     let Event { track, class, channel, span, confidence, model, note } = event;
     borrow(params![

@@ -26,7 +26,7 @@ fn ids(store: &Store) -> String {
     store.load().unwrap().track_list().iter().map(|track| &*track.id).collect::<Vec<_>>().join(" ")
 }
 
-/// A store as version 1 laid it out, with labels on `stage` and an added track `empty`.
+/// Writes a store in format version 1, with labels on `stage` and an added track `empty`.
 fn write_version_1(path: &Path) {
     let mut store = Store::open(path).unwrap();
     draw(&mut store, "stage", "rem");

@@ -8,18 +8,18 @@ use tracemark_core::{Context, Error, Name, Result, fail, wording};
 
 use super::{Store, rows, upgrade};
 
-/// Every pair of track and class that a label has had. Undone labels count, since redo can bring them back.
+/// A query for every class that a label on one track has had. Undone labels count, since redo can bring them back.
 const USED_CLASSES: &str =
     "SELECT class FROM marks WHERE track = ?1 AND class IS NOT NULL UNION SELECT class FROM proposals WHERE track = ?1";
 
 /// A row of the table.
 pub(super) struct StoredTrack {
     pub track: Track,
-    /// A user added it, so it is listed even while it has no labels.
+    /// Whether a user added the track, in which case it is listed even while it has no labels.
     pub is_added: bool,
 }
 
-/// What an id means where a store says nothing else.
+/// The track that an id stands for if the store doesn't describe it: a built-in track, or else a plain one.
 pub(crate) fn usual_meaning(id: &str) -> Track {
     built_in::all().find(|track| *track.id == *id).cloned().unwrap_or_else(|| TrackSpec::plain(id).into())
 }
@@ -94,7 +94,7 @@ fn check_change(connection: &Connection, old: &TrackSpec, new: &TrackSpec) -> Re
 }
 
 impl Store {
-    /// The setting that records which detector last went through a track.
+    /// The key of the setting that records which detector last went through a track.
     pub fn run_key(track: &str) -> String {
         format!("run.{track}")
     }
@@ -105,7 +105,7 @@ impl Store {
         attempt().context(|| format!("can't read the label store {}", self.path.display()))
     }
 
-    /// Adds a track, or describes one anew if all its labels keep their meaning.
+    /// Adds a track, or changes its description if all its labels keep their meaning.
     pub fn define_track(&mut self, track: &TrackSpec) -> Result<()> {
         track.check()?;
         self.write(|transaction| {
@@ -113,7 +113,8 @@ impl Store {
                 if let Err(refusal) = check_change(transaction, &old.track, track) {
                     return Ok(Err(refusal));
                 }
-                // Stored probabilities are by class number, and a plain track's hold no classes.
+                // Probabilities are stored by class number, so they go if the shape changes or the classes are
+                // renumbered. A plain track's have no classes to renumber.
                 if old.track.shape != track.shape || !(old.track.is_plain() || old.track.classes_begin(track)) {
                     forget_detections(transaction, &track.id)?;
                 }

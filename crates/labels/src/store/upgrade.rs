@@ -19,8 +19,8 @@ pub(super) fn format_version(connection: &Connection) -> Result<i32> {
     Ok(connection.pragma_query_value(None, "user_version", |row| row.get(0))?)
 }
 
-/// The tracks that a store of version 1 uses. It knew a track by its name alone, and kept the names of added tracks
-/// with each scorer's place in the recording.
+/// The tracks that a store of version 1 uses. That version knew a track by its name alone, and kept the names of added
+/// tracks in each scorer's saved position.
 pub(super) fn tracks_of_version_1(connection: &Connection) -> Result<Vec<StoredTrack>> {
     const USED: &str = "SELECT track FROM marks WHERE track IS NOT NULL
         UNION SELECT track FROM proposals UNION SELECT track FROM probabilities";
@@ -46,7 +46,8 @@ pub(super) fn keep_copy(path: &Path) -> Result<PathBuf> {
     };
     let attempt = || {
         let copy = (1..10_000).map(name).find(|copy| !copy.exists()).context(|| "there are too many copies")?;
-        // SQLite copies from no connection that is writing. Reading the file itself would drop the process's locks.
+        // A second connection reads the store, since SQLite can't copy from one that is writing.
+        // Copying the file directly would drop this process's locks on it.
         let reader = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
         atomic::write(&copy, Existing::Keep, |temporary| rescue::copy(&reader, &mut Connection::open(temporary)?))?;
         Ok(copy)
