@@ -1,4 +1,4 @@
-//! Two scorers' agreement, and the walk through what they disagree on.
+//! The panel that shows how far two scorers agree, and steps through their disagreements.
 
 use egui::{Button, RichText, ScrollArea, Ui};
 use itertools::Itertools;
@@ -38,7 +38,7 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
     let figures = match &agreement.metrics {
         Some(Metrics::Segments(metrics)) => {
             [
-                // It is 0 whatever they agree on, for as long as one of them has only confirmed events.
+                // A κ of 0 is hidden. While one scorer has only confirmed events, it is 0 whatever they agree on.
                 ("Cohen's κ", metrics.kappa.filter(|kappa| kappa.abs() > 1e-9)),
                 ("F1 per event", metrics.event_f1),
                 ("Onsets differ by (s)", metrics.onset_error_s),

@@ -1,4 +1,4 @@
-//! Channels × time for the whole recording, so that bad and pathological channels stand out.
+//! A map of the epochs' classes by channel and time, in which bad and pathological channels stand out.
 
 use std::path::PathBuf;
 
@@ -11,7 +11,7 @@ use crate::message::Messages;
 use crate::session::Session;
 use crate::theme::{self, Tokens};
 
-/// A day of 128 channels takes some milliseconds to paint, so while a job is filling it in it is repainted only now and then.
+/// While a job fills in the map, it is repainted only this often, since a day of 128 channels takes some milliseconds.
 const REPAINT_INTERVAL_S: f64 = 0.3;
 const SHARES_WIDTH: f32 = 46.0;
 
@@ -128,7 +128,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
 }
 
 /// Paints the map, and works out each row's shares of the classes.
-/// A pixel has the colour of its commonest class other than the background, the stronger the commoner that is.
+/// A pixel has the colour of its commonest class besides the background. The more common, the stronger the colour.
 fn paint(session: &Session, most_columns: usize, tokens: &Tokens) -> (ColorImage, Vec<Vec<f32>>) {
     let (grid, channels) = (&session.review.grid, session.review.grid_rows());
     let (track, background) = (&grid.track, grid.track.background_number());

@@ -1,4 +1,4 @@
-//! A screenful of events or clips as small traces.
+//! The gallery, which shows a screenful of events or clips as small traces.
 
 use std::time::Duration;
 
@@ -24,7 +24,7 @@ use crate::theme::{self, Tokens};
 const CARD_SIZE: egui::Vec2 = vec2(290.0, 88.0);
 const GAP: f32 = 8.0;
 
-/// Returns a dialog that is to be opened.
+/// Draws the gallery, and returns the dialog that the user asked to open, if any.
 pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messages: &mut Messages) -> Option<Dialog> {
     let gallery = session.gallery.as_ref()?;
     let dialog =
@@ -112,7 +112,7 @@ fn header(
     messages: &mut Messages,
 ) -> Option<Dialog> {
     let (shown, marked, mut dialog) = (gallery.shown().len(), gallery.marked.len(), None);
-    // With epochs the filters must stay, since they may be why nothing is shown.
+    // On an epoch track the header stays even with no items, since its filters may be why there are none.
     if gallery.items.is_empty() && !session.review.is_on_epochs() {
         return None;
     }
@@ -156,7 +156,8 @@ fn header(
     hint(
         ui,
         format!(
-            "Click the wrong ones, or use the arrows and {mark}. A number key gives them that class; {accept} rejects them and accepts the rest.{opening}"
+            "Click the wrong ones, or use the arrows and {mark}. A number key gives them that class; {accept} rejects \
+             them and accepts the rest.{opening}"
         ),
     );
     dialog
@@ -254,7 +255,7 @@ fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: CardSt
     );
 }
 
-/// Scaled to fill its card.
+/// Draws a card's trace, scaled to fill the card.
 fn paint_trace(ui: &Ui, card_rect: Rect, card: &GalleryCard, columns: &Series<Extent>, session: &Session) {
     let (tokens, rect) =
         (Tokens::of(ui), Rect::from_min_max(card_rect.min + vec2(6.0, 21.0), card_rect.max - vec2(6.0, 5.0)));

@@ -1,4 +1,4 @@
-//! What is known about the selected label, epoch or clip.
+//! The inspector, which shows what is known about the selected label, epoch or clip.
 
 use std::time::Duration;
 
@@ -44,6 +44,7 @@ fn inspected_label(session: &Session) -> Option<Label> {
     }
 }
 
+/// Asks the inspector's thread to measure whatever is selected.
 pub fn ask(session: &mut Session) {
     let of_epoch = |card: GalleryCard| {
         let model = session
@@ -108,7 +109,8 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
             hint(
                 ui,
                 format!(
-                    "{next} goes to the next proposal, {accept} accepts it and {reject} rejects it. Drag on the trace to draw a label, or drag a label or its edges."
+                    "{next} goes to the next proposal, {accept} accepts it and {reject} rejects it. Drag on the trace \
+                     to draw a label, or drag a label or its edges."
                 ),
             );
         }
@@ -254,7 +256,7 @@ fn bad_channel(ui: &mut Ui, session: &Session, channel: &Name, messages: &mut Me
     }
 }
 
-/// The classes of an event as a row of buttons, with its own pressed.
+/// Draws a button for each class of an event track. The event's own class is shown as pressed.
 fn event_classes(ui: &mut Ui, app: &App, session: &Session, own: &Name, messages: &mut Messages) {
     ui.horizontal_wrapped(|ui| {
         for (number, key) in session.review.class_keys().iter().enumerate() {

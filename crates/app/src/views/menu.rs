@@ -1,3 +1,5 @@
+//! The menu bar.
+
 use egui::{Button, MenuBar, Ui};
 use tracemark_core::wording;
 

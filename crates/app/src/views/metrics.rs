@@ -5,7 +5,7 @@ use egui_plot::Plot;
 use tracemark_core::score::OneClass;
 use tracemark_pipeline::evaluate::Metrics;
 
-/// A plot that is only looked at, and lets the wheel scroll the panel around it.
+/// Turns off a plot's dragging and zooming, so that the wheel scrolls the panel around it.
 pub fn still(plot: Plot<'_>) -> Plot<'_> {
     plot.allow_drag(false)
         .allow_zoom(false)
@@ -36,7 +36,7 @@ pub fn table(
     });
 }
 
-/// One column for each heading.
+/// Draws the main scores as a table, with a column for each heading and its metrics.
 pub fn figures(ui: &mut Ui, columns: &[(&str, &Metrics)]) {
     table(
         ui,

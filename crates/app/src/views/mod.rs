@@ -27,6 +27,7 @@ use super::App;
 use super::message::Messages;
 use super::theme::Tokens;
 
+/// Draws the whole window.
 pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let tokens = Tokens::of(ui);
     let framed = |x, y| Frame::new().fill(tokens.panel).inner_margin(Margin::symmetric(x, y));
@@ -72,7 +73,7 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     dialogs::show(ui.ctx(), app, messages);
 }
 
-/// The highest frequency that spectra show. Epochs per channel are judged on fast activity too.
+/// The highest frequency that spectra show. It is higher for epochs per channel, where fast activity matters too.
 fn top_frequency_hz(track: &TrackSpec) -> f64 {
     if track.is_per_channel() { 500.0 } else { 40.0 }
 }

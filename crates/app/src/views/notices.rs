@@ -1,3 +1,5 @@
+//! The notices that are stacked at the bottom of the page.
+
 use std::time::Instant;
 
 use egui::{Align, Align2, Area, Frame, Layout, Order, Rect, ScrollArea, Stroke, vec2};

@@ -15,7 +15,7 @@ const HEIGHT: f32 = 46.0;
 const BAND: f32 = 5.0;
 const BAR_WIDTH: f32 = 3.0;
 
-/// Takes the room for a strip of the whole recording, and turns clicks on it into jumps.
+/// Lays out a strip that stands for the whole recording, and returns its area, its time scale and its response.
 pub fn strip(ui: &mut Ui, session: &Session, name: &str, height: f32) -> (Rect, TimeScale, egui::Response) {
     let (area, _) = ui.allocate_exact_size(vec2(ui.available_width(), height + 8.0), Sense::hover());
     let rect = Rect::from_min_max(area.min + vec2(GUTTER, 8.0), area.max - vec2(10.0, 0.0));
@@ -33,7 +33,7 @@ pub fn page_box(ui: &Ui, session: &Session, scale: TimeScale, y: egui::Rangef) {
     ui.painter().rect(rect, 1.5, tokens.text.gamma_multiply(0.08), Stroke::new(1.3, tokens.text), StrokeKind::Outside);
 }
 
-/// The first press is a jump, and dragging on from it is not a new one each frame.
+/// Moves the page to where a strip is clicked or dragged. Only the first press counts as a jump for Back.
 pub fn go_there(
     response: &egui::Response,
     session: &Session,
@@ -80,7 +80,7 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
 fn contents(session: &Session, rect: Rect, scale: TimeScale, tokens: &Tokens) -> Mesh {
     let (review, mut mesh) = (&session.review, Mesh::default());
     let mut band = |spans: &mut dyn Iterator<Item = Span>, y: egui::Rangef, colour: Color32| {
-        // Thousands of spans can share a pixel.
+        // Thousands of spans can share a pixel, so those that touch are merged before they are drawn.
         let ranges = spans.map(|span| scale.range(span, 1.5));
         let merged = itertools::Itertools::coalesce(ranges, |a, b| {
             if b.min <= a.max { Ok(egui::Rangef::new(a.min, a.max.max(b.max))) } else { Err((a, b)) }
@@ -100,7 +100,8 @@ fn contents(session: &Session, rect: Rect, scale: TimeScale, tokens: &Tokens) ->
 
     let shown = built_in::trained_for(&review.track);
     let floor = row(2.0).min - 2.0;
-    // Each bar is a stack of the confirmed events of each class, and then of the open ones. The last class is none.
+    // Each bar stacks the confirmed events of each class, and then the open ones.
+    // One extra class at the end counts the events that have none.
     let class_count = shown.classes.len() + 1;
     let mut counts = vec![vec![0.0_f32; 2 * class_count]; (rect.width() / BAR_WIDTH) as usize + 1];
     for label in

@@ -140,14 +140,30 @@ fn next_steps(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages
     let has_model = review.track.is_context() || app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some());
     let is_reviewed = review.reviewed_share() > 0.9999;
     ui.label(match session.summary.counts {
-        _ if session.is_spot_checking => format!("Spot check: draw any event that was missed on this page, then press {}. {} ends.", key(EditCommand::ReviewPage.into()), key(EditCommand::Deselect.into())),
-        _ if app.is_busy(TaskKind::Detect) && !review.options.blind => "Proposals appear here as they are found.".into(),
+        _ if session.is_spot_checking => format!(
+            "Spot check: draw any event that was missed on this page, then press {}. {} ends.",
+            key(EditCommand::ReviewPage.into()),
+            key(EditCommand::Deselect.into())
+        ),
+        _ if app.is_busy(TaskKind::Detect) && !review.options.blind => {
+            "Proposals appear here as they are found.".into()
+        }
         _ if is_reviewed => "This track is finished: the whole recording is reviewed.".into(),
-        _ if review.options.blind => format!("Blind mode hides the model and the other scorers. Drag to label, and press {} on each page.", key(EditCommand::ReviewPage.into())),
-        [_, 0, 0] if review.rule.is_some() => "The model proposes nothing here. Try a lower threshold, or drag on the trace to label.".into(),
-        [_, 0, 0] if has_model => format!("No proposals yet. Run the detection ({}), or drag on the trace to label.", key(DetectCommand::Detect.into())),
+        _ if review.options.blind => format!(
+            "Blind mode hides the model and the other scorers. Drag to label, and press {} on each page.",
+            key(EditCommand::ReviewPage.into())
+        ),
+        [_, 0, 0] if review.rule.is_some() => {
+            "The model proposes nothing here. Try a lower threshold, or drag on the trace to label.".into()
+        }
+        [_, 0, 0] if has_model => format!(
+            "No proposals yet. Run the detection ({}), or drag on the trace to label.",
+            key(DetectCommand::Detect.into())
+        ),
         _ if !has_model => "Drag on the trace to label some events, then Retrain to get a model for this track.".into(),
-        _ => "Every proposal is decided. If no event is missing, mark the recording reviewed; rates are only counted in reviewed time.".into(),
+        _ => "Every proposal is decided. If no event is missing, mark the recording reviewed; \
+              rates are only counted in reviewed time."
+            .into(),
     });
     if let Some(estimate) = session.summary.estimate.filter(|_| !is_reviewed) {
         hint(ui, estimate.to_string());

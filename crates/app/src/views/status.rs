@@ -1,3 +1,5 @@
+//! The status bar: whether the labels are saved, who is scoring, the model in use, and the running jobs.
+
 use std::time::Duration;
 
 use egui::{Align, Button, Layout, RichText, Ui};

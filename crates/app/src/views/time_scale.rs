@@ -12,6 +12,7 @@ pub fn round_down(value: f64) -> f64 {
     [5.0, 2.0, 1.0].into_iter().map(|digit| digit * power).find(|round| *round <= value * (1.0 + 1e-9)).unwrap_or(power)
 }
 
+/// Maps a span of time onto a range of x on screen.
 #[derive(Debug, Clone, Copy)]
 pub struct TimeScale {
     pub span: Span,
@@ -19,7 +20,7 @@ pub struct TimeScale {
 }
 
 impl TimeScale {
-    /// The start is taken off in double precision, or late hours would jitter.
+    /// The x of a time. The start is subtracted in double precision, or times late in a recording would jitter.
     pub fn x(self, time_s: f64) -> f32 {
         self.x.min + ((time_s - self.span.start_s) / self.span.duration_s() * f64::from(self.x.span())) as f32
     }
@@ -28,11 +29,12 @@ impl TimeScale {
         self.span.start_s + f64::from(x - self.x.min) * self.point_s()
     }
 
+    /// The time that one point on screen stands for.
     pub fn point_s(self) -> f64 {
         self.span.duration_s() / f64::from(self.x.span())
     }
 
-    /// At least `least` wide, and cut off a little outside the page.
+    /// The x range of a span. It is at least `least` wide, and is cut off a little outside the page.
     pub fn range(self, span: Span, least: f32) -> Rangef {
         let range =
             Rangef::new(self.x.expand(20.0).clamp(self.x(span.start_s)), self.x.expand(20.0).clamp(self.x(span.end_s)));

@@ -1,3 +1,5 @@
+//! The toolbar: the montage, filters, gain and page length, and the buttons for the main commands.
+
 use egui::{Align, Button, Layout, RichText, Ui};
 use tracemark_core::{Span, wording};
 use tracemark_recording::montage::Montage;
@@ -60,7 +62,7 @@ pub fn bar(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     }
 }
 
-/// Returns whether the user's own montage is to be edited.
+/// Draws the display settings, and returns whether the user asked to edit their own montage.
 fn display_controls(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) -> bool {
     let mut display = session.display.clone();
     let edits_montage = montage_menu(ui, app, session, &mut display, messages);

@@ -37,7 +37,13 @@ pub fn panel(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
         });
     });
     let Some(run) = &app.training.run else {
-        side.show(ui, |ui| hint(ui, "Retrain learns from reviewed time and from each event that you have decided. You can go on working meanwhile, and the new model is only used when you say so."));
+        side.show(ui, |ui| {
+            hint(
+                ui,
+                "Retrain learns from reviewed time and from each event that you have decided. \
+                 You can go on working meanwhile, and the new model is only used when you say so.",
+            )
+        });
         return;
     };
     if let Some(Ok(trained)) = &run.outcome {

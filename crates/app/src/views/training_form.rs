@@ -1,4 +1,4 @@
-//! What the next training run learns from, and how.
+//! The form that sets what the next training run learns from, and how.
 
 use egui::emath::Numeric;
 use egui::{DragValue, Grid, RichText, Ui};

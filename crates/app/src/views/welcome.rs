@@ -1,3 +1,5 @@
+//! The page that is shown while nothing is open.
+
 use egui::{Align2, Button, RichText, Sense, Stroke, Ui, pos2, vec2};
 use tracemark_core::track::Colour;
 
@@ -55,7 +57,7 @@ pub fn page(ui: &mut Ui, app: &App, messages: &mut Messages) {
     );
 }
 
-/// A trace with a marked discharge.
+/// Draws the emblem, which is a trace with a marked discharge.
 fn emblem(ui: &mut Ui) {
     let (tokens, (rect, _)) = (Tokens::of(ui), ui.allocate_exact_size(vec2(300.0, 70.0), Sense::hover()));
     let mark = tokens.colour(Colour::Orange);

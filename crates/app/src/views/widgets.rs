@@ -8,22 +8,24 @@ use crate::command::Command;
 use crate::message::Messages;
 use crate::theme::Tokens;
 
+/// A small heading above a group of controls.
 pub fn section(ui: &mut Ui, title: &str) {
     ui.add_space(6.0);
     ui.label(RichText::new(title).small().color(Tokens::of(ui).weak_text));
 }
 
+/// A line of small, pale text.
 pub fn hint(ui: &mut Ui, text: impl Into<String>) -> Response {
     ui.add(egui::Label::new(RichText::new(text).small().color(Tokens::of(ui).weak_text)).wrap())
 }
 
-/// The one button that a view leads to.
+/// A highlighted button, for the main action of a view.
 pub fn primary(ui: &Ui, label: &str) -> Button<'static> {
     let tokens = Tokens::of(ui);
     Button::new(RichText::new(label).color(tokens.on_accent)).fill(tokens.accent)
 }
 
-/// Runs a command, and names its key when hovered.
+/// Draws a button that runs a command, and names the command's key when hovered.
 pub fn command_button(ui: &mut Ui, app: &App, command: impl Into<Command>, button: Button, messages: &mut Messages) {
     let command = command.into();
     let key = app.preferences.keymap.label(command);
@@ -93,8 +95,8 @@ pub fn pick<T: PartialEq + Copy>(ui: &mut Ui, name: &str, current: T, options: &
     choice(ui, name, shown, &current, options.iter().map(|(option, label)| (*option, (*label).to_owned())))
 }
 
-/// A line of text that belongs to `owner`. Returns the owner and the new text once the scorer leaves
-/// the field, even if the field has come to show something else by then.
+/// A text field that edits something of `owner`'s. Once the scorer leaves the field, it returns the new text and the
+/// owner that it was typed for, even if the field has been given another owner by then.
 pub fn committed_text<T: Clone + Send + Sync + 'static>(
     ui: &mut Ui,
     name: &str,
@@ -114,7 +116,7 @@ pub fn committed_text<T: Clone + Send + Sync + 'static>(
     left_text(ui, name)
 }
 
-/// What was being typed into a field that has lost the focus or is no longer shown.
+/// Takes the owner and text that were being typed into a field that has lost the focus or is no longer shown.
 pub fn left_text<T: Clone + Send + Sync + 'static>(ui: &Ui, name: &str) -> Option<(T, String)> {
     let id = egui::Id::unique(name);
     let typed = ui.data(|data| data.get_temp::<(T, String)>(id));
@@ -127,7 +129,7 @@ pub fn name_area(response: &Response, name: impl ToString) {
     response.widget_info(|| WidgetInfo::labeled(egui::Role::Button, true, name.to_string()));
 }
 
-/// Elapsed time, or the time of day given the seconds from midnight to the recording's start.
+/// Formats a time as elapsed time, or as the time of day if the recording's start is given in seconds since midnight.
 pub fn time_text(time_s: f64, clock_offset_s: Option<f64>, decimals: usize) -> String {
     wording::timestamp(
         clock_offset_s.map_or(time_s, |offset_s| (time_s + offset_s + 1e-7).rem_euclid(86_400.0)),

@@ -1,3 +1,5 @@
+//! The dialogs for typing a path, importing, exporting, and saying what a clip set's classes mean.
+
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -21,7 +23,7 @@ fn typed_path(text: &str) -> PathBuf {
     text.strip_prefix("~/").zip(std::env::home_dir()).map_or(text.into(), |(rest, home)| home.join(rest))
 }
 
-/// Says what writing there would do, and returns whether it can be done.
+/// Warns if the path's folder is missing or a file would be replaced, and returns whether the folder exists.
 fn note_target(ui: &mut Ui, path: &Path) -> bool {
     let has_folder = tracemark_files::atomic::folder_of(path).is_dir();
     if !has_folder {
@@ -166,7 +168,7 @@ pub fn export(
         egui::Checkbox::new(&mut request.with_signal, "With the signal, as the papers' training code reads it"),
     );
     let (open, scorer) = (session.summary.counts[0], session.review.open_recording.settled_scorer());
-    // The counts on screen are the working scorer's.
+    // The count of open proposals is for the scorer at work, so it is shown only if their labels are exported.
     if open > 0 && scorer == session.review.open_recording.scorer && request.selection == LabelSelection::Confirmed {
         ui.colored_label(
             Tokens::of(ui).warning,
@@ -178,7 +180,7 @@ pub fn export(
     }
     let path = typed_path(text);
     let has_folder = note_target(ui, &path);
-    // The signal goes with one track, and a track of the user's own has to be named for that.
+    // The signal is exported for one track, which is a built-in one unless the user's own is named.
     let is_own_track = !built_in::contains(&session.review.track);
     let request = ExportOptions {
         track: (request.with_signal && is_own_track).then(|| session.review.track.id.clone()),
@@ -207,7 +209,8 @@ pub fn class_map(
     }
     hint(
         ui,
-        "The paper's folders have 2 = physiological and 3 = pathological. The column category_id of the Mayo and FNUSA data has them the other way round.",
+        "The paper's folders have 2 = physiological and 3 = pathological. The column category_id of the Mayo and FNUSA \
+         data has them the other way round.",
     );
     let class_map =
         classes.iter().map(|(name, &class)| (name.clone(), clip_track().class_id(Some(class)).to_string())).collect();

@@ -1,4 +1,4 @@
-//! Modal dialogs. Each returns whether it is done.
+//! The modal dialogs. The function that draws each one returns whether it should close.
 
 mod add_track;
 mod commands;
@@ -61,7 +61,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
     }
 }
 
-/// A line of text that has the keyboard as soon as the dialog opens.
+/// A one-line text field that takes the keyboard focus as soon as the dialog opens.
 fn field(ui: &mut Ui, name: &str, text: &mut String, hint: &str) {
     let mut output =
         TextEdit::singleline(text).hint_text(hint).desired_width(f32::INFINITY).margin(5.0).return_key(None).show(ui);
@@ -76,7 +76,8 @@ fn field(ui: &mut Ui, name: &str, text: &mut String, hint: &str) {
     }
 }
 
-/// The closing row of buttons. `act` runs on the main one or on Enter, unless it is `None`.
+/// Draws the main button and Cancel, and returns whether the dialog should close.
+/// `act` runs when the main button or Enter is pressed. If it is `None`, the button is disabled.
 fn buttons(ui: &mut Ui, label: &str, act: Option<impl FnOnce()>) -> bool {
     ui.add_space(4.0);
     let row = |ui: &mut Ui| {
@@ -97,7 +98,7 @@ fn title_bar(ui: &mut Ui, title: &str) -> bool {
     ui.horizontal(row).inner
 }
 
-/// For contents that may not fit in the window.
+/// Draws contents that scroll if they don't fit in the window.
 fn scrolling(ui: &mut Ui, contents: impl FnOnce(&mut Ui)) {
     let height = 0.72 * ui.ctx().content_rect().height();
     egui::ScrollArea::vertical()
@@ -114,7 +115,8 @@ fn about(ui: &mut Ui, app: &App) -> bool {
     hint(
         ui,
         format!(
-            "{SOFTWARE}. Methods from Sengupta, Kilianski et al. (arXiv 2601.00459) and van Laar and Ahmed (arXiv 2510.15947)."
+            "{SOFTWARE}. Methods from Sengupta, Kilianski et al. (arXiv 2601.00459) and van Laar and \
+             Ahmed (arXiv 2510.15947)."
         ),
     );
     let log = app.workspace.home.log_path();

@@ -1,4 +1,4 @@
-//! The model library and the Evaluate view.
+//! The dialogs for the model library and for an evaluation's results.
 
 use egui::{Button, Grid, RichText, Ui, vec2};
 use egui_plot::{Line, Plot, Points};
@@ -44,7 +44,7 @@ pub fn library(ui: &mut Ui, entries: &[Entry], selected: &mut usize, messages: &
     is_done
 }
 
-/// Returns whether the model was put to use.
+/// Shows a model's card, and returns whether the model was put to use.
 fn card(ui: &mut Ui, entry: &Entry, messages: &mut Messages) -> bool {
     let card = match &entry.card {
         Ok(card) => card,

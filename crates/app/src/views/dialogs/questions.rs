@@ -1,4 +1,4 @@
-//! What a file leaves open, asked with a look at its contents.
+//! The dialogs that ask about what a file doesn't state, with a preview of its signal.
 
 use std::path::Path;
 

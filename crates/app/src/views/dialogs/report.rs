@@ -1,3 +1,5 @@
+//! The dialog that shows a report.
+
 use egui::Ui;
 use egui_plot::{Bar, BarChart, Plot};
 use tracemark_core::track::TrackSpec;
@@ -9,7 +11,7 @@ use crate::theme::Tokens;
 use crate::views::metrics;
 use crate::views::widgets::{self, hint, section};
 
-/// Longer tables are for the saved report.
+/// The most rows of a table that the dialog shows. The saved report has them all.
 const MOST_ROWS: usize = 256;
 
 pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {

@@ -1,3 +1,5 @@
+//! The dialogs for going to a time, changing the scorer, accepting in bulk and editing a montage.
+
 use egui::{Slider, TextEdit, Ui};
 use tracemark_core::wording;
 
@@ -8,7 +10,8 @@ use crate::session::Session;
 use crate::theme::Tokens;
 use crate::views::widgets::{self, hint};
 
-/// Seconds, `mm:ss` or `hh:mm:ss`. On the clock, two parts are `hh:mm`, and the first such time after the start is meant.
+/// Parses a typed time, which is seconds, `mm:ss` or `hh:mm:ss`, into seconds from the recording's start.
+/// With clock time, two parts are `hh:mm`, and mean the first such time of day after the start.
 fn typed_time_s(text: &str, clock_offset_s: Option<f64>) -> Option<f64> {
     let parts = text
         .split(':')
@@ -50,7 +53,8 @@ pub fn scorer(ui: &mut Ui, session: &Session, name: &mut String, messages: &mut 
     field(ui, "Your name", name, "Your name or initials");
     hint(
         ui,
-        "Each scorer's decisions are kept apart, so a new name starts with none. Those made so far stay under their present name.",
+        "Each scorer's decisions are kept apart, so a new name starts with none. Those made so far stay under their \
+         present name.",
     );
     let others = session
         .review

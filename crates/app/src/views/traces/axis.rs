@@ -28,7 +28,7 @@ pub fn plot(ui: &mut Ui, area: Rect, page: Span, clock_offset_s: Option<f64>) ->
     let rect = Rect::from_min_max(area.min + vec2(GUTTER, 4.0), area.max - vec2(10.0, 2.0));
     let tokens = Tokens::of(ui);
     let step_s = step_from(page.duration_s() * f64::from(LABEL_SPACING / rect.width().max(1.0)));
-    // Paper has a line at each second.
+    // With a label every 2 s there is still a line at each second, as on EEG paper.
     let minor_s = if step_s == 2.0 { 1.0 } else { step_s };
     let origin_s = clock_offset_s.unwrap_or(0.0);
     let marks = move |_| {

@@ -14,7 +14,7 @@ use super::layout::Layout;
 use crate::session::Session;
 use crate::theme::{self, Tokens};
 
-/// Narrower epochs get no gap between them.
+/// Epochs that are narrower than this on screen are drawn with no gap between them.
 const LEAST_WIDTH_FOR_GAPS: f64 = 8.0;
 const LEAST_WIDTH_FOR_CAPTIONS: f32 = 56.0;
 

@@ -1,4 +1,4 @@
-//! Which event labels are on the page, and where. Painting and hit testing share this.
+//! Works out which event labels are on the page, and where. Painting and hit testing both use it.
 
 use egui::Rect;
 use tracemark_core::Span;

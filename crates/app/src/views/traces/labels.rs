@@ -1,4 +1,5 @@
-//! Labels on the page. A class has a colour; a status has a form: dashed and pale while proposed, solid once confirmed.
+//! Draws the labels on the page. Colour shows a label's class, and form shows its status: dashed and pale while it is
+//! proposed, and solid once it is confirmed.
 
 use egui::{Align2, Color32, Mesh, Painter, Rect, Shape, Stroke, StrokeKind, pos2, vec2};
 use tracemark_core::Span;
@@ -13,9 +14,10 @@ use crate::session::Session;
 use crate::theme::{self, Tokens};
 use crate::views::traces::label_boxes::{rect_of, shown};
 
-/// Narrower labels are drawn as a plain tick.
+/// Labels that are narrower than this on screen are drawn as a plain tick.
 const NARROW: f32 = 5.0;
 
+/// Draws what lies behind the traces: gaps, the labels' fills, reviewed time and the epochs' classes.
 pub fn behind(
     painter: &Painter,
     layout: &Layout,
@@ -42,7 +44,7 @@ pub fn behind(
     for (label, track) in shown(session, preferences) {
         let (is_state, colour) = (track.is_context(), tokens.class(track, &label.event.class));
         let Some(rect) = rect_of(label, track, pointing.span_of(label), layout) else { continue };
-        // Zoomed out, thousands of labels fall on the same pixels.
+        // When zoomed out, thousands of labels fall on the same pixels, so those that add nothing are skipped.
         if last[usize::from(is_state)].expand(0.9).contains_rect(rect) && rect.width() < NARROW {
             continue;
         }
@@ -69,6 +71,7 @@ pub fn behind(
     painter.add(fills);
 }
 
+/// Draws what lies over the traces: outlines and captions, other scorers' labels and the file's annotations.
 pub fn in_front(
     painter: &Painter,
     layout: &Layout,
@@ -143,7 +146,7 @@ fn outline(
     }
 }
 
-/// Each other scorer's labels on the active track, as a row of brackets with their name.
+/// Draws each other scorer's labels on the active track, as a row of brackets with their name.
 fn other_scorers(painter: &Painter, layout: &Layout, session: &Session, tokens: &Tokens) {
     let mut rows = Vec::new();
     let nearby = session
@@ -177,7 +180,7 @@ fn other_scorers(painter: &Painter, layout: &Layout, session: &Session, tokens: 
     }
 }
 
-/// The file's own annotations, along the top.
+/// Draws the file's own annotations along the top of the page.
 fn annotations(painter: &Painter, layout: &Layout, session: &Session, tokens: &Tokens) {
     let Some(recording) = session.recording() else { return };
     let (top, mut free_from, mut last_x) = (layout.frame.top() + 4.0, f32::MIN, f32::MIN);

@@ -1,4 +1,4 @@
-//! Where things are on the page.
+//! Works out where the lanes lie on the page, and their scales.
 
 use egui::{Rangef, Rect};
 use tracemark_core::Name;
@@ -12,17 +12,18 @@ use crate::theme::POINTS_PER_MM;
 use crate::views::time_scale::TimeScale;
 
 const LOWEST_LANE: f32 = 11.0;
-/// Above the first lane, for annotations and reviewed time.
+/// The room above the first lane, for annotations and reviewed time.
 const TOP_MARGIN: f32 = 20.0;
 
+/// The horizontal band in which one channel is drawn.
 pub struct Lane {
-    /// Among the session's lanes.
+    /// The lane's index in the session's `lanes`.
     pub number: usize,
     pub id: Name,
     pub y: Rangef,
     /// The value at the lane's middle.
     pub centre: f32,
-    /// Negative when negative is up, and 0 until the channel has been read.
+    /// The vertical scale. It is negative when negative is up, and 0 until the channel has been read.
     pub points_per_unit: f32,
 }
 
@@ -34,10 +35,11 @@ impl Lane {
     }
 }
 
+/// Where the traces, the probability curve and the spectrogram lie on the page.
 pub struct Layout {
     pub frame: Rect,
     pub time: TimeScale,
-    /// Of all the traces together.
+    /// The vertical range that all the traces take up together.
     pub traces_y: Rangef,
     pub lanes: Vec<Lane>,
     pub probability: Option<Rect>,
@@ -71,7 +73,7 @@ impl Layout {
         );
         let traces_y = Rangef::new(frame.top() + TOP_MARGIN, bottom.max(frame.top() + TOP_MARGIN + 1.0));
         let shown = session.shown_lanes();
-        // The channel that is being scored gets more room than those that only keep it company.
+        // With only a few lanes, the channel that is being scored gets more room than the others.
         let weight = |number: usize| {
             if shown.len() <= 6 && Some(&session.lanes[number]) == review.single_channel() { 1.5 } else { 1.0 }
         };
@@ -95,7 +97,7 @@ impl Layout {
     pub fn fit(&mut self, session: &Session, page: &Page) {
         let display = &session.display;
         let height = self.lanes.iter().map(|lane| lane.y.span()).fold(f32::MAX, f32::min);
-        // Tall lanes hold a whole discharge; in a crowded page the traces may overlap.
+        // Tall lanes are scaled to hold a whole discharge. On a crowded page the traces may overlap instead.
         let deviations_per_lane = (height / 6.0).clamp(12.0, 24.0);
         let levels: Vec<(&Channel, f32)> = self
             .lanes
@@ -122,12 +124,12 @@ impl Layout {
         }
     }
 
-    /// The nearest one.
+    /// The lane at a height on screen, or the nearest one.
     pub fn lane_at(&self, y: f32) -> Option<&Lane> {
         self.lanes.iter().find(|lane| y < lane.y.max).or(self.lanes.last())
     }
 
-    /// The height that a label on this channel covers. `None` if the channel is not on screen.
+    /// The vertical range that a label on this channel covers, or `None` if the channel is not on screen.
     pub fn y_of_channel(&self, channel: Option<&Name>) -> Option<Rangef> {
         channel.map_or(Some(self.traces_y), |channel| {
             self.lanes.iter().find(|lane| lane.id == *channel).map(|lane| lane.y)
@@ -135,7 +137,7 @@ impl Layout {
     }
 }
 
-/// The selected channel, else the track's.
+/// The channel for the spectrogram, if that is shown: the selected one, else the track's, else the first.
 pub fn spectrogram_channel(session: &Session) -> Option<&Channel> {
     let selected = session.lanes.iter().find(|lane| Some(&lane.id) == session.review.selection.channel());
     selected.or(session.review.single_channel()).or(session.lanes.first()).filter(|_| session.display.spectrogram)

@@ -34,7 +34,7 @@ pub fn probability(ui: &Ui, layout: &Layout, session: &Session, tokens: &Tokens)
     for column in 0..rect.width() as usize {
         let x = rect.left() + column as f32;
         let span = Span::new(time.time_s(x), time.time_s(x + 1.0));
-        // The highest in the column, so that no event vanishes when zoomed out.
+        // Each column shows its highest probability, so that no event vanishes when zoomed out.
         let highest = |chunk: &Chunk| {
             let steps = span.samples(chunk.start_s, chunk.rate_hz, chunk.steps());
             let first = steps.start.min(chunk.steps().saturating_sub(1));

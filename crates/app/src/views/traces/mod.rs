@@ -22,7 +22,7 @@ use crate::saved::Preferences;
 use crate::session::Session;
 use crate::theme::{self, Tokens};
 
-/// Read beyond either side of the page, as a share of it, so that scrolling has something to show at once.
+/// How much is read beyond either side of the page, as a share of it, so that scrolling has something to show at once.
 const READ_AHEAD: f64 = 0.15;
 const MAX_WAIT_FOR_PAGE: Duration = Duration::from_millis(16);
 
@@ -93,7 +93,7 @@ fn ask_for_page(session: &mut Session, layout: &Layout, pixels_per_point: f32) {
         spectrogram: layout::spectrogram_channel(session).map(|channel| (channel.clone(), top_hz)),
     };
     let Some(pages) = &mut session.pages else { return };
-    // Scrolling changes a page's length by rounding alone, and stays within what was read for a while.
+    // The last request is kept while it covers the page. Scrolling changes the zoom by rounding, which is ignored.
     let serves = |asked: &PageRequest| {
         let is_near = asked.span.covers(page) && (asked.column_s / request.column_s - 1.0).abs() < 1e-6;
         is_near && *asked == PageRequest { span: asked.span, column_s: asked.column_s, ..request.clone() }

@@ -1,4 +1,4 @@
-//! The mouse on the traces. A drag is only shown until it ends, and then becomes one message.
+//! Handles the mouse on the traces. A drag is only previewed until it ends, and then becomes one message.
 
 use egui::{Align2, CursorIcon, PointerButton, Pos2, Rect, Response, Sense, Stroke, StrokeKind, Ui, vec2};
 use tracemark_core::track::TrackSpec;
@@ -15,9 +15,9 @@ use crate::session::Session;
 use crate::theme::{self, Tokens};
 use crate::views::widgets;
 
-/// How near an edge counts as on it.
+/// The pointer grabs a label's edge from within this many points.
 const GRIP: f32 = 6.0;
-/// A shorter drag is a slip of the hand, and draws nothing.
+/// A drag of fewer points than this is taken for a slip of the hand, and draws no label.
 const SHORTEST_DRAG: f32 = 4.0;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -38,14 +38,15 @@ enum Gesture {
 #[derive(Clone)]
 struct Drag {
     gesture: Gesture,
-    /// As a time, so that it holds while the page scrolls.
+    /// Where the drag began. It is kept as a time, so that it stays right while the page scrolls.
     from_s: f64,
     from_y: f32,
 }
 
+/// What the pointer is doing on the traces in this frame.
 pub struct PointerState {
     response: Response,
-    /// Under the pointer.
+    /// The time under the pointer.
     pub time_s: Option<f64>,
     position: Option<Pos2>,
     drag: Option<Drag>,
@@ -53,7 +54,8 @@ pub struct PointerState {
     shortest_s: f64,
 }
 
-/// The label at a point, and the part of it. Edges come first, then the active track, then the shortest.
+/// The label at a point, and the part of it that is there.
+/// Of several, those on the active track come first, then edges, then selected labels, then the shortest.
 fn hit<'a>(
     point: Pos2,
     layout: &Layout,
@@ -74,7 +76,7 @@ fn hit<'a>(
         };
         Some((label, part))
     };
-    // Otherwise nothing could be drawn during sleep.
+    // A drag reaches only the active track's labels, or nothing could be drawn inside a sleep label.
     let is_reachable = |(_, track): &(&Label, &TrackSpec)| track.id == session.review.track.id || any_track;
     let rank = |(label, part): &(&Label, Part)| {
         (
@@ -88,6 +90,7 @@ fn hit<'a>(
 }
 
 impl PointerState {
+    /// Reads the pointer, and starts or continues a drag. It runs before the labels are drawn.
     pub fn sense(ui: &mut Ui, layout: &Layout, session: &Session, preferences: &Preferences) -> Self {
         let response = ui.interact(layout.frame, ui.scope_id().with("traces"), Sense::CLICK | Sense::DRAG);
         let (from, to) = (wording::timestamp(session.page.start_s, 2), wording::timestamp(session.page.end_s, 2));
@@ -156,6 +159,7 @@ impl PointerState {
         Some((rows, session.review.grid.span_of(epochs)))
     }
 
+    /// Turns the frame's clicks, drags and scrolling into messages, and previews a drag that is under way.
     pub fn act(
         self,
         ui: &mut Ui,
@@ -365,7 +369,7 @@ fn clicked(position: Pos2, extends: bool, layout: &Layout, session: &Session, pr
     if labels.is_empty() { Selection::Nothing } else { Selection::Labels(labels) }
 }
 
-/// A measurement beside the pointer.
+/// Draws a measurement beside the pointer.
 fn tag(ui: &Ui, pointer: Pos2, text: String) {
     let (tokens, painter) =
         (Tokens::of(ui), ui.ctx().layer_painter(egui::LayerId::new(egui::Order::Tooltip, ui.scope_id().with("tag"))));

@@ -1,4 +1,4 @@
-//! The traces themselves, their names and their scale bars.
+//! Draws the traces, their names and their scale bars.
 
 use egui::{Align2, Color32, Mesh, Painter, Rect, Sense, Shape, Stroke, Ui, pos2, vec2};
 use tracemark_core::dsp::Series;
@@ -13,12 +13,12 @@ use crate::theme::{self, Tokens};
 use crate::views::time_scale::{GUTTER, TimeScale, round_down};
 use crate::views::{sidebar, widgets};
 
-/// Smooth lines look better than columns, but cost several times as much to draw.
+/// Pages with more samples than this are drawn as columns. Lines look better, but cost several times as much.
 const MOST_SMOOTH_POINTS: f64 = 30_000.0;
-/// Samples that are this far apart are marked.
+/// Samples that are more than this many points apart get a dot each.
 const DOT_SPACING: f64 = 9.0;
 
-/// One bar per column, each reaching its neighbour so that the trace is unbroken.
+/// Adds a bar for each column's minimum and maximum. Each reaches its neighbour, so that the trace is unbroken.
 pub fn add_extents(
     mesh: &mut Mesh,
     columns: &Series<Extent>,
@@ -118,7 +118,7 @@ pub fn amplitude(value: f64, unit: &str) -> String {
     format!("{} {}", wording::decimal(value, (2.0 - value.abs().max(1e-12).log10()).clamp(0.0, 12.0) as usize), unit)
 }
 
-/// One for each run of lanes that share a scale.
+/// Draws a scale bar for each group of neighbouring lanes that share a scale.
 pub fn scale_bars(painter: &Painter, layout: &Layout, session: &Session, tokens: &Tokens) {
     let unit = |lane: &Lane| &session.lanes[lane.number].unit;
     let alike = layout.lanes.chunk_by(|a, b| a.points_per_unit == b.points_per_unit && unit(a) == unit(b));
