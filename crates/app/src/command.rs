@@ -29,7 +29,7 @@ pub enum Precondition {
 enum Flag {
     /// The menu has a line above the command.
     NewSection,
-    /// Holding the key down repeats the command. No decision has this, so that none is made by accident.
+    /// Holding the key down repeats the command. Commands that decide a label lack this, to avoid accidents.
     Repeats,
 }
 
@@ -41,12 +41,13 @@ struct Description {
     flags: &'static [Flag],
 }
 
-/// Each row is a command's name, its label, its default keys, its [`Precondition`] and its [`Flag`]s.
-/// The user's own keys are saved under the name, so a name never changes.
+/// Defines the commands from a table. Each row has a command's name, its label, its default keys, its [`Precondition`]
+/// and its [`Flag`]s. The user's own keys are saved under the name, so a name must never change.
 macro_rules! commands {
     ($($menu:ident: $group:ident {
         $($name:ident $label:literal [$($key:literal),*] $needs:ident $(+ $flag:ident)*;)*
     })*) => {
+        /// Any action that a menu, the palette or a key can start.
         #[derive(Debug, Clone, Copy, PartialEq)]
         pub enum Command {
             $($menu($group),)*

@@ -1,4 +1,4 @@
-//! Which key does what. The user's changes are kept by the command's name.
+//! Maps keys to commands.
 
 use std::collections::BTreeMap;
 
@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::command::Command;
 
+/// A key together with the modifiers that are held.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Shortcut {
     ctrl: bool,
@@ -17,7 +18,7 @@ pub struct Shortcut {
 
 impl Shortcut {
     pub fn new(modifiers: Modifiers, key: Key) -> Self {
-        // On one keyboard or another, Shift is how these are typed at all.
+        // Shift is ignored for these keys, because some keyboards need it to type them at all.
         let is_symbol = matches!(key, Key::Plus | Key::Equals | Key::Questionmark) || key.name().parse::<u8>().is_ok();
         Self {
             ctrl: modifiers.command || modifiers.ctrl,
@@ -52,6 +53,7 @@ impl Shortcut {
     }
 }
 
+/// The user's own shortcuts, by the command's name. A command that is not in it has its default keys.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Keymap(BTreeMap<String, Vec<String>>);
 
@@ -63,7 +65,7 @@ impl Keymap {
         }
     }
 
-    /// The first key, or nothing.
+    /// The command's first shortcut as text. It is empty if the command has none.
     pub fn label(&self, command: impl Into<Command>) -> String {
         self.keys(command.into()).first().map(|shortcut| shortcut.label()).unwrap_or_default()
     }
@@ -72,7 +74,7 @@ impl Keymap {
         Command::all().find(|&command| self.keys(command).contains(&shortcut))
     }
 
-    /// Returns the command that had the key, and has lost it.
+    /// Makes `shortcut` the command's only key, and returns the command that had that key before, if any.
     pub fn rebind(&mut self, command: Command, shortcut: Shortcut) -> Option<Command> {
         let loser = self.command(shortcut).filter(|other| *other != command);
         let kept =
@@ -84,14 +86,14 @@ impl Keymap {
         loser
     }
 
-    /// Takes the frame's bound keys out of the input, in the order in which they were pressed.
+    /// Takes this frame's bound key presses out of the input, and returns their commands in the order pressed.
     pub fn take_commands(&self, context: &egui::Context) -> Vec<Command> {
         let has_focus = context.memory(|memory| memory.focused().is_some());
         let mut commands = Vec::new();
         context.input_mut(|input| {
             input.events.retain(|event| {
                 let &Event::Key { key, pressed: true, repeat, modifiers, .. } = event else { return true };
-                // A control that was reached with Tab keeps the keys that work it.
+                // A control that has the keyboard focus keeps the keys that operate it.
                 let works_control = has_focus
                     && matches!(
                         key,

@@ -34,10 +34,10 @@ use tracemark_project::settings::Settings;
 
 use crate::command::FileCommand;
 
-/// The place and the preferences are saved this long after they change. Labels never wait.
+/// The position in the recording and the preferences are saved this long after they change. Labels are saved at once.
 const SAVE_DELAY: Duration = Duration::from_secs(1);
 
-/// What the window opens on.
+/// What the window shows when it starts.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Start {
     Empty,
@@ -47,6 +47,7 @@ pub enum Start {
     Bench(std::path::PathBuf),
 }
 
+/// The whole state of the window.
 pub struct App {
     context: egui::Context,
     workspace: Workspace,
@@ -61,17 +62,18 @@ pub struct App {
     notices: Notices,
     /// Why the last edit could not be stored.
     save_failure: Option<String>,
-    /// To be shown once its recording has opened.
+    /// A place where two models differ, which is to be shown once its recording has opened.
     awaited_difference: Option<Difference>,
     /// Where the traces were drawn, for saving them as a picture.
     page_rect: egui::Rect,
-    /// egui knows of a popup only once it has been drawn, and keys are read before that.
+    /// Whether the last frame had a popup. egui only knows once it is drawn, and keys are read before that.
     had_popup: bool,
     has_system_dialogs: bool,
     save_due: Option<Instant>,
     stopwatch: Option<stopwatch::Stopwatch>,
 }
 
+/// Opens the window, and returns when it is closed.
 pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
     const ADVICE: &str = "everything but drawing also works from the command line: see tracemark --help";
     let has_display = ["DISPLAY", "WAYLAND_DISPLAY", "WAYLAND_SOCKET"]
@@ -101,7 +103,7 @@ pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
             Box::new(|creation| Ok(Box::new(App::new(&creation.egui_ctx, workspace, start)))),
         )
     };
-    // In software, OpenGL draws several times as fast as Vulkan.
+    // Without a GPU, OpenGL is tried first, since in software it draws several times as fast as Vulkan.
     let mut renderers = [eframe::Renderer::Wgpu, eframe::Renderer::Glow];
     renderers.rotate_left(usize::from(!tracemark_nn::has_graphics_device()));
     let outcome = run(renderers[0]).or_else(|error| match error {
@@ -122,7 +124,7 @@ impl App {
             .inspect_err(|error| notices.add(Severity::Warning, error))
             .unwrap_or_default();
         theme::install(context);
-        // Ctrl + and Ctrl − zoom time here.
+        // Ctrl + and Ctrl − zoom the time axis, so egui must not use them to zoom the interface.
         context.options_mut(|options| options.zoom_with_keyboard = false);
         let own_name = workspace.scorer.clone().unwrap_or(workspace.own_name.clone());
         let mut app = Self {
@@ -181,7 +183,7 @@ impl App {
 
     fn save_now(&mut self) {
         self.save_due = None;
-        // Where a benchmark has left the page is of no use to anyone.
+        // A benchmark saves nothing, since the page where it ended is of no use to anyone.
         if self.stopwatch.is_some() {
             return;
         }
@@ -205,7 +207,7 @@ impl App {
 }
 
 impl eframe::App for App {
-    /// Also while the window is hidden, so that jobs never wait for it.
+    /// Takes in what the jobs have sent. It also runs while the window is hidden, so that jobs never wait for it.
     fn logic(&mut self, _: &egui::Context, _: &mut eframe::Frame) {
         self.take_job_events();
     }
@@ -236,7 +238,7 @@ impl eframe::App for App {
     fn on_exit(&mut self, _: Option<&eframe::glow::Context>) {
         self.save_now();
         self.finish_writing();
-        // Closing it takes a backup, and finds a place for edits that could not be saved.
+        // Dropping the session takes a backup, and finds a place for edits that could not be saved.
         self.session = None;
     }
 }

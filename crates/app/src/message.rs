@@ -1,4 +1,4 @@
-//! What views ask for. Views only draw and return these; `update` applies them.
+//! The messages by which views ask for changes. Views only draw and return these, and `update` applies them.
 
 use std::path::PathBuf;
 
@@ -16,6 +16,7 @@ use super::command::Command;
 use super::keymap::Shortcut;
 use super::saved::{Display, Preset};
 
+/// Anything that a view or a key press can ask for.
 pub enum Message {
     Command(Command),
     File(FileMessage),
@@ -42,20 +43,22 @@ pub enum FilePurpose {
     StoreFolder,
 }
 
+/// A request to choose, open, import or write a file.
 pub enum FileMessage {
     Browse(FilePurpose),
     Chosen(FilePurpose, PathBuf),
     Dropped(PathBuf),
-    /// Opens a file again, with what it left open filled in.
+    /// Opens a file again, with the user's answers about what it doesn't state.
     Answer(PathBuf, tracemark_recording::Answers),
     PreviewImport(PathBuf, import::ImportOptions),
     Import(PathBuf, import::ImportOptions),
     Export(PathBuf, export::ExportOptions),
     SetSubject(String),
-    /// In this folder, or else in the user's data folder.
+    /// Moves the store to this folder, or to the user's data folder if none is given.
     SaveElsewhere(Option<PathBuf>),
 }
 
+/// A request to change what is shown or selected. It never changes a label.
 pub enum ViewMessage {
     Show(Span),
     /// Centres the page on a time, and on a channel if one is given.
@@ -70,7 +73,7 @@ pub enum ViewMessage {
     SetPreset(&'static Preset),
     SetOwnMontage(Vec<String>),
     SetOptions(ReviewOptions),
-    /// What the traces found while drawing: the time under the pointer, and room for this many lanes.
+    /// Reports what the traces view found while drawing: the time under the pointer, and how many lanes fit.
     Measured {
         pointer_s: Option<f64>,
         lane_room: usize,
@@ -79,6 +82,7 @@ pub enum ViewMessage {
     ShowDisagreement(Disagreement),
 }
 
+/// A request to change the labels, or the track, rule or scorer that they belong to.
 pub enum EditMessage {
     Draw(Span),
     Reshape(Label, Span),
@@ -96,18 +100,22 @@ pub enum EditMessage {
         name: String,
         is_own: bool,
     },
-    /// With the number of the scorer whose version settles it.
+    /// Updates the consensus. If a disagreement is given, the first (0) or second (1) scorer's version settles it.
     Agree(Option<(Disagreement, usize)>),
 }
 
+/// A request from the gallery. A card is given by its number on the page.
 pub enum GalleryMessage {
-    /// Each takes the number of a card on the page.
+    /// Marks a card as wrong, or unmarks it.
     Toggle(usize),
+    /// Shows a card's place in the recording.
     Open(usize),
     SetFilter(GalleryFilter),
+    /// Reports how many columns and rows of cards fit.
     Measured([usize; 2]),
 }
 
+/// A request from the training panel or the model library.
 pub enum ModelMessage {
     Use(String),
     GoBack(Name),

@@ -1,4 +1,4 @@
-//! What the window remembers: preferences for the user, and a place for each recording.
+//! What the window remembers: the user's preferences, and the scorer's position in each recording.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,15 +10,16 @@ use tracemark_review::page::Filters;
 
 use super::keymap::Keymap;
 
+/// The window's preferences, which hold for every recording.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Preferences {
-    /// `None` follows the system.
+    /// Whether to use the dark theme. `None` follows the system.
     pub dark: Option<bool>,
     pub interface_zoom: f32,
     pub window_size: [f32; 2],
     pub show_sidebar: bool,
-    /// The left panel's and the right one's.
+    /// The widths of the left panel and of the right one.
     pub panel_widths: [f32; 2],
     pub show_rejected: bool,
     pub clock_time: bool,
@@ -43,6 +44,7 @@ impl Default for Preferences {
     }
 }
 
+/// Where a scorer left off in a recording, and how it was shown. It is kept in the recording's store.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct SavedPosition {
@@ -63,15 +65,17 @@ impl Default for SavedPosition {
     }
 }
 
+/// How tall the traces are drawn.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Sensitivity {
-    /// Fitted to the signal, and then enlarged by this.
+    /// The traces are fitted to the signal, and then enlarged by this factor.
     Automatic(f32),
-    /// In µV/mm. Channels that are not in volts stay automatic.
+    /// A fixed scale in µV/mm. Channels that are not in volts stay automatic.
     Fixed(f32),
 }
 
+/// How a recording's traces are shown.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Display {
@@ -82,7 +86,7 @@ pub struct Display {
     pub negative_up: bool,
     pub spectrogram: bool,
     pub hidden: BTreeSet<String>,
-    /// Channels that are not in it follow those that are.
+    /// The channels' names in the user's order. Channels that are not listed come last.
     pub order: Vec<String>,
     pub first_lane: usize,
     pub most_lanes: usize,
@@ -105,6 +109,7 @@ impl Default for Display {
     }
 }
 
+/// The usual display settings for one kind of EEG.
 pub struct Preset {
     pub name: &'static str,
     pub montage: Montage,
@@ -115,7 +120,7 @@ pub struct Preset {
     pub page_s: f64,
 }
 
-/// They leave the notch alone, which depends on the country and not on the kind of EEG.
+/// The presets in the montage menu. None sets the notch, which depends on the country and not on the kind of EEG.
 pub const PRESETS: [Preset; 3] = [
     Preset {
         name: "Scalp",

@@ -21,17 +21,18 @@ use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
 use super::saved::{Display, SavedPosition};
 
-/// Fewer samples than this across the page show nothing more.
+/// Zooming in stops at this many samples across the page, since fewer would show nothing more.
 const FEWEST_SAMPLES: f64 = 8.0;
-/// With this many EEG channels at this rate, a recording starts on the iEEG track.
+/// A recording with at least this many EEG channels, at this rate in Hz or more, starts on the iEEG track.
 const IEEG_LIKE: (usize, f64) = (8, 1000.0);
 
+/// The gallery's items, the page of them that is shown, and the cards that are marked as wrong.
 #[derive(Default)]
 pub struct Gallery {
     pub filter: GalleryFilter,
     pub items: Vec<GalleryItem>,
     pub first: usize,
-    /// Columns and rows, as the view last laid them out.
+    /// The numbers of columns and rows, as the view last laid them out.
     pub shape: [usize; 2],
     pub cursor: usize,
     pub marked: Vec<GalleryItem>,
@@ -48,7 +49,7 @@ impl Gallery {
     }
 }
 
-/// Worked out from the labels whenever they or the selection change.
+/// Figures that are worked out from the labels, and cached until the labels or the selection change.
 #[derive(Default)]
 pub struct LabelSummary {
     stamp: Option<(u64, Selection)>,
@@ -56,19 +57,20 @@ pub struct LabelSummary {
     pub history: Vec<Entry>,
     pub estimate: Option<MissedEventEstimate>,
     pub unseen_decisions: usize,
-    /// With those on screen that are derived from them.
+    /// The channels that are marked as bad, and the montage's channels that are derived from them.
     pub bad_channels: BTreeSet<Name>,
-    /// The longest label, which bounds the search for those on a page.
+    /// The duration of the longest label, which limits how far back to search for labels that reach into a page.
     pub longest_s: f64,
 }
 
+/// One open recording or clip set: its review, what is on screen, and the threads that read its signal.
 pub struct Session {
     pub review: ReviewSession,
     pub page: Span,
     pub display: Display,
-    /// The montage's channels in their order, hidden ones too.
+    /// The montage's channels in their order, including hidden ones.
     pub channels: Vec<Channel>,
-    /// Those that are not hidden.
+    /// The channels that are not hidden. Each is drawn in a lane of its own.
     pub lanes: Vec<Channel>,
     /// How many lanes the view has room for.
     pub lane_room: usize,
@@ -76,12 +78,12 @@ pub struct Session {
     pub trail: Vec<(Span, Selection)>,
     pub pointer_s: Option<f64>,
     pub is_spot_checking: bool,
-    /// Shown in place of the traces, and always for a clip set.
+    /// The gallery, while it is shown in place of the traces. A clip set always shows it.
     pub gallery: Option<Gallery>,
     pub agreement: Option<Agreement>,
     pub summary: LabelSummary,
     pub subject: String,
-    /// For a clip set.
+    /// The patients of a clip set. It is empty for a recording.
     pub patients: Vec<Name>,
     pub visible: VisibleTime,
     pub pages: Option<Worker<PageReader>>,
@@ -91,7 +93,7 @@ pub struct Session {
 }
 
 impl Session {
-    /// Slow, so it runs in a job.
+    /// Opens a recording or clip set where the scorer left off. It is slow, so it runs in a job.
     pub fn open(
         path: &Path,
         workspace: &Workspace,
@@ -104,7 +106,7 @@ impl Session {
         let saved_place: Option<SavedPosition> = open_recording.store.setting(&place_key(&open_recording.scorer))?;
         let mut place = saved_place.clone().unwrap_or_default();
         place.review.blind |= stays_blind;
-        // A track can have been removed since the place was saved, and a plain one leaves the list with its last label.
+        // The saved track may be gone: it may have been removed, and a plain track goes with its last label.
         if open_recording.label_set.track_list().find(&place.review.track).is_none() {
             place.review.track = ReviewOptions::default().track;
         }
@@ -166,6 +168,7 @@ impl Session {
         self.review.open_recording.source.path()
     }
 
+    /// The whole of the time axis.
     pub fn whole(&self) -> Span {
         // A file of annotations alone still needs an axis.
         let last_s = self
@@ -183,6 +186,7 @@ impl Session {
         )
     }
 
+    /// The current position and display settings, as they are saved.
     pub fn place(&self) -> SavedPosition {
         let selected = self.review.selection.labels().first().map(|label| label.span());
         SavedPosition { page: self.page, selected, review: self.review.options.clone(), display: self.display.clone() }
@@ -197,11 +201,11 @@ impl Session {
             return Ok(());
         }
         let (place, open_recording) = (self.place(), &mut self.review.open_recording);
-        // Noted first, so that a store that can't be written to is not tried again every second.
+        // The position counts as saved even if this fails, so that an unwritable store is not tried every second.
         open_recording.store.set_setting(&place_key(&open_recording.scorer), self.saved_place.insert(place))
     }
 
-    /// After a change of montage, order, visibility or track.
+    /// Works out the lanes again, after a change of montage, order, visibility or track.
     pub fn arrange_lanes(&mut self) {
         let Some(recording) = self.recording() else { return };
         let mut channels = recording.montage(&self.display.montage);
@@ -233,7 +237,7 @@ impl Session {
         self.lanes[self.shown_lanes()].iter().map(|channel| channel.id.clone()).collect()
     }
 
-    /// Moves the page there, as far as the recording allows.
+    /// Moves the page to `page`, as far as the recording allows.
     pub fn show(&mut self, page: Span) {
         let fastest_hz = self.channels.iter().map(|channel| channel.rate_hz).fold(1.0, f64::max);
         let whole_s = self.whole().end_s;
@@ -241,7 +245,7 @@ impl Session {
         self.page = Span::at(page.start_s.min(whole_s - length_s).max(0.0), length_s);
     }
 
-    /// Keeps `anchor_s` where it is on screen.
+    /// Zooms in by `factor`, and keeps `anchor_s` where it is on screen.
     pub fn zoom(&mut self, factor: f64, anchor_s: f64) {
         let page = self.page;
         self.show(Span::at(page.start_s, page.duration_s() / factor));
@@ -249,7 +253,7 @@ impl Session {
         self.show(Span::at(anchor_s - (anchor_s - page.start_s) * length_s / page.duration_s(), length_s));
     }
 
-    /// Like [`Session::show`], and Back returns from it.
+    /// Moves the page like [`Session::show`], and remembers the old place for the Back command.
     pub fn jump(&mut self, page: Span) {
         self.leave_trail();
         self.show(page);
@@ -290,7 +294,7 @@ impl Session {
         self.review.selection = selection;
     }
 
-    /// Returns whether there was a proposal to go to.
+    /// Goes to the next or previous proposal, and returns whether there was one.
     pub fn step_queue(&mut self, forward: bool) -> bool {
         // A selection that was scrolled away from no longer says where the scorer is.
         let is_here = self.review.selection.span().is_some_and(|span| span.meets(self.page));
@@ -306,6 +310,7 @@ impl Session {
         }
     }
 
+    /// Brings the cached [`LabelSummary`] up to date, if the labels or the selection have changed.
     pub fn summary(&mut self) -> Result<()> {
         let review = &self.review;
         let stamp = Some((review.revision, review.selection.clone()));
@@ -364,7 +369,7 @@ impl Session {
             && self.inspector.asked().is_some() == self.inspector.current().is_some()
     }
 
-    /// Seconds since midnight at the recording's start, if the clock is wanted and known.
+    /// The recording's start in seconds since midnight, if clock time is wanted and the start is known.
     pub fn clock_offset_s(&self, clock_time: bool) -> Option<f64> {
         let start = self.recording()?.start.filter(|_| clock_time)?;
         Some(tracemark_files::clock::time_of_day_s(start))

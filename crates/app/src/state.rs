@@ -1,4 +1,4 @@
-//! The window's runtime state, apart from the open recording's.
+//! The state of the window that doesn't belong to the open recording: notices, dialogs, the study and training.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -20,6 +20,7 @@ use tracemark_recording::Answers;
 use super::command::Command;
 use super::message::FilePurpose;
 
+/// How serious a notice is.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Severity {
     Info,
@@ -27,17 +28,19 @@ pub enum Severity {
     Error,
 }
 
+/// A message to the user, shown over the page.
 pub struct Notice {
     pub severity: Severity,
     pub text: String,
-    /// `None` stays until it is dismissed.
+    /// When the notice goes away. With `None` it stays until it is dismissed.
     pub until: Option<Instant>,
 }
 
+/// The notices that are on screen.
 #[derive(Default)]
 pub struct Notices {
     pub shown: Vec<Notice>,
-    /// What was said when saving stopped, while that still holds.
+    /// The text of the notice that the labels are not being saved, for as long as that is so.
     not_saving: Option<String>,
 }
 
@@ -53,7 +56,7 @@ impl Notices {
         });
     }
 
-    /// Says once that the labels are not being saved, and takes that back when they are again.
+    /// Shows one notice when the labels stop being saved, and removes it when they are saved again.
     pub fn follow_saving(&mut self, unsaved: Option<&str>) {
         match (unsaved, &self.not_saving) {
             (Some(cause), None) => {
@@ -74,7 +77,7 @@ impl Notices {
     }
 }
 
-/// A folder of recordings, or the one that was opened by itself.
+/// The recordings that the user is working through: those of a folder, or a single one.
 #[derive(Default)]
 pub struct Study {
     pub paths: Vec<PathBuf>,
@@ -83,7 +86,7 @@ pub struct Study {
 
 /// A modal dialog, with what has been typed into it so far.
 pub enum Dialog {
-    /// Stands in for the system's file dialog where there is none.
+    /// A field for typing a path, on a system that has no file dialog.
     Path {
         purpose: FilePurpose,
         text: String,
@@ -108,7 +111,7 @@ pub enum Dialog {
         query: String,
         cursor: usize,
     },
-    /// With the command that is waiting for its new key.
+    /// The list of keys. It holds the command that is waiting for its new key, if any.
     Keys(Option<Command>),
     Library {
         entries: Vec<Entry>,
@@ -155,21 +158,22 @@ impl TrackForm {
 /// The training panel's options. They are edited in place, since nothing happens until Retrain is pressed.
 #[derive(Default)]
 pub struct TrainingForm {
-    /// What the scorer has ticked or unticked.
+    /// The recordings that the scorer has ticked or unticked.
     pub choices: BTreeMap<PathBuf, bool>,
-    /// Offered besides the study's.
+    /// The recordings that the scorer has added, besides those of the study.
     pub added: Vec<PathBuf>,
-    /// A new network of this family, where otherwise the model in use is fine-tuned.
+    /// The family of the new network to train. With `None`, the model in use is fine-tuned.
     pub from_scratch: Option<Family>,
     pub base: Base,
     pub split: SplitBy,
     pub seed: u64,
-    /// The edited recipe, and what it was made for.
+    /// The edited recipe, with the family, base and choice of fine-tuning that it was made for.
     pub recipe: Option<((Family, Base, bool), Recipe)>,
 }
 
 impl TrainingForm {
-    /// What else could be learnt from, and whether it is: at first, all that has labels.
+    /// The other recordings that could be learnt from, and whether each is ticked.
+    /// Those that have labels or were added by the scorer start out ticked.
     pub fn others(&self, study: &Study, open: &Path) -> Vec<(PathBuf, bool)> {
         let has_labels = |path: &PathBuf| matches!(study.progress_by_path.get(path), Some(Ok(review_progress)) if review_progress.has_labels());
         let is_chosen =
@@ -187,6 +191,7 @@ impl TrainingForm {
         }
     }
 
+    /// The recipe to edit. It is reset when the family, the base or the choice of fine-tuning changes.
     pub fn recipe(&mut self, (family, fine_tuning): (Family, bool)) -> &mut Recipe {
         let key = (family, self.base, fine_tuning);
         self.recipe.take_if(|(made_for, _)| *made_for != key);
@@ -200,12 +205,13 @@ pub struct TrainingRun {
     pub device: Option<String>,
     pub is_on_gpu: bool,
     pub total_steps: usize,
-    /// Step and loss, smoothed.
+    /// The step number and the smoothed loss of each step.
     pub losses: Vec<[f64; 2]>,
     pub epochs: Vec<EpochReport>,
     pub outcome: Option<Result<Box<TrainingResult>>>,
 }
 
+/// The state of the training panel.
 #[derive(Default)]
 pub struct Training {
     pub is_shown: bool,
@@ -219,7 +225,7 @@ pub struct Training {
 pub struct ModelInUse {
     pub track: Name,
     pub model: Option<(String, Card)>,
-    /// The one that it replaced.
+    /// The name of the model that was in use before this one.
     pub previous: Option<String>,
 }
 
@@ -227,7 +233,7 @@ pub struct ModelInUse {
 pub struct PendingQuestion {
     pub path: PathBuf,
     pub question: Question,
-    /// To the questions before this one.
+    /// The answers to the earlier questions about this file.
     pub answered: Answers,
     pub text: String,
     pub selected: usize,

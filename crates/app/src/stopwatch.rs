@@ -23,10 +23,11 @@ enum Phase {
     Done,
 }
 
+/// Drives the window through the benchmark's phases, and times each one.
 pub struct Stopwatch {
     phase: Phase,
     asked_at: Instant,
-    /// Whether the last frame had everything that it showed, so that it is on screen by now.
+    /// Whether the last frame had all the data that it needed, so that the complete picture is on screen by now.
     was_whole: bool,
     waits: Vec<Duration>,
     frames: Vec<Duration>,
@@ -94,7 +95,8 @@ impl Stopwatch {
         }
     }
 
-    /// `had_answers` is from before the frame was drawn, since one may have come in too late for it.
+    /// Records the frame's time. `had_answers` is from before it was drawn, since an answer may have come too late for
+    /// it.
     pub fn after_frame(&mut self, app: &mut App, had_answers: bool, taken: Duration) {
         let pages = app.session.as_mut().and_then(|session| session.pages.as_mut());
         self.frames

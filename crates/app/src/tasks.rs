@@ -16,7 +16,7 @@ use super::message::FilePurpose;
 use super::session::Session;
 use super::state::{Dialog, ModelInUse};
 
-/// There is at most one task of each kind.
+/// The kinds of background job. At most one of each kind runs at a time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum TaskKind {
     Open,
@@ -25,37 +25,46 @@ pub enum TaskKind {
     /// An import, an export or anything else that writes a file.
     Write,
     Evaluate,
-    /// The rest go by too quickly or too quietly for the status bar.
+    /// A file dialog, or the listing of a folder. This kind and those below are not shown in the status bar.
     Browse,
+    /// Reads how far the review of each recording in the study has got.
     Survey,
+    /// Measures the proposals' frequencies, for the order of the queue.
     Measure,
+    /// Looks up the model that is in use.
     Models,
 }
 
 impl TaskKind {
+    /// Whether the status bar shows jobs of this kind.
     pub fn is_shown(self) -> bool {
         self < Self::Browse
     }
 }
 
+/// What a background job sends back to the window.
 pub enum JobEvent {
     Study(Vec<PathBuf>),
     Session(Box<Session>),
     ReviewProgress(PathBuf, Result<ReviewProgress>),
-    /// Each with the recording that it is about.
+    /// New proposals for the recording at this path.
     Detections(PathBuf, Vec<Detections>),
+    /// Detection has ended on the recording at this path.
     Detected(PathBuf),
+    /// The peak frequencies of the proposals in the recording at this path.
     Frequencies(PathBuf, HashMap<u64, f64>),
-    /// `None` where the system has no file dialog.
+    /// The path that the user chose. It is `None` if the system has no file dialog.
     Chosen(FilePurpose, Option<PathBuf>),
     TrainingInputs(Vec<PathBuf>),
     Training(train::TrainingEvent),
     Trained(Box<TrainingResult>),
     ModelInUse(Box<ModelInUse>, Option<Box<tracemark_pipeline::train::TrainOptions>>),
     Dialog(Dialog),
+    /// A message to show to the user.
     Said(String),
 }
 
+/// The jobs that are running.
 pub type Tasks = BTreeMap<TaskKind, Job<JobEvent>>;
 
 impl App {
@@ -64,7 +73,7 @@ impl App {
         move || context.request_repaint()
     }
 
-    /// Cancels an earlier task of the same kind.
+    /// Starts a background job, and cancels an earlier one of the same kind.
     pub(crate) fn spawn(
         &mut self,
         kind: TaskKind,
@@ -72,7 +81,7 @@ impl App {
         work: impl FnOnce(&Workspace, &Progress, &Outbox<JobEvent>) -> Result<()> + Send + 'static,
     ) -> Result<()> {
         let workspace = self.workspace.clone();
-        // A frame for every step would take the cores from the job, where drawing is done in software.
+        // Long jobs repaint only now and then. Where drawing is done in software, more frames would slow them down.
         let (context, delay_s) =
             (self.context.clone(), if matches!(kind, TaskKind::Train | TaskKind::Detect) { 0.25 } else { 0.0 });
         let wake = move || context.request_repaint_after_secs(delay_s);

@@ -5,7 +5,7 @@ use tracemark_core::track::{Colour, EpochTrack, TrackSpec};
 
 pub const SMALL: FontId = FontId::proportional(12.0);
 pub const BODY: FontId = FontId::proportional(14.0);
-/// The nominal size of a millimetre, on which sensitivities in µV/mm rest.
+/// The nominal size of a millimetre on screen, which sensitivities in µV/mm are based on.
 pub const POINTS_PER_MM: f32 = 96.0 / 25.4;
 
 /// The colours of one theme.
@@ -125,7 +125,7 @@ impl Tokens {
         self.colour(track.class_colour(class))
     }
 
-    /// The colour of epochs of a class. Those of the background class are nearly all there is, so they are pale.
+    /// The colour of a class's epochs. Nearly all epochs have the background class, so its colour is pale.
     pub fn epoch_class(&self, track: &EpochTrack, class: usize) -> Color32 {
         let colour = self.class(track, track.class_id(Some(class)));
         if track.is_background(class) { self.paper.lerp_to_gamma(colour, 0.5) } else { colour }
@@ -164,6 +164,7 @@ impl Tokens {
     }
 }
 
+/// Gives egui the light and dark themes, the fonts and the spacing.
 pub fn install(context: &egui::Context) {
     context.set_visuals_of(Theme::Dark, DARK.visuals(Visuals::dark()));
     context.set_visuals_of(Theme::Light, LIGHT.visuals(Visuals::light()));

@@ -1,3 +1,5 @@
+//! Tests of classifying and correcting epochs and clips.
+
 use tracemark_core::track::built_in;
 use tracemark_review::Selection;
 use tracemark_testing::write_clip;

@@ -1,3 +1,5 @@
+//! Tests of moving the page, of montages, and of the preferences that the window remembers.
+
 use super::*;
 use crate::saved::Sensitivity;
 

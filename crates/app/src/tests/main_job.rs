@@ -1,3 +1,5 @@
+//! Tests of the main job: opening, detecting, correcting, retraining and exporting.
+
 use tracemark_files::hdf;
 
 use super::*;

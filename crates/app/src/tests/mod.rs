@@ -113,7 +113,7 @@ impl Window {
         self.chord(Modifiers::COMMAND, Key::Z);
     }
 
-    /// The last of that name, which is in the dialog or menu if there is one.
+    /// Clicks the last control of that name, which is the one in the dialog or menu if there is one.
     fn click(&mut self, label: &str) {
         self.harness.get_all_by_label(label).last().expect(label).click();
         self.harness.run_steps(4);
@@ -128,7 +128,7 @@ impl Window {
         self.harness.query_all_by_label_contains(part).next().is_some()
     }
 
-    /// In place of the text in the field that has the keyboard, and then Enter.
+    /// Replaces the text in the field that has the keyboard focus, and presses Enter.
     fn enter(&mut self, text: &str) {
         self.chord(Modifiers::COMMAND, Key::A);
         self.harness.event(Event::Text(text.into()));

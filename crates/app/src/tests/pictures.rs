@@ -1,3 +1,5 @@
+//! Compares pictures of the window with stored ones.
+//!
 //! Set `UPDATE_SNAPSHOTS=1` to accept a change of looks, and then look at the new pictures.
 
 use egui_kittest::SnapshotOptions;

@@ -1,3 +1,5 @@
+//! Tests of the queue, the gallery, spot checks, a second scorer and studies.
+
 use tracemark_labels::CONSENSUS;
 
 use super::*;

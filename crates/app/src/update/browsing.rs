@@ -1,4 +1,4 @@
-//! Asking for a path, in the system's dialog or else in a field of our own.
+//! Asks for a path, in the system's file dialog or else in a text field.
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -13,7 +13,7 @@ use crate::session::Session;
 use crate::state::Dialog;
 use crate::tasks::{JobEvent, TaskKind};
 
-/// Nobody dismisses a dialog this quickly, so the system had none to show.
+/// A dialog that returns nothing this quickly was never shown, so the system is taken to have none.
 const NO_DIALOG_WITHIN: Duration = Duration::from_millis(400);
 pub const MODEL_EXTENSIONS: &[&str] = &["safetensors", "pt", "pth", "ckpt"];
 

@@ -1,4 +1,4 @@
-//! Starting detection.
+//! Starts detection jobs, on the open recording or on the whole study.
 
 use std::path::PathBuf;
 
@@ -32,7 +32,7 @@ impl App {
         }
     }
 
-    /// Takes the place of a detection that is under way.
+    /// Runs detectors on the open recording. It cancels a detection that is under way.
     pub(super) fn detect(&mut self, requests: Vec<DetectOptions>) -> Result<()> {
         let session = self.session()?;
         let (again, visible, path) =
@@ -46,7 +46,7 @@ impl App {
         let derived: Vec<String> = derived.map(|channel| channel.id.to_string()).collect();
         let earlier = self.tasks.remove(&TaskKind::Detect);
         self.spawn(TaskKind::Detect, "Detecting", move |workspace, progress, outbox| {
-            // Its last instalment must not land on top of this run's.
+            // The earlier run must end first, or its last results could overwrite this run's.
             earlier.into_iter().for_each(|job| job.cancel_and_wait());
             let mut open_recording = again()?;
             for request in requests {
@@ -143,7 +143,7 @@ impl App {
     }
 }
 
-/// A new run keeps the threshold that the scorer set for this recording.
+/// Gives a new run the threshold that the scorer set for this recording, unless the run names its own detector.
 fn with_scorers_rule(request: DetectOptions, open_recording: &OpenRecording) -> Result<DetectOptions> {
     let earlier = tracemark_project::runs::last_run(open_recording, &request.track)?
         .and_then(|run| run.rule)

@@ -1,4 +1,4 @@
-//! Corrections.
+//! Applies the commands and messages that change labels, including those of the Edit and Review menus.
 
 use tracemark_core::{Error, Hint, Random, Result};
 use tracemark_labels::store::Direction;
@@ -14,7 +14,7 @@ use crate::state::Dialog;
 use crate::update::ReviewCommand;
 
 impl App {
-    /// Runs an edit, and keeps the status bar truthful about whether it was stored.
+    /// Runs an edit, and notes for the status bar whether it was stored.
     pub(super) fn edit<T>(&mut self, edit: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
         let outcome = edit(self.session()?);
         match &outcome {
@@ -176,7 +176,7 @@ impl App {
                 self.edit(|session| session.review.accept_confident(least).map(|()| session.fill_gallery()))
             }
             EditMessage::AddTrack(track) => {
-                // A refusal is about the track, and says nothing of whether labels are being saved.
+                // This bypasses `edit`, because a refused track must not show as a failure to save the labels.
                 let review = &mut self.session()?.review;
                 review.open_recording.add_track(&track)?;
                 review.rebuild()?;

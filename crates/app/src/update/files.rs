@@ -102,7 +102,7 @@ impl App {
         })
     }
 
-    /// Closing the window doesn't abandon an export.
+    /// Waits for a job that is writing a file, so that closing the window doesn't abandon an export.
     pub(crate) fn finish_writing(&mut self) {
         while self
             .tasks

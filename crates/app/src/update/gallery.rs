@@ -1,4 +1,4 @@
-//! In the gallery the review keys act on its cards.
+//! Applies commands and messages in the gallery, where the review keys act on its cards.
 
 use tracemark_core::{Hint, Result};
 use tracemark_review::gallery::GalleryItem;
@@ -102,7 +102,8 @@ impl App {
     }
 }
 
-/// A recording's settled proposals drop out of the gallery. A set's clips stay, and the page turns.
+/// Moves on after a page of cards. A recording's decided proposals leave the gallery.
+/// A clip set's clips stay, so the page turns instead.
 fn after_settling(session: &mut Session, page_size: usize) {
     if session.recording().is_some() {
         session.fill_gallery();

@@ -1,4 +1,4 @@
-//! What the background jobs send back.
+//! Applies what the background jobs send back.
 
 use std::path::Path;
 
@@ -15,7 +15,7 @@ impl App {
     pub(crate) fn take_job_events(&mut self) {
         for kind in self.tasks.keys().copied().collect::<Vec<_>>() {
             let updates: Vec<_> = self.tasks.get(&kind).into_iter().flat_map(|job| job.updates()).collect();
-            // Before its arrivals are looked at, since one of them may start the next task of this kind.
+            // A finished task is removed before its updates are applied, since one may start another of this kind.
             if updates.iter().any(|update| matches!(update, Update::Ended(_))) {
                 self.tasks.remove(&kind);
             }
@@ -106,7 +106,7 @@ impl App {
                 if let Some(session) = &mut self.session {
                     session.review.reload_if_changed()?;
                 }
-                // Here a wrong request has cost the scorer a result, so it must not fade away.
+                // A usage error is normally a hint that fades. Here it has cost the scorer a result, so it stays.
                 outcome.map_err(|error| if let Error::Usage(text) = error { Error::Failed(text) } else { error })
             }
             (_, outcome, _) => outcome,

@@ -50,6 +50,7 @@ impl App {
         self.tell(outcome);
     }
 
+    /// Shows an error, if there is one, as a notice.
     pub(super) fn tell(&mut self, outcome: Result<()>) {
         match outcome {
             Ok(()) | Err(Error::Cancelled) => {}
@@ -124,7 +125,7 @@ impl App {
         }
     }
 
-    /// Brings up to date whatever follows from the state, just before it is drawn.
+    /// Updates everything that is derived from the state, just before it is drawn.
     pub(super) fn keep_up(&mut self) {
         let regained_focus = self.context.input(|input| input.events.contains(&egui::Event::WindowFocused(true)));
         let unsaved = self.session.as_ref().and_then(|session| session.review.open_recording.unsaved());

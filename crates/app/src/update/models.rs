@@ -1,4 +1,4 @@
-//! Training, evaluating and choosing models.
+//! Applies the commands and messages that train, evaluate and choose models.
 
 use std::path::PathBuf;
 
@@ -18,7 +18,7 @@ use crate::state::{Dialog, ModelInUse, TrainingRun};
 use crate::tasks::{JobEvent, TaskKind};
 use crate::update::TrainCommand;
 
-/// How much of each step's loss goes into the curve.
+/// The weight of each new step in the moving average that smooths the loss curve.
 const LOSS_SMOOTHING: f64 = 0.1;
 
 impl App {
@@ -74,7 +74,7 @@ impl App {
             track,
         };
         if !self.is_busy(TaskKind::Train) {
-            // The labels have moved on since any run that was cut short, and this one is asked for afresh.
+            // Retrain starts afresh, since the labels may have changed since an unfinished run began.
             request.discard_unfinished();
         }
         self.train(request, self.workspace.device)
@@ -184,7 +184,7 @@ impl App {
         self.show_library(move |workspace| workspace.library().import(&path, None, &detectors::rule_names()).map(Some))
     }
 
-    /// `first` may add a model, and name it to be the one selected.
+    /// Opens the model library. `first` runs before it is read, and may add a model and return the name to select.
     fn show_library(
         &mut self,
         first: impl FnOnce(&Workspace) -> Result<Option<String>> + Send + 'static,

@@ -1,4 +1,4 @@
-//! Moving about, and how the traces are shown.
+//! Applies the commands and messages that move the page and change how the traces are shown.
 
 use tracemark_core::{Error, Result, Span};
 use tracemark_recording::montage::Montage;

@@ -1,4 +1,4 @@
-//! Opening a recording, and working through a study of several.
+//! Opens recordings, and works through a study of several.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -18,7 +18,7 @@ use crate::state::{Dialog, PendingQuestion, Study};
 use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
-    /// Labels are imported, a model goes to the library, and the rest is opened.
+    /// Handles a file that was dropped on the window: imports labels, adds a model to the library, or opens the rest.
     pub(super) fn take_dropped(&mut self, path: PathBuf) -> Result<()> {
         let has_session = self.session.is_some();
         self.spawn(TaskKind::Open, "Opening", move |_, _, outbox| {
@@ -105,7 +105,7 @@ impl App {
             .send_viewport_cmd(egui::ViewportCommand::Title(format!("{} – Tracemark", wording::file_name(&path))));
         self.settings.remember(path);
         (self.save_failure, self.save_due) = (None, Some(Instant::now()));
-        // A finished run's figures would be taken for this recording's.
+        // The training panel closes, or a finished run's figures would be mistaken for this recording's.
         self.training.is_shown &= self.is_busy(TaskKind::Train) || self.awaited_difference.is_some();
         if let Some(difference) = self.awaited_difference.take() {
             self.handle(ModelMessage::ShowDifference(difference).into());
