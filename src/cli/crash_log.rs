@@ -1,4 +1,4 @@
-//! A panic is written to a file, since the window has no terminal to show it in.
+//! Writes each panic to a file, since the window has no terminal to show it in.
 
 use std::io::Write;
 
@@ -30,7 +30,7 @@ mod tests {
 
     use super::*;
 
-    /// The test starts itself again, since the hook is the whole process's.
+    /// The test runs itself in a child process, since a panic hook applies to the whole process.
     #[test]
     fn a_panic_in_a_job_is_logged_with_its_thread_and_place() {
         if let Some(home) = std::env::var_os("HOME_TO_LOG_IN") {

@@ -18,7 +18,7 @@ const MAX_BYTES: u64 = 1 << 20;
 
 /// Starts the log. `TRACEMARK_LOG=debug` adds the window's commands, and the source line of each failure.
 pub fn start(home: &Home, command: &str) {
-    // A home that takes no writes must not stop the work, and there is nowhere to report it.
+    // If the data folder can't be written to, the work goes on without a log. There is nowhere to report it.
     let Ok(file) = home.folder("").and_then(|_| open(&home.log_path())) else { return };
     let is_detailed = std::env::var_os("TRACEMARK_LOG").is_some_and(|level| level == "debug");
     let own_crates = Targets::new().with_target("tracemark", if is_detailed { Level::DEBUG } else { Level::INFO });

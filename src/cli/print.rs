@@ -1,4 +1,4 @@
-//! Results as text for people. `--json` is for programs.
+//! Formats results as text for people. Programs use `--json` instead.
 
 use itertools::Itertools;
 use tracemark_core::score::OneClass;
@@ -10,7 +10,7 @@ use tracemark_pipeline::evaluate::{Evaluation, Metrics};
 use tracemark_pipeline::info::Info;
 use tracemark_pipeline::train::TrainingResult;
 
-/// Left-aligned columns.
+/// Lays rows out in left-aligned columns.
 fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let rows: Vec<Vec<String>> = rows.into_iter().collect();
     let width = |column: usize| {
@@ -106,7 +106,7 @@ pub fn headed(
     table([headings.into_iter().map(Into::into).collect()].into_iter().chain(rows))
 }
 
-/// One column of figures for each heading.
+/// Lays the main scores out as a table, with a column for each heading and its metrics.
 fn figures(columns: &[(&str, &Metrics)]) -> String {
     headed(
         [""].into_iter().chain(columns.iter().map(|(heading, _)| *heading)),

@@ -1,3 +1,5 @@
+//! Shows progress, warnings and results in the terminal, and handles Ctrl-C.
+
 use std::io::Write;
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -26,19 +28,20 @@ impl Terminal {
             ProgressUpdate::Warning(text) => shown.suspend(|| eprintln!("warning: {text}")),
         });
         let interrupted = progress.clone();
-        // The first Ctrl-C lets the job tidy up, and keep its best epoch. Without the handler it simply ends.
+        // The first Ctrl-C cancels the job, so that it can tidy up and keep its best epoch. The second exits at once.
+        // If the handler can't be set, Ctrl-C simply ends the program.
         _ = ctrlc::set_handler(
             move || if interrupted.is_cancelled() { std::process::exit(130) } else { interrupted.cancel() },
         );
         Self { bar, progress }
     }
 
-    /// To stdout. A reader that has gone away, as `head` does, is no error.
+    /// Prints to stdout. It is no error if the reader has gone away, as `head` does.
     pub fn result(&self, text: impl std::fmt::Display) {
         self.bar.suspend(|| _ = writeln!(std::io::stdout(), "{text}"));
     }
 
-    /// To stderr.
+    /// Prints to stderr.
     pub fn note(&self, text: impl std::fmt::Display) {
         self.bar.suspend(|| eprintln!("{text}"));
     }

@@ -1,4 +1,4 @@
-//! The command `tracks`.
+//! The `tracks` command, which lists, adds and removes a recording's tracks.
 
 use serde_json::json;
 use tracemark_core::track::{Epochs, NewTrack, built_in};
