@@ -1,4 +1,4 @@
-//! What a model file says about itself.
+//! The model card: what a model file says about its network, its input and its training.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -117,7 +117,7 @@ pub enum TrainingData {
         hours: f64,
         labels: usize,
     },
-    /// The path lets a later fine-tuning replay it.
+    /// Real labels. The path is kept so that later fine-tuning can mix them in again.
     Real {
         path: PathBuf,
         scorer: String,
@@ -208,7 +208,8 @@ impl Card {
         self.training_data.iter().chain(&self.inherited_data)
     }
 
-    /// Shown wherever the model is named, so that nobody takes a starter for more than it is.
+    /// A few words on what the model learnt from. They are shown wherever the model is named, so that nobody overrates
+    /// a starter model, which has seen only simulated signal.
     pub fn provenance(&self) -> &'static str {
         let any = |wanted: fn(&TrainingData) -> bool| self.all_data().any(wanted);
         let real = any(|data| matches!(data, TrainingData::Real { .. }));
@@ -223,7 +224,7 @@ impl Card {
         }
     }
 
-    /// Headings and values, for the window and the terminal alike.
+    /// The card as headings and values, for both the window and the terminal.
     pub fn describe(&self) -> Vec<(&'static str, String)> {
         let scores = self.scores.iter().map(|(name, score)| format!("{} {score:.3}", name.replace('_', " ")));
         let lines = [

@@ -1,4 +1,4 @@
-//! AugUNet1D checkpoints as the paper's authors distribute them. The pickle is read as data, never run.
+//! Reads AugUNet1D checkpoints as the paper's authors distribute them. The pickle is read as data, never run.
 
 use std::path::Path;
 
@@ -24,7 +24,7 @@ const RENAMES: [(&str, &str); 9] = [
     ("running_var", "variance"),
 ];
 
-/// A zip archive, or the bare pickle of PyTorch before 1.6.
+/// Whether a file begins like a checkpoint: a zip archive, or the bare pickle of PyTorch before 1.6.
 pub fn has_signature(head: &[u8]) -> bool {
     head.starts_with(b"PK\x03\x04") || head.starts_with(b"\x80\x02\x8a\x0a")
 }
@@ -41,7 +41,7 @@ pub fn load(path: &Path) -> Result<Model> {
         if key.contains(".block.") || key.ends_with("num_batches_tracked") {
             continue;
         }
-        // Checked before reading: strides let a small file claim a tensor of any size.
+        // The size is checked before reading, because strides let a small file claim a tensor of any size.
         read_bytes = read_bytes.saturating_add(tensor.byte_len() as u64);
         if read_bytes > file_bytes.saturating_mul(4) {
             fail!("its tensors claim to be far larger than the file");

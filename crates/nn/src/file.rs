@@ -68,6 +68,7 @@ pub fn pack(key: &str, description: &impl Serialize, arrays: &Weights) -> Result
         .map_err(|error| Error::Failed(error.to_string()))
 }
 
+/// Reads the description and the arrays from a file that [`pack`] made.
 pub fn unpack<T: DeserializeOwned>(key: &str, bytes: &[u8]) -> Result<(T, Weights)> {
     let damaged =
         |error| Error::Failed(format!("it is neither a whole safetensors file nor a PyTorch checkpoint ({error})"));

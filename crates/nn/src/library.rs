@@ -1,4 +1,4 @@
-//! The bundled starters, the user's own models, and which one is in use for each track.
+//! The model library: the bundled starter models, the user's own, and which one is in use for each track.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -11,6 +11,7 @@ use tracemark_files::atomic::{self, Existing};
 
 use super::{Card, Model, file};
 
+/// The name and file of each starter model. They are built into the program, and were trained on simulated signal.
 pub const STARTERS: [(&str, &[u8]); 3] = [
     ("swd-starter", include_bytes!("../../../models/swd-starter.safetensors")),
     ("wavenet-starter", include_bytes!("../../../models/wavenet-starter.safetensors")),
@@ -131,6 +132,7 @@ impl Library {
         Ok(first.map(String::from).into_iter().chain(self.choices()?.0.remove(track).unwrap_or_default()).collect())
     }
 
+    /// The name of the model that is in use for a track, if there is one.
     pub fn in_use(&self, track: &str) -> Result<Option<String>> {
         Ok(self.history(track)?.pop())
     }
@@ -164,7 +166,7 @@ fn starter(name: &str) -> Option<&'static [u8]> {
     STARTERS.iter().find(|(starter, _)| *starter == name).map(|(_, bytes)| *bytes)
 }
 
-/// A name from a card or a track must not lead out of the library's folder.
+/// Makes a name safe as a file name, so that one from a card or a track can't lead out of the library's folder.
 fn file_safe(name: &str) -> String {
     let safe = name.chars().map(|letter| if letter.is_alphanumeric() || "-_=".contains(letter) { letter } else { '_' });
     let safe: String = safe.take(80).collect();

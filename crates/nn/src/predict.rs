@@ -1,4 +1,4 @@
-//! Running a network on prepared signal.
+//! Runs a network on prepared signal.
 
 use std::ops::Range;
 
@@ -14,12 +14,12 @@ use super::network::{Network, Pass, UNET_MULTIPLE, values_of};
 use super::preprocess::Scaling;
 use super::{Engine, Model};
 
-/// The paper's 20 s at 100 Hz.
+/// The window length in samples under the paper's scaling, which is its 20 s at 100 Hz.
 const PAPER_WINDOW: usize = 2000;
 const ROBUST_WINDOW: usize = 4096;
-/// More than the U-Net sees to either side of a sample, so no window's edge shows in the result.
+/// The samples dropped at each end of a window. The U-Net sees less far than this, so no edge shows in the result.
 const ROBUST_MARGIN: usize = 160;
-/// Always filled up, so that a GPU tunes its kernels for one shape only.
+/// A GPU's batches are always padded to this size, so that it tunes its kernels for one shape only.
 const GPU_BATCH: usize = 16;
 /// On the CPU, a wide U-Net takes this many windows at once, which share the work of laying out its weights.
 const WIDE_BATCH: usize = 4;
@@ -37,7 +37,7 @@ fn softmax(logits: &[f32]) -> Vec<f32> {
     logits.iter().map(|logit| (logit - largest).exp() / total).collect()
 }
 
-/// A classifier's view of one clip.
+/// A classifier's result for one clip.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Classified {
     pub probabilities: Vec<f32>,
@@ -129,7 +129,7 @@ impl Predictor {
         Ok(self.logits(clips)?.into_iter().map(classified).collect())
     }
 
-    /// Ranges that start at a multiple of this waste no work.
+    /// The step between an event detector's windows, in samples. Ranges that start at a multiple of it waste no work.
     pub fn stride(&self) -> usize {
         let (window, margin) = self.window();
         window - 2 * margin
@@ -175,7 +175,7 @@ fn batches(inputs: &[Vec<f32>], size: usize) -> Vec<&[Vec<f32>]> {
     inputs.chunk_by(|a, b| a.len() == b.len()).flat_map(|alike| alike.chunks(size)).collect()
 }
 
-/// What a window is padded with: under min-max scaling the baseline is not zero.
+/// The value that a window is padded with. It is zero, except under min-max scaling, where it is the window's mean.
 pub fn baseline(scaling: Scaling, signal: &Series, samples: Range<usize>) -> f32 {
     let inside = signal.values.get(samples.start..samples.end.min(signal.values.len())).unwrap_or_default();
     if scaling == Scaling::Paper { Moments::of(inside).mean as f32 } else { 0.0 }

@@ -1,4 +1,4 @@
-//! From a recording's samples to a network's input. It is part of a model, and saved with it.
+//! Turns a recording's samples into a network's input. The settings are part of a model, and are saved with it.
 
 use serde::{Deserialize, Serialize};
 use tracemark_core::dsp::Series;
@@ -10,24 +10,27 @@ use tracemark_core::dsp::stats::{self, MAD_TO_STD, Moments};
 use tracemark_core::{Result, Span, fail, wording};
 
 const HIGH_PASS_HZ: f64 = 0.5;
-/// In robust deviations. No discharge is this large, and an artifact that is would drown its neighbours.
+/// Samples are clipped at this many robust deviations. No discharge is this large, and an artifact that is would drown
+/// its neighbours.
 const CLIP_LEVEL: f32 = 40.0;
-/// A second whose range is below this share of a lively second's counts as flat.
+/// A second counts as flat if its range is below this share of the upper quartile of all seconds' ranges.
 const FLAT_SHARE: f32 = 0.02;
 /// Upsampling further than this would invent nearly all of the input.
 const MAX_UPSAMPLING: f64 = 100.0;
 
+/// How a signal's amplitude is normalised for a network.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Scaling {
-    /// High-passed, and divided by a deviation that artifacts can't move.
+    /// The signal is high-passed, and divided by a deviation that artifacts can't move.
     Robust,
-    /// The SWD paper's: from 0 to 1 over the whole channel.
+    /// The whole channel is scaled to run from 0 to 1, as in the SWD paper.
     Paper,
-    /// Each clip on its own, for the classifiers.
+    /// Each clip gets a mean of 0 and a deviation of 1 on its own. The classifiers use this.
     ZScore,
 }
 
+/// The scaling and the sampling rate that a model's input must have.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Preprocessing {
     pub scaling: Scaling,
@@ -52,6 +55,7 @@ impl Preprocessing {
         EventRule { threshold: 0.5, join_s: tidying_s, shortest_s: tidying_s }
     }
 
+    /// A resampler from `rate_hz` to the model's rate. It fails, naming `source`, if that signal is far too slow.
     pub fn resampler(self, source: &str, rate_hz: f64) -> Result<Resampler> {
         if rate_hz * MAX_UPSAMPLING <= self.rate_hz {
             fail!("{source} is sampled at {rate_hz} Hz, far too slowly for a model that reads {} Hz", self.rate_hz);
@@ -67,7 +71,10 @@ impl Preprocessing {
     pub fn bandwidth_warning(self, source: &str, rate_hz: f64) -> Option<String> {
         (rate_hz <= self.rate_hz / 2.0).then(|| {
             let [held, read] = [rate_hz, self.rate_hz].map(|rate_hz| wording::decimal(rate_hz / 2.0, 1));
-            format!("{source} holds frequencies up to {held} Hz only, and the model reads up to {read} Hz, so its labels are less sure")
+            format!(
+                "{source} holds frequencies up to {held} Hz only, and the model reads up to {read} Hz, \
+                 so its labels are less sure"
+            )
         })
     }
 
@@ -86,7 +93,7 @@ impl Preprocessing {
     }
 }
 
-/// Returns whether there was any signal to scale by.
+/// High-passes the runs and divides them by their robust deviation. Returns whether there was any signal to scale by.
 pub fn scale_robustly(runs: &mut [Series]) -> bool {
     let Some(deviation) = high_passed_deviation(runs) else { return false };
     runs.iter_mut().for_each(|run| divide(run, deviation));
@@ -97,7 +104,7 @@ pub fn high_pass(run: &mut Series) {
     Filter::new(run.rate_hz).high_pass(HIGH_PASS_HZ, 2).zero_phase(&mut run.values);
 }
 
-/// Filters the runs, and measures them where they are not flat.
+/// High-passes the runs in place, and returns their robust deviation where they are not flat.
 pub fn high_passed_deviation(runs: &mut [Series]) -> Option<f32> {
     let lively = lively_seconds(runs);
     runs.iter_mut().for_each(high_pass);
@@ -108,6 +115,7 @@ pub fn high_passed_deviation(runs: &mut [Series]) -> Option<f32> {
     stats::median(magnitudes).map(|median| median * MAD_TO_STD).filter(|deviation| deviation.is_normal())
 }
 
+/// Divides a run by `deviation`, and clips very large values.
 pub fn divide(run: &mut Series, deviation: f32) {
     for value in &mut run.values {
         let scaled = (*value / deviation).clamp(-CLIP_LEVEL, CLIP_LEVEL);
@@ -123,7 +131,7 @@ pub fn lively_seconds(runs: &[Series]) -> Vec<(usize, Span)> {
         for second in 0..run.span().duration_s().ceil() as usize {
             let span = Span::at(run.start_s + second as f64, 1.0);
             let extent = Extent::of(run.during(span).iter().copied());
-            // Resampling leaves rounding errors on a constant.
+            // Resampling leaves rounding errors on a constant signal, which must not count as activity.
             if extent.height() > 1e-5 * extent.max.abs() {
                 seconds.push((number, span, extent.height()));
             }
@@ -135,7 +143,7 @@ pub fn lively_seconds(runs: &[Series]) -> Vec<(usize, Span)> {
 
 fn z_score(clip: &mut [f32]) {
     let moments = Moments::of(clip);
-    // Otherwise the rounding errors on a constant would be scaled up to a signal.
+    // A flat clip becomes zeros, or its rounding errors would be scaled up to look like a signal.
     let is_flat = moments.std() <= 1e-6 * moments.mean.abs();
     let scale = if is_flat { 0.0 } else { 1.0 / (moments.std() + 1e-8) };
     for value in clip {

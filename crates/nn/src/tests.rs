@@ -1,3 +1,5 @@
+//! Tests of the networks, their CPU kernels, model files and the library.
+
 use burn::module::Module;
 use burn::optim::GradientsParams;
 use burn::tensor::{Device, Tensor, TensorData};
@@ -40,7 +42,8 @@ fn trainable(architecture: &Architecture, classes: usize) -> usize {
 fn the_networks_have_their_published_sizes() {
     assert_eq!(trainable(&published(Family::WaveNet), 4), 36_710);
     assert_eq!(trainable(&published(Family::AugUNet1D), 1), 16_040_577);
-    // 28 convolutions of 144, less 112 for the first one's single input; a projection of 16, 14 norms of 16, and a head of 108.
+    // The TCN has 28 convolutions of 144 values, less 112 for the first one's single input.
+    // It also has a projection of 16, 14 norms of 16, and a head of 108.
     assert_eq!(trainable(&published(Family::Tcn), 4), 4268);
 }
 

@@ -134,7 +134,7 @@ pub fn inherited_weights(parent: &Model, card: &crate::Card, seed: u64) -> Resul
     Ok(weights)
 }
 
-/// Refuses a model from a file that could not be run.
+/// Checks that a model from a file can be run.
 pub fn check(model: &Model) -> Result<()> {
     let card = &model.card;
     let family = card.architecture.family();
@@ -147,7 +147,7 @@ pub fn check(model: &Model) -> Result<()> {
     Network::load(model, &Device::flex()).map(drop)
 }
 
-/// Waits for the device, which is when a GPU reports its failures.
+/// Copies a tensor's values off its device. This waits for the device, so it is where a GPU's failures show up.
 pub fn values_of<const D: usize>(tensor: Tensor<D>) -> Result<Vec<f32>> {
     tensor.try_into_vec_as().map_err(|error| Error::Failed(format!("the device failed: {error}")))
 }

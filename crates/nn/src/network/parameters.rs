@@ -1,4 +1,4 @@
-//! Parameters by name: how they get from a file or a seed into a network, and out again.
+//! Moves named parameters from a file or a seed into a network, and out again.
 
 use std::collections::HashMap;
 use std::sync::Arc;

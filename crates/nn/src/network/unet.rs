@@ -52,6 +52,7 @@ impl Stage {
     }
 }
 
+/// The U-Net, which gives a logit for each output at every sample.
 #[derive(Module, Debug)]
 pub struct UNet {
     encoder: Vec<Stage>,

@@ -3,7 +3,7 @@
 use tracemark_core::track::TrackSpec;
 use tracemark_core::{Progress, wording};
 
-/// One stray example of a class must not outweigh a whole batch.
+/// The largest weight that a class can get, so that one stray example can't outweigh a whole batch.
 const HEAVIEST_CLASS: f64 = 10.0;
 
 /// The weight of each class in the loss, from its share of the labels.

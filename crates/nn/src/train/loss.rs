@@ -1,3 +1,5 @@
+//! The loss functions for event detectors and for classifiers.
+
 use burn::tensor::Tensor;
 use burn::tensor::activation::{log_sigmoid, log_softmax, sigmoid};
 
@@ -19,7 +21,7 @@ pub fn segment_loss(logits: Tensor<3>, target: Tensor<3>, mask: Tensor<3>, recip
 /// The mean of −α (1 − p)^γ ln p. `weighted_target` is [clips, classes], with α at each clip's class and 0 elsewhere.
 pub fn focal_loss(logits: Tensor<2>, weighted_target: Tensor<2>, gamma: f64) -> Tensor<1> {
     let log_probability = log_softmax(logits, 1);
-    // Kept off zero, where the slope of a power below 1 is infinite.
+    // 1 − p is kept above zero, where the slope of a power below 1 is infinite.
     let doubt = (log_probability.clone().exp().neg() + 1.0).clamp_min(1e-7).powf_scalar(gamma);
     (doubt * log_probability * weighted_target).sum_dim(1).mean().neg()
 }

@@ -1,4 +1,4 @@
-//! From labels to a model. Training knows no user interface: it reports through [`TrainingEvent`].
+//! Trains a network on labels. Training knows no user interface: it reports through [`TrainingEvent`].
 
 mod augment;
 mod class_balance;

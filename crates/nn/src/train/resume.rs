@@ -1,4 +1,4 @@
-//! What a run leaves on disk after each epoch, so that it can go on after a crash.
+//! Saves a run's state after each epoch, so that it can go on after a crash.
 
 use std::path::{Path, PathBuf};
 

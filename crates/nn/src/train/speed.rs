@@ -1,4 +1,4 @@
-//! How long the networks take on a device, with random weights and signal.
+//! Measures how long the networks take on a device, with random weights and signal.
 
 use std::time::{Duration, Instant};
 

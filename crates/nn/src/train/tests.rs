@@ -1,3 +1,5 @@
+//! Tests of the training loop, of resuming a run, and of recipes.
+
 use tracemark_core::dsp::Series;
 use tracemark_core::testing::max_difference;
 use tracemark_core::{Error, Progress, Random, Result, Span, Spans};
@@ -47,7 +49,7 @@ fn tiny_recipe(epochs: usize, steps: usize) -> Recipe {
     }
 }
 
-/// `interrupt` sees each event, and may cancel. Returns the outcome and each step's loss.
+/// Trains a tiny model, and returns the outcome and each step's loss. `interrupt` sees each event, and may cancel.
 fn run(
     recipe: &Recipe,
     engine: &Engine,

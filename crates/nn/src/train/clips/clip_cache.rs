@@ -113,6 +113,7 @@ impl<'a> ClipCache<'a> {
         Self { cache: Vec::new(), ..self }
     }
 
+    /// An example's samples as the model reads them, from the cache if they are there.
     pub fn prepared(&self, number: usize) -> Result<Arc<[f32]>> {
         if let Some(cached) = self.cache.get(number).and_then(OnceLock::get) {
             return Ok(cached.clone());

@@ -11,9 +11,9 @@ use crate::train::{Recipe, SplitBy};
 
 /// Epochs of a recording are held out in blocks of this many, on all channels at once.
 const BLOCK_EPOCHS: usize = 10;
-/// For labels that lie so close together that one block would take most of them.
+/// The block length to fall back on if the labels lie so close together that one long block would take most of them.
 const SHORT_BLOCK_EPOCHS: usize = 3;
-/// With fewer clips, holding some out would cost more than it tells.
+/// With fewer clips than this, none are held out by time or clip. Training needs them more than the scores do.
 const FEWEST_CLIPS: usize = 40;
 const FEWEST_FOR_A_TEST: usize = 300;
 
@@ -39,7 +39,7 @@ fn subject_name(example: &Example) -> String {
     example.subject.as_ref().map_or_else(|| unit_name(example), ToString::to_string)
 }
 
-/// The part of each example. `None` if validation would get nothing.
+/// Assigns each example to a part, keeping groups whole. Returns `None` if validation would get nothing.
 fn dealt(
     examples: &[&Example],
     group_of: impl Fn(&Example) -> String,
@@ -51,7 +51,7 @@ fn dealt(
     examples.iter().for_each(|example| {
         counts.entry(group_of(example)).or_insert_with(|| vec![0; class_count])[example.class] += 1
     });
-    // A few groups can't be dealt class by class.
+    // Groups are stratified by their commonest class only if there are enough of them.
     let kind = |classes: &[usize]| if counts.len() >= 12 { most_likely(classes) } else { 0 };
     let groups = counts.iter().map(|(name, classes)| Group {
         name: name.clone(),
@@ -110,6 +110,8 @@ fn dealt_by_site(examples: &[&Example], validation_share: f64, seed: u64) -> Res
     Ok((examples.iter().map(part).collect(), format!("site, with {site} as the test")))
 }
 
+/// Splits the clips into training, validation and test.
+/// The neighbours of a held-out epoch are not trained on, and a copy of a training clip is not scored.
 pub fn divide(
     clip_cache: &ClipCache,
     recipe: &Recipe,

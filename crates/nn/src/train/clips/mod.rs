@@ -1,4 +1,4 @@
-//! Training a classifier on labelled clips, which are read as they are needed.
+//! Trains a classifier on labelled clips, which are read as they are needed.
 
 mod clip_cache;
 mod holdout;
@@ -17,7 +17,7 @@ use super::{Recipe, SplitBy, TrainingSet, Validation};
 use crate::Predictor;
 use crate::network::{Network, values_of};
 
-/// The end of a run uses whole clips, as detection will.
+/// Clips are cropped only for this share of a run. The rest uses whole clips, as detection will.
 const CROPPED_SHARE_OF_RUN: f64 = 0.85;
 /// Validation after each epoch looks at no more samples than this, except under the paper's recipe.
 const MOST_VALIDATION_SAMPLES: usize = 6_000_000;
@@ -39,7 +39,7 @@ pub struct ClipTrainingSet<'a> {
 }
 
 impl<'a> ClipTrainingSet<'a> {
-    /// `replay` is what the starting model learnt from.
+    /// Splits the scorer's `own` clips for training. `replay` holds what the starting model learnt from.
     pub fn new(
         own: &'a ClipCache<'a>,
         replay: &'a ClipCache<'a>,
@@ -107,7 +107,8 @@ impl<'a> ClipTrainingSet<'a> {
     }
 }
 
-/// Cuts `length` samples out of a clip, mostly around its sharpest moment, so that a lone spike is not cropped away from its label.
+/// Cuts `length` samples out of a clip. The cut is mostly around the clip's sharpest moment, so that a lone spike is
+/// not cropped away from its label.
 fn crop(clip: &[f32], length: usize, random: &mut Random) -> Vec<f32> {
     let slack = clip.len().saturating_sub(length);
     let mut first = random.index(slack + 1);

@@ -9,17 +9,18 @@ use crate::train::split::{self, Group, Part};
 use crate::train::{Recipe, SplitBy};
 
 const BLOCK_S: f64 = 120.0;
-/// With fewer events, holding some out would cost more than it tells.
+/// With fewer events than this, no blocks of time are held out. Training needs them more than the scores do.
 const FEWEST_EVENTS: usize = 8;
 
 /// The time to train on and the time to hold out, with one entry for each labelled channel.
 pub struct DataSplit {
     pub training: Vec<Spans>,
     pub held_out: Vec<Spans>,
-    /// `None` when nothing could be held out.
+    /// The split in words, or `None` when nothing could be held out.
     pub description: Option<String>,
 }
 
+/// Splits the labelled time into training and held-out time.
 /// No training time lies within `guard_s` of held-out time, so no window of one holds signal of the other.
 pub fn divide(channels: &[LabelledChannel], recipe: &Recipe, split: SplitBy, guard_s: f64, seed: u64) -> DataSplit {
     let events: usize = channels.iter().map(|channel| channel.labelled_time.events.iter().len()).sum();

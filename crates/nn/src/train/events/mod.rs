@@ -1,4 +1,4 @@
-//! Training an event detector on stretches of labelled signal.
+//! Trains an event detector on stretches of labelled signal.
 
 mod holdout;
 mod pool;
@@ -35,7 +35,7 @@ pub struct LabelledTime {
 }
 
 impl LabelledTime {
-    /// Reviewed time, and each decided event with a margin that stops at the next open proposal.
+    /// Works out the known time: reviewed time, and each decided event with a margin that stops at an open proposal.
     pub fn new(events: Spans, rejected: Spans, open: Spans, reviewed: &Spans) -> Self {
         let near = |decided: Span| {
             let nearby: Spans = open.within(decided.widened(MARGIN_S)).collect();
@@ -52,7 +52,7 @@ impl LabelledTime {
 
 /// One channel of one recording, ready to learn from.
 pub struct LabelledChannel {
-    /// Tells recordings apart, and is the same for all the channels of one.
+    /// A name that tells recordings apart, and is the same for all the channels of one.
     pub recording: Name,
     pub subject: Name,
     pub labelled_time: LabelledTime,
@@ -60,7 +60,7 @@ pub struct LabelledChannel {
 }
 
 impl LabelledChannel {
-    /// Keeps only the signal within `context_s` of what is known, which bounds memory by the labels.
+    /// Keeps only the signal within `context_s` of the known time, so that memory grows with the labels alone.
     pub fn new(
         recording: Name,
         subject: Name,
@@ -106,7 +106,7 @@ pub struct EventTrainingSet<'a> {
 }
 
 impl<'a> EventTrainingSet<'a> {
-    /// `replay` is what the starting model learnt from.
+    /// Splits the scorer's `own` channels for training. `replay` holds what the starting model learnt from.
     pub fn new(
         own: &'a [LabelledChannel],
         replay: &'a [LabelledChannel],

@@ -10,7 +10,7 @@ use crate::preprocess::Scaling;
 pub struct Window {
     pub signal: Vec<f32>,
     pub target: Vec<f32>,
-    /// 1 where the target is known.
+    /// The mask is 1 where the target is known, and 0 elsewhere.
     pub mask: Vec<f32>,
     /// For each class of a track with several, 1 inside its events.
     pub classes: Vec<Vec<f32>>,
@@ -81,7 +81,7 @@ impl<'a> Pool<'a> {
         (0..self.size()).step_by(self.size().div_ceil(most).max(1)).map(|number| self.tile(number)).collect()
     }
 
-    /// A window at a random place, with a chance of `event_share` on a decided event. The pool is not empty.
+    /// A window at a random place, with a chance of `event_share` on a decided event. The pool must not be empty.
     pub fn random_crop(&self, event_share: f64, random: &mut Random) -> Window {
         let among = if random.chance(event_share) && !self.decided.is_empty() { &self.decided } else { &self.tiles };
         let stretch = among[random.index(among.len())];
@@ -100,7 +100,7 @@ impl<'a> Pool<'a> {
         let first = ((time_s - piece.start_s) * piece.rate_hz - share * self.length as f64).round() as isize;
         let start_s = piece.start_s + first as f64 / piece.rate_hz;
         let fill = baseline(self.scaling, piece, first.max(0) as usize..(first + self.length as isize).max(0) as usize);
-        // Time across a gap is known too, but is not in this piece.
+        // Labelled time on the other side of a gap is masked out, since this piece has no signal for it.
         let counted: Spans = counted
             .within(Span::at(start_s, self.length as f64 / piece.rate_hz))
             .filter_map(|span| span.intersection(piece.span()))
