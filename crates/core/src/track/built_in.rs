@@ -57,7 +57,7 @@ pub fn event_tracks() -> impl Iterator<Item = &'static Track> + Clone {
     all().filter(|track| track.shape == Shape::Events)
 }
 
-/// The tracks that describe the time in which findings lie.
+/// The tracks that give context to findings, such as sleep and noise.
 pub fn context_tracks() -> impl Iterator<Item = &'static Track> + Clone {
     all().filter(|track| track.is_context())
 }
@@ -77,7 +77,8 @@ pub fn resolve(name: &str) -> Track {
     find(name).cloned().unwrap_or_else(|| TrackSpec::plain(name).into())
 }
 
-/// The track whose model the window shows and retrains. Context tracks have rules, so there it is the default events'.
+/// The track whose model the window shows and retrains while `track` is active.
+/// A context track has a rule instead of a model, so it gives the default event track.
 pub fn trained_for(track: &Track) -> &Track {
     if track.is_context() { default_events() } else { track }
 }

@@ -1,4 +1,4 @@
-//! Where a track's epochs lie.
+//! Converts between times and the epochs of a track.
 
 use std::ops::{Deref, Range};
 
@@ -73,11 +73,12 @@ impl EpochTrack {
         self.background_number() == Some(class)
     }
 
-    /// Refuses more epochs than fit in memory. Every epoch has a place there, those in gaps too.
+    /// Refuses more epochs than fit in memory. Epochs in gaps take memory too.
     pub fn check_size(&self, duration_s: f64, rows: usize) -> Result<()> {
         if duration_s > MAX_DAYS * 86_400.0 || duration_s / self.epochs.seconds * rows as f64 > MAX_EPOCHS {
             fail!(
-                "{} of {}, gaps included, is more than the {} track holds: {MAX_DAYS} days, and {} million epochs in all",
+                "{} of {}, gaps included, is more than the {} track holds: {MAX_DAYS} days, and {} \
+                 million epochs in all",
                 wording::duration(duration_s),
                 wording::count(rows, "channel"),
                 self.title,
@@ -89,7 +90,7 @@ impl EpochTrack {
 
     /// Whether a label over `span` covers enough of an epoch to give it its class, in a recording of `duration_s`.
     ///
-    /// What stands out from a background counts from a third of the epoch. Among equal classes it takes half.
+    /// On a track with a background class, a third of the epoch is enough. On other tracks it takes half.
     pub fn is_covered(&self, epoch: usize, span: Span, duration_s: f64) -> bool {
         /// A last epoch of under a second is too short to judge.
         const SHORTEST_S: f64 = 0.99;

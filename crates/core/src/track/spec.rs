@@ -20,7 +20,7 @@ pub struct TrackSpec {
     pub id: Name,
     pub title: Name,
     pub shape: Shape,
-    /// In the order of their number keys, and of a model's outputs.
+    /// The classes, in the order of their number keys and of a model's outputs.
     pub classes: Vec<ClassSpec>,
     /// The kinds of channel that its detectors read.
     pub inputs: Vec<ChannelKind>,
@@ -31,6 +31,7 @@ pub struct TrackSpec {
     pub colour: Colour,
 }
 
+/// Whether a track holds events or epochs.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Shape {
@@ -40,6 +41,7 @@ pub enum Shape {
     Epochs(Epochs),
 }
 
+/// One of a track's classes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ClassSpec {
     pub id: Name,
@@ -47,6 +49,7 @@ pub struct ClassSpec {
     pub colour: Colour,
 }
 
+/// The kind of signal that a channel holds.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ChannelKind {
@@ -136,7 +139,7 @@ impl TrackSpec {
         self.epochs().is_some_and(|epochs| epochs.per_channel)
     }
 
-    /// Whether it describes the time in which findings lie, as sleep and noise do.
+    /// Whether it gives context to the findings on other tracks, as sleep and noise do.
     pub fn is_context(&self) -> bool {
         self.role != Role::Finding
     }
@@ -215,7 +218,7 @@ impl TrackSpec {
         }
     }
 
-    /// Refuses a description that no label could follow. Every one that comes from a file or a user goes through this.
+    /// Refuses an invalid description. Every one that comes from a file or a user goes through this.
     pub fn check(&self) -> Result<()> {
         let twice = |(place, id): &(usize, &Name)| self.class_ids().take(*place).any(|earlier| same_name(earlier, id));
         let fault = if self.classes.len() > MAX_CLASSES {
@@ -247,14 +250,15 @@ pub(super) fn same_name(one: &str, other: &str) -> bool {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct NewTrack {
     pub name: String,
-    /// Empty for events of a single class.
+    /// The names of the classes. It is empty for events of a single class.
     pub classes: Vec<String>,
-    /// `None` for events.
+    /// The layout of the epochs, or `None` for an event track.
     pub epochs: Option<Epochs>,
     pub background: Option<String>,
 }
 
 impl NewTrack {
+    /// Makes the track's full description, and fails if a name or anything else in it is invalid.
     pub fn spec(&self) -> Result<TrackSpec> {
         let (id, classes) = (self.name.trim(), self.classes.iter().map(|class| class.trim()));
         // Tables write n/a for an empty cell, and the one-line formats keep @@ and | for the channel and the note.
