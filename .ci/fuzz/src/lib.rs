@@ -35,7 +35,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 
 pub use readers::{clips, labels, model, recipe, recording};
 
-/// Inputs are small, so a request beyond this is for what a header claims.
+/// The largest allocation that is allowed. Inputs are small, so a larger one means that a reader trusted a header.
 const MAX_ALLOCATION_BYTES: usize = 256 << 20;
 
 struct CappedAllocator;

@@ -1,3 +1,5 @@
+//! Fuzzes the parser of training recipes.
+
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(init: tracemark_fuzz::start(), |bytes: &[u8]| drop(tracemark_fuzz::recipe(bytes)));
