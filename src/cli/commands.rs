@@ -168,7 +168,7 @@ fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -
     )?;
     let scope = DetectScope { channels: arguments.detector.channel, ..DetectScope::default() };
     let batch = Batch { workspace, detector: &*detector, scope, skip_done: is_batch && !arguments.again };
-    terminal.note(format!("Using {} ({})", detector.about().id, detector.about().provenance));
+    terminal.note(format!("Using {} ({})", detector.info().id, detector.info().provenance));
     let shard = arguments.shard.unwrap_or(batch::Shard { number: 0, count: 1 });
     let mut failures = Vec::new();
     for (input, destination) in inputs.iter().zip(&destinations).skip(shard.number).step_by(shard.count) {

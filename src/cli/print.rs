@@ -5,7 +5,7 @@ use tracemark_core::score::OneClass;
 use tracemark_core::wording::{self, count, decimal, duration, figure};
 use tracemark_nn::train::EpochReport;
 use tracemark_nn::{Library, Model};
-use tracemark_pipeline::detect::batch::Tally;
+use tracemark_pipeline::detect::batch::ProposalCounts;
 use tracemark_pipeline::evaluate::{Evaluation, Metrics};
 use tracemark_pipeline::info::Info;
 use tracemark_pipeline::train::TrainingResult;
@@ -72,7 +72,7 @@ pub fn info(info: &Info) -> String {
     lines.iter().filter(|line| !line.is_empty()).join("\n")
 }
 
-pub fn tally(tally: &Tally) -> String {
+pub fn tally(tally: &ProposalCounts) -> String {
     match tally {
         Some(classes) if classes.is_empty() => "proposed nothing".into(),
         Some(classes) => {

@@ -45,7 +45,7 @@ pub fn run(command: Tracks, terminal: &Terminal) -> Result<()> {
 
 /// Describes each track, and counts its events or epochs for the scorer whose labels an export would take.
 fn list(mut open_recording: OpenRecording, as_json: bool) -> Result<String> {
-    open_recording.scorer = open_recording.settled_scorer();
+    open_recording.scorer = open_recording.deciding_or_current_scorer();
     let (mut entries, mut rows) = (Vec::new(), Vec::new());
     for track in open_recording.label_set.track_list().iter() {
         let ReviewProgress { open, decided, .. } = ReviewProgress::of(&open_recording, &track.id)?;

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use tracemark_core::track::{EpochTrack, Epochs, NewTrack, TrackSpec};
 use tracemark_core::{Name, Progress, Result};
-use tracemark_labels::Chunk;
-use tracemark_pipeline::detectors::{About, Deliver, DetectJob, Detector, DetectorOutput};
+use tracemark_labels::ProbabilityChunk;
+use tracemark_pipeline::detectors::{Deliver, DetectJob, Detector, DetectorInfo, DetectorOutput};
 use tracemark_pipeline::{evaluate, import};
 use tracemark_testing::TestFolder;
 
 /// Calls an epoch high if its first sample is above zero.
-struct Sign(About);
+struct Sign(DetectorInfo);
 
 impl Detector for Sign {
-    fn about(&self) -> &About {
+    fn info(&self) -> &DetectorInfo {
         &self.0
     }
 
@@ -27,10 +27,10 @@ impl Detector for Sign {
         for (row, channel) in job.channels.iter().enumerate() {
             let is_high =
                 |epoch| job.recording().unwrap().epoch(channel, epochs, epoch).unwrap().unwrap().values[0] > 0.0;
-            let exact: Vec<f32> =
+            let probabilities: Vec<f32> =
                 (0..4).flat_map(|epoch| if is_high(epoch) { [0.0, 1.0] } else { [1.0, 0.0] }).collect();
-            let chunk = Chunk::new(0.0, 1.0 / epochs.seconds, 2, &exact, self.0.id.clone());
-            deliver(DetectorOutput::of_epochs(job.track, &rows, row, chunk, exact))?;
+            let chunk = ProbabilityChunk::new(0.0, 1.0 / epochs.seconds, 2, &probabilities, self.0.id.clone());
+            deliver(DetectorOutput::of_epochs(job.track, &rows, row, chunk, probabilities))?;
         }
         Ok(())
     }
@@ -51,7 +51,7 @@ fn a_rule_for_epochs_is_scored_on_the_right_channel_and_epoch() {
     std::fs::write(folder.path("a.tsv"), labels).unwrap();
     import::import(&mut open_recording, &folder.path("a.tsv"), &Default::default(), &progress).unwrap();
 
-    let detector = Sign(About { id: "sign".into(), provenance: "a fixed rule", track: track.into() });
+    let detector = Sign(DetectorInfo { id: "sign".into(), provenance: "a fixed rule", track: track.into() });
     let evaluation = evaluate::evaluate(&[path], &detector, &[], &folder.workspace, &progress).unwrap();
     assert_eq!(serde_json::to_value(evaluation).unwrap()["confusion"], serde_json::json!([[3, 2], [0, 1]]));
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use tracemark_core::{Progress, Result, Span};
 use tracemark_files::cache::Cache;
 use tracemark_files::{Home, hdf};
-use tracemark_labels::formats::{self, Defaults, LabelFile, Listing, TimeUnit, Timeline};
+use tracemark_labels::formats::{self, Defaults, LabelFile, LabelRows, TimeUnit, Timeline};
 use tracemark_nn::Family;
 use tracemark_nn::train::Recipe;
 use tracemark_recording::Answers;
@@ -67,7 +67,7 @@ pub fn recording(bytes: &[u8]) -> Result<()> {
     recording.fingerprint()?;
     recording.digest_of_excerpts(recording.channels.first().map_or(0, |channel| channel.sample_count()));
     let defaults = defaults(bytes.len());
-    let listing = Listing::of_annotations(recording.annotations, recording.start, &defaults.timeline);
+    let listing = LabelRows::of_annotations(recording.annotations, recording.start, &defaults.timeline);
     listing.into_label_file(&defaults).iter().for_each(check_labels);
     Ok(())
 }

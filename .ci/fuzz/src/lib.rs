@@ -7,8 +7,8 @@ extern crate self as tracemark_nn;
 
 #[path = "../../../crates/nn/src/card.rs"]
 mod card;
-#[path = "../../../crates/nn/src/checkpoint.rs"]
-mod checkpoint;
+#[path = "../../../crates/nn/src/pytorch.rs"]
+mod pytorch;
 #[path = "../../../crates/nn/src/file.rs"]
 mod file;
 #[path = "../../../crates/nn/src/model.rs"]

@@ -220,7 +220,7 @@ impl eframe::App for App {
         let (began, had_answers) = (Instant::now(), self.stopwatch.is_some() && self.has_all_answers());
         // Keys come first, so that the frame that follows a key press already shows its effect.
         self.input().into_iter().for_each(|message| self.handle(message));
-        self.keep_up();
+        self.refresh_derived_state();
         let mut messages = Messages::default();
         views::window(ui, self, &mut messages);
         self.had_popup = self.context.any_popup_open();

@@ -75,7 +75,7 @@ pub struct Session {
     /// How many lanes the view has room for.
     pub lane_room: usize,
     /// Where the scorer was before each jump.
-    pub trail: Vec<(Span, Selection)>,
+    pub back_history: Vec<(Span, Selection)>,
     pub pointer_s: Option<f64>,
     pub is_spot_checking: bool,
     /// The gallery, while it is shown in place of the traces. A clip set always shows it.
@@ -130,7 +130,7 @@ impl Session {
             channels: Vec::new(),
             lanes: Vec::new(),
             lane_room: usize::MAX,
-            trail: Vec::new(),
+            back_history: Vec::new(),
             pointer_s: None,
             is_spot_checking: false,
             gallery: pages.is_none().then(Gallery::default),
@@ -255,16 +255,16 @@ impl Session {
 
     /// Moves the page like [`Session::show`], and remembers the old place for the Back command.
     pub fn jump(&mut self, page: Span) {
-        self.leave_trail();
+        self.add_to_back_history();
         self.show(page);
     }
 
-    fn leave_trail(&mut self) {
+    fn add_to_back_history(&mut self) {
         let here = (self.page, self.review.selection.clone());
-        if self.trail.last() != Some(&here) {
-            self.trail.push(here);
+        if self.back_history.last() != Some(&here) {
+            self.back_history.push(here);
         }
-        self.trail.drain(..self.trail.len().saturating_sub(200));
+        self.back_history.drain(..self.back_history.len().saturating_sub(200));
     }
 
     /// Brings a stretch into the middle of the page, unless it is well inside it already.
@@ -287,7 +287,7 @@ impl Session {
     }
 
     pub fn select_and_reveal(&mut self, selection: Selection) {
-        self.leave_trail();
+        self.add_to_back_history();
         if let Some(span) = selection.span() {
             self.reveal(span, selection.channel());
         }
@@ -311,7 +311,7 @@ impl Session {
     }
 
     /// Brings the cached [`LabelSummary`] up to date, if the labels or the selection have changed.
-    pub fn summary(&mut self) -> Result<()> {
+    pub fn refresh_summary(&mut self) -> Result<()> {
         let review = &self.review;
         let stamp = Some((review.revision, review.selection.clone()));
         let earlier = std::mem::replace(&mut self.summary.stamp, stamp.clone());

@@ -80,7 +80,7 @@ impl Stopwatch {
                 let started = app.spawn(TaskKind::Evaluate, "Load", |_, progress, _| {
                     tracemark_pipeline::bench::keep_cores_busy(progress)
                 });
-                app.tell(started);
+                app.show_error(started);
             }
         }
         self.phase = next;

@@ -61,7 +61,7 @@ pub enum JobEvent {
     ModelInUse(Box<ModelInUse>, Option<Box<tracemark_pipeline::train::TrainOptions>>),
     Dialog(Dialog),
     /// A message to show to the user.
-    Said(String),
+    Notice(String),
 }
 
 /// The jobs that are running.

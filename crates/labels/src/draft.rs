@@ -56,19 +56,21 @@ impl<'a> Draft<'a> {
     pub fn draw(&mut self, mut event: Event) -> Label {
         if self.label_set.track(&event.track).is_unclassified(&event.class) {
             let overlapped = self.own_decisions_with_verdicts().filter(|(other, verdict)| {
-                *verdict == Verdict::Confirmed && other.shares_lane_with(&event) && other.span.overlaps(event.span)
+                *verdict == Verdict::Confirmed
+                    && other.has_same_track_and_channel(&event)
+                    && other.span.overlaps(event.span)
             });
             let mut classes: BTreeSet<Name> = overlapped.map(|(other, _)| other.class.clone()).collect();
             if classes.len() == 1 {
                 event.class = classes.pop_first().unwrap_or(event.class);
             }
         }
-        self.overrule(event, Verdict::Confirmed)
+        self.replace_decisions(event, Verdict::Confirmed)
     }
 
     /// Decides on an event, in place of whatever was decided for its time and channel before.
-    pub fn overrule(&mut self, mut event: Event, verdict: Verdict) -> Label {
-        let overlapped = self.take(|other| other.shares_lane_with(&event) && other.span.overlaps(event.span));
+    pub fn replace_decisions(&mut self, mut event: Event, verdict: Verdict) -> Label {
+        let overlapped = self.take(|other| other.has_same_track_and_channel(&event) && other.span.overlaps(event.span));
         let holds_events = self.label_set.track(&event.track).epochs().is_none();
         let (alike, others): (Vec<_>, Vec<_>) = overlapped
             .into_iter()
@@ -120,7 +122,10 @@ impl<'a> Draft<'a> {
     pub fn merge(&mut self, labels: &[Label]) -> Option<Label> {
         let (first, rest) = labels.split_first().filter(|(_, rest)| !rest.is_empty())?;
         let mut merged = first.event.clone();
-        if !rest.iter().all(|label| label.event.shares_lane_with(&merged) && label.event.class == merged.class) {
+        if !rest
+            .iter()
+            .all(|label| label.event.has_same_track_and_channel(&merged) && label.event.class == merged.class)
+        {
             return None;
         }
         labels.iter().for_each(|label| self.withdraw(label));
@@ -159,11 +164,11 @@ impl<'a> Draft<'a> {
                 self.add(event, Verdict::Confirmed, false);
             }
         }
-        self.vouch(track, Some(channel), span);
+        self.mark_reviewed(track, Some(channel), span);
     }
 
     /// Marks time as reviewed on one channel or on all, and leaves the proposals in it as they are.
-    pub fn vouch(&mut self, track: &Name, channel: Option<&Name>, span: Span) {
+    pub fn mark_reviewed(&mut self, track: &Name, channel: Option<&Name>, span: Span) {
         let unreviewed =
             self.label_set.reviewed(&self.scorer, track, channel.map_or(ALL_CHANNELS, |name| name)).gaps_in(span);
         let review =

@@ -9,7 +9,7 @@ use tracemark_core::score::most_likely;
 use tracemark_core::track::EpochTrack;
 use tracemark_core::{Error, Name, Span};
 
-use crate::{Chunk, Event, Label, LabelSet, Status};
+use crate::{Event, Label, LabelSet, ProbabilityChunk, Status};
 
 /// The class of one epoch in one row, and whether it is proposed, confirmed or rejected.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -28,7 +28,7 @@ impl Cell {
     }
 
     pub fn confidence(self) -> f32 {
-        Chunk::probability(self.level)
+        ProbabilityChunk::probability(self.level)
     }
 }
 
@@ -41,7 +41,7 @@ pub struct Prediction<'a> {
 
 impl<'a> Prediction<'a> {
     /// Reads one epoch's prediction from a chunk. Returns `None` if the epoch had too little signal to classify.
-    fn of(chunk: &'a Chunk, track: &EpochTrack, epoch: usize) -> Option<Self> {
+    fn of(chunk: &'a ProbabilityChunk, track: &EpochTrack, epoch: usize) -> Option<Self> {
         let step = epoch.checked_sub(track.epochs.touching(chunk.span()).start)?;
         let levels = chunk.levels.chunks_exact(chunk.classes.max(1)).nth(step)?;
         let class = most_likely(levels);
@@ -55,7 +55,7 @@ impl<'a> Prediction<'a> {
 
     /// The probability of a class. It is 0 for a class that was added after the model was trained.
     pub fn probability(&self, class: usize) -> f32 {
-        self.levels.get(class).map_or(0.0, |&level| Chunk::probability(level))
+        self.levels.get(class).map_or(0.0, |&level| ProbabilityChunk::probability(level))
     }
 
     pub fn confidence(&self) -> f32 {
@@ -204,7 +204,7 @@ impl EpochGrid {
     }
 
     /// The open proposals that exist only as stored probabilities, sorted by onset.
-    pub fn unlisted<'a>(&'a self, label_set: &'a LabelSet) -> impl Iterator<Item = Event> + 'a {
+    pub fn probability_proposals<'a>(&'a self, label_set: &'a LabelSet) -> impl Iterator<Item = Event> + 'a {
         (0..self.epoch_count()).flat_map(move |epoch| {
             let open = self.rows.iter().filter(move |(_, row)| row[epoch].is_some_and(|cell| !cell.is_listed));
             open.filter_map(move |(row, _)| {
@@ -215,7 +215,7 @@ impl EpochGrid {
     }
 
     /// How many of a row's open proposals exist only as stored probabilities.
-    pub fn unlisted_count(&self, row: &str) -> usize {
+    pub fn probability_proposal_count(&self, row: &str) -> usize {
         self.row(row).iter().flatten().filter(|cell| !cell.is_listed).count()
     }
 
@@ -258,7 +258,7 @@ mod tests {
     fn decisions_lie_over_the_probabilities_and_a_block_is_one_decision() {
         let (mut label_set, channel, track) = (LabelSet::default(), Name::from("A1"), built_in::default_epochs());
         let probabilities = [[0.0, 0.0, 0.8, 0.2]; 5].concat();
-        let chunk = Chunk::new(0.0, 1.0 / 3.0, 4, &probabilities, "m".into());
+        let chunk = ProbabilityChunk::new(0.0, 1.0 / 3.0, 4, &probabilities, "m".into());
         label_set.probabilities.insert(track.id.clone(), channel.clone(), chunk);
         let mut store = Store::in_memory().unwrap();
         for (span, class) in [(Span::new(3.0, 12.0), 3), (Span::new(6.0, 9.0), 1)] {
@@ -266,9 +266,12 @@ mod tests {
         }
         let grid = EpochGrid::new(track, &label_set, &label_set.labels("AB"), [channel.clone()], 14.0);
         assert_eq!(grid.row("A1").iter().map(|cell| cell.unwrap().class()).collect::<Vec<_>>(), [2, 3, 1, 3, 2]);
-        let open: Vec<_> = grid.unlisted(&label_set).map(|event| (event.span, event.confidence)).collect();
+        let open: Vec<_> = grid.probability_proposals(&label_set).map(|event| (event.span, event.confidence)).collect();
         assert_eq!(open, [(Span::new(0.0, 3.0), Some(0.8)), (Span::new(12.0, 14.0), Some(0.8))]);
-        assert_eq!(grid.open_runs(&label_set, &channel, 0..5), grid.unlisted(&label_set).collect::<Vec<_>>());
+        assert_eq!(
+            grid.open_runs(&label_set, &channel, 0..5),
+            grid.probability_proposals(&label_set).collect::<Vec<_>>()
+        );
     }
 
     #[test]

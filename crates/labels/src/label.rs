@@ -36,7 +36,7 @@ impl Event {
     }
 
     /// Whether both events are on the same track and on exactly the same channels.
-    pub fn shares_lane_with(&self, other: &Self) -> bool {
+    pub fn has_same_track_and_channel(&self, other: &Self) -> bool {
         self.track == other.track && self.channel == other.channel
     }
 

@@ -42,9 +42,9 @@ impl LabelSet {
     }
 
     /// Adds part of a detection run, in place of what earlier runs found in the same time.
-    pub fn take_in(&mut self, detections: Detections) {
+    pub fn add_detections(&mut self, detections: Detections) {
         self.proposals.retain(|old| {
-            !(detections.settled.contains(old.span.start_s)
+            !(detections.replaced_span.contains(old.span.start_s)
                 && old.track == detections.track
                 && detections.outdates(old.channel.as_ref()))
         });
@@ -152,7 +152,7 @@ pub(super) fn still_open<'a>(proposals: impl IntoIterator<Item = &'a Event>, dec
     let mut decided_by_lane: HashMap<(&Name, &Option<Name>), Spans> = HashMap::new();
     let mut open = Vec::new();
     for proposal in proposals {
-        let settled = decided_by_lane.entry((&proposal.track, &proposal.channel)).or_insert_with(|| {
+        let replaced_span = decided_by_lane.entry((&proposal.track, &proposal.channel)).or_insert_with(|| {
             let on_its_channel =
                 |event: &Event| proposal.channel.as_ref().is_none_or(|channel| event.applies_to(channel));
             decided
@@ -161,7 +161,7 @@ pub(super) fn still_open<'a>(proposals: impl IntoIterator<Item = &'a Event>, dec
                 .map(|event| solid(event.span))
                 .collect()
         });
-        let covered_s: f64 = settled.within(solid(proposal.span)).map(Span::duration_s).sum();
+        let covered_s: f64 = replaced_span.within(solid(proposal.span)).map(Span::duration_s).sum();
         if covered_s == 0.0 {
             open.push(proposal.clone());
             continue;
@@ -169,7 +169,8 @@ pub(super) fn still_open<'a>(proposals: impl IntoIterator<Item = &'a Event>, dec
         // Short remainders are dropped, since a new model's slightly wider version of a decided event is not a new
         // event.
         let shortest_s = covered_s.clamp(MIN_REMAINDER_S, SURE_REMAINDER_S);
-        let remainders = settled.gaps_in(proposal.span).into_iter().filter(|rest| rest.duration_s() >= shortest_s);
+        let remainders =
+            replaced_span.gaps_in(proposal.span).into_iter().filter(|rest| rest.duration_s() >= shortest_s);
         open.extend(remainders.map(|rest| proposal.during(rest)));
     }
     open

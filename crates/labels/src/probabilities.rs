@@ -9,7 +9,7 @@ use super::Event;
 
 /// Probabilities for evenly spaced steps of time, each rounded to a multiple of 1/255.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Chunk {
+pub struct ProbabilityChunk {
     pub start_s: f64,
     pub rate_hz: f64,
     /// The number of values in each step.
@@ -19,7 +19,7 @@ pub struct Chunk {
     pub model: Name,
 }
 
-impl Chunk {
+impl ProbabilityChunk {
     pub fn new(start_s: f64, rate_hz: f64, classes: usize, probabilities: &[f32], model: Name) -> Self {
         let levels = probabilities.iter().map(|probability| (probability * 255.0).round() as u8).collect();
         Self { start_s, rate_hz, classes, levels, model }
@@ -47,9 +47,9 @@ pub struct Detections {
     /// All the channels of this run. Earlier proposals on any channel outside this list are replaced too.
     pub run_channels: Arc<[Name]>,
     /// Earlier proposals that begin in this span are replaced.
-    pub settled: Span,
+    pub replaced_span: Span,
     pub proposals: Vec<Event>,
-    pub chunk: Option<Chunk>,
+    pub chunk: Option<ProbabilityChunk>,
 }
 
 impl Detections {
@@ -61,10 +61,10 @@ impl Detections {
 
 /// The chunks of each track and channel, in order of time and without overlap.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Probabilities(BTreeMap<(Name, Name), Vec<Chunk>>);
+pub struct Probabilities(BTreeMap<(Name, Name), Vec<ProbabilityChunk>>);
 
 impl Probabilities {
-    pub fn insert(&mut self, track: Name, channel: Name, chunk: Chunk) {
+    pub fn insert(&mut self, track: Name, channel: Name, chunk: ProbabilityChunk) {
         let chunks = self.0.entry((track, channel)).or_default();
         let outdated = overlapping(chunks, chunk.span());
         chunks.splice(outdated, [chunk]);
@@ -76,13 +76,13 @@ impl Probabilities {
     }
 
     /// The chunks of one track and channel that overlap `span`.
-    pub fn within(&self, track: &Name, channel: &Name, span: Span) -> &[Chunk] {
+    pub fn within(&self, track: &Name, channel: &Name, span: Span) -> &[ProbabilityChunk] {
         let chunks = self.0.get(&(track.clone(), channel.clone())).map_or(&[][..], Vec::as_slice);
         &chunks[overlapping(chunks, span)]
     }
 }
 
-fn overlapping(chunks: &[Chunk], span: Span) -> std::ops::Range<usize> {
+fn overlapping(chunks: &[ProbabilityChunk], span: Span) -> std::ops::Range<usize> {
     let first = chunks.partition_point(|chunk| chunk.start_s < span.start_s && !chunk.span().overlaps(span));
     first..first + chunks[first..].iter().take_while(|chunk| chunk.span().overlaps(span)).count()
 }

@@ -29,15 +29,15 @@ impl Scorer {
             track: "swd".into(),
             channel: "EEG".into(),
             run_channels: ["EEG".into()].into(),
-            settled: Span::new(0.0, 1e6),
+            replaced_span: Span::new(0.0, 1e6),
             proposals: spans
                 .iter()
                 .map(|&(start_s, end_s)| Event { model: Some("m".into()), ..swd(start_s, end_s) })
                 .collect(),
-            chunk: Some(Chunk::new(0.0, 1.0, 1, &[spans.len() as f32 / 100.0], "m".into())),
+            chunk: Some(ProbabilityChunk::new(0.0, 1.0, 1, &[spans.len() as f32 / 100.0], "m".into())),
         };
-        self.store.take_in([&detections]).unwrap();
-        self.label_set.take_in(detections);
+        self.store.add_detections([&detections]).unwrap();
+        self.label_set.add_detections(detections);
     }
 
     /// Makes an edit, and returns whether it changed anything.
@@ -47,8 +47,8 @@ impl Scorer {
         draft.finish("edit").map(|edit| self.label_set.apply(self.store.commit(edit).unwrap())).is_some()
     }
 
-    fn step(&mut self, direction: Direction) -> bool {
-        self.store.step("AB", direction).unwrap().map(|step| self.label_set.apply(step.change)).is_some()
+    fn undo_or_redo(&mut self, direction: Direction) -> bool {
+        self.store.undo_or_redo("AB", direction).unwrap().map(|step| self.label_set.apply(step.change)).is_some()
     }
 
     fn shown(&self) -> Vec<String> {
@@ -136,7 +136,7 @@ fn reviewing_a_page_confirms_what_reaches_into_it_in_one_step() {
     assert_eq!(scorer.shown(), ["proposed swd 1-2", "confirmed swd 8-12", "proposed swd 20-22"]);
     assert_eq!(scorer.label_set.reviewed("AB", "swd", "EEG"), Span::new(5.0, 10.0).into());
     assert!(scorer.label_set.reviewed("AB", "sleep", "EEG").is_empty());
-    scorer.step(Direction::Undo);
+    scorer.undo_or_redo(Direction::Undo);
     assert!(scorer.label_set.marks.is_empty());
 }
 
@@ -207,11 +207,11 @@ proptest! {
         for action in actions {
             match action {
                 Action::Undo => {
-                    prop_assert_eq!(scorer.step(Direction::Undo), now > 0);
+                    prop_assert_eq!(scorer.undo_or_redo(Direction::Undo), now > 0);
                     now = now.saturating_sub(1);
                 }
                 Action::Redo => {
-                    prop_assert_eq!(scorer.step(Direction::Redo), now + 1 < states.len());
+                    prop_assert_eq!(scorer.undo_or_redo(Direction::Redo), now + 1 < states.len());
                     now = (now + 1).min(states.len() - 1);
                 }
                 Action::Restart => {
@@ -228,9 +228,9 @@ proptest! {
             prop_assert_eq!(&scorer.label_set, &states[now]);
             prop_assert_eq!(&scorer.store.load().unwrap(), &states[now]);
         }
-        while scorer.step(Direction::Undo) {}
+        while scorer.undo_or_redo(Direction::Undo) {}
         prop_assert_eq!(&scorer.label_set, &states[0]);
-        while scorer.step(Direction::Redo) {}
+        while scorer.undo_or_redo(Direction::Redo) {}
         prop_assert_eq!(Some(&scorer.label_set), states.last());
     }
 }

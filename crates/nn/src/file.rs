@@ -10,7 +10,7 @@ use tracemark_core::{Context, Error, Result, fail};
 use tracemark_files::SharedFile;
 use tracemark_files::atomic::{self, Existing};
 
-use super::{Array, Card, Model, Weights, checkpoint, network};
+use super::{Array, Card, Model, Weights, network, pytorch};
 use crate::model::little_endian_floats;
 
 pub const EXTENSION: &str = "safetensors";
@@ -29,11 +29,7 @@ struct Versioned<T> {
 pub fn load(path: &Path) -> Result<Model> {
     let attempt = || {
         let file = SharedFile::open(path)?;
-        if checkpoint::has_signature(&file.head(16)?) {
-            checked(checkpoint::load(path)?)
-        } else {
-            decode(&file.whole()?)
-        }
+        if pytorch::has_signature(&file.head(16)?) { checked(pytorch::load(path)?) } else { decode(&file.whole()?) }
     };
     attempt().context(|| format!("can't load the model {}", path.display()))
 }

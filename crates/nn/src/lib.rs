@@ -6,7 +6,6 @@
 //! This crate is a private part of Tracemark, with no stable interface.
 
 pub mod card;
-mod checkpoint;
 mod cpu;
 mod engine;
 pub mod file;
@@ -15,6 +14,7 @@ mod model;
 pub mod network;
 mod predict;
 pub mod preprocess;
+mod pytorch;
 #[cfg(test)]
 mod tests;
 pub mod train;

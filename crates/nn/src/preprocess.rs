@@ -106,7 +106,7 @@ pub fn high_pass(run: &mut Series) {
 
 /// High-passes the runs in place, and returns their robust deviation where they are not flat.
 pub fn high_passed_deviation(runs: &mut [Series]) -> Option<f32> {
-    let lively = lively_seconds(runs);
+    let lively = non_flat_seconds(runs);
     runs.iter_mut().for_each(high_pass);
     // A few million samples pin the median down as well as all of them.
     let stride = lively.len().div_ceil(20_000).max(1);
@@ -125,7 +125,7 @@ pub fn divide(run: &mut Series, deviation: f32) {
 }
 
 /// Each second that is not flat, with the number of its run.
-pub fn lively_seconds(runs: &[Series]) -> Vec<(usize, Span)> {
+pub fn non_flat_seconds(runs: &[Series]) -> Vec<(usize, Span)> {
     let mut seconds = Vec::new();
     for (number, run) in runs.iter().enumerate() {
         for second in 0..run.span().duration_s().ceil() as usize {

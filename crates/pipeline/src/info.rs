@@ -7,7 +7,7 @@ use serde::Serialize;
 use tracemark_core::track::{TrackList, built_in};
 use tracemark_core::{Annotation, Progress, Result, fail};
 use tracemark_labels::Label;
-use tracemark_labels::formats::{self, Defaults, Listing, Timeline, tidy_seconds};
+use tracemark_labels::formats::{self, Defaults, LabelRows, Timeline, tidy_seconds};
 use tracemark_labels::store::{Location, Store};
 use tracemark_project::{Workspace, recognise};
 use tracemark_recording::clips::{self, ClipSet};
@@ -109,7 +109,7 @@ fn of_labels(path: &Path, workspace: &Workspace) -> Result<Info> {
             |label: &Label| Annotation::new(label.span().start_s, Some(label.span().duration_s()), &*label.event.class);
         ((reading.document.labels.iter().map(annotation).collect(), reading.unusable_rows), reading.warnings)
     } else {
-        let listing = Listing::of_table(path, &defaults)?;
+        let listing = LabelRows::of_table(path, &defaults)?;
         (listing.annotations(), listing.warnings)
     };
     if let (Some(first), []) = (faults.first(), &annotations[..]) {

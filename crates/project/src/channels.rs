@@ -20,7 +20,7 @@ impl OpenRecording {
     }
 
     /// Tells the recording which channels are bad, so that it leaves them out of the common average.
-    pub fn note_bad_channels(&self) {
+    pub fn exclude_bad_from_average(&self) {
         self.recording()
             .into_iter()
             .for_each(|recording| recording.leave_out_of_average(self.label_set.bad_channels()));

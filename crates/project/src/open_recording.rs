@@ -77,7 +77,7 @@ impl OpenRecording {
             progress.warn(format!("the labels could not be backed up: {cause}"));
         }
         let mut open_recording = Self { source, store, label_set, scorer, workspace: workspace.clone(), safekeeping };
-        open_recording.note_bad_channels();
+        open_recording.exclude_bad_from_average();
         open_recording.check_fingerprint(may_write, progress)?;
         if may_write && access != Access::SignalOnly {
             open_recording.edit_store(|store| store.set_setting(ANSWERS, &answers))?;
@@ -187,7 +187,7 @@ impl OpenRecording {
     }
 
     /// Like [`Self::deciding_scorer`], but it falls back on the scorer at work instead of failing.
-    pub fn settled_scorer(&self) -> Name {
+    pub fn deciding_or_current_scorer(&self) -> Name {
         self.deciding_scorer().unwrap_or(self.scorer.clone())
     }
 

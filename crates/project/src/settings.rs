@@ -64,7 +64,7 @@ impl Settings {
     }
 
     /// Puts a path at the top of the recently opened files.
-    pub fn remember(&mut self, path: PathBuf) {
+    pub fn add_recent(&mut self, path: PathBuf) {
         self.recent.retain(|other| *other != path);
         // JSON has no way to spell a name that is not Unicode.
         if path.to_str().is_some() {

@@ -41,7 +41,7 @@ impl OpenRecording {
             epoch_track.check_size(self.source.duration_s(), 1)?;
         }
         self.recording()?;
-        if let Some(twin) = self.label_set.track_list().near_twin_of(&track.id) {
+        if let Some(twin) = self.label_set.track_list().find_case_variant(&track.id) {
             return Err(Error::Usage(format!(
                 "there is a track called {} already; spell it so, or choose another name",
                 twin.id
@@ -66,7 +66,7 @@ impl OpenRecording {
     /// Fails if this recording describes the track differently, so that unlike labels are never pooled.
     pub fn check_same_track(&self, track: &TrackSpec) -> Result<()> {
         let tracks = self.label_set.track_list();
-        match tracks.find(&track.id).or(tracks.near_twin_of(&track.id).filter(|_| !track.is_plain())) {
+        match tracks.find(&track.id).or(tracks.find_case_variant(&track.id).filter(|_| !track.is_plain())) {
             Some(own) if !own.is_same_as(track) => fail!(
                 "in {} the track {} holds {}, but elsewhere {} holds {}",
                 self.source.name(),

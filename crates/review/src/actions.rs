@@ -47,7 +47,7 @@ impl ReviewSession {
                     draft.accept_open(open, false);
                 } else if let Some(cell) = epochs.clone().find_map(|epoch| session.grid.cell(channel, epoch)) {
                     let span = session.grid.span_of(epochs.clone());
-                    draft.overrule(
+                    draft.replace_decisions(
                         open.into_iter().find(|event| event.span == span).unwrap_or(epoch_event(
                             &session.grid.track,
                             channel,
@@ -116,7 +116,8 @@ impl ReviewSession {
         self.edit("merge", |draft, session| {
             let mut parts = session.selected()?.to_vec();
             let first = parts[0].event.clone();
-            let is_alike = |label: &&Label| label.event.shares_lane_with(&first) && label.status() != Status::Rejected;
+            let is_alike =
+                |label: &&Label| label.event.has_same_track_and_channel(&first) && label.status() != Status::Rejected;
             let mut hull = session.selection.span().unwrap_or(page);
             if let [only] = parts.as_slice() {
                 let gap_s = |label: &Label| hull.hull(label.span()).duration_s() - label.span().duration_s();
@@ -171,7 +172,7 @@ impl ReviewSession {
                         session.grid.open_runs(&session.open_recording.label_set, channel, first..last + 1),
                         false,
                     );
-                    draft.vouch(
+                    draft.mark_reviewed(
                         &session.track.id,
                         layout.channel_of(channel).as_ref(),
                         session.grid.span_of(first..last + 1),
@@ -193,7 +194,7 @@ impl ReviewSession {
             {
                 // A blind scorer can't see the proposals, so they stay open and only the time is marked as reviewed.
                 if session.options.blind {
-                    draft.vouch(&session.track.id, Some(channel), page)
+                    draft.mark_reviewed(&session.track.id, Some(channel), page)
                 } else {
                     draft.review(&session.track.id, channel, page)
                 }

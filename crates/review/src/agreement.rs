@@ -257,7 +257,7 @@ impl Agreement {
 impl ReviewSession {
     /// Copies everything undisputed into the consensus, on all tracks, because exports use the consensus alone.
     /// A `choice` also settles one disagreement, with the version of the first scorer (0) or the second (1).
-    pub fn agree(&mut self, scorers: &[Name; 2], choice: Option<(&Disagreement, usize)>) -> Result<()> {
+    pub fn update_consensus(&mut self, scorers: &[Name; 2], choice: Option<(&Disagreement, usize)>) -> Result<()> {
         self.edit("settle the consensus", |draft, session| {
             ComparedChannel::all(&session.open_recording, scorers).iter().for_each(|lane| lane.add_undisputed(draft));
             if let Some((Disagreement { track, channel, span, versions, .. }, side)) = choice {

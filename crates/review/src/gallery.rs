@@ -40,7 +40,7 @@ pub struct GalleryCard {
     pub class: Option<Name>,
     pub status: Status,
     /// The model's class and confidence.
-    pub opinion: Option<(Name, f32)>,
+    pub prediction: Option<(Name, f32)>,
 }
 
 impl ReviewSession {
@@ -57,12 +57,13 @@ impl ReviewSession {
                     .enumerate()
                     .filter(|(_, clip)| filter.patient.is_none() || clip.subject() == filter.patient)
                 {
-                    let (class, opinion) =
-                        (class_of_clip(clip, &self.grid, ClipSelection::AlsoProposed), self.opinion(&clip.id, 0));
-                    let disagrees =
-                        opinion.as_ref().is_some_and(|opinion| class.is_some_and(|class| class != opinion.class));
+                    let (class, prediction) =
+                        (class_of_clip(clip, &self.grid, ClipSelection::AlsoProposed), self.prediction(&clip.id, 0));
+                    let disagrees = prediction
+                        .as_ref()
+                        .is_some_and(|prediction| class.is_some_and(|class| class != prediction.class));
                     if (filter.class.is_none() || class == filter.class) && (disagrees || !filter.disagreements) {
-                        let confidence = opinion.map(|opinion| opinion.confidence());
+                        let confidence = prediction.map(|prediction| prediction.confidence());
                         ranked.push((
                             if filter.disagreements { -confidence.unwrap_or(0.0) } else { by_order(confidence) },
                             GalleryItem::Clip(number),
@@ -105,7 +106,7 @@ impl ReviewSession {
     }
 
     /// The model's prediction for an epoch. It is `None` if the scorer is working blind.
-    pub fn opinion(&self, channel: &Name, epoch: usize) -> Option<Prediction<'_>> {
+    pub fn prediction(&self, channel: &Name, epoch: usize) -> Option<Prediction<'_>> {
         Prediction::at(&self.open_recording.label_set, &self.grid.track, channel, epoch).filter(|_| !self.options.blind)
     }
 
@@ -120,7 +121,9 @@ impl ReviewSession {
                 span: self.grid.span_of(epoch..epoch + 1),
                 class: cell.map(|cell| class_name(cell.class())),
                 status: cell.map_or(Status::Proposed, |cell| cell.status),
-                opinion: self.opinion(channel, epoch).map(|opinion| (class_name(opinion.class), opinion.confidence())),
+                prediction: self
+                    .prediction(channel, epoch)
+                    .map(|prediction| (class_name(prediction.class), prediction.confidence())),
             }
         };
         Some(match (item, &self.open_recording.source) {
@@ -131,14 +134,14 @@ impl ReviewSession {
                     channel.clone(),
                     event.span.widened((3.0 - event.span.duration_s() / 2.0).max(1.0)),
                 );
-                let opinion = event.confidence.map(|confidence| (event.class.clone(), confidence));
+                let prediction = event.confidence.map(|confidence| (event.class.clone(), confidence));
                 GalleryCard {
                     excerpt,
                     channel,
                     span: event.span,
                     class: Some(event.class.clone()),
                     status: Status::Proposed,
-                    opinion,
+                    prediction,
                 }
             }
             (GalleryItem::Epoch(channel, epoch), _) => of_epoch(
@@ -158,7 +161,7 @@ impl ReviewSession {
     }
 
     /// Rejects the `wrong` items and confirms the others as they are shown, in one undo step.
-    pub fn settle(&mut self, items: &[GalleryItem], wrong: &[GalleryItem]) -> Result<()> {
+    pub fn decide_gallery_page(&mut self, items: &[GalleryItem], wrong: &[GalleryItem]) -> Result<()> {
         self.edit("gallery page", |draft, session| {
             let track = &session.grid.track;
             for item in items {
@@ -172,11 +175,11 @@ impl ReviewSession {
                         continue;
                     };
                     let agreeing = session
-                        .opinion(&card.channel, track.epochs.touching(card.span).start)
-                        .filter(|opinion| opinion.class == class);
-                    draft.overrule(
-                        agreeing.map_or(epoch_event(track, &card.channel, card.span, class), |opinion| {
-                            opinion.event(track, &card.channel, card.span)
+                        .prediction(&card.channel, track.epochs.touching(card.span).start)
+                        .filter(|prediction| prediction.class == class);
+                    draft.replace_decisions(
+                        agreeing.map_or(epoch_event(track, &card.channel, card.span, class), |prediction| {
+                            prediction.event(track, &card.channel, card.span)
                         }),
                         verdict,
                     );

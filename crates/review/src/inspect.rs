@@ -43,7 +43,7 @@ impl Inspector {
     }
 
     fn classifier(&mut self, id: &Name) -> Option<&dyn Detector> {
-        if self.classifier.as_ref().is_none_or(|detector| detector.about().id != *id) {
+        if self.classifier.as_ref().is_none_or(|detector| detector.info().id != *id) {
             let model = self.library.load(id.rsplit_once('@')?.0).ok().filter(|model| model.id() == *id)?;
             self.classifier =
                 detectors::from_model(&model, &Engine::cpu(), &DetectOptions::new(&model.card.track.id)).ok();

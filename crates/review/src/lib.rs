@@ -72,7 +72,7 @@ pub struct ReviewSession {
     /// The rule that turned the active track's probabilities into proposals, if there was one.
     pub rule: Option<EventRule>,
     /// The names of the edits that undo and redo would apply to, in that order.
-    pub next_actions: [Option<String>; 2],
+    pub undo_redo_names: [Option<String>; 2],
     /// A counter that goes up with every change, so that anything cached from the labels can tell when it is stale.
     pub revision: u64,
     /// The peak frequency of each proposal in Hz. The key is the onset's `to_bits()`, since a float can't be a key.
@@ -81,7 +81,7 @@ pub struct ReviewSession {
     /// The EEG channels on screen in their order, or the clips of a set.
     shown_rows: Vec<Name>,
     grid_rows: Vec<Name>,
-    outside_revision: i64,
+    external_write_count: i64,
 }
 
 impl ReviewSession {
@@ -91,7 +91,7 @@ impl ReviewSession {
             SignalSource::Recording(_) => Vec::new(),
         };
         let mut session = Self {
-            outside_revision: open_recording.store.outside_revision()?,
+            external_write_count: open_recording.store.external_write_count()?,
             track: open_recording.label_set.track(&options.track),
             open_recording,
             options,
@@ -104,7 +104,7 @@ impl ReviewSession {
             grid: EpochGrid::empty(built_in::default_epochs()),
             reviewed: Spans::default(),
             rule: None,
-            next_actions: [None, None],
+            undo_redo_names: [None, None],
             revision: 0,
             frequencies: HashMap::new(),
             near_misses: Vec::new(),
@@ -167,7 +167,7 @@ impl ReviewSession {
     /// Recomputes all the derived fields, after a change of options, scorer, channel or model.
     pub fn rebuild(&mut self) -> Result<()> {
         self.track = self.track_of(&self.options.track);
-        self.open_recording.note_bad_channels();
+        self.open_recording.exclude_bad_from_average();
         self.channel = self.open_recording.channel_of(&self.track, &[]).ok();
         self.rule = tracemark_project::runs::last_run(&self.open_recording, &self.track.id)?.and_then(|run| run.rule);
         self.near_misses = self.find_near_misses();
@@ -230,7 +230,7 @@ impl ReviewSession {
             .as_ref()
             .map(|channel| label_set.reviewed(scorer, &self.track.id, &channel.id))
             .unwrap_or_default();
-        self.next_actions = [
+        self.undo_redo_names = [
             self.open_recording.store.next_action(scorer, Direction::Undo)?,
             self.open_recording.store.next_action(scorer, Direction::Redo)?,
         ];
@@ -292,9 +292,9 @@ impl ReviewSession {
     }
 
     /// Undoes or redoes one edit, and selects what it changed. Returns the edit's name and the time that it touched.
-    pub fn step(&mut self, direction: Direction) -> Result<Option<(String, Option<Span>)>> {
+    pub fn undo_or_redo(&mut self, direction: Direction) -> Result<Option<(String, Option<Span>)>> {
         let scorer = self.open_recording.scorer.clone();
-        let Some(step) = self.open_recording.edit_store(|store| store.step(&scorer, direction))? else {
+        let Some(step) = self.open_recording.edit_store(|store| store.undo_or_redo(&scorer, direction))? else {
             return Ok(None);
         };
         self.open_recording.label_set.apply(step.change);
@@ -324,7 +324,7 @@ impl ReviewSession {
             return;
         };
         let is_it = |label: &&Label| {
-            label.event.shares_lane_with(&first.event)
+            label.event.has_same_track_and_channel(&first.event)
                 && label.event.track == self.track.id
                 && label.span().overlaps(first.span())
         };
@@ -333,13 +333,13 @@ impl ReviewSession {
     }
 
     /// Adds the results that a detection job has already stored to the labels in memory.
-    pub fn take_in(&mut self, instalments: Vec<Detections>) -> Result<()> {
+    pub fn add_detections(&mut self, instalments: Vec<Detections>) -> Result<()> {
         let classified: Vec<(Name, Span)> = instalments
             .iter()
             .filter(|detections| detections.track == self.grid.track.id)
-            .map(|detections| (detections.channel.clone(), detections.settled))
+            .map(|detections| (detections.channel.clone(), detections.replaced_span))
             .collect();
-        instalments.into_iter().for_each(|detections| self.open_recording.label_set.take_in(detections));
+        instalments.into_iter().for_each(|detections| self.open_recording.label_set.add_detections(detections));
         self.refresh()?;
         classified.into_iter().for_each(|(channel, span)| self.refresh_grid(&[channel], span));
         Ok(())
@@ -347,8 +347,8 @@ impl ReviewSession {
 
     /// Reloads the labels if a job, a command or another window has written to the store.
     pub fn reload_if_changed(&mut self) -> Result<()> {
-        let revision = self.open_recording.store.outside_revision()?;
-        if std::mem::replace(&mut self.outside_revision, revision) == revision {
+        let revision = self.open_recording.store.external_write_count()?;
+        if std::mem::replace(&mut self.external_write_count, revision) == revision {
             return Ok(());
         }
         self.open_recording.label_set = self.open_recording.store.load()?;

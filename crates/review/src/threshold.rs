@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tracemark_core::dsp::event_finder::{EventCurve, EventFinder, EventRule, FoundEvent};
 use tracemark_core::{Hint, Name, Result, Span};
-use tracemark_labels::{Chunk, Detections, Event, Label};
+use tracemark_labels::{Detections, Event, Label, ProbabilityChunk};
 use tracemark_project::runs::DetectorRun;
 
 use super::ReviewSession;
@@ -18,7 +18,7 @@ impl ReviewSession {
         let chunks = self.open_recording.label_set.probabilities.within(&self.track.id, channel, whole);
         let (mut finder, mut found) = (EventFinder::new(rule), Vec::new());
         for chunk in chunks {
-            let probabilities = chunk.levels.iter().map(|&level| Chunk::probability(level));
+            let probabilities = chunk.levels.iter().map(|&level| ProbabilityChunk::probability(level));
             found.extend(finder.push(&EventCurve::from_interleaved(
                 chunk.start_s,
                 chunk.rate_hz,
@@ -62,20 +62,20 @@ impl ReviewSession {
     /// `store` says whether to save the result, which is not needed while a slider is still being dragged.
     pub fn set_rule(&mut self, rule: EventRule, store: bool) -> Result<()> {
         let run = tracemark_project::runs::last_run(&self.open_recording, &self.track.id)?
-            .or_hint(|| "DetectorRun the detection to its end first")?;
+            .or_hint(|| "Run the detection to its end first")?;
         let channels: Arc<[Name]> = run.channels.iter().map(|name| name.as_str().into()).collect();
         let detections = |channel: &Name| Detections {
             track: self.track.id.clone(),
             channel: channel.clone(),
             run_channels: channels.clone(),
-            settled: Span::new(f64::MIN, f64::MAX),
+            replaced_span: Span::new(f64::MIN, f64::MAX),
             proposals: self.derived(channel, rule),
             chunk: None,
         };
         let instalments: Vec<Detections> = channels.iter().map(detections).collect();
         self.rule = Some(rule);
         if store {
-            self.open_recording.store.take_in(&instalments)?;
+            self.open_recording.store.add_detections(&instalments)?;
             tracemark_project::runs::record_run(
                 &mut self.open_recording,
                 &self.track.id,
@@ -83,6 +83,6 @@ impl ReviewSession {
             )?;
             self.near_misses = self.find_near_misses();
         }
-        self.take_in(instalments)
+        self.add_detections(instalments)
     }
 }

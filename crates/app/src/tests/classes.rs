@@ -27,7 +27,10 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
     assert_ne!(cell(&window, &channels[0], epochs.start).0, 2);
     let (inspection, review) = (window.session().inspector.current().unwrap().unwrap(), &window.session().review);
     let leads: Vec<f32> = inspection.activations.iter().map(|lead| lead.values.iter().sum()).collect();
-    assert_eq!(tracemark_core::score::most_likely(&leads), review.opinion(&channels[0], epochs.start).unwrap().class);
+    assert_eq!(
+        tracemark_core::score::most_likely(&leads),
+        review.prediction(&channels[0], epochs.start).unwrap().class
+    );
     window.press(Key::Num3);
     assert_eq!(cell(&window, &channels[0], epochs.start), (2, Status::Confirmed));
 

@@ -119,7 +119,7 @@ fn labels_are_drawn_resized_moved_split_merged_and_reclassed_by_mouse_and_key() 
     (0..11).for_each(|_| window.undo());
     assert!(
         window.decisions().is_empty()
-            && window.session().review.next_actions[0].is_none()
+            && window.session().review.undo_redo_names[0].is_none()
             && window.errors().is_empty()
     );
 }

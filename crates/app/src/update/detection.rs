@@ -82,8 +82,8 @@ impl App {
                 let detect_one = |path: &PathBuf| {
                     let mut open_recording = OpenRecording::open(path, workspace, Access::Write, &each)?;
                     for detector in &detectors {
-                        if tracemark_project::runs::last_run(&open_recording, &detector.about().track.id)?
-                            .is_none_or(|run| *run.model != *detector.about().id)
+                        if tracemark_project::runs::last_run(&open_recording, &detector.info().track.id)?
+                            .is_none_or(|run| *run.model != *detector.info().id)
                         {
                             show_detection(&mut open_recording, &**detector, &DetectScope::default(), &each, outbox)?;
                         }

@@ -29,8 +29,8 @@ impl App {
 
     pub(super) fn run_edit_command(&mut self, command: EditCommand, in_gallery: bool) -> Result<()> {
         match command {
-            EditCommand::Undo => self.step(Direction::Undo)?,
-            EditCommand::Redo => self.step(Direction::Redo)?,
+            EditCommand::Undo => self.undo_or_redo(Direction::Undo)?,
+            EditCommand::Redo => self.undo_or_redo(Direction::Redo)?,
             EditCommand::Accept | EditCommand::ReviewPage if in_gallery => self.settle_cards()?,
             EditCommand::Reject if in_gallery => self.toggle_card_at_cursor()?,
             EditCommand::Split | EditCommand::Merge if in_gallery => {}
@@ -130,8 +130,8 @@ impl App {
         Ok(())
     }
 
-    fn step(&mut self, direction: Direction) -> Result<()> {
-        let Some((action, span)) = self.edit(|session| session.review.step(direction))? else { return Ok(()) };
+    fn undo_or_redo(&mut self, direction: Direction) -> Result<()> {
+        let Some((action, span)) = self.edit(|session| session.review.undo_or_redo(direction))? else { return Ok(()) };
         let session = self.session()?;
         session.arrange_lanes();
         if let Some(span) = span.filter(|span| !span.covers(session.whole())) {
@@ -205,8 +205,8 @@ impl App {
                 self.edit(|session| {
                     session
                         .review
-                        .agree(&scorers, choice.as_ref().map(|(disagreement, side)| (disagreement, *side)))
-                        .and(session.summary())
+                        .update_consensus(&scorers, choice.as_ref().map(|(disagreement, side)| (disagreement, *side)))
+                        .and(session.refresh_summary())
                 })?;
                 let next = self.session()?.agreement.as_ref().and_then(|agreement| agreement.open().next().cloned());
                 next.map_or(Ok(()), |next| self.show_place(&next.track, next.channel, next.span))

@@ -98,7 +98,7 @@ impl App {
         }
         let again = self.session()?.review.open_recording.reopener();
         self.spawn(TaskKind::Write, title, move |_, progress, outbox| {
-            work(&mut again()?, progress).map(|said| outbox.send(JobEvent::Said(said)))
+            work(&mut again()?, progress).map(|said| outbox.send(JobEvent::Notice(said)))
         })
     }
 

@@ -60,7 +60,7 @@ impl App {
     pub(super) fn settle_cards(&mut self) -> Result<()> {
         let gallery = self.gallery()?;
         let (shown, wrong, page_size) = (gallery.shown().to_vec(), gallery.marked.clone(), gallery.page_size());
-        self.edit(|session| session.review.settle(&shown, &wrong))?;
+        self.edit(|session| session.review.decide_gallery_page(&shown, &wrong))?;
         after_settling(self.session()?, page_size);
         Ok(())
     }

@@ -33,7 +33,7 @@ impl App {
                         self.ended(kind, outcome)
                     }
                 };
-                self.tell(outcome);
+                self.show_error(outcome);
             }
         }
     }
@@ -52,7 +52,7 @@ impl App {
             }
             JobEvent::Detections(path, detections) => {
                 if let Some(session) = self.session_of(&path) {
-                    session.review.take_in(detections)?;
+                    session.review.add_detections(detections)?;
                     if session
                         .gallery
                         .as_ref()
@@ -90,7 +90,7 @@ impl App {
                 (self.in_use, self.training.unfinished) = (Some(*in_use), unfinished.map(|request| *request))
             }
             JobEvent::Dialog(dialog) => self.dialog = Some(dialog),
-            JobEvent::Said(text) => self.notices.info(text),
+            JobEvent::Notice(text) => self.notices.info(text),
         }
         Ok(())
     }

@@ -47,11 +47,11 @@ impl App {
                 Ok(())
             }
         };
-        self.tell(outcome);
+        self.show_error(outcome);
     }
 
     /// Shows an error, if there is one, as a notice.
-    pub(super) fn tell(&mut self, outcome: Result<()>) {
+    pub(super) fn show_error(&mut self, outcome: Result<()>) {
         match outcome {
             Ok(()) | Err(Error::Cancelled) => {}
             // The scorer asked for something that makes no sense just now, and nothing is wrong.
@@ -75,9 +75,9 @@ impl App {
             Precondition::Recording => is_recording,
             Precondition::EventTrack => is_recording && !review.is_on_epochs(),
             Precondition::Study => self.study.paths.len() > 1,
-            Precondition::UndoStep => review.next_actions[0].is_some(),
-            Precondition::RedoStep => review.next_actions[1].is_some(),
-            Precondition::EarlierPlace => is_recording && !session.trail.is_empty(),
+            Precondition::UndoStep => review.undo_redo_names[0].is_some(),
+            Precondition::RedoStep => review.undo_redo_names[1].is_some(),
+            Precondition::EarlierPlace => is_recording && !session.back_history.is_empty(),
         }
     }
 
@@ -126,14 +126,14 @@ impl App {
     }
 
     /// Updates everything that is derived from the state, just before it is drawn.
-    pub(super) fn keep_up(&mut self) {
+    pub(super) fn refresh_derived_state(&mut self) {
         let regained_focus = self.context.input(|input| input.events.contains(&egui::Event::WindowFocused(true)));
         let unsaved = self.session.as_ref().and_then(|session| session.review.open_recording.unsaved());
         self.notices.follow_saving(unsaved);
         let Some(session) = &mut self.session else { return };
         let reloaded = if regained_focus { session.review.reload_if_changed() } else { Ok(()) };
         session.visible.set(session.page, session.shown_names());
-        let outcome = reloaded.and(session.summary()).and(self.follow_track());
-        self.tell(outcome);
+        let outcome = reloaded.and(session.refresh_summary()).and(self.follow_track());
+        self.show_error(outcome);
     }
 }

@@ -55,7 +55,7 @@ impl App {
     fn retrain(&mut self) -> Result<()> {
         self.training.is_shown = true;
         let (inputs, review) = (self.training_inputs()?, &self.session()?.review);
-        let spec = built_in::trained_for(&review.track).clone();
+        let spec = built_in::retrained_track(&review.track).clone();
         let track = spec.id.to_string();
         let library = self.workspace.library();
         let from = library.in_use(&track)?;
@@ -153,7 +153,9 @@ impl App {
         let title = built_in::resolve(track).title.clone();
         self.notices.info(format!("{name} now proposes for {title}. Your decisions stay as they are"));
         let applies = self.session.as_ref().is_some_and(|session| {
-            [&session.review.track, built_in::trained_for(&session.review.track)].iter().any(|own| *own.id == *track)
+            [&session.review.track, built_in::retrained_track(&session.review.track)]
+                .iter()
+                .any(|own| *own.id == *track)
         });
         if applies { self.detect(vec![DetectOptions::new(track)]) } else { Ok(()) }
     }
@@ -201,7 +203,7 @@ impl App {
     pub(super) fn follow_track(&mut self) -> Result<()> {
         let is_current = self.in_use.as_ref().map(|in_use| &in_use.track)
             == self.session.as_ref().map(|session| &session.review.track.id);
-        if is_current { Ok(()) } else { self.look_up_model().and(self.survey()) }
+        if is_current { Ok(()) } else { self.look_up_model().and(self.read_study_progress()) }
     }
 
     pub(super) fn look_up_model(&mut self) -> Result<()> {
@@ -209,7 +211,7 @@ impl App {
         let is_training = self.is_busy(TaskKind::Train);
         self.in_use = Some(ModelInUse { track: track.id.clone(), model: None, previous: None });
         self.spawn(TaskKind::Models, "Reading the model", move |workspace, _, outbox| {
-            let (library, trained) = (workspace.library(), &built_in::trained_for(&track).id);
+            let (library, trained) = (workspace.library(), &built_in::retrained_track(&track).id);
             let mut history = library.history(trained)?;
             let model = history.pop().map(|name| library.load(&name).map(|model| (name, model.card))).transpose()?;
             let unfinished = train::TrainOptions::unfinished(&library.next_path(trained)?).filter(|_| !is_training);

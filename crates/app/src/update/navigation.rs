@@ -27,7 +27,7 @@ impl App {
                 }
             }
             GoCommand::Back => {
-                if let Some((page, selection)) = session.trail.pop() {
+                if let Some((page, selection)) = session.back_history.pop() {
                     session.show(page);
                     session.review.select_again(selection);
                 }

@@ -72,11 +72,11 @@ impl App {
 
     pub(super) fn set_study(&mut self, paths: Vec<PathBuf>) -> Result<()> {
         self.study = Study { paths, ..Study::default() };
-        self.survey()
+        self.read_study_progress()
     }
 
     /// Finds out how far each of the study's recordings has got.
-    pub(super) fn survey(&mut self) -> Result<()> {
+    pub(super) fn read_study_progress(&mut self) -> Result<()> {
         let paths = if self.study.paths.len() > 1 { self.study.paths.clone() } else { Vec::new() };
         let track =
             self.session.as_ref().map_or(built_in::default_events(), |session| &session.review.track).id.clone();
@@ -103,7 +103,7 @@ impl App {
         }
         self.context
             .send_viewport_cmd(egui::ViewportCommand::Title(format!("{} – Tracemark", wording::file_name(&path))));
-        self.settings.remember(path);
+        self.settings.add_recent(path);
         (self.save_failure, self.save_due) = (None, Some(Instant::now()));
         // The training panel closes, or a finished run's figures would be mistaken for this recording's.
         self.training.is_shown &= self.is_busy(TaskKind::Train) || self.awaited_difference.is_some();

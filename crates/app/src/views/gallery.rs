@@ -219,7 +219,7 @@ fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: CardSt
     if look.has_cursor {
         painter.rect_stroke(rect, 5.0, Stroke::new(1.5, tokens.text), StrokeKind::Outside);
     }
-    let opinion = card.opinion.as_ref().map(|(class, confidence)| match Some(class) == card.class.as_ref() {
+    let prediction = card.prediction.as_ref().map(|(class, confidence)| match Some(class) == card.class.as_ref() {
         true => format!("{confidence:.2}"),
         false => format!("· model: {class} {confidence:.2}"),
     });
@@ -234,7 +234,7 @@ fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: CardSt
         Status::Confirmed => Some("Confirmed"),
         Status::Rejected => Some("Rejected"),
     };
-    let caption = [status, class, opinion.as_deref()].into_iter().flatten().collect::<Vec<_>>().join(" ");
+    let caption = [status, class, prediction.as_deref()].into_iter().flatten().collect::<Vec<_>>().join(" ");
     let colour =
         card.class.as_deref().filter(|_| class.is_some()).map_or(tokens.weak_text, |class| {
             tokens.class(&session.review.track, class).lerp_to_gamma(tokens.text, 0.25)

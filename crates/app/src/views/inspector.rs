@@ -49,8 +49,8 @@ pub fn ask(session: &mut Session) {
     let of_epoch = |card: GalleryCard| {
         let model = session
             .review
-            .opinion(&card.channel, session.review.grid.epochs_in(card.span).start)
-            .map(|opinion| opinion.model.clone());
+            .prediction(&card.channel, session.review.grid.epochs_in(card.span).start)
+            .map(|prediction| prediction.model.clone());
         InspectionRequest { excerpt: card.excerpt, model }
     };
     let of_label = |label: Label| {
@@ -67,7 +67,7 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
     let key = |command: Command| app.preferences.keymap.label(command);
     let label = inspected_label(session);
     // A note that is being typed when the selection changes still reaches its own label.
-    if let Some((label, note)) = label.is_none().then(|| widgets::left_text::<Label>(ui, "Note")).flatten() {
+    if let Some((label, note)) = label.is_none().then(|| widgets::take_pending_text::<Label>(ui, "Note")).flatten() {
         messages.send(EditMessage::Annotate(label, note));
     }
     match (label, epoch_card(session), &session.review.selection) {
@@ -219,7 +219,7 @@ fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &GalleryCard, messages
     } else {
         format!("{class} · {}", card.status.name())
     });
-    let opinion = session.review.opinion(&card.channel, session.review.grid.epochs_in(card.span).start);
+    let prediction = session.review.prediction(&card.channel, session.review.grid.epochs_in(card.span).start);
     let time = session
         .recording()
         .map(|_| widgets::time_text(card.span.start_s, session.clock_offset_s(app.preferences.clock_time), 0));
@@ -228,10 +228,10 @@ fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &GalleryCard, messages
         [
             ("Where", Some(card.channel.to_string())),
             ("Onset", time),
-            ("Model", opinion.as_ref().map(|opinion| opinion.model.to_string())),
+            ("Model", prediction.as_ref().map(|prediction| prediction.model.to_string())),
         ],
     );
-    classes(ui, app, session, opinion.as_ref(), messages);
+    classes(ui, app, session, prediction.as_ref(), messages);
     if session.gallery.is_none() {
         verdicts(ui, app, messages);
         if session.review.track.is_per_channel() {
@@ -269,7 +269,7 @@ fn event_classes(ui: &mut Ui, app: &App, session: &Session, own: &Name, messages
 }
 
 /// The classes of an epoch as buttons, each with the model's probability.
-fn classes(ui: &mut Ui, app: &App, session: &Session, opinion: Option<&Prediction>, messages: &mut Messages) {
+fn classes(ui: &mut Ui, app: &App, session: &Session, prediction: Option<&Prediction>, messages: &mut Messages) {
     for (number, key) in session.review.class_keys().iter().enumerate() {
         let (colour, command) = (Tokens::of(ui).colour(key.colour()), Command::Class(number));
         ui.horizontal(|ui| {
@@ -282,7 +282,7 @@ fn classes(ui: &mut Ui, app: &App, session: &Session, opinion: Option<&Predictio
                 Button::new(label).right_text("").min_size(egui::vec2(122.0, 0.0)),
                 messages,
             );
-            if let Some(probability) = opinion.map(|opinion| opinion.probability(number)) {
+            if let Some(probability) = prediction.map(|prediction| prediction.probability(number)) {
                 widgets::meter(ui, ui.available_width() - 40.0, probability, colour);
                 ui.label(RichText::new(format!("{probability:.2}")).small());
             }
@@ -317,7 +317,7 @@ fn spectrum(ui: &mut Ui, session: &Session, top_hz: f64) {
         .grid_color(tokens.grid)
         .x_grid_spacer(marks)
         .custom_x_axes(vec![axis]);
-    super::metrics::still(plot)
+    super::metrics::non_interactive(plot)
         .show(ui, |plot| plot.line(Line::new("", points).color(tokens.trace).width(1.0)))
         .response
         .accessible_name("Spectrum");

@@ -6,7 +6,7 @@ use tracemark_core::score::OneClass;
 use tracemark_pipeline::evaluate::Metrics;
 
 /// Turns off a plot's dragging and zooming, so that the wheel scrolls the panel around it.
-pub fn still(plot: Plot<'_>) -> Plot<'_> {
+pub fn non_interactive(plot: Plot<'_>) -> Plot<'_> {
     plot.allow_drag(false)
         .allow_zoom(false)
         .allow_scroll(false)

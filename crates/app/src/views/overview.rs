@@ -98,7 +98,7 @@ fn contents(session: &Session, rect: Rect, scale: TimeScale, tokens: &Tokens) ->
     }
     band(&mut review.reviewed.iter(), row(1.0), tokens.good);
 
-    let shown = built_in::trained_for(&review.track);
+    let shown = built_in::retrained_track(&review.track);
     let floor = row(2.0).min - 2.0;
     // Each bar stacks the confirmed events of each class, and then the open ones.
     // One extra class at the end counts the events that have none.

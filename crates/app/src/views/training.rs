@@ -123,7 +123,7 @@ fn header(ui: &mut Ui, app: &App, messages: &mut Messages) {
     if let Some((in_use, previous)) = in_use.and_then(|in_use| Some((in_use, in_use.previous.as_ref()?)))
         && ui.button(format!("Go back to {previous}")).clicked()
     {
-        messages.send(ModelMessage::GoBack(built_in::trained_for(&built_in::resolve(&in_use.track)).id.clone()));
+        messages.send(ModelMessage::GoBack(built_in::retrained_track(&built_in::resolve(&in_use.track)).id.clone()));
     }
 }
 
@@ -157,7 +157,7 @@ fn curves(ui: &mut Ui, run: &TrainingRun) {
             let plot = plot
                 .custom_x_axes(axis(egui_plot::AxisHints::new_x()))
                 .custom_y_axes(axis(egui_plot::AxisHints::new_y().label_spacing(12.0..=16.0).min_thickness(30.0)));
-            let shown = metrics::still(plot).show(ui, |plot| {
+            let shown = metrics::non_interactive(plot).show(ui, |plot| {
                 for (name, colour, points) in
                     lines.into_iter().filter(|(.., points): &(_, _, Vec<[f64; 2]>)| !points.is_empty())
                 {

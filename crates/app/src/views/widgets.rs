@@ -113,11 +113,11 @@ pub fn committed_text<T: Clone + Send + Sync + 'static>(
         ui.data_mut(|data| data.insert_temp(id, (owner, text)));
         return None;
     }
-    left_text(ui, name)
+    take_pending_text(ui, name)
 }
 
 /// Takes the owner and text that were being typed into a field that has lost the focus or is no longer shown.
-pub fn left_text<T: Clone + Send + Sync + 'static>(ui: &Ui, name: &str) -> Option<(T, String)> {
+pub fn take_pending_text<T: Clone + Send + Sync + 'static>(ui: &Ui, name: &str) -> Option<(T, String)> {
     let id = egui::Id::unique(name);
     let typed = ui.data(|data| data.get_temp::<(T, String)>(id));
     ui.data_mut(|data| data.remove::<(T, String)>(id));

@@ -79,7 +79,7 @@ pub fn resolve(name: &str) -> Track {
 
 /// The track whose model the window shows and retrains while `track` is active.
 /// A context track has a rule instead of a model, so it gives the default event track.
-pub fn trained_for(track: &Track) -> &Track {
+pub fn retrained_track(track: &Track) -> &Track {
     if track.is_context() { default_events() } else { track }
 }
 

@@ -60,7 +60,7 @@ impl TrackList {
     }
 
     /// A track whose name differs from `name` in letter case alone.
-    pub fn near_twin_of(&self, name: &str) -> Option<&Track> {
+    pub fn find_case_variant(&self, name: &str) -> Option<&Track> {
         self.iter().find(|track| *track.id != *name && same_name(&track.id, name))
     }
 }

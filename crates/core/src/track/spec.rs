@@ -196,7 +196,7 @@ impl TrackSpec {
     }
 
     /// Whether this track's classes are the first of `other`'s, so that a class's number means the same in both.
-    pub fn classes_begin(&self, other: &Self) -> bool {
+    pub fn classes_are_prefix_of(&self, other: &Self) -> bool {
         self.class_ids().eq(other.class_ids().take(self.classes.len()))
     }
 

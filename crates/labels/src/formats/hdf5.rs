@@ -8,7 +8,7 @@ use tracemark_core::{Context, Name, Result, SOFTWARE, fail};
 use tracemark_files::hdf::table::{Column, write_table};
 use tracemark_files::hdf::{self, Node};
 
-use super::{Defaults, Fields, LabelFile, Origin, tidy_seconds};
+use super::{Defaults, Fields, LabelFile, RecordingInfo, tidy_seconds};
 use crate::{Label, Review};
 
 const FORMAT: &str = "tracemark-labels";
@@ -45,7 +45,7 @@ pub fn write<I: Iterator<Item = Label>>(
     file: &File,
     labels: impl Fn() -> I,
     reviews: &[Review],
-    origin: &Origin,
+    origin: &RecordingInfo,
 ) -> Result<()> {
     hdf::write_text_attribute(file, "format", FORMAT)?;
     hdf::write_attribute(file, "format_version", &FORMAT_VERSION)?;

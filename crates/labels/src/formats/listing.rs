@@ -10,14 +10,14 @@ use super::{Defaults, Fields, LabelFile, Timeline, markers, one_line, szcore, ta
 
 /// The rows of a table, or the annotations of a recording.
 #[derive(Default)]
-pub struct Listing {
+pub struct LabelRows {
     /// The rows, each with its line number, or its place in a file that has no lines.
     rows: Vec<(usize, Result<Annotation>)>,
     has_no_lines: bool,
     pub warnings: Vec<String>,
 }
 
-impl Listing {
+impl LabelRows {
     pub fn of_table(path: &Path, defaults: &Defaults) -> Result<Self> {
         table::read(path, defaults).context(|| format!("can't read labels from {}", path.display()))
     }

@@ -8,7 +8,7 @@ use tracemark_files::number::NumberStyle;
 use tracemark_files::table::{Row, Table, column_key};
 
 use super::times::{Time, TimeConverter};
-use super::{Defaults, Listing, columns};
+use super::{Defaults, LabelRows, columns};
 
 /// The words that make a marker open (`true`) or close an event. Longer ones come first, so "onset" isn't read as "on".
 const ENDINGS: [(&str, bool); 10] = [
@@ -84,7 +84,7 @@ pub fn join_pairs(annotations: Vec<Annotation>) -> Vec<(usize, Result<Annotation
 
 /// Reads a text file as a list of markers, or returns `None` if no column holds markers.
 /// Columns are recognised by what they hold, since such lists have headers in any language, or none.
-pub fn read(content: &str, defaults: &Defaults) -> Result<Option<Listing>> {
+pub fn read(content: &str, defaults: &Defaults) -> Result<Option<LabelRows>> {
     let table = Table::without_header(content)?;
     let width = table.rows.iter().map(|row| row.cells.len()).max().unwrap_or(0).min(64);
     let has = |index: usize, opens: bool| {
@@ -122,7 +122,7 @@ pub fn read(content: &str, defaults: &Defaults) -> Result<Option<Listing>> {
     let header: Vec<String> =
         above.last().map_or(Vec::new(), |row| row.cells.iter().map(|cell| column_key(cell)).collect());
     let named = header.get(*time_column).and_then(|key| columns::start(std::slice::from_ref(key))?.unit);
-    let mut listing = Listing::default();
+    let mut listing = LabelRows::default();
     let mut converter =
         TimeConverter::of(times, defaults.time_unit.or(named), &defaults.timeline, &mut listing.warnings)?;
     let (style, mut markers) = (table.number_style(&[Some(*time_column)])?, Vec::new());

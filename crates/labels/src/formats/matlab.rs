@@ -6,7 +6,7 @@ use tracemark_core::{Result, SOFTWARE, fail};
 use tracemark_files::hdf::table::Column;
 use tracemark_files::mat::writer::{self, Variable};
 
-use super::Origin;
+use super::RecordingInfo;
 use super::hdf5::{EVENT_COLUMNS, REVIEW_COLUMNS};
 use crate::{Label, Review};
 
@@ -25,7 +25,12 @@ fn table<Row>(columns: &[(&'static str, Column<Row>)], rows: &[Row]) -> Variable
     Variable::Struct(columns.iter().map(|(name, column)| (*name, variable(column))).collect())
 }
 
-pub fn write(path: &Path, labels: impl Iterator<Item = Label>, reviews: &[Review], origin: &Origin) -> Result<()> {
+pub fn write(
+    path: &Path,
+    labels: impl Iterator<Item = Label>,
+    reviews: &[Review],
+    origin: &RecordingInfo,
+) -> Result<()> {
     let labels: Vec<Label> = labels.take(MAX_LABELS + 1).collect();
     if labels.len() > MAX_LABELS {
         fail!("more than {MAX_LABELS} labels are too many for this format; MATLAB reads the .h5 export with h5read");

@@ -17,7 +17,7 @@ mod track_and_class;
 use std::path::Path;
 
 use jiff::civil::DateTime;
-pub use listing::Listing;
+pub use listing::LabelRows;
 pub use table::has_header;
 pub use times::{TimeUnit, Timeline};
 use tracemark_core::track::{Track, TrackList};
@@ -83,7 +83,7 @@ pub struct Document {
 }
 
 /// What an export says about its recording. None of it comes from the patient fields in the recording's header.
-pub struct Origin {
+pub struct RecordingInfo {
     pub source_file: String,
     pub subject: String,
     pub start: Option<DateTime>,

@@ -11,7 +11,7 @@ use tracemark_files::hdf::table::{Column, write_table};
 use tracemark_files::{clock, hdf};
 
 use super::hdf5::EVENT_COLUMNS;
-use super::{Origin, tidy_seconds};
+use super::{RecordingInfo, tidy_seconds};
 use crate::Label;
 
 const VERSION: &str = "2.7.0";
@@ -35,7 +35,7 @@ fn set_type(object: &Location, namespace: &str, neurodata_type: &str) -> Result<
 }
 
 /// Writes the file. `labels` is called once to find the tracks, and again for each table.
-pub fn write<I: Iterator<Item = Label>>(path: &Path, labels: impl Fn() -> I, origin: &Origin) -> Result<()> {
+pub fn write<I: Iterator<Item = Label>>(path: &Path, labels: impl Fn() -> I, origin: &RecordingInfo) -> Result<()> {
     let file = File::create(path)?;
     set_type(&file, "core", "NWBFile")?;
     hdf::write_text_attribute(&file, "nwb_version", VERSION)?;

@@ -4,14 +4,14 @@ use std::path::Path;
 
 use tracemark_core::{Result, wording};
 
-use super::Origin;
+use super::RecordingInfo;
 use crate::Label;
 
 /// The class of the one row that a recording without seizures has.
 pub const BACKGROUND: &str = "bckg";
 
 /// Writes every label as a seizure. Its type is the unspecified `sz` unless its class is one of SzCORE's.
-pub fn write(path: &Path, seizures: impl Iterator<Item = Label>, origin: &Origin) -> Result<()> {
+pub fn write(path: &Path, seizures: impl Iterator<Item = Label>, origin: &RecordingInfo) -> Result<()> {
     let mut table = csv::WriterBuilder::new().delimiter(b'\t').from_path(path)?;
     table.write_record([
         "onset",

@@ -9,7 +9,7 @@ use tracemark_files::table::{self, Row, Table};
 
 use super::columns::{self, TimeColumn, TimeRole};
 use super::times::{Time, TimeConverter, TimeUnit};
-use super::{Defaults, Listing, markers, mne};
+use super::{Defaults, LabelRows, markers, mne};
 
 /// Whether the text has a header line that names the time columns of a label table.
 pub fn has_header(content: &str) -> bool {
@@ -22,7 +22,7 @@ fn without_mne_marks(content: &str) -> String {
 }
 
 /// Reads a label table. A file without a header line is tried as a list of start and end markers.
-pub fn read(path: &Path, defaults: &Defaults) -> Result<Listing> {
+pub fn read(path: &Path, defaults: &Defaults) -> Result<LabelRows> {
     let text = table::read_text(path)?;
     let mut listing = match Table::find(&without_mne_marks(&text.content), &columns::is_header)? {
         Some(mut table) => {
@@ -104,7 +104,7 @@ impl<'a> Columns<'a> {
         Ok(None)
     }
 
-    fn read(mut self, defaults: &Defaults) -> Result<Listing> {
+    fn read(mut self, defaults: &Defaults) -> Result<LabelRows> {
         let rows = &self.table.rows;
         let onsets: Vec<Time> = rows.iter().filter_map(|row| self.time(row, Some(self.start), "").ok()?).collect();
         let mut starts =
@@ -128,7 +128,7 @@ impl<'a> Columns<'a> {
             self.add_details(row, &mut annotation, defaults)?;
             Ok(annotation)
         };
-        let mut listing = Listing::default();
+        let mut listing = LabelRows::default();
         listing.warnings.clone_from(&self.warnings);
         rows.iter().for_each(|row| listing.push(row.line, annotation(row)));
         Ok(listing)

@@ -8,11 +8,11 @@ use tracemark_core::{Name, Result, fail};
 use super::rows::{self, EVENT_COLUMNS};
 use super::{Store, tracks};
 use crate::draft::identity;
-use crate::{Chunk, Detections, Event, Probabilities};
+use crate::{Detections, Event, Probabilities, ProbabilityChunk};
 
 impl Store {
     /// Stores parts of a detection run, in place of what earlier runs found in the same time.
-    pub fn take_in<'a>(&mut self, instalments: impl IntoIterator<Item = &'a Detections>) -> Result<()> {
+    pub fn add_detections<'a>(&mut self, instalments: impl IntoIterator<Item = &'a Detections>) -> Result<()> {
         self.write(|transaction| instalments.into_iter().try_for_each(|detections| replace(transaction, detections)))
     }
 
@@ -33,9 +33,10 @@ fn replace(connection: &Connection, detections: &Detections) -> Result<()> {
     let (track, channel) = (&*detections.track, &*detections.channel);
     let mut query = connection
         .prepare_cached("SELECT rowid, channel FROM proposals WHERE track = ? AND start_s >= ? AND start_s < ?")?;
-    let earlier = query.query_map((track, detections.settled.start_s, detections.settled.end_s), |row| {
-        Ok((row.get::<_, i64>(0)?, row.get::<_, Option<String>>(1)?.map(Name::from)))
-    })?;
+    let earlier = query
+        .query_map((track, detections.replaced_span.start_s, detections.replaced_span.end_s), |row| {
+            Ok((row.get::<_, i64>(0)?, row.get::<_, Option<String>>(1)?.map(Name::from)))
+        })?;
     for (id, earlier_channel) in earlier.collect::<rusqlite::Result<Vec<_>>>()? {
         if detections.outdates(earlier_channel.as_ref()) {
             connection.prepare_cached("DELETE FROM proposals WHERE rowid = ?")?.execute([id])?;
@@ -90,7 +91,7 @@ pub fn probabilities(connection: &Connection) -> Result<Probabilities> {
     let mut query = connection.prepare("SELECT * FROM probabilities ORDER BY track, channel, end_s")?;
     let (mut table, mut probabilities) = (query.query([])?, Probabilities::default());
     while let Some(row) = table.next()? {
-        let chunk = Chunk {
+        let chunk = ProbabilityChunk {
             start_s: row.get("start_s")?,
             rate_hz: row.get("rate_hz")?,
             classes: row.get::<_, u8>("classes")?.into(),

@@ -82,7 +82,7 @@ impl Store {
     }
 
     /// Undoes or redoes one of the scorer's edits. Returns `None` at the end of their history.
-    pub fn step(&mut self, scorer: &str, direction: Direction) -> Result<Option<Step>> {
+    pub fn undo_or_redo(&mut self, scorer: &str, direction: Direction) -> Result<Option<Step>> {
         self.write(|transaction| {
             let Some((edit_id, action)) = next_edit(transaction, scorer, direction)? else {
                 return Ok(None);

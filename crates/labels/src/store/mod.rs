@@ -107,7 +107,7 @@ impl Store {
     }
 
     /// A number that goes up whenever another connection has written.
-    pub fn outside_revision(&self) -> Result<i64> {
+    pub fn external_write_count(&self) -> Result<i64> {
         Ok(self.connection.pragma_query_value(None, "data_version", |row| row.get(0))?)
     }
 

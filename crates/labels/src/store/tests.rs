@@ -7,7 +7,7 @@ use tracemark_core::track::{Epochs, NewTrack, TrackSpec};
 use tracemark_core::{Error, Span};
 
 use super::{Store, upgrade};
-use crate::{Chunk, Detections, Draft, Event};
+use crate::{Detections, Draft, Event, ProbabilityChunk};
 
 fn spec(name: &str, classes: &str, epoch_s: Option<f64>) -> TrackSpec {
     let classes = classes.split_terminator(',').map(String::from).collect();
@@ -84,7 +84,7 @@ fn a_track_is_described_anew_only_if_its_labels_keep_their_meaning() {
     store.define_track(&spec("state", "a,typo", Some(10.0))).unwrap();
     store.define_track(&spec("state", "a,b", Some(4.0))).unwrap();
     draw(&mut store, "state", "b");
-    store.step("AB", super::Direction::Undo).unwrap();
+    store.undo_or_redo("AB", super::Direction::Undo).unwrap();
     for (refused, cause) in [
         (spec("state", "a,b", Some(5.0)), "can't become 5 s epochs"),
         (spec("state", "a,b", None), "can't become events"),
@@ -104,11 +104,11 @@ fn probabilities_survive_a_new_last_class_but_not_a_new_order() {
         track: "state".into(),
         channel: "EEG".into(),
         run_channels: ["EEG".into()].into(),
-        settled: Span::new(0.0, 4.0),
+        replaced_span: Span::new(0.0, 4.0),
         proposals: Vec::new(),
-        chunk: Some(Chunk::new(0.0, 0.25, 2, &[0.9, 0.1], "m".into())),
+        chunk: Some(ProbabilityChunk::new(0.0, 0.25, 2, &[0.9, 0.1], "m".into())),
     };
-    store.take_in([&detections]).unwrap();
+    store.add_detections([&detections]).unwrap();
     for (classes, rows) in [("a,b,c", 1), ("b,a,c", 0)] {
         store.define_track(&spec("state", classes, Some(4.0))).unwrap();
         assert_eq!(store.load().unwrap().probabilities.channels("state").count(), rows, "{classes}");

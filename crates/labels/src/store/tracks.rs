@@ -115,7 +115,7 @@ impl Store {
                 }
                 // Probabilities are stored by class number, so they go if the shape changes or the classes are
                 // renumbered. A plain track's have no classes to renumber.
-                if old.track.shape != track.shape || !(old.track.is_plain() || old.track.classes_begin(track)) {
+                if old.track.shape != track.shape || !(old.track.is_plain() || old.track.classes_are_prefix_of(track)) {
                     forget_detections(transaction, &track.id)?;
                 }
             }

@@ -108,7 +108,7 @@ impl Shuffler {
 mod tests {
     use super::*;
 
-    fn dealt(count: usize, kinds: usize) -> [usize; 3] {
+    fn part_sizes(count: usize, kinds: usize) -> [usize; 3] {
         let parts = assign_parts(
             (0..count).map(|number| Group { name: number.to_string(), kind: number % kinds, size: 7.0 }),
             0.2,
@@ -121,8 +121,8 @@ mod tests {
 
     #[test]
     fn shares_are_kept_and_training_is_never_left_empty() {
-        assert_eq!(dealt(200, 2), [140, 40, 20]);
-        assert_eq!(dealt(2, 1), [1, 1, 0]);
-        assert_eq!(dealt(2, 2), [2, 0, 0]);
+        assert_eq!(part_sizes(200, 2), [140, 40, 20]);
+        assert_eq!(part_sizes(2, 1), [1, 1, 0]);
+        assert_eq!(part_sizes(2, 2), [2, 0, 0]);
     }
 }

@@ -24,7 +24,7 @@ pub struct Destination {
 }
 
 /// How many proposals there are of each class. It is `None` if the input was skipped as already done.
-pub type Tally = Option<BTreeMap<Name, usize>>;
+pub type ProposalCounts = Option<BTreeMap<Name, usize>>;
 
 /// One of `count` equal parts of the inputs. `number` counts from 0.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -65,7 +65,7 @@ pub struct Batch<'a> {
 }
 
 impl Batch<'_> {
-    pub fn detect(&self, input: &Path, destination: &Destination, progress: &Progress) -> Result<Tally> {
+    pub fn detect(&self, input: &Path, destination: &Destination, progress: &Progress) -> Result<ProposalCounts> {
         destination.labels.as_deref().map(Format::of).transpose()?;
         let access = if destination.labels.is_some() { Access::SignalOnly } else { Access::Write };
         let mut open_recording = OpenRecording::open(input, self.workspace, access, progress)?;
@@ -120,7 +120,7 @@ fn count(track: &TrackSpec, output: &DetectorOutput, tally: &mut BTreeMap<Name, 
     match (track.epochs(), &output.detections.chunk) {
         (Some(_), Some(chunk)) => {
             let classified =
-                output.exact.chunks(chunk.classes).filter(|epoch| epoch.iter().all(|value| value.is_finite()));
+                output.probabilities.chunks(chunk.classes).filter(|epoch| epoch.iter().all(|value| value.is_finite()));
             classified.for_each(|epoch| add(track.class_id(Some(most_likely(epoch))), 1));
         }
         _ if track.is_plain() => add(&track.id, output.detections.proposals.len()),

@@ -38,16 +38,16 @@ struct Plan {
 
 impl Plan {
     fn new(open_recording: &OpenRecording, detector: &dyn Detector, scope: &DetectScope) -> Result<Self> {
-        let (about, tracks) = (detector.about(), open_recording.label_set.track_list());
-        let known = tracks.find(&about.track.id);
-        let track = known.unwrap_or(&about.track).clone();
+        let (info, tracks) = (detector.info(), open_recording.label_set.track_list());
+        let known = tracks.find(&info.track.id);
+        let track = known.unwrap_or(&info.track).clone();
         detector.check_fits(&track)?;
         let channels = match open_recording.source {
             SignalSource::Clips(_) if track.is_same_as(clip_track()) => Vec::new(),
             _ => open_recording.channels_of(&track, &scope.channels)?,
         };
         let names = channels.iter().map(|channel| channel.id.to_string()).collect();
-        let run = DetectorRun { model: about.id.to_string(), rule: detector.event_rule(), channels: names };
+        let run = DetectorRun { model: info.id.to_string(), rule: detector.event_rule(), channels: names };
         Ok(Self { is_new_track: known.is_none(), track, channels, run })
     }
 }
@@ -66,7 +66,7 @@ pub fn into_store(
     tracing::info!(
         channels = channels.len(),
         duration_s = source.duration_s(),
-        detector = detector.about().provenance,
+        detector = detector.info().provenance,
         "detecting"
     );
     let (mut pending, mut committed_at, mut has_begun) = (Vec::new(), None::<Instant>, false);
@@ -81,7 +81,7 @@ pub fn into_store(
                 open_recording.choose_channel(&track.id, &first.id)?;
             }
         }
-        open_recording.store.take_in(pending.iter().map(|output| &output.detections))?;
+        open_recording.store.add_detections(pending.iter().map(|output| &output.detections))?;
         stored(std::mem::take(pending))
     };
     let job = DetectJob { track: &track, source: &source, channels: &channels, visible: &scope.visible, progress };

@@ -28,7 +28,7 @@ impl ProbabilityFile {
         rows: &[Name],
         duration_s: f64,
     ) -> Result<Self> {
-        let id = &detector.about().id;
+        let id = &detector.info().id;
         let ProbabilityLayout { rate_hz, classes } =
             detector.probability_layout().or_hint(|| format!("{id} is a rule, and has no probabilities"))?;
         let (file, steps) = (hdf5::File::create(path)?, (duration_s * rate_hz - 1e-6).ceil() as usize);
@@ -58,7 +58,7 @@ impl ProbabilityFile {
         if steps == 0 {
             return Ok(());
         }
-        let by_step = || output.exact.chunks(chunk.classes).take(steps);
+        let by_step = || output.probabilities.chunks(chunk.classes).take(steps);
         if let Some(dataset) = &self.events {
             hdf::write_row(dataset, output.row, first, &by_step().map(|values| values[0]).collect::<Vec<_>>())?;
         }

@@ -7,16 +7,18 @@ use rayon::prelude::*;
 use tracemark_core::dsp::Series;
 use tracemark_core::track::{EpochTrack, TrackSpec};
 use tracemark_core::{Context, Name, Progress, Result, fail, wording};
-use tracemark_labels::Chunk;
+use tracemark_labels::ProbabilityChunk;
 use tracemark_nn::train::clips::ClipCache;
 use tracemark_project::SignalSource;
 use tracemark_recording::clips::{Clip, ClipSet};
 use tracemark_recording::{Channel, Recording};
 
-use super::{About, Deliver, DetectJob, Detector, DetectorOutput, Entry, LoadedNetwork, ProbabilityLayout, tiles};
+use super::{
+    Deliver, DetectJob, Detector, DetectorInfo, DetectorKind, DetectorOutput, LoadedNetwork, ProbabilityLayout, tiles,
+};
 use crate::examples::ClipLabels;
 
-pub const ENTRY: Entry = Entry::Network {
+pub const KIND: DetectorKind = DetectorKind::Network {
     accepts: |card| !card.architecture.family().finds_events(),
     build: |network, _| Box::new(EpochNetwork(network)),
 };
@@ -41,11 +43,12 @@ impl EpochNetwork {
         rows: &Arc<[Name]>,
         row: usize,
         first_epoch: usize,
-        exact: Vec<f32>,
+        probabilities: Vec<f32>,
     ) -> DetectorOutput {
         let (start_s, classes) = (track.epochs.span(first_epoch).start_s, self.0.card.output_count());
-        let chunk = Chunk::new(start_s, 1.0 / track.epochs.seconds, classes, &exact, self.0.about.id.clone());
-        DetectorOutput::of_epochs(track, rows, row, chunk, exact)
+        let chunk =
+            ProbabilityChunk::new(start_s, 1.0 / track.epochs.seconds, classes, &probabilities, self.0.info.id.clone());
+        DetectorOutput::of_epochs(track, rows, row, chunk, probabilities)
     }
 
     /// Classifies some epochs, and returns a probability per epoch and class. An epoch with too little signal gets NaN.
@@ -137,15 +140,15 @@ impl EpochNetwork {
 }
 
 impl Detector for EpochNetwork {
-    fn about(&self) -> &About {
-        &self.0.about
+    fn info(&self) -> &DetectorInfo {
+        &self.0.info
     }
 
     fn check_fits(&self, track: &TrackSpec) -> Result<()> {
         let (name, own) = (&self.0.card.name, &self.0.card.track);
         match track.epochs() {
             None => fail!("{name} classifies {}, so it can't propose labels for the track {}", own.title, track.id),
-            Some(epochs) if epochs.seconds != self.epoch_s() || !own.classes_begin(track) => {
+            Some(epochs) if epochs.seconds != self.epoch_s() || !own.classes_are_prefix_of(track) => {
                 fail!("{name} classifies {}, but the track {} holds {}", own.describe(), track.id, track.describe())
             }
             Some(_) => Ok(()),

@@ -5,14 +5,17 @@ use std::time::Instant;
 use tracemark_core::dsp::event_finder::{EventFinder, EventRule, FoundEvent};
 use tracemark_core::track::TrackSpec;
 use tracemark_core::{Result, Span, Spans, fail};
-use tracemark_labels::Chunk;
+use tracemark_labels::ProbabilityChunk;
 use tracemark_recording::Channel;
 
 use super::interface::ProposedEvent;
 use super::pieces::{MOST_WHOLE_SAMPLES, Piece, Pieces, pieces};
-use super::{About, Deliver, DetectJob, DetectOptions, Detected, Detector, Entry, LoadedNetwork, ProbabilityLayout};
+use super::{
+    Deliver, DetectJob, DetectOptions, Detected, Detector, DetectorInfo, DetectorKind, LoadedNetwork, ProbabilityLayout,
+};
 
-pub const ENTRY: Entry = Entry::Network { accepts: |card| card.architecture.family().finds_events(), build };
+pub const KIND: DetectorKind =
+    DetectorKind::Network { accepts: |card| card.architecture.family().finds_events(), build };
 
 /// How much extra signal is read around the time to be scored, so that events at its edges are found whole.
 const CONTEXT_S: f64 = 20.0;
@@ -52,7 +55,7 @@ impl EventNetwork {
 
     fn along_channel(&self, job: &DetectJob, row: usize, deliver: Deliver) -> Result<()> {
         let (channel, whole) = (&job.channels[row], job.recording()?.span());
-        let LoadedNetwork { about, predictor, .. } = &self.network;
+        let LoadedNetwork { info, predictor, .. } = &self.network;
         let Pieces { total, each } = self.prepared(job, channel)?;
         job.progress.stage(format!("Detecting {} on {}", job.track.title, channel.id));
         let (mut finder, mut settled_s, mut done, mut windows) = (EventFinder::new(self.rule), f64::MIN, 0, 4);
@@ -79,11 +82,16 @@ impl EventNetwork {
                 let events = found.into_iter().filter_map(|FoundEvent { span, confidence, class }| {
                     Some(ProposedEvent { span: span.intersection(whole)?, class, confidence: Some(confidence) })
                 });
-                let mut output = job.events_output(&about.id, row, Span::new(settled_s, until_s), events);
-                output.exact = curve.interleaved();
+                let mut output = job.events_output(&info.id, row, Span::new(settled_s, until_s), events);
+                output.probabilities = curve.interleaved();
                 let (event, width) = (&curve.event, 1 + curve.classes.len());
-                output.detections.chunk =
-                    Some(Chunk::new(event.start_s, event.rate_hz, width, &output.exact, about.id.clone()));
+                output.detections.chunk = Some(ProbabilityChunk::new(
+                    event.start_s,
+                    event.rate_hz,
+                    width,
+                    &output.probabilities,
+                    info.id.clone(),
+                ));
                 deliver(output)?;
                 (settled_s, start) = (until_s, end);
             }
@@ -93,8 +101,8 @@ impl EventNetwork {
 }
 
 impl Detector for EventNetwork {
-    fn about(&self) -> &About {
-        &self.network.about
+    fn info(&self) -> &DetectorInfo {
+        &self.network.info
     }
 
     /// Any event track fits. If both the model's track and this one have several classes, those must agree.
@@ -102,7 +110,7 @@ impl Detector for EventNetwork {
         let (name, own) = (&self.network.card.name, &self.network.card.track);
         if track.epochs().is_some() {
             fail!("{name} finds events, so it can't propose labels for the track {}", track.id);
-        } else if !own.is_plain() && !track.is_plain() && !own.classes_begin(track) {
+        } else if !own.is_plain() && !track.is_plain() && !own.classes_are_prefix_of(track) {
             fail!("{name} finds {}, but the track {} holds {}", own.describe(), track.id, track.describe());
         }
         Ok(())

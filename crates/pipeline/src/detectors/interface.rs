@@ -7,7 +7,7 @@ use tracemark_core::dsp::Series;
 use tracemark_core::dsp::event_finder::{EventRule, FoundEvent};
 use tracemark_core::track::{Track, TrackSpec, built_in};
 use tracemark_core::{Name, Progress, Result, Span, Spans, fail};
-use tracemark_labels::{Chunk, Detections, Event};
+use tracemark_labels::{Detections, Event, ProbabilityChunk};
 use tracemark_project::SignalSource;
 use tracemark_recording::{Channel, Recording};
 
@@ -43,7 +43,7 @@ impl DetectOptions {
 }
 
 /// What a detector is called, and what it proposes for.
-pub struct About {
+pub struct DetectorInfo {
     /// The id that its proposals record as their model.
     pub id: Name,
     /// Where its knowledge comes from, such as "trained on simulated signal".
@@ -76,12 +76,12 @@ impl DetectJob<'_> {
     }
 
     /// Makes an output from the events that were found on the job's channel number `row`.
-    /// They replace the earlier proposals that begin in `settled`.
+    /// They replace the earlier proposals that begin in `replaced_span`.
     pub fn events_output(
         &self,
         model: &Name,
         row: usize,
-        settled: Span,
+        replaced_span: Span,
         events: impl Iterator<Item = ProposedEvent>,
     ) -> DetectorOutput {
         let channel = &self.channels[row].id;
@@ -95,11 +95,11 @@ impl DetectJob<'_> {
             track: self.track.id.clone(),
             channel: channel.clone(),
             run_channels: self.channels.iter().map(|channel| channel.id.clone()).collect(),
-            settled,
+            replaced_span,
             proposals: events.map(proposal).collect(),
             chunk: None,
         };
-        DetectorOutput { detections, row, exact: Vec::new() }
+        DetectorOutput { detections, row, probabilities: Vec::new() }
     }
 }
 
@@ -116,21 +116,27 @@ pub struct DetectorOutput {
     /// The number of the channel or clip.
     pub row: usize,
     /// The probabilities of `detections` at full precision.
-    pub exact: Vec<f32>,
+    pub probabilities: Vec<f32>,
 }
 
 impl DetectorOutput {
     /// Makes an output from the probabilities of some epochs in `rows[row]`. `chunk` holds them as they are stored.
-    pub fn of_epochs(track: &TrackSpec, rows: &Arc<[Name]>, row: usize, chunk: Chunk, exact: Vec<f32>) -> Self {
+    pub fn of_epochs(
+        track: &TrackSpec,
+        rows: &Arc<[Name]>,
+        row: usize,
+        chunk: ProbabilityChunk,
+        probabilities: Vec<f32>,
+    ) -> Self {
         let detections = Detections {
             track: track.id.clone(),
             channel: rows[row].clone(),
             run_channels: rows.clone(),
-            settled: chunk.span(),
+            replaced_span: chunk.span(),
             proposals: Vec::new(),
             chunk: Some(chunk),
         };
-        Self { detections, row, exact }
+        Self { detections, row, probabilities }
     }
 }
 
@@ -150,7 +156,7 @@ pub struct Detected {
 /// A detector needs only the first three methods to be run, scored and compared. It overrides the others if it has more
 /// to tell, or can score a part of a recording without going through all of it.
 pub trait Detector: Send {
-    fn about(&self) -> &About;
+    fn info(&self) -> &DetectorInfo;
 
     /// Refuses a track that it can't propose labels for.
     fn check_fits(&self, track: &TrackSpec) -> Result<()>;
@@ -196,9 +202,11 @@ pub trait Detector: Send {
             DetectJob { track: &track.spec, source: &labels.source, channels: labels.channels(), visible, progress };
         self.detect(&job, &mut |output| {
             let Some(chunk) = &output.detections.chunk else {
-                fail!("{} gives epochs no probabilities", self.about().id)
+                fail!("{} gives epochs no probabilities", self.info().id)
             };
-            for (epoch, probabilities) in track.epochs.touching(chunk.span()).zip(output.exact.chunks(chunk.classes)) {
+            for (epoch, probabilities) in
+                track.epochs.touching(chunk.span()).zip(output.probabilities.chunks(chunk.classes))
+            {
                 let slot = by_place
                     .get_mut(&(output.row, epoch))
                     .filter(|_| probabilities.iter().all(|value| value.is_finite()));

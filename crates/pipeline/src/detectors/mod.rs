@@ -11,7 +11,7 @@ mod tiles;
 mod twin_peaks;
 
 pub use interface::{
-    About, Deliver, DetectJob, DetectOptions, Detected, Detector, DetectorOutput, Polarity, ProbabilityLayout,
+    Deliver, DetectJob, DetectOptions, Detected, Detector, DetectorInfo, DetectorOutput, Polarity, ProbabilityLayout,
 };
 pub use tiles::VisibleTime;
 use tracemark_core::track::{Track, TrackSpec, built_in};
@@ -20,14 +20,15 @@ use tracemark_nn::{Card, Engine, Model, Predictor};
 use tracemark_project::Workspace;
 
 /// Every kind of detector. A new one is a file beside this one, and a line here.
-pub const ALL: &[Entry] = &[event_network::ENTRY, epoch_network::ENTRY, sleep::ENTRY, noise::ENTRY, twin_peaks::ENTRY];
+pub const ALL: &[DetectorKind] =
+    &[event_network::KIND, epoch_network::KIND, sleep::KIND, noise::KIND, twin_peaks::KIND];
 
 /// How one kind of detector is chosen and made.
-pub enum Entry {
+pub enum DetectorKind {
     /// A network, which runs the model files whose cards it accepts.
     Network { accepts: fn(&Card) -> bool, build: fn(LoadedNetwork, &DetectOptions) -> Box<dyn Detector> },
     /// A fixed rule, which needs no model file. `--model` chooses it by its name.
-    Rule { name: &'static str, menu: &'static [MenuItem], build: fn(About, &DetectOptions) -> Box<dyn Detector> },
+    Rule { name: &'static str, menu: &'static [MenuItem], build: fn(DetectorInfo, &DetectOptions) -> Box<dyn Detector> },
 }
 
 /// A line in the window's Detect menu that runs a rule.
@@ -41,21 +42,23 @@ pub struct MenuItem {
 
 /// A model that is loaded on the CPU or GPU, ready to run.
 pub struct LoadedNetwork {
-    about: About,
+    info: DetectorInfo,
     card: Card,
     predictor: Predictor,
 }
 
 /// The names that `--model` takes besides those of models.
 pub fn rule_names() -> Vec<&'static str> {
-    ALL.iter().filter_map(|entry| if let Entry::Rule { name, .. } = entry { Some(*name) } else { None }).collect()
+    ALL.iter()
+        .filter_map(|entry| if let DetectorKind::Rule { name, .. } = entry { Some(*name) } else { None })
+        .collect()
 }
 
 /// The rules' lines in the Detect menu, each with the detection that it starts.
 pub fn menu_items() -> impl Iterator<Item = (&'static MenuItem, DetectOptions)> {
-    let rules = ALL
-        .iter()
-        .filter_map(|entry| if let Entry::Rule { name, menu, .. } = entry { Some((*name, *menu)) } else { None });
+    let rules = ALL.iter().filter_map(|entry| {
+        if let DetectorKind::Rule { name, menu, .. } = entry { Some((*name, *menu)) } else { None }
+    });
     rules.flat_map(|(name, menu)| {
         menu.iter().map(move |item| {
             let usual = DetectOptions::new(&built_in::track_of_rule(name).id);
@@ -85,11 +88,11 @@ pub fn open(workspace: &Workspace, options: &DetectOptions) -> Result<Box<dyn De
                 .context(|| format!("no model is in use for the track {track}: train one, or name one with --model"))?,
         },
     };
-    detector.check_fits(&detector.about().track)?;
+    detector.check_fits(&detector.info().track)?;
     if detector.event_rule().is_none()
         && (options.threshold.is_some() || options.join_s.is_some() || options.shortest_s.is_some())
     {
-        let id = &detector.about().id;
+        let id = &detector.info().id;
         return Err(Error::Usage(format!("{id} has no threshold, and doesn't join or drop events by length")));
     }
     Ok(detector)
@@ -97,10 +100,13 @@ pub fn open(workspace: &Workspace, options: &DetectOptions) -> Result<Box<dyn De
 
 fn rule(wanted: &str, options: &DetectOptions) -> Option<Box<dyn Detector>> {
     ALL.iter().find_map(|entry| match entry {
-        Entry::Rule { name, build, .. } if *name == wanted => {
-            let about =
-                About { id: wanted.into(), provenance: "a fixed rule", track: built_in::resolve(&options.track) };
-            Some(build(about, options))
+        DetectorKind::Rule { name, build, .. } if *name == wanted => {
+            let info = DetectorInfo {
+                id: wanted.into(),
+                provenance: "a fixed rule",
+                track: built_in::resolve(&options.track),
+            };
+            Some(build(info, options))
         }
         _ => None,
     })
@@ -110,7 +116,7 @@ fn rule(wanted: &str, options: &DetectOptions) -> Option<Box<dyn Detector>> {
 pub fn from_model(model: &Model, engine: &Engine, options: &DetectOptions) -> Result<Box<dyn Detector>> {
     let (card, name) = (&model.card, &options.track);
     let build = ALL.iter().find_map(|entry| match entry {
-        Entry::Network { accepts, build } if accepts(card) => Some(build),
+        DetectorKind::Network { accepts, build } if accepts(card) => Some(build),
         _ => None,
     });
     let build = build.context(|| format!("this release can't run {}", card.name))?;
@@ -121,6 +127,6 @@ pub fn from_model(model: &Model, engine: &Engine, options: &DetectOptions) -> Re
         None => TrackSpec { id: name.clone(), title: name.clone(), ..(*card.track).clone() }.into(),
         Some(track) => track.clone(),
     };
-    let about = About { id: model.id(), provenance: card.provenance(), track };
-    Ok(build(LoadedNetwork { about, card: card.clone(), predictor: Predictor::new(model, engine)? }, options))
+    let info = DetectorInfo { id: model.id(), provenance: card.provenance(), track };
+    Ok(build(LoadedNetwork { info, card: card.clone(), predictor: Predictor::new(model, engine)? }, options))
 }

@@ -3,14 +3,14 @@
 use tracemark_core::{Progress, Result, Span, Spans};
 use tracemark_recording::{Channel, Recording};
 
-use super::Entry;
+use super::DetectorKind;
 use super::span_rule::SpanRule;
 
-pub const ENTRY: Entry = Entry::Rule {
+pub const KIND: DetectorKind = DetectorKind::Rule {
     name: "noise-rule",
     menu: &[],
-    build: |about, options| {
-        SpanRule::boxed(about, options, "noise", |input| detect(input.recording, input.channel, input.progress))
+    build: |info, options| {
+        SpanRule::boxed(info, options, "noise", |input| detect(input.recording, input.channel, input.progress))
     },
 };
 

@@ -6,13 +6,13 @@ use tracemark_core::dsp::filter::Filter;
 use tracemark_core::dsp::resample::{Edges, Resampler};
 use tracemark_core::dsp::stats::{self, MAD_TO_STD};
 use tracemark_core::{Progress, Result, Span, Spans, fail, wording};
-use tracemark_nn::preprocess::lively_seconds;
+use tracemark_nn::preprocess::non_flat_seconds;
 use tracemark_recording::{Channel, Recording};
 
-use super::Entry;
+use super::DetectorKind;
 use super::span_rule::{RuleInput, SpanRule};
 
-pub const ENTRY: Entry = Entry::Rule {
+pub const KIND: DetectorKind = DetectorKind::Rule {
     name: "sleep-rule",
     menu: &[],
     build: |about, options| SpanRule::boxed(about, options, "sleep", find),
@@ -70,7 +70,7 @@ fn detect(recording: &Recording, channel: &Channel, noise: &Spans, progress: &Pr
 
 /// Flat stretches and large artifacts, which would ring through the filter and pass for slow waves.
 fn spoilt_time(runs: &[Series]) -> Spans {
-    let lively = lively_seconds(runs);
+    let lively = non_flat_seconds(runs);
     let mut centred = runs.to_vec();
     centred.iter_mut().for_each(|run| Filter::new(RATE_HZ).high_pass(0.5, 2).zero_phase(&mut run.values));
     let magnitudes = lively.iter().flat_map(|&(run, second)| centred[run].during(second)).map(|value| value.abs());

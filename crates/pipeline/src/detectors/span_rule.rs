@@ -5,7 +5,7 @@ use tracemark_core::{Error, Progress, Result, Span, Spans};
 use tracemark_recording::{Channel, Recording};
 
 use super::interface::ProposedEvent;
-use super::{About, Deliver, DetectJob, DetectOptions, Detector};
+use super::{Deliver, DetectJob, DetectOptions, Detector, DetectorInfo};
 
 /// The signal and options that a rule works from.
 pub struct RuleInput<'a> {
@@ -19,7 +19,7 @@ pub struct RuleInput<'a> {
 
 /// A detector that runs a fixed rule on each channel, and proposes the spans that it returns.
 pub struct SpanRule {
-    about: About,
+    info: DetectorInfo,
     options: DetectOptions,
     /// What it finds, for a sentence such as "it finds SWDs".
     finds: &'static str,
@@ -28,24 +28,24 @@ pub struct SpanRule {
 
 impl SpanRule {
     pub fn boxed(
-        about: About,
+        info: DetectorInfo,
         options: &DetectOptions,
         finds: &'static str,
         find: fn(&RuleInput) -> Result<Spans>,
     ) -> Box<dyn Detector> {
-        Box::new(Self { about, options: options.clone(), finds, find })
+        Box::new(Self { info, options: options.clone(), finds, find })
     }
 }
 
 impl Detector for SpanRule {
-    fn about(&self) -> &About {
-        &self.about
+    fn info(&self) -> &DetectorInfo {
+        &self.info
     }
 
     /// A rule fits any event track with the same role as its own, so an SWD rule can also fill a user's event track.
     fn check_fits(&self, track: &TrackSpec) -> Result<()> {
-        if track.epochs().is_some() || track.role != built_in::track_of_rule(&self.about.id).role {
-            return Err(Error::Usage(format!("{} finds {}, not {}", self.about.id, self.finds, track.id)));
+        if track.epochs().is_some() || track.role != built_in::track_of_rule(&self.info.id).role {
+            return Err(Error::Usage(format!("{} finds {}, not {}", self.info.id, self.finds, track.id)));
         }
         Ok(())
     }
@@ -64,7 +64,7 @@ impl Detector for SpanRule {
             })?;
             defect.into_iter().for_each(|defect| progress.warn(defect));
             let events = found.iter().map(|span| ProposedEvent { span, class: None, confidence: None });
-            deliver(job.events_output(&self.about.id, row, Span::new(f64::MIN, f64::MAX), events))?;
+            deliver(job.events_output(&self.info.id, row, Span::new(f64::MIN, f64::MAX), events))?;
         }
         Ok(())
     }

@@ -9,9 +9,9 @@ use tracemark_core::dsp::stats::Moments;
 use tracemark_core::{Progress, Result, Span, Spans, fail};
 
 use super::span_rule::{RuleInput, SpanRule};
-use super::{Entry, MenuItem, Polarity};
+use super::{DetectorKind, MenuItem, Polarity};
 
-pub const ENTRY: Entry = Entry::Rule {
+pub const KIND: DetectorKind = DetectorKind::Rule {
     name: "twin-peaks",
     // The rule as published looks for negative spikes.
     menu: &[

@@ -5,7 +5,7 @@ mod results;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use results::{DescribedEvent, PerContext, RecordingScore, StateShares};
+use results::{ContextShares, DescribedEvent, PerContext, RecordingScore};
 pub use results::{Evaluation, Metrics};
 use tracemark_core::dsp::spectrum::peak_frequency_hz;
 use tracemark_core::score::{ClassScore, ScoredEvent, SegmentScore, ThresholdCurve};
@@ -68,11 +68,11 @@ pub fn evaluate(
     workspace: &Workspace,
     progress: &Progress,
 ) -> Result<Evaluation> {
-    let about = detector.about();
+    let info = detector.info();
     // A name that no input describes resolves to a plain event track. An epoch detector uses its own track instead.
-    let described = Some(tracemark_project::tracks::find_in(inputs, &about.track.id, workspace));
+    let described = Some(tracemark_project::tracks::find_in(inputs, &info.track.id, workspace));
     let track =
-        described.filter(|track| !track.is_plain() || about.track.epochs().is_none()).unwrap_or(about.track.clone());
+        described.filter(|track| !track.is_plain() || info.track.epochs().is_none()).unwrap_or(info.track.clone());
     detector.check_fits(&track)?;
     let mut totals = Totals {
         detector,
@@ -109,12 +109,12 @@ pub fn evaluate(
         Some(_) => (Metrics::Classes(totals.classes.metrics()), None),
         None => (
             Metrics::Segments(totals.segments.metrics()),
-            Some(StateShares::of(totals.parts.iter().flat_map(|part| &part.events))),
+            Some(ContextShares::of(totals.parts.iter().flat_map(|part| &part.events))),
         ),
     };
     Ok(Evaluation {
-        model: about.id.to_string(),
-        provenance: about.provenance,
+        model: info.id.to_string(),
+        provenance: info.provenance,
         track: track.id.to_string(),
         pooled,
         shares,
@@ -183,7 +183,7 @@ impl Totals<'_> {
             subject: open_recording.subject()?,
             channel: Some(channel.id.to_string()),
             metrics: Metrics::Segments(score.metrics()),
-            shares: Some(StateShares::of(events.iter())),
+            shares: Some(ContextShares::of(events.iter())),
             events,
         });
         Ok(())

@@ -147,7 +147,7 @@ pub struct RecordingScore {
     #[serde(flatten)]
     pub metrics: Metrics,
     #[serde(flatten)]
-    pub shares: Option<StateShares>,
+    pub shares: Option<ContextShares>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub events: Vec<DescribedEvent>,
 }
@@ -155,9 +155,9 @@ pub struct RecordingScore {
 /// The share of the detected events that lie in each context track.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[serde(transparent)]
-pub struct StateShares(PerContext<Option<f64>>);
+pub struct ContextShares(PerContext<Option<f64>>);
 
-impl std::fmt::Display for StateShares {
+impl std::fmt::Display for ContextShares {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         let shares = built_in::context_tracks()
             .zip(&self.0.values)
@@ -166,7 +166,7 @@ impl std::fmt::Display for StateShares {
     }
 }
 
-impl StateShares {
+impl ContextShares {
     pub(super) fn of<'a>(events: impl Iterator<Item = &'a DescribedEvent> + Clone) -> Self {
         let share = |context: usize| score::mean(events.clone().map(|event| f64::from(event.is_in.values[context])));
         Self(PerContext { prefix: "share_in_", values: (0..built_in::context_tracks().count()).map(share).collect() })
@@ -182,7 +182,7 @@ pub struct Evaluation {
     #[serde(flatten)]
     pub pooled: Metrics,
     #[serde(flatten)]
-    pub shares: Option<StateShares>,
+    pub shares: Option<ContextShares>,
     pub recordings: Vec<RecordingScore>,
     /// Precision and recall per sample at each threshold, before events are joined or dropped.
     #[serde(skip_serializing_if = "Vec::is_empty")]

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use tracemark_core::track::{Track, built_in};
 use tracemark_core::{Name, Result, Span, Spans, wording};
 use tracemark_labels::epochs::{EpochGrid, epoch_event};
-use tracemark_labels::formats::{Format, Origin};
+use tracemark_labels::formats::{Format, RecordingInfo};
 use tracemark_labels::{CONSENSUS, Decision, Event, Label, Review, Status, Verdict};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::clips::clip_track;
@@ -34,7 +34,8 @@ pub struct ExportContents<'a> {
 impl<'a> ExportContents<'a> {
     pub fn new(open_recording: &'a OpenRecording, options: &'a ExportOptions) -> Result<Self> {
         let everyone = options.selection == LabelSelection::All;
-        let scorer = if everyone { open_recording.settled_scorer() } else { open_recording.deciding_scorer()? };
+        let scorer =
+            if everyone { open_recording.deciding_or_current_scorer() } else { open_recording.deciding_scorer()? };
         let mut listed = open_recording.label_set.labels_of(|other| everyone || *other == *scorer);
         let is_bad = open_recording.bad_channel_test();
         listed.retain(|label| {
@@ -78,8 +79,9 @@ impl<'a> ExportContents<'a> {
         let selection = self.options.selection;
         let is_earlier = |a: &Label, b: &Label| a.span().start_s <= b.span().start_s;
         let grids = self.grids.iter().filter(|_| selection != LabelSelection::Confirmed);
-        let epochs =
-            grids.map(|grid| grid.unlisted(&self.open_recording.label_set).map(Label::proposed)).kmerge_by(is_earlier);
+        let epochs = grids
+            .map(|grid| grid.probability_proposals(&self.open_recording.label_set).map(Label::proposed))
+            .kmerge_by(is_earlier);
         let is_wanted = move |label: &Label| match label.status() {
             Status::Confirmed => true,
             Status::Proposed => selection != LabelSelection::Confirmed,
@@ -103,7 +105,7 @@ impl<'a> ExportContents<'a> {
                 .row_names()
                 .filter(|row| self.includes(&grid.track.id, grid.track.epochs.channel_of(row).as_ref()));
             *counts.entry(grid.track.id.clone()).or_default() +=
-                rows.map(|row| grid.unlisted_count(row)).sum::<usize>();
+                rows.map(|row| grid.probability_proposal_count(row)).sum::<usize>();
         }
         counts.retain(|_, count| *count > 0);
         counts
@@ -182,9 +184,9 @@ impl<'a> ExportContents<'a> {
     }
 
     /// What the file says about the recording that its labels belong to.
-    pub fn origin(&self) -> Result<Origin> {
+    pub fn origin(&self) -> Result<RecordingInfo> {
         let (open_recording, recording) = (self.open_recording, self.open_recording.recording().ok());
-        Ok(Origin {
+        Ok(RecordingInfo {
             source_file: open_recording.source.name(),
             subject: open_recording.subject()?,
             start: recording.and_then(|recording| recording.start),

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use tracemark_core::track::{EpochTrack, built_in};
 use tracemark_core::{Error, Progress, Result};
-use tracemark_labels::formats::{self, Format, Origin, bids};
+use tracemark_labels::formats::{self, Format, RecordingInfo, bids};
 use tracemark_labels::{Label, Status};
 use tracemark_project::SignalSource;
 use tracemark_recording::clips::packed::Packer;
@@ -47,7 +47,7 @@ impl ExportContents<'_> {
         }
     }
 
-    fn write_hdf5(&self, path: &Path, origin: &Origin, progress: &Progress) -> Result<()> {
+    fn write_hdf5(&self, path: &Path, origin: &RecordingInfo, progress: &Progress) -> Result<()> {
         let file = hdf5::File::create(path)?;
         let labels = || self.labels().take_while(|_| !progress.is_cancelled());
         formats::hdf5::write(&file, labels, &self.reviews(), origin)?;

@@ -10,7 +10,7 @@ use itertools::Itertools;
 use tracemark_core::track::{TrackList, built_in};
 use tracemark_core::{Error, Name, Progress, Result, Span, fail, wording};
 use tracemark_files::SharedFile;
-use tracemark_labels::formats::{self, Defaults, LabelFile, Listing, TimeUnit, Timeline};
+use tracemark_labels::formats::{self, Defaults, LabelFile, LabelRows, TimeUnit, Timeline};
 use tracemark_labels::{Draft, Event, Label, Review};
 use tracemark_project::{OpenRecording, SignalSource, recognise};
 use tracemark_recording::Answers;
@@ -98,7 +98,7 @@ fn read(
         if annotated.annotations.is_empty() && !annotated.channels.is_empty() {
             fail!("{} is a recording, and has no annotations to import", annotated.name());
         }
-        let mut listing = Listing::of_annotations(annotated.annotations, annotated.start, &defaults.timeline);
+        let mut listing = LabelRows::of_annotations(annotated.annotations, annotated.start, &defaults.timeline);
         listing.warnings.extend(annotated.warnings);
         listing.into_label_file(&defaults)?
     } else {

@@ -58,7 +58,7 @@ pub fn train(training: &Training, track: &EpochTrack, report: &mut dyn FnMut(Tra
     let clip_cache =
         ClipCache::new(own.iter().flat_map(ClipLabels::examples).collect(), track, preprocessing, progress)?;
 
-    clip_cache.check_teaches()?;
+    clip_cache.check_learnable()?;
 
     progress.stage("Preparing earlier training data");
     let (mut earlier, mut simulated) = (Vec::new(), Simulated::default());
@@ -182,7 +182,7 @@ fn compare(
             let numbers: Vec<usize> = own.iter().map(|example| example.index).collect();
             for (example, probabilities) in own.iter().zip(detector.classify(labels, &numbers, progress)?) {
                 let probabilities =
-                    probabilities.context(|| format!("{} can't read all the held-out clips", detector.about().id))?;
+                    probabilities.context(|| format!("{} can't read all the held-out clips", detector.info().id))?;
                 score.push(example.class, &probabilities);
                 classes.push(most_likely(&probabilities));
             }
@@ -194,7 +194,7 @@ fn compare(
         score(old)
             .inspect_err(|error| progress.warn(error.to_string()))
             .ok()
-            .map(|scored| (old.about().id.clone(), scored))
+            .map(|scored| (old.info().id.clone(), scored))
     });
     let old_classes = old.iter().flat_map(|(_, (_, classes))| classes);
     let difference = |((example, &new_class), &old_class): ((&Example, &usize), &usize)| {

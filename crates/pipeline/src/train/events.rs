@@ -262,7 +262,7 @@ impl LabelledChannels {
             })
         });
         Ok(Comparison {
-            old: old.map(|old| (old.about().id.clone(), old_metrics)),
+            old: old.map(|old| (old.info().id.clone(), old_metrics)),
             new: new_metrics,
             is_held_out,
             caveat,

@@ -167,7 +167,7 @@ pub fn export(
         format == Some(Format::Hdf5),
         egui::Checkbox::new(&mut request.with_signal, "With the signal, as the papers' training code reads it"),
     );
-    let (open, scorer) = (session.summary.counts[0], session.review.open_recording.settled_scorer());
+    let (open, scorer) = (session.summary.counts[0], session.review.open_recording.deciding_or_current_scorer());
     // The count of open proposals is for the scorer at work, so it is shown only if their labels are exported.
     if open > 0 && scorer == session.review.open_recording.scorer && request.selection == LabelSelection::Confirmed {
         ui.colored_label(

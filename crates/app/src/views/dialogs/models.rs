@@ -112,7 +112,7 @@ fn curve(ui: &mut Ui, evaluation: &Evaluation, session: &Session, messages: &mut
         .grid_color(tokens.grid)
         .include_x(1.0)
         .include_y(1.0);
-    let shown = metrics::still(plot).show(ui, |plot| {
+    let shown = metrics::non_interactive(plot).show(ui, |plot| {
         plot.line(
             Line::new("", points.iter().map(|point| [point.recall, point.precision]).collect::<Vec<_>>())
                 .color(tokens.colour(Colour::Orange))

@@ -54,7 +54,7 @@ fn plot(ui: &mut Ui, subject: &str, histogram: Histogram, track: &TrackSpec) {
     };
     let plot =
         Plot::new((subject, histogram.title)).height(150.0).x_axis_label(histogram.title).grid_color(tokens.grid);
-    let shown = metrics::still(plot)
+    let shown = metrics::non_interactive(plot)
         .show(ui, |plot| plot.bar_chart(BarChart::new("", histogram.counts.iter().enumerate().map(bar).collect())));
     shown.response.accessible_name(histogram.title);
 }

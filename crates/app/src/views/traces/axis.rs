@@ -54,7 +54,7 @@ pub fn plot(ui: &mut Ui, area: Rect, page: Span, clock_offset_s: Option<f64>) ->
         .sense(Sense::hover());
     let plot = plot.grid_color(tokens.grid).grid_spacing(4.0..=30.0).x_grid_spacer(marks).custom_x_axes(vec![axis]);
     let shown = ui.scope_builder(UiBuilder::new().max_rect(rect), |ui| {
-        metrics::still(plot).show(ui, |plot| {
+        metrics::non_interactive(plot).show(ui, |plot| {
             plot.set_plot_bounds_x(page.start_s..=page.end_s);
             plot.set_plot_bounds_y(0.0..=1.0);
         })

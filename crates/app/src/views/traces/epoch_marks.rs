@@ -103,16 +103,19 @@ fn activation(mesh: &mut Mesh, layout: &Layout, session: &Session, tokens: &Toke
     let Some(channel) = review.channel_of_row(row) else { return };
     let excerpt = Excerpt::Stretch(channel.clone(), grid.span(epochs.start));
     let is_asked = session.inspector.asked().is_some_and(|question| question.excerpt == excerpt);
-    let (Some(Ok(inspection)), Some(opinion), Some(y), true) =
-        (session.inspector.current(), review.opinion(row, epochs.start), layout.y_of_channel(Some(&channel)), is_asked)
-    else {
+    let (Some(Ok(inspection)), Some(prediction), Some(y), true) = (
+        session.inspector.current(),
+        review.prediction(row, epochs.start),
+        layout.y_of_channel(Some(&channel)),
+        is_asked,
+    ) else {
         return;
     };
-    let Some(lead) = inspection.activations.get(opinion.class) else { return };
+    let Some(lead) = inspection.activations.get(prediction.class) else { return };
     let smooth = moving_average(&lead.values, (0.01 * grid.seconds * lead.rate_hz) as usize + 1);
     let (x, moments) = (layout.time.range(lead.span(), 0.0).intersection(layout.time.x), Moments::of(&smooth));
     let (floor, colour) =
-        (moments.min.max(0.0), tokens.class(&review.track, review.track.class_id(Some(opinion.class))));
+        (moments.min.max(0.0), tokens.class(&review.track, review.track.class_id(Some(prediction.class))));
     for left in (0..x.span() as usize).map(|column| x.min + column as f32) {
         let index =
             (((layout.time.time_s(left) - lead.start_s) * lead.rate_hz) as usize).min(smooth.len().saturating_sub(1));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use egui::{Align2, Color32, ColorImage, Mesh, Rect, Shape, Stroke, TextureHandle, TextureOptions, Ui, pos2, vec2};
 use tracemark_core::{Span, wording};
-use tracemark_labels::Chunk;
+use tracemark_labels::ProbabilityChunk;
 use tracemark_review::page::Page;
 
 use super::layout::{Layout, spectrogram_channel};
@@ -35,7 +35,7 @@ pub fn probability(ui: &Ui, layout: &Layout, session: &Session, tokens: &Tokens)
         let x = rect.left() + column as f32;
         let span = Span::new(time.time_s(x), time.time_s(x + 1.0));
         // Each column shows its highest probability, so that no event vanishes when zoomed out.
-        let highest = |chunk: &Chunk| {
+        let highest = |chunk: &ProbabilityChunk| {
             let steps = span.samples(chunk.start_s, chunk.rate_hz, chunk.steps());
             let first = steps.start.min(chunk.steps().saturating_sub(1));
             chunk
@@ -54,7 +54,7 @@ pub fn probability(ui: &Ui, layout: &Layout, session: &Session, tokens: &Tokens)
             .iter()
             .filter_map(highest)
             .max();
-        let y = level.map_or(f32::NAN, |level| y_of(Chunk::probability(level)));
+        let y = level.map_or(f32::NAN, |level| y_of(ProbabilityChunk::probability(level)));
         outline.push(pos2(x + 0.5, y));
         if level > Some(0) {
             fill.add_colored_rect(Rect::from_x_y_ranges(x..=x + 1.0, y..=rect.bottom()), colour.gamma_multiply(0.22));

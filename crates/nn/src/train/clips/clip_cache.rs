@@ -99,7 +99,7 @@ impl<'a> ClipCache<'a> {
     }
 
     /// Refuses clips that no model could learn from.
-    pub fn check_teaches(&self) -> Result<()> {
+    pub fn check_learnable(&self) -> Result<()> {
         if self.examples.is_empty() {
             fail!("none of the labelled clips can be read");
         } else if self.are_all_flat && !self.examples.iter().map(|example| example.class).all_equal() {

@@ -40,7 +40,7 @@ fn subject_name(example: &Example) -> String {
 }
 
 /// Assigns each example to a part, keeping groups whole. Returns `None` if validation would get nothing.
-fn dealt(
+fn split_by(
     examples: &[&Example],
     group_of: impl Fn(&Example) -> String,
     shares: [f64; 2],
@@ -65,15 +65,16 @@ fn dealt(
 }
 
 /// Splits by subject if there are several, and else by blocks of time or by clip.
-fn dealt_by_subject(
+fn split_by_subject(
     examples: &[&Example],
     split: SplitBy,
     shares: [f64; 2],
     seed: u64,
 ) -> Option<(Vec<Part>, &'static str)> {
     let subjects: HashSet<_> = examples.iter().filter_map(|example| example.subject.as_ref()).collect();
-    let by_subject =
-        (split != SplitBy::Clip && subjects.len() > 1).then(|| dealt(examples, subject_name, shares, seed)).flatten();
+    let by_subject = (split != SplitBy::Clip && subjects.len() > 1)
+        .then(|| split_by(examples, subject_name, shares, seed))
+        .flatten();
     let finer = if examples.iter().any(|example| example.epoch.is_some()) {
         "blocks of time"
     } else {
@@ -82,7 +83,7 @@ fn dealt_by_subject(
     let held_share =
         |parts: &[Part]| parts.iter().filter(|part| **part != Part::Training).count() as f64 / parts.len() as f64;
     let by_blocks = |epochs| {
-        let parts = dealt(examples, |example| block_name(example, epochs), shares, seed)?;
+        let parts = split_by(examples, |example| block_name(example, epochs), shares, seed)?;
         (examples.len() >= FEWEST_CLIPS && held_share(&parts) <= shares[0] + shares[1] + 0.2).then_some((parts, finer))
     };
     by_subject
@@ -91,7 +92,7 @@ fn dealt_by_subject(
 }
 
 /// One whole site is the test, and the rest is split by subject.
-fn dealt_by_site(examples: &[&Example], validation_share: f64, seed: u64) -> Result<(Vec<Part>, String)> {
+fn split_by_site(examples: &[&Example], validation_share: f64, seed: u64) -> Result<(Vec<Part>, String)> {
     let sites: HashSet<_> = examples.iter().filter_map(|example| example.site.as_ref()).collect();
     let Some(site) = sites
         .iter()
@@ -102,7 +103,7 @@ fn dealt_by_site(examples: &[&Example], validation_share: f64, seed: u64) -> Res
     };
     let is_test = |example: &Example| example.site.as_ref() == Some(*site);
     let rest: Vec<&Example> = examples.iter().copied().filter(|example| !is_test(example)).collect();
-    let Some((parts, _)) = dealt_by_subject(&rest, SplitBy::Subject, [validation_share, 0.0], seed) else {
+    let Some((parts, _)) = split_by_subject(&rest, SplitBy::Subject, [validation_share, 0.0], seed) else {
         fail!("without the site {site} there are too few clips to train and validate on");
     };
     let mut parts = parts.into_iter();
@@ -122,8 +123,8 @@ pub fn divide(
     let examples: Vec<&Example> = clip_cache.examples.iter().collect();
     let shares = [recipe.validation_share, if examples.len() >= FEWEST_FOR_A_TEST { recipe.test_share } else { 0.0 }];
     let (parts, unit) = match split {
-        SplitBy::Site => Some(dealt_by_site(&examples, shares[0], seed)?),
-        _ => dealt_by_subject(&examples, split, shares, seed).map(|(parts, unit)| (parts, unit.to_owned())),
+        SplitBy::Site => Some(split_by_site(&examples, shares[0], seed)?),
+        _ => split_by_subject(&examples, split, shares, seed).map(|(parts, unit)| (parts, unit.to_owned())),
     }
     .unzip();
     let parts = parts.unwrap_or_else(|| vec![Part::Training; examples.len()]);
@@ -233,7 +234,7 @@ mod tests {
         };
         let examples: Vec<Example> = (0..98).map(example).collect();
         for seed in 0..8 {
-            let (parts, _) = dealt_by_subject(&Vec::from_iter(&examples), SplitBy::Subject, [0.2, 0.0], seed).unwrap();
+            let (parts, _) = split_by_subject(&Vec::from_iter(&examples), SplitBy::Subject, [0.2, 0.0], seed).unwrap();
             assert!((14..=39).contains(&parts.iter().filter(|part| **part == Part::Validation).count()), "{seed}");
         }
     }

@@ -4,7 +4,7 @@ mod holdout;
 mod pool;
 
 use burn::tensor::{Tensor, TensorData};
-use pool::{Pool, Window};
+use pool::{Window, WindowSampler};
 use tracemark_core::dsp::Series;
 use tracemark_core::score::{ClassScore, mean, most_likely};
 use tracemark_core::track::Track;
@@ -94,8 +94,8 @@ pub struct EventTrainingSet<'a> {
     /// Each class's weight in the loss. It is empty for events of a single class.
     class_weights: Vec<f64>,
     recipe: &'a Recipe,
-    training: Pool<'a>,
-    replay: Pool<'a>,
+    training: WindowSampler<'a>,
+    replay: WindowSampler<'a>,
     /// The sets to validate on, which are scored apart and then averaged.
     validation: Vec<Vec<Window>>,
     order: Shuffler,
@@ -120,7 +120,7 @@ impl<'a> EventTrainingSet<'a> {
             .next_multiple_of(UNET_MULTIPLE)
             .max(2 * UNET_MULTIPLE);
         let guard_s = length as f64 / preprocessing.rate_hz;
-        let pool = |channels, usable| Pool::new(channels, usable, length, preprocessing.scaling);
+        let pool = |channels, usable| WindowSampler::new(channels, usable, length, preprocessing.scaling);
         let division = holdout::divide(own, recipe, split, guard_s, seed);
         let replayed =
             holdout::divide(replay, &Recipe { data_fraction: 1.0, ..recipe.clone() }, SplitBy::Subject, guard_s, seed);
@@ -128,7 +128,7 @@ impl<'a> EventTrainingSet<'a> {
         if training.size() == 0 {
             fail!("none of the labelled time has any signal to learn from");
         }
-        let sample = |pool: &Pool| pool.tiles(MOST_VALIDATION_WINDOWS);
+        let sample = |pool: &WindowSampler| pool.tiles(MOST_VALIDATION_WINDOWS);
         let (validation, validated_on) = match division.description {
             Some(description) => (vec![sample(&pool(own, division.held_out.clone()))], description),
             None if replay.is_empty() => (

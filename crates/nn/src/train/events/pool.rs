@@ -25,7 +25,7 @@ struct Stretch {
 }
 
 /// The labelled time that windows may be cut from.
-pub struct Pool<'a> {
+pub struct WindowSampler<'a> {
     channels: &'a [LabelledChannel],
     usable: Vec<Spans>,
     length: usize,
@@ -36,7 +36,7 @@ pub struct Pool<'a> {
     decided: Vec<Stretch>,
 }
 
-impl<'a> Pool<'a> {
+impl<'a> WindowSampler<'a> {
     pub fn new(channels: &'a [LabelledChannel], usable: Vec<Spans>, length: usize, scaling: Scaling) -> Self {
         let (mut tiles, mut decided) = (Vec::new(), Vec::new());
         for (channel, (labelled, usable)) in channels.iter().zip(&usable).enumerate() {
@@ -135,7 +135,7 @@ mod tests {
         };
         let ramp = Series { start_s: 0.0, rate_hz: 100.0, values: (0..10_000).map(|index| index as f32).collect() };
         let channels = [LabelledChannel::new("a".into(), "a".into(), labelled_time.clone(), vec![ramp], 10.24)];
-        let pool = Pool::new(&channels, vec![labelled_time.known], 1024, Scaling::Robust);
+        let pool = WindowSampler::new(&channels, vec![labelled_time.known], 1024, Scaling::Robust);
         let mut random = Random::new(1);
         for window in (0..50).map(|_| pool.random_crop(0.5, &mut random)).chain(pool.tiles(9)) {
             for ((sample, target), mask) in window.signal.iter().zip(window.target).zip(window.mask) {
