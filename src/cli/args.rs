@@ -102,7 +102,7 @@ pub struct Info {
 
 #[derive(Args)]
 pub struct DetectorOptions {
-    #[arg(long, value_name = "NAME|PATH", help = format!("A model's name or file, a PyTorch checkpoint, or a rule: {} [default: the one in use]", detectors::rule_names().join(", ")))]
+    #[arg(long, value_name = "NAME|PATH", help = model_help())]
     pub model: Option<String>,
     /// The probability from which a sample is in an event [default: 0.5]
     #[arg(long, value_name = "P", value_parser = probability)]
@@ -125,7 +125,7 @@ pub struct DetectorOptions {
 pub struct Detect {
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
-    #[arg(long, alias = "track", value_parser = not_blank, help = format!("{}, or a track of your own", wording::list(built_in::all().map(|track| &track.id))))]
+    #[arg(long, alias = "track", value_parser = not_blank, help = task_help())]
     pub task: String,
     #[command(flatten)]
     pub detector: DetectorOptions,
@@ -373,6 +373,15 @@ fn not_negative(text: &str) -> Result<f64, String> {
 
 fn probability(text: &str) -> Result<f32, String> {
     number(text, |value| value > 0.0 && value <= 1.0, "above 0 and at most 1").map(|value| value as f32)
+}
+
+fn model_help() -> String {
+    let rules = detectors::rule_names().join(", ");
+    format!("A model's name or file, a PyTorch checkpoint, or a rule: {rules} [default: the one in use]")
+}
+
+fn task_help() -> String {
+    format!("{}, or a track of your own", wording::list(built_in::all().map(|track| &track.id)))
 }
 
 fn not_blank(text: &str) -> Result<String, &'static str> {

@@ -175,7 +175,8 @@ impl TrainingForm {
     /// The other recordings that could be learnt from, and whether each is ticked.
     /// Those that have labels or were added by the scorer start out ticked.
     pub fn others(&self, study: &Study, open: &Path) -> Vec<(PathBuf, bool)> {
-        let has_labels = |path: &PathBuf| matches!(study.progress_by_path.get(path), Some(Ok(review_progress)) if review_progress.has_labels());
+        let has_labels =
+            |path: &PathBuf| matches!(study.progress_by_path.get(path), Some(Ok(done)) if done.has_labels());
         let is_chosen =
             |path: &PathBuf| self.choices.get(path).copied().unwrap_or(self.added.contains(path) || has_labels(path));
         let paths = study.paths.iter().chain(&self.added).filter(|path| *path != open).unique();

@@ -144,12 +144,14 @@ impl Table {
         }
         match (point_proof, comma_proof, doubtful) {
             (Some((point_line, point)), Some((comma_line, comma)), _) => fail!(
-                "line {point_line} has a decimal point ({point}) but line {comma_line} a decimal comma ({comma}): use one of them throughout"
+                "line {point_line} has a decimal point ({point}) but line {comma_line} a decimal comma ({comma}): \
+                 use one of them throughout"
             ),
             (None, Some(_), _) => Ok(NumberStyle::Comma),
             (None, None, Some(_)) if self.delimiter == b';' => Ok(NumberStyle::Comma),
             (None, None, Some((line, cell))) => fail!(
-                "line {line}: the comma in {cell} could mark decimals or thousands; save the numbers with a decimal point and no thousands separator"
+                "line {line}: the comma in {cell} could mark decimals or thousands; \
+                 save the numbers with a decimal point and no thousands separator"
             ),
             _ => Ok(NumberStyle::Point),
         }

@@ -257,7 +257,10 @@ impl<'a> Draft<'a> {
 
     /// Removes and returns those of the scorer's decisions that are `wanted`.
     fn take(&mut self, wanted: impl Fn(&Event) -> bool) -> Vec<(Event, Decision)> {
-        let is_wanted = |mark: &Mark| matches!(mark, Mark::Decision(event, decision) if wanted(event) && decision.scorer == self.scorer);
+        let is_wanted = |mark: &Mark| match mark {
+            Mark::Decision(event, decision) => wanted(event) && decision.scorer == self.scorer,
+            _ => false,
+        };
         let mut taken: Vec<Mark> = self.added.extract_if(.., |mark| is_wanted(mark)).collect();
         for (id, mark) in &self.label_set.marks {
             if is_wanted(mark) && self.removed.insert(*id) {

@@ -28,7 +28,8 @@ impl App {
                     }
                     Update::Ended(outcome) => {
                         if kind.is_shown() {
-                            tracing::info!(job = ?kind, outcome = outcome.as_ref().map_or_else(Error::kind, |()| "done"), "job ended");
+                            let outcome = outcome.as_ref().map_or_else(Error::kind, |()| "done");
+                            tracing::info!(job = ?kind, outcome, "job ended");
                         }
                         self.ended(kind, outcome)
                     }

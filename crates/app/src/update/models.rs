@@ -177,8 +177,11 @@ impl App {
         };
         gallery.filter = Default::default();
         gallery.items = session.review.gallery(&gallery.filter);
-        let is_it = |item: &GalleryItem| matches!(item, GalleryItem::Clip(number) if set.clips.get(*number).is_some_and(|clip| clip.id == difference.channel));
-        (gallery.first, gallery.cursor) = (gallery.items.iter().position(is_it).unwrap_or(0), 0);
+        let is_the_clip = |item: &GalleryItem| {
+            let GalleryItem::Clip(number) = item else { return false };
+            set.clips.get(*number).is_some_and(|clip| clip.id == difference.channel)
+        };
+        (gallery.first, gallery.cursor) = (gallery.items.iter().position(is_the_clip).unwrap_or(0), 0);
         Ok(())
     }
 

@@ -31,7 +31,9 @@ pub fn write_table<Row, I: Iterator<Item = Row>>(
     for row in rows() {
         count += 1;
         for ((_, column), is_short) in columns.iter().zip(&mut is_short) {
-            *is_short &= !matches!(column, Column::Text(text) if text(&row).len() >= SHORT_TEXT_BYTES || text(&row).contains('\0'));
+            if let Column::Text(text) = column {
+                *is_short &= text(&row).len() < SHORT_TEXT_BYTES && !text(&row).contains('\0');
+            }
         }
     }
     is_short.iter_mut().for_each(|is_short| *is_short &= count >= MANY_ROWS);

@@ -119,7 +119,10 @@ impl<'a> TimeConverter<'a> {
             );
         }
         let clock_origin_s = clock_origin_s(onsets, unit, timeline)?;
-        let has_two_readings = |time: &Time| matches!(*time, Time::Colons { elapsed_s, of_day_s: Some(of_day_s) } if of_day_s >= 60.0 * elapsed_s);
+        let has_two_readings = |time: &Time| match *time {
+            Time::Colons { elapsed_s, of_day_s: Some(of_day_s) } => of_day_s >= 60.0 * elapsed_s,
+            _ => false,
+        };
         if clock_origin_s.is_none() && unit.is_none() && !onsets.is_empty() && onsets.iter().all(has_two_readings) {
             warnings.push(
                 "its times were read as minutes and seconds; for hours and minutes, write them as h:mm:ss".into(),

@@ -67,7 +67,9 @@ fn plot(Histogram { title, bin_width, counts }: &Histogram) -> Markup {
     const HEIGHT: f64 = 115.0;
     let (most, step) = (counts.iter().copied().max().unwrap_or(1), WIDTH / counts.len() as f64);
     let (round, x_of) = (|value: f64| format!("{value:.1}"), |bin: usize| LEFT + bin as f64 * step);
-    let text = |x: f64, y: f64, anchor: &str, words: &str| html! { text x=(round(x)) y=(round(y)) text-anchor=(anchor) { (words) } };
+    let text = |x: f64, y: f64, anchor: &str, words: &str| {
+        html! { text x=(round(x)) y=(round(y)) text-anchor=(anchor) { (words) } }
+    };
     html! {
         svg viewBox="0 0 355 170" role="img" aria-label={ "Events by " (title) } {
             @for (bin, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
