@@ -97,6 +97,10 @@ fn times_may_be_in_any_usual_unit() {
         lab.write("t.txt", table);
         assert_eq!(spans_after(&lab, &format!("t.txt {flags}")), ["65.5 4.5 swd", "120 1.25 swd"], "{table}");
     }
+    for header in ["Start (h),End (h)", "onset_hours,offset_hours"] {
+        lab.write("t.txt", format!("{header}\n0.02,0.025\n"));
+        assert_eq!(spans_after(&lab, "t.txt"), ["72 18 swd"], "{header}");
+    }
 }
 
 #[test]

@@ -57,7 +57,9 @@ fn meaning(key: &str) -> Option<(TimeRole, Option<TimeUnit>)> {
         match word {
             "s" | "sec" | "secs" | "second" | "seconds" => unit = Some(TimeUnit::Seconds),
             "ms" | "msec" | "millisecond" | "milliseconds" => unit = Some(TimeUnit::Milliseconds),
-            "min" | "minutes" => unit = Some(TimeUnit::Minutes),
+            "min" | "mins" | "minute" | "minutes" => unit = Some(TimeUnit::Minutes),
+            // In hh:mm:ss the letters show a layout, and a plain number in such a column is still seconds.
+            "h" | "hr" | "hrs" | "hour" | "hours" if !key.contains("mm") => unit = Some(TimeUnit::Hours),
             "sample" | "samples" | "index" | "idx" | "points" => unit = Some(TimeUnit::Samples),
             "clock" | "day" => unit = Some(TimeUnit::Clock),
             "elapsed" => unit = Some(TimeUnit::Elapsed),

@@ -13,6 +13,8 @@ pub enum TimeUnit {
     Milliseconds,
     #[value(name = "min")]
     Minutes,
+    #[value(name = "h")]
+    Hours,
     /// Counted from 0, gaps left out
     Samples,
     /// h:mm:ss is the time of day
@@ -141,6 +143,7 @@ impl<'a> TimeConverter<'a> {
         Ok(match (time, self.unit) {
             (Time::Number(count), TimeUnit::Milliseconds) => count / 1e3,
             (Time::Number(count), TimeUnit::Minutes) => count * 60.0,
+            (Time::Number(count), TimeUnit::Hours) => count * 3600.0,
             (Time::Number(count), TimeUnit::Samples) => {
                 count / self.timeline.rate_hz.context(|| "it counts samples, whose rate is not known")?
             }

@@ -58,11 +58,12 @@ pub fn path(ui: &mut Ui, purpose: FilePurpose, text: &mut String, messages: &mut
     buttons(ui, label, is_usable.then_some(|| messages.send(FileMessage::Chosen(purpose, path))))
 }
 
-const TIME_UNITS: [(Option<TimeUnit>, &str); 7] = [
+const TIME_UNITS: [(Option<TimeUnit>, &str); 8] = [
     (None, "As the file says"),
     (Some(TimeUnit::Seconds), "Seconds"),
     (Some(TimeUnit::Milliseconds), "Milliseconds"),
     (Some(TimeUnit::Minutes), "Minutes"),
+    (Some(TimeUnit::Hours), "Hours"),
     (Some(TimeUnit::Samples), "Sample numbers"),
     (Some(TimeUnit::Clock), "Time of day"),
     (Some(TimeUnit::Elapsed), "Time since the start"),
