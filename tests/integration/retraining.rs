@@ -99,4 +99,9 @@ fn twin_peaks_finds_harmonic_spike_trains_of_its_polarity() {
         lab.rows("detect up.mat --task swd --model twin-peaks --polarity positive"),
         lab.rows("detect down.mat --task swd --model twin-peaks")
     );
+    let batch = |polarity: &str| {
+        lab.ok(&format!("detect up.mat down.mat --task swd --model twin-peaks --polarity {polarity}")).out
+    };
+    let (_, other, repeated) = (batch("negative"), batch("positive"), batch("positive"));
+    assert!(!other.contains("skipped") && repeated.contains("skipped"), "{other}{repeated}");
 }

@@ -13,6 +13,9 @@ pub struct DetectorRun {
     pub model: String,
     pub rule: Option<EventRule>,
     pub channels: Vec<String>,
+    /// The detector's other settings, if they are not its usual ones.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub variant: Option<String>,
 }
 
 pub fn last_run(open_recording: &OpenRecording, track: &str) -> Result<Option<DetectorRun>> {

@@ -47,7 +47,12 @@ impl Plan {
             _ => open_recording.channels_of(&track, &scope.channels)?,
         };
         let names = channels.iter().map(|channel| channel.id.to_string()).collect();
-        let run = DetectorRun { model: info.id.to_string(), rule: detector.event_rule(), channels: names };
+        let run = DetectorRun {
+            model: info.id.to_string(),
+            rule: detector.event_rule(),
+            channels: names,
+            variant: detector.variant(),
+        };
         Ok(Self { is_new_track: known.is_none(), track, channels, run })
     }
 }

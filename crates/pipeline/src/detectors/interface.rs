@@ -169,6 +169,11 @@ pub trait Detector: Send {
         None
     }
 
+    /// Names any other setting that changes its results, so that a batch doesn't take another run for this one.
+    fn variant(&self) -> Option<String> {
+        None
+    }
+
     /// The rate and classes of its probabilities. It is `None` if the detector gives none.
     fn probability_layout(&self) -> Option<ProbabilityLayout> {
         None

@@ -5,7 +5,7 @@ use tracemark_core::{Error, Progress, Result, Span, Spans};
 use tracemark_recording::{Channel, Recording};
 
 use super::interface::ProposedEvent;
-use super::{Deliver, DetectJob, DetectOptions, Detector, DetectorInfo};
+use super::{Deliver, DetectJob, DetectOptions, Detector, DetectorInfo, Polarity};
 
 /// The signal and options that a rule works from.
 pub struct RuleInput<'a> {
@@ -48,6 +48,10 @@ impl Detector for SpanRule {
             return Err(Error::Usage(format!("{} finds {}, not {}", self.info.id, self.finds, track.id)));
         }
         Ok(())
+    }
+
+    fn variant(&self) -> Option<String> {
+        (self.options.polarity == Polarity::Positive).then(|| "positive polarity".into())
     }
 
     fn detect(&self, job: &DetectJob, deliver: Deliver) -> Result<()> {
