@@ -76,6 +76,7 @@ fn times_may_be_in_any_usual_unit() {
         ("from to\n65500  70000\n120000 121250\n", "--time-unit ms"),
         ("StartSample\tEndSample\n13100\t14000\n24000\t24250\n", ""),
         ("Start time,End time,Event\n08:01:05.5,08:01:10,SWD\n8:02:00 AM,8:02:01.25 AM,SWD\n", ""),
+        ("Start (h),End (h)\n08:01:05.5,08:01:10\n08:02:00,08:02:01.25\n", ""),
         ("Start,Duration\n0:01:05.5,4.5\n0:02:00,1.25\n", ""),
         ("onset,duration,description\n2020-01-01 08:01:05.5,4.5,swd\n2020-01-01 08:02:00,1.25,swd\n", ""),
         ("onset,duration,description\n1970-01-01 00:01:05.5,4.5,swd\n1970-01-01 00:02:00,1.25,swd\n", ""),

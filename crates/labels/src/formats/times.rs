@@ -120,12 +120,18 @@ impl<'a> TimeConverter<'a> {
                 "its times are sample numbers, but their rate is not known; give it with --rate, or name a --channel"
             );
         }
-        let clock_origin_s = clock_origin_s(onsets, unit, timeline)?;
+        // A column of times with colons is often headed "h", which then says nothing of how to read them.
+        let unit_of_colons = unit.filter(|unit| *unit != TimeUnit::Hours);
+        let clock_origin_s = clock_origin_s(onsets, unit_of_colons, timeline)?;
         let has_two_readings = |time: &Time| match *time {
             Time::Colons { elapsed_s, of_day_s: Some(of_day_s) } => of_day_s >= 60.0 * elapsed_s,
             _ => false,
         };
-        if clock_origin_s.is_none() && unit.is_none() && !onsets.is_empty() && onsets.iter().all(has_two_readings) {
+        if clock_origin_s.is_none()
+            && unit_of_colons.is_none()
+            && !onsets.is_empty()
+            && onsets.iter().all(has_two_readings)
+        {
             warnings.push(
                 "its times were read as minutes and seconds; for hours and minutes, write them as h:mm:ss".into(),
             );
