@@ -7,14 +7,14 @@ extern crate self as tracemark_nn;
 
 #[path = "../../../crates/nn/src/card.rs"]
 mod card;
-#[path = "../../../crates/nn/src/pytorch.rs"]
-mod pytorch;
 #[path = "../../../crates/nn/src/file.rs"]
 mod file;
 #[path = "../../../crates/nn/src/model.rs"]
 mod model;
 #[path = "../../../crates/nn/src/preprocess.rs"]
 mod preprocess;
+#[path = "../../../crates/nn/src/pytorch.rs"]
+mod pytorch;
 #[path = "../../../tests/integration/readers.rs"]
 mod readers;
 #[path = "../../../crates/nn/src/train/recipe.rs"]
