@@ -20,3 +20,5 @@ mod retraining;
 mod safekeeping;
 mod support;
 mod survival;
+mod upgrade;
+mod version_1;

@@ -130,19 +130,29 @@ impl Lab {
 
     /// Copies a public file or folder here, so that nothing is ever written beside the original.
     pub fn fetch(&self, name: &str) {
-        fn copy(from: &Path, to: &Path) {
-            if from.is_dir() {
-                std::fs::create_dir_all(to).unwrap();
-                from.read_dir()
-                    .unwrap()
-                    .map(Result::unwrap)
-                    .for_each(|entry| copy(&entry.path(), &to.join(entry.file_name())));
-            } else {
-                std::fs::write(to, std::fs::read(from).unwrap()).unwrap();
-            }
-        }
         let from = corpus(name);
         copy(&from, &self.0.path().join(from.file_name().unwrap()));
+    }
+
+    /// A lab with the recordings, stores and models that the first release wrote.
+    pub fn of_version_1() -> Self {
+        let lab = Self::new();
+        copy(&version_1("lab"), lab.0.path());
+        lab
+    }
+}
+
+/// A file or folder that the first release wrote. These never change.
+pub fn version_1(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/version-1").join(name)
+}
+
+fn copy(from: &Path, to: &Path) {
+    if from.is_dir() {
+        std::fs::create_dir_all(to).unwrap();
+        from.read_dir().unwrap().map(Result::unwrap).for_each(|entry| copy(&entry.path(), &to.join(entry.file_name())));
+    } else {
+        std::fs::write(to, std::fs::read(from).unwrap()).unwrap();
     }
 }
 
