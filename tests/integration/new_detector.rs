@@ -9,7 +9,7 @@ use tracemark_pipeline::detectors::{Deliver, DetectJob, Detector, DetectorInfo, 
 use tracemark_pipeline::{evaluate, import};
 use tracemark_testing::TestFolder;
 
-/// Calls an epoch high if its first sample is above zero.
+/// Calls an epoch high if its first sample is above its mean.
 struct Sign(DetectorInfo);
 
 impl Detector for Sign {
@@ -39,7 +39,7 @@ impl Detector for Sign {
 #[test]
 fn a_rule_for_epochs_is_scored_on_the_right_channel_and_epoch() {
     let (folder, progress) = (TestFolder::new(), Progress::silent());
-    let levels = |by_epoch: [f32; 4]| by_epoch.map(|level| [level; 20]).concat();
+    let levels = |by_epoch: [f32; 4]| by_epoch.map(|level| [[level; 10], [-level; 10]].concat()).concat();
     let path =
         folder.edf("a.edf", 10, &[("L", &levels([9.0, -9.0, -9.0, -9.0])), ("R", &levels([9.0, 9.0, 9.0, -9.0]))]);
     let epochs = Some(Epochs { seconds: 2.0, per_channel: true });

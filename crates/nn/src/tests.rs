@@ -236,7 +236,7 @@ fn a_model_file_round_trips_and_a_damaged_or_newer_one_is_refused() {
     assert!(file::save(&model, &path).unwrap_err().to_string().contains("never overwritten"));
 
     let bytes = std::fs::read(&path).unwrap();
-    let version = bytes.windows(18).position(|window| window == br#"format_version\":1"#).unwrap() + 17;
+    let version = bytes.windows(18).position(|window| window == br#"format_version\":2"#).unwrap() + 17;
     let newer = [&bytes[..version], b"9", &bytes[version + 1..]].concat();
     let mut incomplete = model.clone();
     incomplete.weights.remove("head.output.bias");
