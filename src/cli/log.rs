@@ -22,7 +22,8 @@ pub fn start(home: &Home, command: &str) {
     let Ok(file) = home.folder("").and_then(|_| open(&home.log_path())) else { return };
     let is_detailed = std::env::var_os("TRACEMARK_LOG").is_some_and(|level| level == "debug");
     let own_crates = Targets::new().with_target("tracemark", if is_detailed { Level::DEBUG } else { Level::INFO });
-    let lines = tracing_subscriber::fmt::layer().with_writer(Mutex::new(file)).log_internal_errors(false);
+    let lines =
+        tracing_subscriber::fmt::layer().with_writer(Mutex::new(file)).with_ansi(false).log_internal_errors(false);
     _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(lines.with_filter(own_crates)));
     tracing::info!(
         command,

@@ -30,7 +30,7 @@ fn the_log_says_what_happened_and_names_nobody() {
     ] {
         assert!(log.contains(said), "{said} is not in {log}");
     }
-    assert!(!log.to_lowercase().contains("doe"), "{log}");
+    assert!(!log.to_lowercase().contains("doe") && !log.contains('\x1b'), "{log}");
 }
 
 #[test]
