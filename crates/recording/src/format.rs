@@ -8,7 +8,7 @@ use tracemark_files::cache::Cache;
 
 use crate::{Answers, Recording};
 
-/// One format of recordings. Each reader has one, and `open` lists them all.
+/// One format of recordings. Each reader has one, and `FORMATS` lists them all.
 pub struct Format {
     /// What users call it, for the message that says which formats can be opened.
     pub names: &'static [&'static str],

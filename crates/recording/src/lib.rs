@@ -33,6 +33,10 @@ pub use open::{extensions, has_signature, main_file, open, open_without_rate};
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Annotation, Context, Name, Result, Span, Spans, fail, wording};
 
+/// Every format that can be opened. Where two recognise a file equally well, the earlier one gets it.
+const FORMATS: &[format::Format] =
+    &[nwb::FORMAT, abf::FORMAT, matlab::FORMAT, brainvision::FORMAT, edf::FORMAT, columns::FORMAT];
+
 const MAX_CHANNELS: usize = 16_384;
 const MAX_RATE_HZ: f64 = 10e6;
 /// A hundred years. A time beyond that comes from a damaged file.

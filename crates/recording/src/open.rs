@@ -9,14 +9,7 @@ use tracemark_files::cache::Cache;
 use tracemark_files::limits::MAX_ROWS;
 
 use super::format::{Evidence, Format, Input};
-use super::{
-    Answers, MAX_RATE_HZ, MAX_TIME_S, RateSource, Recording, abf, brainvision, columns, edf, matlab, nwb,
-    preview_samples,
-};
-
-/// Every format that can be opened. Where two recognise a file equally well, the earlier one gets it.
-const FORMATS: &[Format] =
-    &[nwb::FORMAT, abf::FORMAT, matlab::FORMAT, brainvision::FORMAT, edf::FORMAT, columns::FORMAT];
+use super::{Answers, FORMATS, MAX_RATE_HZ, MAX_TIME_S, RateSource, Recording, preview_samples};
 
 /// The extensions of closed formats, each with advice on exporting to a format that can be opened.
 const VENDOR_FORMATS: [(&[&str], &str); 4] = [
