@@ -54,6 +54,7 @@ impl Gallery {
 pub struct LabelSummary {
     stamp: Option<(u64, Selection)>,
     pub counts: [usize; 3],
+    pub unscored_epochs: usize,
     pub history: Vec<Entry>,
     pub estimate: Option<MissedEventEstimate>,
     pub unseen_decisions: usize,
@@ -320,6 +321,7 @@ impl Session {
         }
         if earlier.is_none_or(|(revision, _)| revision != review.revision) {
             self.summary.counts = review.counts();
+            self.summary.unscored_epochs = review.unscored_epochs();
             self.summary.unseen_decisions = review.unseen_decisions();
             let (is_bad, shown) =
                 (review.open_recording.bad_channel_test(), self.channels.iter().map(|channel| channel.id.clone()));

@@ -18,6 +18,7 @@ mod threshold;
 use std::collections::HashMap;
 
 pub use class_keys::ClassKey;
+use itertools::Itertools;
 pub use queue::{Order, frequencies};
 pub use selection::Selection;
 use serde::{Deserialize, Serialize};
@@ -369,6 +370,15 @@ impl ReviewSession {
                 .for_each(|label| counts[label.status() as usize] += 1);
         }
         counts
+    }
+
+    /// How many of the active track's epochs have signal, but neither a proposal nor a decision.
+    pub fn unscored_epochs(&self) -> usize {
+        let Some(recording) = self.open_recording.recording().ok().filter(|_| self.is_on_epochs()) else { return 0 };
+        let (recorded, is_bad) = (recording.recorded(), self.open_recording.bad_channel_test());
+        let rows = self.grid.row_names().filter(|row| !is_bad(row));
+        let empty = rows.flat_map(|row| self.grid.row(row).iter().positions(Option::is_none));
+        empty.filter(|&epoch| recorded.overlaps(self.grid.track.epochs.span(epoch))).count()
     }
 
     /// Counts the scorer's decisions on epochs of channels that are hidden, or that belong to another montage.

@@ -62,6 +62,7 @@ fn epochs_over_all_channels_are_scored_by_number_key_and_exported() {
         window.press(key);
     }
     window.undo();
+    assert!(window.shows("2 of 300") && window.shows("298 epochs unscored"));
     assert_eq!(exported(&mut window, &folder), ["0 4 wake n/a state", "4 4 rem n/a state"]);
 }
 

@@ -55,7 +55,8 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
 
 fn progress(ui: &mut Ui, session: &Session) {
     let ([open, confirmed, rejected], tokens) = (session.summary.counts, Tokens::of(ui));
-    let (done, total) = (confirmed + rejected, open + confirmed + rejected);
+    let unscored = session.summary.unscored_epochs;
+    let (done, total) = (confirmed + rejected, open + confirmed + rejected + unscored);
     ui.horizontal(|ui| {
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             ui.label(format!("{done} of {total}"));
@@ -66,6 +67,9 @@ fn progress(ui: &mut Ui, session: &Session) {
     });
     widgets::meter(ui, ui.available_width(), done as f32 / total.max(1) as f32, tokens.good);
     hint(ui, format!("{confirmed} confirmed · {rejected} rejected · {open} open"));
+    if unscored > 0 {
+        hint(ui, format!("{} unscored", wording::count(unscored, "epoch")));
+    }
 }
 
 fn controls(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {

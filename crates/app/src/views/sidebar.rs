@@ -48,7 +48,8 @@ fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
                     .recording()
                     .map_or("clip set".into(), |recording| wording::duration(recording.duration_s()));
                 (
-                    (confirmed + rejected) as f64 / (open + confirmed + rejected).max(1) as f64,
+                    (confirmed + rejected) as f64
+                        / (open + confirmed + rejected + session.summary.unscored_epochs).max(1) as f64,
                     format!("{length} · {open} open"),
                 )
             }

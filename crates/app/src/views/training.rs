@@ -99,6 +99,9 @@ fn header(ui: &mut Ui, app: &App, messages: &mut Messages) {
             if ui.add(button).on_hover_text("Proposes again with it. No decision changes").clicked() {
                 messages.send(ModelMessage::Use(trained.card.name.clone()));
             }
+            if in_use.is_some_and(|in_use| in_use.track != trained.card.track.id) {
+                hint(ui, format!("The result is for the track {}", trained.card.track.title));
+            }
         }
         Some(Err(Error::Cancelled)) => {
             drop(ui.label("Stopped before the first epoch ended, so there is no new model."))

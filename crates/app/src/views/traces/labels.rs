@@ -137,7 +137,9 @@ fn outline(
     let inside = rect.intersect(painter.clip_rect()).shrink2(vec2(6.0, 3.0));
     if inside.width() > 34.0 && inside.height() > 24.0 {
         let (corner, align) = if track.is_context() {
-            (inside.left_bottom(), Align2::LEFT_BOTTOM)
+            // The lowest line belongs to the captions of the epochs, while those are being scored.
+            let lift = if session.review.track.epochs().is_some_and(|epochs| !epochs.per_channel) { 20.0 } else { 0.0 };
+            (inside.left_bottom() - vec2(0.0, lift), Align2::LEFT_BOTTOM)
         } else {
             (inside.left_top(), Align2::LEFT_TOP)
         };
