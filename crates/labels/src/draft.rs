@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use tracemark_core::track::{ALL_CHANNELS, TrackSpec};
+use tracemark_core::track::{ALL_CHANNELS, EpochTrack, TrackSpec};
 use tracemark_core::{Name, Span, Spans};
 
 use super::label_set::still_open;
@@ -227,6 +227,62 @@ impl<'a> Draft<'a> {
             self.added.push(Mark::Decision(event, decision));
         }
         self.added.len() - before
+    }
+
+    /// Cuts the epochs that this edit gives a class out of the same scorers' earlier labels, since an epoch has only
+    /// one class. Returns how many earlier labels that changes.
+    pub fn replace_earlier_epochs(&mut self, track: &EpochTrack, duration_s: f64) -> usize {
+        let mut covered: HashMap<(Name, Option<Name>), Vec<Span>> = HashMap::new();
+        for mark in &self.added {
+            if let Mark::Decision(event, decision) = mark
+                && event.track == track.id
+            {
+                let epochs = track
+                    .epochs
+                    .touching(event.span.intersection(Span::at(0.0, duration_s)).unwrap_or(Span::at(0.0, 0.0)));
+                let mut epochs = epochs.filter(|&epoch| track.is_covered(epoch, event.span, duration_s));
+                let Some(first) = epochs.next() else { continue };
+                let span = track.epochs.span_of(first..epochs.next_back().unwrap_or(first) + 1);
+                covered.entry((decision.scorer.clone(), event.channel.clone())).or_default().push(span);
+            }
+        }
+        let covered: HashMap<_, Spans> =
+            covered.into_iter().map(|(key, spans)| (key, spans.into_iter().collect())).collect();
+        let (imported, mut changed) = (self.added.len(), 0);
+        for (id, mark) in &self.label_set.marks {
+            let Mark::Decision(event, decision) = mark else { continue };
+            // A new label for all channels also replaces those on single channels.
+            let cuts = [event.channel.clone(), None].map(|channel| covered.get(&(decision.scorer.clone(), channel)));
+            let cuts = || cuts.iter().flatten();
+            if event.track != track.id || !cuts().any(|cut| cut.overlaps(event.span)) || !self.removed.insert(*id) {
+                continue;
+            }
+            let mut rest = vec![event.span];
+            for cut in cuts() {
+                rest = rest
+                    .into_iter()
+                    .flat_map(|span| cut.gaps_in(span))
+                    .filter(|span| span.duration_s() > 1e-6)
+                    .collect();
+            }
+            if rest.is_empty() && !event.note.is_empty() {
+                let heir = self.added[..imported].iter_mut().find_map(|mark| match mark {
+                    Mark::Decision(new, by)
+                        if by.scorer == decision.scorer
+                            && new.track == event.track
+                            && new.span.overlaps(event.span)
+                            && event.channel.as_ref().is_none_or(|channel| new.applies_to(channel)) =>
+                    {
+                        Some(new)
+                    }
+                    _ => None,
+                });
+                heir.into_iter().for_each(|new| keep_note(new, event));
+            }
+            self.added.extend(rest.into_iter().map(|span| Mark::Decision(event.during(span), decision.clone())));
+            changed += 1;
+        }
+        changed
     }
 
     /// Adds reviewed time from a file, except what is reviewed already.

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use tracemark_core::track::{EpochTrack, TrackList, built_in};
 use tracemark_core::{Name, Result, Span, fail, wording};
 use tracemark_labels::formats::LabelFile;
-use tracemark_labels::{Event, Label};
+use tracemark_labels::{Event, Label, Status};
 use tracemark_project::SignalSource;
 
 use super::ImportOptions;
@@ -94,7 +94,30 @@ pub fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut LabelFil
             off_grid.iter().filter(is_lost).count()
         ));
     }
+    warnings.extend(conflict_warning(track, &document.labels));
     Ok(())
+}
+
+/// Says where a scorer's labels give the same time two classes. The labels are sorted by onset.
+fn conflict_warning(track: &EpochTrack, labels: &[Label]) -> Option<String> {
+    let (mut ending_last, mut conflicts_s) = (BTreeMap::new(), Vec::new());
+    for label in labels.iter().filter(|label| label.event.track == track.id && label.status() == Status::Confirmed) {
+        let earlier: &mut &Event = ending_last.entry((label.scorer(), &label.event.channel)).or_insert(&label.event);
+        if earlier.class != label.event.class && earlier.span.end_s - label.span().start_s > 0.01 * track.epochs.seconds
+        {
+            conflicts_s.push(label.span().start_s);
+        }
+        if label.span().end_s > earlier.span.end_s {
+            *earlier = &label.event;
+        }
+    }
+    Some(format!(
+        "labels of different classes overlap on the track {} in {}, the first at {} s; an epoch counts as only one of \
+         them, so check those",
+        track.id,
+        wording::count(conflicts_s.len(), "place"),
+        wording::decimal(*conflicts_s.first()?, 3)
+    ))
 }
 
 /// Warns of classes on a plain track of the user's own, since training and reports would treat them all as one.

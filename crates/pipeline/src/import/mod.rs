@@ -11,7 +11,7 @@ use tracemark_core::track::{TrackList, built_in};
 use tracemark_core::{Error, Name, Progress, Result, Span, fail, wording};
 use tracemark_files::SharedFile;
 use tracemark_labels::formats::{self, Defaults, LabelFile, LabelRows, TimeUnit, Timeline};
-use tracemark_labels::{Draft, Event, Label, Review};
+use tracemark_labels::{Draft, Event, Label, Review, Status};
 use tracemark_project::{OpenRecording, SignalSource, recognise};
 use tracemark_recording::Answers;
 
@@ -172,6 +172,18 @@ pub fn import(
     let mut draft = Draft::new(&open_recording.label_set, &open_recording.scorer);
     let mut added =
         draft.import_decisions(decided.into_iter().filter_map(|label| Some((label.event, label.decision?))));
+    let epoch_tracks: Vec<_> =
+        open_recording.label_set.track_list().epoch_tracks().filter(|track| tracks.contains_key(&track.id)).collect();
+    for track in &epoch_tracks {
+        if let count @ 1.. = draft.replace_earlier_epochs(track, open_recording.source.duration_s()) {
+            progress.warn(format!(
+                "an epoch has one class, so the file's labels replace all or part of {} on the track {}; Undo in the \
+                 window brings that back",
+                wording::count(count, "earlier label"),
+                track.id
+            ));
+        }
+    }
     draft.import_reviews(document.reviews);
     document.bad_channels.iter().for_each(|channel| draft.set_bad(channel, true));
     progress.check()?;
@@ -183,6 +195,18 @@ pub fn import(
         open_recording.set_subject(&subject)?;
     }
     open_recording.label_set = open_recording.store.load()?;
+    for track in epoch_tracks.iter().filter(|_| options.complete) {
+        let grid = open_recording.epoch_grid(track, &open_recording.label_set.labels_of(|_| true));
+        let cells = grid.row_names().flat_map(|row| grid.row(row));
+        if let count @ 1.. = cells.filter(|cell| cell.is_none_or(|cell| cell.status == Status::Proposed)).count() {
+            progress.warn(format!(
+                "the file gives no class to {} of the track {}; even in a complete file those stay unscored, so list \
+                 them too",
+                wording::count(count, "epoch"),
+                track.id
+            ));
+        }
+    }
     Ok(ImportSummary { added, already_there: total - added, tracks })
 }
 
