@@ -218,7 +218,11 @@ impl Totals<'_> {
             self.parts.push(RecordingScore {
                 recording: open_recording.source.name(),
                 subject: subject.as_deref().unwrap_or_default().to_owned(),
-                channel: None,
+                channel: labels
+                    .channels()
+                    .first()
+                    .filter(|_| !track.epochs.per_channel)
+                    .map(|channel| channel.id.to_string()),
                 metrics: Metrics::Classes(score.metrics()),
                 shares: None,
                 events: Vec::new(),

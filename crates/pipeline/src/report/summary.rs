@@ -80,23 +80,66 @@ impl ReportSummary {
             ..Self::default()
         };
         summary.add_epochs(open_recording, epoch_track, &labels)?;
+        if track.is_per_channel() && !named.is_empty() {
+            let channels = open_recording.channels_of(track, named)?;
+            summary.epochs.retain(|counts| channels.iter().any(|channel| channel.id == counts.row));
+        }
         if track.epochs().is_none() {
             summary.add_events(open_recording, track, &labels, &scorer, named, progress)?;
         } else if summary.epochs.is_empty() {
             progress.warn(format!("{} has no epoch with a class on the track {}", recording.name(), track.id));
+        } else {
+            summary.warn_of_undecided_epochs(progress);
         }
         Ok(summary)
+    }
+
+    /// The CSV has no room for a sentence, so this says what the shares of the classes rest on.
+    fn warn_of_undecided_epochs(&self, progress: &Progress) {
+        let total = |count: fn(&EpochCounts) -> usize| self.epochs.iter().map(count).sum::<usize>();
+        if let count @ 1.. = total(|counts| counts.by_class.iter().sum::<usize>() - counts.confirmed) {
+            let epochs = wording::count(count, "epoch");
+            progress.warn(format!(
+                "{}: the shares take the proposed class of {epochs} that no scorer has decided",
+                self.title()
+            ));
+        }
+        if let count @ 1.. = total(|counts| counts.unscored) {
+            progress.warn(format!(
+                "{}: the shares leave out {}",
+                self.title(),
+                wording::count(count, "unscored epoch")
+            ));
+        }
     }
 
     fn add_epochs(&mut self, open_recording: &OpenRecording, track: &EpochTrack, labels: &[Label]) -> Result<()> {
         let (recording, grid) = (open_recording.recording()?, open_recording.epoch_grid(track, labels));
         let mut rows: Vec<&Name> = grid.row_names().collect();
         rows.sort_by_key(|name| recording.channel(name).map_or(usize::MAX, |channel| channel.index));
+        // A label can reach across a gap, but an epoch with too little signal to classify says nothing about the subject.
+        let recorded = recording.recorded();
+        let has_signal = |epoch: usize| {
+            let span = grid.span_of(epoch..epoch + 1);
+            let missing_s: f64 = recorded.gaps_in(span).into_iter().map(|gap| gap.duration_s()).sum();
+            span.duration_s() - missing_s > track.epochs.least_signal_s().min(span.duration_s()) - 1e-6
+        };
+        let epochs: Vec<usize> =
+            (0..grid.epoch_count()).filter(|&epoch| !rows.is_empty() && has_signal(epoch)).collect();
         for row in rows {
-            let confirmed = grid.row(row).iter().flatten().filter(|cell| cell.status == Status::Confirmed).count();
-            let by_class = grid.class_counts(row);
-            let unscored = grid.epoch_count() - by_class.iter().sum::<usize>();
-            self.epochs.push(EpochCounts { row: row.clone(), by_class, confirmed, unscored });
+            let mut counts =
+                EpochCounts { row: row.clone(), by_class: vec![0; track.classes.len()], confirmed: 0, unscored: 0 };
+            let cells = grid.row(row);
+            for &epoch in &epochs {
+                match cells[epoch].filter(|cell| cell.status != Status::Rejected) {
+                    Some(cell) => {
+                        counts.by_class[cell.class()] += 1;
+                        counts.confirmed += usize::from(cell.status == Status::Confirmed);
+                    }
+                    None => counts.unscored += 1,
+                }
+            }
+            self.epochs.push(counts);
             let chunks = open_recording.label_set.probabilities.within(&track.id, row, recording.span());
             self.models.extend(chunks.iter().map(|chunk| chunk.model.clone()));
         }
