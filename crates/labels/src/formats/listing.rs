@@ -1,5 +1,6 @@
 //! Holds a file's rows as annotations, and turns them into labels.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use jiff::civil::DateTime;
@@ -71,6 +72,17 @@ impl LabelRows {
         self.rows.iter_mut().flat_map(|(_, row)| row).for_each(one_line::take_apart);
         let trackless = self.rows.iter().flat_map(|(_, row)| row).filter(|row| row.detail("track").is_none());
         let file_track = track_and_class::only_track_with(trackless.map(|row| row.text.as_str()), &defaults.tracks);
+        if let (Some(track), None) = (&file_track, &defaults.track) {
+            let trackless = self.rows.iter().flat_map(|(_, row)| row).filter(|row| row.detail("track").is_none());
+            let classes: BTreeSet<&str> = trackless.map(|row| row.text.as_str()).collect();
+            let shared = classes.into_iter().filter(|class| defaults.tracks.with_class(class).count() > 1);
+            self.warnings.extend(shared.map(|class| {
+                format!(
+                    "the class {class} is on several tracks, and was put on {}, which has all the file's classes",
+                    track.id
+                )
+            }));
+        }
         let usual = built_in::default_events();
         for (line, row) in std::mem::take(&mut self.rows) {
             let label = row.and_then(|mut annotation| {

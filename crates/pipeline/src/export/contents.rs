@@ -135,6 +135,12 @@ impl<'a> ExportContents<'a> {
                 ));
             }
         }
+        if [Format::Mne, Format::Edf].contains(&format) && self.track.is_none() {
+            let tracks = label_set.track_list();
+            let classes = self.labels().map(|label| label.event.class).unique();
+            omissions.extend(classes.filter(|class| tracks.with_class(class).count() > 1).map(|class| format!(
+        "several tracks have the class {class}, and this format can't say which is meant; export one track at a time, or use .tsv")));
+        }
         if *self.scorer == *CONSENSUS && self.options.selection != LabelSelection::All {
             let missing = label_set
                 .missing_from(CONSENSUS)
