@@ -25,7 +25,10 @@ pub fn run(command: Tracks, terminal: &Terminal) -> Result<()> {
             for path in &paths {
                 let add = || OpenRecording::open(path, &workspace, Access::Write, progress)?.add_track(&track);
                 match add().context(|| path.display()) {
-                    Ok(()) => terminal.result(format!("{}: {} holds {}", path.display(), track.id, track.describe())),
+                    Ok(notice) => {
+                        notice.into_iter().for_each(|notice| progress.warn(notice));
+                        terminal.result(format!("{}: {} holds {}", path.display(), track.id, track.describe()))
+                    }
                     Err(error) if paths.len() == 1 || error == Error::Cancelled => return Err(error),
                     Err(error) => failures.push(error.to_string()),
                 }

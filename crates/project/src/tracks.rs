@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use tracemark_core::track::{ALL_CHANNELS, EpochTrack, Track, TrackSpec, built_in};
-use tracemark_core::{Error, Name, Result, fail};
-use tracemark_labels::Label;
+use tracemark_core::{Error, Name, Result, fail, wording};
 use tracemark_labels::epochs::EpochGrid;
 use tracemark_labels::store::{Location, Store};
+use tracemark_labels::{Label, LabelSet};
 
 use crate::{OpenRecording, SignalSource, Workspace};
 
@@ -16,7 +16,7 @@ pub fn find_in(inputs: &[PathBuf], name: &str, workspace: &Workspace) -> Track {
     // Errors are ignored here, because an unreadable input is reported later, when it is opened.
     let described = |path: &Path| {
         let location = Location::of(&tracemark_recording::main_file(path), &workspace.home).ok()?;
-        let tracks = Store::open(location.existing()?).ok()?.described_tracks().ok()?;
+        let tracks = Store::peek(location.existing()?).ok()?.described_tracks().ok()?;
         tracks.find(name).filter(|track| !track.is_plain() && !built_in::contains(track)).cloned()
     };
     inputs.iter().find_map(|path| described(path)).unwrap_or_else(|| built_in::resolve(name))
@@ -35,10 +35,12 @@ pub fn check_name(track: &TrackSpec) -> Result<()> {
 
 impl OpenRecording {
     /// Adds a track of the user's own, or changes its description if all its labels keep their meaning.
-    pub fn add_track(&mut self, track: &TrackSpec) -> Result<()> {
+    /// Returns a notice if the change made a detector's results useless.
+    pub fn add_track(&mut self, track: &TrackSpec) -> Result<Option<String>> {
         check_name(track)?;
         if let Some(epoch_track) = EpochTrack::of(&track.clone().into()) {
             epoch_track.check_size(self.source.duration_s(), 1)?;
+            self.check_on_epochs(&epoch_track)?;
         }
         self.recording()?;
         if let Some(twin) = self.label_set.track_list().find_case_variant(&track.id) {
@@ -47,8 +49,34 @@ impl OpenRecording {
                 twin.id
             )));
         }
+        let is_detected = |label_set: &LabelSet| label_set.probabilities.channels(&track.id).next().is_some();
+        let was_detected = is_detected(&self.label_set);
         self.edit_store(|store| store.define_track(track))?;
         self.label_set = self.store.load()?;
+        Ok((was_detected && !is_detected(&self.label_set)).then(|| {
+            format!(
+                "the model's results on the track {} don't fit its new description, and are dropped; detect again",
+                track.id
+            )
+        }))
+    }
+
+    /// Refuses to make epochs of a plain track's labels unless they all begin and end on the epochs' edges.
+    fn check_on_epochs(&self, track: &EpochTrack) -> Result<()> {
+        if !self.label_set.track(&track.id).is_plain() {
+            return Ok(());
+        }
+        let labels = self.label_set.labels_of(|_| true);
+        let spans = labels.iter().filter(|label| label.event.track == track.id).map(Label::span);
+        let mut edges_s = spans.flat_map(|span| [span.start_s, span.end_s]);
+        if let Some(time_s) = edges_s.find(|&time_s| !track.epochs.is_edge(time_s, self.source.duration_s())) {
+            fail!(
+                "the track {} can't become {}: a label begins or ends inside an epoch, at {} s",
+                track.id,
+                track.describe(),
+                wording::decimal(time_s, 3)
+            );
+        }
         Ok(())
     }
 

@@ -10,7 +10,7 @@ use crate::App;
 use crate::command::EditCommand;
 use crate::message::EditMessage;
 use crate::session::Session;
-use crate::state::Dialog;
+use crate::state::{Dialog, Severity};
 use crate::update::ReviewCommand;
 
 impl App {
@@ -178,9 +178,10 @@ impl App {
             EditMessage::AddTrack(track) => {
                 // This bypasses `edit`, because a refused track must not show as a failure to save the labels.
                 let review = &mut self.session()?.review;
-                review.open_recording.add_track(&track)?;
+                let notice = review.open_recording.add_track(&track)?;
                 review.rebuild()?;
                 let options = ReviewOptions { track: track.id.to_string(), ..review.options.clone() };
+                notice.into_iter().for_each(|notice| self.notices.add(Severity::Warning, notice));
                 self.set_options(options)
             }
             EditMessage::SetScorer { name, is_own } => {

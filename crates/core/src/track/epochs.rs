@@ -39,6 +39,12 @@ impl Epochs {
         self.touching(Span::at(0.0, duration_s)).end
     }
 
+    /// Whether a time lies on the edge of an epoch, to within rounding, or at the end of the recording.
+    pub fn is_edge(self, time_s: f64, duration_s: f64) -> bool {
+        let epochs = time_s / self.seconds;
+        (epochs - epochs.round()).abs() < 0.01 || time_s > duration_s - 0.01
+    }
+
     /// The row that holds a channel's epochs.
     pub fn row_of(self, channel: &Name) -> Name {
         if self.per_channel { channel.clone() } else { ALL_CHANNELS.into() }

@@ -58,6 +58,15 @@ impl Store {
         attempt().context(|| format!("can't open the label store {}", path.display()))
     }
 
+    /// Opens a store only to look into it. An emptied file is refused, since creating a store in it would hide the
+    /// damage from [`Self::open_or_restore`].
+    pub fn peek(path: &Path) -> Result<Self> {
+        if path.metadata()?.len() == 0 {
+            fail!("the label store {} is empty", path.display());
+        }
+        Self::open(path)
+    }
+
     /// Makes a store with no file, for reading a recording without leaving a store behind.
     pub fn in_memory() -> Result<Self> {
         Self::open(Path::new(IN_MEMORY))

@@ -80,7 +80,12 @@ fn forget_detections(connection: &Connection, id: &str) -> Result<()> {
 
 /// Refuses a new description under which a label that exists would mean something else.
 fn check_change(connection: &Connection, old: &TrackSpec, new: &TrackSpec) -> Result<()> {
-    if old.shape != new.shape && is_used(connection, &old.id)? {
+    // Labels that were imported before their track was described can become its epochs. The caller checks their times.
+    let on_a_channel = "SELECT 1 FROM marks WHERE track = ?1 AND class IS NOT NULL AND channel IS NOT NULL
+    UNION ALL SELECT 1 FROM proposals WHERE track = ?1 AND channel IS NOT NULL";
+    let can_convert =
+        old.is_plain() && (new.is_per_channel() || !connection.prepare(on_a_channel)?.exists([&*old.id])?);
+    if old.shape != new.shape && !can_convert && is_used(connection, &old.id)? {
         fail!("the track {} has labels as {}, so it can't become {}", old.id, old.describe(), new.describe());
     }
     let mut query = connection.prepare(USED_CLASSES)?;

@@ -75,10 +75,7 @@ pub fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut LabelFil
             ),
         }
     }
-    let is_edge = |time_s: f64| {
-        let epochs = time_s / track.epochs.seconds;
-        (epochs - epochs.round()).abs() < 0.01 || time_s > duration_s - 0.01
-    };
+    let is_edge = |time_s: f64| track.epochs.is_edge(time_s, duration_s);
     let is_off_grid = |span: &Span| !is_edge(span.start_s) || !is_edge(span.end_s) || span.duration_s() == 0.0;
     let off_grid: Vec<Span> = events.iter().map(|event| event.span).filter(is_off_grid).collect();
     if !off_grid.is_empty() {
