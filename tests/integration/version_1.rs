@@ -193,3 +193,16 @@ fn an_unfinished_run_goes_on() {
     assert!(said.contains("going on with an unfinished run"), "{said}");
     assert!(lab.path("resumed.safetensors").exists() && !lab.path("resumed.safetensors.unfinished").exists());
 }
+
+#[test]
+fn detecting_into_a_file_warns_of_a_bad_channel_and_leaves_the_store_as_it_is() {
+    let lab = Lab::of_version_1();
+    let detect = |options: &str| {
+        lab.ok(&format!("detect patient.edf --task ieeg --model tcn.safetensors -o out.tsv {options}")).err
+    };
+    assert!(detect("").contains("LA3 is marked as bad") && !detect("--channel LA1").contains("bad"));
+    assert!(
+        std::fs::read(lab.path("patient.edf.tracemark")).unwrap()
+            == std::fs::read(version_1("lab/patient.edf.tracemark")).unwrap()
+    );
+}

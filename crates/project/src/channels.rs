@@ -1,10 +1,13 @@
 //! Which channels of a recording are bad, and which ones a track reads.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use itertools::Itertools;
 use tracemark_core::track::TrackSpec;
-use tracemark_core::{Context, Error, Result, fail};
+use tracemark_core::{Context, Error, Name, Result, fail};
+
+use tracemark_labels::store::Store;
 use tracemark_recording::{Channel, Recording};
 
 use crate::OpenRecording;
@@ -24,6 +27,12 @@ impl OpenRecording {
         self.recording()
             .into_iter()
             .for_each(|recording| recording.leave_out_of_average(self.label_set.bad_channels()));
+    }
+
+    /// The channels that are marked as bad in the recording's own store, for a recording that was opened without it.
+    pub fn bad_channels_on_disk(&self) -> Result<BTreeSet<Name>> {
+        let Some(path) = self.safekeeping.location().existing() else { return Ok(BTreeSet::new()) };
+        Ok(Store::peek(path)?.load()?.bad_channels())
     }
 
     /// The channels that a track reads: those `named`, else the one chosen last, else the first EEG channel.

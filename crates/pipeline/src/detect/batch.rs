@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use tracemark_core::score::most_likely;
-use tracemark_core::track::TrackSpec;
+use tracemark_core::track::{Epochs, TrackSpec};
 use tracemark_core::{Error, Name, Progress, Result, wording};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::Format;
@@ -72,7 +72,25 @@ impl Batch<'_> {
         for path in destination.labels.iter().chain(&destination.probabilities) {
             export::check_target(&open_recording.source, path)?;
         }
+
         let super::Plan { track, channels, run, .. } = super::Plan::new(&open_recording, self.detector, &self.scope)?;
+        if let (Access::SignalOnly, Ok(recording)) = (access, open_recording.recording()) {
+            // Detecting into a file works even if the store can't be read.
+            for bad in open_recording.bad_channels_on_disk().unwrap_or_default() {
+                if channels.iter().any(|channel| channel.id == bad || recording.is_derived_from(&channel.id, &bad)) {
+                    progress.warn(format!(
+                        "{bad} is marked as bad, but -o doesn't follow the store, so it is read; --channel names others"
+                    ));
+                }
+            }
+        }
+        // Labels for all channels don't say which one they came from.
+        if let (Some(Epochs { per_channel: false, .. }), [channel], []) =
+            (track.epochs(), &channels[..], &self.scope.channels[..])
+            && open_recording.recording()?.eeg().count() > 1
+        {
+            progress.warn(format!("the track {} is read from {}; --channel names another", track.id, channel.id));
+        }
         let is_done = tracemark_project::runs::last_run(&open_recording, &track.id)? == Some(run);
         if self.skip_done && is_done && destination.probabilities.is_none() {
             return Ok(None);
