@@ -110,8 +110,12 @@ fn epochs_over_all_channels_are_imported_learnt_detected_reported_and_exported()
 
     record(&lab, "asleep.edf", 60, 4, |_, _| 2.0);
     lab.ok("models use state.safetensors");
-    lab.ok("detect asleep.edf --task state");
+    assert!(lab.ok("detect asleep.edf --task state").err.contains("is read from L"));
     assert_eq!(cells(&report(&lab, "asleep.edf --track state", "channel"), &columns), ["12 0 0 100 0"]);
+    assert_eq!(scores["recordings"][0]["channel"], "L");
+    assert!(
+        lab.ok("tracks add asleep.edf state --classes rem,nrem,wake --epoch-seconds 5").err.contains("detect again")
+    );
     check_round_trip(&lab, "m1.edf");
 }
 
@@ -183,4 +187,100 @@ fn simulating_never_replaces_a_label_file_that_it_did_not_write() {
     lab.write("m_events.tsv", "a scorer's work");
     lab.fails("simulate --kind rodent --hours 0.01 --seed 1 -o m.edf", 1, "m_events.tsv");
     assert_eq!(lab.text("m_events.tsv"), "a scorer's work");
+}
+
+/// A lab with 40 s of signal in `m.edf`, and the track `state` of 4 s epochs.
+fn lab_with_states(options: &str) -> Lab {
+    let lab = Lab::new();
+    record(&lab, "m.edf", 40, 1, |_, _| 5.0);
+    lab.ok(&format!("tracks add m.edf state --classes wake,nrem,rem --epoch-seconds 4 {options}"));
+    lab
+}
+
+/// Imports rows whose cells are separated by spaces, and returns the warnings.
+fn import(lab: &Lab, rows: &[&str], options: &str) -> String {
+    lab.write("t.tsv", format!("onset duration trial_type channel note\n{}\n", rows.join("\n")).replace(' ', "\t"));
+    lab.ok(&format!("import m.edf t.tsv {options}")).err
+}
+
+#[test]
+fn corrected_epoch_scores_replace_the_earlier_ones() {
+    let lab = lab_with_states("");
+    assert_eq!(import(&lab, &["0 4 wake n/a first", "4 16 wake", "20 20 nrem"], ""), "");
+    for is_new in [true, false] {
+        let said = import(&lab, &["0 4 rem", "12 12 rem"], "");
+        assert_eq!(said.contains("replace all or part of 3 earlier labels"), is_new, "{said}");
+        let rows = cells(&lab.rows("export m.edf --all"), &["onset", "duration", "trial_type", "note"]);
+        assert_eq!(rows, ["0 4 rem first", "4 8 wake n/a", "12 12 rem n/a", "24 16 nrem n/a"]);
+    }
+    assert_eq!(import(&lab, &["0 40 nrem"], "--scorer other"), "");
+    assert!(import(&lab, &["0 12 wake", "8 4 nrem"], "--scorer third").contains("in 1 place, the first at 8 s"));
+}
+
+#[test]
+fn scores_for_all_channels_replace_those_for_one() {
+    let lab = lab_with_states("--per-channel");
+    import(&lab, &["0 40 wake L", "0 40 nrem R"], "");
+    import(&lab, &["0 20 rem"], "");
+    let shares = |options: &str| {
+        cells(&report(&lab, &format!("m.edf --track state {options}"), "channel"), &["channel", "percent_rem"])
+    };
+    assert_eq!(shares(""), ["L 50", "R 50"]);
+    assert_eq!(shares("--channel R"), ["R 50"]);
+}
+
+#[test]
+fn epochs_that_nobody_scored_are_never_passed_over_in_silence() {
+    let lab = lab_with_states("--background wake");
+    assert!(import(&lab, &["0 12 rem"], "--complete").contains("no class to 7 epochs"));
+    assert!(lab.ok("report m.edf --track state -o r.csv").err.contains("leave out 7 unscored epochs"));
+    lab.write("t.tsv", "onset\tduration\ttrial_type\tstatus\n12\t28\twake\tproposed\n");
+    lab.ok("import m.edf t.tsv");
+    assert!(lab.ok("report m.edf --track state -o r.csv").err.contains("proposed class of 7 epochs"));
+}
+
+#[test]
+fn epochs_in_a_gap_count_for_nothing() {
+    let lab = Lab::new();
+    let samples: String = (0..4000)
+        .filter(|index| !(1200..2800).contains(index))
+        .map(|index| format!("{},{}\n", f64::from(index) / 100.0, index % 7))
+        .collect();
+    lab.write("gap.csv", format!("time,EEG\n{samples}"));
+    lab.ok("tracks add gap.csv state --classes wake,rem --epoch-seconds 4");
+    lab.write("t.tsv", "onset\tduration\ttrial_type\n0\t8\twake\n8\t20\trem\n28\t8\twake\n");
+    lab.ok("import gap.csv t.tsv");
+    let rows = report(&lab, "gap.csv --track state", "channel");
+    assert_eq!(cells(&rows, &["epochs", "confirmed_epochs", "unscored_epochs", "percent_rem"]), ["5 5 1 20"]);
+}
+
+#[test]
+fn labels_that_were_imported_before_their_track_was_described_can_become_its_epochs() {
+    let lab = Lab::new();
+    record(&lab, "m.edf", 40, 1, |_, _| 5.0);
+    assert!(import(&lab, &["0 12 wake", "12 28 nrem"], "--track state").contains("has no classes"));
+    lab.fails("tracks add m.edf state --classes wake,nrem --epoch-seconds 5", 1, "at 12 s");
+    lab.ok("tracks add m.edf state --classes wake,nrem --epoch-seconds 4");
+    assert_eq!(cells(&report(&lab, "m.edf --track state", "channel"), &["epochs", "percent_wake"]), ["10 30"]);
+}
+
+#[test]
+fn a_class_that_two_tracks_have_is_pointed_out_where_a_file_names_no_track() {
+    let lab = lab_with_states("");
+    lab.ok("tracks add m.edf vigilance --classes awake,sleep --epoch-seconds 4");
+    assert!(
+        import(&lab, &["0 12 awake", "12 28 sleep"], "")
+            .contains("sleep is on several tracks, and was put on vigilance")
+    );
+    assert!(lab.ok("export m.edf -o out.txt").err.contains("several tracks have the class sleep"));
+    assert_eq!(lab.ok("export m.edf -o out.tsv").err, "");
+}
+
+#[test]
+fn looking_a_track_up_does_not_hide_that_a_store_was_emptied() {
+    let lab = lab_with_states("");
+    import(&lab, &["0 40 wake"], "");
+    lab.ok("tracks add m.edf other");
+    lab.write("m.edf.tracemark", "");
+    assert_eq!(cells(&report(&lab, "m.edf --track state", "channel"), &["epochs"]), ["10"]);
 }
