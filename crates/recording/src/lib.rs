@@ -20,6 +20,7 @@ mod nwb;
 mod open;
 mod stream;
 mod timestamps;
+mod valid_time;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -32,6 +33,7 @@ use jiff::civil::DateTime;
 pub use open::{extensions, has_signature, main_file, open, open_without_rate};
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Annotation, Context, Name, Result, Span, Spans, fail, wording};
+pub use valid_time::ValidTime;
 
 /// Every format that can be opened. Where two recognise a file equally well, the earlier one gets it.
 const FORMATS: &[format::Format] =
@@ -112,6 +114,7 @@ pub struct Recording {
     /// The channels that the common average leaves out.
     /// The set is shared, so that every thread derives the same signal from a name such as `A1-avg`.
     left_out_of_average: RwLock<BTreeSet<Name>>,
+    valid_times: valid_time::ValidTimeCache,
 }
 
 impl Recording {
@@ -129,6 +132,7 @@ impl Recording {
             warnings: Vec::new(),
             source: Box::new(source),
             left_out_of_average: RwLock::default(),
+            valid_times: Default::default(),
         }
     }
 
