@@ -3,6 +3,7 @@
 mod bad_files;
 mod batches;
 mod classes;
+mod counts;
 mod damage;
 mod formats;
 mod installation;

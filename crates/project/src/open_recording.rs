@@ -7,12 +7,14 @@ use tracemark_core::track::built_in;
 use tracemark_core::{Error, Name, Progress, Result, fail, wording};
 use tracemark_labels::store::{Location, Store};
 use tracemark_labels::{CONSENSUS, Decision, Draft, Edit, Event, LabelSet, Review, Verdict};
-use tracemark_recording::{Answers, Channel, Recording};
+use tracemark_recording::{Answers, Channel, RateSource, Recording};
 
 use super::safekeeping::Safekeeping;
 use super::{SignalSource, Workspace};
 
 const ANSWERS: &str = "answers";
+/// The first channel's sampling rate in Hz when the store was last opened for writing.
+const RATE: &str = "rate_hz";
 const SUBJECT: &str = "subject";
 const FINGERPRINT: &str = "fingerprint";
 const EXCERPTS: &str = "excerpts";
@@ -54,6 +56,9 @@ impl OpenRecording {
         let source = SignalSource::open(&path, &answers, &workspace.cache(progress))?;
         source.warnings().iter().for_each(|warning| progress.warn(format!("{}: {warning}", source.name())));
 
+        if let Some(store) = &existing {
+            check_rate_is_kept(store, &source)?;
+        }
         let may_write = access == Access::Write || existing.is_none();
         let mut safekeeping = Safekeeping::new(location.clone(), workspace.is_interactive);
         let store = match existing {
@@ -80,7 +85,12 @@ impl OpenRecording {
         open_recording.exclude_bad_from_average();
         open_recording.check_fingerprint(may_write, progress)?;
         if may_write && access != Access::SignalOnly {
-            open_recording.edit_store(|store| store.set_setting(ANSWERS, &answers))?;
+            let rate_hz =
+                open_recording.recording().ok().and_then(|recording| Some(recording.channels.first()?.rate_hz));
+            open_recording.edit_store(|store| {
+                store.set_setting(ANSWERS, &answers)?;
+                store.set_setting(RATE, &rate_hz)
+            })?;
             open_recording.load_embedded_labels()?;
             open_recording.safekeeping.note_no_work_yet();
             open_recording.store.take_upgrade_notice().into_iter().for_each(|notice| progress.warn(notice));
@@ -217,6 +227,27 @@ impl OpenRecording {
 pub fn all_answers(store: Option<&Store>, workspace: &Workspace) -> Result<Answers> {
     let earlier = store.map(|store| store.setting(ANSWERS)).transpose()?.flatten();
     Ok(workspace.answers.clone().or(earlier.unwrap_or_default()))
+}
+
+/// Refuses a sampling rate other than the one at which the store's labels were made, since it would move them all.
+fn check_rate_is_kept(store: &Store, source: &SignalSource) -> Result<()> {
+    let SignalSource::Recording(recording) = source else { return Ok(()) };
+    let Some(given) = recording.channels.iter().find(|channel| channel.rate_source == RateSource::Answered) else {
+        return Ok(());
+    };
+    let stored_hz = store.setting::<Answers>(ANSWERS)?.and_then(|answers| answers.rate_hz);
+    // A time column with no unit gives a rate too, until the user overrules it.
+    let stored_hz =
+        stored_hz.or(store.setting(RATE)?).filter(|stored_hz| (stored_hz / given.rate_hz - 1.0).abs() > 1e-6);
+    match stored_hz {
+        Some(stored_hz) if store.has_labels()? => fail!(
+            "the labels of {} were made at {stored_hz} Hz, and would lie on other signal at {} Hz; leave --rate out, or if {stored_hz} Hz was wrong, move {} away to start afresh",
+            recording.name(),
+            given.rate_hz,
+            store.path().display()
+        ),
+        _ => Ok(()),
+    }
 }
 
 /// The scorer to work as: the one that this user last chose here, or else their own name.

@@ -115,6 +115,12 @@ impl Store {
         attempt().context(|| format!("can't read the label store {}", self.path.display()))
     }
 
+    /// Whether it holds anything that is tied to times in the recording, undone edits included.
+    pub fn has_labels(&self) -> Result<bool> {
+        let query = "SELECT 1 FROM marks WHERE start_s IS NOT NULL UNION ALL SELECT 1 FROM proposals UNION ALL SELECT 1 FROM probabilities";
+        Ok(self.connection.prepare(query)?.exists([])?)
+    }
+
     /// A number that goes up whenever another connection has written.
     pub fn external_write_count(&self) -> Result<i64> {
         Ok(self.connection.pragma_query_value(None, "data_version", |row| row.get(0))?)

@@ -51,8 +51,15 @@ fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     let (matrix, mut warnings) = (rows.as_channels(width, true), contents.warnings.clone());
 
     let Timing { rate_hz, runs } = timing(&contents, &matrix, answers, &mut warnings)?;
-    let (rate, mut builder) =
-        (answers.rate(Some(rate_hz).filter(|rate_hz| rate_hz.is_finite())), RecordingBuilder::default());
+
+    let is_answered = contents.rate_hz.is_none()
+        && answers.rate_hz == Some(rate_hz)
+        && runs.len() == 1
+        && !is_timed(&contents, &matrix);
+    let (rate, mut builder) = (
+        answers.rate(Some(rate_hz).filter(|rate_hz| rate_hz.is_finite() && !is_answered)),
+        RecordingBuilder::default(),
+    );
     for (channel, column) in contents.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Signal) {
         builder.add(&column.name, &column.unit, rate, Piece::whole(&matrix, channel).cut(&runs))?;
     }
@@ -65,6 +72,13 @@ fn open(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
     let mut recording = Recording { annotations, start, ..builder.finish() };
     recording.warnings.extend(warnings);
     Ok(recording)
+}
+
+/// Whether a time column with a unit gives the rate, so that no answer of the user's could change it.
+fn is_timed(contents: &TextMetadata, matrix: &SampleMatrix) -> bool {
+    contents.columns.iter().enumerate().any(|(channel, column)| {
+        matches!(column.role, Role::Time { unit_s: Some(unit_s) } if timestamps::timing(matrix, channel, unit_s).is_ok())
+    })
 }
 
 /// The sampling rate and the runs, timed from the first row. The rate is NaN where the text doesn't give it.
