@@ -12,9 +12,11 @@ pub mod runs;
 mod safekeeping;
 pub mod settings;
 mod signal_source;
+mod subjects;
 pub mod tracks;
 mod workspace;
 
 pub use open_recording::{Access, OpenRecording, all_answers};
 pub use signal_source::SignalSource;
+pub use subjects::InputNames;
 pub use workspace::Workspace;

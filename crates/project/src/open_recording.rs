@@ -15,7 +15,7 @@ use super::{SignalSource, Workspace};
 const ANSWERS: &str = "answers";
 /// The first channel's sampling rate in Hz when the store was last opened for writing.
 const RATE: &str = "rate_hz";
-const SUBJECT: &str = "subject";
+
 const FINGERPRINT: &str = "fingerprint";
 const EXCERPTS: &str = "excerpts";
 const EMBEDDED_LOADED: &str = "embedded_labels_loaded";
@@ -206,20 +206,6 @@ impl OpenRecording {
         self.store.set_setting(&format!("scorer.{own_name}"), &&*scorer)?;
         self.scorer = scorer;
         Ok(())
-    }
-
-    /// The animal or patient. It is the file's name until someone gives another, and never comes from a header.
-    pub fn subject(&self) -> Result<String> {
-        Ok(self.stated_subject()?.unwrap_or_else(|| wording::file_stem(self.source.path())))
-    }
-
-    /// The subject, if someone has named one.
-    pub fn stated_subject(&self) -> Result<Option<String>> {
-        self.store.setting(SUBJECT)
-    }
-
-    pub fn set_subject(&mut self, subject: &str) -> Result<()> {
-        self.store.set_setting(SUBJECT, &Some(subject.trim()).filter(|subject| !subject.is_empty()))
     }
 }
 

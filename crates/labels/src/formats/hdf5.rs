@@ -4,7 +4,7 @@ use std::path::Path;
 
 use hdf5::File;
 use tracemark_core::track::{Track, TrackList, built_in};
-use tracemark_core::{Context, Name, Result, SOFTWARE, fail};
+use tracemark_core::{Context, Name, Result, SOFTWARE, fail, wording};
 use tracemark_files::hdf::table::{Column, write_table};
 use tracemark_files::hdf::{self, Node};
 
@@ -51,6 +51,7 @@ pub fn write<I: Iterator<Item = Label>>(
     hdf::write_attribute(file, "format_version", &FORMAT_VERSION)?;
     hdf::write_text_attribute(file, "source_file", &origin.source_file)?;
     hdf::write_text_attribute(file, "subject", &origin.subject)?;
+    hdf::write_attribute(file, "subject_is_stated", &u8::from(origin.subject_is_stated))?;
     hdf::write_text_attribute(file, "start_time", &origin.start.map(|start| start.to_string()).unwrap_or_default())?;
     hdf::write_attribute(file, "duration_s", &origin.duration_s)?;
     hdf::write_texts_attribute(file, "bad_channels", &origin.bad_channels)?;
@@ -121,7 +122,12 @@ pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<LabelFile> {
     tracemark_files::check_format_version(version as u64, FORMAT_VERSION as u64)?;
     let mut reading = LabelFile::default();
     let document = &mut reading.document;
-    document.subject = file.text_attribute("subject").filter(|subject| !subject.is_empty()).map(Into::into);
+
+    let file_stem = wording::file_stem(Path::new(file.text_attribute("source_file").unwrap_or_default()));
+    let is_stated =
+        |subject: &&str| file.number_attribute("subject_is_stated").map_or(*subject != file_stem, |flag| flag != 0.0);
+    document.subject =
+        file.text_attribute("subject").filter(|subject| !subject.is_empty()).filter(is_stated).map(Into::into);
     let bad_channels = file.attribute("bad_channels").and_then(hdf::Attribute::texts).unwrap_or_default();
     document.bad_channels = bad_channels.iter().map(|name| Name::from(name.as_str())).collect();
 

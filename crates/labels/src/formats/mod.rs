@@ -86,6 +86,8 @@ pub struct Document {
 pub struct RecordingInfo {
     pub source_file: String,
     pub subject: String,
+    /// Whether someone named the subject. Otherwise it is the file's name, which another animal's file may have too.
+    pub subject_is_stated: bool,
     pub start: Option<DateTime>,
     pub utc_offset: Option<jiff::tz::Offset>,
     pub bad_channels: Vec<Name>,

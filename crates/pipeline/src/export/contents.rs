@@ -195,6 +195,7 @@ impl<'a> ExportContents<'a> {
         Ok(RecordingInfo {
             source_file: open_recording.source.name(),
             subject: open_recording.subject()?,
+            subject_is_stated: open_recording.stated_subject()?.is_some(),
             start: recording.and_then(|recording| recording.start),
             utc_offset: recording.and_then(|recording| recording.utc_offset),
             bad_channels: open_recording.label_set.bad_channels().into_iter().collect(),
