@@ -320,6 +320,11 @@ impl Session {
             return Ok(());
         }
         if earlier.is_none_or(|(revision, _)| revision != review.revision) {
+            if let Some(gallery) = &mut self.gallery {
+                gallery.items.retain(|item| review.is_current(item));
+                gallery.marked.retain(|item| review.is_current(item));
+                gallery.first = gallery.first.min(gallery.items.len().saturating_sub(1));
+            }
             self.summary.counts = review.counts();
             self.summary.unscored_epochs = review.unscored_epochs();
             self.summary.unseen_decisions = review.unseen_decisions();

@@ -152,7 +152,8 @@ impl<'a> Draft<'a> {
     }
 
     /// Confirms the open proposals that reach into `span`, and marks `span` as reviewed.
-    pub fn review(&mut self, track: &Name, channel: &Name, span: Span) {
+    /// `bulk` says that the scorer can't have seen each of them.
+    pub fn review(&mut self, track: &Name, channel: &Name, span: Span, bulk: bool) {
         let nearby = self
             .label_set
             .proposals
@@ -161,7 +162,7 @@ impl<'a> Draft<'a> {
         let decided: Vec<&Event> = self.own_decisions().collect();
         for event in still_open(nearby, &decided) {
             if event.span.overlaps(span) || span.contains(event.span.start_s) {
-                self.add(event, Verdict::Confirmed, false);
+                self.add(event, Verdict::Confirmed, bulk);
             }
         }
         self.mark_reviewed(track, Some(channel), span);

@@ -128,6 +128,11 @@ impl Label {
         self.decision.is_none()
     }
 
+    /// Whether it was accepted along with many others, perhaps unseen.
+    pub fn is_bulk(&self) -> bool {
+        self.decision.as_ref().is_some_and(|decision| decision.bulk)
+    }
+
     pub fn scorer(&self) -> Option<&Name> {
         self.decision.as_ref().map(|decision| &decision.scorer)
     }

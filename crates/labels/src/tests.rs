@@ -130,7 +130,8 @@ fn split_merge_and_change_of_class() {
 #[test]
 fn reviewing_a_page_confirms_what_reaches_into_it_in_one_step() {
     let mut scorer = Scorer::new(&[(1.0, 2.0), (8.0, 12.0), (20.0, 22.0)]);
-    let review = |draft: &mut Draft, _: &[Label]| draft.review(&"swd".into(), &"EEG".into(), Span::new(5.0, 10.0));
+    let review =
+        |draft: &mut Draft, _: &[Label]| draft.review(&"swd".into(), &"EEG".into(), Span::new(5.0, 10.0), false);
     assert!(scorer.edit(review));
     assert!(!scorer.edit(review), "the second time changes nothing");
     assert_eq!(scorer.shown(), ["proposed swd 1-2", "confirmed swd 8-12", "proposed swd 20-22"]);
@@ -190,7 +191,7 @@ fn make_edit(draft: &mut Draft, labels: &[Label], kind: usize, label: Index, spa
         5 => drop(draft.merge(&labels[first..(first + 2).min(labels.len())])),
         6 => drop(draft.set_class(label, track, &track.id)),
         7 => draft.set_bad(&"EMG".into(), choice.index(2) == 0),
-        _ => draft.review(&"swd".into(), &"EEG".into(), span),
+        _ => draft.review(&"swd".into(), &"EEG".into(), span, false),
     }
 }
 

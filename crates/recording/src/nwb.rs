@@ -111,7 +111,9 @@ fn intervals(table: &Node) -> Result<Vec<Annotation>> {
         Some(numbers(table, "tags_index").ok()?.into_iter().map(row).collect())
     };
     let labels = TEXT_COLUMNS.into_iter().find_map(column).or_else(tags).unwrap_or_default();
-    let details: Vec<_> = DETAIL_COLUMNS.into_iter().filter_map(|name| Some((name, column(name)?))).collect();
+
+    let mut details: Vec<_> = DETAIL_COLUMNS.into_iter().filter_map(|name| Some((name, column(name)?))).collect();
+    details.extend(numbers(table, "bulk").ok().map(|flags| ("bulk", flags.iter().map(f64::to_string).collect())));
     let name = table.path().rsplit('/').next().unwrap_or_default().to_owned();
     let annotation = |(row, (&start_s, stop_s)): (usize, (&f64, f64))| Annotation {
         details: details.iter().filter_map(|(name, cells)| Some((*name, cells.get(row)?.clone()))).collect(),

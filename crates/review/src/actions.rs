@@ -6,6 +6,9 @@ use tracemark_labels::{Draft, Event, Label, Status, Verdict};
 
 use super::{ReviewSession, Selection};
 
+/// On a page longer than this, single events can't be made out, so what it confirms counts as accepted in bulk.
+const LONGEST_LEGIBLE_PAGE_S: f64 = 300.0;
+
 impl ReviewSession {
     /// Stores what `change` does as one undo step, and selects the labels that it returns, if any.
     pub(super) fn edit(
@@ -152,10 +155,29 @@ impl ReviewSession {
     }
 
     /// Confirms the active track's open proposals on the `shown` channels, and marks the page as reviewed.
+
     pub fn review_page(&mut self, page: Span, shown: &[Name]) -> Result<()> {
-        let whole = Span::at(0.0, self.open_recording.source.duration_s());
-        let page = page.intersection(whole).or_hint(|| "There is no signal on this page")?;
-        self.edit(if page == whole { "mark all reviewed" } else { "review page" }, |draft, session| {
+        let page = page.intersection(self.whole()).or_hint(|| "There is no signal on this page")?;
+        // A page of a few long epochs is still legible.
+        let legible_s = self.track.epochs().map_or(0.0, |epochs| 4.0 * epochs.seconds).max(LONGEST_LEGIBLE_PAGE_S);
+        self.review_span("review page", page, shown, page.duration_s() > legible_s)
+    }
+
+    /// Accepts every open proposal in bulk, and marks the whole recording as reviewed. Returns how many it accepted.
+    pub fn review_all(&mut self, shown: &[Name]) -> Result<usize> {
+        let open = self.queue.len();
+        self.review_span("mark all reviewed", self.whole(), shown, true)?;
+        Ok(open.saturating_sub(self.queue.len()))
+    }
+
+    fn review_span(&mut self, action: &str, page: Span, shown: &[Name], bulk: bool) -> Result<()> {
+        // A near miss is more often false than true, so it is neither confirmed unasked nor passed over.
+        if let Some(near_miss) = self.queue.iter().find(|label| label.span().overlaps(page) && self.is_near_miss(label))
+        {
+            self.selection = Selection::Labels(vec![near_miss.clone()]);
+            return Err(Error::Usage("Accept or reject the near misses first, or stop including them".into()));
+        }
+        self.edit(action, |draft, session| {
             let is_bad = session.open_recording.bad_channel_test();
             if session.is_on_epochs() {
                 // An epoch belongs to the page that holds its middle.
@@ -170,7 +192,7 @@ impl ReviewSession {
                 for channel in rows.iter().filter(|row| !is_bad(row) && !session.grid.row(row).is_empty()) {
                     draft.accept_open(
                         session.grid.open_runs(&session.open_recording.label_set, channel, first..last + 1),
-                        false,
+                        bulk,
                     );
                     draft.mark_reviewed(
                         &session.track.id,
@@ -196,7 +218,7 @@ impl ReviewSession {
                 if session.options.blind {
                     draft.mark_reviewed(&session.track.id, Some(channel), page)
                 } else {
-                    draft.review(&session.track.id, channel, page)
+                    draft.review(&session.track.id, channel, page, bulk || !shown.contains(channel))
                 }
             }
             Ok(Vec::new())

@@ -160,11 +160,19 @@ impl ReviewSession {
         })
     }
 
+    /// Whether an item can still be decided on. A proposal can't once it has been decided or replaced elsewhere.
+    pub fn is_current(&self, item: &GalleryItem) -> bool {
+        let GalleryItem::Proposal(event) = item else { return true };
+        let first = self.labels.partition_point(|label| label.event.order(event).is_lt());
+        let mut alike = self.labels[first..].iter().take_while(|label| label.event.order(event).is_eq());
+        alike.any(|label| label.is_open() && label.event == *event)
+    }
+
     /// Rejects the `wrong` items and confirms the others as they are shown, in one undo step.
     pub fn decide_gallery_page(&mut self, items: &[GalleryItem], wrong: &[GalleryItem]) -> Result<()> {
         self.edit("gallery page", |draft, session| {
             let track = &session.grid.track;
-            for item in items {
+            for item in items.iter().filter(|item| session.is_current(item)) {
                 let verdict = if wrong.contains(item) { Verdict::Rejected } else { Verdict::Confirmed };
                 if let GalleryItem::Proposal(event) = item {
                     draft.decide(&Label::proposed(event.clone()), verdict);
@@ -193,7 +201,7 @@ impl ReviewSession {
     pub fn classify(&mut self, items: &[GalleryItem], number: usize) -> Result<()> {
         let Some(key) = self.class_keys().get(number).cloned() else { return Ok(()) };
         self.edit(&format!("label as {}", key.title()), |draft, session| {
-            for item in items {
+            for item in items.iter().filter(|item| session.is_current(item)) {
                 match (item, session.card(item)) {
                     (GalleryItem::Proposal(event), _) => {
                         drop(draft.set_class(&Label::proposed(event.clone()), &key.track, &key.class))

@@ -116,6 +116,11 @@ impl ReviewSession {
         Ok(session)
     }
 
+    /// The whole of the recording's time.
+    pub fn whole(&self) -> Span {
+        Span::at(0.0, self.open_recording.source.duration_s())
+    }
+
     /// Whether the active track holds epochs rather than events.
     pub fn is_on_epochs(&self) -> bool {
         self.track.epochs().is_some()

@@ -1,6 +1,6 @@
 //! Applies the commands and messages that change labels, including those of the Edit and Review menus.
 
-use tracemark_core::{Error, Hint, Random, Result};
+use tracemark_core::{Error, Hint, Random, Result, wording};
 use tracemark_labels::store::Direction;
 use tracemark_labels::{CONSENSUS, Verdict};
 use tracemark_review::agreement::Agreement;
@@ -40,7 +40,10 @@ impl App {
             EditCommand::Merge => self.edit(|session| session.review.merge(session.page))?,
             EditCommand::ReviewPage => self.review_page()?,
             EditCommand::ReviewAll => {
-                self.edit(|session| session.review.review_page(session.whole(), &session.shown_names()))?
+                if let count @ 1.. = self.edit(|session| session.review.review_all(&session.shown_names()))? {
+                    let open = wording::count(count, "open proposal");
+                    self.notices.add(Severity::Warning, format!("That accepted {open} in bulk. Undo takes it back"));
+                }
             }
             EditCommand::Deselect => self.deselect(),
             EditCommand::AddTrack => self.dialog = Some(Dialog::AddTrack(Default::default())),

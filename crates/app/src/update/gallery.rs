@@ -73,8 +73,7 @@ impl App {
             items.extend(gallery.shown().get(gallery.cursor).cloned());
         }
         self.edit(|session| session.review.classify(&items, number))?;
-        // An event that changed class has left the queue; a clip stays, to show its new class.
-        self.gallery()?.items.retain(|item| !(matches!(item, GalleryItem::Proposal(_)) && items.contains(item)));
+
         Ok(())
     }
 

@@ -9,8 +9,8 @@ use tracemark_files::table;
 
 use crate::{Event, Label};
 
-const COLUMNS: [&str; 10] =
-    ["onset", "duration", "trial_type", "channel", "track", "status", "confidence", "scorer", "model", "note"];
+const COLUMNS: [&str; 11] =
+    ["onset", "duration", "trial_type", "channel", "track", "status", "confidence", "scorer", "model", "note", "bulk"];
 
 pub fn write_tsv(path: &Path, labels: impl Iterator<Item = Label>) -> Result<()> {
     write(path, b'\t', labels, |cell| if cell.is_empty() { "n/a" } else { cell }.into())
@@ -36,6 +36,7 @@ fn write(path: &Path, delimiter: u8, labels: impl Iterator<Item = Label>, escape
             label.scorer().map_or("", |scorer| scorer),
             event.model.as_deref().unwrap_or_default(),
             &event.note,
+            if label.is_bulk() { "1" } else { "0" },
         ];
         table.write_record(cells.map(escape).iter().map(|cell| cell.as_bytes()))?;
     }
@@ -66,6 +67,7 @@ pub(super) fn describe(column: &str) -> &'static str {
         "confidence" => "The model's probability for the class, from 0 to 1",
         "scorer" => "Who confirmed or rejected the label",
         "model" => "The model or rule that proposed the label",
+        "bulk" => "1 if the label was accepted along with many others, perhaps unseen, and otherwise 0",
         _ => "The scorer's note",
     }
 }
@@ -80,10 +82,18 @@ pub fn write_sidecar(table_path: &Path, progress: &Progress) -> Result<()> {
         }
         (name.to_owned(), entry)
     };
-    let text = serde_json::to_string_pretty(&COLUMNS.map(entry).into_iter().collect::<serde_json::Map<_, _>>())? + "\n";
+
+    let text_of = |columns: &[&str]| {
+        serde_json::to_string_pretty(&columns.iter().map(|name| entry(name)).collect::<serde_json::Map<_, _>>())
+            .map(|text| text + "\n")
+    };
+    let (text, of_first_release) = (text_of(&COLUMNS)?, text_of(&COLUMNS[..10])?);
     let path = table_path.with_extension("json");
     match std::fs::read(&path) {
         Ok(existing) if existing == text.as_bytes() => {}
+        Ok(existing) if existing == of_first_release.as_bytes() => {
+            atomic::write_bytes(&path, Existing::Replace, text.as_bytes())?
+        }
         Ok(_) => progress.warn(format!("{} is there already, and was not replaced by a sidecar", path.display())),
         Err(_) => atomic::write_bytes(&path, Existing::Keep, text.as_bytes())?,
     }

@@ -21,7 +21,7 @@ pub const CLASS: [&str; 15] = [
     "type",
 ];
 /// Each detail of a label, with the names that its column may have.
-pub const DETAILS: [(&str, &[&str]); 7] = [
+pub const DETAILS: [(&str, &[&str]); 8] = [
     ("track", &["track"]),
     ("channel", &["channel", "channels", "ch_names"]),
     ("status", &["status"]),
@@ -29,6 +29,7 @@ pub const DETAILS: [(&str, &[&str]); 7] = [
     ("model", &["model"]),
     ("note", &["note", "notes", "comment", "comments"]),
     ("confidence", &["confidence"]),
+    ("bulk", &["bulk"]),
 ];
 const IGNORED_WORDS: [&str; 15] =
     ["", "t", "in", "of", "event", "seizure", "sz", "swd", "label", "annotation", "date", "hh", "h", "mm", "ss"];

@@ -25,7 +25,7 @@ pub(super) const EVENT_COLUMNS: [(&str, Column<Label>); 11] = [
     ("model", Column::Text(|label| label.event.model.as_deref().unwrap_or_default())),
     ("note", Column::Text(|label| &label.event.note)),
     ("confidence", Column::Single(|label| label.event.confidence.unwrap_or(f32::NAN))),
-    ("bulk", Column::Flag(|label| label.decision.as_ref().is_some_and(|decision| decision.bulk))),
+    ("bulk", Column::Flag(Label::is_bulk)),
 ];
 pub(super) const REVIEW_COLUMNS: [(&str, Column<Review>); 5] = [
     ("onset_s", Column::Double(|review| tidy_seconds(review.span.start_s))),

@@ -170,7 +170,9 @@ impl<'a> Fields<'a> {
             model: annotation.detail("model"),
             note: annotation.detail("note"),
             confidence: annotation.detail("confidence").and_then(|text| text.parse().ok()),
-            bulk: false,
+            bulk: annotation
+                .detail("bulk")
+                .is_some_and(|flag| ["1", "1.0", "true", "yes"].contains(&&*flag.to_lowercase())),
         }
     }
 

@@ -21,7 +21,7 @@ const OWN_COLUMNS: [(&str, Column<Label>); 3] = [
     ("stop_time", Column::Double(|label| tidy_seconds(label.span().end_s))),
     ("label", Column::Text(|label| &label.event.class)),
 ];
-const SHARED_COLUMNS: [&str; 7] = ["track", "channel", "status", "scorer", "model", "note", "confidence"];
+const SHARED_COLUMNS: [&str; 8] = ["track", "channel", "status", "scorer", "model", "note", "confidence", "bulk"];
 
 fn random_uuid() -> String {
     let digits = format!("{:032x}", rand::random::<u128>());

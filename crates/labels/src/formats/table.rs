@@ -50,7 +50,7 @@ struct Columns<'a> {
     end: Option<TimeColumn>,
     duration: Option<TimeColumn>,
     class: Option<usize>,
-    details: [(&'static str, Option<usize>); 7],
+    details: [(&'static str, Option<usize>); 8],
     /// Clampfit's columns for the sweep, the kind of event, and whether it was accepted.
     clampfit: Option<[Option<usize>; 3]>,
     warnings: Vec<String>,
