@@ -12,6 +12,7 @@ mod progress;
 mod random;
 pub mod score;
 mod span;
+mod span_index;
 pub mod testing;
 pub mod track;
 pub mod wording;
@@ -21,6 +22,7 @@ pub use error::{Candidate, Context, Error, Hint, Question, Result};
 pub use progress::{Progress, ProgressUpdate};
 pub use random::Random;
 pub use span::{Span, Spans};
+pub use span_index::SpanIndex;
 
 /// A name that many labels share, so cheap to copy.
 pub type Name = std::sync::Arc<str>;

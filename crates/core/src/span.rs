@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// Times closer than this count as the same moment, because sums of seconds are not exact.
 const SAME_MOMENT_S: f64 = 1e-7;
+const MARKER_S: f64 = 1e-4;
 
 /// A stretch of time, in seconds from the recording's start. A marker has no duration.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -29,6 +30,16 @@ impl Span {
 
     pub fn middle_s(self) -> f64 {
         self.start_s.midpoint(self.end_s)
+    }
+
+    /// Whether it marks a moment, and so says nothing of how long its event lasts.
+    pub fn is_marker(self) -> bool {
+        self.duration_s() < MARKER_S
+    }
+
+    /// The span, or a tiny one in place of a marker, which could otherwise overlap nothing.
+    pub fn solid(self) -> Self {
+        if self.is_marker() { self.widened(MARKER_S) } else { self }
     }
 
     /// Whether `time_s` lies in the span, which includes its start but not its end.
@@ -148,6 +159,11 @@ impl Spans {
 
     pub fn overlaps(&self, window: Span) -> bool {
         self.within(window).next().is_some()
+    }
+
+    /// Whether the middle of `event` is in the set. An event counts where its middle is, and so only once.
+    pub fn holds_middle_of(&self, event: Span) -> bool {
+        self.overlaps(Span::at(event.middle_s(), 1e-6))
     }
 
     /// The parts of `window` outside the set.

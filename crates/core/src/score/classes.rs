@@ -1,3 +1,5 @@
+//! Scores predicted classes against true ones.
+
 use serde::Serialize;
 
 use super::{kappa, mean, ratio};
@@ -8,6 +10,16 @@ use crate::track::{ClassSpec, TrackSpec};
 pub fn most_likely<T: PartialOrd>(probabilities: &[T]) -> usize {
     (0..probabilities.len())
         .fold(0, |best, class| if probabilities[class] > probabilities[best] { class } else { best })
+}
+
+/// The macro F1 of a confusion matrix whose rows, one for each true class, lie end to end.
+pub fn macro_f1(confusion: &[f64]) -> Option<f64> {
+    let count = confusion.len().isqrt().max(1);
+    let f1 = |(class, row): (usize, &[f64])| {
+        let (labelled, predicted): (f64, f64) = (row.iter().sum(), confusion.iter().skip(class).step_by(count).sum());
+        (labelled > 0.0).then(|| 2.0 * row[class] / (labelled + predicted))
+    };
+    mean(confusion.chunks(count).enumerate().filter_map(f1))
 }
 
 /// The true class and the model's probabilities for each clip.

@@ -1,12 +1,14 @@
 //! Metrics. A ratio with nothing to divide by is `None`, never 0 or 1.
 
+mod bootstrap;
 mod classes;
 mod curve;
 mod segments;
 
-pub use classes::{ClassMetrics, ClassScore, OneClass, most_likely};
+pub use bootstrap::{PairedCounts, gain_interval};
+pub use classes::{ClassMetrics, ClassScore, OneClass, macro_f1, most_likely};
 pub use curve::{CurvePoint, ThresholdCurve};
-pub use segments::{ScoredEvent, SegmentMetrics, SegmentScore};
+pub use segments::{ScoredEvent, SegmentMetrics, SegmentScore, event_f1, sample_f1};
 
 fn ratio(part: f64, whole: f64) -> Option<f64> {
     (whole > 0.0).then(|| part / whole)

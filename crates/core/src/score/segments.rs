@@ -1,3 +1,5 @@
+//! Scores detected events against true ones, per event and per sample.
+
 use serde::Serialize;
 
 use super::{kappa, ratio};
@@ -21,6 +23,8 @@ pub struct SegmentScore {
     false_detections: usize,
     onset_error_s: f64,
     offset_error_s: f64,
+    /// Whether an event has no duration, which leaves the figures per sample unknown.
+    has_markers: bool,
     /// On a track with several classes, the true and the detected class of each event that was found.
     classes: Option<ClassScore>,
 }
@@ -50,13 +54,23 @@ pub struct SegmentMetrics {
     pub event_classes: Option<Box<ClassMetrics>>,
 }
 
+impl SegmentMetrics {
+    /// The figures without those that depend on how long the events last.
+    pub fn without_sample_figures(self) -> Self {
+        Self { sample_precision: None, sample_recall: None, sample_f1: None, kappa: None, ..self }
+    }
+}
+
 impl SegmentScore {
     /// Scores the events of a track with their classes. A true event is paired with the detection that overlaps it most.
     pub fn of_track(track: &TrackSpec, truth: &[ScoredEvent], detected: &[ScoredEvent], reviewed: &Spans) -> Self {
         let spans = |events: &[ScoredEvent]| events.iter().map(|(span, _)| *span).collect::<Vec<_>>();
         let mut classes = track.has_event_classes().then(|| ClassScore::new(track));
-        for (span, class) in truth.iter().filter(|(span, _)| track.has_event_classes() && reviewed.overlaps(*span)) {
-            let overlaps = detected.iter().filter_map(|(other, class)| Some((other.intersection(*span)?, *class)));
+        for (span, class) in
+            truth.iter().filter(|(span, _)| track.has_event_classes() && reviewed.overlaps(span.solid()))
+        {
+            let overlaps =
+                detected.iter().filter_map(|(other, class)| Some((other.solid().intersection(span.solid())?, *class)));
             let found = overlaps.max_by(|a, b| a.0.duration_s().total_cmp(&b.0.duration_s()));
             if let (Some(classes), Some(truth), Some((_, Some(predicted)))) = (&mut classes, class, found) {
                 classes.push_class(*truth, predicted);
@@ -68,9 +82,11 @@ impl SegmentScore {
     /// Scores events inside `reviewed` only. Any overlap makes an event a hit.
     pub fn new(truth: &[Span], detected: &[Span], reviewed: &Spans) -> Self {
         let inside = |events: &[Span]| -> Vec<Span> {
-            events.iter().copied().filter(|&event| reviewed.overlaps(event)).collect()
+            events.iter().copied().filter(|&event| reviewed.overlaps(event.solid())).collect()
         };
         let (truth, detected) = (inside(truth), inside(detected));
+        let has_markers = truth.iter().chain(&detected).any(|event| event.is_marker());
+        let [truth, detected] = [truth, detected].map(|events| Vec::from_iter(events.into_iter().map(Span::solid)));
         let whole_detections: Spans = detected.iter().copied().collect();
         let true_time = truth.iter().copied().collect::<Spans>().intersection(reviewed);
         let detected_time = whole_detections.intersection(reviewed);
@@ -80,6 +96,7 @@ impl SegmentScore {
             detected_s: detected_time.duration_s(),
             agreed_s: true_time.intersection(&detected_time).duration_s(),
             true_events: truth.len(),
+            has_markers,
             detections: detected.len(),
             false_detections: detected.iter().filter(|&&event| !true_time.overlaps(event)).count(),
             ..Self::default()
@@ -96,6 +113,7 @@ impl SegmentScore {
 
     pub fn add(&mut self, other: &Self) {
         self.reviewed_s += other.reviewed_s;
+        self.has_markers |= other.has_markers;
         self.true_s += other.true_s;
         self.detected_s += other.detected_s;
         self.agreed_s += other.agreed_s;
@@ -112,36 +130,60 @@ impl SegmentScore {
         }
     }
 
+    /// The numbers of true events, of those found, of detections, and of false detections.
+    pub fn event_counts(&self) -> [f64; 4] {
+        [self.true_events, self.found_events, self.detections, self.false_detections].map(|count| count as f64)
+    }
+
+    /// The seconds in true events, in detections, and in both.
+    pub fn sample_counts(&self) -> [f64; 3] {
+        [self.true_s, self.detected_s, self.agreed_s]
+    }
+
     pub fn metrics(&self) -> SegmentMetrics {
         let event_precision = ratio((self.detections - self.false_detections) as f64, self.detections as f64);
         let event_recall = ratio(self.found_events as f64, self.true_events as f64);
-        let (precision, recall) = (event_precision.unwrap_or(0.0), event_recall.unwrap_or(0.0));
+
         let (missed_s, false_s) = (self.true_s - self.agreed_s, self.detected_s - self.agreed_s);
         let (true_share, detected_share) = (self.true_s / self.reviewed_s, self.detected_s / self.reviewed_s);
-        SegmentMetrics {
+        let metrics = SegmentMetrics {
             sample_precision: ratio(self.agreed_s, self.detected_s),
             sample_recall: ratio(self.agreed_s, self.true_s),
-            sample_f1: ratio(2.0 * self.agreed_s, self.true_s + self.detected_s),
+            sample_f1: sample_f1(&self.sample_counts()),
             event_precision,
             event_recall,
-            event_f1: event_precision
-                .or(event_recall)
-                .map(|_| ratio(2.0 * precision * recall, precision + recall).unwrap_or(0.0)),
+            event_f1: event_f1(&self.event_counts()),
             kappa: kappa(
                 1.0 - (missed_s + false_s) / self.reviewed_s,
                 true_share * detected_share + (1.0 - true_share) * (1.0 - detected_share),
             ),
             false_detections_per_hour: ratio(self.false_detections as f64, self.reviewed_s / 3600.0),
             onset_error_s: ratio(self.onset_error_s, self.found_events as f64),
-            offset_error_s: ratio(self.offset_error_s, self.found_events as f64),
+            offset_error_s: ratio(self.offset_error_s, self.found_events as f64).filter(|_| !self.has_markers),
             reviewed_s: self.reviewed_s,
             true_events: self.true_events,
             detections: self.detections,
             false_detections: self.false_detections,
             confusion_s: [[self.reviewed_s - self.true_s - false_s, false_s], [missed_s, self.agreed_s]],
             event_classes: self.classes.as_ref().map(|classes| classes.metrics().into()),
-        }
+        };
+        if self.has_markers { metrics.without_sample_figures() } else { metrics }
     }
+}
+
+/// The F1 per event of counts that are laid out as [`SegmentScore::event_counts`] gives them.
+pub fn event_f1(counts: &[f64]) -> Option<f64> {
+    let &[true_events, found, detections, false_detections] = counts else { return None };
+    let (precision, recall) = (ratio(detections - false_detections, detections), ratio(found, true_events));
+    precision.or(recall)?;
+    let (precision, recall) = (precision.unwrap_or(0.0), recall.unwrap_or(0.0));
+    Some(ratio(2.0 * precision * recall, precision + recall).unwrap_or(0.0))
+}
+
+/// The F1 per sample of counts that are laid out as [`SegmentScore::sample_counts`] gives them.
+pub fn sample_f1(counts: &[f64]) -> Option<f64> {
+    let &[true_s, detected_s, agreed_s] = counts else { return None };
+    ratio(2.0 * agreed_s, true_s + detected_s)
 }
 
 #[cfg(test)]
