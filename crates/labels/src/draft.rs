@@ -3,10 +3,10 @@
 use std::collections::{BTreeSet, HashMap};
 
 use tracemark_core::track::{ALL_CHANNELS, EpochTrack, TrackSpec};
-use tracemark_core::{Name, Span, Spans};
+use tracemark_core::{Name, Span, SpanIndex, Spans};
 
 use super::label_set::still_open;
-use super::{Decision, Event, Label, LabelSet, Mark, MarkId, Review, Status, Verdict};
+use super::{CONSENSUS, Decision, Event, Label, LabelSet, Mark, MarkId, Review, Status, Verdict};
 
 /// One undo step, not yet stored.
 #[derive(Debug, Clone)]
@@ -24,19 +24,23 @@ pub struct Draft<'a> {
     scorer: Name,
     removed: BTreeSet<MarkId>,
     added: Vec<Mark>,
+    /// Whether the edit counts even if it only adds back what it removes.
+    is_reaffirming: bool,
 }
 
 impl<'a> Draft<'a> {
     pub fn new(label_set: &'a LabelSet, scorer: &Name) -> Self {
-        Self { label_set, scorer: scorer.clone(), removed: BTreeSet::new(), added: Vec::new() }
+        Self { label_set, scorer: scorer.clone(), removed: BTreeSet::new(), added: Vec::new(), is_reaffirming: false }
     }
 
     /// Turns the draft into an edit named `action`. Returns `None` if nothing would change.
-    pub fn finish(self, action: impl Into<String>) -> Option<Edit> {
+    pub fn finish(mut self, action: impl Into<String>) -> Option<Edit> {
         let restores = |id: &MarkId| self.label_set.marks.get(id).is_some_and(|mark| self.added.contains(mark));
-        if self.removed.len() == self.added.len() && self.removed.iter().all(restores) {
+        if !self.is_reaffirming && self.removed.len() == self.added.len() && self.removed.iter().all(restores) {
             return None;
         }
+        // The consensus comes last, because a scorer's mark that is newer than it puts it in doubt.
+        self.added.sort_by_key(|mark| mark.scorer_and_place().is_some_and(|(scorer, ..)| **scorer == *CONSENSUS));
         Some(Edit {
             scorer: self.scorer,
             action: action.into(),
@@ -48,7 +52,8 @@ impl<'a> Draft<'a> {
     /// Accepts or rejects a label as it stands.
     pub fn decide(&mut self, label: &Label, verdict: Verdict) -> Label {
         self.withdraw(label);
-        self.add(label.event.clone(), verdict, false)
+        let decided = self.add(label.event.clone(), verdict, false);
+        self.with_edges_of(label, decided)
     }
 
     /// Confirms a new event, and merges into it any confirmed event of the same class that it overlaps.
@@ -76,12 +81,12 @@ impl<'a> Draft<'a> {
             .into_iter()
             .partition(|(other, decision)| decision.verdict == verdict && other.class == event.class && holds_events);
         for (other, _) in &alike {
-            absorb(&mut event, other);
+            event.absorb(other);
         }
         for (other, decision) in others {
             let rest = Spans::from(event.span).gaps_in(other.span);
             if rest.is_empty() {
-                keep_note(&mut event, &other);
+                event.keep_note_of(&other);
             }
             self.added.extend(rest.into_iter().map(|span| Mark::Decision(other.during(span), decision.clone())));
         }
@@ -92,6 +97,7 @@ impl<'a> Draft<'a> {
     pub fn reshape(&mut self, label: &Label, span: Span) -> Label {
         self.withdraw(label);
         let reshaped = self.draw(label.event.during(span));
+        let reshaped = self.note_reshaped(reshaped);
         // The time that the label no longer covers is rejected, so that it doesn't come back as a proposal.
         let beneath = self.label_set.proposals.iter().filter(|proposal| {
             proposal.track == label.event.track
@@ -129,7 +135,7 @@ impl<'a> Draft<'a> {
             return None;
         }
         labels.iter().for_each(|label| self.withdraw(label));
-        rest.iter().for_each(|label| absorb(&mut merged, &label.event));
+        rest.iter().for_each(|label| merged.absorb(&label.event));
         Some(self.draw(merged))
     }
 
@@ -148,7 +154,8 @@ impl<'a> Draft<'a> {
         if label.event.track != track.id || !track.has_event_classes() {
             (event.confidence, event.model) = (None, None);
         }
-        self.draw(event)
+        let classified = self.draw(event);
+        self.with_edges_of(label, classified)
     }
 
     /// Confirms the open proposals that reach into `span`, and marks `span` as reviewed.
@@ -187,7 +194,8 @@ impl<'a> Draft<'a> {
         self.withdraw(label);
         let (verdict, bulk) =
             label.decision.as_ref().map_or((Verdict::Confirmed, false), |decision| (decision.verdict, decision.bulk));
-        self.add(Event { note: note.trim().into(), ..label.event.clone() }, verdict, bulk)
+        let annotated = self.add(Event { note: note.trim().into(), ..label.event.clone() }, verdict, bulk);
+        self.with_edges_of(label, annotated)
     }
 
     /// Marks a channel as bad or as good.
@@ -278,12 +286,69 @@ impl<'a> Draft<'a> {
                     }
                     _ => None,
                 });
-                heir.into_iter().for_each(|new| keep_note(new, event));
+                heir.into_iter().for_each(|new| new.keep_note_of(event));
             }
             self.added.extend(rest.into_iter().map(|span| Mark::Decision(event.during(span), decision.clone())));
             changed += 1;
         }
         changed
+    }
+
+    /// Makes one label of each event that this edit confirms and the same scorer's earlier ones that it overlaps.
+    /// Returns how many of the edit's events had such a twin.
+    pub fn join_with_earlier_events(&mut self) -> usize {
+        let kind = |event: &Event, decision: &Decision| {
+            (decision.scorer.clone(), event.track.clone(), event.class.clone(), event.channel.clone())
+        };
+        let (label_set, mut earlier) = (self.label_set, HashMap::<_, Vec<_>>::new());
+        for (id, mark) in label_set.marks.iter().filter(|(id, _)| !self.removed.contains(id)) {
+            if let Mark::Decision(event, decision) = mark
+                && decision.verdict == Verdict::Confirmed
+            {
+                earlier.entry(kind(event, decision)).or_default().push((event.span.solid(), (*id, event)));
+            }
+        }
+        earlier.retain(|(_, track, ..), _| label_set.track(track).epochs().is_none());
+        let earlier: HashMap<_, SpanIndex<_>> =
+            earlier.into_iter().map(|(kind, events)| (kind, events.into_iter().collect())).collect();
+        let mut joined = 0;
+        for mark in &mut self.added {
+            let Mark::Decision(event, decision) = mark else { continue };
+            let Some(earlier) = earlier.get(&kind(event, decision)) else { continue };
+            // A rejection takes back only a label that it mostly covers. A confirmation takes in every one.
+            let span = event.span.solid();
+            let mut twins = earlier.overlapping(span).peekable();
+            joined += usize::from(decision.verdict == Verdict::Confirmed && twins.peek().is_some());
+            for (id, twin) in twins {
+                let shared_s = span.intersection(twin.span.solid()).map_or(0.0, Span::duration_s);
+                match decision.verdict {
+                    Verdict::Confirmed => event.absorb(twin),
+                    Verdict::Rejected if 2.0 * shared_s > twin.span.solid().duration_s() => event.keep_note_of(twin),
+                    Verdict::Rejected => continue,
+                }
+                self.removed.insert(*id);
+            }
+        }
+        joined
+    }
+
+    /// Puts `decisions` in place of the marks `outdated`. It is an edit even if they say the same as before.
+    /// Of an outdated label on an epoch track, the part outside `settled` stays.
+    pub fn settle(
+        &mut self,
+        outdated: impl IntoIterator<Item = MarkId>,
+        settled: &Spans,
+        decisions: Vec<(Event, Decision)>,
+    ) {
+        for id in outdated {
+            let Some(Mark::Decision(event, decision)) = self.label_set.marks.get(&id) else { continue };
+            if self.removed.insert(id) && self.label_set.track(&event.track).epochs().is_some() {
+                let rest = settled.gaps_in(event.span).into_iter();
+                self.added.extend(rest.map(|span| Mark::Decision(event.during(span), decision.clone())));
+            }
+        }
+        self.is_reaffirming |= !decisions.is_empty();
+        self.added.extend(decisions.into_iter().map(|(event, decision)| Mark::Decision(event, decision)));
     }
 
     /// Adds reviewed time from a file, except what is reviewed already.
@@ -301,9 +366,27 @@ impl<'a> Draft<'a> {
     }
 
     fn add(&mut self, event: Event, verdict: Verdict, bulk: bool) -> Label {
-        let decision = Decision { verdict, scorer: self.scorer.clone(), bulk };
+        let decision = Decision { bulk, ..Decision::new(verdict, &self.scorer) };
         self.added.push(Mark::Decision(event.clone(), decision.clone()));
         Label { event, decision: Some(decision) }
+    }
+
+    /// Records that the scorer set the edges of `label`, which is the last that was added.
+    fn note_reshaped(&mut self, mut label: Label) -> Label {
+        if let Some(Mark::Decision(_, decision)) = self.added.last_mut() {
+            decision.is_reshaped = true;
+            label.decision = Some(decision.clone());
+        }
+        label
+    }
+
+    /// Has the last label that was added remember who set the edges of the `earlier` one that it replaces.
+    fn with_edges_of(&mut self, earlier: &Label, label: Label) -> Label {
+        if earlier.decision.as_ref().is_some_and(|decision| decision.is_reshaped) {
+            self.note_reshaped(label)
+        } else {
+            label
+        }
     }
 
     fn withdraw(&mut self, label: &Label) {
@@ -348,19 +431,4 @@ impl<'a> Draft<'a> {
 pub(super) fn identity(event: &Event) -> (Name, Name, Option<Name>, [i64; 2]) {
     let ticks = [event.span.start_s, event.span.end_s].map(|time_s| ((time_s * 1e9).round() / 1e3).round() as i64);
     (event.track.clone(), event.class.clone(), event.channel.clone(), ticks)
-}
-
-fn absorb(event: &mut Event, other: &Event) {
-    event.span = event.span.hull(other.span);
-    if event.model.is_none() {
-        (event.model, event.confidence) = (other.model.clone(), other.confidence);
-    }
-    keep_note(event, other);
-}
-
-fn keep_note(event: &mut Event, other: &Event) {
-    if !event.note.contains(&other.note) {
-        let separator = if event.note.is_empty() { "" } else { "; " };
-        event.note = format!("{}{separator}{}", event.note, other.note);
-    }
 }

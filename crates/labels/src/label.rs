@@ -40,6 +40,23 @@ impl Event {
         self.track == other.track && self.channel == other.channel
     }
 
+    /// Makes one event of this and another, keeping both notes.
+    pub fn absorb(&mut self, other: &Self) {
+        self.span = self.span.hull(other.span);
+        if self.model.is_none() {
+            (self.model, self.confidence) = (other.model.clone(), other.confidence);
+        }
+        self.keep_note_of(other);
+    }
+
+    /// Adds another event's note to this one's, unless it is there already.
+    pub fn keep_note_of(&mut self, other: &Self) {
+        if !self.note.contains(&other.note) {
+            let separator = if self.note.is_empty() { "" } else { "; " };
+            self.note = format!("{}{separator}{}", self.note, other.note);
+        }
+    }
+
     /// Compares events by onset. Ties are broken by other fields, so that a sort doesn't depend on the order of input.
     pub fn order(&self, other: &Self) -> Ordering {
         self.span
@@ -64,6 +81,15 @@ pub struct Decision {
     pub scorer: Name,
     /// Whether the event was accepted along with many others, perhaps unseen.
     pub bulk: bool,
+    /// Whether the scorer moved the edges that a model had proposed.
+    pub is_reshaped: bool,
+}
+
+impl Decision {
+    /// A decision on one event as it stands.
+    pub fn new(verdict: Verdict, scorer: &Name) -> Self {
+        Self { verdict, scorer: scorer.clone(), bulk: false, is_reshaped: false }
+    }
 }
 
 /// Whether a label is still only proposed, or has been confirmed or rejected.
@@ -133,6 +159,11 @@ impl Label {
         self.decision.as_ref().is_some_and(|decision| decision.bulk)
     }
 
+    /// Whether a person set its edges. An accepted proposal has the model's.
+    pub fn has_own_edges(&self) -> bool {
+        self.decision.as_ref().is_some_and(|decision| decision.is_reshaped || self.event.model.is_none())
+    }
+
     pub fn scorer(&self) -> Option<&Name> {
         self.decision.as_ref().map(|decision| &decision.scorer)
     }
@@ -161,6 +192,15 @@ pub enum Mark {
 }
 
 impl Mark {
+    /// Whose mark it is, and its channel and time. A bad channel belongs to nobody.
+    pub fn scorer_and_place(&self) -> Option<(&Name, Option<&Name>, Span)> {
+        match self {
+            Self::Decision(event, decision) => Some((&decision.scorer, event.channel.as_ref(), event.span)),
+            Self::Review(review) => Some((&review.scorer, review.channel.as_ref(), review.span)),
+            Self::BadChannel(_) => None,
+        }
+    }
+
     pub fn track(&self) -> Option<&Name> {
         match self {
             Self::Decision(event, _) => Some(&event.track),

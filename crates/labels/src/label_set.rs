@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use tracemark_core::track::{Track, TrackList};
 use tracemark_core::{Name, Span, Spans};
 
-use super::{Decision, Detections, Event, Label, Mark, Probabilities, Review, Verdict};
+use super::{Decision, Detections, Event, Label, Mark, Probabilities, Review};
 use crate::store::usual_meaning;
 
 /// The undecided remainder of a partly decided proposal is dropped if it is shorter than this.
@@ -21,6 +21,28 @@ pub type MarkId = i64;
 pub struct Change {
     pub removed: Vec<MarkId>,
     pub added: Vec<(MarkId, Mark)>,
+    /// The id of the newest mark in the store before the change.
+    pub after: MarkId,
+}
+
+/// A mark that is or was in force, with its place in the order of changes.
+#[derive(Debug, Clone, Copy)]
+pub struct DatedMark<'a> {
+    pub id: MarkId,
+    pub mark: &'a Mark,
+    pub is_live: bool,
+    /// The id of the newest mark at the time when this one was last added, removed or brought back.
+    pub changed_after: MarkId,
+}
+
+/// The history of switched marks. Two label sets with the same labels are equal however they came to be.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Switched(pub BTreeMap<MarkId, (Mark, MarkId)>);
+
+impl PartialEq for Switched {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 /// A recording's tracks, every scorer's decisions and reviewed time, and the latest proposals.
@@ -29,6 +51,8 @@ pub struct LabelSet {
     /// The tracks that were added, or whose description says more than their id would.
     pub(super) described: BTreeMap<Name, Track>,
     pub(super) marks: BTreeMap<MarkId, Mark>,
+    /// The marks that were ever switched off, each with the newest mark's id when it was last switched off or on.
+    pub(super) switched: Switched,
     pub(super) proposals: Vec<Event>,
     pub probabilities: Probabilities,
 }
@@ -36,8 +60,10 @@ pub struct LabelSet {
 impl LabelSet {
     pub fn apply(&mut self, change: Change) {
         for id in change.removed {
-            self.marks.remove(&id);
+            self.switched.0.extend(self.marks.remove(&id).map(|mark| (id, (mark, change.after))));
         }
+        let restored = change.added.iter().filter(|(id, _)| *id <= change.after);
+        self.switched.0.extend(restored.map(|(id, mark)| (*id, (mark.clone(), change.after))));
         self.marks.extend(change.added);
     }
 
@@ -72,6 +98,16 @@ impl LabelSet {
 
     pub fn mark(&self, id: MarkId) -> Option<&Mark> {
         self.marks.get(&id)
+    }
+
+    /// The marks that are in force, and those that were.
+    pub fn dated_marks(&self) -> impl Iterator<Item = DatedMark<'_>> {
+        let live = self.marks.iter().map(|(&id, mark)| {
+            let changed_after = self.switched.0.get(&id).map_or(id, |(_, after)| *after);
+            DatedMark { id, mark, is_live: true, changed_after }
+        });
+        let gone = self.switched.0.iter().filter(|(id, _)| !self.marks.contains_key(id));
+        live.chain(gone.map(|(&id, (mark, after))| DatedMark { id, mark, is_live: false, changed_after: *after }))
     }
 
     /// The decisions of all scorers.
@@ -115,18 +151,6 @@ impl LabelSet {
         self.reviews().filter(applies).map(|review| review.span).collect()
     }
 
-    /// The events that other scorers have confirmed where `scorer` has decided nothing.
-    pub fn missing_from(&self, scorer: &str) -> Vec<Event> {
-        let (own, others): (Vec<_>, Vec<_>) = self.decisions().partition(|(_, decision)| *decision.scorer == *scorer);
-        let confirmed = others.into_iter().filter(|(_, decision)| decision.verdict == Verdict::Confirmed);
-        let (confirmed, own): (Vec<&Event>, Vec<&Event>) =
-            (confirmed.map(|(event, _)| event).collect(), own.into_iter().map(|(event, _)| event).collect());
-        // Only whole events count. If `scorer` chose a shorter version of an event, the rest of it is not missing.
-        let edges = |event: &Event| [event.span.start_s, event.span.end_s].map(f64::to_bits);
-        let whole: BTreeSet<_> = confirmed.iter().map(|event| edges(event)).collect();
-        still_open(confirmed, &own).into_iter().filter(|event| whole.contains(&edges(event))).collect()
-    }
-
     /// A scorer's decisions laid over the latest proposals, sorted by onset.
     pub fn labels(&self, scorer: &str) -> Vec<Label> {
         self.labels_of(|other| other == scorer)
@@ -147,8 +171,6 @@ impl LabelSet {
 
 /// What remains of `proposals` once the `decided` events are laid over them.
 pub(super) fn still_open<'a>(proposals: impl IntoIterator<Item = &'a Event>, decided: &[&Event]) -> Vec<Event> {
-    // An event of zero length can't overlap anything, so it is widened a little.
-    let solid = |span: Span| if span.duration_s() > 1e-4 { span } else { span.widened(1e-4) };
     let mut decided_by_lane: HashMap<(&Name, &Option<Name>), Spans> = HashMap::new();
     let mut open = Vec::new();
     for proposal in proposals {
@@ -158,10 +180,10 @@ pub(super) fn still_open<'a>(proposals: impl IntoIterator<Item = &'a Event>, dec
             decided
                 .iter()
                 .filter(|event| event.track == proposal.track && on_its_channel(event))
-                .map(|event| solid(event.span))
+                .map(|event| event.span.solid())
                 .collect()
         });
-        let covered_s: f64 = replaced_span.within(solid(proposal.span)).map(Span::duration_s).sum();
+        let covered_s: f64 = replaced_span.within(proposal.span.solid()).map(Span::duration_s).sum();
         if covered_s == 0.0 {
             open.push(proposal.clone());
             continue;

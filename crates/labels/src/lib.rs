@@ -16,7 +16,7 @@ mod tests;
 
 pub use draft::{Draft, Edit};
 pub use label::{Decision, Event, Label, Mark, Review, Status, Verdict};
-pub use label_set::{Change, LabelSet, MarkId};
+pub use label_set::{Change, DatedMark, LabelSet, MarkId};
 pub use probabilities::{Detections, Probabilities, ProbabilityChunk};
 
 /// The scorer whose decisions settle the others' disagreements.

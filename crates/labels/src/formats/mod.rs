@@ -193,7 +193,10 @@ impl<'a> Fields<'a> {
             note: self.note.unwrap_or_default().into(),
         };
         let scorer = self.scorer.map_or(defaults.scorer.clone(), Name::from);
-        Ok(Label { event, decision: status.verdict().map(|verdict| Decision { verdict, scorer, bulk: self.bulk }) })
+        Ok(Label {
+            event,
+            decision: status.verdict().map(|verdict| Decision { bulk: self.bulk, ..Decision::new(verdict, &scorer) }),
+        })
     }
 }
 

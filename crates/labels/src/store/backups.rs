@@ -50,8 +50,10 @@ impl Store {
                 for table in TABLES {
                     let mut query = snapshot.prepare(&format!("SELECT * FROM {table}"))?;
                     let width = query.column_count();
-                    let mut insert =
-                        copy.prepare(&format!("INSERT INTO {table} VALUES ({})", vec!["?"; width].join(",")))?;
+                    // The columns are named, since a store of format version 1 lacks some.
+                    let columns = query.column_names().join(", ");
+                    let mut insert = copy
+                        .prepare(&format!("INSERT INTO {table} ({columns}) VALUES ({})", vec!["?"; width].join(",")))?;
                     let mut rows = query.query([])?;
                     while let Some(row) = rows.next()? {
                         let values = (0..width).map(|column| row.get::<_, rusqlite::types::Value>(column));

@@ -40,8 +40,11 @@ impl Store {
                 .prepare_cached("INSERT INTO edits (scorer, made_at, action, state) VALUES (?, ?, ?, 'done')")?
                 .insert((scorer, format!("{:.0}", jiff::Timestamp::now()), &edit.action))?;
             let mut link = transaction.prepare_cached("INSERT INTO edit_marks VALUES (?, ?, ?)")?;
+            let after = rows::newest_id(transaction)?;
+            let mut remove =
+                transaction.prepare_cached("UPDATE marks SET live = 0, switched_after = ? WHERE id = ? AND live")?;
             for id in &edit.removed {
-                if transaction.prepare_cached("UPDATE marks SET live = 0 WHERE id = ? AND live")?.execute([id])? == 0 {
+                if remove.execute((after, id))? == 0 {
                     fail!("the label was changed in another window meanwhile");
                 }
                 link.execute((edit_id, id, false))?;
@@ -53,7 +56,7 @@ impl Store {
                 link.execute((edit_id, id, true))?;
                 added.push((id, mark));
             }
-            Ok(Change { removed: edit.removed, added })
+            Ok(Change { removed: edit.removed, added, after })
         })
     }
 
@@ -94,9 +97,12 @@ impl Store {
                 transaction.prepare("SELECT * FROM edit_marks JOIN marks ON id = mark_id WHERE edit_id = ?")?;
             let marks =
                 query.query_and_then([edit_id], |row| Ok((rows::mark(row)?, row.get::<_, bool>("added")? == redo)))?;
-            let mut step = Step { action, change: Change::default(), touched: Vec::new() };
+            let after = rows::newest_id(transaction)?;
+            let mut step = Step { action, change: Change { after, ..Change::default() }, touched: Vec::new() };
             for ((id, mark), live) in marks.collect::<Result<Vec<_>>>()? {
-                transaction.prepare_cached("UPDATE marks SET live = ? WHERE id = ?")?.execute((live, id))?;
+                transaction
+                    .prepare_cached("UPDATE marks SET live = ?, switched_after = ? WHERE id = ?")?
+                    .execute((live, after, id))?;
                 step.touched.push(mark.clone());
                 if live { step.change.added.push((id, mark)) } else { step.change.removed.push(id) }
             }

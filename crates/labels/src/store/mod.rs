@@ -81,7 +81,7 @@ impl Store {
             // Another process may have created the tables since the first check.
             if is_blank(transaction)? {
                 transaction.execute_batch(include_str!("schema.sql"))?;
-                transaction.execute_batch(include_str!("schema_tracks.sql"))?;
+                transaction.execute_batch(include_str!("schema_version_2.sql"))?;
                 transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
                 transaction.pragma_update(None, "user_version", FORMAT_VERSION)?;
             }
@@ -108,6 +108,7 @@ impl Store {
             Ok(LabelSet {
                 described: tracks::described(&snapshot)?,
                 marks: rows::live_marks(&snapshot)?,
+                switched: rows::switched_marks(&snapshot)?,
                 proposals: detections::proposals(&snapshot)?,
                 probabilities: detections::probabilities(&snapshot)?,
             })

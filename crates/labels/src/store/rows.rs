@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use rusqlite::{Connection, Row, params};
 use tracemark_core::{Name, Result, Span, fail};
 
+use crate::label_set::Switched;
 use crate::{Decision, Event, Mark, MarkId, Review, Status};
 
 pub const EVENT_COLUMNS: &str = "track, class, channel, start_s, end_s, confidence, model, note";
@@ -39,7 +40,12 @@ pub fn mark(row: &Row) -> Result<(MarkId, Mark)> {
     let kind: String = row.get("kind")?;
     let mark = match (kind.as_str(), Status::from_name(&kind).and_then(Status::verdict)) {
         (_, Some(verdict)) => {
-            Mark::Decision(event(row)?, Decision { verdict, scorer: name(row, "scorer")?, bulk: row.get("bulk")? })
+            // Format version 1 has no column for it.
+            let is_reshaped = row.get("is_reshaped").unwrap_or(false);
+            Mark::Decision(
+                event(row)?,
+                Decision { verdict, scorer: name(row, "scorer")?, bulk: row.get("bulk")?, is_reshaped },
+            )
         }
         (REVIEWED, _) => Mark::Review(Review {
             scorer: name(row, "scorer")?,
@@ -58,6 +64,30 @@ pub fn live_marks(connection: &Connection) -> Result<BTreeMap<MarkId, Mark>> {
     connection.prepare("SELECT * FROM marks WHERE live")?.query_and_then([], mark)?.collect()
 }
 
+/// Format version 1 didn't record when a mark was switched off. The history tells it for marks that an edit removed.
+pub const SWITCHED_AFTER_IN_VERSION_1: &str = "(SELECT (SELECT max(mark_id) FROM edit_marks
+        WHERE added AND edit_id = (SELECT max(edit_id) FROM edit_marks WHERE added AND edit_id < removal.edit_id))
+    FROM edit_marks AS removal JOIN edits ON edits.id = removal.edit_id
+    WHERE removal.mark_id = marks.id AND NOT removal.added AND state = 'done')";
+
+/// Loads the marks that have been switched off at some time.
+pub fn switched_marks(connection: &Connection) -> Result<Switched> {
+    let query = match super::upgrade::format_version(connection)? {
+        1 => format!("SELECT *, {SWITCHED_AFTER_IN_VERSION_1} AS switched_after FROM marks WHERE NOT live"),
+        _ => "SELECT * FROM marks WHERE switched_after IS NOT NULL".into(),
+    };
+    let switched = |row: &Row| -> Result<_> {
+        let (id, mark) = mark(row)?;
+        Ok((id, (mark, row.get::<_, Option<MarkId>>("switched_after")?.unwrap_or(id))))
+    };
+    Ok(Switched(connection.prepare(&query)?.query_and_then([], switched)?.collect::<Result<_>>()?))
+}
+
+/// The id of the newest mark, or 0 if there is none.
+pub fn newest_id(connection: &Connection) -> Result<MarkId> {
+    Ok(connection.query_row("SELECT coalesce(max(id), 0) FROM marks", [], |row| row.get(0))?)
+}
+
 pub fn insert_mark(connection: &Connection, mark: &Mark) -> Result<MarkId> {
     let insert = |columns: &str, values: &[&dyn rusqlite::ToSql]| {
         let slots = ", ?".repeat(values.len());
@@ -67,8 +97,9 @@ pub fn insert_mark(connection: &Connection, mark: &Mark) -> Result<MarkId> {
     };
     match mark {
         Mark::Decision(event, decision) => with_values(event, |values| {
-            let ruled = params![Status::from(decision.verdict).name(), &*decision.scorer, decision.bulk];
-            insert(&format!("scorer, bulk, {EVENT_COLUMNS}"), &[ruled, values].concat())
+            let ruled =
+                params![Status::from(decision.verdict).name(), &*decision.scorer, decision.bulk, decision.is_reshaped];
+            insert(&format!("scorer, bulk, is_reshaped, {EVENT_COLUMNS}"), &[ruled, values].concat())
         }),
         Mark::Review(Review { scorer, track, channel, span }) => insert(
             "scorer, track, channel, start_s, end_s",

@@ -31,7 +31,13 @@ fn write_version_1(path: &Path) {
     let mut store = Store::open(path).unwrap();
     draw(&mut store, "stage", "rem");
     store.set_setting("place.AB", &serde_json::json!({ "review": { "added_tracks": ["empty"] } })).unwrap();
-    store.connection.execute_batch("DROP TABLE tracks; PRAGMA user_version = 1").unwrap();
+    store
+        .connection
+        .execute_batch(
+            "DROP TABLE tracks; ALTER TABLE marks DROP switched_after; ALTER TABLE marks DROP is_reshaped;
+             PRAGMA user_version = 1",
+        )
+        .unwrap();
 }
 
 fn version(path: &Path) -> i32 {

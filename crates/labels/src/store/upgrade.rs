@@ -58,7 +58,11 @@ pub(super) fn keep_copy(path: &Path) -> Result<PathBuf> {
 /// Makes the changes from version 1 to version 2.
 pub(super) fn to_version_2(transaction: &Transaction) -> Result<()> {
     let used = tracks_of_version_1(transaction)?;
-    transaction.execute_batch(include_str!("schema_tracks.sql"))?;
+    transaction.execute_batch(include_str!("schema_version_2.sql"))?;
+    transaction.execute(
+        &format!("UPDATE marks SET switched_after = {} WHERE NOT live", rows::SWITCHED_AFTER_IN_VERSION_1),
+        [],
+    )?;
     used.iter().try_for_each(|stored| tracks::write(transaction, &stored.track, stored.is_added))?;
     Ok(transaction.pragma_update(None, "user_version", 2)?)
 }

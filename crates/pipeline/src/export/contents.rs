@@ -49,7 +49,7 @@ impl<'a> ExportContents<'a> {
                 .clips
                 .iter()
                 .filter(|clip| everyone || grid.cell(&clip.id, 0).is_none_or(|cell| cell.status == Status::Proposed));
-            let decision = Some(Decision { verdict: Verdict::Confirmed, scorer: CLIP_SET_SCORER.into(), bulk: false });
+            let decision = Some(Decision::new(Verdict::Confirmed, &CLIP_SET_SCORER.into()));
             listed.extend(uncorrected.filter_map(|clip| {
                 Some(Label {
                     event: epoch_event(clip_track(), &clip.id, clip_track().epochs.span(0), clip.class?),
