@@ -19,7 +19,8 @@ fn contents(path: &Path) -> (i32, Vec<Vec<Vec<Value>>>) {
     let connection = Connection::open(path).unwrap();
     let table = |name: &str| {
         let mut query = connection.prepare(&format!("SELECT * FROM {name}")).unwrap();
-        let width = query.column_count();
+        // Version 2 adds columns after the 13 of `marks`.
+        let width = query.column_count().min(13);
         let rows = query.query_map([], |row| (0..width).map(|column| row.get(column)).collect()).unwrap();
         rows.map(Result::unwrap).collect()
     };

@@ -7,6 +7,7 @@
 mod draft;
 pub mod epochs;
 pub mod formats;
+mod join;
 mod label;
 mod label_set;
 mod probabilities;
@@ -15,6 +16,7 @@ pub mod store;
 mod tests;
 
 pub use draft::{Draft, Edit};
+pub use join::join_overlapping;
 pub use label::{Decision, Event, Label, Mark, Review, Status, Verdict};
 pub use label_set::{Change, DatedMark, LabelSet, MarkId};
 pub use probabilities::{Detections, Probabilities, ProbabilityChunk};

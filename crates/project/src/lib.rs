@@ -4,9 +4,11 @@
 //! This crate is a private part of Tracemark, with no stable interface.
 
 mod channels;
+pub mod consensus;
 pub mod inputs;
 mod open_recording;
 pub mod recognise;
+pub mod results;
 pub mod review_progress;
 pub mod runs;
 mod safekeeping;

@@ -16,6 +16,16 @@ pub struct DetectorRun {
     /// The detector's other settings, if they are not its usual ones.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub variant: Option<String>,
+    /// The recording's length at the time, since one that is still being made grows. The first release didn't note it.
+    #[serde(default)]
+    pub duration_s: Option<f64>,
+}
+
+impl DetectorRun {
+    /// Whether this earlier run has done all that `planned` would.
+    pub fn covers(&self, planned: &Self) -> bool {
+        Self { duration_s: self.duration_s.or(planned.duration_s), ..self.clone() } == *planned
+    }
 }
 
 pub fn last_run(open_recording: &OpenRecording, track: &str) -> Result<Option<DetectorRun>> {
@@ -24,5 +34,5 @@ pub fn last_run(open_recording: &OpenRecording, track: &str) -> Result<Option<De
 
 /// Remembers a track's finished run. `None` clears it, as when a new run begins.
 pub fn record_run(open_recording: &mut OpenRecording, track: &str, run: Option<&DetectorRun>) -> Result<()> {
-    open_recording.store.set_setting(&Store::run_key(track), &run)
+    open_recording.set_setting(&Store::run_key(track), &run)
 }

@@ -91,7 +91,8 @@ impl Batch<'_> {
         {
             progress.warn(format!("the track {} is read from {}; --channel names another", track.id, channel.id));
         }
-        let is_done = tracemark_project::runs::last_run(&open_recording, &track.id)? == Some(run);
+        let is_done =
+            tracemark_project::runs::last_run(&open_recording, &track.id)?.is_some_and(|earlier| earlier.covers(&run));
         if self.skip_done && is_done && destination.probabilities.is_none() {
             return Ok(None);
         }

@@ -52,6 +52,7 @@ impl Plan {
             rule: detector.event_rule(),
             channels: names,
             variant: detector.variant(),
+            duration_s: Some(open_recording.source.duration_s()),
         };
         Ok(Self { is_new_track: known.is_none(), track, channels, run })
     }
