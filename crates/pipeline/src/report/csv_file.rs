@@ -10,10 +10,13 @@ use super::Report;
 use super::histograms::Histogram;
 use super::tables::{Table, number};
 
+const LATER_COLUMNS: [&str; 6] =
+    ["valid_h", "scored_h", "events_per_hour", "seizure_percent_of_scored", "no_rate_reason", "caveats"];
+
 impl Report {
     /// Writes all the tables and histograms into one table, whose column `level` says where each row comes from.
     pub(super) fn write_csv(&self, path: &Path) -> Result<()> {
-        let mut tables = self.tables();
+        let mut tables = self.tables_with_reasons();
         let mut bins = Vec::new();
         for summary in self.subjects.iter().chain(&self.recordings) {
             for Histogram { title, bin_width, counts } in summary.histograms() {
@@ -39,7 +42,9 @@ impl Report {
             .filter(|table| !table.rows.is_empty())
             .flat_map(|table| &table.columns)
             .map(|(name, _)| name.as_str());
-        let names: Vec<&str> = ["subject", "recording"].into_iter().chain(used).unique().collect();
+        let mut names: Vec<&str> = ["subject", "recording"].into_iter().chain(used).unique().collect();
+        // Programs may read the released columns by their place, so newer ones come after them.
+        names.sort_by_key(|name| LATER_COLUMNS.contains(name));
         let mut output = csv::Writer::from_path(path)?;
         output.write_record(["level"].iter().chain(&names))?;
         for table in &tables {

@@ -26,7 +26,7 @@ impl ReportSummary {
         let duration_bin_s =
             (0..).map(|doublings| 0.5 * 2_f64.powi(doublings)).find(|width| 32.0 * width > longest_s).unwrap_or(1.0);
         let all = [
-            histogram("Duration (s)", duration_bin_s, 32, |event| Some(event.span.duration_s())),
+            histogram("Duration (s)", duration_bin_s, 32, ReportedEvent::duration_s),
             histogram("Peak frequency (Hz)", 0.5, 40, |event| event.frequency_hz),
             histogram("Hour of day", 1.0, 24, |event| event.hour_of_day.map(|hour| hour as f64)),
         ];

@@ -26,6 +26,11 @@ pub fn page(report: &Report) -> String {
                 h1 { (title) }
                 ul { @for statement in report.statements() { li { (statement) } } }
                 @for own in report.tables() { (table(&own)) }
+                @let caveats = report.caveats();
+                @if !caveats.is_empty() {
+                    h2 { "What the figures rest on" }
+                    ul { @for caveat in caveats { li { (caveat) } } }
+                }
                 @for summary in report.subjects.iter().filter(has_several).chain(&report.recordings) {
                     (plots(summary))
                 }

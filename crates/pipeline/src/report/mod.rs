@@ -7,16 +7,16 @@ mod statements;
 mod summary;
 mod tables;
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 pub use histograms::Histogram;
+use itertools::Itertools;
 pub use summary::ReportSummary;
 pub use tables::Table;
 use tracemark_core::track::{EpochTrack, Track, built_in};
-use tracemark_core::{Error, Progress, Result, fail, wording};
+use tracemark_core::{Error, Progress, Result, fail};
 use tracemark_files::atomic::{self, Existing};
-use tracemark_project::{Access, OpenRecording, Workspace};
+use tracemark_project::{Access, InputNames, OpenRecording, Workspace};
 
 /// The file format of a report.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -58,16 +58,17 @@ pub fn compile(
     let track = tracemark_project::tracks::find_in(inputs, track, workspace);
     let epoch_track = EpochTrack::of(&track).unwrap_or(built_in::default_epochs().clone());
     let (mut recordings, mut left_out, mut knows_track) = (Vec::new(), Vec::new(), false);
+    let names = InputNames::new(inputs);
     for (number, input) in inputs.iter().enumerate() {
         progress.advance(number as u64, inputs.len() as u64)?;
         let summary = OpenRecording::open(input, workspace, Access::Read, progress).and_then(|open_recording| {
             knows_track |= open_recording.label_set.track_list().find(&track.id).is_some();
-            ReportSummary::of(&open_recording, &track, &epoch_track, channels, progress)
+            ReportSummary::of(&open_recording, &track, &epoch_track, channels, &names, progress)
         });
         match summary {
             Err(error) if inputs.len() > 1 && error != Error::Cancelled => {
                 progress.warn(format!("left out of the report: {error}"));
-                left_out.push(wording::file_name(input));
+                left_out.push(names.recording(input));
             }
             summary => recordings.push(summary?),
         }
@@ -77,9 +78,13 @@ pub fn compile(
     } else if !knows_track {
         fail!("no recording that can be opened has a track called {}", track.id);
     }
-    let mut subjects: BTreeMap<&String, ReportSummary> = BTreeMap::new();
-    recordings.iter().for_each(|summary| subjects.entry(&summary.subject).or_default().add(summary));
-    Ok(Report { track, epoch_track, subjects: subjects.into_values().collect(), recordings, left_out })
+    let by_subject = recordings
+        .iter()
+        .into_group_map_by(|summary| &summary.subject)
+        .into_iter()
+        .sorted_by_key(|(subject, _)| *subject);
+    let subjects = by_subject.map(|(_, recordings)| ReportSummary::of_subject(&recordings)).collect();
+    Ok(Report { track, epoch_track, subjects, recordings, left_out })
 }
 
 impl Report {

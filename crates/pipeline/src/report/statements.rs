@@ -10,10 +10,13 @@ impl Report {
     /// The notes that a reader needs in order to read the figures correctly.
     pub fn statements(&self) -> Vec<String> {
         let total = |measure: fn(&ReportSummary) -> f64| self.recordings.iter().map(measure).sum::<f64>();
-        let (reviewed, recorded) = (
-            wording::duration(total(|summary| summary.reviewed_s)),
-            wording::duration(total(|summary| summary.recorded_s)),
-        );
+        let measures: [fn(&ReportSummary) -> f64; 4] = [
+            |summary| summary.recorded_s,
+            |summary| summary.valid_s,
+            |summary| summary.scored_s,
+            |summary| summary.reviewed_s,
+        ];
+        let [recorded, valid, scored, reviewed] = measures.map(|measure| wording::duration(total(measure)));
         let any = |holds: fn(&ReportSummary) -> bool| self.recordings.iter().any(holds);
         let (open, has_events) = (total(|summary| summary.still_open as f64) as usize, self.track.epochs().is_none());
         let unclassified = self
@@ -27,8 +30,8 @@ impl Report {
             (
                 has_events,
                 format!(
-                    "Only confirmed events count. {reviewed} of {recorded} is reviewed, and rates come \
-                     from that time alone."
+                    "Only confirmed events count. Of {recorded}, {valid} is valid signal, {reviewed} is reviewed and \
+                     {scored} is scored: reviewed as a whole, or gone through by a detector with every proposal decided."
                 ),
             ),
             (open > 0, format!("{} still open, and not counted.", wording::count(open, "proposal"))),
@@ -61,5 +64,15 @@ impl Report {
             (models.contains("-starter@"), "The starter models were trained on simulated signal.".into()),
         ];
         statements.into_iter().filter_map(|(applies, statement)| applies.then_some(statement)).collect()
+    }
+
+    /// For each recording, why a figure is withheld and what the others rest on.
+    pub fn caveats(&self) -> Vec<String> {
+        let remarks = |summary: &ReportSummary| {
+            let withheld = summary.no_rate.iter().map(|reason| format!("no rate is given: {reason}"));
+            let remarks = withheld.chain(summary.all_caveats()).join("; ");
+            (!remarks.is_empty()).then(|| format!("{}: {remarks}", summary.title()))
+        };
+        self.recordings.iter().filter_map(remarks).collect()
     }
 }

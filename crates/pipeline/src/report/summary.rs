@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use tracemark_core::track::{EpochTrack, TrackSpec, built_in};
 use tracemark_core::{Name, Progress, Result, Span, Spans, fail, wording};
-use tracemark_labels::{Label, Status};
-use tracemark_project::runs::last_run;
-use tracemark_project::{OpenRecording, SignalSource};
+use tracemark_labels::Status;
+use tracemark_project::results::Results;
+use tracemark_project::{InputNames, OpenRecording, SignalSource};
 
 use crate::evaluate::event_frequency_hz;
 
@@ -17,12 +17,19 @@ pub(super) struct ReportedEvent {
     pub class: Name,
     pub frequency_hz: Option<f64>,
     pub hour_of_day: Option<usize>,
-    /// Whether the event's middle is in reviewed time. Only such events count towards a rate.
     pub in_reviewed_time: bool,
-    /// For each context track, whether the event overlaps one of its labels.
-    pub in_context: Vec<bool>,
+    pub in_scored_time: bool,
+    /// For each context track, whether the event overlaps one of its labels, if that is known.
+    pub in_context: Vec<Option<bool>>,
     pub in_bulk: bool,
     pub note: String,
+}
+
+impl ReportedEvent {
+    /// A marker has no known duration.
+    pub fn duration_s(&self) -> Option<f64> {
+        (!self.span.is_marker()).then(|| self.span.duration_s())
+    }
 }
 
 /// How many epochs of each class there are in one row of an epoch track.
@@ -45,12 +52,20 @@ pub struct ReportSummary {
     pub(super) scorers: BTreeSet<Name>,
     pub(super) models: BTreeSet<Name>,
     pub(super) recorded_s: f64,
+    pub(super) valid_s: f64,
     pub(super) reviewed_s: f64,
-    /// The part of the reviewed time that is in events.
-    pub(super) seizure_s: f64,
+    pub(super) scored_s: f64,
+    /// The parts of the reviewed time and of the scored time that are in events.
+    pub(super) reviewed_in_events_s: f64,
+    pub(super) scored_in_events_s: f64,
     pub(super) still_open: usize,
-    /// For each context track, whether it has labels or a finished run, so that a share in it means something.
-    pub(super) knows_context: Vec<bool>,
+    /// Whether the track has any proposal, decision or reviewed time.
+    pub(super) is_begun: bool,
+    /// Why there is no rate over the scored time, if there is none.
+    pub(super) no_rate: Option<String>,
+    /// Why there is no rate over the reviewed time, though some time is reviewed.
+    pub(super) reviewed_bias: Option<String>,
+    pub(super) caveats: Vec<String>,
     /// Whether some labels of the context tracks are only proposed.
     pub(super) context_is_open: bool,
     pub(super) events: Vec<ReportedEvent>,
@@ -64,28 +79,28 @@ impl ReportSummary {
         track: &TrackSpec,
         epoch_track: &EpochTrack,
         named: &[String],
+        names: &InputNames,
         progress: &Progress,
     ) -> Result<Self> {
-        let scorer = open_recording.deciding_scorer()?;
-        let labels = open_recording.label_set.labels(&scorer);
+        let results = open_recording.results()?;
         let SignalSource::Recording(recording) = &open_recording.source else {
             fail!("{} is a clip set; tracemark info counts its classes", open_recording.source.name())
         };
         open_recording.check_same_track(track)?;
         let mut summary = Self {
-            subject: open_recording.subject()?,
-            recording: Some(recording.name()),
-            scorers: [scorer.clone()].into(),
+            subject: names.subject(open_recording)?,
+            recording: Some(names.recording(&recording.path)),
+            scorers: [results.scorer.clone()].into(),
             recorded_s: recording.recorded().duration_s(),
             ..Self::default()
         };
-        summary.add_epochs(open_recording, epoch_track, &labels)?;
+        summary.add_epochs(&results, epoch_track, progress)?;
         if track.is_per_channel() && !named.is_empty() {
             let channels = open_recording.channels_of(track, named)?;
             summary.epochs.retain(|counts| channels.iter().any(|channel| channel.id == counts.row));
         }
         if track.epochs().is_none() {
-            summary.add_events(open_recording, track, &labels, &scorer, named, progress)?;
+            summary.add_events(&results, track, named, progress)?;
         } else if summary.epochs.is_empty() {
             progress.warn(format!("{} has no epoch with a class on the track {}", recording.name(), track.id));
         } else {
@@ -113,24 +128,41 @@ impl ReportSummary {
         }
     }
 
-    fn add_epochs(&mut self, open_recording: &OpenRecording, track: &EpochTrack, labels: &[Label]) -> Result<()> {
-        let (recording, grid) = (open_recording.recording()?, open_recording.epoch_grid(track, labels));
+    fn add_epochs(&mut self, results: &Results, track: &EpochTrack, progress: &Progress) -> Result<()> {
+        let (open_recording, grid) = (results.open_recording, results.epoch_grid(track));
+        let recording = open_recording.recording()?;
+        if let Some(doubt) = results.doubt_warning(|place| place.track == track.id) {
+            progress.warn(format!("{}: {doubt}", self.title()));
+            self.caveats.push(doubt);
+        }
         let mut rows: Vec<&Name> = grid.row_names().collect();
         rows.sort_by_key(|name| recording.channel(name).map_or(usize::MAX, |channel| channel.index));
-        // A label can reach across a gap, but an epoch with too little signal to classify says nothing about the subject.
-        let recorded = recording.recorded();
-        let has_signal = |epoch: usize| {
-            let span = grid.span_of(epoch..epoch + 1);
-            let missing_s: f64 = recorded.gaps_in(span).into_iter().map(|gap| gap.duration_s()).sum();
-            span.duration_s() - missing_s > track.epochs.least_signal_s().min(span.duration_s()) - 1e-6
-        };
-        let epochs: Vec<usize> =
-            (0..grid.epoch_count()).filter(|&epoch| !rows.is_empty() && has_signal(epoch)).collect();
         for row in rows {
+            let is_decided = || grid.row(row).iter().flatten().any(|cell| cell.status == Status::Confirmed);
+            // A flat epoch of one channel is an artifact and has a class, but says nothing of the subject's state.
+            // Classifiers skip missing samples, so a channel without decisions needs no search for those.
+            let signal = match track.epochs.per_channel {
+                true => recording
+                    .channel(row)
+                    .ok()
+                    .filter(|_| is_decided())
+                    .map(|channel| Ok(recording.valid_time(&channel, &progress.quiet())?.sampled.clone())),
+                false => open_recording
+                    .channel_of(track, &[])
+                    .ok()
+                    .map(|channel| Ok(recording.valid_time(&channel, &progress.quiet())?.valid.clone())),
+            };
+            let signal: Result<Spans> = signal.unwrap_or_else(|| Ok(recording.recorded()));
+            let signal = signal?;
+            let has_signal = |epoch: &usize| {
+                let span = grid.span_of(*epoch..epoch + 1);
+                signal.within(span).map(Span::duration_s).sum::<f64>()
+                    > track.epochs.least_signal_s().min(span.duration_s()) - 1e-6
+            };
             let mut counts =
                 EpochCounts { row: row.clone(), by_class: vec![0; track.classes.len()], confirmed: 0, unscored: 0 };
             let cells = grid.row(row);
-            for &epoch in &epochs {
+            for epoch in (0..grid.epoch_count()).filter(has_signal) {
                 match cells[epoch].filter(|cell| cell.status != Status::Rejected) {
                     Some(cell) => {
                         counts.by_class[cell.class()] += 1;
@@ -148,37 +180,17 @@ impl ReportSummary {
 
     fn add_events(
         &mut self,
-        open_recording: &OpenRecording,
+        results: &Results,
         track: &TrackSpec,
-        labels: &[Label],
-        scorer: &str,
         named: &[String],
         progress: &Progress,
     ) -> Result<()> {
-        let (recording, channel) = (open_recording.recording()?, open_recording.channel_of(track, named)?);
-        let on = |track: &TrackSpec| -> Vec<&Label> {
-            labels.iter().filter(|label| label.event.track == track.id && label.status() != Status::Rejected).collect()
-        };
-        let (own, elsewhere): (Vec<&Label>, Vec<&Label>) =
-            on(track).into_iter().partition(|label| label.event.applies_to(&channel.id));
-        if elsewhere.iter().any(|label| !label.is_open()) {
-            progress.warn(format!(
-                "{} also has confirmed events on channels other than {}; --channel reports on those",
-                recording.name(),
-                channel.id
-            ));
-        }
-        let mut contexts: Vec<Spans> = Vec::new();
-        for context in built_in::context_tracks() {
-            let labels = on(context);
-            self.knows_context.push(!labels.is_empty() || last_run(open_recording, &context.id)?.is_some());
-            self.context_is_open |= labels.iter().any(|label| label.is_open());
-            contexts.push(labels.iter().map(|label| label.span()).collect());
-        }
-
-        let reviewed =
-            open_recording.label_set.reviewed(scorer, &track.id, &channel.id).intersection(&recording.recorded());
-        for label in own.iter().filter(|label| !label.is_open()) {
+        let (recording, channel) =
+            (results.open_recording.recording()?, results.open_recording.results_channel(track, named)?);
+        let own = results.events(track, &channel, progress)?;
+        let contexts = built_in::context_tracks().map(|track| results.context(track)).collect::<Result<Vec<_>>>()?;
+        let scored = own.scored.clone().unwrap_or_default();
+        for label in &own.events {
             progress.check()?;
             let span = label.span();
             let onset = recording
@@ -189,44 +201,60 @@ impl ReportSummary {
                 class: label.event.class.clone(),
                 frequency_hz: event_frequency_hz(recording, &channel, span)?,
                 hour_of_day: onset.map(|onset| onset.hour() as usize),
-                in_reviewed_time: reviewed.overlaps(Span::at(span.middle_s(), 1e-6)),
-                in_context: contexts.iter().map(|time| time.overlaps(span)).collect(),
-                in_bulk: label.decision.as_ref().is_some_and(|decision| decision.bulk),
+                in_reviewed_time: own.is_in(&own.reviewed, span),
+                in_scored_time: own.is_in(&scored, span),
+                in_context: contexts.iter().map(|context| context.holds_during(span)).collect(),
+                in_bulk: label.is_bulk(),
                 note: label.event.note.clone(),
             });
         }
-        let counted = self.events.iter().filter(|event| event.in_reviewed_time).count();
-        if !reviewed.is_empty() && 2 * counted < self.events.len() {
-            progress.warn(format!(
-                "{}: the rates come from {} of reviewed time, which holds only {counted} of the {} confirmed events; \
-                 mark the rest as reviewed",
-                recording.name(),
-                wording::duration(reviewed.duration_s()),
-                self.events.len()
-            ));
-        }
-        self.models.extend(own.iter().filter_map(|label| label.event.model.clone()));
-        self.seizure_s =
-            self.events.iter().map(|event| event.span).collect::<Spans>().intersection(&reviewed).duration_s();
-        self.channels = [channel.id].into();
-        (self.reviewed_s, self.still_open) = (reviewed.duration_s(), own.len() - self.events.len());
+        let in_events: Spans = self.events.iter().map(|event| event.span).collect();
+        [self.reviewed_in_events_s, self.scored_in_events_s] =
+            [&own.reviewed, &scored].map(|time| in_events.intersection(time).duration_s());
+        [self.valid_s, self.reviewed_s, self.scored_s] = [&own.valid, &own.reviewed, &scored].map(Spans::duration_s);
+        self.models.extend(own.events.iter().chain(&own.open).filter_map(|label| label.event.model.clone()));
+        self.context_is_open = contexts.iter().any(|context| context.has_open);
+        (self.channels, self.still_open) = ([channel.id].into(), own.open.len());
+        self.is_begun = own.events.len() + own.rejected.len() + own.open.len() > 0
+            || [&own.reviewed, &own.in_doubt, &scored].iter().any(|time| !time.is_empty());
+        (self.no_rate, self.reviewed_bias) = (own.scored.err(), own.reviewed_bias);
+        self.caveats.extend(own.caveats.iter().cloned());
+        let withheld = self.no_rate.iter().map(|reason| format!("no rate is given: {reason}"));
+        withheld.chain(own.caveats).for_each(|warning| progress.warn(format!("{}: {warning}", self.title())));
         Ok(())
     }
 
-    /// Adds a recording to a subject's summary.
-    pub(super) fn add(&mut self, other: &Self) {
-        self.subject.clone_from(&other.subject);
-        self.channels.extend(other.channels.iter().cloned());
-        self.scorers.extend(other.scorers.iter().cloned());
-        self.models.extend(other.models.iter().cloned());
-        self.recorded_s += other.recorded_s;
-        self.reviewed_s += other.reviewed_s;
-        self.seizure_s += other.seizure_s;
-        self.still_open += other.still_open;
-        self.knows_context.resize(other.knows_context.len(), true);
-        self.knows_context.iter_mut().zip(&other.knows_context).for_each(|(all, one)| *all &= one);
-        self.context_is_open |= other.context_is_open;
-        self.events.extend(other.events.iter().cloned());
+    /// Adds up the recordings of one subject.
+    pub(super) fn of_subject(recordings: &[&Self]) -> Self {
+        let mut sum = Self::default();
+        for other in recordings {
+            sum.subject.clone_from(&other.subject);
+            sum.channels.extend(other.channels.iter().cloned());
+            sum.scorers.extend(other.scorers.iter().cloned());
+            sum.models.extend(other.models.iter().cloned());
+            sum.recorded_s += other.recorded_s;
+            sum.valid_s += other.valid_s;
+            sum.reviewed_s += other.reviewed_s;
+            sum.scored_s += other.scored_s;
+            sum.reviewed_in_events_s += other.reviewed_in_events_s;
+            sum.scored_in_events_s += other.scored_in_events_s;
+            sum.still_open += other.still_open;
+            sum.context_is_open |= other.context_is_open;
+            sum.events.extend(other.events.iter().cloned());
+            sum.reviewed_bias = sum.reviewed_bias.or(other.reviewed_bias.clone());
+            sum.caveats.extend(other.caveats.iter().map(|caveat| format!("{}: {caveat}", other.title())));
+        }
+        // Recordings with few events are finished first, so a rate from the finished ones alone would be too low.
+        let (begun, untouched): (Vec<&&Self>, Vec<&&Self>) = recordings.iter().partition(|other| other.is_begun);
+        let counted = if begun.is_empty() { &untouched } else { &begun };
+        sum.no_rate = counted.iter().find_map(|other| Some(format!("{}: {}", other.title(), other.no_rate.as_ref()?)));
+        if !begun.is_empty() && !untouched.is_empty() {
+            sum.caveats.push(format!(
+                "the rate leaves out {}, with no labels or no valid signal",
+                wording::list(untouched.iter().map(|other| other.title()))
+            ));
+        }
+        sum
     }
 
     /// A copy with the events of one class only. Only the figures that are computed from `events` apply to that class.

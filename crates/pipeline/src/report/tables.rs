@@ -28,36 +28,54 @@ pub(super) fn number(value: Option<f64>, places: usize) -> String {
 type Column = (&'static str, &'static str, fn(&ReportSummary) -> String);
 
 /// The columns that also make sense for the events of one class.
-const PER_CLASS: [&str; 5] =
-    ["events", "events_per_reviewed_hour", "seizure_s", "median_duration_s", "median_peak_frequency_hz"];
+const PER_CLASS: [&str; 6] = [
+    "events",
+    "events_per_hour",
+    "events_per_reviewed_hour",
+    "seizure_s",
+    "median_duration_s",
+    "median_peak_frequency_hz",
+];
 
-const EVENT_COLUMNS: [Column; 13] = [
+const EVENT_COLUMNS: [Column; 17] = [
     ("subject", "Subject", |summary| summary.subject.clone()),
     ("recording", "Recording", |summary| summary.recording.clone().unwrap_or_default()),
     ("channel", "Channel", |summary| summary.channels.iter().join(", ")),
-    ("recorded_h", "Recorded (h)", |summary| number(Some(summary.recorded_s / 3600.0), 4)),
-    ("reviewed_h", "Reviewed (h)", |summary| number(Some(summary.reviewed_s / 3600.0), 4)),
+    ("recorded_h", "Recorded (h)", |summary| hours(summary.recorded_s)),
+    ("valid_h", "Valid (h)", |summary| hours(summary.valid_s)),
+    ("scored_h", "Scored (h)", |summary| hours(summary.scored_s)),
+    ("reviewed_h", "Reviewed (h)", |summary| hours(summary.reviewed_s)),
     ("events", "Events", |summary| summary.events.len().to_string()),
-    ("accepted_in_bulk", "In bulk", |summary| summary.events.iter().filter(|event| event.in_bulk).count().to_string()),
+    ("events_per_hour", "Per hour", |summary| {
+        summary.per_scored_s(3600.0 * summary.count(|event| event.in_scored_time))
+    }),
+    ("accepted_in_bulk", "In bulk", |summary| summary.count(|event| event.in_bulk).to_string()),
     ("still_open", "Still open", |summary| summary.still_open.to_string()),
     ("events_per_reviewed_hour", "Per reviewed hour", |summary| {
-        number(
-            Some(
-                summary.events.iter().filter(|event| event.in_reviewed_time).count() as f64 * 3600.0
-                    / summary.reviewed_s,
-            ),
-            2,
-        )
+        summary.per_reviewed_s(3600.0 * summary.count(|event| event.in_reviewed_time))
     }),
     ("seizure_s", "In events (s)", |summary| {
-        number(Some(summary.events.iter().fold(0.0, |sum, event| sum + event.span.duration_s())), 2)
+        number(Some(summary.if_timed(summary.events.iter().fold(0.0, |sum, event| sum + event.span.duration_s()))), 2)
+    }),
+    ("seizure_percent_of_scored", "Of scored time (%)", |summary| {
+        summary.per_scored_s(100.0 * summary.if_timed(summary.scored_in_events_s))
     }),
     ("seizure_percent_of_reviewed", "Of reviewed time (%)", |summary| {
-        number(Some(100.0 * summary.seizure_s / summary.reviewed_s), 2)
+        summary.per_reviewed_s(100.0 * summary.if_timed(summary.reviewed_in_events_s))
     }),
-    ("median_duration_s", "Median duration (s)", |summary| summary.median(|event| Some(event.span.duration_s()))),
+    ("median_duration_s", "Median duration (s)", |summary| summary.median(ReportedEvent::duration_s)),
     ("median_peak_frequency_hz", "Median frequency (Hz)", |summary| summary.median(|event| event.frequency_hz)),
 ];
+
+/// Sentences, which only the CSV has as columns.
+const REASON_COLUMNS: [Column; 2] = [
+    ("no_rate_reason", "", |summary| summary.no_rate.clone().unwrap_or_default()),
+    ("caveats", "", |summary| summary.all_caveats().join("; ")),
+];
+
+fn hours(seconds: f64) -> String {
+    number(Some(seconds / 3600.0), 4)
+}
 
 /// The last columns of an event table. The shares in each context track come before them.
 const CREDIT_COLUMNS: [Column; 2] = [
@@ -74,6 +92,39 @@ fn headings(columns: &[(&str, &str)]) -> Vec<(String, String)> {
 }
 
 impl ReportSummary {
+    fn count(&self, holds: fn(&ReportedEvent) -> bool) -> f64 {
+        self.events.iter().filter(|event| holds(event)).count() as f64
+    }
+
+    fn per_scored_s(&self, amount: f64) -> String {
+        number(self.no_rate.is_none().then(|| amount / self.scored_s), 2)
+    }
+
+    fn per_reviewed_s(&self, amount: f64) -> String {
+        number(self.reviewed_bias.is_none().then(|| amount / self.reviewed_s), 2)
+    }
+
+    /// `seconds`, or NaN, which is written as an empty cell, if some event's duration is unknown.
+    fn if_timed(&self, seconds: f64) -> f64 {
+        if self.events.iter().any(|event| event.span.is_marker()) { f64::NAN } else { seconds }
+    }
+
+    /// The caveats, with the reason for each figure that is withheld apart from the rate.
+    pub(super) fn all_caveats(&self) -> impl Iterator<Item = String> {
+        let unknown = built_in::context_tracks().enumerate().filter_map(|(context, track)| {
+            let count = self.events.iter().filter(|event| event.in_context[context].is_none()).count();
+            (count > 0).then(|| {
+                format!("no share in {} is given: it is not scored at {}", track.id, wording::count(count, "event"))
+            })
+        });
+        let bias = self.reviewed_bias.iter().filter(|bias| self.no_rate.as_ref() != Some(bias));
+        self.caveats
+            .iter()
+            .cloned()
+            .chain(bias.map(|bias| format!("no rate per reviewed hour is given: {bias}")))
+            .chain(unknown)
+    }
+
     fn median(&self, measure: fn(&ReportedEvent) -> Option<f64>) -> String {
         let values = || self.events.iter().filter_map(measure).map(|value| value as f32);
         // With an even number of values, the median is the mean of the two in the middle.
@@ -82,8 +133,9 @@ impl ReportSummary {
     }
 
     fn percent_in(&self, context: usize) -> String {
-        let percent = mean(self.events.iter().map(|event| 100.0 * f64::from(event.in_context[context])));
-        number(percent.filter(|_| self.knows_context[context]), 1)
+        let percents: Option<Vec<f64>> =
+            self.events.iter().map(|event| Some(100.0 * f64::from(event.in_context[context]?))).collect();
+        number(percents.and_then(mean), 1)
     }
 
     pub fn title(&self) -> String {
@@ -94,10 +146,20 @@ impl ReportSummary {
 impl Report {
     /// The report's tables, leaving out empty ones.
     pub fn tables(&self) -> Vec<Table> {
+        self.tables_ending_in(&[])
+    }
+
+    pub(super) fn tables_with_reasons(&self) -> Vec<Table> {
+        self.tables_ending_in(&REASON_COLUMNS)
+    }
+
+    fn tables_ending_in(&self, more: &[Column]) -> Vec<Table> {
         let mut tables = Vec::new();
         if self.track.epochs().is_none() {
-            tables
-                .extend([self.event_table("subject", &self.subjects), self.event_table("recording", &self.recordings)]);
+            tables.extend([
+                self.event_table("subject", &self.subjects, more),
+                self.event_table("recording", &self.recordings, more),
+            ]);
         }
         if self.track.has_event_classes() {
             tables.push(self.class_table("subject", "subject_class", &self.subjects));
@@ -109,18 +171,22 @@ impl Report {
     }
 
     /// A row for each subject or recording, whichever `level` names.
-    fn event_table(&self, level: &'static str, summaries: &[ReportSummary]) -> Table {
+    fn event_table(&self, level: &'static str, summaries: &[ReportSummary], more: &[Column]) -> Table {
         let first = || EVENT_COLUMNS.iter().filter(|column| level == "recording" || column.0 != "recording");
         let contexts = built_in::context_tracks()
             .map(|track| (format!("percent_in_{}", track.id), format!("In {} (%)", track.id)));
         let row = |summary: &ReportSummary| {
-            let shares = (0..summary.knows_context.len()).map(|context| summary.percent_in(context));
+            let shares = (0..built_in::context_tracks().count()).map(|context| summary.percent_in(context));
             let cell = |column: &Column| column.2(summary);
-            first().map(cell).chain(shares).chain(CREDIT_COLUMNS.iter().map(cell)).collect()
+            first().map(cell).chain(shares).chain(CREDIT_COLUMNS.iter().chain(more).map(cell)).collect()
         };
         Table {
             title: format!("{} per {level}", self.track.title),
-            columns: first().map(heading).chain(contexts).chain(CREDIT_COLUMNS.iter().map(heading)).collect(),
+            columns: first()
+                .map(heading)
+                .chain(contexts)
+                .chain(CREDIT_COLUMNS.iter().chain(more).map(heading))
+                .collect(),
             rows: summaries.iter().map(row).collect(),
             level,
         }

@@ -37,6 +37,7 @@ pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {
                 .id_salt(&title)
                 .show(ui, |ui| metrics::table(ui, &title, headings, rows.into_iter().take(MOST_ROWS)));
         }
+        report.caveats().into_iter().take(MOST_ROWS).for_each(|caveat| drop(hint(ui, caveat)));
     });
     if ui.add(widgets::primary(ui, "Save as .html or .csv…")).clicked() {
         messages.send(FileMessage::Browse(FilePurpose::Report));
