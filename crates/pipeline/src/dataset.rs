@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use tracemark_core::{Error, Progress, Result, fail};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::Format;
-use tracemark_project::{Access, OpenRecording, Workspace};
+use tracemark_project::{Access, InputNames, OpenRecording, Workspace};
 use tracemark_recording::clips::clip_track;
 use tracemark_recording::clips::packed::Packer;
 
@@ -22,16 +22,17 @@ pub fn build(inputs: &[PathBuf], path: &Path, workspace: &Workspace, progress: &
     atomic::write(path, Existing::Replace, |temporary| {
         let file = hdf5::File::create(temporary)?;
         let mut packer = Packer::new(&file, clip_track())?;
+        let names = InputNames::new(inputs);
         for input in inputs {
             let open_recording = OpenRecording::open(input, workspace, Access::Read, progress)?;
-            ClipLabels::of(
-                &open_recording,
-                clip_track(),
-                &open_recording.deciding_scorer()?,
-                &[],
-                ClipSelection::Confirmed,
-            )?
-            .pack(&mut packer, progress)?;
+            let results = open_recording.results()?;
+            results
+                .doubt_warning(|place| place.track == clip_track().id)
+                .into_iter()
+                .for_each(|doubt| progress.warn(doubt));
+            let mut labels = ClipLabels::of(&results, clip_track(), &[], ClipSelection::Confirmed)?;
+            labels.subject = names.subject(&open_recording)?.into();
+            labels.pack(&mut packer, progress)?;
         }
         let count = packer.finish()?;
         if count == 0 {

@@ -3,11 +3,12 @@
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
 use tracemark_core::track::EpochTrack;
-use tracemark_core::{Context, Name, Progress, Result, Span, wording};
+use tracemark_core::{Context, Name, Progress, Result, Span, Spans, wording};
 use tracemark_labels::Status;
 use tracemark_labels::epochs::{Cell, EpochGrid};
 use tracemark_nn::train::clips::{ClipSource, Example};
-use tracemark_project::{OpenRecording, SignalSource};
+use tracemark_project::SignalSource;
+use tracemark_project::results::Results;
 use tracemark_recording::Channel;
 use tracemark_recording::clips::packed::Packer;
 use tracemark_recording::clips::{Clip, clip_track};
@@ -35,9 +36,13 @@ pub struct ClipLabels {
     pub track: EpochTrack,
     pub source: SignalSource,
     pub scorer: Name,
-    name: Name,
-    subject: Name,
+    /// The recording's name and subject. A caller with several inputs sets them so that they tell the inputs apart.
+    pub name: Name,
+    pub subject: Name,
+    site: Name,
     channels: Vec<Channel>,
+    /// For each channel, the time that was accepted in bulk.
+    in_bulk: Vec<Spans>,
     items: Vec<Item>,
 }
 
@@ -57,18 +62,13 @@ fn class_of(cell: Cell, wanted: ClipSelection) -> Option<usize> {
 
 impl ClipLabels {
     /// Lists a scorer's labelled clips on a track, only on the channels `named` if any are.
-    pub fn of(
-        open_recording: &OpenRecording,
-        track: &EpochTrack,
-        scorer: &Name,
-        named: &[String],
-        wanted: ClipSelection,
-    ) -> Result<Self> {
+    pub fn of(results: &Results, track: &EpochTrack, named: &[String], wanted: ClipSelection) -> Result<Self> {
+        let open_recording = results.open_recording;
         open_recording.check_same_track(track)?;
         if !track.is_same_as(clip_track()) {
             open_recording.recording()?;
         }
-        let grid = open_recording.epoch_grid(track, &open_recording.label_set.labels(scorer));
+        let grid = results.epoch_grid(track);
         grid.refusal.clone().map_or(Ok(()), Err)?;
         let (mut channels, mut items) = (Vec::new(), Vec::new());
         match &open_recording.source {
@@ -97,9 +97,11 @@ impl ClipLabels {
         Ok(Self {
             track: track.clone(),
             source: open_recording.source.clone(),
-            scorer: scorer.clone(),
+            scorer: results.scorer.clone(),
+            in_bulk: channels.iter().map(|channel| results.accepted_in_bulk(&track.id, &channel.id)).collect(),
             name: open_recording.source.name().into(),
             subject: open_recording.subject()?.into(),
+            site: open_recording.site().into(),
             channels,
             items,
         })
@@ -119,6 +121,12 @@ impl ClipLabels {
         (name.clone(), self.track.epochs.span(item.epoch))
     }
 
+    /// Whether a clip's class was accepted along with many others, perhaps unseen.
+    pub fn is_bulk(&self, index: usize) -> bool {
+        let Item { place, epoch, .. } = self.items[index];
+        self.in_bulk.get(place).is_some_and(|time| time.holds_middle_of(self.track.epochs.span(epoch)))
+    }
+
     /// The channels that the epochs are cut from. A clip set has none.
     pub fn channels(&self) -> &[Channel] {
         &self.channels
@@ -136,13 +144,15 @@ impl ClipLabels {
     pub fn example(&self, index: usize) -> Example<'_> {
         let Item { place, epoch, class } = self.items[index];
         let (subject, site, origin, epoch) = match &self.source {
-            SignalSource::Recording(_) => (Some(self.subject.clone()), None, self.name.clone(), Some(epoch)),
+            SignalSource::Recording(_) => {
+                (Some(self.subject.clone()), Some(self.site.clone()), self.name.clone(), Some(epoch))
+            }
             SignalSource::Clips(set) => {
                 let clip = &set.clips[place];
                 (clip.subject(), clip.site.clone(), clip.id.clone(), None)
             }
         };
-        Example { source: self, index, class, subject, site, origin, epoch }
+        Example { source: self, index, class, subject, site, origin, epoch, may_test: !self.is_bulk(index) }
     }
 
     /// Writes the clips into an HDF5 file. One that can't be read is listed in a warning and skipped.

@@ -5,6 +5,7 @@
 
 mod channels;
 pub mod consensus;
+mod embedded;
 pub mod inputs;
 mod open_recording;
 pub mod recognise;

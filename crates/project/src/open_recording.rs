@@ -3,10 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use tracemark_core::track::built_in;
 use tracemark_core::{Error, Name, Progress, Result, fail, wording};
 use tracemark_labels::store::{Location, Store};
-use tracemark_labels::{CONSENSUS, Decision, Draft, Edit, Event, LabelSet, Review, Verdict};
+use tracemark_labels::{CONSENSUS, LabelSet};
 use tracemark_recording::{Answers, Channel, RateSource, Recording};
 
 use super::safekeeping::Safekeeping;
@@ -18,7 +17,6 @@ const RATE: &str = "rate_hz";
 
 const FINGERPRINT: &str = "fingerprint";
 const EXCERPTS: &str = "excerpts";
-const EMBEDDED_LOADED: &str = "embedded_labels_loaded";
 
 /// What opening a recording may do to its store.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -91,7 +89,7 @@ impl OpenRecording {
                 store.set_setting(ANSWERS, &answers)?;
                 store.set_setting(RATE, &rate_hz)
             })?;
-            open_recording.load_embedded_labels()?;
+            open_recording.load_embedded_labels(progress)?;
             open_recording.safekeeping.note_no_work_yet();
             open_recording.store.take_upgrade_notice().into_iter().for_each(|notice| progress.warn(notice));
         }
@@ -124,31 +122,6 @@ impl OpenRecording {
             self.store.path().display()
         ));
         Ok(())
-    }
-
-    fn load_embedded_labels(&mut self) -> Result<()> {
-        let SignalSource::Recording(recording) = &self.source else { return Ok(()) };
-        let Some(embedded) = recording.embedded_labels.as_ref() else { return Ok(()) };
-        if self.store.setting(EMBEDDED_LOADED)? == Some(true) {
-            return Ok(());
-        }
-        let (scorer, mut draft) = (&self.scorer, Draft::new(&self.label_set, &Name::from("")));
-        let event =
-            |span| Event { note: "from SWDlabel".into(), ..Event::on(&built_in::default_events().id, None, span) };
-        draft.import_decisions(
-            embedded.events.iter().map(|span| {
-                (event(span), Decision { verdict: Verdict::Confirmed, scorer: scorer.clone(), bulk: false })
-            }),
-        );
-        draft.import_reviews(embedded.reviewed.iter().map(|span| Review {
-            scorer: scorer.clone(),
-            track: built_in::default_events().id.clone(),
-            channel: None,
-            span,
-        }));
-        // The draft has no scorer, so the edit is in nobody's history, and one undo too many can't remove the labels.
-        self.commit(draft.finish("load the file's labels"))?;
-        self.edit_store(|store| store.set_setting(EMBEDDED_LOADED, &true))
     }
 
     /// Returns a function with which another thread opens the same recording and store, on a connection of its own.

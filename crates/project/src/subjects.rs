@@ -22,6 +22,11 @@ impl OpenRecording {
         Ok(self.store.setting(SUBJECT)?.or_else(|| bids_subject(self.source.path())))
     }
 
+    /// Where the recording was made, for holding out a whole site. That is taken to be its folder.
+    pub fn site(&self) -> String {
+        tracemark_files::atomic::folder_of(&resolved(self.source.path())).display().to_string()
+    }
+
     pub fn set_subject(&mut self, subject: &str) -> Result<()> {
         let subject = Some(subject.trim().to_owned()).filter(|subject| !subject.is_empty());
         self.edit_store(move |store| store.set_setting(SUBJECT, &subject))

@@ -45,6 +45,7 @@ pub fn write<I: Iterator<Item = Label>>(
     file: &File,
     labels: impl Fn() -> I,
     reviews: &[Review],
+    scored: &[Review],
     origin: &RecordingInfo,
 ) -> Result<()> {
     hdf::write_text_attribute(file, "format", FORMAT)?;
@@ -61,6 +62,7 @@ pub fn write<I: Iterator<Item = Label>>(
     }
 
     write_table(&file.create_group("events")?, &EVENT_COLUMNS, labels)?;
+    write_table(&file.create_group("scored")?, &REVIEW_COLUMNS, || scored.iter().cloned())?;
     write_table(&file.create_group("reviewed")?, &REVIEW_COLUMNS, || reviews.iter().cloned())
 }
 

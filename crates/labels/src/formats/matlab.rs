@@ -29,6 +29,7 @@ pub fn write(
     path: &Path,
     labels: impl Iterator<Item = Label>,
     reviews: &[Review],
+    scored: &[Review],
     origin: &RecordingInfo,
 ) -> Result<()> {
     let labels: Vec<Label> = labels.take(MAX_LABELS + 1).collect();
@@ -38,6 +39,7 @@ pub fn write(
     let variables = [
         ("events", table(&EVENT_COLUMNS, &labels)),
         ("reviewed", table(&REVIEW_COLUMNS, reviews)),
+        ("scored", table(&REVIEW_COLUMNS, scored)),
         ("source_file", Variable::Text(origin.source_file.clone())),
         ("subject", Variable::Text(origin.subject.clone())),
         ("start_time", Variable::Text(origin.start.map(|start| start.to_string()).unwrap_or_default())),

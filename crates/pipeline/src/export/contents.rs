@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 use tracemark_core::track::{Track, built_in};
-use tracemark_core::{Name, Result, Span, Spans, wording};
+use tracemark_core::{Name, Progress, Result, wording};
 use tracemark_labels::epochs::{EpochGrid, epoch_event};
 use tracemark_labels::formats::{Format, RecordingInfo};
-use tracemark_labels::{CONSENSUS, Decision, Event, Label, Review, Status, Verdict};
+use tracemark_labels::{Decision, Event, Label, Review, Status, Verdict};
+use tracemark_project::results::{Results, joined_reviews};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::clips::clip_track;
 
@@ -21,7 +22,7 @@ const CLIP_SET_SCORER: &str = "clip set";
 pub struct ExportContents<'a> {
     pub open_recording: &'a OpenRecording,
     pub options: &'a ExportOptions,
-    pub scorer: Name,
+    pub results: Results<'a>,
     channels: Vec<Name>,
     /// The track that was asked for, if one was.
     pub track: Option<Track>,
@@ -36,11 +37,10 @@ impl<'a> ExportContents<'a> {
         let everyone = options.selection == LabelSelection::All;
         let scorer =
             if everyone { open_recording.deciding_or_current_scorer() } else { open_recording.deciding_scorer()? };
-        let mut listed = open_recording.label_set.labels_of(|other| everyone || *other == *scorer);
-        let is_bad = open_recording.bad_channel_test();
-        listed.retain(|label| {
-            everyone || !label.is_open() || label.event.channel.as_ref().is_none_or(|channel| !is_bad(channel))
-        });
+        let results = open_recording.results_of(&scorer);
+        let first_channel = options.channels.get(..1).unwrap_or_default();
+        let mut listed =
+            if everyone { open_recording.label_set.labels_of(|_| true) } else { results.joined_labels(first_channel) };
         if let SignalSource::Clips(set) = &open_recording.source
             && options.selection != LabelSelection::Proposed
         {
@@ -66,7 +66,7 @@ impl<'a> ExportContents<'a> {
             .map(|name| Ok(open_recording.recording()?.channel(name)?.id))
             .collect::<Result<_>>()?;
         let track = options.track.as_deref().map(|name| tracks.get(name).cloned()).transpose()?;
-        Ok(Self { open_recording, options, scorer, channels, track, listed, grids })
+        Ok(Self { open_recording, options, results, channels, track, listed, grids })
     }
 
     fn includes(&self, track: &Name, channel: Option<&Name>) -> bool {
@@ -141,43 +141,81 @@ impl<'a> ExportContents<'a> {
             omissions.extend(classes.filter(|class| tracks.with_class(class).count() > 1).map(|class| format!(
         "several tracks have the class {class}, and this format can't say which is meant; export one track at a time, or use .tsv")));
         }
-        if *self.scorer == *CONSENSUS && self.options.selection != LabelSelection::All {
-            let missing = label_set
-                .missing_from(CONSENSUS)
-                .iter()
-                .filter(|event| self.includes(&event.track, event.channel.as_ref()))
-                .count();
-            omissions.extend((missing > 0).then(|| {
-                format!(
-                    "the consensus has no decision on {} that a scorer confirmed, so the export lacks that; update it \
-                     under Review, Compare scorers",
-                    wording::count(missing, "label")
-                )
-            }));
+        if self.options.selection != LabelSelection::All {
+            omissions.extend(self.results.doubt_warning(|place| self.includes(&place.track, place.channel.as_ref())));
         }
+        omissions.extend(self.lost_status(format));
         omissions
     }
 
-    /// The reviewed time to write. Pages that were reviewed one after another are joined into one span.
-    pub fn reviews(&self) -> Vec<Review> {
-        let mut lanes: BTreeMap<_, Vec<Span>> = BTreeMap::new();
-        for review in self
-            .open_recording
+    /// Warnings that proposals, or labels that were accepted in bulk, will look like any confirmed label in the file.
+    fn lost_status(&self, format: Format) -> Vec<String> {
+        let is_clip_table = format == Format::Csv && self.open_recording.recording().is_err();
+        let is_one_line = [Format::Mne, Format::Edf].contains(&format);
+        let part = match format {
+            Format::Szcore => Some("SzCORE's table has"),
+            _ if is_clip_table => Some("a clip set's table has"),
+            _ if self.options.with_signal => Some("the clips and SWDlabel, which the papers' code reads, have"),
+            _ => (is_one_line && self.options.selection == LabelSelection::Proposed).then_some("this file has"),
+        };
+        let mut warnings = Vec::new();
+        if let Some(part) = part.filter(|_| self.labels().any(|label| label.is_open())) {
+            warnings.push(format!(
+                "{part} no status, so open proposals look like confirmed labels there; .tsv and /events of .h5 keep it"
+            ));
+        }
+        if (is_one_line || is_clip_table || format == Format::Szcore) && self.labels().any(|label| label.is_bulk()) {
+            warnings.push("this format doesn't say which labels were accepted in bulk; .tsv and .h5 do".into());
+        }
+        warnings
+    }
+
+    /// The reviewed time to write. On an event track it leaves out the time without valid signal.
+    pub fn reviews(&self, progress: &Progress) -> Vec<Review> {
+        let is_included = |review: &&Review| self.includes(&review.track, review.channel.as_ref());
+        if self.options.selection == LabelSelection::All {
+            return joined_reviews(self.open_recording.label_set.reviews().filter(is_included), |_, time| time);
+        }
+        let valid_time = |review: &Review| {
+            let track =
+                Some(self.open_recording.label_set.track(&review.track)).filter(|track| track.epochs().is_none())?;
+            let channel = self
+                .open_recording
+                .results_channel(&track, &Vec::from_iter(review.channel.as_ref().map(Name::to_string)))
+                .ok()?;
+            // The labels must get out even if the signal can no longer be read.
+            let valid = self.open_recording.recording().ok()?.valid_time(&channel, progress);
+            valid.inspect_err(|error| progress.warn(format!("the reviewed time may include dropouts: {error}"))).ok()
+        };
+        joined_reviews(self.results.reviews().iter().filter(is_included), |review, time| {
+            valid_time(review).map_or(time.clone(), |valid| time.intersection(&valid.valid))
+        })
+    }
+
+    /// The time that rates are counted over, for each event track that has any, on the channel that the report reads.
+    pub fn scored_time(&self, progress: &Progress) -> Vec<Review> {
+        let (open_recording, mut scored) = (self.open_recording, Vec::new());
+        for track in open_recording
             .label_set
-            .reviews()
-            .filter(|review| self.includes(&review.track, review.channel.as_ref()))
+            .track_list()
+            .iter()
+            .filter(|track| track.epochs().is_none() && self.includes(&track.id, None))
         {
-            if self.options.selection == LabelSelection::All || review.scorer == self.scorer {
-                lanes.entry((&review.scorer, &review.track, &review.channel)).or_default().push(review.span);
-            }
+            let is_begun = open_recording.label_set.reviews().any(|review| review.track == track.id)
+                || tracemark_project::runs::last_run(open_recording, &track.id).is_ok_and(|run| run.is_some());
+            let channel = open_recording.results_channel(track, &self.options.channels).ok().filter(|_| is_begun);
+            let Some(own) = channel.and_then(|channel| self.results.events(track, &channel, progress).ok()) else {
+                continue;
+            };
+            let row = |span| Review {
+                scorer: self.results.scorer.clone(),
+                track: track.id.clone(),
+                channel: Some(own.channel.id.clone()),
+                span,
+            };
+            scored.extend(own.scored.iter().flat_map(|time| time.iter()).map(row));
         }
-        let mut reviews = Vec::new();
-        for ((scorer, track, channel), spans) in lanes {
-            let review = |span| Review { scorer: scorer.clone(), track: track.clone(), channel: channel.clone(), span };
-            reviews.extend(spans.into_iter().collect::<Spans>().iter().map(review));
-        }
-        reviews.sort_by(|a, b| a.span.start_s.total_cmp(&b.span.start_s));
-        reviews
+        scored
     }
 
     /// Which clips' classes match the export's selection of labels.

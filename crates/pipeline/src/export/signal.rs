@@ -1,12 +1,13 @@
 //! Writes the `rec` group that the SWD paper's training code reads.
 
-use tracemark_core::{Progress, Result, Spans, wording};
+use tracemark_core::{Name, Progress, Result, Spans, wording};
 use tracemark_files::hdf;
 use tracemark_project::OpenRecording;
 use tracemark_recording::Channel;
 
 /// The times that are written beside the signal, as one flag per sample.
 pub struct Masks {
+    pub track: Name,
     pub events: Spans,
     pub reviewed: Spans,
 }
@@ -22,8 +23,8 @@ pub fn write_rec(
     let unreviewed_s = recording.recorded().minus(&masks.reviewed).duration_s();
     if unreviewed_s > 1.0 / channel.rate_hz {
         progress.warn(format!(
-            "the review is incomplete: {} of {} is not reviewed, and the paper's code will take every 0 in SWDlabel \
-             there as no event. /rec/reviewed marks what is",
+            "the review is incomplete: {} of {} is not reviewed or not valid signal, and the paper's code will take \
+             every 0 in SWDlabel there as no event. /rec/reviewed marks what is",
             wording::duration(unreviewed_s),
             channel.id
         ));
@@ -31,12 +32,13 @@ pub fn write_rec(
     if channel.runs.len() > 1 {
         progress.warn(
             "/rec has no place for the recording's gaps, so its samples are joined end to end; \
-             the times in /events include the gaps",
+             the times in /events include the gaps. Opened as a recording, the file keeps no label's status or class",
         );
     }
     let rec = file.create_group("rec")?;
     hdf::write_text_attribute(&rec, "channel", &channel.id)?;
     hdf::write_text_attribute(&rec, "unit", &channel.unit)?;
+    hdf::write_text_attribute(&rec, "track", &masks.track)?;
     // The paper's `mID` is a number, so a subject with a name gets 0 here, and is named only in the file's attributes.
     for (name, value) in [("fs", channel.rate_hz), ("mID", open_recording.subject()?.parse().unwrap_or(0.0))] {
         hdf::write_row(&rec.new_dataset::<f64>().shape((1, 1)).create(name)?, 0, 0, &[value])?;

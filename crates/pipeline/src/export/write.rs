@@ -4,8 +4,8 @@ use std::path::Path;
 
 use tracemark_core::track::{EpochTrack, built_in};
 use tracemark_core::{Error, Progress, Result};
+use tracemark_labels::Label;
 use tracemark_labels::formats::{self, Format, RecordingInfo, bids};
-use tracemark_labels::{Label, Status};
 use tracemark_project::SignalSource;
 use tracemark_recording::clips::packed::Packer;
 use tracemark_recording::clips::{clip_track, segments_csv};
@@ -23,8 +23,7 @@ impl ExportContents<'_> {
             (Format::Bids, _) => bids::write_tsv(path, self.labels()),
             (Format::Csv, SignalSource::Recording(_)) => bids::write_csv(path, self.labels()),
             (Format::Csv, SignalSource::Clips(set)) => {
-                let grid =
-                    self.open_recording.epoch_grid(clip_track(), &self.open_recording.label_set.labels(&self.scorer));
+                let grid = self.results.epoch_grid(clip_track());
                 let classes: Vec<_> =
                     set.clips.iter().map(|clip| class_of_clip(clip, &grid, self.wanted_clips())).collect();
                 segments_csv::write_corrected(set, &classes, path)
@@ -35,7 +34,13 @@ impl ExportContents<'_> {
                 edf::writer::write_annotations(&mut std::fs::File::create(path)?, annotations, origin.start)
             }
             (Format::Nwb, _) => formats::nwb::write(path, || self.labels(), &origin),
-            (Format::Matlab, _) => formats::matlab::write(path, self.labels(), &self.reviews(), &origin),
+            (Format::Matlab, _) => formats::matlab::write(
+                path,
+                self.labels(),
+                &self.reviews(progress),
+                &self.scored_time(progress),
+                &origin,
+            ),
             (Format::Szcore, _)
                 if self.track.as_ref().is_some_and(|track| track.epochs().is_some() && !built_in::contains(track)) =>
             {
@@ -50,7 +55,7 @@ impl ExportContents<'_> {
     fn write_hdf5(&self, path: &Path, origin: &RecordingInfo, progress: &Progress) -> Result<()> {
         let file = hdf5::File::create(path)?;
         let labels = || self.labels().take_while(|_| !progress.is_cancelled());
-        formats::hdf5::write(&file, labels, &self.reviews(), origin)?;
+        formats::hdf5::write(&file, labels, &self.reviews(progress), &self.scored_time(progress), origin)?;
         progress.check()?;
         if self.options.with_signal {
             self.write_signal(&file, progress)?;
@@ -69,7 +74,7 @@ impl ExportContents<'_> {
         };
         if let Some(track) = &epoch_track {
             let mut packer = Packer::new(file, track)?;
-            ClipLabels::of(self.open_recording, track, &self.scorer, &self.options.channels, self.wanted_clips())?
+            ClipLabels::of(&self.results, track, &self.options.channels, self.wanted_clips())?
                 .pack(&mut packer, progress)?;
             packer.finish()?;
         }
@@ -77,19 +82,13 @@ impl ExportContents<'_> {
         if track.epochs().is_none()
             && (epoch_track.is_none() || self.listed.iter().any(|label| label.event.track == track.id))
         {
-            let channel = self.open_recording.channel_of(track, &self.options.channels)?;
-            let counts = |label: &&Label| match label.scorer() {
-                Some(scorer) => *scorer == self.scorer && label.status() == Status::Confirmed,
-                None => self.options.selection == LabelSelection::AlsoProposed,
-            };
-            let events = self
-                .listed
-                .iter()
-                .filter(|label| label.event.track == track.id && label.event.applies_to(&channel.id))
-                .filter(counts);
+            let channel = self.open_recording.results_channel(track, &self.options.channels)?;
+            let own = self.results.events(track, &channel, progress)?;
+            let open = own.open.iter().filter(|_| self.options.selection == LabelSelection::AlsoProposed);
             let masks = signal::Masks {
-                events: events.map(Label::span).collect(),
-                reviewed: self.open_recording.label_set.reviewed(&self.scorer, &track.id, &channel.id),
+                track: track.id.clone(),
+                events: own.events.iter().chain(open).map(Label::span).collect(),
+                reviewed: own.reviewed,
             };
             signal::write_rec(file, self.open_recording, &channel, &masks, progress)?;
         }

@@ -172,6 +172,13 @@ pub fn import(
     let mut draft = Draft::new(&open_recording.label_set, &open_recording.scorer);
     let mut added =
         draft.import_decisions(decided.into_iter().filter_map(|label| Some((label.event, label.decision?))));
+    if let count @ 1.. = draft.join_with_earlier_events() {
+        progress.warn(format!(
+            "{} of the file overlap earlier ones, and each is now one event with them",
+            wording::count(count, "label")
+        ));
+        added -= count;
+    }
     let epoch_tracks: Vec<_> =
         open_recording.label_set.track_list().epoch_tracks().filter(|track| tracks.contains_key(&track.id)).collect();
     for track in &epoch_tracks {
@@ -221,9 +228,9 @@ fn whole_reviews(open_recording: &OpenRecording, labels: &[Label], options: &Imp
         )
     };
     let mut lanes: BTreeSet<_> = labels.iter().map(lane).collect();
-    // A file with no rows says that there are no events.
-    if lanes.is_empty() {
-        let named = options.track.as_deref().map(|name| open_recording.label_set.track_list().resolve(name));
+    // A file with no rows on the track that it is about says that there are no such events.
+    let named = options.track.as_deref().map(|name| open_recording.label_set.track_list().resolve(name));
+    if lanes.iter().all(|(_, track, _)| named.as_ref().is_some_and(|named| named.id != *track)) {
         let track = named.as_ref().unwrap_or(built_in::default_events()).id.clone();
         lanes.insert((open_recording.scorer.clone(), track, None));
     }
