@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use tracemark_core::track::{Track, TrackSpec, built_in};
 use tracemark_core::{Result, fail, wording};
 
+use super::learnt::Learnt;
 use super::preprocess::Preprocessing;
 
 /// A kind of network.
@@ -187,6 +188,12 @@ pub struct Card {
     pub training_data: Vec<TrainingData>,
     /// What its ancestors learnt from.
     pub inherited_data: Vec<TrainingData>,
+    /// How many of the decisions or clips of `training_data` these weights were fitted on. Format version 1 doesn't say.
+    #[serde(default)]
+    pub labels_learnt: Option<usize>,
+    /// The signal of the whole lineage. Format version 1 doesn't say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub learnt: Option<Learnt>,
     pub seed: Option<u64>,
     /// Every training option, as the text of a recipe file.
     pub recipe: Option<String>,
@@ -241,6 +248,7 @@ impl Card {
             ("Input", self.preprocessing.to_string()),
             ("Fine-tuned from", self.lineage.join(", from ")),
             ("Training data", wording::list(&self.training_data)),
+            ("Labels learnt", self.labels_learnt.map(|count| count.to_string()).unwrap_or_default()),
             ("Earlier data", wording::list(&self.inherited_data)),
             ("Scores", scores.collect::<Vec<_>>().join(", ")),
             ("Scored on", self.validation.clone().unwrap_or_default()),

@@ -9,6 +9,7 @@ pub mod card;
 mod cpu;
 mod engine;
 pub mod file;
+pub mod learnt;
 pub mod library;
 mod model;
 pub mod network;

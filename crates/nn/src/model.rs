@@ -24,6 +24,13 @@ pub struct Model {
 }
 
 impl Model {
+    /// Moves the weights `share` of the way to `other`, which are those of the same network.
+    pub fn blend_with(&mut self, other: &Weights, share: f32) {
+        for (own, other) in self.weights.values_mut().zip(other.values()) {
+            own.values.iter_mut().zip(&other.values).for_each(|(own, other)| *own += share * (other - *own));
+        }
+    }
+
     /// The model's name and a digest of its weights. Labels record this id of the model that proposed them.
     pub fn id(&self) -> Name {
         let bytes: Vec<u8> =

@@ -66,6 +66,8 @@ pub fn load(path: &Path) -> Result<Model> {
         lineage: Vec::new(),
         training_data: vec![TrainingData::Checkpoint { file: wording::file_name(path) }],
         inherited_data: Vec::new(),
+        labels_learnt: None,
+        learnt: None,
         seed: None,
         recipe: None,
         validation: None,

@@ -1,5 +1,6 @@
 //! Signal processing on plain slices. NaN stands for a missing sample throughout.
 
+pub mod digest;
 pub mod envelope;
 pub mod event_finder;
 pub mod filter;

@@ -22,12 +22,9 @@ pub(super) fn resolve(
 ) -> Result<(Name, Name)> {
     let named = track.or(defaults.track.as_deref());
     let class = class.or(named).context(|| "it has no class; give one in a trial_type column, or with --track")?;
-    // A row that is called after another event track, as sleep is, stays on that track whatever `--track` says.
-    let is_other_track = |given: &&str| {
-        defaults.tracks.find(class).is_some_and(|own| own.is_plain() && built_in::contains(own))
-            && defaults.tracks.resolve(given).class_called(class).is_none()
-            && built_in::find(given).or(built_in::find(class).filter(|own| own.is_context())).is_some()
-    };
+    // `--track swd` leaves a table's sleep and noise rows on their own tracks.
+    let is_built_in_events = |name: &str| built_in::find(name).is_some_and(|track| track.is_plain());
+    let is_other_track = |given: &&str| is_built_in_events(given) && is_built_in_events(class);
     let track = match track.or(defaults.track.as_deref().filter(|given| !is_other_track(given))) {
         Some(name) => defaults.tracks.resolve(name),
         None => track_of_class(class, &defaults.tracks, file_track)?,

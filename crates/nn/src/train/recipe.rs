@@ -40,11 +40,16 @@ pub struct Recipe {
     pub random_crops: bool,
     /// The share of random crops that are placed on a decided event.
     pub event_share: f64,
+    /// The share that picks the best epoch. With 0, all epochs are run and the last is kept.
     pub validation_share: f64,
+    /// The share that the verdict is given on, and that no choice is made on.
     pub test_share: f64,
     /// The share of the training data that is used, after validation and test data are held out.
     pub data_fraction: f64,
     pub replay_share: f64,
+    /// A fine-tuned model's weights are moved this share of the way back to its parent's, so that it forgets less.
+    #[serde(default)]
+    pub parent_share: f64,
 
     pub dice_weight: f64,
     pub cross_entropy_weight: f64,
@@ -97,6 +102,7 @@ impl Recipe {
             test_share: 0.0,
             data_fraction: 1.0,
             replay_share: 0.0,
+            parent_share: 0.0,
             dice_weight: 1.0,
             cross_entropy_weight: 0.0,
             focal_gamma: 2.0,
@@ -168,6 +174,7 @@ impl Recipe {
             base,
             random_crops: true,
             validation_share: 0.2,
+            test_share: 0.2,
             adaptive_dropout: false,
             invert_probability: 0.5,
             batch_size: 16,
@@ -210,6 +217,19 @@ impl Recipe {
         recipe
     }
 
+    /// The recipe with the first release's default for each option that has today's, so that a run which that release
+    /// left unfinished is recognised.
+    pub fn as_in_version_1(&self, family: Family, fine_tuning: bool) -> Self {
+        let (today, mut recipe) = (Self::new(family, self.base, fine_tuning), self.clone());
+        if self.base == Base::Default {
+            let back = |own: f64, today: f64, then: f64| if own == today { then } else { own };
+            recipe.test_share = back(self.test_share, today.test_share, Self::paper(family).test_share);
+            recipe.validation_share = back(self.validation_share, today.validation_share, 0.2);
+            recipe.parent_share = back(self.parent_share, today.parent_share, 0.0);
+        }
+        recipe
+    }
+
     /// Parses and checks a recipe file. Options that it leaves out come from the base that it names.
     pub fn from_toml(text: &str, family: Family, fine_tuning: bool) -> Result<Self> {
         let invalid = |error: toml::de::Error| Error::Failed(error.to_string().trim().to_owned());
@@ -244,10 +264,11 @@ impl Recipe {
             ("window_s", self.window_s, if family.finds_events() { 0.01 } else { 0.0 }, 3600.0),
             ("window_s × rate_hz", self.window_s * self.rate_hz.unwrap_or(1.0), 0.0, 1e6),
             ("event_share", self.event_share, 0.0, 1.0),
-            ("validation_share", self.validation_share, 0.01, 0.5),
+            ("validation_share", self.validation_share, 0.0, 0.5),
             ("test_share", self.test_share, 0.0, 0.4),
             ("data_fraction", self.data_fraction, 0.001, 1.0),
             ("replay_share", self.replay_share, 0.0, 0.95),
+            ("parent_share", self.parent_share, 0.0, 0.95),
             ("dice_weight", self.dice_weight, 0.0, 1e3),
             ("cross_entropy_weight", self.cross_entropy_weight, 0.0, 1e3),
             ("dice_weight + cross_entropy_weight", self.dice_weight + self.cross_entropy_weight, 1e-3, 2e3),

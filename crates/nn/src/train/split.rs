@@ -1,9 +1,9 @@
 //! Deals whole groups (subjects, sites or blocks of time) into training, validation and test.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
-use tracemark_core::Random;
+use tracemark_core::{Name, Random};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -13,6 +13,7 @@ pub enum SplitBy {
     Subject,
     /// Blocks of time or single clips, as the paper did, so a subject can be on both sides
     Clip,
+    /// One whole site is the test: an institution of a clip set, or a folder of recordings
     Site,
 }
 
@@ -42,40 +43,36 @@ pub fn random_fraction(name: &str, seed: u64) -> f64 {
     Random::stream(seed, hash).uniform(0.0, 1.0)
 }
 
-/// Assigns each group to a part, and returns the parts by group name.
-/// Training always keeps a group of each kind, and validation gets one wherever there are two.
-pub fn assign_parts(
-    groups: impl IntoIterator<Item = Group>,
-    validation_share: f64,
-    test_share: f64,
-    seed: u64,
-) -> HashMap<String, Part> {
+/// No more than this share of a kind is held out at once, however the groups fall.
+const MOST_HELD_SHARE: f64 = 0.5;
+
+/// Picks about `share` of each kind of group. It picks nothing if the groups are too uneven to come near that share.
+pub fn hold_out(groups: impl IntoIterator<Item = Group>, share: f64, seed: u64) -> BTreeSet<String> {
     let mut kinds: BTreeMap<usize, Vec<(f64, Group)>> = BTreeMap::new();
     for group in groups {
         kinds.entry(group.kind).or_default().push((random_fraction(&group.name, seed), group));
     }
-    let mut parts = HashMap::new();
-    for mut groups in kinds.into_values() {
+    let (mut names, mut all_held, mut all) = (BTreeSet::new(), 0.0, 0.0);
+    for mut groups in kinds.into_values().filter(|_| share > 0.0) {
         groups.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (total, count): (f64, usize) = (groups.iter().map(|(_, group)| group.size).sum(), groups.len());
-        let (mut validation, mut test) = (0.0, 0.0);
-        for (place, (_, group)) in groups.into_iter().enumerate() {
-            let fits = |held: f64, share: f64| held + group.size / 2.0 < share * total;
-            let part = if place + 1 == count {
-                Part::Training
-            } else if fits(validation, validation_share) || (place == 0 && validation_share > 0.0) {
-                validation += group.size;
-                Part::Validation
-            } else if fits(test, test_share) {
-                test += group.size;
-                Part::Test
-            } else {
-                Part::Training
-            };
-            parts.insert(group.name, part);
+        let (total, mut held): (f64, f64) = (groups.iter().map(|(_, group)| group.size).sum(), 0.0);
+        for (_, group) in groups {
+            let is_needed = held < share * total / 3.0 || held + group.size / 2.0 < share * total;
+            if is_needed && held + group.size <= MOST_HELD_SHARE * total {
+                held += group.size;
+                names.insert(group.name);
+            }
         }
+        (all_held, all) = (all_held + held, all + total);
     }
-    parts
+    if all_held < share * all / 3.0 { BTreeSet::new() } else { names }
+}
+
+/// The site that is the test, if there are several.
+pub fn test_site<'a>(sites: impl Iterator<Item = &'a Name>, seed: u64) -> Option<&'a Name> {
+    let sites: BTreeSet<&Name> = sites.collect();
+    let key = |site: &&Name| random_fraction(site.rsplit(['/', '\\']).next().unwrap_or(site), seed);
+    sites.iter().copied().min_by(|a, b| key(a).total_cmp(&key(b))).filter(|_| sites.len() > 1)
 }
 
 /// Goes through `0..count` again and again, in a new order each time. Any position can be asked for,
@@ -108,21 +105,14 @@ impl Shuffler {
 mod tests {
     use super::*;
 
-    fn part_sizes(count: usize, kinds: usize) -> [usize; 3] {
-        let parts = assign_parts(
-            (0..count).map(|number| Group { name: number.to_string(), kind: number % kinds, size: 7.0 }),
-            0.2,
-            0.1,
-            3,
-        );
-        [Part::Training, Part::Validation, Part::Test]
-            .map(|wanted| parts.values().filter(|part| **part == wanted).count())
+    fn held(sizes: &[f64], kinds: usize, seed: u64) -> usize {
+        let group = |(number, &size): (usize, &f64)| Group { name: number.to_string(), kind: number % kinds, size };
+        hold_out(sizes.iter().enumerate().map(group), 0.2, seed).len()
     }
 
     #[test]
-    fn shares_are_kept_and_training_is_never_left_empty() {
-        assert_eq!(part_sizes(200, 2), [140, 40, 20]);
-        assert_eq!(part_sizes(2, 1), [1, 1, 0]);
-        assert_eq!(part_sizes(2, 2), [2, 0, 0]);
+    fn shares_are_kept_and_training_keeps_half_or_more() {
+        assert_eq!([held(&[7.0; 200], 2, 3), held(&[7.0; 2], 1, 3), held(&[7.0; 2], 2, 3)], [40, 1, 0]);
+        assert!((0..20).all(|seed| held(&[76.0, 1.0], 1, seed) == 0));
     }
 }

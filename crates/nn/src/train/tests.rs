@@ -105,7 +105,7 @@ fn training_learns_and_gives_the_same_weights_on_any_number_of_cores() {
 #[test]
 fn a_run_that_was_cut_short_goes_on_to_the_very_same_model() {
     let (folder, recipe, cpu) = (tempfile::tempdir().unwrap(), tiny_recipe(3, 10), Engine::cpu());
-    let checkpoint = Checkpoint::beside(&folder.path().join("m.safetensors"), "request".into());
+    let checkpoint = Checkpoint::beside(&folder.path().join("m.safetensors"), "request".into(), "labels".into());
     let (whole, all_losses) = run(&recipe, &cpu, None, |_, _| {});
     let stopped = run(&recipe, &cpu, Some(&checkpoint), stop_after(15)).0.unwrap();
     assert!(stopped.was_stopped && stopped.epochs_run == 1);
@@ -113,8 +113,10 @@ fn a_run_that_was_cut_short_goes_on_to_the_very_same_model() {
     assert_eq!(losses, all_losses[10..]);
     assert!(resumed.unwrap().weights == whole.unwrap().weights);
 
-    let other = Checkpoint::beside(&folder.path().join("m.safetensors"), "another request".into());
-    assert_eq!(run(&recipe, &cpu, Some(&other), |_, _| {}).1, all_losses);
+    for (request, labels) in [("request", "other labels"), ("another request", "other labels")] {
+        let other = Checkpoint::beside(&folder.path().join("m.safetensors"), request.into(), labels.into());
+        assert_eq!(run(&recipe, &cpu, Some(&other), |_, _| {}).1, all_losses);
+    }
     assert_eq!(run(&recipe, &cpu, None, stop_after(5)).0.err(), Some(Error::Cancelled));
 }
 

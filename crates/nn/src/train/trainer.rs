@@ -129,7 +129,8 @@ impl Trainer<'_> {
         let (mut run, mut state) = self.begin(steps_per_epoch)?;
         state.epochs.iter().for_each(|epoch| report(TrainingEvent::Epoch(*epoch)));
         self.progress.stage(if self.engine.is_gpu { "Preparing the GPU" } else { "Training" });
-        while state.epochs.len() < recipe.epochs && !has_stalled(&state.epochs, recipe.patience) {
+        let picks_epoch = recipe.validation_share > 0.0;
+        while state.epochs.len() < recipe.epochs && !(picks_epoch && has_stalled(&state.epochs, recipe.patience)) {
             let epoch = match self.epoch(&mut run, training_set, &state.epochs, report) {
                 Err(Error::Cancelled) => break,
                 other => other?,
@@ -139,7 +140,7 @@ impl Trainer<'_> {
             if state
                 .epochs
                 .get(state.best_epoch)
-                .is_none_or(|best| epoch.validation.beats(&best.validation, |figures| figures.f1))
+                .is_none_or(|best| !picks_epoch || epoch.validation.beats(&best.validation, |figures| figures.f1))
             {
                 (state.best, state.best_epoch) = (state.latest.clone(), state.epochs.len());
             }
@@ -164,7 +165,7 @@ impl Trainer<'_> {
     fn begin(&self, steps_per_epoch: usize) -> Result<(Run, TrainingState)> {
         let device = self.engine.device.clone().autodiff();
         let adam = || AdamConfig::new().with_epsilon(1e-8).init();
-        let resumed = self.checkpoint.and_then(Checkpoint::load).and_then(|state| {
+        let resumed = self.checkpoint.and_then(|checkpoint| checkpoint.load(self.progress)).and_then(|state| {
             let network =
                 Network::load(&Model { card: self.start.card.clone(), weights: state.latest.clone() }, &device).ok()?;
             Some((network, adam().from_bytes(Bytes::from_bytes_vec(state.optimiser.clone())).ok()?, state))

@@ -129,6 +129,12 @@ pub fn warn_of_undescribed_classes(tracks: &TrackList, reading: &mut LabelFile) 
                  with the classes {}",
                 wording::list(classes)
             ));
+        } else if track.is_plain() && classes.len() > 1 {
+            reading.warnings.push(format!(
+                "labels of these classes all count as {}: {}; if some are not, import them apart",
+                track.title,
+                wording::list(classes)
+            ));
         }
     }
 }

@@ -1,11 +1,12 @@
 //! Labelled clips from any source, prepared for one model and cached within a memory budget.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use itertools::Itertools;
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
+use tracemark_core::dsp::digest::digest_of_samples;
 use tracemark_core::track::EpochTrack;
 use tracemark_core::{Name, Progress, Result, fail};
 
@@ -39,6 +40,8 @@ pub struct Example<'a> {
     pub origin: Name,
     /// The number of its epoch in that recording.
     pub epoch: Option<usize>,
+    /// Whether it can be held out: a scorer has judged it, and the model that will be compared with has not learnt it.
+    pub may_test: bool,
 }
 
 /// Labelled clips that are known to be readable.
@@ -50,7 +53,9 @@ pub struct ClipCache<'a> {
     /// The usual length of a clip, in samples at the model's rate. Training crops or pads other clips to it.
     pub clip_length: usize,
     /// A hash of each example's samples, to find one clip under two names.
-    pub(super) digests: Vec<u64>,
+    pub digests: Vec<u64>,
+    /// The subjects that the model that will be compared with has learnt from.
+    pub familiar_subjects: BTreeSet<Name>,
     are_all_flat: bool,
     cache: Vec<OnceLock<Arc<[f32]>>>,
 }
@@ -66,11 +71,11 @@ impl<'a> ClipCache<'a> {
         let (mut examples, mut digests, mut durations, mut failures) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let mut are_all_flat = true;
         let inspect = |example: &Example| -> Result<(u64, f32, bool)> {
-            let (clip, mut hasher) = (example.source.clip(example.index)?, DefaultHasher::new());
+            let clip = example.source.clip(example.index)?;
             preprocessing.resampler(&example.origin, clip.rate_hz)?;
-            bytemuck::cast_slice::<f32, u8>(&clip.values).hash(&mut hasher);
+
             Ok((
-                hasher.finish(),
+                digest_of_samples(clip.values.iter().copied()),
                 clip.span().duration_s() as f32,
                 clip.values.iter().filter(|value| value.is_finite()).all_equal(),
             ))
@@ -95,7 +100,16 @@ impl<'a> ClipCache<'a> {
             .round()
             .max(1.0) as usize;
         let cache = vec![OnceLock::new(); examples.len().min(CACHE_BYTES / (4 * clip_length))];
-        Ok(Self { examples, track: track.clone(), preprocessing, clip_length, digests, are_all_flat, cache })
+        Ok(Self {
+            examples,
+            track: track.clone(),
+            preprocessing,
+            clip_length,
+            digests,
+            familiar_subjects: BTreeSet::new(),
+            are_all_flat,
+            cache,
+        })
     }
 
     /// Refuses clips that no model could learn from.

@@ -1,9 +1,9 @@
 //! Splits clips into training, validation and test, and checks that the parts don't overlap.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use tracemark_core::score::most_likely;
-use tracemark_core::{Progress, Result, fail, wording};
+use tracemark_core::{Name, Progress, Result, fail, wording};
 
 use super::{ClipCache, Example};
 use crate::train::split::{self, Group, Part};
@@ -15,7 +15,6 @@ const BLOCK_EPOCHS: usize = 10;
 const SHORT_BLOCK_EPOCHS: usize = 3;
 /// With fewer clips than this, none are held out by time or clip. Training needs them more than the scores do.
 const FEWEST_CLIPS: usize = 40;
-const FEWEST_FOR_A_TEST: usize = 300;
 
 /// The numbers of the examples in each part of the split.
 #[derive(Default)]
@@ -23,15 +22,17 @@ pub struct DataSplit {
     pub training: Vec<usize>,
     pub validation: Vec<usize>,
     pub test: Vec<usize>,
-    /// The split in words, or `None` when nothing could be held out.
-    pub description: Option<String>,
+    /// What the validation part and the test part are, in words, if they are not empty.
+    pub validated_on: Option<String>,
+    pub tested_on: Option<String>,
 }
 
 fn block_name(example: &Example, block_epochs: usize) -> String {
     example.epoch.map_or(example.origin.to_string(), |epoch| format!("{} {}", example.origin, epoch / block_epochs))
 }
 
-fn unit_name(example: &Example) -> String {
+/// The block of time, or the clip, that an example is held out and resampled with.
+pub fn unit_name(example: &Example) -> String {
     block_name(example, BLOCK_EPOCHS)
 }
 
@@ -39,18 +40,18 @@ fn subject_name(example: &Example) -> String {
     example.subject.as_ref().map_or_else(|| unit_name(example), ToString::to_string)
 }
 
-/// Assigns each example to a part, keeping groups whole. Returns `None` if validation would get nothing.
-fn split_by(
+/// Picks the examples of some whole groups. An example with no group is never picked.
+fn hold_out_groups(
     examples: &[&Example],
-    group_of: impl Fn(&Example) -> String,
-    shares: [f64; 2],
+    group_of: impl Fn(&Example) -> Option<String>,
+    share: f64,
     seed: u64,
-) -> Option<Vec<Part>> {
+) -> Option<Vec<bool>> {
     let mut counts: BTreeMap<String, Vec<usize>> = BTreeMap::new();
     let class_count = examples.iter().map(|example| example.class + 1).max().unwrap_or(0);
-    examples.iter().for_each(|example| {
-        counts.entry(group_of(example)).or_insert_with(|| vec![0; class_count])[example.class] += 1
-    });
+    for (group, class) in examples.iter().filter_map(|example| Some((group_of(example)?, example.class))) {
+        counts.entry(group).or_insert_with(|| vec![0; class_count])[class] += 1;
+    }
     // Groups are stratified by their commonest class only if there are enough of them.
     let kind = |classes: &[usize]| if counts.len() >= 12 { most_likely(classes) } else { 0 };
     let groups = counts.iter().map(|(name, classes)| Group {
@@ -58,57 +59,68 @@ fn split_by(
         kind: kind(classes),
         size: classes.iter().sum::<usize>() as f64,
     });
-    let parts: HashMap<String, Part> = split::assign_parts(groups, shares[0], shares[1], seed);
-    let parts: Vec<Part> =
-        examples.iter().map(|example| parts.get(&group_of(example)).copied().unwrap_or(Part::Training)).collect();
-    parts.contains(&Part::Validation).then_some(parts)
+    let names = split::hold_out(groups, share, seed);
+    (!names.is_empty())
+        .then(|| examples.iter().map(|example| group_of(example).is_some_and(|group| names.contains(&group))).collect())
 }
 
-/// Splits by subject if there are several, and else by blocks of time or by clip.
-fn split_by_subject(
+/// Picks whole subjects if there are several that are not `familiar`, and else blocks of time or clips. Says which.
+fn hold_out(
     examples: &[&Example],
+    familiar: &BTreeSet<Name>,
     split: SplitBy,
-    shares: [f64; 2],
+    share: f64,
     seed: u64,
-) -> Option<(Vec<Part>, &'static str)> {
-    let subjects: HashSet<_> = examples.iter().filter_map(|example| example.subject.as_ref()).collect();
-    let by_subject = (split != SplitBy::Clip && subjects.len() > 1)
-        .then(|| split_by(examples, subject_name, shares, seed))
-        .flatten();
+) -> Option<(Vec<bool>, String)> {
+    let by_subject = || {
+        let is_new = |example: &Example| {
+            example.may_test && example.subject.as_ref().is_none_or(|subject| !familiar.contains(subject))
+        };
+        let held = hold_out_groups(examples, |example| is_new(example).then(|| subject_name(example)), share, seed)?;
+        // A subject's labels that can't be scored must not be learnt from either.
+        let names: HashSet<String> = examples
+            .iter()
+            .zip(held)
+            .filter(|(_, is_held)| *is_held)
+            .map(|(example, _)| subject_name(example))
+            .collect();
+        Some((
+            examples.iter().map(|example| names.contains(&subject_name(example))).collect(),
+            "clips that training never sees, split by subject".to_owned(),
+        ))
+    };
     let finer = if examples.iter().any(|example| example.epoch.is_some()) {
         "blocks of time"
     } else {
         "clip, so one patient can be on both sides"
     };
-    let held_share =
-        |parts: &[Part]| parts.iter().filter(|part| **part != Part::Training).count() as f64 / parts.len() as f64;
+    let count = examples.iter().filter(|example| example.may_test).count();
     let by_blocks = |epochs| {
-        let parts = split_by(examples, |example| block_name(example, epochs), shares, seed)?;
-        (examples.len() >= FEWEST_CLIPS && held_share(&parts) <= shares[0] + shares[1] + 0.2).then_some((parts, finer))
+        let held =
+            hold_out_groups(examples, |example| example.may_test.then(|| block_name(example, epochs)), share, seed)?;
+        let held_share = held.iter().filter(|is_held| **is_held).count() as f64 / count as f64;
+        (count >= FEWEST_CLIPS && held_share <= share + 0.2)
+            .then(|| (held, format!("clips that were held out, split by {finer}")))
     };
-    by_subject
-        .map(|parts| (parts, "subject"))
+    let subjects: HashSet<_> = examples.iter().filter_map(|example| example.subject.as_ref()).collect();
+    (split != SplitBy::Clip && subjects.len() > 1)
+        .then(by_subject)
+        .flatten()
         .or_else(|| [BLOCK_EPOCHS, SHORT_BLOCK_EPOCHS].into_iter().find_map(by_blocks))
 }
 
-/// One whole site is the test, and the rest is split by subject.
-fn split_by_site(examples: &[&Example], validation_share: f64, seed: u64) -> Result<(Vec<Part>, String)> {
-    let sites: HashSet<_> = examples.iter().filter_map(|example| example.site.as_ref()).collect();
-    let Some(site) = sites
-        .iter()
-        .min_by(|a, b| split::random_fraction(a, seed).total_cmp(&split::random_fraction(b, seed)))
-        .filter(|_| sites.len() > 1)
-    else {
-        fail!("a split by site needs clips from two sites or more, named in the column institution of segments.csv");
+fn one_site(examples: &[&Example], seed: u64) -> Result<(Vec<bool>, String)> {
+    let Some(site) = split::test_site(examples.iter().filter_map(|example| example.site.as_ref()), seed) else {
+        fail!(
+            "a split by site needs clips from two sites or more, named in the column institution of segments.csv, or \
+             recordings in two folders"
+        );
     };
-    let is_test = |example: &Example| example.site.as_ref() == Some(*site);
-    let rest: Vec<&Example> = examples.iter().copied().filter(|example| !is_test(example)).collect();
-    let Some((parts, _)) = split_by_subject(&rest, SplitBy::Subject, [validation_share, 0.0], seed) else {
-        fail!("without the site {site} there are too few clips to train and validate on");
-    };
-    let mut parts = parts.into_iter();
-    let part = |example: &&Example| if is_test(example) { Part::Test } else { parts.next().unwrap_or(Part::Training) };
-    Ok((examples.iter().map(part).collect(), format!("site, with {site} as the test")))
+    let description = format!(
+        "clips that were held out, split by site, with {} as the test",
+        wording::file_name(site.as_ref().as_ref())
+    );
+    Ok((examples.iter().map(|example| example.site.as_ref() == Some(site)).collect(), description))
 }
 
 /// Splits the clips into training, validation and test.
@@ -121,13 +133,25 @@ pub fn divide(
     progress: &Progress,
 ) -> Result<DataSplit> {
     let examples: Vec<&Example> = clip_cache.examples.iter().collect();
-    let shares = [recipe.validation_share, if examples.len() >= FEWEST_FOR_A_TEST { recipe.test_share } else { 0.0 }];
-    let (parts, unit) = match split {
-        SplitBy::Site => Some(split_by_site(&examples, shares[0], seed)?),
-        _ => split_by_subject(&examples, split, shares, seed).map(|(parts, unit)| (parts, unit.to_owned())),
+    let (familiar, mut parts) = (&clip_cache.familiar_subjects, vec![Part::Training; examples.len()]);
+    let (is_test, tested_on) = match split {
+        SplitBy::Site => Some(one_site(&examples, seed)?),
+        _ => hold_out(&examples, familiar, split, recipe.test_share, seed),
     }
     .unzip();
-    let parts = parts.unwrap_or_else(|| vec![Part::Training; examples.len()]);
+    parts
+        .iter_mut()
+        .zip(is_test.into_iter().flatten())
+        .filter(|(_, is_held)| *is_held)
+        .for_each(|(part, _)| *part = Part::Test);
+    let rest: Vec<&Example> =
+        examples.iter().zip(&parts).filter(|(_, part)| **part == Part::Training).map(|(example, _)| *example).collect();
+    let share = recipe.validation_share / (1.0 - if tested_on.is_some() { recipe.test_share } else { 0.0 });
+    let (is_validation, validated_on) = hold_out(&rest, familiar, split, share, seed).unzip();
+    let rest = parts.iter_mut().filter(|part| **part == Part::Training);
+    rest.zip(is_validation.into_iter().flatten())
+        .filter(|(_, is_held)| *is_held)
+        .for_each(|(part, _)| *part = Part::Validation);
     let those_in = |wanted: Part| (0..examples.len()).filter(|&number| parts[number] == wanted).collect::<Vec<_>>();
     let (mut training, mut validation, mut test) =
         (those_in(Part::Training), those_in(Part::Validation), those_in(Part::Test));
@@ -150,6 +174,7 @@ pub fn divide(
     let (mut seen, mut repeated): (HashSet<u64>, usize) =
         (training.iter().map(|&number| clip_cache.digests[number]).collect(), 0);
     for part in [&mut validation, &mut test] {
+        part.retain(|&number| examples[number].may_test);
         repeated += part.extract_if(.., |number| seen.contains(&clip_cache.digests[*number])).count();
         seen.extend(part.iter().map(|&number| clip_cache.digests[number]));
     }
@@ -165,10 +190,9 @@ pub fn divide(
         validation.len(),
         test.len()
     );
-    let description = unit
-        .filter(|_| !validation.is_empty())
-        .map(|unit| format!("clips that training never sees, split by {unit}: {sizes}"));
-    Ok(DataSplit { training, validation, test, description })
+    let validated_on = validated_on.filter(|_| !validation.is_empty()).map(|part| format!("{part}: {sizes}"));
+    let tested_on = tested_on.filter(|_| !test.is_empty());
+    Ok(DataSplit { training, validation, test, validated_on, tested_on })
 }
 
 #[cfg(test)]
@@ -194,6 +218,7 @@ mod tests {
             site: Some((index / 200).to_string().into()),
             origin: index.to_string().into(),
             epoch: None,
+            may_test: true,
         };
         let clip_cache = ClipCache::new(
             (0..400).map(example).collect(),
@@ -231,11 +256,13 @@ mod tests {
             site: None,
             origin: "a.edf".into(),
             epoch: Some(index / 7),
+            may_test: true,
         };
         let examples: Vec<Example> = (0..98).map(example).collect();
         for seed in 0..8 {
-            let (parts, _) = split_by_subject(&Vec::from_iter(&examples), SplitBy::Subject, [0.2, 0.0], seed).unwrap();
-            assert!((14..=39).contains(&parts.iter().filter(|part| **part == Part::Validation).count()), "{seed}");
+            let (held, _) =
+                hold_out(&Vec::from_iter(&examples), &BTreeSet::new(), SplitBy::Subject, 0.2, seed).unwrap();
+            assert!((14..=39).contains(&held.iter().filter(|is_held| **is_held).count()), "{seed}");
         }
     }
 

@@ -5,6 +5,7 @@ mod holdout;
 
 use burn::tensor::{Tensor, TensorData};
 pub use clip_cache::{ClipCache, ClipSource, Example};
+pub use holdout::unit_name;
 use rayon::prelude::*;
 use tracemark_core::score::{ClassScore, most_likely};
 use tracemark_core::{Context, Progress, Random, Result, fail};
@@ -24,17 +25,20 @@ const MOST_VALIDATION_SAMPLES: usize = 6_000_000;
 
 /// The scorer's clips, split for training, and earlier training data to mix in.
 pub struct ClipTrainingSet<'a> {
-    recipe: &'a Recipe,
+    recipe: Recipe,
     own: &'a ClipCache<'a>,
     replay: &'a ClipCache<'a>,
-    training: Vec<usize>,
+    /// The numbers of the examples that are learnt from.
+    pub training: Vec<usize>,
     replayed: Vec<usize>,
     /// The sets to validate on, which are scored apart and then averaged.
     validation: Vec<(&'a ClipCache<'a>, Vec<usize>)>,
     order: Shuffler,
     class_weights: Vec<f64>,
-    /// The examples for a final comparison: the test part, or else the validation part.
-    pub held_out: Vec<usize>,
+    /// The examples that pick the best epoch, if any are held out for that.
+    pub validation_part: Vec<usize>,
+    /// The examples for the verdict and what they are in words, if any are held out for that.
+    pub test_part: Option<(Vec<usize>, String)>,
     pub validated_on: String,
 }
 
@@ -43,7 +47,7 @@ impl<'a> ClipTrainingSet<'a> {
     pub fn new(
         own: &'a ClipCache<'a>,
         replay: &'a ClipCache<'a>,
-        recipe: &'a Recipe,
+        recipe: &Recipe,
         split: SplitBy,
         seed: u64,
         progress: &Progress,
@@ -82,8 +86,11 @@ impl<'a> ClipTrainingSet<'a> {
             part.truncate(most.max(50));
             part
         };
-        let (validation, validated_on) = match division.description {
+        let (validation, validated_on) = match division.validated_on {
             Some(description) => (vec![(own, sample(&division.validation, most))], description),
+            None if recipe.validation_share == 0.0 => {
+                (vec![(own, sample(&division.training, most / 4))], "the training labels themselves".into())
+            }
             None => (
                 vec![(own, sample(&division.training, most / 4)), (replay, sample(&replayed.validation, most / 4))],
                 format!(
@@ -93,14 +100,15 @@ impl<'a> ClipTrainingSet<'a> {
             ),
         };
         Ok(Self {
-            recipe,
+            recipe: recipe.clone(),
             own,
             replay,
             validation,
             validated_on,
             order: Shuffler::new(division.training.len(), seed),
             class_weights: super::class_weights(&shares),
-            held_out: if division.test.is_empty() { division.validation } else { division.test },
+            validation_part: division.validation,
+            test_part: Some(division.test).zip(division.tested_on),
             training: division.training,
             replayed: replayed.training,
         })
@@ -126,7 +134,7 @@ impl TrainingSet for ClipTrainingSet<'_> {
     }
 
     fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)> {
-        let (recipe, random) = (self.recipe, &mut batch.pass.random);
+        let (recipe, random) = (&self.recipe, &mut batch.pass.random);
         let choose = |item: usize| match random.pick(&self.replayed).filter(|_| random.chance(recipe.replay_share)) {
             Some(&number) => (self.replay, number),
             None => (self.own, self.training[self.order.at(batch.number * recipe.batch_size + item)]),

@@ -4,6 +4,7 @@ mod holdout;
 mod pool;
 
 use burn::tensor::{Tensor, TensorData};
+pub use holdout::{BLOCK_S, HeldOutTime, whole_blocks};
 use pool::{Window, WindowSampler};
 use tracemark_core::dsp::Series;
 use tracemark_core::score::{ClassScore, mean, most_likely};
@@ -22,6 +23,8 @@ use crate::{Engine, Predictor};
 /// The time around a decided event that the scorer is taken to have looked at.
 const MARGIN_S: f64 = 3.0;
 const MOST_VALIDATION_WINDOWS: usize = 4000;
+/// Where no epoch is chosen, this many training windows are scored, only so that the run can be watched.
+const MOST_WATCHED_WINDOWS: usize = 256;
 
 /// What a scorer has said about one track of one channel.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -55,6 +58,9 @@ pub struct LabelledChannel {
     /// A name that tells recordings apart, and is the same for all the channels of one.
     pub recording: Name,
     pub subject: Name,
+    pub site: Name,
+    /// If the model that will be compared with has learnt from this subject, the time of this recording that it learnt.
+    pub learnt_before: Option<Spans>,
     pub labelled_time: LabelledTime,
     signal: Vec<Series>,
 }
@@ -84,7 +90,7 @@ impl LabelledChannel {
                 });
             }
         }
-        Self { recording, subject, labelled_time, signal }
+        Self { site: subject.clone(), recording, subject, learnt_before: None, labelled_time, signal }
     }
 }
 
@@ -93,14 +99,16 @@ pub struct EventTrainingSet<'a> {
     track: Track,
     /// Each class's weight in the loss. It is empty for events of a single class.
     class_weights: Vec<f64>,
-    recipe: &'a Recipe,
+    recipe: Recipe,
     training: WindowSampler<'a>,
     replay: WindowSampler<'a>,
     /// The sets to validate on, which are scored apart and then averaged.
     validation: Vec<Vec<Window>>,
     order: Shuffler,
-    /// For each of the labelled channels, the time that training never sees.
-    pub held_out: Vec<Spans>,
+    /// For each of the labelled channels, the time that is learnt from.
+    pub training_time: Vec<Spans>,
+    pub validation_time: Option<HeldOutTime>,
+    pub test_time: Option<HeldOutTime>,
     /// What validation is done on, in words.
     pub validated_on: String,
 }
@@ -111,7 +119,7 @@ impl<'a> EventTrainingSet<'a> {
         own: &'a [LabelledChannel],
         replay: &'a [LabelledChannel],
         (track, preprocessing): (&Track, Preprocessing),
-        recipe: &'a Recipe,
+        recipe: &Recipe,
         split: SplitBy,
         seed: u64,
         progress: &Progress,
@@ -121,16 +129,19 @@ impl<'a> EventTrainingSet<'a> {
             .max(2 * UNET_MULTIPLE);
         let guard_s = length as f64 / preprocessing.rate_hz;
         let pool = |channels, usable| WindowSampler::new(channels, usable, length, preprocessing.scaling);
-        let division = holdout::divide(own, recipe, split, guard_s, seed);
-        let replayed =
-            holdout::divide(replay, &Recipe { data_fraction: 1.0, ..recipe.clone() }, SplitBy::Subject, guard_s, seed);
-        let training = pool(own, division.training);
+        let division = holdout::divide(own, recipe, split, guard_s, seed)?;
+        let for_replay = Recipe { data_fraction: 1.0, test_share: 0.0, ..recipe.clone() };
+        let replayed = holdout::divide(replay, &for_replay, SplitBy::Subject, guard_s, seed)?;
+        let training = pool(own, division.training.clone());
         if training.size() == 0 {
             fail!("none of the labelled time has any signal to learn from");
         }
         let sample = |pool: &WindowSampler| pool.tiles(MOST_VALIDATION_WINDOWS);
-        let (validation, validated_on) = match division.description {
-            Some(description) => (vec![sample(&pool(own, division.held_out.clone()))], description),
+        let (validation, validated_on) = match &division.validation {
+            Some(held) => (vec![sample(&pool(own, held.time.clone()))], held.description.clone()),
+            None if recipe.validation_share == 0.0 => {
+                (vec![training.tiles(MOST_WATCHED_WINDOWS)], "the training labels themselves".into())
+            }
             None if replay.is_empty() => (
                 vec![sample(&training)],
                 "the training labels themselves, since there are too few to hold any out".into(),
@@ -138,10 +149,7 @@ impl<'a> EventTrainingSet<'a> {
             None => (
                 vec![
                     sample(&training),
-                    sample(&pool(
-                        replay,
-                        if replayed.description.is_some() { replayed.held_out } else { replayed.training.clone() },
-                    )),
+                    sample(&pool(replay, replayed.validation.map_or(replayed.training.clone(), |held| held.time))),
                 ],
                 "the training labels and replayed data, since there are too few labels to hold any out".into(),
             ),
@@ -160,14 +168,16 @@ impl<'a> EventTrainingSet<'a> {
         let shares: Vec<f64> = seconds.iter().map(|class_s| class_s / total_s).collect();
         super::warn_of_unseen_classes(track, &shares, progress);
         Ok(Self {
-            recipe,
+            recipe: recipe.clone(),
             track: track.clone(),
             class_weights: super::class_weights(&shares),
             training,
             replay,
             validation,
             order,
-            held_out: division.held_out,
+            training_time: division.training,
+            validation_time: division.validation,
+            test_time: division.test,
             validated_on,
         })
     }
@@ -180,7 +190,7 @@ impl<'a> EventTrainingSet<'a> {
         let joined = |part: fn(&Window) -> &Vec<f32>| tensor(1, windows.iter().flat_map(part).copied().collect());
         let (target, mask) = (joined(|window| &window.target), joined(|window| &window.mask));
         if class_count == 0 {
-            return segment_loss(logits, target, mask, self.recipe);
+            return segment_loss(logits, target, mask, &self.recipe);
         }
         let mut weighted = Vec::new();
         for window in windows {
@@ -189,7 +199,7 @@ impl<'a> EventTrainingSet<'a> {
                     .extend(class.iter().zip(&window.mask).map(|(is_in, is_known)| is_in * is_known * weight as f32));
             }
         }
-        segment_loss(logits.clone().narrow(1, 0, 1), target, mask, self.recipe)
+        segment_loss(logits.clone().narrow(1, 0, 1), target, mask, &self.recipe)
             + event_class_loss(logits.narrow(1, 1, class_count), tensor(class_count, weighted))
     }
 
@@ -216,7 +226,7 @@ impl TrainingSet for EventTrainingSet<'_> {
     }
 
     fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)> {
-        let (recipe, random) = (self.recipe, &mut batch.pass.random);
+        let (recipe, random) = (&self.recipe, &mut batch.pass.random);
         let (mut signals, mut windows) = (Vec::new(), Vec::new());
         for item in 0..recipe.batch_size {
             let mut window = if self.replay.size() > 0 && random.chance(recipe.replay_share) {
