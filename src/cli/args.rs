@@ -66,6 +66,8 @@ pub enum Command {
     Train(Train),
     /// Score a model against reviewed labels
     Evaluate(Evaluate),
+    /// Say how far two scorers agree
+    Compare(Compare),
     /// Work with clip sets
     #[command(subcommand)]
     Dataset(Dataset),
@@ -407,6 +409,24 @@ pub struct Bench {
     /// Time opening, paging and zooming in this recording instead
     #[arg(conflicts_with = "json")]
     pub file: Option<PathBuf>,
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    pub file: PathBuf,
+    /// The two scorers, of whom the first is taken as the truth [default: the only two]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub scorers: Vec<String>,
+    /// The track to compare [default: the first on which they have time in common]
+    #[arg(long, value_name = "NAME")]
+    pub track: Option<String>,
+    /// First copy all that is undisputed into the consensus, on all tracks
+    #[arg(long)]
+    pub update_consensus: bool,
     #[arg(long)]
     pub json: bool,
     #[command(flatten)]

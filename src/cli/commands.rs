@@ -100,6 +100,9 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 print::evaluation(&evaluation)
             });
         }
+        Command::Compare(mut arguments) => {
+            compare(&workspace(std::mem::take(&mut arguments.common))?, arguments, terminal)?
+        }
         Command::Dataset(args::Dataset::Build { folders, output, common }) => {
             let count =
                 tracemark_pipeline::dataset::build(&inputs::expand(&folders)?, &output, &workspace(common)?, progress)?;
@@ -184,6 +187,25 @@ fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -
     Ok(())
 }
 
+fn compare(workspace: &Workspace, arguments: args::Compare, terminal: &Terminal) -> Result<()> {
+    let access = if arguments.update_consensus { Access::Write } else { Access::Read };
+    let mut open_recording = OpenRecording::open(&arguments.file, workspace, access, &terminal.progress)?;
+    let scorers = tracemark_pipeline::compare::two_scorers(&open_recording, &arguments.scorers)?;
+    if arguments.update_consensus {
+        let mut draft = tracemark_labels::Draft::new(&open_recording.label_set, &open_recording.scorer);
+        open_recording.draft_consensus(&scorers, None, &mut draft);
+        open_recording.commit(draft.finish("settle the consensus"))?;
+    }
+    let comparison =
+        tracemark_pipeline::compare::compare(&open_recording, scorers, arguments.track.as_deref(), &terminal.progress)?;
+    terminal.result(if arguments.json {
+        serde_json::to_string_pretty(&comparison)?
+    } else {
+        print::comparison(&comparison)
+    });
+    Ok(())
+}
+
 fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> Result<()> {
     let parent =
         arguments.from.as_deref().map(|name| workspace.library().load(name)).transpose()?.map(|model| model.card);
@@ -244,7 +266,10 @@ fn models(workspace: &Workspace, command: args::Models, terminal: &Terminal) -> 
     let library = workspace.library();
     terminal.result(match command {
         args::Models::List => print::library(&library),
-        args::Models::Show { model, json: true } => serde_json::to_string_pretty(&library.load(&model)?.card)?,
+        args::Models::Show { model, json: true } => {
+            // The digests of what it learnt from would bury the rest, and mean nothing to a reader.
+            serde_json::to_string_pretty(&tracemark_nn::Card { learnt: None, ..library.load(&model)?.card })?
+        }
         args::Models::Show { model, json: false } => print::model(&library.load(&model)?),
         args::Models::Import { file, name } => {
             let name = library.import(&file, name.as_deref(), &detectors::rule_names())?;

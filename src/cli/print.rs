@@ -5,6 +5,7 @@ use tracemark_core::score::OneClass;
 use tracemark_core::wording::{self, count, decimal, duration, figure};
 use tracemark_nn::train::EpochReport;
 use tracemark_nn::{Library, Model};
+use tracemark_pipeline::compare::ScorerComparison;
 use tracemark_pipeline::detect::batch::ProposalCounts;
 use tracemark_pipeline::evaluate::{Evaluation, Metrics};
 use tracemark_pipeline::info::Info;
@@ -139,6 +140,24 @@ pub fn evaluation(evaluation: &Evaluation) -> String {
     blocks.join("\n\n")
 }
 
+pub fn comparison(comparison: &ScorerComparison) -> String {
+    let ScorerComparison { scorers: [first, second], disagreements, open_disagreements, evaluation } = comparison;
+    [
+        format!(
+            "{second} against {first} on the track {}, on {} that both looked at.",
+            evaluation.track,
+            evaluation.pooled.size()
+        ),
+        figures(&[(second, &evaluation.pooled)]),
+        confusion(&evaluation.pooled),
+        format!(
+            "{}, of which the consensus has not settled {open_disagreements}.",
+            count(*disagreements, "disagreement")
+        ),
+    ]
+    .join("\n\n")
+}
+
 pub fn trained(trained: &TrainingResult) -> String {
     let comparison = &trained.comparison;
     let columns: Vec<(&str, &Metrics)> = comparison
@@ -149,16 +168,17 @@ pub fn trained(trained: &TrainingResult) -> String {
         .collect();
     let mut blocks = vec![
         format!(
-            "Wrote {}: {}.\nValidated on {}.",
+            "Wrote {}: {}.\nValidated on {}.\n{}",
             trained.path.display(),
             trained.ending(),
-            trained.card.validation.as_deref().unwrap_or_default()
+            trained.card.validation.as_deref().unwrap_or_default(),
+            comparison.basis
         ),
         figures(&columns),
         confusion(&comparison.new),
     ];
     blocks.extend(trained.spread());
-    blocks.push([comparison.judgement().1].into_iter().chain(comparison.caveat.clone()).join("\n"));
+    blocks.push([comparison.judgement().1].into_iter().chain(comparison.caveats.clone()).join("\n"));
     blocks.join("\n\n")
 }
 

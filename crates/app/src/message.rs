@@ -8,7 +8,7 @@ use tracemark_core::{Name, Span};
 use tracemark_labels::Label;
 use tracemark_pipeline::train::Difference;
 use tracemark_pipeline::{export, import};
-use tracemark_review::agreement::Disagreement;
+use tracemark_project::consensus::Place;
 use tracemark_review::gallery::GalleryFilter;
 use tracemark_review::{ReviewOptions, Selection};
 
@@ -79,7 +79,7 @@ pub enum ViewMessage {
         lane_room: usize,
     },
     CompareScorers(Option<[Name; 2]>),
-    ShowDisagreement(Disagreement),
+    ShowDisagreement(Place),
 }
 
 /// A request to change the labels, or the track, rule or scorer that they belong to.
@@ -101,7 +101,7 @@ pub enum EditMessage {
         is_own: bool,
     },
     /// Updates the consensus. If a disagreement is given, the first (0) or second (1) scorer's version settles it.
-    Agree(Option<(Disagreement, usize)>),
+    Agree(Option<(Place, usize)>),
 }
 
 /// A request from the gallery. A card is given by its number on the page.

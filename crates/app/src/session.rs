@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use tracemark_core::track::built_in;
-use tracemark_core::{Name, Progress, Result, Span};
+use tracemark_core::{Name, Progress, Result, Span, wording};
 use tracemark_labels::store::Entry;
 use tracemark_pipeline::detectors::VisibleTime;
 use tracemark_pipeline::worker::Worker;
+use tracemark_project::results::spot_checks::MissedEventEstimate;
 use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 use tracemark_recording::clips::clip_track;
 use tracemark_recording::{Channel, Recording};
@@ -16,7 +17,6 @@ use tracemark_review::gallery::{GalleryFilter, GalleryItem};
 use tracemark_review::inspect::Inspector;
 use tracemark_review::page::PageReader;
 use tracemark_review::page::thumbnails::ThumbnailReader;
-use tracemark_review::spot_checks::MissedEventEstimate;
 use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
 use super::saved::{Display, SavedPosition};
@@ -55,6 +55,8 @@ pub struct LabelSummary {
     stamp: Option<(u64, Selection)>,
     pub counts: [usize; 3],
     pub unscored_epochs: usize,
+    /// The rate of events in words, or why there is none. It is `None` until the channel's valid time is known.
+    pub rate: Option<String>,
     pub history: Vec<Entry>,
     pub estimate: Option<MissedEventEstimate>,
     pub unseen_decisions: usize,
@@ -84,6 +86,8 @@ pub struct Session {
     pub agreement: Option<Agreement>,
     pub summary: LabelSummary,
     pub subject: String,
+    /// The channel whose valid time was last asked for.
+    pub scanned_channel: Option<Channel>,
     /// The patients of a clip set. It is empty for a recording.
     pub patients: Vec<Name>,
     pub visible: VisibleTime,
@@ -136,6 +140,7 @@ impl Session {
             is_spot_checking: false,
             gallery: pages.is_none().then(Gallery::default),
             agreement: None,
+            scanned_channel: None,
             summary: LabelSummary::default(),
             subject,
             patients: patients.into_iter().collect(),
@@ -325,7 +330,18 @@ impl Session {
                 gallery.marked.retain(|item| review.is_current(item));
                 gallery.first = gallery.first.min(gallery.items.len().saturating_sub(1));
             }
-            self.summary.counts = review.counts();
+            let results = review.event_results()?;
+            self.summary.counts = review.counts(results.as_ref());
+            self.summary.rate = results.filter(|_| review.channel_to_scan().is_none()).map(|results| {
+                match (results.events_per_hour(), results.scored) {
+                    (Some(rate), Ok(scored)) => format!(
+                        "{} an hour, over {} of scored time.",
+                        wording::decimal(rate, 1),
+                        wording::duration(scored.duration_s())
+                    ),
+                    (_, scored) => format!("No rate yet: {}", scored.err().unwrap_or_default()),
+                }
+            });
             self.summary.unscored_epochs = review.unscored_epochs();
             self.summary.unseen_decisions = review.unseen_decisions();
             let (is_bad, shown) =
@@ -334,10 +350,7 @@ impl Session {
                 shown.filter(|name| is_bad(name)).chain(review.open_recording.label_set.bad_channels()).collect();
             self.summary.longest_s = review.labels.iter().map(|label| label.span().duration_s()).fold(0.0, f64::max);
             self.summary.estimate = review.spot_estimate()?;
-            self.agreement = self
-                .agreement
-                .take()
-                .map(|earlier| Agreement::new(&review.open_recording, earlier.scorers, &review.track));
+            self.agreement = self.agreement.take().map(|earlier| review.agreement(earlier.scorers)).transpose()?;
         }
         self.summary.history = review
             .selection

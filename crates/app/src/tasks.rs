@@ -25,12 +25,16 @@ pub enum TaskKind {
     /// An import, an export or anything else that writes a file.
     Write,
     Evaluate,
+    Report,
+    Library,
     /// A file dialog, or the listing of a folder. This kind and those below are not shown in the status bar.
     Browse,
     /// Reads how far the review of each recording in the study has got.
     Survey,
     /// Measures the proposals' frequencies, for the order of the queue.
     Measure,
+    /// Finds the valid time of the active track's channel.
+    Scan,
     /// Looks up the model that is in use.
     Models,
 }
@@ -53,6 +57,8 @@ pub enum JobEvent {
     Detected(PathBuf),
     /// The peak frequencies of the proposals in the recording at this path.
     Frequencies(PathBuf, HashMap<u64, f64>),
+    /// A channel's valid time is now known.
+    Scanned,
     /// The path that the user chose. It is `None` if the system has no file dialog.
     Chosen(FilePurpose, Option<PathBuf>),
     TrainingInputs(Vec<PathBuf>),

@@ -6,6 +6,7 @@
 
 pub mod background;
 pub mod bench;
+pub mod compare;
 pub mod dataset;
 pub mod demo;
 pub mod detect;
@@ -15,6 +16,7 @@ pub mod examples;
 pub mod export;
 pub mod import;
 pub mod info;
+mod learnt;
 pub mod report;
 pub mod simulate;
 #[cfg(test)]

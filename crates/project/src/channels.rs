@@ -53,8 +53,10 @@ impl OpenRecording {
             }
             return Ok(channels);
         }
-        let chosen: Option<String> = self.store.setting(&format!("channel.{}", track.id))?;
-        let chosen = chosen.and_then(|name| recording.channel(&name).ok()).filter(|_| !track.is_per_channel());
+        let chosen = self
+            .chosen_channel(&track.id)?
+            .and_then(|name| recording.channel(&name).ok())
+            .filter(|_| !track.is_per_channel());
         let usable = chosen.into_iter().chain(recording.eeg().cloned()).filter(|channel| !is_bad(&channel.id));
         let channels: Vec<Channel> = usable.take(if track.is_per_channel() { usize::MAX } else { 1 }).collect();
         if channels.is_empty() {
@@ -68,8 +70,12 @@ impl OpenRecording {
         self.channels_of(track, named)?.into_iter().next().context(|| "there is no channel")
     }
 
+    pub(crate) fn chosen_channel(&self, track: &str) -> Result<Option<String>> {
+        self.store.setting(&format!("channel.{track}"))
+    }
+
     /// Remembers the channel that a track reads.
     pub fn choose_channel(&mut self, track: &str, channel: &str) -> Result<()> {
-        self.store.set_setting(&format!("channel.{track}"), &channel)
+        self.set_setting(&format!("channel.{track}"), &channel)
     }
 }

@@ -28,8 +28,9 @@ use tracemark_core::{Name, Result, Span, Spans};
 use tracemark_labels::epochs::EpochGrid;
 use tracemark_labels::store::Direction;
 use tracemark_labels::{Detections, Edit, Event, Label, Mark, Status};
+use tracemark_project::results::EventResults;
 use tracemark_project::{OpenRecording, SignalSource};
-use tracemark_recording::Channel;
+use tracemark_recording::{Channel, Recording};
 
 /// How the scorer likes to work on this recording. It is saved along with their position in it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -174,7 +175,7 @@ impl ReviewSession {
     pub fn rebuild(&mut self) -> Result<()> {
         self.track = self.track_of(&self.options.track);
         self.open_recording.exclude_bad_from_average();
-        self.channel = self.open_recording.channel_of(&self.track, &[]).ok();
+        self.channel = self.open_recording.results_channel(&self.track, &[]).ok();
         self.rule = tracemark_project::runs::last_run(&self.open_recording, &self.track.id)?.and_then(|run| run.rule);
         self.near_misses = self.find_near_misses();
         self.refresh()?;
@@ -361,18 +362,47 @@ impl ReviewSession {
         self.rebuild()
     }
 
+    /// A channel's valid time if it has been worked out, and until then the time without gaps.
+    fn valid_time_of(&self, channel: &Channel) -> Spans {
+        let known = |recording: &std::sync::Arc<Recording>| {
+            recording.known_valid_time(channel).map_or_else(|| recording.recorded(), |time| time.valid.clone())
+        };
+        self.open_recording.recording().map(known).unwrap_or_default()
+    }
+
+    fn valid_time(&self) -> Spans {
+        self.channel.as_ref().map(|channel| self.valid_time_of(channel)).unwrap_or_default()
+    }
+
+    /// The channel of the active event track, if its valid time has yet to be worked out.
+    pub fn channel_to_scan(&self) -> Option<&Channel> {
+        let recording = self.open_recording.recording().ok().filter(|_| !self.is_on_epochs())?;
+        self.channel.as_ref().filter(|channel| recording.known_valid_time(channel).is_none())
+    }
+
+    /// The results of the scorer at work on the active track, if it holds events.
+    pub fn event_results(&self) -> Result<Option<EventResults>> {
+        let channel = self.channel.as_ref().filter(|_| !self.is_on_epochs());
+        let results = |channel| {
+            self.open_recording.results_of(&self.open_recording.scorer).events_in(
+                &self.track,
+                channel,
+                self.valid_time(),
+            )
+        };
+        channel.map(results).transpose()
+    }
+
     /// How many of the active track's labels are proposed, confirmed and rejected.
-    pub fn counts(&self) -> [usize; 3] {
+    pub fn counts(&self, results: Option<&EventResults>) -> [usize; 3] {
         let mut counts = [0; 3];
         if self.is_on_epochs() {
             let is_bad = self.open_recording.bad_channel_test();
             let rows = self.grid.row_names().filter(|channel| !is_bad(channel)).map(|channel| self.grid.row(channel));
             rows.flatten().flatten().for_each(|cell| counts[cell.status as usize] += 1);
-        } else {
-            self.labels
-                .iter()
-                .filter(|label| label.event.track == self.track.id)
-                .for_each(|label| counts[label.status() as usize] += 1);
+        } else if let Some(results) = results {
+            // The queue also has the near misses, and hides everything from a blind scorer.
+            counts = [self.queue.len(), results.events.len(), results.rejected.len()];
         }
         counts
     }
@@ -393,10 +423,10 @@ impl ReviewSession {
         decided.filter(|label| label.event.channel.as_ref().is_some_and(is_unseen)).count()
     }
 
-    /// The share of the time with signal that is reviewed, from 0 to 1.
+    /// The share of the valid time that is reviewed, from 0 to 1.
     pub fn reviewed_share(&self) -> f64 {
-        let recorded = self.open_recording.recording().map(|recording| recording.recorded()).unwrap_or_default();
-        self.reviewed.intersection(&recorded).duration_s() / recorded.duration_s().max(1e-9)
+        let valid = self.valid_time();
+        self.reviewed.intersection(&valid).duration_s() / valid.duration_s().max(1e-9)
     }
 
     /// The time that a track's labels cover, leaving out rejected ones.

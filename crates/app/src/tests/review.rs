@@ -165,13 +165,13 @@ fn a_second_scorer_works_blind_and_the_consensus_is_what_is_exported() {
     let exported = tracemark_labels::formats::read(&folder.path("out.tsv"), &defaults).unwrap().document.labels;
     assert_spans(&exported.iter().map(Label::span).collect::<Vec<_>>(), &[(1.0, 3.0), (6.0, 9.5), (16.0, 18.0)]);
     assert!(exported.iter().all(|label| **label.scorer().unwrap() == *CONSENSUS));
-    assert!(!window.shows("the export lacks"));
+    assert!(!window.shows("the consensus is out of date"));
 
     window.click("Done");
     window.press(Key::End);
     window.drag_time(1190.0, 1192.0);
     window.export(&folder.path("later.tsv"), &[]);
-    assert!(window.shows("no decision on 1 label that a scorer confirmed"));
+    assert!(window.shows("out of date or not settled in 1 place"));
 }
 
 #[test]

@@ -118,6 +118,24 @@ impl App {
         self.detect(vec![DetectOptions::new(track)])
     }
 
+    /// Finds the valid time of the active track's channel. That reads all of it, so it waits until a figure needs it.
+    pub(super) fn scan_channel(&mut self) -> Result<()> {
+        let session = self.session()?;
+        let review = &session.review;
+        let is_needed = !review.reviewed.is_empty()
+            || session.agreement.is_some()
+            || session.is_spot_checking
+            || (review.queue.is_empty() && (review.rule.is_some() || session.summary.counts != [0; 3]));
+        let channel =
+            review.channel_to_scan().filter(|channel| is_needed && Some(*channel) != session.scanned_channel.as_ref());
+        let Some(channel) = channel.cloned() else { return Ok(()) };
+        let recording = review.open_recording.recording()?.clone();
+        session.scanned_channel = Some(channel.clone());
+        self.spawn(TaskKind::Scan, "Finding dropouts", move |_, progress, outbox| {
+            recording.valid_time(&channel, progress).map(|_| outbox.send(JobEvent::Scanned))
+        })
+    }
+
     /// Finds the proposals' frequencies, if the queue's order needs them.
     pub(super) fn measure_proposals(&mut self) -> Result<()> {
         let review = &self.session()?.review;

@@ -1,9 +1,9 @@
 //! Applies the commands and messages that change labels, including those of the Edit and Review menus.
 
 use tracemark_core::{Error, Hint, Random, Result, wording};
+use tracemark_labels::Verdict;
 use tracemark_labels::store::Direction;
-use tracemark_labels::{CONSENSUS, Verdict};
-use tracemark_review::agreement::Agreement;
+
 use tracemark_review::{ReviewOptions, Selection};
 
 use crate::App;
@@ -82,21 +82,13 @@ impl App {
             ReviewCommand::SpotCheck => spot_check(session)?,
             ReviewCommand::Blind => self.set_options(ReviewOptions { blind: !options.blind, ..options })?,
             ReviewCommand::Compare => {
-                let scorers = review
-                    .open_recording
-                    .label_set
-                    .scorers()
-                    .into_iter()
-                    .filter(|scorer| **scorer != *CONSENSUS)
-                    .take(2)
-                    .collect::<Vec<_>>();
+                let scorers = review.open_recording.individual_scorers().into_iter().take(2).collect::<Vec<_>>();
                 let scorers = scorers.try_into().ok().or_hint(
                     || "Comparing takes two scorers. Change scorer and score again, or import another's labels",
                 )?;
                 self.set_options(ReviewOptions { blind: false, ..options })?;
                 let session = self.session()?;
-                session.agreement =
-                    Some(Agreement::new(&session.review.open_recording, scorers, &session.review.track));
+                session.agreement = Some(session.review.agreement(scorers)?);
             }
             ReviewCommand::Scorer => self.dialog = Some(Dialog::Scorer(String::new())),
             ReviewCommand::AcceptConfident => self.dialog = Some(Dialog::AcceptConfident(0.95)),

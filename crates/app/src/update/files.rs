@@ -33,7 +33,7 @@ impl App {
             }
             FileCommand::Report => {
                 let (inputs, track) = (self.study.paths.clone(), self.session()?.review.track.id.clone());
-                self.spawn(TaskKind::Evaluate, "Compiling the report", move |workspace, progress, outbox| {
+                self.spawn(TaskKind::Report, "Compiling the report", move |workspace, progress, outbox| {
                     outbox.send(JobEvent::Dialog(Dialog::Report(
                         report::compile(&inputs, &track, &[], workspace, progress)?.into(),
                     )));

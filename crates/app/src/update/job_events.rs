@@ -79,6 +79,7 @@ impl App {
                     session.review.sort_queue();
                 }
             }
+            JobEvent::Scanned => self.session.iter_mut().for_each(|session| session.review.revision += 1),
             JobEvent::Chosen(purpose, Some(path)) => self.handle(FileMessage::Chosen(purpose, path).into()),
             JobEvent::Chosen(purpose, None) => self.ask_for_path(purpose),
             JobEvent::TrainingInputs(inputs) => self.training.form.added.extend(inputs),

@@ -133,7 +133,7 @@ impl App {
         let Some(session) = &mut self.session else { return };
         let reloaded = if regained_focus { session.review.reload_if_changed() } else { Ok(()) };
         session.visible.set(session.page, session.shown_names());
-        let outcome = reloaded.and(session.refresh_summary()).and(self.follow_track());
+        let outcome = reloaded.and(session.refresh_summary()).and(self.follow_track()).and(self.scan_channel());
         self.show_error(outcome);
     }
 }

@@ -194,7 +194,7 @@ impl App {
         &mut self,
         first: impl FnOnce(&Workspace) -> Result<Option<String>> + Send + 'static,
     ) -> Result<()> {
-        self.spawn(TaskKind::Evaluate, "Reading the models", move |workspace, _, outbox| {
+        self.spawn(TaskKind::Library, "Reading the models", move |workspace, _, outbox| {
             let (name, entries) = (first(workspace)?, workspace.library().entries());
             let selected = entries.iter().position(|entry| Some(&entry.name) == name.as_ref()).unwrap_or(0);
             outbox.send(JobEvent::Dialog(Dialog::Library { entries, selected }));

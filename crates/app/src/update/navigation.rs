@@ -2,7 +2,7 @@
 
 use tracemark_core::{Error, Result, Span};
 use tracemark_recording::montage::Montage;
-use tracemark_review::agreement::Agreement;
+
 use tracemark_review::{ReviewOptions, Selection};
 
 use crate::App;
@@ -119,8 +119,7 @@ impl App {
                 (session.pointer_s, session.lane_room) = (pointer_s, lane_room)
             }
             ViewMessage::CompareScorers(scorers) => {
-                session.agreement = scorers
-                    .map(|scorers| Agreement::new(&session.review.open_recording, scorers, &session.review.track))
+                session.agreement = scorers.map(|scorers| session.review.agreement(scorers)).transpose()?
             }
             ViewMessage::ShowDisagreement(disagreement) => {
                 self.show_place(&disagreement.track, disagreement.channel, disagreement.span)?

@@ -4,9 +4,10 @@ use egui::{Button, RichText, ScrollArea, Ui};
 use itertools::Itertools;
 use tracemark_core::track::TrackSpec;
 use tracemark_core::wording;
-use tracemark_labels::{CONSENSUS, Event};
+use tracemark_labels::{CONSENSUS, Label};
 use tracemark_pipeline::evaluate::Metrics;
-use tracemark_review::agreement::{Agreement, Disagreement};
+use tracemark_project::consensus::{self, Place, Version};
+use tracemark_review::agreement::Agreement;
 
 use super::widgets::{self, choice, hint, section};
 use crate::message::{EditMessage, Messages, ViewMessage};
@@ -35,24 +36,21 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
             messages.send(ViewMessage::CompareScorers(None));
         }
     });
-    let figures = match &agreement.metrics {
-        Some(Metrics::Segments(metrics)) => {
-            [
-                // A κ of 0 is hidden. While one scorer has only confirmed events, it is 0 whatever they agree on.
-                ("Cohen's κ", metrics.kappa.filter(|kappa| kappa.abs() > 1e-9)),
-                ("F1 per event", metrics.event_f1),
-                ("Onsets differ by (s)", metrics.onset_error_s),
-                ("Ends differ by (s)", metrics.offset_error_s),
-            ]
-            .into_iter()
-            .chain(
-                metrics
-                    .event_classes
-                    .iter()
-                    .flat_map(|classes| [("Same class", classes.accuracy), ("κ of classes", classes.kappa)]),
-            )
-            .collect()
-        }
+    let figures = match &agreement.scores.metrics {
+        Some(Metrics::Segments(metrics)) => [
+            ("Cohen's κ", metrics.kappa),
+            ("F1 per event", metrics.event_f1),
+            ("Onsets differ by (s)", metrics.onset_error_s),
+            ("Ends differ by (s)", metrics.offset_error_s),
+        ]
+        .into_iter()
+        .chain(
+            metrics
+                .event_classes
+                .iter()
+                .flat_map(|classes| [("Same class", classes.accuracy), ("κ of classes", classes.kappa)]),
+        )
+        .collect(),
         Some(Metrics::Classes(metrics)) => vec![("Cohen's κ", metrics.kappa), ("Agreement", metrics.accuracy)],
         None => Vec::new(),
     };
@@ -66,11 +64,16 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
     let title = &session.review.track.title;
     hint(
         ui,
-        agreement.metrics.as_ref().map_or(format!("They have looked at no time in common on {title}."), |metrics| {
-            format!("{title}, on {} that both looked at.", metrics.size())
-        }),
+        agreement
+            .scores
+            .metrics
+            .as_ref()
+            .map_or(format!("They have looked at no time in common on {title}."), |metrics| {
+                format!("{title}, on {} that both looked at.", metrics.size())
+            }),
     );
 
+    agreement.scores.warnings.iter().for_each(|warning| drop(hint(ui, wording::sentence(warning))));
     let here = agreement.open().filter(|disagreement| disagreement.span.meets(session.page));
     let current = here.min_by_key(|disagreement| {
         (
@@ -104,6 +107,12 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
     {
         messages.send(EditMessage::Agree(None));
     }
+    if agreement.outdated > 0 && scorers.contains(CONSENSUS) {
+        ui.colored_label(
+            crate::theme::Tokens::of(ui).warning,
+            format!("The consensus is out of date in {}.", wording::count(agreement.outdated, "place")),
+        );
+    }
     hint(
         ui,
         "The consensus takes all that is undisputed, and each choice that you make. Training and export then use it.",
@@ -126,13 +135,16 @@ pub fn panel(ui: &mut Ui, session: &Session, agreement: &Agreement, messages: &m
     );
 }
 
-fn describe(track: &TrackSpec, events: &[Event]) -> String {
-    let describe =
-        |event: &Event| format!("{} {}", track.class_title(&event.class), wording::duration(event.span.duration_s()));
-    if events.is_empty() { "nothing".into() } else { events.iter().map(describe).join(", ") }
+fn describe(track: &TrackSpec, version: &Version) -> String {
+    let describe = |label: &Label| {
+        format!("{} {}", track.class_title(&label.event.class), wording::duration(label.span().duration_s()))
+    };
+    Some(consensus::confirmed(version).map(describe).join(", "))
+        .filter(|text| !text.is_empty())
+        .unwrap_or("nothing".into())
 }
 
-fn row(ui: &mut Ui, track: &TrackSpec, disagreement: &Disagreement, is_current: bool, messages: &mut Messages) {
+fn row(ui: &mut Ui, track: &TrackSpec, disagreement: &Place, is_current: bool, messages: &mut Messages) {
     let text = format!("{}  {}", wording::timestamp(disagreement.span.start_s, 0), track.title);
     let button = Button::selectable(is_current, text)
         .right_text(RichText::new(if disagreement.is_settled { "settled" } else { "" }).small().weak());

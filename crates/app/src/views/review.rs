@@ -165,19 +165,29 @@ fn next_steps(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages
             key(DetectCommand::Detect.into())
         ),
         _ if !has_model => "Drag on the trace to label some events, then Retrain to get a model for this track.".into(),
-        _ => "Every proposal is decided. If no event is missing, mark the recording reviewed; \
-              rates are only counted in reviewed time."
-            .into(),
+        _ => "Every proposal is decided. Spot checks tell how many events the model has missed.".into(),
     });
+    let is_begun = session.summary.counts != [0; 3] || review.rule.is_some() || is_reviewed;
+    if let Some(rate) =
+        session.summary.rate.as_ref().filter(|_| is_begun && !review.options.blind && !app.is_busy(TaskKind::Detect))
+    {
+        hint(ui, rate);
+    }
     if let Some(estimate) = session.summary.estimate.filter(|_| !is_reviewed) {
         hint(ui, estimate.to_string());
     }
-    if session.is_spot_checking || session.summary.counts == [0; 3] {
+    if session.is_spot_checking || !is_begun {
         return;
     }
     if !is_reviewed {
-        command_button(ui, app, ReviewCommand::SpotCheck, Button::new("Spot check for missed events"), messages);
-        command_button(ui, app, EditCommand::ReviewAll, widgets::primary(ui, "Mark all as reviewed"), messages);
+        command_button(
+            ui,
+            app,
+            ReviewCommand::SpotCheck,
+            widgets::primary(ui, "Spot check for missed events"),
+            messages,
+        );
+        command_button(ui, app, EditCommand::ReviewAll, Button::new("Mark all as reviewed"), messages);
     }
     if app.study.paths.len() > 1 {
         command_button(ui, app, FileCommand::NextRecording, Button::new("Go to the next recording"), messages);

@@ -205,7 +205,11 @@ fn comparison(ui: &mut Ui, trained: &TrainingResult, messages: &mut Messages) {
         trained.ending(),
         trained.card.validation.as_deref().unwrap_or_default()
     );
-    [origin].into_iter().chain(comparison.caveat.clone()).chain(trained.spread()).for_each(|line| drop(hint(ui, line)));
+    [comparison.basis.to_string(), origin]
+        .into_iter()
+        .chain(comparison.caveats.clone())
+        .chain(trained.spread())
+        .for_each(|line| drop(hint(ui, line)));
     if comparison.old.is_some() {
         widgets::section(ui, &format!("They differ in {}", wording::count(comparison.differences.len(), "place")));
     }

@@ -62,9 +62,7 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
             })
             .unwrap_or(form.base);
             let splits = [(SplitBy::Subject, "Subjects"), (SplitBy::Clip, "Time or clips"), (SplitBy::Site, "A site")];
-            form.split =
-                row(ui, "Hold out", |ui| pick(ui, "Hold out", form.split, &splits[..if is_on_epochs { 3 } else { 2 }]))
-                    .unwrap_or(form.split);
+            form.split = row(ui, "Hold out", |ui| pick(ui, "Hold out", form.split, &splits)).unwrap_or(form.split);
             let devices = [(DeviceChoice::Auto, "Automatic"), (DeviceChoice::Cpu, "CPU"), (DeviceChoice::Gpu, "GPU")];
             if let Some(device) = row(ui, "Device", |ui| pick(ui, "Device", app.workspace.device, &devices)) {
                 (app.workspace.device, app.settings.device, app.save_due) =

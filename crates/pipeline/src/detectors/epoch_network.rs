@@ -144,6 +144,10 @@ impl Detector for EpochNetwork {
         &self.0.info
     }
 
+    fn card(&self) -> Option<&tracemark_nn::Card> {
+        Some(&self.0.card)
+    }
+
     fn check_fits(&self, track: &TrackSpec) -> Result<()> {
         let (name, own) = (&self.0.card.name, &self.0.card.track);
         match track.epochs() {

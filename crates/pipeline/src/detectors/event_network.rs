@@ -105,6 +105,10 @@ impl Detector for EventNetwork {
         &self.network.info
     }
 
+    fn card(&self) -> Option<&tracemark_nn::Card> {
+        Some(&self.network.card)
+    }
+
     /// Any event track fits. If both the model's track and this one have several classes, those must agree.
     fn check_fits(&self, track: &TrackSpec) -> Result<()> {
         let (name, own) = (&self.network.card.name, &self.network.card.track);

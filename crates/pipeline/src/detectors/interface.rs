@@ -8,6 +8,7 @@ use tracemark_core::dsp::event_finder::{EventRule, FoundEvent};
 use tracemark_core::track::{Track, TrackSpec, built_in};
 use tracemark_core::{Name, Progress, Result, Span, Spans, fail};
 use tracemark_labels::{Detections, Event, ProbabilityChunk};
+use tracemark_nn::Card;
 use tracemark_project::SignalSource;
 use tracemark_recording::{Channel, Recording};
 
@@ -163,6 +164,11 @@ pub trait Detector: Send {
 
     /// Goes through all the signal of a job, and passes the results to `deliver` as they come.
     fn detect(&self, job: &DetectJob, deliver: Deliver) -> Result<()>;
+
+    /// The card of its model. A rule has none.
+    fn card(&self) -> Option<&Card> {
+        None
+    }
 
     /// How it turns probabilities into events, if it does.
     fn event_rule(&self) -> Option<EventRule> {

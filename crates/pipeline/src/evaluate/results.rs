@@ -22,10 +22,10 @@ impl Metrics {
         }
     }
 
-    /// The F1 per sample for events, and the macro F1 for epochs.
+    /// The macro F1 for epochs. For events it is the F1 per sample, or per event where that is withheld.
     pub fn f1(&self) -> Option<f64> {
         match self {
-            Self::Segments(metrics) => metrics.sample_f1,
+            Self::Segments(metrics) => metrics.sample_f1.or(metrics.event_f1),
             Self::Classes(metrics) => metrics.macro_f1,
         }
     }
@@ -84,6 +84,16 @@ impl Metrics {
     /// The confusion table in seconds or clips: headings for the model's answers, and a row for each true class.
     pub fn confusion(&self) -> (Vec<String>, Vec<Vec<String>>) {
         match self {
+            // Where the figures per sample are withheld, so are the seconds that they come from.
+            Self::Segments(metrics) if metrics.sample_f1.is_none() && metrics.event_f1.is_some() => {
+                let found = (metrics.event_recall.unwrap_or(0.0) * metrics.true_events as f64).round() as usize;
+                let events = |count: usize| wording::count(count, "event");
+                let cells = [
+                    vec!["–".into(), events(metrics.false_detections)],
+                    vec![events(metrics.true_events - found), events(found)],
+                ];
+                with_row_names(vec!["No event".into(), "Event".into()], cells)
+            }
             Self::Segments(metrics) => {
                 let cells =
                     metrics.confusion_s.map(|row| row.map(|seconds| format!("{:.1} s", seconds.max(0.0))).into());
@@ -135,7 +145,7 @@ pub struct DescribedEvent {
     pub class: Option<Name>,
     pub peak_frequency_hz: Option<f64>,
     #[serde(flatten)]
-    pub is_in: PerContext<bool>,
+    pub is_in: PerContext<Option<bool>>,
 }
 
 /// The scores on one channel of one recording, or on one subject of a clip set.
@@ -144,6 +154,8 @@ pub struct RecordingScore {
     pub recording: String,
     pub subject: String,
     pub channel: Option<String>,
+    /// Whether the model or an ancestor learnt from this signal or its subject. It is `None` if its card can't tell.
+    pub seen_in_training: Option<bool>,
     #[serde(flatten)]
     pub metrics: Metrics,
     #[serde(flatten)]
@@ -166,9 +178,20 @@ impl std::fmt::Display for ContextShares {
     }
 }
 
+impl Default for ContextShares {
+    /// Shares that are all unknown.
+    fn default() -> Self {
+        Self::of([].iter())
+    }
+}
+
 impl ContextShares {
     pub(super) fn of<'a>(events: impl Iterator<Item = &'a DescribedEvent> + Clone) -> Self {
-        let share = |context: usize| score::mean(events.clone().map(|event| f64::from(event.is_in.values[context])));
+        let share = |context: usize| {
+            let flags: Option<Vec<f64>> =
+                events.clone().map(|event| event.is_in.values[context].map(f64::from)).collect();
+            score::mean(flags?)
+        };
         Self(PerContext { prefix: "share_in_", values: (0..built_in::context_tracks().count()).map(share).collect() })
     }
 }
@@ -179,6 +202,10 @@ pub struct Evaluation {
     pub model: String,
     pub provenance: &'static str,
     pub track: String,
+    /// Whether it learnt from any of the recordings or their subjects.
+    pub seen_in_training: Option<bool>,
+    /// What a reader of the figures has to know.
+    pub warnings: Vec<String>,
     #[serde(flatten)]
     pub pooled: Metrics,
     #[serde(flatten)]

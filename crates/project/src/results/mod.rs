@@ -61,7 +61,7 @@ impl OpenRecording {
     }
 
     /// The channel that a track's figures are about: the one `named`, else the one that the track reads.
-    /// If all the work was done on one other channel, it is that one.
+    /// If nobody chose one, and all the work on an event track was done on one other channel, it is that one.
     pub fn results_channel(&self, track: &TrackSpec, named: &[String]) -> Result<Channel> {
         let usual = self.channel_of(track, named);
         let is_detected = |channel: &Channel| {
@@ -70,7 +70,8 @@ impl OpenRecording {
                 .flatten()
                 .is_some_and(|run| run.channels.iter().any(|name| **name == *channel.id))
         };
-        if !named.is_empty() || usual.as_ref().is_ok_and(is_detected) {
+        let is_chosen = !named.is_empty() || self.chosen_channel(&track.id)?.is_some();
+        if is_chosen || track.epochs().is_some() || usual.as_ref().is_ok_and(is_detected) {
             return usual;
         }
         let marks = self.label_set.dated_marks().filter(|dated| dated.is_live).map(|dated| dated.mark);

@@ -75,3 +75,18 @@ impl std::fmt::Display for MissedEventEstimate {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_limits_match_the_poisson_table() {
+        for (found, limit) in [(0, 2.996), (1, 4.744), (5, 10.513)] {
+            let (expected, upper) =
+                MissedEventEstimate { pages: 10, checked_s: 100.0, found, unchecked_s: 1000.0 }.missed();
+            assert_eq!(expected, 10.0 * found as f64);
+            assert!((upper / (10.0 * limit) - 1.0).abs() < 0.01);
+        }
+    }
+}

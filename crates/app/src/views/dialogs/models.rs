@@ -73,14 +73,12 @@ pub fn evaluation(ui: &mut Ui, evaluation: &Evaluation, session: &Session, messa
     let is_done = title_bar(ui, "Evaluation");
     hint(
         ui,
-        format!(
-            "{} ({}) against your labels: {}. Labels that it learnt from flatter it.",
-            evaluation.model,
-            evaluation.provenance,
-            evaluation.pooled.size()
-        ),
+        format!("{} ({}) against your labels: {}.", evaluation.model, evaluation.provenance, evaluation.pooled.size()),
     );
     scrolling(ui, |ui| {
+        for warning in &evaluation.warnings {
+            ui.colored_label(Tokens::of(ui).warning, wording::sentence(warning));
+        }
         ui.columns_const(|[left, right]| {
             metrics::figures(left, &[("Pooled", &evaluation.pooled)]);
             evaluation.shares.iter().for_each(|shares| drop(hint(left, shares.to_string())));
