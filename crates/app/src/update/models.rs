@@ -74,7 +74,7 @@ impl App {
             track,
         };
         if !self.is_busy(TaskKind::Train) {
-            // Retrain starts afresh, since the labels may have changed since an unfinished run began.
+            // Retrain starts afresh. Going on with an unfinished run has a button of its own.
             request.discard_unfinished();
         }
         self.train(request, self.workspace.device)

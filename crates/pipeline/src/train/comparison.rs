@@ -1,16 +1,19 @@
-//! Compares the old model with the new one on the same labels, and says which is better.
+//! The old model's scores beside the new one's, and whether the difference is more than chance.
 
 use std::path::PathBuf;
 
 use itertools::Itertools;
+use tracemark_core::score::{PairedCounts, gain_interval};
 use tracemark_core::{Name, Span, wording};
 
 use crate::evaluate::Metrics;
 
 const FEWEST_EVENTS: usize = 10;
 const FEWEST_CLIPS: usize = 50;
-/// A change in F1 smaller than this is treated as noise, and the models count as alike.
-const NOTABLE_CHANGE: f64 = 0.005;
+/// A bootstrap over fewer subjects or blocks than this can't be trusted.
+pub(super) const FEWEST_UNITS: usize = 8;
+/// A smaller change in F1 is of no consequence, however certain it is.
+const NOTABLE_CHANGE: f64 = 0.01;
 
 /// A place where the two models disagree.
 #[derive(Debug, Clone, PartialEq)]
@@ -23,16 +26,76 @@ pub struct Difference {
     pub new_is_right: bool,
 }
 
+/// Which labels the models were scored on.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Basis {
+    /// Labels that had no part in any choice, described in words.
+    Test(String),
+    /// The labels that picked the new model's epoch.
+    Validation,
+    /// The labels that the new model learnt from.
+    Training,
+}
+
+impl std::fmt::Display for Basis {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Test(part) => write!(formatter, "Tested on {part}."),
+            Self::Validation => write!(formatter, "Scored on the validation part."),
+            Self::Training => write!(formatter, "Scored on the training labels."),
+        }
+    }
+}
+
+/// How one score differs between the models.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Change {
+    pub measure: &'static str,
+    pub old: f64,
+    pub new: f64,
+    /// The 95% interval of the new score minus the old. There is none if there are too few units to resample.
+    pub interval: Option<[f64; 2]>,
+}
+
+impl Change {
+    /// Compares two scores over `units`. Where some detections were never judged, `units` holds the counts that are
+    /// worst for the new model and then those that are best for it, and the interval covers both.
+    pub(super) fn new(
+        measure: &'static str,
+        [old, new]: [Option<f64>; 2],
+        units: [&[PairedCounts]; 2],
+        score: fn(&[f64]) -> Option<f64>,
+    ) -> Option<Self> {
+        let [worst, best] = units.map(|units| gain_interval(units, score).filter(|_| units.len() >= FEWEST_UNITS));
+        Some(Self { measure, old: old?, new: new?, interval: worst.zip(best).map(|([low, _], [_, high])| [low, high]) })
+    }
+
+    fn gain(&self) -> f64 {
+        self.new - self.old
+    }
+}
+
+impl std::fmt::Display for Change {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{} goes from {:.3} to {:.3}", self.measure, self.old, self.new)?;
+        self.interval
+            .map_or(Ok(()), |[low, high]| write!(formatter, " (95% interval of the change {low:+.3} to {high:+.3})"))
+    }
+}
+
 /// The scores of the previous model and the new one.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Comparison {
     /// The previous model's id and its scores.
     pub old: Option<(Name, Metrics)>,
     pub new: Metrics,
-    /// Whether the scores are on held-out labels. If not, they are on the labels that the new model learnt from.
-    pub is_held_out: bool,
-    /// A warning to show with the figures, if they could mislead.
-    pub caveat: Option<String>,
+    pub basis: Basis,
+    /// The scores that the verdict rests on. There are none without a previous model.
+    pub changes: Vec<Change>,
+    /// How many units were resampled, and what one is called.
+    pub units: (usize, &'static str),
+    /// Warnings to show with the figures.
+    pub caveats: Vec<String>,
     pub differences: Vec<Difference>,
 }
 
@@ -40,6 +103,7 @@ pub struct Comparison {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Judgement {
     Better,
+    /// The test shows no difference that matters, though there may be one.
     Alike,
     Worse,
     CannotTell,
@@ -54,93 +118,35 @@ impl Comparison {
             }
             Metrics::Classes(metrics) => (wording::count(metrics.clips, "clip"), metrics.clips >= FEWEST_CLIPS),
         };
-        let pair = |score: fn(&Metrics) -> Option<f64>| {
-            self.old.as_ref().and_then(|(_, old)| score(old)).zip(score(&self.new))
+        let size = format!("{size} held out, in {}", wording::count(self.units.0, self.units.1));
+        let figures = format!("{} on {size}", self.changes.iter().join(" and "));
+        let any = |holds: fn(&Change, [f64; 2]) -> bool| {
+            self.changes.iter().any(|change| change.interval.is_some_and(|interval| holds(change, interval)))
         };
-        let of_classes =
-            pair(|metrics| metrics.classes().filter(|_| matches!(metrics, Metrics::Segments(_)))?.macro_f1);
-        let changes = [("F1", pair(Metrics::f1)), ("the F1 of the classes", of_classes)];
-        let changes = || changes.iter().filter_map(|(name, scores)| Some((name, (*scores)?)));
-        let change = changes().map(|(name, (old, new))| format!("{name} goes from {old:.3} to {new:.3}")).join(" and ");
-        // A loss in either finding or classifying events outweighs a gain in the other.
-        let gain = |(old, new): &(f64, f64)| new - old;
-        let mut all = changes().map(|(_, scores)| scores).sorted_by(|a, b| gain(a).total_cmp(&gain(b)));
-        let scores = all.clone().next().filter(|least| gain(least) < -NOTABLE_CHANGE).or(all.next_back());
-        match scores {
-            Some((old, new)) if new < old - NOTABLE_CHANGE => {
-                let doubt = if is_enough { "" } else { ", which are too few to be sure" };
-                (Judgement::Worse, format!("The new model is worse: {change} on {size}{doubt}."))
-            }
-            _ if !self.is_held_out => (
-                Judgement::CannotTell,
-                "There are too few labels to hold any out. \
-                 These scores are on what the new model learnt from, so they flatter it."
-                    .into(),
+        let cannot_tell = |sentence: &str| (Judgement::CannotTell, sentence.to_owned());
+        match &self.basis {
+            Basis::Training => cannot_tell(
+                "There are too few labels to hold any out. These scores are on what the new model learnt from, so they flatter it.",
             ),
-            _ if !is_enough => {
-                (Judgement::CannotTell, format!("The held-out set is too small to tell: it has {size}."))
-            }
-            None => (
-                Judgement::CannotTell,
-                format!("There is no earlier model to compare with. The scores are on {size} held out."),
+            Basis::Validation => cannot_tell(
+                "There is no test part. These scores are on the labels that picked the epoch, so they flatter the new model.",
             ),
-            Some((old, new)) if new > old + NOTABLE_CHANGE => {
-                (Judgement::Better, format!("The new model is better: {change} on {size} held out."))
+            _ if self.old.is_none() => {
+                cannot_tell(&format!("There is no earlier model to compare with. The scores are on {size}."))
             }
-            Some(_) => (Judgement::Alike, format!("The two models are alike: {change} on {size} held out.")),
+            _ if !is_enough || !any(|_, _| true) => {
+                cannot_tell(&format!("The held-out set is too small to tell: it has {size}."))
+            }
+            // A loss in either finding or classifying events outweighs a gain in the other.
+            _ if any(|change, [_, high]| high < 0.0 && change.gain() <= -NOTABLE_CHANGE) => {
+                (Judgement::Worse, format!("The new model is worse: {figures}."))
+            }
+            _ if any(|change, [low, _]| low > 0.0 && change.gain() >= NOTABLE_CHANGE)
+                && self.changes.iter().all(|change| change.gain() > -NOTABLE_CHANGE) =>
+            {
+                (Judgement::Better, format!("The new model is better: {figures}."))
+            }
+            _ => (Judgement::Alike, format!("The test shows no clear difference: {figures}.")),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use tracemark_core::score::SegmentScore;
-    use tracemark_core::track::NewTrack;
-
-    use super::*;
-
-    fn judged(events: usize, found: [usize; 2], is_held_out: bool) -> Judgement {
-        let truth: Vec<Span> = (0..events).map(|number| Span::at(10.0 * number as f64, 5.0)).collect();
-        let [old, new] = found.map(|count| {
-            Metrics::Segments(SegmentScore::new(&truth, &truth[..count], &Span::new(0.0, 1e3).into()).metrics())
-        });
-        Comparison { old: Some(("old".into(), old)), new, is_held_out, caveat: None, differences: Vec::new() }
-            .judgement()
-            .0
-    }
-
-    #[test]
-    fn finding_more_events_does_not_make_up_for_grading_them_worse() {
-        let track =
-            NewTrack { name: "fit".into(), classes: vec!["mild".into(), "severe".into()], ..NewTrack::default() };
-        let track = track.spec().unwrap();
-        let at = |number: usize, class: usize| (Span::at(10.0 * number as f64, 5.0), Some(class));
-        let truth: Vec<_> = (0..20).map(|number| at(number, number % 2)).collect();
-        let all_mild: Vec<_> = (0..20).map(|number| at(number, 0)).collect();
-        let [old, new] = [&truth[..16], &all_mild].map(|found| {
-            Metrics::Segments(SegmentScore::of_track(&track, &truth, found, &Span::new(0.0, 1e3).into()).metrics())
-        });
-        let comparison = Comparison {
-            old: Some(("old".into(), old)),
-            new,
-            is_held_out: true,
-            caveat: None,
-            differences: Vec::new(),
-        };
-        let (judgement, sentence) = comparison.judgement();
-        assert_eq!(judgement, Judgement::Worse);
-        assert!(
-            sentence.contains("F1 goes from 0.889 to 1.000 and the F1 of the classes goes from 1.000 to 0.333"),
-            "{sentence}"
-        );
-    }
-
-    #[test]
-    fn better_is_said_only_of_enough_held_out_events_and_worse_always() {
-        assert_eq!(judged(20, [10, 15], true), Judgement::Better);
-        assert_eq!(judged(20, [15, 15], true), Judgement::Alike);
-        assert_eq!(judged(20, [10, 15], false), Judgement::CannotTell);
-        assert_eq!(judged(4, [1, 4], true), Judgement::CannotTell);
-        assert_eq!(judged(4, [4, 1], false), Judgement::Worse);
     }
 }

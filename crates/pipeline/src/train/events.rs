@@ -1,56 +1,84 @@
-//! Gathers what an event detector learns from, and compares two of them.
+//! Gathers what an event detector learns from.
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::resample::{Edges, Resampler};
-use tracemark_core::score::{ScoredEvent, SegmentScore};
 use tracemark_core::track::built_in;
-use tracemark_core::{Name, Progress, Result, Spans, fail};
-use tracemark_labels::{Label, Status};
+use tracemark_core::{Name, Progress, Result, Span, Spans, fail, wording};
+use tracemark_labels::Label;
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::{Preprocessing, Scaling, scale_robustly};
-use tracemark_nn::train::TrainingEvent;
-use tracemark_nn::train::events::{EventTrainingSet, LabelledChannel, LabelledTime};
+use tracemark_nn::train::events::{EventTrainingSet, LabelledChannel, LabelledTime, whole_blocks};
+use tracemark_nn::train::{Recipe, SplitBy, TrainingEvent};
+use tracemark_project::results::EventResults;
 use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_simulate::{Kind, Renderer, Settings};
 
-use super::{Comparison, Difference, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data};
+use super::event_comparison::{self, ComparedChannel};
+use super::inputs::KnownInputs;
+use super::{Basis, Comparison, LabelSource, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data};
 use crate::detectors::Detector;
-use crate::evaluate::{self, Metrics};
+use crate::evaluate;
+use crate::learnt::{LearntIndex, SignalIdentity};
 
 const REPLAYED_ANIMALS: u64 = 80;
 const REPLAYED_SECONDS: usize = 300;
+/// An event that has only a marker may lie anywhere in this time around it.
+const AROUND_MARKER: Span = Span { start_s: -10.0, end_s: 30.0 };
 
 /// Where a labelled channel came from, to score models on it afterwards.
 struct ChannelOrigin {
     path: PathBuf,
-    channel: Name,
-    events: Vec<ScoredEvent>,
-    reviewed: Spans,
+    identity: SignalIdentity,
+    results: EventResults,
 }
 
-/// The labelled channels of all the inputs, and their entries for the model's card.
+/// The labelled channels of some recordings, and their entries for the model's card.
 #[derive(Default)]
 struct LabelledChannels {
     channels: Vec<LabelledChannel>,
-    provenance: Vec<ChannelOrigin>,
+    origins: Vec<ChannelOrigin>,
     data: Vec<TrainingData>,
 }
 
+/// The scorer's labels, and those to replay.
+struct EventLabels<'a> {
+    training: &'a Training<'a>,
+    own: LabelledChannels,
+    replay: LabelledChannels,
+    preprocessing: Preprocessing,
+}
+
+/// What a network may learn from a channel's results. Everything outside the known time is masked.
+pub fn labelled_time(results: &EventResults) -> LabelledTime {
+    let spans = |labels: &[Label]| labels.iter().map(Label::span).collect::<Spans>();
+    let mut time =
+        LabelledTime::new(spans(&results.events), spans(&results.rejected), spans(&results.open), &results.reviewed);
+    let markers = results.events.iter().map(Label::span).filter(|span| span.is_marker());
+    let unknown = markers.map(|marker| AROUND_MARKER.shifted(marker.start_s)).collect::<Spans>().minus(&time.events);
+    time.known = time.known.intersection(&results.valid).minus(&results.in_doubt).minus(&unknown);
+    if results.track.has_event_classes() {
+        let truth = results.truth();
+        let of_class = |class| truth.iter().filter(|event| event.1 == Some(class)).map(|event| event.0).collect();
+        time.classes = (0..results.track.classes.len()).map(of_class).collect();
+    }
+    time
+}
+
 /// Trains an event detector on the decisions and reviewed time of the inputs.
-pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
+pub(super) fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
     let Training { options, progress, .. } = training;
     let recipe = &options.recipe;
     let from_scratch = Preprocessing { scaling: recipe.preprocessing, rate_hz: recipe.rate_hz.unwrap_or(100.0) };
     let preprocessing = training.parent.as_ref().map_or(from_scratch, |parent| parent.card.preprocessing);
-    let mut own = LabelledChannels::default();
+
+    let (mut own, mut inputs) = (LabelledChannels::default(), KnownInputs::new(&options.inputs));
     progress.stage("Reading the labelled signal");
     for (number, input) in options.inputs.iter().enumerate() {
         progress.advance(number as u64, options.inputs.len() as u64)?;
-        own.add(input, training.workspace, &options.channels, training, preprocessing)?;
+        own.add(input, training.workspace, Some(&options.channels), &mut inputs, training, preprocessing)?;
     }
     let title = &training.track.title;
     if own.channels.is_empty() {
@@ -68,12 +96,9 @@ pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Resu
     for data in training.to_replay() {
         match data {
             TrainingData::Real { path, scorer, .. } => {
-                let workspace = Workspace {
-                    scorer: Some(scorer.as_str().into()),
-                    answers: Default::default(),
-                    ..training.workspace.clone()
-                };
-                if let Err(error) = replay.add(path, &workspace, &[], training, preprocessing) {
+                if let Err(error) =
+                    replay.add(path, &training.workspace_of(scorer), None, &mut inputs, training, preprocessing)
+                {
                     progress.check()?;
                     progress.warn(format!("{} can't be replayed: {error}", path.display()));
                 }
@@ -87,29 +112,115 @@ pub fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Resu
             _ => {}
         }
     }
-    let mut training_set = EventTrainingSet::new(
-        &own.channels,
-        &replay.channels,
-        (&training.track, preprocessing),
-        recipe,
-        options.split,
-        options.seed,
-        progress,
-    )?;
-    let (held_out, validated_on) = (training_set.held_out.clone(), training_set.validated_on.clone());
-    let compare = |old: Option<&dyn Detector>, new: &dyn Detector, progress: &Progress| {
-        own.compare(&held_out, old, new, training, progress)
-    };
+    let replayed: Vec<_> = replay
+        .origins
+        .iter()
+        .map(|origin| origin.identity.learnt(Some(&labelled_time(&origin.results).known)))
+        .collect();
+    let familiar = training.familiar(&replayed);
+    own.note_what_was_learnt(&familiar);
+    let is_unsure = own.origins.iter().any(|origin| familiar.has_seen(&origin.identity).is_none());
+    let times = own.channels.iter().map(|channel| (&channel.recording, &channel.subject, &channel.labelled_time));
+    let digest = tracemark_files::digest(format!("{:?}", Vec::from_iter(times)).as_bytes());
+    let (data, labels) = (own.data.clone(), EventLabels { training, own, replay, preprocessing });
     training.run(
-        PreparedTraining {
-            training_set: &mut training_set,
+        &LabelSource {
             preprocessing,
-            data: own.data.clone(),
-            validated_on,
-            compare: &compare,
+            data,
+            replayed,
+            digest,
+            is_unsure,
+            prepare: &|recipe, split, progress| labels.prepare(recipe, split, progress),
         },
         report,
     )
+}
+
+impl EventLabels<'_> {
+    fn prepare(&self, recipe: &Recipe, split: SplitBy, progress: &Progress) -> Result<PreparedTraining<'_>> {
+        let (Training { track, options, .. }, own) = (self.training, &self.own);
+        let set = EventTrainingSet::new(
+            &own.channels,
+            &self.replay.channels,
+            (track, self.preprocessing),
+            recipe,
+            split,
+            options.seed,
+            progress,
+        )?;
+        let (basis, tested) = match (&set.test_time, &set.validation_time) {
+            (Some(test), _) => (Basis::Test(test.description.clone()), test.time.clone()),
+            (None, Some(validation)) => (Basis::Validation, validation.time.clone()),
+            (None, None) => (
+                Basis::Training,
+                own.channels.iter().map(|channel| whole_blocks(&channel.labelled_time.known)).collect(),
+            ),
+        };
+        let learnt = || own.origins.iter().zip(&set.training_time).filter(|(_, time)| !time.is_empty());
+        let count = |(origin, time): (&ChannelOrigin, &Spans)| {
+            origin
+                .results
+                .events
+                .iter()
+                .chain(&origin.results.rejected)
+                .filter(|label| time.overlaps(label.span()))
+                .count()
+        };
+        // The validation part has had a say in the model, so it counts as seen.
+        let seen = own.origins.iter().enumerate().filter_map(|(number, origin)| {
+            let validated = set.validation_time.iter().flat_map(|held| held.time[number].iter());
+            let time: Spans = set.training_time[number].iter().chain(validated).collect();
+            (!time.is_empty()).then(|| origin.identity.learnt(Some(&time)))
+        });
+        Ok(PreparedTraining {
+            labels_learnt: learnt().map(count).sum(),
+            learnt: seen.collect(),
+            validated_on: set.validated_on.clone(),
+            holds_out: basis != Basis::Training,
+            compare: Box::new(move |old, new, progress| self.compare(&tested, basis.clone(), old, new, progress)),
+            training_set: Box::new(set),
+        })
+    }
+
+    fn compare(
+        &self,
+        tested: &[Spans],
+        basis: Basis,
+        old: Option<&dyn Detector>,
+        new: &dyn Detector,
+        progress: &Progress,
+    ) -> Result<Comparison> {
+        let (Training { track, workspace, .. }, mut compared) = (self.training, Vec::new());
+        let channels = self.own.channels.iter().zip(&self.own.origins).zip(tested);
+        for (number, ((labelled, origin), tested)) in channels.enumerate().filter(|(_, (_, tested))| !tested.is_empty())
+        {
+            progress.advance(number as u64, self.own.channels.len() as u64)?;
+            let open_recording = OpenRecording::open(&origin.path, workspace, Access::Read, &Progress::silent())?;
+            let find = |detector: &dyn Detector| -> Result<Vec<_>> {
+                // An event can reach out of the tested time, and be found by its part out there.
+                let wanted = tested.widened(10.0);
+                let detected = evaluate::detect_in(
+                    detector,
+                    track,
+                    &open_recording,
+                    &origin.results.channel,
+                    &wanted,
+                    &Progress::silent(),
+                )?;
+                Ok(detected.events.iter().map(|event| (event.span, event.class)).collect())
+            };
+            compared.push(ComparedChannel {
+                path: &origin.path,
+                recording: &labelled.recording,
+                subject: &labelled.subject,
+                results: &origin.results,
+                known: &labelled.labelled_time.known,
+                tested,
+                found: [old.map(find).transpose()?.unwrap_or_default(), find(new)?],
+            });
+        }
+        Ok(event_comparison::compare(track, &compared, old.map(|old| old.info().id.clone()), basis))
+    }
 }
 
 fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<LabelledChannel> {
@@ -129,169 +240,73 @@ fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<Lab
 
 impl LabelledChannels {
     /// Adds a recording's channels: those `named`, or else every one that has decisions or reviewed time.
+    /// `named` is `None` for a recording that is replayed, which is skipped if it is a copy of an input.
     fn add(
         &mut self,
         path: &Path,
         workspace: &Workspace,
-        named: &[String],
+        named: Option<&[String]>,
+        inputs: &mut KnownInputs,
         training: &Training,
         preprocessing: Preprocessing,
     ) -> Result<()> {
         let (track, progress) = (&training.track, training.progress.quiet());
         let open_recording = OpenRecording::open(path, workspace, Access::Read, &progress)?;
-        let (recording, scorer) = (open_recording.recording()?, open_recording.deciding_scorer()?);
+        let (recording, all_results) = (open_recording.recording()?, open_recording.results()?);
         open_recording.check_same_track(track)?;
-        let mut labels = open_recording.label_set.labels(&scorer);
-        labels.retain(|label| label.event.track == track.id);
-        let reviews = open_recording
-            .label_set
-            .reviews()
-            .filter(|review| review.scorer == scorer && review.track == track.id)
-            .map(|review| &review.channel);
-        let used: BTreeSet<&Option<Name>> =
-            labels.iter().filter(|label| !label.is_open()).map(|label| &label.event.channel).chain(reviews).collect();
-        let mut channels = if !named.is_empty() || used.contains(&None) {
-            open_recording.channels_of(track, named)?
-        } else {
-            Vec::new()
+        let channels = match named.unwrap_or_default() {
+            [] => all_results.worked_channels(track)?,
+            named => open_recording.channels_of(track, named)?,
         };
-        let is_bad = open_recording.bad_channel_test();
-        for name in used.into_iter().flatten().filter(|name| named.is_empty() && !is_bad(name)) {
-            channels.extend(recording.channel(name).ok().filter(|channel| !channels.contains(channel)));
+        let identity = SignalIdentity::of_recording(&open_recording, &channels)?;
+        if named.is_none() && inputs.has(&identity) {
+            return Ok(());
         }
+        let (name, subject) = inputs.name(&open_recording, &identity, &progress)?;
+        all_results
+            .doubt_warning(|place| place.track == track.id)
+            .into_iter()
+            .for_each(|doubt| progress.warn(format!("{name}: {doubt}")));
+
         let (mut known_s, mut decisions) = (0.0, 0);
         for channel in channels {
-            let own: Vec<&Label> = labels.iter().filter(|label| label.event.applies_to(&channel.id)).collect();
-            let reviewed = open_recording.label_set.reviewed(&scorer, &track.id, &channel.id);
-            let having =
-                |status| own.iter().filter(|label| label.status() == status).map(|label| label.span()).collect();
-            let mut labelled_time = LabelledTime::new(
-                having(Status::Confirmed),
-                having(Status::Rejected),
-                having(Status::Proposed),
-                &reviewed,
-            );
-            let events = evaluate::confirmed(&labels, track, &channel.id);
-            if track.has_event_classes() {
-                let of_class =
-                    |class| events.iter().filter(|event| event.1 == Some(class)).map(|event| event.0).collect();
-                labelled_time.classes = (0..track.classes.len()).map(of_class).collect();
+            let results = all_results.events(track, &channel, &progress)?;
+            if let count @ 1.. = results.events.iter().filter(|label| label.span().is_marker()).count() {
+                progress.warn(format!(
+                    "{name} has {} with no duration, and the time around each is not learnt from",
+                    wording::count(count, "event")
+                ));
             }
+            let labelled_time = labelled_time(&results);
             if labelled_time.known.is_empty() {
                 continue;
             }
             let runs = crate::detectors::pieces::prepare_channel(preprocessing, recording, &channel, &progress)?;
-            let subject = Name::from(open_recording.subject()?);
-            let labelled = LabelledChannel::new(
-                format!("{subject} {}", recording.name()).into(),
-                subject,
+            let mut labelled = LabelledChannel::new(
+                name.clone(),
+                subject.clone(),
                 labelled_time,
                 runs,
                 2.0 * training.options.recipe.window_s,
             );
+            labelled.site = open_recording.site().into();
             known_s += labelled.labelled_time.known.duration_s();
-            decisions += own.iter().filter(|label| !label.is_open()).count();
+            decisions += results.events.len() + results.rejected.len();
             self.channels.push(labelled);
-            self.provenance.push(ChannelOrigin { path: recording.path.clone(), events, channel: channel.id, reviewed });
+            self.origins.push(ChannelOrigin { path: recording.path.clone(), identity: identity.clone(), results });
         }
         if known_s > 0.0 {
-            self.data.push(training_data(&open_recording.source, &scorer, known_s, decisions));
+            self.data.push(training_data(&open_recording.source, &all_results.scorer, known_s, decisions));
         } else if training.options.inputs.len() > 1 {
-            progress.warn(format!(
-                "{} has no decisions or reviewed time on the track {}, and was left out",
-                recording.name(),
-                track.id
-            ));
+            progress
+                .warn(format!("{name} has no decisions or reviewed time on the track {}, and was left out", track.id));
         }
         Ok(())
     }
 
-    fn compare(
-        &self,
-        held_out: &[Spans],
-        old: Option<&dyn Detector>,
-        new: &dyn Detector,
-        training: &Training,
-        progress: &Progress,
-    ) -> Result<Comparison> {
-        let Training { track, workspace, .. } = training;
-        let is_held_out = held_out.iter().any(|spans| !spans.is_empty());
-        // Each model gets two scores: one over all the labelled time, and one over the part of it that is reviewed.
-        let mut scores: [[SegmentScore; 2]; 2] = Default::default();
-        let mut differences = Vec::new();
-        for (number, ((labelled, origin), held_out)) in
-            self.channels.iter().zip(&self.provenance).zip(held_out).enumerate()
-        {
-            progress.advance(number as u64, self.channels.len() as u64)?;
-            let scored = if is_held_out { held_out } else { &labelled.labelled_time.known };
-            if scored.is_empty() {
-                continue;
-            }
-            let open_recording = OpenRecording::open(&origin.path, workspace, Access::Read, &Progress::silent())?;
-            let (channel, mut found) =
-                (open_recording.recording()?.channel(&origin.channel)?, [Spans::default(), Spans::default()]);
-            for (side, detector) in
-                [old, Some(new)].into_iter().enumerate().filter_map(|(side, detector)| Some((side, detector?)))
-            {
-                let detected =
-                    evaluate::detect_in(detector, track, &open_recording, &channel, scored, &Progress::silent())?;
-                let events: Vec<ScoredEvent> = detected.events.iter().map(|event| (event.span, event.class)).collect();
-                scores[side][0].add(&SegmentScore::of_track(track, &origin.events, &events, scored));
-                scores[side][1].add(&SegmentScore::of_track(
-                    track,
-                    &origin.events,
-                    &events,
-                    &scored.intersection(&origin.reviewed),
-                ));
-                found[side] = events.into_iter().map(|(span, _)| span).collect();
-            }
-            differences.extend(differing(origin, &labelled.labelled_time.events, &found).filter(|_| old.is_some()));
+    fn note_what_was_learnt(&mut self, familiar: &LearntIndex) {
+        for (channel, origin) in self.channels.iter_mut().zip(&self.origins) {
+            channel.learnt_before = familiar.time_of(&origin.identity);
         }
-        let [known_s, reviewed_s] = scores[1].each_ref().map(|score| score.metrics().reviewed_s);
-        let caveat = (reviewed_s < 0.99 * known_s).then(|| {
-            format!(
-                "{:.0}% of this time is reviewed and the rest lies around decided events, so recall leaves out events \
-                 that nobody has seen. False detections an hour count reviewed time only.",
-                100.0 * reviewed_s / known_s
-            )
-        });
-        let [old_metrics, new_metrics] = scores.map(|[known, reviewed]| {
-            Metrics::Segments(tracemark_core::score::SegmentMetrics {
-                false_detections_per_hour: reviewed.metrics().false_detections_per_hour,
-                ..known.metrics()
-            })
-        });
-        Ok(Comparison {
-            old: old.map(|old| (old.info().id.clone(), old_metrics)),
-            new: new_metrics,
-            is_held_out,
-            caveat,
-            differences,
-        })
     }
-}
-
-/// The events that only one of the two models found.
-fn differing(origin: &ChannelOrigin, truth: &Spans, [old, new]: &[Spans; 2]) -> impl Iterator<Item = Difference> {
-    let only = |own: &Spans, other: &Spans, by_new: bool| {
-        own.iter().filter(|&span| !other.overlaps(span)).map(|span| (span, by_new)).collect::<Vec<_>>()
-    };
-    let mut lone = [only(old, new, false), only(new, old, true)].concat();
-    lone.sort_by(|a, b| a.0.start_s.total_cmp(&b.0.start_s));
-    lone.into_iter().map(|(span, by_new)| {
-        let is_event = truth.overlaps(span);
-        let description = match (by_new, is_event) {
-            (true, true) => "Event that only the new model finds",
-            (true, false) => "False detection by the new model",
-            (false, true) => "Event that only the old model finds",
-            (false, false) => "False detection by the old model",
-        };
-        Difference {
-            path: origin.path.clone(),
-            channel: origin.channel.clone(),
-            span,
-            description: description.into(),
-            new_is_right: by_new == is_event,
-        }
-    })
 }

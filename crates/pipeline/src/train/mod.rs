@@ -2,23 +2,27 @@
 
 mod classes;
 mod comparison;
+mod event_comparison;
 mod events;
+mod fit;
+mod inputs;
 
 use std::path::PathBuf;
 
-pub use comparison::{Comparison, Difference, Judgement};
+pub use comparison::{Basis, Comparison, Difference, Judgement};
+pub use events::labelled_time;
+use fit::{LabelSource, PreparedTraining};
 use serde::{Deserialize, Serialize};
 use tracemark_core::track::{EpochTrack, Track};
-use tracemark_core::{Context, Error, Progress, Result, SOFTWARE, wording};
+use tracemark_core::{Error, Progress, Result, wording};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_nn::card::TrainingData;
-use tracemark_nn::preprocess::Preprocessing;
-use tracemark_nn::train::{Checkpoint, Outcome, Recipe, SplitBy, Trainer, TrainingEvent, TrainingSet};
-use tracemark_nn::{Card, Engine, Family, Model, file};
+use tracemark_nn::learnt::LearntSignal;
+use tracemark_nn::train::{Checkpoint, Recipe, SplitBy, TrainingEvent};
+use tracemark_nn::{Card, Engine, Family, Model};
 use tracemark_project::Workspace;
 
-use crate::detectors;
-use crate::detectors::{DetectOptions, Detector};
+use crate::learnt::LearntIndex;
 
 /// The first seed for simulated replay data. It is far above those of the starter models' validation and of the demo.
 const REPLAY_SEED: u64 = 1_000_000;
@@ -46,7 +50,7 @@ impl TrainOptions {
 
     /// Deletes the checkpoint from which an unfinished run could be resumed.
     pub fn discard_unfinished(&self) {
-        Checkpoint::beside(&self.output, String::new()).remove();
+        fit::checkpoints(&self.output, "", "").iter().for_each(Checkpoint::remove);
     }
 }
 
@@ -55,8 +59,12 @@ pub struct TrainingResult {
     pub card: Card,
     pub path: PathBuf,
     pub best_epoch: usize,
+    /// Whether `best_epoch` was picked by validation. If not, it is the last.
+    pub picks_epoch: bool,
     pub epochs_run: usize,
     pub was_stopped: bool,
+    /// Whether the saved model was fitted again on all the labels, after the comparison.
+    pub was_refitted: bool,
     pub comparison: Comparison,
     /// The F1 that each repeat with another seed reached in the comparison. The saved model is the first repeat's.
     pub repeats: Vec<f64>,
@@ -65,12 +73,20 @@ pub struct TrainingResult {
 impl TrainingResult {
     /// Says in words which epoch the saved model is from.
     pub fn ending(&self) -> String {
-        format!(
-            "epoch {} of {}{}",
-            self.best_epoch,
-            self.epochs_run,
-            if self.was_stopped { ", the best before the run was stopped" } else { ", the best" }
-        )
+        let picks_epoch = self.picks_epoch;
+        let choice = match (self.was_stopped, picks_epoch) {
+            (true, true) => ", the best before the run was stopped",
+            (true, false) => ", the last before the run was stopped",
+            (false, true) => ", the best",
+            (false, false) => "",
+        };
+        let labels = wording::count(self.card.labels_learnt.unwrap_or(0), "label");
+        let fate = if self.was_refitted {
+            format!(", fitted again on all {labels} after the comparison")
+        } else {
+            format!(", fitted on {labels}")
+        };
+        format!("epoch {} of {}{choice}{fate}", self.best_epoch, self.epochs_run)
     }
 
     /// Gives the mean and sample deviation of the F1 in words, if there were several repeats.
@@ -90,19 +106,9 @@ struct Training<'a> {
     workspace: &'a Workspace,
     engine: Engine,
     parent: Option<Model>,
+    /// The model to compare with: the parent, or else the one in use.
+    old: Option<Model>,
     progress: &'a Progress,
-}
-
-/// Scores the old detector, if there is one, and the new on the same labels.
-type Compare<'a> = &'a dyn Fn(Option<&dyn Detector>, &dyn Detector, &Progress) -> Result<Comparison>;
-
-/// The data of a run, ready for the trainer.
-struct PreparedTraining<'a> {
-    training_set: &'a mut dyn TrainingSet,
-    preprocessing: Preprocessing,
-    data: Vec<TrainingData>,
-    validated_on: String,
-    compare: Compare<'a>,
 }
 
 /// Trains and saves a model. Cancelling keeps the best epoch so far. Until there is one, nothing is written.
@@ -135,7 +141,9 @@ pub fn train(
         )));
     }
     tracemark_nn::train::on_own_workers(options.recipe.batch_size, || {
-        let training = Training { options, track, workspace, engine: workspace.engine()?, parent, progress };
+        let library = workspace.library();
+        let old = parent.clone().or_else(|| library.load(&library.in_use(&track.id).ok()??).ok());
+        let training = Training { options, track, workspace, engine: workspace.engine()?, parent, old, progress };
         tracing::info!(
             family = options.family.title(),
             inputs = options.inputs.len(),
@@ -181,110 +189,16 @@ impl Training<'_> {
         .collect()
     }
 
-    fn starting_model(&self, prepared: &PreparedTraining, seed: u64) -> Result<Model> {
-        let (options, parent) = (self.options, self.parent.as_ref());
-
-        let card = Card {
-            name: wording::file_stem(&options.output),
-            architecture: parent
-                .map_or(options.recipe.architecture(options.family), |parent| parent.card.architecture.clone()),
-            preprocessing: prepared.preprocessing,
-            track: self.track.clone(),
-            lineage: parent
-                .iter()
-                .flat_map(|parent| [parent.id().to_string()].into_iter().chain(parent.card.lineage.clone()))
-                .collect(),
-            training_data: merged(&prepared.data),
-            inherited_data: parent.iter().flat_map(|parent| parent.card.all_data()).cloned().collect(),
-            seed: Some(seed),
-            recipe: Some(options.recipe.to_toml()),
-            validation: Some(prepared.validated_on.clone()),
-            scores: Default::default(),
-            software: SOFTWARE.into(),
-        };
-        let weights = match parent {
-            Some(parent) => tracemark_nn::network::inherited_weights(parent, &card, seed)?,
-            None => tracemark_nn::network::seeded_weights(&card, seed)?,
-        };
-        Ok(Model { card, weights })
+    /// The workspace in which to read an earlier model's labels, which were those of `scorer`.
+    fn workspace_of(&self, scorer: &str) -> Workspace {
+        Workspace { scorer: Some(scorer.into()), answers: Default::default(), ..self.workspace.clone() }
     }
 
-    fn fit(
-        &self,
-        prepared: &mut PreparedTraining,
-        seed: u64,
-        checkpoint: Option<&Checkpoint>,
-        report: &mut dyn FnMut(TrainingEvent),
-    ) -> Result<(Model, Outcome)> {
-        let start = self.starting_model(prepared, seed)?;
-        let trainer = Trainer {
-            start: &start,
-            recipe: &self.options.recipe,
-            engine: &self.engine,
-            seed,
-            checkpoint,
-            progress: self.progress,
-        };
-        let mut outcome = trainer.train(prepared.training_set, report)?;
-        let mut model = Model { card: start.card, weights: std::mem::take(&mut outcome.weights) };
-        let best = outcome.best.validation;
-        let f1_name = match self.track.epochs() {
-            Some(_) => "macro_f1",
-            None if self.track.is_plain() => "sample_f1",
-            None => "mean_of_sample_and_class_f1",
-        };
-        let scores = [(f1_name, best.f1), ("accuracy", best.accuracy), ("auc", best.auc), ("loss", Some(best.loss))];
-        model.card.scores = scores.into_iter().filter_map(|(name, score)| Some((name.to_owned(), score?))).collect();
-        Ok((model, outcome))
-    }
-
-    fn run(&self, mut prepared: PreparedTraining, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
-        let options = self.options;
-        // The device is not among the options, so a run that lost its GPU can resume from this checkpoint on the CPU.
-        let checkpoint = Checkpoint::beside(
-            &options.output,
-            serde_json::to_string(options).context(|| "the paths must be valid Unicode")?,
-        );
-        let (model, outcome) = self.fit(&mut prepared, options.seed, Some(&checkpoint), report)?;
-        file::save(&model, &options.output)?;
-        checkpoint.remove();
-
-        // Stopping ends only the training. The comparison still runs, since it says whether to use the result.
-        let watcher = self.progress.uncancellable();
-        let detector = |model: &Model| detectors::from_model(model, &self.engine, &DetectOptions::new(&self.track.id));
-        let in_use = || {
-            self.workspace
-                .library()
-                .in_use(&self.track.id)
-                .ok()
-                .flatten()
-                .and_then(|name| self.workspace.library().load(&name).ok())
-        };
-        let old = self.parent.clone().or_else(in_use).map(|old| detector(&old)).transpose()?;
-        // A model of other classes or epochs can be a starting point, but its scores here would mean nothing.
-        let old = old.filter(|old| old.check_fits(&self.track).is_ok());
-        watcher.stage("Comparing the models");
-        let comparison = (prepared.compare)(old.as_deref(), &*detector(&model)?, &watcher)?;
-        let mut repeats: Vec<f64> = comparison.new.f1().into_iter().collect();
-        for repeat in 1..options.recipe.repeats as u64 {
-            match self.fit(&mut prepared, options.seed.wrapping_add(repeat), None, report) {
-                Ok((model, outcome)) if !outcome.was_stopped => {
-                    repeats.extend((prepared.compare)(None, &*detector(&model)?, &watcher)?.new.f1())
-                }
-                Ok(_) | Err(Error::Cancelled) => break,
-                Err(error) => return Err(error),
-            }
-        }
-        let Outcome { best_epoch, epochs_run, was_stopped, .. } = outcome;
-        Ok(TrainingResult {
-            card: model.card,
-            path: options.output.clone(),
-            best_epoch,
-            epochs_run,
-            was_stopped,
-            comparison,
-            repeats,
-        })
+    /// The signal that can't be a test, since the old model has learnt it or the new one will have it `replayed`.
+    fn familiar(&self, replayed: &[LearntSignal]) -> LearntIndex {
+        let mut index = self.old.as_ref().map(|old| LearntIndex::of(&old.card, self.workspace)).unwrap_or_default();
+        replayed.iter().for_each(|signal| index.add(signal.clone()));
+        index
     }
 }
 
