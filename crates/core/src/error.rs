@@ -13,7 +13,7 @@ pub enum Error {
     /// Any failure that has no variant of its own.
     #[error("{0}")]
     Failed(String),
-    /// The label store's disk is full, read-only or gone.
+    /// The label store's disk is full, read-only or gone, or the store is locked.
     #[error("{0}")]
     Unwritable(String),
     /// The label store's contents are corrupt.
@@ -96,13 +96,13 @@ failed_from!(std::io::Error, hdf5::Error, csv::Error, serde_json::Error, ndarray
 impl From<rusqlite::Error> for Error {
     fn from(source: rusqlite::Error) -> Self {
         use rusqlite::ErrorCode::{
-            CannotOpen, DatabaseCorrupt, DiskFull, NotADatabase, PermissionDenied, ReadOnly, SystemIoFailure,
+            CannotOpen, DatabaseBusy, DatabaseCorrupt, FileLockingProtocolFailed, DiskFull, NotADatabase, PermissionDenied, ReadOnly, SystemIoFailure,
         };
         match source.sqlite_error_code() {
             Some(DiskFull | ReadOnly | CannotOpen | SystemIoFailure | PermissionDenied) => {
                 Self::Unwritable(source.to_string())
             }
-            Some(DatabaseCorrupt | NotADatabase) => Self::Damaged(source.to_string()),
+            Some(DatabaseBusy | FileLockingProtocolFailed) => Self::Unwritable("another program or machine has locked it".into()), Some(DatabaseCorrupt | NotADatabase) => Self::Damaged(source.to_string()),
             _ => Self::Failed(source.to_string()),
         }
     }

@@ -80,6 +80,14 @@ impl LabelSet {
         }
     }
 
+    /// Takes in a track's new description, which the store has accepted.
+    pub fn describe_track(&mut self, track: Track, keeps_probabilities: bool) {
+        if !keeps_probabilities {
+            self.probabilities.remove(&track.id);
+        }
+        self.described.insert(track.id.clone(), track);
+    }
+
     /// The description of the track with this id. An unknown id stands for a plain track.
     pub fn track(&self, id: &str) -> Track {
         self.described.get(id).cloned().unwrap_or_else(|| usual_meaning(id))

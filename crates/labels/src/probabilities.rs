@@ -70,6 +70,15 @@ impl Probabilities {
         chunks.splice(outdated, [chunk]);
     }
 
+    /// Every chunk, with its track and channel.
+    pub(crate) fn chunks(&self) -> impl Iterator<Item = (&Name, &Name, &ProbabilityChunk)> {
+        self.0.iter().flat_map(|((track, channel), chunks)| chunks.iter().map(move |chunk| (track, channel, chunk)))
+    }
+
+    pub(crate) fn remove(&mut self, track: &str) {
+        self.0.retain(|(own, _), _| **own != *track);
+    }
+
     /// The channels on which a track has any probabilities.
     pub fn channels<'a>(&'a self, track: &'a str) -> impl Iterator<Item = &'a Name> {
         self.0.keys().filter(move |(own, _)| **own == *track).map(|(_, channel)| channel)

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use tracemark_core::{Error, Result};
 use tracemark_files::atomic::{self, Existing};
 
-use super::{Location, Store, tracks};
+use super::{Location, Store, rows, tracks, upgrade};
 
 const KEPT: usize = 10;
 const TABLES: [&str; 5] = ["settings", "marks", "edits", "edit_marks", "proposals"];
@@ -22,7 +22,7 @@ fn is_empty(path: &Path) -> bool {
     path.metadata().is_ok_and(|file| file.len() == 0)
 }
 
-fn timestamp() -> String {
+pub(super) fn timestamp() -> String {
     jiff::Timestamp::now().strftime("%Y-%m-%dT%H-%M-%S%.6fZ").to_string()
 }
 
@@ -42,28 +42,30 @@ impl Store {
         }
         std::fs::create_dir_all(folder)?;
         atomic::write(&folder.join(format!("{}.tracemark", timestamp())), Existing::Keep, |temporary| {
-            let snapshot = self.connection.unchecked_transaction()?;
-            Self::open(temporary)?.write(|copy| {
-                for stored in tracks::read(&snapshot)? {
-                    tracks::write(copy, &stored.track, stored.is_added)?;
-                }
-                for table in TABLES {
-                    let mut query = snapshot.prepare(&format!("SELECT * FROM {table}"))?;
-                    let width = query.column_count();
-                    // The columns are named, since a store of format version 1 lacks some.
-                    let columns = query.column_names().join(", ");
-                    let mut insert = copy
-                        .prepare(&format!("INSERT INTO {table} ({columns}) VALUES ({})", vec!["?"; width].join(",")))?;
-                    let mut rows = query.query([])?;
-                    while let Some(row) = rows.next()? {
-                        let values = (0..width).map(|column| row.get::<_, rusqlite::types::Value>(column));
-                        insert.execute(rusqlite::params_from_iter(values.collect::<rusqlite::Result<Vec<_>>>()?))?;
-                    }
-                }
-                Ok(())
-            })
+            self.copy_without_probabilities(&mut Self::open(temporary)?)
         })?;
         Ok(copies.iter().skip(KEPT - 1).try_for_each(std::fs::remove_file)?)
+    }
+
+    /// Fills a blank store with all that this one has, except the probabilities.
+    pub fn copy_without_probabilities(&self, blank: &mut Self) -> Result<()> {
+        let snapshot = self.connection.unchecked_transaction()?;
+        blank.write(|copy| {
+            for stored in tracks::read(&snapshot)? {
+                tracks::write(copy, &stored.track, stored.is_added)?;
+            }
+            TABLES.iter().try_for_each(|table| rows::copy(&snapshot, copy, table, "1", []))?;
+            upgrade::date_removed_marks(copy)
+        })
+    }
+
+    /// A store in memory with what the latest sound backup holds. It is blank if there is none.
+    pub fn from_backup(location: &Location) -> Result<Self> {
+        let mut store = Self::in_memory()?;
+        if let Some(backup) = copies_in(location.backups()).iter().find_map(|copy| Self::open_checked(copy).ok()) {
+            backup.copy_without_probabilities(&mut store)?;
+        }
+        Ok(store)
     }
 
     fn open_checked(path: &Path) -> Result<Self> {

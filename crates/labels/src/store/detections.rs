@@ -8,12 +8,25 @@ use tracemark_core::{Name, Result, fail};
 use super::rows::{self, EVENT_COLUMNS};
 use super::{Store, tracks};
 use crate::draft::identity;
-use crate::{Detections, Event, Probabilities, ProbabilityChunk};
+use crate::{Detections, Event, LabelSet, Probabilities, ProbabilityChunk};
 
 impl Store {
     /// Stores parts of a detection run, in place of what earlier runs found in the same time.
     pub fn add_detections<'a>(&mut self, instalments: impl IntoIterator<Item = &'a Detections>) -> Result<()> {
         self.write(|transaction| instalments.into_iter().try_for_each(|detections| replace(transaction, detections)))
+    }
+
+    /// Puts the proposals and probabilities of `label_set` in place of the store's.
+    pub fn set_detections(&mut self, label_set: &LabelSet) -> Result<()> {
+        self.write(|transaction| {
+            transaction.execute_batch("DELETE FROM proposals; DELETE FROM probabilities")?;
+            tracks::note_use(transaction, label_set.proposals.iter().map(|event| &event.track))?;
+            label_set.proposals.iter().try_for_each(|event| insert_proposal(transaction, event))?;
+            label_set
+                .probabilities
+                .chunks()
+                .try_for_each(|(track, channel, chunk)| insert_chunk(transaction, track, channel, chunk))
+        })
     }
 
     /// Adds proposals from a file to those that are there, and counts the new ones.
@@ -62,17 +75,24 @@ fn replace(connection: &Connection, detections: &Detections) -> Result<()> {
                 span.end_s,
             ))?;
         }
-        connection.prepare_cached("INSERT INTO probabilities VALUES (?, ?, ?, ?, ?, ?, ?, ?)")?.execute(params![
-            track,
-            channel,
-            span.start_s,
-            span.end_s,
-            chunk.rate_hz,
-            chunk.classes as i64,
-            &*chunk.model,
-            chunk.levels
-        ])?;
+        insert_chunk(connection, track, channel, chunk)?;
     }
+    Ok(())
+}
+
+fn insert_chunk(connection: &Connection, track: &str, channel: &str, chunk: &ProbabilityChunk) -> Result<()> {
+    let span = chunk.span();
+    let values = params![
+        track,
+        channel,
+        span.start_s,
+        span.end_s,
+        chunk.rate_hz,
+        chunk.classes as i64,
+        &*chunk.model,
+        chunk.levels
+    ];
+    connection.prepare_cached("INSERT INTO probabilities VALUES (?, ?, ?, ?, ?, ?, ?, ?)")?.execute(values)?;
     Ok(())
 }
 

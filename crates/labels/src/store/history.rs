@@ -6,6 +6,8 @@ use tracemark_core::{Result, Span, fail};
 use super::{Store, rows, tracks};
 use crate::{Change, Edit, Mark};
 
+const CHANGED_MEANWHILE: &str = "the label was changed in another window meanwhile";
+
 /// Whether to step back or forward in a scorer's history.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Direction {
@@ -32,20 +34,34 @@ pub struct Entry {
 impl Store {
     /// Stores an edit as the scorer's next undo step. Edits that they had undone can no longer be redone.
     pub fn commit(&mut self, edit: Edit) -> Result<Change> {
+        self.commit_at(edit, jiff::Timestamp::now())
+    }
+
+    /// Stores an edit that was made on a copy of this store, whose marks have other ids. `removed` says what they are.
+    pub fn commit_from_copy(&mut self, edit: Edit, removed: &[Mark], made_at: jiff::Timestamp) -> Result<()> {
+        let ids = rows::ids_of(&self.connection, removed)?;
+        if ids.len() < removed.len() {
+            fail!("{CHANGED_MEANWHILE}");
+        }
+        self.commit_at(Edit { removed: ids, ..edit }, made_at).map(drop)
+    }
+
+    /// Like [`Self::commit`], for an edit that was made at a given time.
+    pub fn commit_at(&mut self, edit: Edit, made_at: jiff::Timestamp) -> Result<Change> {
         self.write(|transaction| {
             let scorer = &*edit.scorer;
             transaction
                 .execute("UPDATE edits SET state = 'abandoned' WHERE scorer = ? AND state = 'undone'", [scorer])?;
             let edit_id = transaction
                 .prepare_cached("INSERT INTO edits (scorer, made_at, action, state) VALUES (?, ?, ?, 'done')")?
-                .insert((scorer, format!("{:.0}", jiff::Timestamp::now()), &edit.action))?;
+                .insert((scorer, format!("{made_at:.0}"), &edit.action))?;
             let mut link = transaction.prepare_cached("INSERT INTO edit_marks VALUES (?, ?, ?)")?;
             let after = rows::newest_id(transaction)?;
             let mut remove =
                 transaction.prepare_cached("UPDATE marks SET live = 0, switched_after = ? WHERE id = ? AND live")?;
             for id in &edit.removed {
                 if remove.execute((after, id))? == 0 {
-                    fail!("the label was changed in another window meanwhile");
+                    fail!("{CHANGED_MEANWHILE}");
                 }
                 link.execute((edit_id, id, false))?;
             }

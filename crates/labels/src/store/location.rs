@@ -16,6 +16,8 @@ pub struct Location {
     in_home: PathBuf,
     /// A small file that holds the store's path, if a scorer had to save the store elsewhere.
     pointer: PathBuf,
+    /// What `in_home` is without a pointer.
+    usual_in_home: PathBuf,
     backups: PathBuf,
 }
 
@@ -36,11 +38,13 @@ impl Location {
                 pointer.display()
             );
         }
+        let usual_in_home = home.path(FOLDER).join(format!("{key}.tracemark"));
         Ok(Self {
             beside: folder
                 .join(recording.file_name().unwrap_or(recording.as_os_str()))
                 .with_added_extension("tracemark"),
-            in_home: elsewhere.unwrap_or_else(|| home.path(FOLDER).join(format!("{key}.tracemark"))),
+            in_home: elsewhere.unwrap_or(usual_in_home.clone()),
+            usual_in_home,
             pointer,
             backups: home.path("backups").join(key),
         })
@@ -75,15 +79,41 @@ impl Location {
         })
     }
 
+    pub fn beside(&self) -> &Path {
+        &self.beside
+    }
+
+    /// The stores that are kept away from the recording, the one in use last.
+    pub fn forks(&self) -> Vec<&Path> {
+        let mut forks = vec![self.usual_in_home.as_path(), &self.in_home];
+        forks.dedup();
+        forks.retain(|path| path.metadata().is_ok_and(|file| file.len() > 0));
+        forks
+    }
+
+    /// Stops using the forks, once the store beside the recording has all their work. They are kept under other names.
+    pub fn retire_forks(&mut self) -> Result<()> {
+        for fork in self.forks().into_iter().filter(|fork| *fork == self.usual_in_home) {
+            std::fs::rename(fork, fork.with_added_extension(format!("merged-{}", super::backups::timestamp())))?;
+        }
+        if self.pointer.exists() {
+            std::fs::remove_file(&self.pointer)?;
+        }
+        self.in_home = self.usual_in_home.clone();
+        Ok(())
+    }
+
+    pub fn can_write_beside(&self) -> bool {
+        let is_read_only = |file: std::fs::Metadata| {
+            file.permissions().readonly() || std::fs::File::options().append(true).open(&self.beside).is_err()
+        };
+        atomic::can_write_beside(&self.beside) && !self.beside.metadata().is_ok_and(is_read_only)
+    }
+
     /// The store to write to, and a notice if it is not beside the recording.
     pub fn writable(&self, home: &Home) -> Result<(&Path, Option<String>)> {
-        let is_locked = |path: &Path| {
-            path.metadata().is_ok_and(|file| {
-                file.permissions().readonly() || std::fs::File::options().append(true).open(path).is_err()
-            })
-        };
         if !self.in_home.exists() {
-            if atomic::can_write_beside(&self.beside) && !is_locked(&self.beside) {
+            if self.can_write_beside() {
                 return Ok((&self.beside, None));
             }
             home.folder(FOLDER)?;
@@ -94,7 +124,8 @@ impl Location {
             }
         }
         let notice = format!(
-            "the recording's folder was read-only or failed, so its labels are kept in {}",
+            "the recording's folder was read-only or failed, so its labels are kept in {}; they go back when it \
+             can be written to again",
             self.in_home.display()
         );
         Ok((&self.in_home, Some(notice)))

@@ -4,6 +4,7 @@ mod backups;
 mod detections;
 mod history;
 mod location;
+mod merge;
 mod rescue;
 mod rows;
 #[cfg(test)]
@@ -14,9 +15,9 @@ mod upgrade;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub use history::{Direction, Entry};
+pub use history::{Direction, Entry, Step};
 pub use location::Location;
-use rusqlite::{Connection, OpenFlags, OptionalExtension, Transaction, TransactionBehavior};
+use rusqlite::{Connection, OpenFlags, OptionalExtension, TransactionBehavior};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tracemark_core::{Context, Result, fail};
@@ -158,10 +159,32 @@ impl Store {
         })
     }
 
+    /// Makes all the changes of `work` one transaction, so that the disk is waited for only once.
+    pub fn write_together<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        // An empty write does the upgrade, which can't be part of a transaction.
+        self.write(|_| Ok(()))?;
+        let run = |store: &Self, statement: &str| {
+            store.connection.execute_batch(statement).context(|| format!("can't save to {}", store.path.display()))
+        };
+        run(self, "BEGIN IMMEDIATE")?;
+        let result = work(self).and_then(|result| run(self, "COMMIT").map(|()| result));
+        if !self.connection.is_autocommit() {
+            run(self, "ROLLBACK")?;
+        }
+        result
+    }
+
     /// Runs `work` in one transaction. All of it is on disk when this returns, or none of it.
-    fn write<T>(&mut self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
+    /// Within [`Self::write_together`], it is on disk when that returns.
+    fn write<T>(&mut self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
         let has_file = !self.is_in_memory();
         let attempt = || -> Result<T> {
+            if !self.connection.is_autocommit() {
+                let savepoint = self.connection.savepoint()?;
+                let result = work(&savepoint)?;
+                savepoint.commit()?;
+                return Ok(result);
+            }
             let mut transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
             if upgrade::format_version(&transaction)? == 1 {
                 let copy = has_file.then(|| upgrade::keep_copy(&self.path)).transpose()?;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use rusqlite::Connection;
 use rusqlite::backup::{Backup, StepResult};
-use tracemark_core::{Result, fail};
+use tracemark_core::{Error, Result};
 use tracemark_files::atomic::{self, Existing};
 
 use super::{Store, rows, tracks};
@@ -12,7 +12,7 @@ use crate::{LabelSet, Mark};
 
 pub(super) fn copy(from: &Connection, to: &mut Connection) -> Result<()> {
     if Backup::new(from, to)?.step(-1)? != StepResult::Done {
-        fail!("the label store is in use");
+        return Err(Error::Unwritable("another program or machine has locked the label store".into()));
     }
     Ok(())
 }
@@ -21,8 +21,7 @@ impl Store {
     /// Copies the store into memory: with its whole history if the file can still be read, and otherwise with what
     /// `label_set` holds.
     pub fn copy_in_memory(&self, label_set: &LabelSet) -> Result<Self> {
-        let mut store = Self::in_memory()?;
-        if copy(&self.connection, &mut store.connection).is_ok()
+        if let Ok(store) = self.whole_copy()
             && store.load().is_ok_and(|copy| copy.marks == label_set.marks)
         {
             return Ok(store);
@@ -40,6 +39,12 @@ impl Store {
         })?;
         store.import_proposals(&label_set.proposals)?;
         Ok(store)
+    }
+
+    /// A whole copy of the store in memory.
+    pub fn whole_copy(&self) -> Result<Self> {
+        let mut store = Self::in_memory()?;
+        copy(&self.connection, &mut store.connection).map(|()| store)
     }
 
     /// Copies the store to a new file, and opens that. It never replaces a file.

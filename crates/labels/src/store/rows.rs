@@ -83,6 +83,19 @@ pub fn switched_marks(connection: &Connection) -> Result<Switched> {
     Ok(Switched(connection.prepare(&query)?.query_and_then([], switched)?.collect::<Result<_>>()?))
 }
 
+/// The ids of the live marks that are equal to `marks`, one for each that has any.
+pub fn ids_of(connection: &Connection, marks: &[Mark]) -> Result<Vec<MarkId>> {
+    let mut query = connection.prepare_cached("SELECT * FROM marks WHERE track IS ? AND end_s IS ? AND live")?;
+    let mut ids = std::collections::BTreeSet::new();
+    for wanted in marks {
+        let place = (wanted.track().map(|track| &**track), wanted.scorer_and_place().map(|(.., span)| span.end_s));
+        let nearby: Vec<(MarkId, Mark)> = query.query_and_then(place, mark)?.collect::<Result<_>>()?;
+        let found = nearby.into_iter().find(|(id, other)| other == wanted && !ids.contains(id));
+        ids.extend(found.map(|(id, _)| id));
+    }
+    Ok(ids.into_iter().collect())
+}
+
 /// The id of the newest mark, or 0 if there is none.
 pub fn newest_id(connection: &Connection) -> Result<MarkId> {
     Ok(connection.query_row("SELECT coalesce(max(id), 0) FROM marks", [], |row| row.get(0))?)
@@ -122,4 +135,24 @@ pub fn with_values<T>(event: &Event, borrow: impl FnOnce(&[&dyn rusqlite::ToSql]
         model.as_deref(),
         note
     ])
+}
+
+/// Copies the rows of a table that meet a condition into another store.
+pub fn copy(
+    from: &Connection,
+    to: &Connection,
+    table: &str,
+    condition: &str,
+    values: impl rusqlite::Params,
+) -> Result<()> {
+    let mut query = from.prepare(&format!("SELECT * FROM {table} WHERE {condition}"))?;
+    // The columns are named, since a store of format version 1 lacks some.
+    let (width, columns) = (query.column_count(), query.column_names().join(", "));
+    let mut insert = to.prepare(&format!("INSERT INTO {table} ({columns}) VALUES ({})", vec!["?"; width].join(",")))?;
+    let mut rows = query.query(values)?;
+    while let Some(row) = rows.next()? {
+        let values = (0..width).map(|column| row.get::<_, rusqlite::types::Value>(column));
+        insert.execute(rusqlite::params_from_iter(values.collect::<rusqlite::Result<Vec<_>>>()?))?;
+    }
+    Ok(())
 }

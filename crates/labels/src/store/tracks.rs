@@ -111,9 +111,11 @@ impl Store {
     }
 
     /// Adds a track, or changes its description if all its labels keep their meaning.
-    pub fn define_track(&mut self, track: &TrackSpec) -> Result<()> {
+    /// Returns whether the track's stored probabilities still fit it, and so were kept.
+    pub fn define_track(&mut self, track: &TrackSpec) -> Result<bool> {
         track.check()?;
         self.write(|transaction| {
+            let mut keeps_probabilities = true;
             if let Some(old) = read(transaction)?.into_iter().find(|stored| stored.track.id == track.id) {
                 if let Err(refusal) = check_change(transaction, &old.track, track) {
                     return Ok(Err(refusal));
@@ -122,9 +124,10 @@ impl Store {
                 // renumbered. A plain track's have no classes to renumber.
                 if old.track.shape != track.shape || !(old.track.is_plain() || old.track.classes_are_prefix_of(track)) {
                     forget_detections(transaction, &track.id)?;
+                    keeps_probabilities = false;
                 }
             }
-            write(transaction, track, true).map(Ok)
+            write(transaction, track, true).map(|()| Ok(keeps_probabilities))
         })?
     }
 

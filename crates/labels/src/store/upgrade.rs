@@ -55,14 +55,20 @@ pub(super) fn keep_copy(path: &Path) -> Result<PathBuf> {
     attempt().map_err(|cause: Error| Error::Unwritable(format!("it can't be backed up for its upgrade: {cause}")))
 }
 
+/// Works out when the marks that version 1 switched off were removed.
+pub(super) fn date_removed_marks(connection: &Connection) -> Result<()> {
+    let update = format!(
+        "UPDATE marks SET switched_after = {} WHERE NOT live AND switched_after IS NULL",
+        rows::SWITCHED_AFTER_IN_VERSION_1
+    );
+    Ok(connection.execute_batch(&update)?)
+}
+
 /// Makes the changes from version 1 to version 2.
 pub(super) fn to_version_2(transaction: &Transaction) -> Result<()> {
     let used = tracks_of_version_1(transaction)?;
     transaction.execute_batch(include_str!("schema_version_2.sql"))?;
-    transaction.execute(
-        &format!("UPDATE marks SET switched_after = {} WHERE NOT live", rows::SWITCHED_AFTER_IN_VERSION_1),
-        [],
-    )?;
+    date_removed_marks(transaction)?;
     used.iter().try_for_each(|stored| tracks::write(transaction, &stored.track, stored.is_added))?;
     Ok(transaction.pragma_update(None, "user_version", 2)?)
 }

@@ -251,7 +251,7 @@ mod tests {
     use tracemark_labels::{Decision, Event, Verdict};
 
     use super::*;
-    use crate::testing::TestFolder;
+    
     use crate::train::Judgement;
 
     /// An event of 5 s in each minute.
@@ -264,15 +264,15 @@ mod tests {
     }
 
     fn judged(track: &Track, truth: &[ScoredEvent], found: [Vec<ScoredEvent>; 2], is_reviewed: bool) -> Comparison {
-        let (folder, whole) = (TestFolder::new(), Spans::from(Span::new(0.0, 7200.0)));
-        let open_recording = folder.open(&folder.edf("a.edf", 10, &[("EEG", &[0.0; 10])]));
-        let channel = &open_recording.recording().unwrap().channels[0];
-        let mut results = open_recording.results().unwrap().events_in(track, channel, whole.clone()).unwrap();
+        let whole = Spans::from(Span::new(0.0, 7200.0));
+let (_folder, recording) = crate::testing::simulated(tracemark_simulate::Settings::new(tracemark_simulate::Kind::Rodent, 10, 1));
         let label = |(span, class): &ScoredEvent| Label {
             event: Event { class: track.class_id(*class).clone(), ..Event::on(&track.id, None, *span) },
             decision: Some(Decision::new(Verdict::Confirmed, &"AB".into())),
         };
-        results.events = truth.iter().map(label).collect();
+        let results = EventResults { track: track.clone(), channel: recording.channels[0].clone(), events: truth.iter().map(label).collect(),
+rejected: Vec::new(), open: Vec::new(), valid: whole.clone(), reviewed: if is_reviewed { whole.clone() } else { Spans::default() },
+in_doubt: Spans::default(), scored: Ok(whole.clone()), reviewed_bias: None, caveats: Vec::new() };
         let known = if is_reviewed { whole.clone() } else { truth.iter().map(|(span, _)| span.widened(3.0)).collect() };
         let name = Name::from("a");
         let channel = ComparedChannel {
