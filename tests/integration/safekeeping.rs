@@ -84,7 +84,7 @@ fn on_a_full_disk_the_window_keeps_the_edits_and_a_command_fails() {
         let mut draft = Draft::new(&open_recording.label_set, &open_recording.scorer);
         draft.draw(Event { note: "long ".repeat(10_000), ..Event::on("swd", None, Span::at(5.0, 1.0)) });
         let outcome = open_recording.commit(draft.finish("draw"));
-        let cause = outcome.as_ref().err().map(Error::to_string).or(open_recording.unsaved().map(Into::into));
+        let cause = outcome.as_ref().err().map(Error::to_string).or(open_recording.unsaved());
         assert!(outcome.is_ok() == is_interactive && cause.unwrap().contains("disk is full"));
         drop(open_recording);
         assert_eq!(folder.open(&path).label_set.labels("scorer").len(), 1 + usize::from(is_interactive));
@@ -93,7 +93,7 @@ fn on_a_full_disk_the_window_keeps_the_edits_and_a_command_fails() {
 
 #[test]
 #[cfg(unix)]
-fn the_window_opens_a_recording_whose_store_takes_no_writes_and_moves_it_only_for_work() {
+fn the_window_opens_a_recording_whose_store_takes_no_writes_and_brings_the_work_back() {
     for (has_store, works) in [(false, false), (false, true), (true, false), (true, true)] {
         let mut folder = TestFolder::new();
         let path = recording(&folder);
@@ -110,7 +110,7 @@ fn the_window_opens_a_recording_whose_store_takes_no_writes_and_moves_it_only_fo
         std::fs::remove_file(journal).unwrap();
         let open_recording = folder.open(&path);
         assert_eq!(open_recording.label_set.labels("scorer").len(), expected);
-        assert_eq!(open_recording.store.path() == folder.path("share/a.edf.tracemark"), !works);
+        assert_eq!(open_recording.store_path(), folder.path("share/a.edf.tracemark"));
     }
 }
 

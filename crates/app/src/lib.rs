@@ -25,7 +25,7 @@ use message::{FileMessage, FilePurpose, Message, Messages};
 use saved::Preferences;
 use session::Session;
 use state::{Dialog, ModelInUse, Notices, Severity, Study, Training};
-use tasks::Tasks;
+use tasks::{Closing, Tasks};
 use tracemark_core::{Error, Result, fail};
 use tracemark_pipeline::background;
 use tracemark_pipeline::train::Difference;
@@ -58,6 +58,7 @@ pub struct App {
     in_use: Option<ModelInUse>,
     training: Training,
     tasks: Tasks,
+    closing: Closing,
     dialog: Option<Dialog>,
     notices: Notices,
     /// Why the last edit could not be stored.
@@ -137,6 +138,7 @@ impl App {
             in_use: None,
             training: Training::default(),
             tasks: Tasks::new(),
+            closing: Closing::default(),
             dialog: None,
             notices,
             save_failure: None,
@@ -240,5 +242,6 @@ impl eframe::App for App {
         self.finish_writing();
         // Dropping the session takes a backup, and finds a place for edits that could not be saved.
         self.session = None;
+        self.closing.wait();
     }
 }

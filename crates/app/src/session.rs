@@ -103,10 +103,11 @@ impl Session {
         path: &Path,
         workspace: &Workspace,
         stays_blind: bool,
-        wake: impl Fn() + Clone + Send + 'static,
+        wake: impl Fn() + Clone + Send + Sync + 'static,
         progress: &Progress,
     ) -> Result<Self> {
-        let open_recording = OpenRecording::open(path, workspace, Access::Write, progress)?;
+        let mut open_recording = OpenRecording::open(path, workspace, Access::Write, progress)?;
+        open_recording.save_in_background(std::sync::Arc::new(wake.clone()))?;
         let (source, subject) = (open_recording.source.clone(), open_recording.subject()?);
         let saved_place: Option<SavedPosition> = open_recording.store.setting(&place_key(&open_recording.scorer))?;
         let mut place = saved_place.clone().unwrap_or_default();
@@ -207,8 +208,7 @@ impl Session {
             return Ok(());
         }
         let (place, open_recording) = (self.place(), &mut self.review.open_recording);
-        // The position counts as saved even if this fails, so that an unwritable store is not tried every second.
-        open_recording.store.set_setting(&place_key(&open_recording.scorer), self.saved_place.insert(place))
+        open_recording.set_preference(&place_key(&open_recording.scorer), self.saved_place.insert(place))
     }
 
     /// Works out the lanes again, after a change of montage, order, visibility or track.
@@ -384,7 +384,8 @@ impl Session {
             pages.asked().is_none()
                 || pages.current().is_some_and(|page| page.ok().is_none_or(|page| page.completeness == 1.0))
         };
-        self.pages.as_ref().is_none_or(is_whole)
+        self.review.open_recording.is_idle()
+            && self.pages.as_ref().is_none_or(is_whole)
             && self.thumbnails.asked().is_some() == self.thumbnails.current().is_some()
             && self.inspector.asked().is_some() == self.inspector.current().is_some()
     }

@@ -122,6 +122,28 @@ pub enum Dialog {
     About,
 }
 
+impl Dialog {
+    /// Whether it would act on the open recording, and so must not outlive it.
+    pub fn is_about_recording(&self) -> bool {
+        match self {
+            Self::Path { purpose, .. } => {
+                !matches!(purpose, FilePurpose::Open | FilePurpose::OpenFolder | FilePurpose::ImportModel)
+            }
+            Self::Question(_) | Self::Palette { .. } | Self::Keys(_) | Self::Library { .. } | Self::About => false,
+            Self::Import { .. }
+            | Self::Export { .. }
+            | Self::ClassMap(_)
+            | Self::GoTo(_)
+            | Self::AddTrack(_)
+            | Self::Scorer(_)
+            | Self::AcceptConfident(_)
+            | Self::OwnMontage(_)
+            | Self::Evaluation(_)
+            | Self::Report(_) => true,
+        }
+    }
+}
+
 /// What has been typed into the dialog that adds a track.
 #[derive(Clone)]
 pub struct TrackForm {

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
 
 use tracemark_core::{Progress, Result};
 use tracemark_labels::Detections;
@@ -40,6 +42,11 @@ pub enum TaskKind {
 }
 
 impl TaskKind {
+    /// Whether jobs of this kind read label stores from disk, and so must wait for the scorer's last edits.
+    fn reads_stores(self) -> bool {
+        matches!(self, Self::Open | Self::Train | Self::Evaluate | Self::Report | Self::Write)
+    }
+
     /// Whether the status bar shows jobs of this kind.
     pub fn is_shown(self) -> bool {
         self < Self::Browse
@@ -66,8 +73,28 @@ pub enum JobEvent {
     Trained(Box<TrainingResult>),
     ModelInUse(Box<ModelInUse>, Option<Box<tracemark_pipeline::train::TrainOptions>>),
     Dialog(Dialog),
+    /// A dialog that acts on the recording at this path. It is dropped if another is open by now.
+    DialogFor(PathBuf, Dialog),
     /// A message to show to the user.
     Notice(String),
+}
+
+/// The threads that close sessions, which takes a backup and waits for the disk.
+#[derive(Clone, Default)]
+pub struct Closing(Arc<Mutex<()>>, Arc<Mutex<Vec<JoinHandle<()>>>>);
+
+impl Closing {
+    pub fn add(&self, session: Session) {
+        self.1.lock().unwrap_or_else(PoisonError::into_inner).push(std::thread::spawn(move || drop(session)));
+    }
+
+    /// Waits until every session so far has closed.
+    pub fn wait(&self) {
+        // The first lock makes a second waiter wait too, without holding up `add`.
+        let _turn = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let threads = std::mem::take(&mut *self.1.lock().unwrap_or_else(PoisonError::into_inner));
+        threads.into_iter().for_each(|thread| _ = thread.join());
+    }
 }
 
 /// The jobs that are running.
@@ -91,7 +118,23 @@ impl App {
         let (context, delay_s) =
             (self.context.clone(), if matches!(kind, TaskKind::Train | TaskKind::Detect) { 0.25 } else { 0.0 });
         let wake = move || context.request_repaint_after_secs(delay_s);
-        self.tasks.insert(kind, Job::spawn(title, wake, move |progress, outbox| work(&workspace, progress, outbox))?);
+        let wait_until_saved = self
+            .session
+            .as_ref()
+            .filter(|_| kind.reads_stores())
+            .map(|session| session.review.open_recording.save_waiter());
+        let closing = self.closing.clone();
+        let work = move |progress: &Progress, outbox: &Outbox<JobEvent>| {
+            if kind.reads_stores() {
+                closing.wait();
+            }
+            // Another recording can be opened even if this one's labels have no place to go.
+            wait_until_saved
+                .map_or(Ok(()), |wait| wait())
+                .or_else(|error| if kind == TaskKind::Open { Ok(()) } else { Err(error) })?;
+            work(&workspace, progress, outbox)
+        };
+        self.tasks.insert(kind, Job::spawn(title, wake, work)?);
         Ok(())
     }
 

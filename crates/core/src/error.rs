@@ -96,13 +96,17 @@ failed_from!(std::io::Error, hdf5::Error, csv::Error, serde_json::Error, ndarray
 impl From<rusqlite::Error> for Error {
     fn from(source: rusqlite::Error) -> Self {
         use rusqlite::ErrorCode::{
-            CannotOpen, DatabaseBusy, DatabaseCorrupt, FileLockingProtocolFailed, DiskFull, NotADatabase, PermissionDenied, ReadOnly, SystemIoFailure,
+            CannotOpen, DatabaseBusy, DatabaseCorrupt, DiskFull, FileLockingProtocolFailed, NotADatabase,
+            PermissionDenied, ReadOnly, SystemIoFailure,
         };
         match source.sqlite_error_code() {
             Some(DiskFull | ReadOnly | CannotOpen | SystemIoFailure | PermissionDenied) => {
                 Self::Unwritable(source.to_string())
             }
-            Some(DatabaseBusy | FileLockingProtocolFailed) => Self::Unwritable("another program or machine has locked it".into()), Some(DatabaseCorrupt | NotADatabase) => Self::Damaged(source.to_string()),
+            Some(DatabaseBusy | FileLockingProtocolFailed) => {
+                Self::Unwritable("another program or machine has locked it".into())
+            }
+            Some(DatabaseCorrupt | NotADatabase) => Self::Damaged(source.to_string()),
             _ => Self::Failed(source.to_string()),
         }
     }

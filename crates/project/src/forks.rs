@@ -12,7 +12,10 @@ fn is_newer(one: &Path, other: &Path) -> bool {
 
 fn warn_of_overruled(count: usize, progress: &Progress) {
     if count > 0 {
-        progress.warn(format!("the two stores had different verdicts by one scorer on {}; the history in the inspector shows both", wording::count(count, "label")));
+        progress.warn(format!(
+            "the two stores had different verdicts by one scorer on {}; the history in the inspector shows both",
+            wording::count(count, "label")
+        ));
     }
 }
 
@@ -30,7 +33,10 @@ pub(crate) fn move_back(location: &mut Location, progress: &Progress) {
         location.retire_forks()
     };
     match attempt() {
-        Ok(()) => progress.warn(format!("the labels that were kept elsewhere for a while are back in {}", location.beside().display())),
+        Ok(()) => progress.warn(format!(
+            "the labels that were kept elsewhere for a while are back in {}",
+            location.beside().display()
+        )),
         Err(cause) => progress.warn(format!("the labels could not be moved back beside the recording: {cause}")),
     }
 }
@@ -54,6 +60,9 @@ pub(crate) fn catch_up(fork: &mut Store, location: &Location, may_write: bool, p
         fork.merge_from(&other, is_newer).map(|count| warn_of_overruled(count, progress))
     };
     if let Err(cause) = attempt() {
-        progress.warn(format!("any newer labels in {} are left out, since the stores can't be merged: {cause}", beside.display()));
+        progress.warn(format!(
+            "any newer labels in {} are left out, since the stores can't be merged: {cause}",
+            beside.display()
+        ));
     }
 }

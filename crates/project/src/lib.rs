@@ -6,6 +6,7 @@
 mod channels;
 pub mod consensus;
 mod embedded;
+mod forks;
 pub mod inputs;
 mod open_recording;
 pub mod recognise;
@@ -18,8 +19,10 @@ mod signal_source;
 mod subjects;
 pub mod tracks;
 mod workspace;
+mod writer;
 
 pub use open_recording::{Access, OpenRecording, all_answers};
 pub use signal_source::SignalSource;
 pub use subjects::InputNames;
 pub use workspace::Workspace;
+pub use writer::SaveState;

@@ -9,7 +9,7 @@ use tracemark_labels::{CONSENSUS, LabelSet};
 use tracemark_recording::{Answers, Channel, RateSource, Recording};
 
 use super::safekeeping::Safekeeping;
-use super::{SignalSource, Workspace};
+use super::{SignalSource, Workspace, forks};
 
 const ANSWERS: &str = "answers";
 /// The first channel's sampling rate in Hz when the store was last opened for writing.
@@ -47,8 +47,21 @@ impl OpenRecording {
         }
         // The store is named after the folder, so a path such as "." is resolved to a real name first.
         let path = if path.is_dir() { path.canonicalize()? } else { tracemark_recording::main_file(path) };
-        let location = Location::of(&path, &workspace.home)?;
-        let (existing, notice) = if access == Access::SignalOnly { None } else { Store::existing(&location)? }.unzip();
+        let mut location = Location::of(&path, &workspace.home)?;
+        if access == Access::Write {
+            forks::move_back(&mut location, progress);
+        }
+        let mut safekeeping = Safekeeping::new(location.clone(), workspace.is_interactive && access == Access::Write);
+        let (existing, notice) = match (access != Access::SignalOnly).then(|| Store::existing(&location)) {
+            Some(Err(Error::Unwritable(cause))) => {
+                let notice =
+                    "the label store can't be read just now, so only the labels of its latest backup here are shown"
+                        .to_owned();
+                Some((safekeeping.begin_in_memory(cause)?, Some(notice)))
+            }
+            existing => existing.transpose()?.flatten(),
+        }
+        .unzip();
         notice.into_iter().flatten().for_each(|notice| progress.warn(notice));
         let answers = all_answers(existing.as_ref(), workspace)?;
         let source = SignalSource::open(&path, &answers, &workspace.cache(progress))?;
@@ -58,8 +71,8 @@ impl OpenRecording {
             check_rate_is_kept(store, &source)?;
         }
         let may_write = access == Access::Write || existing.is_none();
-        let mut safekeeping = Safekeeping::new(location.clone(), workspace.is_interactive);
-        let store = match existing {
+        let mut store = match existing {
+            Some(store) if store.is_in_memory() => store,
             _ if access == Access::Write => {
                 let (path, notice) = location.writable(&workspace.home)?;
                 notice.into_iter().for_each(|notice| progress.warn(notice));
@@ -71,6 +84,7 @@ impl OpenRecording {
             Some(store) => store,
             None => Store::in_memory()?,
         };
+        forks::catch_up(&mut store, &location, access == Access::Write, progress);
         let label_set = store.load()?;
         let scorer =
             workspace.scorer.clone().map_or_else(|| usual_scorer(&store, &label_set, &workspace.own_name), Ok)?;
@@ -85,7 +99,7 @@ impl OpenRecording {
         if may_write && access != Access::SignalOnly {
             let rate_hz =
                 open_recording.recording().ok().and_then(|recording| Some(recording.channels.first()?.rate_hz));
-            open_recording.edit_store(|store| {
+            open_recording.edit_store(move |store| {
                 store.set_setting(ANSWERS, &answers)?;
                 store.set_setting(RATE, &rate_hz)
             })?;
@@ -109,7 +123,7 @@ impl OpenRecording {
             Some((then, stored)) if *stored != recording.digest_of_excerpts(*then) => "holds a different signal",
             None if may_write => {
                 let excerpts = (samples, recording.digest_of_excerpts(samples));
-                return self.edit_store(|store| {
+                return self.edit_store(move |store| {
                     store.set_setting(FINGERPRINT, &first_samples)?;
                     store.set_setting(EXCERPTS, &excerpts)
                 });
@@ -119,7 +133,7 @@ impl OpenRecording {
         progress.warn(format!(
             "{} now {change} than the one its labels were made on; move {} away to start afresh",
             recording.name(),
-            self.store.path().display()
+            self.safekeeping.location().existing().unwrap_or(self.store.path()).display()
         ));
         Ok(())
     }
@@ -127,25 +141,14 @@ impl OpenRecording {
     /// Returns a function with which another thread opens the same recording and store, on a connection of its own.
     pub fn reopener(&self) -> impl FnOnce() -> Result<Self> + Send + use<> {
         let (source, path, scorer, workspace) =
-            (self.source.clone(), self.store.path().to_owned(), self.scorer.clone(), self.workspace.clone());
-        let (safekeeping, is_unsaved) =
-            (Safekeeping::new(self.safekeeping.location().clone(), false), self.unsaved().is_some());
+            (self.source.clone(), self.store_path().to_owned(), self.scorer.clone(), self.workspace.clone());
+        let (safekeeping, wait_until_saved) =
+            (Safekeeping::new(self.safekeeping.location().clone(), false), self.save_waiter());
         move || {
-            if is_unsaved {
-                fail!("the labels are not being saved; first choose another place for them in the status bar");
-            }
+            wait_until_saved()?;
             let store = Store::open(&path)?;
             Ok(Self { source, label_set: store.load()?, store, scorer, workspace, safekeeping })
         }
-    }
-
-    /// Stores an edit, and only then shows it.
-    pub fn commit(&mut self, edit: Option<Edit>) -> Result<()> {
-        if let Some(edit) = edit {
-            let change = self.edit_store(|store| store.commit(edit.clone()))?;
-            self.label_set.apply(change);
-        }
-        Ok(())
     }
 
     pub fn recording(&self) -> Result<&Arc<Recording>> {
@@ -176,7 +179,7 @@ impl OpenRecording {
 
     /// Changes the scorer at work. The choice is remembered per user, since a store on a network share has many users.
     pub fn set_scorer(&mut self, scorer: Name, own_name: &str) -> Result<()> {
-        self.store.set_setting(&format!("scorer.{own_name}"), &&*scorer)?;
+        self.set_preference(&format!("scorer.{own_name}"), &&*scorer)?;
         self.scorer = scorer;
         Ok(())
     }

@@ -51,8 +51,9 @@ impl OpenRecording {
         }
         let is_detected = |label_set: &LabelSet| label_set.probabilities.channels(&track.id).next().is_some();
         let was_detected = is_detected(&self.label_set);
-        self.edit_store(|store| store.define_track(track))?;
-        self.label_set = self.store.load()?;
+        let spec = track.clone();
+        let keeps_probabilities = self.edit_store(move |store| store.define_track(&spec))?;
+        self.label_set.describe_track(track.clone().into(), keeps_probabilities);
         Ok((was_detected && !is_detected(&self.label_set)).then(|| {
             format!(
                 "the model's results on the track {} don't fit its new description, and are dropped; detect again",
@@ -86,7 +87,8 @@ impl OpenRecording {
         if built_in::contains(&track) {
             fail!("{} is built in, so it stays", track.id);
         }
-        self.edit_store(|store| store.remove_track(&track.id))?;
+        let id = track.id.clone();
+        self.edit_store(move |store| store.remove_track(&id))?;
         self.label_set = self.store.load()?;
         Ok(track)
     }

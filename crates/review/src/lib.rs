@@ -83,7 +83,6 @@ pub struct ReviewSession {
     /// The EEG channels on screen in their order, or the clips of a set.
     shown_rows: Vec<Name>,
     grid_rows: Vec<Name>,
-    external_write_count: i64,
 }
 
 impl ReviewSession {
@@ -93,7 +92,6 @@ impl ReviewSession {
             SignalSource::Recording(_) => Vec::new(),
         };
         let mut session = Self {
-            external_write_count: open_recording.store.external_write_count()?,
             track: open_recording.label_set.track(&options.track),
             open_recording,
             options,
@@ -300,11 +298,7 @@ impl ReviewSession {
 
     /// Undoes or redoes one edit, and selects what it changed. Returns the edit's name and the time that it touched.
     pub fn undo_or_redo(&mut self, direction: Direction) -> Result<Option<(String, Option<Span>)>> {
-        let scorer = self.open_recording.scorer.clone();
-        let Some(step) = self.open_recording.edit_store(|store| store.undo_or_redo(&scorer, direction))? else {
-            return Ok(None);
-        };
-        self.open_recording.label_set.apply(step.change);
+        let Some(step) = self.open_recording.undo_or_redo(direction)? else { return Ok(None) };
         self.show_change(&step.touched)?;
         let place = |mark: &Mark| match mark {
             Mark::Decision(event, _) => Some((event.track.clone(), event.channel.clone(), event.span)),
@@ -354,12 +348,7 @@ impl ReviewSession {
 
     /// Reloads the labels if a job, a command or another window has written to the store.
     pub fn reload_if_changed(&mut self) -> Result<()> {
-        let revision = self.open_recording.store.external_write_count()?;
-        if std::mem::replace(&mut self.external_write_count, revision) == revision {
-            return Ok(());
-        }
-        self.open_recording.label_set = self.open_recording.store.load()?;
-        self.rebuild()
+        if self.open_recording.reload_if_changed()? { self.rebuild() } else { Ok(()) }
     }
 
     /// A channel's valid time if it has been worked out, and until then the time without gaps.

@@ -75,7 +75,8 @@ impl ReviewSession {
         let instalments: Vec<Detections> = channels.iter().map(detections).collect();
         self.rule = Some(rule);
         if store {
-            self.open_recording.store.add_detections(&instalments)?;
+            let stored = instalments.clone();
+            self.open_recording.edit_store(move |store| store.add_detections(&stored))?;
             tracemark_project::runs::record_run(
                 &mut self.open_recording,
                 &self.track.id,

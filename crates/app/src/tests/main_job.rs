@@ -32,7 +32,9 @@ fn open_detect_correct_retrain_export_and_come_back() {
         (vec![proposed[0], proposed[2]], vec![proposed[1]])
     );
     assert!(window.selected().span() == proposed[3] && window.session().page.overlaps(proposed[3]));
-    assert_eq!(folder.open(&path).label_set.decisions().count(), 3, "each edit is in the store at once");
+    window.wait_for_disk();
+    assert!(window.shows("Saved"));
+    assert_eq!(folder.open(&path).label_set.decisions().count(), 3);
 
     window.click("Retrain");
     window.wait_until(|app| app.training.run.as_ref().is_some_and(|run| !run.losses.is_empty()));
@@ -229,11 +231,14 @@ fn when_the_folder_vanishes_the_window_says_so_keeps_the_edits_and_offers_anothe
         let path = rodent(&folder, "share/m1.edf");
         let mut window = Window::open(&folder, &path);
         saved_before.iter().for_each(|&(from_s, to_s)| window.drag_time(from_s, to_s));
+        window.wait_for_disk();
         std::fs::rename(folder.path("share"), folder.path("gone")).unwrap();
         window.drag_time(4.0, 5.0);
+        window.wait_for_disk();
         assert!(window.shows("Not saving") && window.errors().concat().contains("not being saved"));
         assert_eq!(window.confirmed().len(), saved_before.len() + 1);
         window.click("Save in my data folder");
+        window.wait_for_disk();
         assert!(window.shows("Saved") && window.errors().is_empty(), "{:?}", window.errors());
         assert_spans(&window.confirmed(), &[saved_before, &[(4.0, 5.0)]].concat());
         window.drag_time(7.0, 8.0);

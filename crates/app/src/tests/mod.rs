@@ -105,6 +105,11 @@ impl Window {
         self.harness.run_steps(3);
     }
 
+    /// Waits until the edits so far are on disk, or the disk has refused them.
+    fn wait_for_disk(&mut self) {
+        self.wait_until(|app| app.session.as_ref().is_none_or(|session| session.review.open_recording.is_idle()));
+    }
+
     fn press(&mut self, key: Key) {
         self.chord(Modifiers::NONE, key);
     }

@@ -42,7 +42,8 @@ impl App {
             }
             FileCommand::Close => {
                 self.save_now();
-                (self.session, self.study, self.save_failure) = (None, Study::default(), None);
+                self.close_session();
+                (self.study, self.save_failure) = (Study::default(), None);
                 self.context.send_viewport_cmd(egui::ViewportCommand::Title("Tracemark".into()));
             }
             FileCommand::Quit => self.context.send_viewport_cmd(egui::ViewportCommand::Close),
@@ -57,10 +58,13 @@ impl App {
             FileMessage::Dropped(path) => self.take_dropped(path),
             FileMessage::Answer(path, answers) => self.open_with(answers, |_, _| Ok(vec![path])),
             FileMessage::PreviewImport(path, request) => {
-                let again = self.session()?.review.open_recording.reopener();
+                let (again, recording) =
+                    (self.session()?.review.open_recording.reopener(), self.session()?.path().to_owned());
                 self.spawn(TaskKind::Open, "Reading the labels", move |_, progress, outbox| {
                     let preview = tracemark_pipeline::import::preview(&again()?, &path, &request, progress).into();
-                    progress.check().map(|()| outbox.send(JobEvent::Dialog(Dialog::Import { path, request, preview })))
+                    progress.check().map(|()| {
+                        outbox.send(JobEvent::DialogFor(recording, Dialog::Import { path, request, preview }))
+                    })
                 })
             }
             FileMessage::Import(path, request) => self.write_with("Importing", move |open_recording, progress| {

@@ -13,6 +13,8 @@ use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
     pub(crate) fn take_job_events(&mut self) {
+        let outcome = self.take_store_news();
+        self.show_error(outcome);
         for kind in self.tasks.keys().copied().collect::<Vec<_>>() {
             let updates: Vec<_> = self.tasks.get(&kind).into_iter().flat_map(|job| job.updates()).collect();
             // A finished task is removed before its updates are applied, since one may start another of this kind.
@@ -37,6 +39,24 @@ impl App {
                 self.show_error(outcome);
             }
         }
+    }
+
+    /// Shows what the thread that writes the store has found: edits that it refused, and other connections' work.
+    fn take_store_news(&mut self) -> Result<()> {
+        let Some(session) = &mut self.session else { return Ok(()) };
+        for refusal in session.review.open_recording.take_refusals() {
+            self.save_failure = Some(refusal.to_string());
+            self.notices.add(Severity::Error, refusal);
+        }
+        if !session.review.open_recording.take_reloaded() {
+            return Ok(());
+        }
+        session.review.rebuild()?;
+        session.arrange_lanes();
+        if session.gallery.as_ref().is_some_and(|gallery| gallery.marked.is_empty()) {
+            session.fill_gallery();
+        }
+        self.measure_proposals()
     }
 
     /// The session, if it still shows the recording that a job was about.
@@ -66,11 +86,6 @@ impl App {
             JobEvent::Detected(path) => {
                 if let Some(session) = self.session_of(&path) {
                     session.review.reload_if_changed()?;
-                    session.arrange_lanes();
-                    if session.gallery.as_ref().is_some_and(|gallery| gallery.marked.is_empty()) {
-                        session.fill_gallery();
-                    }
-                    self.measure_proposals()?;
                 }
             }
             JobEvent::Frequencies(path, frequencies) => {
@@ -92,6 +107,11 @@ impl App {
                 (self.in_use, self.training.unfinished) = (Some(*in_use), unfinished.map(|request| *request))
             }
             JobEvent::Dialog(dialog) => self.dialog = Some(dialog),
+            JobEvent::DialogFor(path, dialog) => {
+                if self.session_of(&path).is_some() {
+                    self.dialog = Some(dialog)
+                }
+            }
             JobEvent::Notice(text) => self.notices.info(text),
         }
         Ok(())

@@ -129,7 +129,7 @@ impl App {
     pub(super) fn refresh_derived_state(&mut self) {
         let regained_focus = self.context.input(|input| input.events.contains(&egui::Event::WindowFocused(true)));
         let unsaved = self.session.as_ref().and_then(|session| session.review.open_recording.unsaved());
-        self.notices.follow_saving(unsaved);
+        self.notices.follow_saving(unsaved.as_deref());
         let Some(session) = &mut self.session else { return };
         let reloaded = if regained_focus { session.review.reload_if_changed() } else { Ok(()) };
         session.visible.set(session.page, session.shown_names());

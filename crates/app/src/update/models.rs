@@ -35,10 +35,11 @@ impl App {
                     threshold: review.rule.map(|rule| rule.threshold),
                     ..DetectOptions::new(&review.track.id)
                 };
+                let recording = self.session()?.path().to_owned();
                 self.spawn(TaskKind::Evaluate, "Evaluating", move |workspace, progress, outbox| {
                     let evaluation =
                         evaluate::evaluate(&inputs, &*detectors::open(workspace, &request)?, &[], workspace, progress)?;
-                    outbox.send(JobEvent::Dialog(Dialog::Evaluation(evaluation.into())));
+                    outbox.send(JobEvent::DialogFor(recording, Dialog::Evaluation(evaluation.into())));
                     Ok(())
                 })
             }

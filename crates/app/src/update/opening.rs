@@ -90,14 +90,25 @@ impl App {
         })
     }
 
+    /// Closes the open recording, and whatever was about to act on it.
+    pub(super) fn close_session(&mut self) {
+        let Some(old) = self.session.take() else { return };
+        if self.dialog.take_if(|dialog| dialog.is_about_recording()).is_some() {
+            self.notices.info(format!("The dialog was closed, since it was for {}", wording::file_name(old.path())));
+        }
+        self.tasks.remove(&TaskKind::Browse);
+        self.tasks.remove(&TaskKind::Scan);
+        self.study
+            .progress_by_path
+            .insert(old.path().into(), ReviewProgress::of(&old.review.open_recording, &old.review.track.id));
+        self.closing.add(old);
+    }
+
     pub(super) fn set_session(&mut self, session: Session) -> Result<()> {
         self.save_now();
         let path = session.path().to_owned();
-        if let Some(old) = self.session.replace(session) {
-            self.study
-                .progress_by_path
-                .insert(old.path().into(), ReviewProgress::of(&old.review.open_recording, &old.review.track.id));
-        }
+        self.close_session();
+        self.session = Some(session);
         if !self.study.paths.contains(&path) {
             self.study = Study { paths: vec![path.clone()], ..Study::default() };
         }

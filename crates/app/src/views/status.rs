@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use egui::{Align, Button, Layout, RichText, Ui};
 use tracemark_core::wording;
+use tracemark_project::SaveState;
 
 use super::widgets;
 use crate::App;
@@ -57,7 +58,8 @@ fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
         return;
     };
     let review = &session.review;
-    if let Some(cause) = review.open_recording.unsaved() {
+    let state = review.open_recording.save_state();
+    if let SaveState::Failing(cause) = &state {
         ui.colored_label(tokens.danger, "Not saving: your edits are in memory only").on_hover_text(cause);
         if ui.add(widgets::primary(ui, "Save in my data folder")).clicked() {
             messages.send(FileMessage::SaveElsewhere(None));
@@ -69,9 +71,10 @@ fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
     }
     match &app.save_failure {
         Some(cause) => ui.colored_label(tokens.danger, "The last edit was not saved").on_hover_text(cause),
+        None if state == SaveState::Saving => ui.colored_label(tokens.weak_text, "Saving"),
         None => ui
             .colored_label(tokens.good, "Saved")
-            .on_hover_text(format!("Every edit goes straight to {}", review.open_recording.store.path().display())),
+            .on_hover_text(format!("Every edit is in {}", review.open_recording.store_path().display())),
     };
     let link = |text: String| Button::new(text).frame_when_inactive(false);
     widgets::command_button(

@@ -251,7 +251,7 @@ mod tests {
     use tracemark_labels::{Decision, Event, Verdict};
 
     use super::*;
-    
+
     use crate::train::Judgement;
 
     /// An event of 5 s in each minute.
@@ -265,14 +265,25 @@ mod tests {
 
     fn judged(track: &Track, truth: &[ScoredEvent], found: [Vec<ScoredEvent>; 2], is_reviewed: bool) -> Comparison {
         let whole = Spans::from(Span::new(0.0, 7200.0));
-let (_folder, recording) = crate::testing::simulated(tracemark_simulate::Settings::new(tracemark_simulate::Kind::Rodent, 10, 1));
+        let (_folder, recording) =
+            crate::testing::simulated(tracemark_simulate::Settings::new(tracemark_simulate::Kind::Rodent, 10, 1));
         let label = |(span, class): &ScoredEvent| Label {
             event: Event { class: track.class_id(*class).clone(), ..Event::on(&track.id, None, *span) },
             decision: Some(Decision::new(Verdict::Confirmed, &"AB".into())),
         };
-        let results = EventResults { track: track.clone(), channel: recording.channels[0].clone(), events: truth.iter().map(label).collect(),
-rejected: Vec::new(), open: Vec::new(), valid: whole.clone(), reviewed: if is_reviewed { whole.clone() } else { Spans::default() },
-in_doubt: Spans::default(), scored: Ok(whole.clone()), reviewed_bias: None, caveats: Vec::new() };
+        let results = EventResults {
+            track: track.clone(),
+            channel: recording.channels[0].clone(),
+            events: truth.iter().map(label).collect(),
+            rejected: Vec::new(),
+            open: Vec::new(),
+            valid: whole.clone(),
+            reviewed: if is_reviewed { whole.clone() } else { Spans::default() },
+            in_doubt: Spans::default(),
+            scored: Ok(whole.clone()),
+            reviewed_bias: None,
+            caveats: Vec::new(),
+        };
         let known = if is_reviewed { whole.clone() } else { truth.iter().map(|(span, _)| span.widened(3.0)).collect() };
         let name = Name::from("a");
         let channel = ComparedChannel {
