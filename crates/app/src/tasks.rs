@@ -37,6 +37,8 @@ pub enum TaskKind {
     Measure,
     /// Finds the valid time of the active track's channel.
     Scan,
+    /// Derives the proposals again for another threshold.
+    Threshold,
     /// Looks up the model that is in use.
     Models,
 }
@@ -66,6 +68,8 @@ pub enum JobEvent {
     Frequencies(PathBuf, HashMap<u64, f64>),
     /// A channel's valid time is now known.
     Scanned,
+    /// The proposals of the recording at this path under another threshold, and whether to store them.
+    Rederived(PathBuf, Box<tracemark_review::Rederived>, bool),
     /// The path that the user chose. It is `None` if the system has no file dialog.
     Chosen(FilePurpose, Option<PathBuf>),
     TrainingInputs(Vec<PathBuf>),

@@ -200,7 +200,7 @@ pub(super) fn still_open<'a>(proposals: impl IntoIterator<Item = &'a Event>, dec
         // event.
         let shortest_s = covered_s.clamp(MIN_REMAINDER_S, SURE_REMAINDER_S);
         let remainders =
-            replaced_span.gaps_in(proposal.span).into_iter().filter(|rest| rest.duration_s() >= shortest_s);
+            replaced_span.gaps_in(proposal.span).into_iter().filter(|rest| rest.duration_s() >= shortest_s - 1e-9);
         open.extend(remainders.map(|rest| proposal.during(rest)));
     }
     open

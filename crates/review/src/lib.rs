@@ -22,6 +22,7 @@ use itertools::Itertools;
 pub use queue::{Order, frequencies};
 pub use selection::Selection;
 use serde::{Deserialize, Serialize};
+pub use threshold::Rederived;
 use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::track::{ALL_CHANNELS, EpochTrack, Track, TrackList, built_in};
 use tracemark_core::{Name, Result, Span, Spans};

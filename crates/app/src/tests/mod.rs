@@ -6,6 +6,7 @@ mod main_job;
 mod own_tracks;
 mod pictures;
 mod review;
+mod saving;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};

@@ -52,6 +52,7 @@ fn the_threshold_and_near_misses_change_proposals_and_never_decisions() {
 
     let slider = window.harness.get_by_role_and_label(egui::Role::Slider, "Threshold").rect();
     window.drag(slider.center(), slider.right_center());
+    window.settle();
     assert!(proposed_s(&window) < usual_s && window.decisions() == decisions);
     let strict = window.session().review.labels.clone();
     window.close();

@@ -11,6 +11,7 @@ use crate::command::EditCommand;
 use crate::message::EditMessage;
 use crate::session::Session;
 use crate::state::{Dialog, Severity};
+use crate::tasks::{JobEvent, TaskKind};
 use crate::update::ReviewCommand;
 
 impl App {
@@ -164,8 +165,11 @@ impl App {
                 session.review.rebuild().map(|()| session.arrange_lanes())
             }),
             EditMessage::SetRule { rule, store } => {
-                self.edit(|session| session.review.set_rule(rule, store).map(|()| session.fill_gallery()))?;
-                if store { self.measure_proposals() } else { Ok(()) }
+                let (rederive, path) = (self.session()?.review.rederiver(rule)?, self.session()?.path().to_owned());
+                self.spawn(TaskKind::Threshold, "Applying the threshold", move |_, _, outbox| {
+                    outbox.send(JobEvent::Rederived(path, rederive().into(), store));
+                    Ok(())
+                })
             }
             EditMessage::AcceptConfident(least) => {
                 self.edit(|session| session.review.accept_confident(least).map(|()| session.fill_gallery()))

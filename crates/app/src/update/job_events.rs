@@ -95,6 +95,14 @@ impl App {
                 }
             }
             JobEvent::Scanned => self.session.iter_mut().for_each(|session| session.review.revision += 1),
+            JobEvent::Rederived(path, rederived, store) => {
+                if self.session_of(&path).is_some() && !self.is_busy(TaskKind::Detect) {
+                    self.edit(|session| {
+                        session.review.show_rederived(*rederived, store).map(|()| session.fill_gallery())
+                    })?;
+                    store.then(|| self.measure_proposals()).transpose()?;
+                }
+            }
             JobEvent::Chosen(purpose, Some(path)) => self.handle(FileMessage::Chosen(purpose, path).into()),
             JobEvent::Chosen(purpose, None) => self.ask_for_path(purpose),
             JobEvent::TrainingInputs(inputs) => self.training.form.added.extend(inputs),
