@@ -134,14 +134,23 @@ fn every_edit_that_was_reported_saved_survives_a_kill() {
     if let Some(path) = std::env::var_os("RECORDING_TO_EDIT").map(PathBuf::from) {
         let workspace = Workspace::new(tracemark_files::Home::at(path.with_file_name("home")), &Default::default());
         let mut open_recording = OpenRecording::open(&path, &workspace, Access::Write, &Progress::silent()).unwrap();
-        return (0..10_000).for_each(|_| println!("\nsaved {}", draw(&mut open_recording)));
+        if std::env::var_os("SAVES_IN_BACKGROUND").is_some_and(|value| value == "true") {
+            open_recording.save_in_background(std::sync::Arc::new(|| {})).unwrap();
+        }
+        return (0..10_000).for_each(|_| {
+            let count = draw(&mut open_recording);
+            while open_recording.save_state() != tracemark_project::SaveState::Saved {
+                std::thread::yield_now();
+            }
+            println!("\nsaved {count}");
+        });
     }
     let (folder, mut random) = (TestFolder::new(), Random::new(1));
     let path = recording(&folder);
-    for _ in 0..120 {
+    for round in 0..240 {
         let mut command = Command::new(std::env::current_exe().unwrap());
         command.args([NAME, "--exact", "--nocapture"]).env("RECORDING_TO_EDIT", &path).stdout(Stdio::piped());
-        let mut child = command.spawn().unwrap();
+        let mut child = command.env("SAVES_IN_BACKGROUND", (round % 2 == 1).to_string()).spawn().unwrap();
         let lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
         let mut reports = lines.filter_map(|line| line.strip_prefix("saved ")?.parse::<usize>().ok());
         let first = reports.next().unwrap();
