@@ -3,9 +3,12 @@
 mod bad_files;
 mod batches;
 mod classes;
+mod consensus;
 mod counts;
 mod damage;
+mod forks;
 mod formats;
+mod histories;
 mod installation;
 mod known_faults;
 mod label_files;
@@ -22,4 +25,5 @@ mod safekeeping;
 mod support;
 mod survival;
 mod upgrade;
+mod verdict;
 mod version_1;
