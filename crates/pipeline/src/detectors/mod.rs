@@ -12,6 +12,7 @@ mod twin_peaks;
 
 pub use interface::{
     Deliver, DetectJob, DetectOptions, Detected, Detector, DetectorInfo, DetectorOutput, Polarity, ProbabilityLayout,
+    ProposedEvent,
 };
 pub use tiles::VisibleTime;
 use tracemark_core::track::{Track, TrackSpec, built_in};
