@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
-"""Measures what docs/models.md reports beyond the tests: the baselines, and the loop with a scripted scorer.
+"""Measures what docs/models.md reports beyond the tests: the baselines, the loop with a scripted scorer, and forgetting.
 
 usage: scripts/measure_models.py TRACEMARK baselines PLAIN_UNET RECORDINGS_FOLDER
-       scripts/measure_models.py TRACEMARK loop
+       scripts/measure_models.py TRACEMARK loop time|uncertainty
+       scripts/measure_models.py TRACEMARK forgetting RECORDINGS_FOLDER
 """
 
 import csv

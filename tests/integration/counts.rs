@@ -105,7 +105,7 @@ fn however_a_scorer_works_the_rate_is_near_the_truth_or_withheld() {
         let items = session.gallery(&GalleryFilter::default());
         (0..2).for_each(|_| session.decide_gallery_page(&items, &[]).unwrap());
     });
-    let row = check(true, &|session| drop(session.review_all(&["EEG1".into()]).unwrap()));
+    let row = check(true, &|session| _ = session.review_all(&["EEG1".into()]).unwrap());
     assert_eq!(row["accepted_in_bulk"], row["events"]);
     assert!(lab.rows(&format!("export {}", path.display())).iter().all(|row| row["bulk"] == "1"));
     check(false, &|session| {

@@ -155,7 +155,6 @@ impl ReviewSession {
     }
 
     /// Confirms the active track's open proposals on the `shown` channels, and marks the page as reviewed.
-
     pub fn review_page(&mut self, page: Span, shown: &[Name]) -> Result<()> {
         let page = page.intersection(self.whole()).or_hint(|| "There is no signal on this page")?;
         // A page of a few long epochs is still legible.

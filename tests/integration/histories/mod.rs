@@ -208,7 +208,7 @@ impl History {
             (10..=12, ..) => self.edit(|history, state| {
                 let page = if choice == 12 && place.start % 3 == 0 { 0..CELLS } else { history.some_cells(3000) };
                 match page.len() {
-                    CELLS => drop(history.session().review_all(&shown).unwrap()),
+                    CELLS => _ = history.session().review_all(&shown).unwrap(),
                     _ => history.session().review_page(span(&page), &shown).unwrap(),
                 }
                 open.iter()

@@ -147,7 +147,7 @@ pub fn copy(
 ) -> Result<()> {
     let mut query = from.prepare(&format!("SELECT * FROM {table} WHERE {condition}"))?;
     // The columns are named, since a store of format version 1 lacks some.
-    let (width, columns) = (query.column_count(), query.column_names().join(", "));
+    let (width, columns) = (query.column_count(), Vec::from_iter(query.column_names()).join(", "));
     let mut insert = to.prepare(&format!("INSERT INTO {table} ({columns}) VALUES ({})", vec!["?"; width].join(",")))?;
     let mut rows = query.query(values)?;
     while let Some(row) = rows.next()? {

@@ -59,7 +59,7 @@ impl Lane<'_> {
         let (versions, consensus): (Vec<Version>, _) =
             (self.scorers.iter().map(version).collect(), version(&self.consensus));
         let seen = || versions.iter().filter(|version| version.is_some());
-        let is_disputed = seen().tuple_combinations().any(|(one, other)| !self.are_alike(one, other, EDGE_TOLERANCE_S));
+        let is_disputed = seen().array_combinations().any(|[one, other]| !self.are_alike(one, other, EDGE_TOLERANCE_S));
 
         let settled_at = self.consensus.live_in(span).filter(|dated| shows_look(dated)).map(|dated| dated.id).max();
         let is_settled = settled_at.is_some_and(|moment| {
