@@ -141,7 +141,7 @@ pub fn evaluation(evaluation: &Evaluation) -> String {
 }
 
 pub fn comparison(comparison: &ScorerComparison) -> String {
-    let ScorerComparison { scorers: [first, second], disagreements, open_disagreements, evaluation } = comparison;
+    let ScorerComparison { scorers: [first, second], disagreements, open_disagreements, evaluation, .. } = comparison;
     [
         format!(
             "{second} against {first} on the track {}, on {} that both looked at.",

@@ -40,10 +40,11 @@ fn a_report_goes_past_what_it_cannot_use_and_says_what_its_rates_rest_on() {
 
     let mut mask = vec![0; 6000];
     (0..5).for_each(|event| mask[1000 * event + 500..][..100].fill(1));
-    lab.rec("c.mat", &[0.0; 6000], 100.0, Some(&mask));
+    lab.rec("c.mat", &crate::counts::noise(120, 1), 100.0, Some(&mask));
     let reviewed: Vec<u8> = (0..6000).map(|sample| u8::from(sample < 1000)).collect();
     let file = hdf5::File::open_rw(lab.path("c.mat")).unwrap();
     file.new_dataset_builder().with_data(&reviewed).create("rec/reviewed").unwrap();
     drop(file);
-    assert!(lab.ok("report c.mat -o r.csv").err.contains("10 s of reviewed time, which holds only 1 of the 5"));
+    assert!(lab.ok("report c.mat -o r.csv").err.contains("no rate is given: only 16% is reviewed"));
+    assert_eq!(lab.table("r.csv")[0]["events_per_reviewed_hour"], "");
 }

@@ -35,7 +35,7 @@ fn compare_has_the_fields_of_evaluate() {
     import(&lab, "a.mat", "onset duration trial_type;15 5 swd", "--scorer B");
     assert!(lab.ok("compare a.mat").err.contains("1 label left out, since only one scorer looked there"));
     import(&lab, "a.mat", "onset duration trial_type;15 5 swd", "--scorer B --complete");
-    let (scores, evaluation) = (lab.json("compare a.mat"), lab.json("evaluate a.mat --model twin-peaks --scorer A"));
+    let (scores, evaluation) = (lab.json("compare a.mat"), lab.json("evaluate a.mat --model swd-starter --scorer A"));
     assert!(evaluation.as_object().unwrap().keys().all(|field| scores.get(field).is_some()), "{scores}");
     // They agree on 85% of the time, and would on 77% by chance.
     for (field, expected) in

@@ -67,6 +67,7 @@ fn however_a_scorer_works_the_rate_is_near_the_truth_or_withheld() {
         .filter(|line| line.contains("swd"))
         .count() as f64
         / 2.0;
+    let shown = [folder.open(&path).recording().unwrap().channels[0].id.clone()];
     let check = |is_finished: bool, work: &dyn Fn(&mut ReviewSession)| {
         _ = std::fs::remove_file(folder.path("m.edf.tracemark"));
         let (mut open_recording, detector) =
@@ -95,7 +96,7 @@ fn however_a_scorer_works_the_rate_is_near_the_truth_or_withheld() {
     };
     let review_pages = |session: &mut ReviewSession, left: usize| {
         while session.queue.len() > left {
-            session.review_page(Span::at(session.queue[0].span().middle_s() - 10.0, 20.0), &["EEG1".into()]).unwrap();
+            session.review_page(Span::at(session.queue[0].span().middle_s() - 10.0, 20.0), &shown).unwrap();
         }
     };
     assert_eq!(check(true, &|session| review_pages(session, 0))["accepted_in_bulk"], "0");
@@ -105,7 +106,7 @@ fn however_a_scorer_works_the_rate_is_near_the_truth_or_withheld() {
         let items = session.gallery(&GalleryFilter::default());
         (0..2).for_each(|_| session.decide_gallery_page(&items, &[]).unwrap());
     });
-    let row = check(true, &|session| _ = session.review_all(&["EEG1".into()]).unwrap());
+    let row = check(true, &|session| _ = session.review_all(&shown).unwrap());
     assert_eq!(row["accepted_in_bulk"], row["events"]);
     assert!(lab.rows(&format!("export {}", path.display())).iter().all(|row| row["bulk"] == "1"));
     check(false, &|session| {
@@ -113,7 +114,7 @@ fn however_a_scorer_works_the_rate_is_near_the_truth_or_withheld() {
         let page = session.next_spot_check(20.0, &mut Random::new(1)).unwrap();
         session.draw(page.widened(-8.0)).unwrap();
         session.decide(Verdict::Confirmed).unwrap();
-        session.review_page(page, &["EEG1".into()]).unwrap();
+        session.review_page(page, &shown).unwrap();
     });
 }
 

@@ -119,10 +119,10 @@ fn times_that_could_mean_two_things_are_not_guessed() {
 #[test]
 fn a_time_with_one_colon_is_hours_and_minutes_only_on_the_clock() {
     let lab = morning();
-    lab.write("t.csv", "start,duration\n08:01,0:04\n08:03,0:02\n");
+    lab.write("t.csv", "start,duration\n08:01,0:01\n08:03,0:02\n");
     lab.fails("import a.edf t.csv", 1, "could be a time of day");
-    assert_eq!(spans_after(&lab, "t.csv --time-unit clock"), ["60 4 swd", "180 2 swd"]);
-    assert_eq!(spans_after(&lab, "t.csv --time-unit elapsed"), ["481 4 swd", "483 2 swd"]);
+    assert_eq!(spans_after(&lab, "t.csv --time-unit clock"), ["60 1 swd", "180 2 swd"]);
+    assert_eq!(spans_after(&lab, "t.csv --time-unit elapsed"), ["481 1 swd", "483 2 swd"]);
     lab.write("t.csv", "start,end\n01:05,01:09\n");
     assert!(lab.ok("import a.edf t.csv").err.contains("read as minutes and seconds"));
     assert_eq!(spans_after(&lab, "t.csv"), ["65 4 swd"]);

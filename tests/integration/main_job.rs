@@ -219,7 +219,8 @@ fn the_report_counts_reviewed_time_only_and_keeps_text_as_text() {
     };
     assert_eq!(
         rows[..3].iter().map(figures).collect::<Vec<_>>(),
-        ["subject '=cmd 4 4 24 6 50", "recording '=cmd 2 4 12 6 50", "recording '=cmd 2  12 6 50"]
+        // In the second recording, nothing says whether the animal slept during the later event.
+        ["subject '=cmd 4 4 24 6 ", "recording '=cmd 2 4 12 6 50", "recording '=cmd 2  12 6 "]
     );
     assert!(
         rows.iter().any(|row| row["note"] == "'=1+1")
@@ -227,5 +228,5 @@ fn the_report_counts_reviewed_time_only_and_keeps_text_as_text() {
     );
     lab.ok("report a.edf b.edf -o r.html");
     let page = lab.text("r.html");
-    assert!(page.contains("&lt;script&gt;") && !page.contains("<script") && page.contains("30 min of 1 h is reviewed"));
+    assert!(page.contains("&lt;script&gt;") && !page.contains("<script") && page.contains("30 min is reviewed"));
 }

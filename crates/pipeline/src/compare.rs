@@ -26,6 +26,8 @@ pub struct ScorerComparison {
     pub disagreements: usize,
     /// The disagreements that the consensus has not settled.
     pub open_disagreements: usize,
+    /// It is always empty, since a scorer has no threshold.
+    precision_recall: [(); 0],
     #[serde(flatten)]
     pub evaluation: Evaluation,
 }
@@ -171,7 +173,13 @@ pub fn compare(
             precision_recall: Vec::new(),
         };
         let open_disagreements = places.iter().filter(|place| !place.is_settled).count();
-        return Ok(ScorerComparison { scorers, disagreements: places.len(), open_disagreements, evaluation });
+        return Ok(ScorerComparison {
+            scorers,
+            disagreements: places.len(),
+            open_disagreements,
+            precision_recall: [],
+            evaluation,
+        });
     }
     fail!(
         "{} and {} have looked at nothing in common; review the same time, or import their labels with --complete",

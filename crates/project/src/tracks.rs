@@ -16,7 +16,9 @@ pub fn find_in(inputs: &[PathBuf], name: &str, workspace: &Workspace) -> Track {
     // Errors are ignored here, because an unreadable input is reported later, when it is opened.
     let described = |path: &Path| {
         let location = Location::of(&tracemark_recording::main_file(path), &workspace.home).ok()?;
-        let tracks = Store::peek(location.existing()?).ok()?.described_tracks().ok()?;
+        // A damaged store will be restored from its backup when it is opened.
+        let tracks = Store::peek(location.existing()?).and_then(|store| store.described_tracks());
+        let tracks = tracks.or_else(|_| Store::from_backup(&location)?.described_tracks()).ok()?;
         tracks.find(name).filter(|track| !track.is_plain() && !built_in::contains(track)).cloned()
     };
     inputs.iter().find_map(|path| described(path)).unwrap_or_else(|| built_in::resolve(name))

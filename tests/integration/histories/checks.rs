@@ -219,7 +219,7 @@ impl History {
             own.iter().filter(|own| other.touches(own)).count()
         };
         assert_eq!([metrics.true_events, metrics.detections], [truth.len(), detections.len()]);
-        assert_eq!(metrics.false_detections, detections.len() - hits(&detections, &truth));
+        assert_eq!(metrics.false_detections, detections.len() - hits(&detections, &work.events()));
         assert_eq!(
             (metrics.event_recall.unwrap_or(0.0) * truth.len() as f64).round() as usize,
             hits(&truth, &detections)

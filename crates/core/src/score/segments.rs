@@ -84,6 +84,8 @@ impl SegmentScore {
         let inside = |events: &[Span]| -> Vec<Span> {
             events.iter().copied().filter(|&event| reviewed.overlaps(event.solid())).collect()
         };
+        // A detection is no false one if it meets its event just outside the reviewed time.
+        let all_events: Spans = truth.iter().map(|event| event.solid()).collect();
         let (truth, detected) = (inside(truth), inside(detected));
         let has_markers = truth.iter().chain(&detected).any(|event| event.is_marker());
         let [truth, detected] = [truth, detected].map(|events| Vec::from_iter(events.into_iter().map(Span::solid)));
@@ -98,7 +100,7 @@ impl SegmentScore {
             true_events: truth.len(),
             has_markers,
             detections: detected.len(),
-            false_detections: detected.iter().filter(|&&event| !true_time.overlaps(event)).count(),
+            false_detections: detected.iter().filter(|&&event| !all_events.overlaps(event)).count(),
             ..Self::default()
         };
         for event in truth {

@@ -278,10 +278,11 @@ impl LabelledChannels {
                 ));
             }
             let labelled_time = labelled_time(&results);
+            // This comes first, so that a channel with no signal is refused with the cause.
+            let runs = crate::detectors::pieces::prepare_channel(preprocessing, recording, &channel, &progress)?;
             if labelled_time.known.is_empty() {
                 continue;
             }
-            let runs = crate::detectors::pieces::prepare_channel(preprocessing, recording, &channel, &progress)?;
             let mut labelled = LabelledChannel::new(
                 name.clone(),
                 subject.clone(),

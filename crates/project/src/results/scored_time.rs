@@ -47,9 +47,11 @@ impl Results<'_> {
             _ if is_whole => Ok(reviewed.clone()),
             (None, Some(run)) => self.detected_time(results, &run, &mut caveats)?,
             (None, None) => Err(format!(
-                "only {}, and no detector has been through all of {}; run one, review the rest, or import with --complete",
+                "only {}, and no detector has been through all of {}; run one, review the rest, or import with --complete \
+                 --track {}",
                 wording::reviewed(reviewed.duration_s() / valid.duration_s()).replace(" reviewed", " is reviewed"),
-                channel.id
+                channel.id,
+                track.id
             )),
         };
         (results.scored, results.reviewed_bias) = (scored, bias);
