@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures what docs/models.md reports beyond the tests: the baselines, the loop with a scripted scorer, and forgetting.
+"""Measures what docs/models.md reports beyond the tests: baselines, the loop of corrections, and forgetting.
 
 usage: scripts/measure_models.py TRACEMARK baselines PLAIN_UNET RECORDINGS_FOLDER
        scripts/measure_models.py TRACEMARK loop time|uncertainty
@@ -15,9 +15,13 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mean
 
 HALF_S = 3 * 3600
-CORRECTIONS = (5, 10, 20, 40)
+CORRECTIONS = (5, 10, 20)
+HARD_ANIMALS = 8
+TRAINING_SEEDS = (0, 1, 2)
+RAT_CHANNELS = ("FrL", "FrR", "OcR")
 NEAR_MISS_THRESHOLD = 0.15
 
 
@@ -50,8 +54,8 @@ class Lab:
             sys.exit(f"{words}: {done.stderr}")
         return done.stdout
 
-    def labelled(self, name: str, seed: int, hours: float) -> None:
-        self.run(f"simulate --kind rodent --hours {hours} --seed {seed} -o {name}.edf")
+    def labelled(self, name: str, seed: int, hours: float, options: str = "") -> None:
+        self.run(f"simulate --kind rodent --hours {hours} --seed {seed} {options} -o {name}.edf")
         self.run(f"import {name}.edf {name}_events.tsv --complete")
 
     def events(self, table: str) -> list[Event]:
@@ -83,7 +87,7 @@ def baselines(lab: Lab, plain_unet: Path, recordings: Path) -> None:
     for seed in range(9301, 9321):
         lab.labelled(f"simulated/m{seed}", seed, 1)
     for model in ("swd-starter", str(plain_unet), "twin-peaks", "twin-peaks --polarity positive"):
-        rat = [lab.scores(f"rat_swd_3.edf --model {model} --channel {name}")[0] for name in ("FrL", "FrR", "OcR")]
+        rat = [lab.scores(f"rat_swd_3.edf --model {model} --channel {name}")[0] for name in RAT_CHANNELS]
         false = sum(len(lab.detect(f"mouse_{name}.edf --model {model}")) for name in ("sleep", "unscored"))
         sample_f1, event_f1 = lab.scores(f"simulated --model {model}")
         print(f"{model}: rat {[round(f1, 3) for f1 in rat]}, {false} in the mice", end="; ")
@@ -110,26 +114,58 @@ def correct(lab: Lab, proposals: list[Event], truth: list[Event]) -> None:
     lab.run("import animal.edf decisions.tsv")
 
 
-def loop(lab: Lab) -> None:
-    def starters_f1(seed: int) -> float:
-        lab.labelled(f"m{seed}", seed, 0.5)
-        return lab.scores(f"m{seed}.edf --model swd-starter")[0] if len(lab.events(f"m{seed}_events.tsv")) >= 8 else 1.0
+def hard_animals(lab: Lab, seeds: range) -> list[int]:
+    """The animals on whose first hour the starter does worst."""
 
-    seed = min(range(9401, 9481), key=starters_f1)
-    lab.run(f"simulate --kind rodent --hours {2 * HALF_S / 3600} --seed {seed} -o animal.edf")
-    truth = lab.events("animal_events.tsv")
-    queue = [one for one in lab.detect(f"animal.edf --threshold {NEAR_MISS_THRESHOLD}") if one.end_s < HALF_S]
-    print(f"seed {seed}: {len(queue)} in the queue, {sum(one.start_s >= HALF_S for one in truth)} SWDs to score on")
-    print(f"no corrections: {second_half_f1(lab.detect('animal.edf'), truth):.3f}", flush=True)
-    for order, proposals in (
-        ("time", queue),
-        ("uncertainty", sorted(queue, key=lambda one: abs(one.confidence - 0.5))),
-    ):
+    def starters_f1(seed: int) -> float:
+        lab.labelled(f"m{seed}", seed, 1, "--rate 200")
+        has_enough = len(lab.events(f"m{seed}_events.tsv")) >= 10
+        return lab.scores(f"m{seed}.edf --model swd-starter")[0] if has_enough else 1.0
+
+    return sorted(seeds, key=starters_f1)[:HARD_ANIMALS]
+
+
+def loop(lab: Lab, order: str) -> None:
+    curves: list[list[float]] = []
+    for animal in hard_animals(lab, range(9401, 9561)):
+        lab.run(f"simulate --kind rodent --hours {2 * HALF_S / 3600} --rate 200 --seed {animal} -o animal.edf")
+        truth = lab.events("animal_events.tsv")
+        queue = [one for one in lab.detect(f"animal.edf --threshold {NEAR_MISS_THRESHOLD}") if one.end_s < HALF_S]
+        if order == "uncertainty":
+            queue.sort(key=lambda one: abs(one.confidence - 0.5))
+        own = [[second_half_f1(lab.detect("animal.edf"), truth)] for _ in TRAINING_SEEDS]
         for count in CORRECTIONS:
-            correct(lab, proposals[:count], truth)
-            lab.run(f"train animal.edf --from swd-starter -o {order}{count}.safetensors")
-            f1 = second_half_f1(lab.detect(f"animal.edf --model {order}{count}.safetensors"), truth)
-            print(f"{count} by {order}: {f1:.3f}", flush=True)
+            correct(lab, queue[:count], truth)
+            for seed, curve in zip(TRAINING_SEEDS, own, strict=True):
+                model = f"{animal}-{count}-{seed}.safetensors"
+                lab.run(f"train animal.edf --from swd-starter --seed {seed} -o {model}")
+                curve.append(second_half_f1(lab.detect(f"animal.edf --model {model}"), truth))
+        print(f"animal {animal}: {[[round(f1, 3) for f1 in curve] for curve in own]}", flush=True)
+        curves += own
+    print(f"mean: {[round(mean(column), 3) for column in zip(*curves, strict=True)]}")
+    print(f"least gain at the end: {min(curve[-1] - curve[0] for curve in curves):+.3f}")
+
+
+def forgetting(lab: Lab, recordings: Path) -> None:
+    """Fine-tunes on one animal or channel, and scores on the rat's channels and on other simulated animals."""
+    for name in ("rat_swd_3.edf", "rat_swd_3_events.tsv"):
+        shutil.copyfile(recordings / name, lab.folder / name)
+    lab.run("import rat_swd_3.edf rat_swd_3_events.tsv --complete")
+    (lab.folder / "others").mkdir()
+    for seed in range(9301, 9309):
+        lab.labelled(f"others/m{seed}", seed, 1, "--rate 200")
+
+    def show(title: str, model: str) -> None:
+        rat = [lab.scores(f"rat_swd_3.edf --model {model} --channel {name}")[0] for name in RAT_CHANNELS]
+        others = lab.scores(f"others --model {model}")[0]
+        print(f"{title}: rat {[round(f1, 3) for f1 in rat]}, simulated {others:.3f}", flush=True)
+
+    show("swd-starter", "swd-starter")
+    sources = [f"rat_swd_3.edf --channel {name}" for name in RAT_CHANNELS]
+    sources += [f"m{animal}.edf" for animal in hard_animals(lab, range(9401, 9561))]
+    for number, source in enumerate(sources):
+        lab.run(f"train {source} --from swd-starter -o tuned{number}.safetensors")
+        show(source, f"tuned{number}.safetensors")
 
 
 if __name__ == "__main__":
@@ -137,7 +173,9 @@ if __name__ == "__main__":
         match sys.argv[1:]:
             case [program, "baselines", plain, folder]:
                 baselines(Lab(Path(program).resolve(), Path(scratch)), Path(plain).resolve(), Path(folder))
-            case [program, "loop"]:
-                loop(Lab(Path(program).resolve(), Path(scratch)))
+            case [program, "loop", "time" | "uncertainty" as order]:
+                loop(Lab(Path(program).resolve(), Path(scratch)), order)
+            case [program, "forgetting", folder]:
+                forgetting(Lab(Path(program).resolve(), Path(scratch)), Path(folder))
             case _:
                 sys.exit(__doc__)
