@@ -3,16 +3,14 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use tracemark_core::{Error, Result, fail};
 use tracemark_labels::store::{Direction, Location, Step, Store};
 use tracemark_labels::{Edit, Mark};
 
 use super::OpenRecording;
-use crate::writer::{SaveState, Writer};
-
-pub(crate) const BACKUP_INTERVAL: Duration = Duration::from_secs(300);
+use crate::writer::{BACKUP_INTERVAL, SaveState, Writer};
 
 /// The state of one open recording's backups, and of edits that could not be saved.
 pub(crate) struct Safekeeping {

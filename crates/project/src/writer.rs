@@ -13,7 +13,7 @@ use tracemark_core::{Error, Result};
 use tracemark_labels::LabelSet;
 use tracemark_labels::store::Store;
 
-use crate::safekeeping::BACKUP_INTERVAL;
+pub(crate) const BACKUP_INTERVAL: Duration = Duration::from_secs(300);
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(3);
 

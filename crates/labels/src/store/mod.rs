@@ -11,6 +11,7 @@ mod rows;
 mod tests;
 mod tracks;
 mod upgrade;
+mod version_1;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -186,7 +187,7 @@ impl Store {
                 return Ok(result);
             }
             let mut transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            if upgrade::format_version(&transaction)? == 1 {
+            if version_1::format_version(&transaction)? == 1 {
                 let copy = has_file.then(|| upgrade::keep_copy(&self.path)).transpose()?;
                 upgrade::to_version_2(&transaction)?;
                 // The upgrade is committed on its own, so that if `work` fails, the next write makes no second copy.

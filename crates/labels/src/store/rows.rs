@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use rusqlite::{Connection, Row, params};
 use tracemark_core::{Name, Result, Span, fail};
 
+use super::version_1;
 use crate::label_set::Switched;
 use crate::{Decision, Event, Mark, MarkId, Review, Status};
 
@@ -64,16 +65,10 @@ pub fn live_marks(connection: &Connection) -> Result<BTreeMap<MarkId, Mark>> {
     connection.prepare("SELECT * FROM marks WHERE live")?.query_and_then([], mark)?.collect()
 }
 
-/// Format version 1 didn't record when a mark was switched off. The history tells it for marks that an edit removed.
-pub const SWITCHED_AFTER_IN_VERSION_1: &str = "(SELECT (SELECT max(mark_id) FROM edit_marks
-        WHERE added AND edit_id = (SELECT max(edit_id) FROM edit_marks WHERE added AND edit_id < removal.edit_id))
-    FROM edit_marks AS removal JOIN edits ON edits.id = removal.edit_id
-    WHERE removal.mark_id = marks.id AND NOT removal.added AND state = 'done')";
-
 /// Loads the marks that have been switched off at some time.
 pub fn switched_marks(connection: &Connection) -> Result<Switched> {
-    let query = match super::upgrade::format_version(connection)? {
-        1 => format!("SELECT *, {SWITCHED_AFTER_IN_VERSION_1} AS switched_after FROM marks WHERE NOT live"),
+    let query = match version_1::format_version(connection)? {
+        1 => format!("SELECT *, {} AS switched_after FROM marks WHERE NOT live", version_1::SWITCHED_AFTER),
         _ => "SELECT * FROM marks WHERE switched_after IS NOT NULL".into(),
     };
     let switched = |row: &Row| -> Result<_> {

@@ -6,7 +6,7 @@ use rusqlite::Connection;
 use tracemark_core::track::{Epochs, NewTrack, TrackSpec};
 use tracemark_core::{Error, Span};
 
-use super::{Store, upgrade};
+use super::{Store, version_1};
 use crate::{Detections, Draft, Event, ProbabilityChunk};
 
 fn spec(name: &str, classes: &str, epoch_s: Option<f64>) -> TrackSpec {
@@ -41,7 +41,7 @@ fn write_version_1(path: &Path) {
 }
 
 fn version(path: &Path) -> i32 {
-    upgrade::format_version(&Connection::open(path).unwrap()).unwrap()
+    version_1::format_version(&Connection::open(path).unwrap()).unwrap()
 }
 
 #[test]

@@ -6,7 +6,7 @@ use rusqlite::Connection;
 use tracemark_core::track::{Track, TrackList, TrackSpec, built_in};
 use tracemark_core::{Context, Error, Name, Result, fail, wording};
 
-use super::{Store, rows, upgrade};
+use super::{Store, rows, version_1};
 
 /// A query for every class that a label on one track has had. Undone labels count, since redo can bring them back.
 const USED_CLASSES: &str =
@@ -26,8 +26,11 @@ pub(crate) fn usual_meaning(id: &str) -> Track {
 
 /// Reads the table, or works out its rows for a store of format version 1, which has none.
 pub(super) fn read(connection: &Connection) -> Result<Vec<StoredTrack>> {
-    if upgrade::format_version(connection)? == 1 {
-        return upgrade::tracks_of_version_1(connection);
+    if version_1::format_version(connection)? == 1 {
+        return Ok(version_1::tracks(connection)?
+            .into_iter()
+            .map(|(track, is_added)| StoredTrack { track, is_added })
+            .collect());
     }
     let stored = |row: &rusqlite::Row| {
         let (id, json) = (rows::name(row, "id")?, row.get::<_, String>("spec")?);
