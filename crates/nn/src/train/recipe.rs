@@ -214,6 +214,10 @@ impl Recipe {
                 ..recipe
             };
         }
+        if fine_tuning && family.finds_events() {
+            // A few held-out events would pick an epoch by chance.
+            recipe = Self { validation_share: 0.0, parent_share: 0.25, ..recipe };
+        }
         recipe
     }
 

@@ -7,7 +7,7 @@ use tracemark_nn::card::TrainingData;
 use tracemark_nn::learnt::LearntSignal;
 use tracemark_nn::preprocess::Preprocessing;
 use tracemark_nn::train::{Base, Checkpoint, Outcome, Recipe, SplitBy, Trainer, TrainingEvent, TrainingSet};
-use tracemark_nn::{Card, Model, file};
+use tracemark_nn::{Card, Model, Predictor, file};
 
 use super::{Comparison, TrainOptions, Training, TrainingResult, merged};
 use crate::detectors::{self, DetectOptions, Detector};
@@ -113,11 +113,14 @@ impl Training<'_> {
         let trainer = Trainer { start: &start, recipe, engine: &self.engine, seed, checkpoint, progress };
         let mut outcome = trainer.train(&mut *prepared.training_set, report)?;
         let mut model = Model { card: start.card, weights: std::mem::take(&mut outcome.weights) };
+        let mut best = outcome.best.validation;
         // A parent of other classes has nothing to be remembered.
-        if self.parent.as_ref().is_some_and(|parent| parent.card.track.is_same_as(&self.track)) {
+        if recipe.parent_share > 0.0
+            && self.parent.as_ref().is_some_and(|parent| parent.card.track.is_same_as(&self.track))
+        {
             model.blend_with(&start.weights, recipe.parent_share as f32);
+            best = prepared.training_set.validate(&Predictor::new(&model, &self.engine)?, &progress.uncancellable())?;
         }
-        let best = outcome.best.validation;
         let f1_name = match self.track.epochs() {
             Some(_) => "macro_f1",
             None if self.track.is_plain() => "sample_f1",
