@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
 
 use tracemark_core::{Progress, Result};
 use tracemark_labels::Detections;
@@ -25,17 +27,28 @@ pub enum TaskKind {
     /// An import, an export or anything else that writes a file.
     Write,
     Evaluate,
+    Report,
+    Library,
     /// A file dialog, or the listing of a folder. This kind and those below are not shown in the status bar.
     Browse,
     /// Reads how far the review of each recording in the study has got.
     Survey,
     /// Measures the proposals' frequencies, for the order of the queue.
     Measure,
+    /// Finds the valid time of the active track's channel.
+    Scan,
+    /// Derives the proposals again for another threshold.
+    Threshold,
     /// Looks up the model that is in use.
     Models,
 }
 
 impl TaskKind {
+    /// Whether jobs of this kind read label stores from disk, and so must wait for the scorer's last edits.
+    fn reads_stores(self) -> bool {
+        matches!(self, Self::Open | Self::Train | Self::Evaluate | Self::Report | Self::Write)
+    }
+
     /// Whether the status bar shows jobs of this kind.
     pub fn is_shown(self) -> bool {
         self < Self::Browse
@@ -53,6 +66,10 @@ pub enum JobEvent {
     Detected(PathBuf),
     /// The peak frequencies of the proposals in the recording at this path.
     Frequencies(PathBuf, HashMap<u64, f64>),
+    /// A channel's valid time is now known.
+    Scanned,
+    /// The proposals of the recording at this path under another threshold, and whether to store them.
+    Rederived(PathBuf, Box<tracemark_review::Rederived>, bool),
     /// The path that the user chose. It is `None` if the system has no file dialog.
     Chosen(FilePurpose, Option<PathBuf>),
     TrainingInputs(Vec<PathBuf>),
@@ -60,8 +77,28 @@ pub enum JobEvent {
     Trained(Box<TrainingResult>),
     ModelInUse(Box<ModelInUse>, Option<Box<tracemark_pipeline::train::TrainOptions>>),
     Dialog(Dialog),
+    /// A dialog that acts on the recording at this path. It is dropped if another is open by now.
+    DialogFor(PathBuf, Dialog),
     /// A message to show to the user.
     Notice(String),
+}
+
+/// The threads that close sessions, which takes a backup and waits for the disk.
+#[derive(Clone, Default)]
+pub struct Closing(Arc<Mutex<()>>, Arc<Mutex<Vec<JoinHandle<()>>>>);
+
+impl Closing {
+    pub fn add(&self, session: Session) {
+        self.1.lock().unwrap_or_else(PoisonError::into_inner).push(std::thread::spawn(move || drop(session)));
+    }
+
+    /// Waits until every session so far has closed.
+    pub fn wait(&self) {
+        // The first lock makes a second waiter wait too, without holding up `add`.
+        let _turn = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let threads = std::mem::take(&mut *self.1.lock().unwrap_or_else(PoisonError::into_inner));
+        threads.into_iter().for_each(|thread| _ = thread.join());
+    }
 }
 
 /// The jobs that are running.
@@ -85,7 +122,23 @@ impl App {
         let (context, delay_s) =
             (self.context.clone(), if matches!(kind, TaskKind::Train | TaskKind::Detect) { 0.25 } else { 0.0 });
         let wake = move || context.request_repaint_after_secs(delay_s);
-        self.tasks.insert(kind, Job::spawn(title, wake, move |progress, outbox| work(&workspace, progress, outbox))?);
+        let wait_until_saved = self
+            .session
+            .as_ref()
+            .filter(|_| kind.reads_stores())
+            .map(|session| session.review.open_recording.save_waiter());
+        let closing = self.closing.clone();
+        let work = move |progress: &Progress, outbox: &Outbox<JobEvent>| {
+            if kind.reads_stores() {
+                closing.wait();
+            }
+            // Another recording can be opened even if this one's labels have no place to go.
+            wait_until_saved
+                .map_or(Ok(()), |wait| wait())
+                .or_else(|error| if kind == TaskKind::Open { Ok(()) } else { Err(error) })?;
+            work(&workspace, progress, outbox)
+        };
+        self.tasks.insert(kind, Job::spawn(title, wake, work)?);
         Ok(())
     }
 

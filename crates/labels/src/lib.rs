@@ -7,6 +7,7 @@
 mod draft;
 pub mod epochs;
 pub mod formats;
+mod join;
 mod label;
 mod label_set;
 mod probabilities;
@@ -15,8 +16,9 @@ pub mod store;
 mod tests;
 
 pub use draft::{Draft, Edit};
+pub use join::join_overlapping;
 pub use label::{Decision, Event, Label, Mark, Review, Status, Verdict};
-pub use label_set::{Change, LabelSet, MarkId};
+pub use label_set::{Change, DatedMark, LabelSet, MarkId};
 pub use probabilities::{Detections, Probabilities, ProbabilityChunk};
 
 /// The scorer whose decisions settle the others' disagreements.

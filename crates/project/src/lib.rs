@@ -4,17 +4,25 @@
 //! This crate is a private part of Tracemark, with no stable interface.
 
 mod channels;
+pub mod consensus;
+mod embedded;
+mod forks;
 pub mod inputs;
 mod open_recording;
 pub mod recognise;
+pub mod results;
 pub mod review_progress;
 pub mod runs;
 mod safekeeping;
 pub mod settings;
 mod signal_source;
+mod subjects;
 pub mod tracks;
 mod workspace;
+mod writer;
 
 pub use open_recording::{Access, OpenRecording, all_answers};
 pub use signal_source::SignalSource;
+pub use subjects::InputNames;
 pub use workspace::Workspace;
+pub use writer::SaveState;

@@ -3,20 +3,20 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use tracemark_core::track::built_in;
 use tracemark_core::{Error, Name, Progress, Result, fail, wording};
 use tracemark_labels::store::{Location, Store};
-use tracemark_labels::{CONSENSUS, Decision, Draft, Edit, Event, LabelSet, Review, Verdict};
-use tracemark_recording::{Answers, Channel, Recording};
+use tracemark_labels::{CONSENSUS, LabelSet};
+use tracemark_recording::{Answers, Channel, RateSource, Recording};
 
 use super::safekeeping::Safekeeping;
-use super::{SignalSource, Workspace};
+use super::{SignalSource, Workspace, forks};
 
 const ANSWERS: &str = "answers";
-const SUBJECT: &str = "subject";
+/// The first channel's sampling rate in Hz when the store was last opened for writing.
+const RATE: &str = "rate_hz";
+
 const FINGERPRINT: &str = "fingerprint";
 const EXCERPTS: &str = "excerpts";
-const EMBEDDED_LOADED: &str = "embedded_labels_loaded";
 
 /// What opening a recording may do to its store.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -47,16 +47,32 @@ impl OpenRecording {
         }
         // The store is named after the folder, so a path such as "." is resolved to a real name first.
         let path = if path.is_dir() { path.canonicalize()? } else { tracemark_recording::main_file(path) };
-        let location = Location::of(&path, &workspace.home)?;
-        let (existing, notice) = if access == Access::SignalOnly { None } else { Store::existing(&location)? }.unzip();
+        let mut location = Location::of(&path, &workspace.home)?;
+        if access == Access::Write {
+            forks::move_back(&mut location, progress);
+        }
+        let mut safekeeping = Safekeeping::new(location.clone(), workspace.is_interactive && access == Access::Write);
+        let (existing, notice) = match (access != Access::SignalOnly).then(|| Store::existing(&location)) {
+            Some(Err(Error::Unwritable(cause))) => {
+                let notice =
+                    "the label store can't be read just now, so only the labels of its latest backup here are shown"
+                        .to_owned();
+                Some((safekeeping.begin_in_memory(cause)?, Some(notice)))
+            }
+            existing => existing.transpose()?.flatten(),
+        }
+        .unzip();
         notice.into_iter().flatten().for_each(|notice| progress.warn(notice));
         let answers = all_answers(existing.as_ref(), workspace)?;
         let source = SignalSource::open(&path, &answers, &workspace.cache(progress))?;
         source.warnings().iter().for_each(|warning| progress.warn(format!("{}: {warning}", source.name())));
 
+        if let Some(store) = &existing {
+            check_rate_is_kept(store, &source)?;
+        }
         let may_write = access == Access::Write || existing.is_none();
-        let mut safekeeping = Safekeeping::new(location.clone(), workspace.is_interactive);
-        let store = match existing {
+        let mut store = match existing {
+            Some(store) if store.is_in_memory() => store,
             _ if access == Access::Write => {
                 let (path, notice) = location.writable(&workspace.home)?;
                 notice.into_iter().for_each(|notice| progress.warn(notice));
@@ -68,6 +84,7 @@ impl OpenRecording {
             Some(store) => store,
             None => Store::in_memory()?,
         };
+        forks::catch_up(&mut store, &location, access == Access::Write, progress);
         let label_set = store.load()?;
         let scorer =
             workspace.scorer.clone().map_or_else(|| usual_scorer(&store, &label_set, &workspace.own_name), Ok)?;
@@ -80,8 +97,13 @@ impl OpenRecording {
         open_recording.exclude_bad_from_average();
         open_recording.check_fingerprint(may_write, progress)?;
         if may_write && access != Access::SignalOnly {
-            open_recording.edit_store(|store| store.set_setting(ANSWERS, &answers))?;
-            open_recording.load_embedded_labels()?;
+            let rate_hz =
+                open_recording.recording().ok().and_then(|recording| Some(recording.channels.first()?.rate_hz));
+            open_recording.edit_store(move |store| {
+                store.set_setting(ANSWERS, &answers)?;
+                store.set_setting(RATE, &rate_hz)
+            })?;
+            open_recording.load_embedded_labels(progress)?;
             open_recording.safekeeping.note_no_work_yet();
             open_recording.store.take_upgrade_notice().into_iter().for_each(|notice| progress.warn(notice));
         }
@@ -101,7 +123,7 @@ impl OpenRecording {
             Some((then, stored)) if *stored != recording.digest_of_excerpts(*then) => "holds a different signal",
             None if may_write => {
                 let excerpts = (samples, recording.digest_of_excerpts(samples));
-                return self.edit_store(|store| {
+                return self.edit_store(move |store| {
                     store.set_setting(FINGERPRINT, &first_samples)?;
                     store.set_setting(EXCERPTS, &excerpts)
                 });
@@ -111,58 +133,22 @@ impl OpenRecording {
         progress.warn(format!(
             "{} now {change} than the one its labels were made on; move {} away to start afresh",
             recording.name(),
-            self.store.path().display()
+            self.safekeeping.location().existing().unwrap_or(self.store.path()).display()
         ));
         Ok(())
-    }
-
-    fn load_embedded_labels(&mut self) -> Result<()> {
-        let SignalSource::Recording(recording) = &self.source else { return Ok(()) };
-        let Some(embedded) = recording.embedded_labels.as_ref() else { return Ok(()) };
-        if self.store.setting(EMBEDDED_LOADED)? == Some(true) {
-            return Ok(());
-        }
-        let (scorer, mut draft) = (&self.scorer, Draft::new(&self.label_set, &Name::from("")));
-        let event =
-            |span| Event { note: "from SWDlabel".into(), ..Event::on(&built_in::default_events().id, None, span) };
-        draft.import_decisions(
-            embedded.events.iter().map(|span| {
-                (event(span), Decision { verdict: Verdict::Confirmed, scorer: scorer.clone(), bulk: false })
-            }),
-        );
-        draft.import_reviews(embedded.reviewed.iter().map(|span| Review {
-            scorer: scorer.clone(),
-            track: built_in::default_events().id.clone(),
-            channel: None,
-            span,
-        }));
-        // The draft has no scorer, so the edit is in nobody's history, and one undo too many can't remove the labels.
-        self.commit(draft.finish("load the file's labels"))?;
-        self.edit_store(|store| store.set_setting(EMBEDDED_LOADED, &true))
     }
 
     /// Returns a function with which another thread opens the same recording and store, on a connection of its own.
     pub fn reopener(&self) -> impl FnOnce() -> Result<Self> + Send + use<> {
         let (source, path, scorer, workspace) =
-            (self.source.clone(), self.store.path().to_owned(), self.scorer.clone(), self.workspace.clone());
-        let (safekeeping, is_unsaved) =
-            (Safekeeping::new(self.safekeeping.location().clone(), false), self.unsaved().is_some());
+            (self.source.clone(), self.store_path().to_owned(), self.scorer.clone(), self.workspace.clone());
+        let (safekeeping, wait_until_saved) =
+            (Safekeeping::new(self.safekeeping.location().clone(), false), self.save_waiter());
         move || {
-            if is_unsaved {
-                fail!("the labels are not being saved; first choose another place for them in the status bar");
-            }
+            wait_until_saved()?;
             let store = Store::open(&path)?;
             Ok(Self { source, label_set: store.load()?, store, scorer, workspace, safekeeping })
         }
-    }
-
-    /// Stores an edit, and only then shows it.
-    pub fn commit(&mut self, edit: Option<Edit>) -> Result<()> {
-        if let Some(edit) = edit {
-            let change = self.edit_store(|store| store.commit(edit.clone()))?;
-            self.label_set.apply(change);
-        }
-        Ok(())
     }
 
     pub fn recording(&self) -> Result<&Arc<Recording>> {
@@ -193,23 +179,9 @@ impl OpenRecording {
 
     /// Changes the scorer at work. The choice is remembered per user, since a store on a network share has many users.
     pub fn set_scorer(&mut self, scorer: Name, own_name: &str) -> Result<()> {
-        self.store.set_setting(&format!("scorer.{own_name}"), &&*scorer)?;
+        self.set_preference(&format!("scorer.{own_name}"), &&*scorer)?;
         self.scorer = scorer;
         Ok(())
-    }
-
-    /// The animal or patient. It is the file's name until someone gives another, and never comes from a header.
-    pub fn subject(&self) -> Result<String> {
-        Ok(self.stated_subject()?.unwrap_or_else(|| wording::file_stem(self.source.path())))
-    }
-
-    /// The subject, if someone has named one.
-    pub fn stated_subject(&self) -> Result<Option<String>> {
-        self.store.setting(SUBJECT)
-    }
-
-    pub fn set_subject(&mut self, subject: &str) -> Result<()> {
-        self.store.set_setting(SUBJECT, &Some(subject.trim()).filter(|subject| !subject.is_empty()))
     }
 }
 
@@ -217,6 +189,27 @@ impl OpenRecording {
 pub fn all_answers(store: Option<&Store>, workspace: &Workspace) -> Result<Answers> {
     let earlier = store.map(|store| store.setting(ANSWERS)).transpose()?.flatten();
     Ok(workspace.answers.clone().or(earlier.unwrap_or_default()))
+}
+
+/// Refuses a sampling rate other than the one at which the store's labels were made, since it would move them all.
+fn check_rate_is_kept(store: &Store, source: &SignalSource) -> Result<()> {
+    let SignalSource::Recording(recording) = source else { return Ok(()) };
+    let Some(given) = recording.channels.iter().find(|channel| channel.rate_source == RateSource::Answered) else {
+        return Ok(());
+    };
+    let stored_hz = store.setting::<Answers>(ANSWERS)?.and_then(|answers| answers.rate_hz);
+    // A time column with no unit gives a rate too, until the user overrules it.
+    let stored_hz =
+        stored_hz.or(store.setting(RATE)?).filter(|stored_hz| (stored_hz / given.rate_hz - 1.0).abs() > 1e-6);
+    match stored_hz {
+        Some(stored_hz) if store.has_labels()? => fail!(
+            "the labels of {} were made at {stored_hz} Hz, and would lie on other signal at {} Hz; leave --rate out, or if {stored_hz} Hz was wrong, move {} away to start afresh",
+            recording.name(),
+            given.rate_hz,
+            store.path().display()
+        ),
+        _ => Ok(()),
+    }
 }
 
 /// The scorer to work as: the one that this user last chose here, or else their own name.

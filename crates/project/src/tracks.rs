@@ -16,7 +16,9 @@ pub fn find_in(inputs: &[PathBuf], name: &str, workspace: &Workspace) -> Track {
     // Errors are ignored here, because an unreadable input is reported later, when it is opened.
     let described = |path: &Path| {
         let location = Location::of(&tracemark_recording::main_file(path), &workspace.home).ok()?;
-        let tracks = Store::peek(location.existing()?).ok()?.described_tracks().ok()?;
+        // A damaged store will be restored from its backup when it is opened.
+        let tracks = Store::peek(location.existing()?).and_then(|store| store.described_tracks());
+        let tracks = tracks.or_else(|_| Store::from_backup(&location)?.described_tracks()).ok()?;
         tracks.find(name).filter(|track| !track.is_plain() && !built_in::contains(track)).cloned()
     };
     inputs.iter().find_map(|path| described(path)).unwrap_or_else(|| built_in::resolve(name))
@@ -51,8 +53,9 @@ impl OpenRecording {
         }
         let is_detected = |label_set: &LabelSet| label_set.probabilities.channels(&track.id).next().is_some();
         let was_detected = is_detected(&self.label_set);
-        self.edit_store(|store| store.define_track(track))?;
-        self.label_set = self.store.load()?;
+        let spec = track.clone();
+        let keeps_probabilities = self.edit_store(move |store| store.define_track(&spec))?;
+        self.label_set.describe_track(track.clone().into(), keeps_probabilities);
         Ok((was_detected && !is_detected(&self.label_set)).then(|| {
             format!(
                 "the model's results on the track {} don't fit its new description, and are dropped; detect again",
@@ -86,7 +89,8 @@ impl OpenRecording {
         if built_in::contains(&track) {
             fail!("{} is built in, so it stays", track.id);
         }
-        self.edit_store(|store| store.remove_track(&track.id))?;
+        let id = track.id.clone();
+        self.edit_store(move |store| store.remove_track(&id))?;
         self.label_set = self.store.load()?;
         Ok(track)
     }

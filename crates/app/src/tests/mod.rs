@@ -6,6 +6,7 @@ mod main_job;
 mod own_tracks;
 mod pictures;
 mod review;
+mod saving;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -103,6 +104,11 @@ impl Window {
     fn chord(&mut self, modifiers: Modifiers, key: Key) {
         self.harness.key_press_modifiers(modifiers, key);
         self.harness.run_steps(3);
+    }
+
+    /// Waits until the edits so far are on disk, or the disk has refused them.
+    fn wait_for_disk(&mut self) {
+        self.wait_until(|app| app.session.as_ref().is_none_or(|session| session.review.open_recording.is_idle()));
     }
 
     fn press(&mut self, key: Key) {

@@ -52,6 +52,7 @@ fn the_threshold_and_near_misses_change_proposals_and_never_decisions() {
 
     let slider = window.harness.get_by_role_and_label(egui::Role::Slider, "Threshold").rect();
     window.drag(slider.center(), slider.right_center());
+    window.settle();
     assert!(proposed_s(&window) < usual_s && window.decisions() == decisions);
     let strict = window.session().review.labels.clone();
     window.close();
@@ -165,13 +166,13 @@ fn a_second_scorer_works_blind_and_the_consensus_is_what_is_exported() {
     let exported = tracemark_labels::formats::read(&folder.path("out.tsv"), &defaults).unwrap().document.labels;
     assert_spans(&exported.iter().map(Label::span).collect::<Vec<_>>(), &[(1.0, 3.0), (6.0, 9.5), (16.0, 18.0)]);
     assert!(exported.iter().all(|label| **label.scorer().unwrap() == *CONSENSUS));
-    assert!(!window.shows("the export lacks"));
+    assert!(!window.shows("the consensus is out of date"));
 
     window.click("Done");
     window.press(Key::End);
     window.drag_time(1190.0, 1192.0);
     window.export(&folder.path("later.tsv"), &[]);
-    assert!(window.shows("no decision on 1 label that a scorer confirmed"));
+    assert!(window.shows("out of date or not settled in 1 place"));
 }
 
 #[test]

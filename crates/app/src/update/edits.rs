@@ -1,9 +1,9 @@
 //! Applies the commands and messages that change labels, including those of the Edit and Review menus.
 
-use tracemark_core::{Error, Hint, Random, Result};
+use tracemark_core::{Error, Hint, Random, Result, wording};
+use tracemark_labels::Verdict;
 use tracemark_labels::store::Direction;
-use tracemark_labels::{CONSENSUS, Verdict};
-use tracemark_review::agreement::Agreement;
+
 use tracemark_review::{ReviewOptions, Selection};
 
 use crate::App;
@@ -11,6 +11,7 @@ use crate::command::EditCommand;
 use crate::message::EditMessage;
 use crate::session::Session;
 use crate::state::{Dialog, Severity};
+use crate::tasks::{JobEvent, TaskKind};
 use crate::update::ReviewCommand;
 
 impl App {
@@ -40,7 +41,10 @@ impl App {
             EditCommand::Merge => self.edit(|session| session.review.merge(session.page))?,
             EditCommand::ReviewPage => self.review_page()?,
             EditCommand::ReviewAll => {
-                self.edit(|session| session.review.review_page(session.whole(), &session.shown_names()))?
+                if let count @ 1.. = self.edit(|session| session.review.review_all(&session.shown_names()))? {
+                    let open = wording::count(count, "open proposal");
+                    self.notices.add(Severity::Warning, format!("That accepted {open} in bulk. Undo takes it back"));
+                }
             }
             EditCommand::Deselect => self.deselect(),
             EditCommand::AddTrack => self.dialog = Some(Dialog::AddTrack(Default::default())),
@@ -79,21 +83,13 @@ impl App {
             ReviewCommand::SpotCheck => spot_check(session)?,
             ReviewCommand::Blind => self.set_options(ReviewOptions { blind: !options.blind, ..options })?,
             ReviewCommand::Compare => {
-                let scorers = review
-                    .open_recording
-                    .label_set
-                    .scorers()
-                    .into_iter()
-                    .filter(|scorer| **scorer != *CONSENSUS)
-                    .take(2)
-                    .collect::<Vec<_>>();
+                let scorers = review.open_recording.individual_scorers().into_iter().take(2).collect::<Vec<_>>();
                 let scorers = scorers.try_into().ok().or_hint(
                     || "Comparing takes two scorers. Change scorer and score again, or import another's labels",
                 )?;
                 self.set_options(ReviewOptions { blind: false, ..options })?;
                 let session = self.session()?;
-                session.agreement =
-                    Some(Agreement::new(&session.review.open_recording, scorers, &session.review.track));
+                session.agreement = Some(session.review.agreement(scorers)?);
             }
             ReviewCommand::Scorer => self.dialog = Some(Dialog::Scorer(String::new())),
             ReviewCommand::AcceptConfident => self.dialog = Some(Dialog::AcceptConfident(0.95)),
@@ -169,8 +165,11 @@ impl App {
                 session.review.rebuild().map(|()| session.arrange_lanes())
             }),
             EditMessage::SetRule { rule, store } => {
-                self.edit(|session| session.review.set_rule(rule, store).map(|()| session.fill_gallery()))?;
-                if store { self.measure_proposals() } else { Ok(()) }
+                let (rederive, path) = (self.session()?.review.rederiver(rule)?, self.session()?.path().to_owned());
+                self.spawn(TaskKind::Threshold, "Applying the threshold", move |_, _, outbox| {
+                    outbox.send(JobEvent::Rederived(path, rederive().into(), store));
+                    Ok(())
+                })
             }
             EditMessage::AcceptConfident(least) => {
                 self.edit(|session| session.review.accept_confident(least).map(|()| session.fill_gallery()))

@@ -35,10 +35,11 @@ impl App {
                     threshold: review.rule.map(|rule| rule.threshold),
                     ..DetectOptions::new(&review.track.id)
                 };
+                let recording = self.session()?.path().to_owned();
                 self.spawn(TaskKind::Evaluate, "Evaluating", move |workspace, progress, outbox| {
                     let evaluation =
                         evaluate::evaluate(&inputs, &*detectors::open(workspace, &request)?, &[], workspace, progress)?;
-                    outbox.send(JobEvent::Dialog(Dialog::Evaluation(evaluation.into())));
+                    outbox.send(JobEvent::DialogFor(recording, Dialog::Evaluation(evaluation.into())));
                     Ok(())
                 })
             }
@@ -74,7 +75,7 @@ impl App {
             track,
         };
         if !self.is_busy(TaskKind::Train) {
-            // Retrain starts afresh, since the labels may have changed since an unfinished run began.
+            // Retrain starts afresh. Going on with an unfinished run has a button of its own.
             request.discard_unfinished();
         }
         self.train(request, self.workspace.device)
@@ -194,7 +195,7 @@ impl App {
         &mut self,
         first: impl FnOnce(&Workspace) -> Result<Option<String>> + Send + 'static,
     ) -> Result<()> {
-        self.spawn(TaskKind::Evaluate, "Reading the models", move |workspace, _, outbox| {
+        self.spawn(TaskKind::Library, "Reading the models", move |workspace, _, outbox| {
             let (name, entries) = (first(workspace)?, workspace.library().entries());
             let selected = entries.iter().position(|entry| Some(&entry.name) == name.as_ref()).unwrap_or(0);
             outbox.send(JobEvent::Dialog(Dialog::Library { entries, selected }));

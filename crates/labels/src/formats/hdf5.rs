@@ -4,7 +4,7 @@ use std::path::Path;
 
 use hdf5::File;
 use tracemark_core::track::{Track, TrackList, built_in};
-use tracemark_core::{Context, Name, Result, SOFTWARE, fail};
+use tracemark_core::{Context, Name, Result, SOFTWARE, fail, wording};
 use tracemark_files::hdf::table::{Column, write_table};
 use tracemark_files::hdf::{self, Node};
 
@@ -25,7 +25,7 @@ pub(super) const EVENT_COLUMNS: [(&str, Column<Label>); 11] = [
     ("model", Column::Text(|label| label.event.model.as_deref().unwrap_or_default())),
     ("note", Column::Text(|label| &label.event.note)),
     ("confidence", Column::Single(|label| label.event.confidence.unwrap_or(f32::NAN))),
-    ("bulk", Column::Flag(|label| label.decision.as_ref().is_some_and(|decision| decision.bulk))),
+    ("bulk", Column::Flag(Label::is_bulk)),
 ];
 pub(super) const REVIEW_COLUMNS: [(&str, Column<Review>); 5] = [
     ("onset_s", Column::Double(|review| tidy_seconds(review.span.start_s))),
@@ -45,12 +45,14 @@ pub fn write<I: Iterator<Item = Label>>(
     file: &File,
     labels: impl Fn() -> I,
     reviews: &[Review],
+    scored: &[Review],
     origin: &RecordingInfo,
 ) -> Result<()> {
     hdf::write_text_attribute(file, "format", FORMAT)?;
     hdf::write_attribute(file, "format_version", &FORMAT_VERSION)?;
     hdf::write_text_attribute(file, "source_file", &origin.source_file)?;
     hdf::write_text_attribute(file, "subject", &origin.subject)?;
+    hdf::write_attribute(file, "subject_is_stated", &u8::from(origin.subject_is_stated))?;
     hdf::write_text_attribute(file, "start_time", &origin.start.map(|start| start.to_string()).unwrap_or_default())?;
     hdf::write_attribute(file, "duration_s", &origin.duration_s)?;
     hdf::write_texts_attribute(file, "bad_channels", &origin.bad_channels)?;
@@ -60,6 +62,7 @@ pub fn write<I: Iterator<Item = Label>>(
     }
 
     write_table(&file.create_group("events")?, &EVENT_COLUMNS, labels)?;
+    write_table(&file.create_group("scored")?, &REVIEW_COLUMNS, || scored.iter().cloned())?;
     write_table(&file.create_group("reviewed")?, &REVIEW_COLUMNS, || reviews.iter().cloned())
 }
 
@@ -121,7 +124,12 @@ pub(super) fn read(path: &Path, defaults: &Defaults) -> Result<LabelFile> {
     tracemark_files::check_format_version(version as u64, FORMAT_VERSION as u64)?;
     let mut reading = LabelFile::default();
     let document = &mut reading.document;
-    document.subject = file.text_attribute("subject").filter(|subject| !subject.is_empty()).map(Into::into);
+
+    let file_stem = wording::file_stem(Path::new(file.text_attribute("source_file").unwrap_or_default()));
+    let is_stated =
+        |subject: &&str| file.number_attribute("subject_is_stated").map_or(*subject != file_stem, |flag| flag != 0.0);
+    document.subject =
+        file.text_attribute("subject").filter(|subject| !subject.is_empty()).filter(is_stated).map(Into::into);
     let bad_channels = file.attribute("bad_channels").and_then(hdf::Attribute::texts).unwrap_or_default();
     document.bad_channels = bad_channels.iter().map(|name| Name::from(name.as_str())).collect();
 

@@ -86,6 +86,8 @@ pub struct Document {
 pub struct RecordingInfo {
     pub source_file: String,
     pub subject: String,
+    /// Whether someone named the subject. Otherwise it is the file's name, which another animal's file may have too.
+    pub subject_is_stated: bool,
     pub start: Option<DateTime>,
     pub utc_offset: Option<jiff::tz::Offset>,
     pub bad_channels: Vec<Name>,
@@ -168,7 +170,9 @@ impl<'a> Fields<'a> {
             model: annotation.detail("model"),
             note: annotation.detail("note"),
             confidence: annotation.detail("confidence").and_then(|text| text.parse().ok()),
-            bulk: false,
+            bulk: annotation
+                .detail("bulk")
+                .is_some_and(|flag| ["1", "1.0", "true", "yes"].contains(&&*flag.to_lowercase())),
         }
     }
 
@@ -189,7 +193,10 @@ impl<'a> Fields<'a> {
             note: self.note.unwrap_or_default().into(),
         };
         let scorer = self.scorer.map_or(defaults.scorer.clone(), Name::from);
-        Ok(Label { event, decision: status.verdict().map(|verdict| Decision { verdict, scorer, bulk: self.bulk }) })
+        Ok(Label {
+            event,
+            decision: status.verdict().map(|verdict| Decision { bulk: self.bulk, ..Decision::new(verdict, &scorer) }),
+        })
     }
 }
 

@@ -22,7 +22,10 @@ pub(super) fn resolve(
 ) -> Result<(Name, Name)> {
     let named = track.or(defaults.track.as_deref());
     let class = class.or(named).context(|| "it has no class; give one in a trial_type column, or with --track")?;
-    let track = match named {
+    // `--track swd` leaves a table's sleep and noise rows on their own tracks.
+    let is_built_in_events = |name: &str| built_in::find(name).is_some_and(|track| track.is_plain());
+    let is_other_track = |given: &&str| is_built_in_events(given) && is_built_in_events(class);
+    let track = match track.or(defaults.track.as_deref().filter(|given| !is_other_track(given))) {
         Some(name) => defaults.tracks.resolve(name),
         None => track_of_class(class, &defaults.tracks, file_track)?,
     };

@@ -4,19 +4,21 @@ mod backups;
 mod detections;
 mod history;
 mod location;
+mod merge;
 mod rescue;
 mod rows;
 #[cfg(test)]
 mod tests;
 mod tracks;
 mod upgrade;
+mod version_1;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub use history::{Direction, Entry};
+pub use history::{Direction, Entry, Step};
 pub use location::Location;
-use rusqlite::{Connection, OpenFlags, OptionalExtension, Transaction, TransactionBehavior};
+use rusqlite::{Connection, OpenFlags, OptionalExtension, TransactionBehavior};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tracemark_core::{Context, Result, fail};
@@ -81,7 +83,7 @@ impl Store {
             // Another process may have created the tables since the first check.
             if is_blank(transaction)? {
                 transaction.execute_batch(include_str!("schema.sql"))?;
-                transaction.execute_batch(include_str!("schema_tracks.sql"))?;
+                transaction.execute_batch(include_str!("schema_version_2.sql"))?;
                 transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
                 transaction.pragma_update(None, "user_version", FORMAT_VERSION)?;
             }
@@ -108,11 +110,18 @@ impl Store {
             Ok(LabelSet {
                 described: tracks::described(&snapshot)?,
                 marks: rows::live_marks(&snapshot)?,
+                switched: rows::switched_marks(&snapshot)?,
                 proposals: detections::proposals(&snapshot)?,
                 probabilities: detections::probabilities(&snapshot)?,
             })
         };
         attempt().context(|| format!("can't read the label store {}", self.path.display()))
+    }
+
+    /// Whether it holds anything that is tied to times in the recording, undone edits included.
+    pub fn has_labels(&self) -> Result<bool> {
+        let query = "SELECT 1 FROM marks WHERE start_s IS NOT NULL UNION ALL SELECT 1 FROM proposals UNION ALL SELECT 1 FROM probabilities";
+        Ok(self.connection.prepare(query)?.exists([])?)
     }
 
     /// A number that goes up whenever another connection has written.
@@ -151,12 +160,34 @@ impl Store {
         })
     }
 
+    /// Makes all the changes of `work` one transaction, so that the disk is waited for only once.
+    pub fn write_together<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        // An empty write does the upgrade, which can't be part of a transaction.
+        self.write(|_| Ok(()))?;
+        let run = |store: &Self, statement: &str| {
+            store.connection.execute_batch(statement).context(|| format!("can't save to {}", store.path.display()))
+        };
+        run(self, "BEGIN IMMEDIATE")?;
+        let result = work(self).and_then(|result| run(self, "COMMIT").map(|()| result));
+        if !self.connection.is_autocommit() {
+            run(self, "ROLLBACK")?;
+        }
+        result
+    }
+
     /// Runs `work` in one transaction. All of it is on disk when this returns, or none of it.
-    fn write<T>(&mut self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
+    /// Within [`Self::write_together`], it is on disk when that returns.
+    fn write<T>(&mut self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
         let has_file = !self.is_in_memory();
         let attempt = || -> Result<T> {
+            if !self.connection.is_autocommit() {
+                let savepoint = self.connection.savepoint()?;
+                let result = work(&savepoint)?;
+                savepoint.commit()?;
+                return Ok(result);
+            }
             let mut transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            if upgrade::format_version(&transaction)? == 1 {
+            if version_1::format_version(&transaction)? == 1 {
                 let copy = has_file.then(|| upgrade::keep_copy(&self.path)).transpose()?;
                 upgrade::to_version_2(&transaction)?;
                 // The upgrade is committed on its own, so that if `work` fails, the next write makes no second copy.

@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use rusqlite::{Connection, Row, params};
 use tracemark_core::{Name, Result, Span, fail};
 
+use super::version_1;
+use crate::label_set::Switched;
 use crate::{Decision, Event, Mark, MarkId, Review, Status};
 
 pub const EVENT_COLUMNS: &str = "track, class, channel, start_s, end_s, confidence, model, note";
@@ -39,7 +41,12 @@ pub fn mark(row: &Row) -> Result<(MarkId, Mark)> {
     let kind: String = row.get("kind")?;
     let mark = match (kind.as_str(), Status::from_name(&kind).and_then(Status::verdict)) {
         (_, Some(verdict)) => {
-            Mark::Decision(event(row)?, Decision { verdict, scorer: name(row, "scorer")?, bulk: row.get("bulk")? })
+            // Format version 1 has no column for it.
+            let is_reshaped = row.get("is_reshaped").unwrap_or(false);
+            Mark::Decision(
+                event(row)?,
+                Decision { verdict, scorer: name(row, "scorer")?, bulk: row.get("bulk")?, is_reshaped },
+            )
         }
         (REVIEWED, _) => Mark::Review(Review {
             scorer: name(row, "scorer")?,
@@ -58,6 +65,37 @@ pub fn live_marks(connection: &Connection) -> Result<BTreeMap<MarkId, Mark>> {
     connection.prepare("SELECT * FROM marks WHERE live")?.query_and_then([], mark)?.collect()
 }
 
+/// Loads the marks that have been switched off at some time.
+pub fn switched_marks(connection: &Connection) -> Result<Switched> {
+    let query = match version_1::format_version(connection)? {
+        1 => format!("SELECT *, {} AS switched_after FROM marks WHERE NOT live", version_1::SWITCHED_AFTER),
+        _ => "SELECT * FROM marks WHERE switched_after IS NOT NULL".into(),
+    };
+    let switched = |row: &Row| -> Result<_> {
+        let (id, mark) = mark(row)?;
+        Ok((id, (mark, row.get::<_, Option<MarkId>>("switched_after")?.unwrap_or(id))))
+    };
+    Ok(Switched(connection.prepare(&query)?.query_and_then([], switched)?.collect::<Result<_>>()?))
+}
+
+/// The ids of the live marks that are equal to `marks`, one for each that has any.
+pub fn ids_of(connection: &Connection, marks: &[Mark]) -> Result<Vec<MarkId>> {
+    let mut query = connection.prepare_cached("SELECT * FROM marks WHERE track IS ? AND end_s IS ? AND live")?;
+    let mut ids = std::collections::BTreeSet::new();
+    for wanted in marks {
+        let place = (wanted.track().map(|track| &**track), wanted.scorer_and_place().map(|(.., span)| span.end_s));
+        let nearby: Vec<(MarkId, Mark)> = query.query_and_then(place, mark)?.collect::<Result<_>>()?;
+        let found = nearby.into_iter().find(|(id, other)| other == wanted && !ids.contains(id));
+        ids.extend(found.map(|(id, _)| id));
+    }
+    Ok(ids.into_iter().collect())
+}
+
+/// The id of the newest mark, or 0 if there is none.
+pub fn newest_id(connection: &Connection) -> Result<MarkId> {
+    Ok(connection.query_row("SELECT coalesce(max(id), 0) FROM marks", [], |row| row.get(0))?)
+}
+
 pub fn insert_mark(connection: &Connection, mark: &Mark) -> Result<MarkId> {
     let insert = |columns: &str, values: &[&dyn rusqlite::ToSql]| {
         let slots = ", ?".repeat(values.len());
@@ -67,8 +105,9 @@ pub fn insert_mark(connection: &Connection, mark: &Mark) -> Result<MarkId> {
     };
     match mark {
         Mark::Decision(event, decision) => with_values(event, |values| {
-            let ruled = params![Status::from(decision.verdict).name(), &*decision.scorer, decision.bulk];
-            insert(&format!("scorer, bulk, {EVENT_COLUMNS}"), &[ruled, values].concat())
+            let ruled =
+                params![Status::from(decision.verdict).name(), &*decision.scorer, decision.bulk, decision.is_reshaped];
+            insert(&format!("scorer, bulk, is_reshaped, {EVENT_COLUMNS}"), &[ruled, values].concat())
         }),
         Mark::Review(Review { scorer, track, channel, span }) => insert(
             "scorer, track, channel, start_s, end_s",
@@ -91,4 +130,24 @@ pub fn with_values<T>(event: &Event, borrow: impl FnOnce(&[&dyn rusqlite::ToSql]
         model.as_deref(),
         note
     ])
+}
+
+/// Copies the rows of a table that meet a condition into another store.
+pub fn copy(
+    from: &Connection,
+    to: &Connection,
+    table: &str,
+    condition: &str,
+    values: impl rusqlite::Params,
+) -> Result<()> {
+    let mut query = from.prepare(&format!("SELECT * FROM {table} WHERE {condition}"))?;
+    // The columns are named, since a store of format version 1 lacks some.
+    let (width, columns) = (query.column_count(), Vec::from_iter(query.column_names()).join(", "));
+    let mut insert = to.prepare(&format!("INSERT INTO {table} ({columns}) VALUES ({})", vec!["?"; width].join(",")))?;
+    let mut rows = query.query(values)?;
+    while let Some(row) = rows.next()? {
+        let values = (0..width).map(|column| row.get::<_, rusqlite::types::Value>(column));
+        insert.execute(rusqlite::params_from_iter(values.collect::<rusqlite::Result<Vec<_>>>()?))?;
+    }
+    Ok(())
 }

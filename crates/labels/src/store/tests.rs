@@ -6,7 +6,7 @@ use rusqlite::Connection;
 use tracemark_core::track::{Epochs, NewTrack, TrackSpec};
 use tracemark_core::{Error, Span};
 
-use super::{Store, upgrade};
+use super::{Store, version_1};
 use crate::{Detections, Draft, Event, ProbabilityChunk};
 
 fn spec(name: &str, classes: &str, epoch_s: Option<f64>) -> TrackSpec {
@@ -31,11 +31,17 @@ fn write_version_1(path: &Path) {
     let mut store = Store::open(path).unwrap();
     draw(&mut store, "stage", "rem");
     store.set_setting("place.AB", &serde_json::json!({ "review": { "added_tracks": ["empty"] } })).unwrap();
-    store.connection.execute_batch("DROP TABLE tracks; PRAGMA user_version = 1").unwrap();
+    store
+        .connection
+        .execute_batch(
+            "DROP TABLE tracks; ALTER TABLE marks DROP switched_after; ALTER TABLE marks DROP is_reshaped;
+             PRAGMA user_version = 1",
+        )
+        .unwrap();
 }
 
 fn version(path: &Path) -> i32 {
-    upgrade::format_version(&Connection::open(path).unwrap()).unwrap()
+    version_1::format_version(&Connection::open(path).unwrap()).unwrap()
 }
 
 #[test]

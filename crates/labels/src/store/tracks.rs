@@ -6,7 +6,7 @@ use rusqlite::Connection;
 use tracemark_core::track::{Track, TrackList, TrackSpec, built_in};
 use tracemark_core::{Context, Error, Name, Result, fail, wording};
 
-use super::{Store, rows, upgrade};
+use super::{Store, rows, version_1};
 
 /// A query for every class that a label on one track has had. Undone labels count, since redo can bring them back.
 const USED_CLASSES: &str =
@@ -26,8 +26,11 @@ pub(crate) fn usual_meaning(id: &str) -> Track {
 
 /// Reads the table, or works out its rows for a store of format version 1, which has none.
 pub(super) fn read(connection: &Connection) -> Result<Vec<StoredTrack>> {
-    if upgrade::format_version(connection)? == 1 {
-        return upgrade::tracks_of_version_1(connection);
+    if version_1::format_version(connection)? == 1 {
+        return Ok(version_1::tracks(connection)?
+            .into_iter()
+            .map(|(track, is_added)| StoredTrack { track, is_added })
+            .collect());
     }
     let stored = |row: &rusqlite::Row| {
         let (id, json) = (rows::name(row, "id")?, row.get::<_, String>("spec")?);
@@ -111,9 +114,11 @@ impl Store {
     }
 
     /// Adds a track, or changes its description if all its labels keep their meaning.
-    pub fn define_track(&mut self, track: &TrackSpec) -> Result<()> {
+    /// Returns whether the track's stored probabilities still fit it, and so were kept.
+    pub fn define_track(&mut self, track: &TrackSpec) -> Result<bool> {
         track.check()?;
         self.write(|transaction| {
+            let mut keeps_probabilities = true;
             if let Some(old) = read(transaction)?.into_iter().find(|stored| stored.track.id == track.id) {
                 if let Err(refusal) = check_change(transaction, &old.track, track) {
                     return Ok(Err(refusal));
@@ -122,9 +127,10 @@ impl Store {
                 // renumbered. A plain track's have no classes to renumber.
                 if old.track.shape != track.shape || !(old.track.is_plain() || old.track.classes_are_prefix_of(track)) {
                     forget_detections(transaction, &track.id)?;
+                    keeps_probabilities = false;
                 }
             }
-            write(transaction, track, true).map(Ok)
+            write(transaction, track, true).map(|()| Ok(keeps_probabilities))
         })?
     }
 
