@@ -24,6 +24,15 @@ fn a_change_inside_reviewed_time_is_left_out_until_the_consensus_is_updated() {
     import(&lab, "a.mat", "onset duration trial_type status;10 3 swd rejected", "--scorer B");
     assert_eq!(lab.json("compare a.mat --update-consensus")["open_disagreements"], 1);
     assert!(onsets() == [90.0, 130.0] && reported(&lab, "a.mat")["no_rate_reason"].contains("1 place"));
+
+    // The doubt is not lost on the way to another store.
+    for (copy, options, file, complete) in [("b.mat", "--all", "all.tsv", "--complete"), ("c.mat", "", "out.h5", "")] {
+        lab.rec(copy, &noise(3600, 1), 50.0, None);
+        lab.ok(&format!("export a.mat {options} -o {file}"));
+        lab.ok(&format!("import {copy} {file} {complete}"));
+        assert_eq!(reported(&lab, copy)["events_per_hour"], "");
+    }
+    assert!(lab.ok("export a.mat --all -o all.txt").err.contains("has no scorers"));
 }
 
 #[test]

@@ -164,6 +164,13 @@ impl<'a> ExportContents<'a> {
                 "{part} no status, so open proposals look like confirmed labels there; .tsv and /events of .h5 keep it"
             ));
         }
+        if (is_one_line || format == Format::Szcore)
+            && !self.labels().filter_map(|label| label.scorer().cloned()).all_equal()
+        {
+            warnings.push(
+                "this format has no scorers, so their labels are mixed; export one scorer, or use .tsv or .h5".into(),
+            );
+        }
         if (is_one_line || is_clip_table || format == Format::Szcore) && self.labels().any(|label| label.is_bulk()) {
             warnings.push("this format doesn't say which labels were accepted in bulk; .tsv and .h5 do".into());
         }
@@ -187,7 +194,9 @@ impl<'a> ExportContents<'a> {
             let valid = self.open_recording.recording().ok()?.valid_time(&channel, progress);
             valid.inspect_err(|error| progress.warn(format!("the reviewed time may include dropouts: {error}"))).ok()
         };
-        joined_reviews(self.results.reviews().iter().filter(is_included), |review, time| {
+        // With only the places in doubt cut out, a reader of the file would take the rest for a finished review.
+        let is_sound = |review: &&Review| self.results.doubts.iter().all(|place| place.track != review.track);
+        joined_reviews(self.results.reviews().iter().filter(is_included).filter(is_sound), |review, time| {
             valid_time(review).map_or(time.clone(), |valid| time.intersection(&valid.valid))
         })
     }

@@ -8,12 +8,15 @@ use std::path::Path;
 use fit::{fit_to_epochs, fit_to_recording, warn_of_undescribed_classes};
 use itertools::Itertools;
 use tracemark_core::track::{TrackList, built_in};
-use tracemark_core::{Error, Name, Progress, Result, Span, fail, wording};
+use tracemark_core::{Error, Name, Progress, Result, Span, Spans, fail, wording};
 use tracemark_files::SharedFile;
 use tracemark_labels::formats::{self, Defaults, LabelFile, LabelRows, TimeUnit, Timeline};
-use tracemark_labels::{Draft, Event, Label, Review, Status};
+use tracemark_labels::{CONSENSUS, Draft, Event, Label, Review, Status};
 use tracemark_project::{OpenRecording, SignalSource, recognise};
 use tracemark_recording::Answers;
+
+/// A complete file doesn't vouch for its open proposals, nor for this much time around each.
+const OPEN_MARGIN_S: f64 = 1.0;
 
 /// What the user says about a label file.
 #[derive(Debug, Clone, Default)]
@@ -164,6 +167,12 @@ pub fn import(
     }
     if options.complete {
         document.reviews.extend(whole_reviews(open_recording, &document.labels, options));
+        if let count @ 1.. = document.labels.iter().filter(|label| label.is_open()).count() {
+            progress.warn(format!(
+                "the file leaves {} open, so the time there is not marked as reviewed",
+                wording::count(count, "proposal")
+            ));
+        }
     }
 
     let tracks = by_track(&document.labels);
@@ -234,6 +243,20 @@ fn whole_reviews(open_recording: &OpenRecording, labels: &[Label], options: &Imp
         let track = named.as_ref().unwrap_or(built_in::default_events()).id.clone();
         lanes.insert((open_recording.scorer.clone(), track, None));
     }
-    let span = Span::at(0.0, open_recording.source.duration_s());
-    lanes.into_iter().map(|(scorer, track, channel)| Review { scorer, track, channel, span }).collect()
+    // Where a consensus that comes with its scorers has no label, their disagreement may be unsettled.
+    if labels.iter().filter_map(Label::scorer).any(|scorer| **scorer != *CONSENSUS) {
+        lanes.retain(|(scorer, ..)| **scorer != *CONSENSUS);
+    }
+    let (whole, mut reviews) = (Span::at(0.0, open_recording.source.duration_s()), Vec::new());
+    for (scorer, track, channel) in lanes {
+        let is_open_here = |label: &&Label| {
+            label.is_open()
+                && label.event.track == track
+                && channel.as_ref().is_none_or(|channel| label.event.applies_to(channel))
+        };
+        let open: Spans = labels.iter().filter(is_open_here).map(|label| label.span().widened(OPEN_MARGIN_S)).collect();
+        let review = |span| Review { scorer: scorer.clone(), track: track.clone(), channel: channel.clone(), span };
+        reviews.extend(open.gaps_in(whole).into_iter().map(review));
+    }
+    reviews
 }
