@@ -25,12 +25,35 @@ fn work_done_while_the_folder_was_read_only_is_merged_with_a_colleagues() {
     lab.ok(&format!("detect {path} --task swd"));
     set_mode(0o755);
     import(&colleague, &path, "onset duration trial_type;40 2 swd", "");
-    assert_eq!([confirmed(&lab), confirmed(&colleague)], [[10.0, 30.0, 40.0], [10.0, 20.0, 40.0]]);
+    assert_eq!(confirmed(&colleague), [10.0, 20.0, 40.0]);
+    set_mode(0o555);
+    assert_eq!(confirmed(&lab), [10.0, 30.0, 40.0]);
+    import(&lab, &path, "onset duration trial_type;50 2 swd", "");
+    set_mode(0o755);
 
-    assert!(import(&lab, &path, "onset duration trial_type;50 2 swd", "").contains("are back in"));
+    assert!(lab.ok(&format!("report {path} -o r.csv")).err.contains("are back in"));
     assert_eq!([confirmed(&lab), confirmed(&colleague)], [[10.0, 30.0, 40.0, 50.0]; 2]);
     assert!(colleague.ok(&format!("tracks list {path}")).out.contains("fit"));
     assert_eq!(import(&lab, &path, "onset duration trial_type;60 2 swd", ""), "");
+}
+
+#[test]
+fn epochs_that_were_relabelled_in_both_stores_keep_one_class() {
+    let (lab, colleague) = (Lab::new(), Lab::new());
+    lab.rec("share/a.mat", &noise(400, 1), 50.0, None);
+    let path = lab.path("share/a.mat").display().to_string();
+    let set_mode = |mode| std::fs::set_permissions(lab.path("share"), PermissionsExt::from_mode(mode)).unwrap();
+    lab.ok(&format!("tracks add {path} state --classes wake,nrem,rem --epoch-seconds 4"));
+    import(&lab, &path, "onset duration trial_type;0 400 wake", "");
+    set_mode(0o555);
+    import(&lab, &path, "onset duration trial_type;0 100 rem", "");
+    set_mode(0o755);
+    import(&colleague, &path, "onset duration trial_type;200 100 nrem", "");
+    let rows = lab.rows(&format!("export {path}"));
+    let labels = Vec::from_iter(
+        rows.iter().map(|row| format!("{} {} {}", number(row, "onset"), number(row, "duration"), row["trial_type"])),
+    );
+    assert_eq!(labels, ["0 100 rem", "100 100 wake", "200 100 nrem", "300 100 wake"]);
 }
 
 #[test]

@@ -13,7 +13,7 @@ fn is_newer(one: &Path, other: &Path) -> bool {
 fn warn_of_overruled(count: usize, progress: &Progress) {
     if count > 0 {
         progress.warn(format!(
-            "the two stores had different verdicts by one scorer on {}; the history in the inspector shows both",
+            "one scorer changed {} in both stores; check them by their history in the window",
             wording::count(count, "label")
         ));
     }
@@ -51,6 +51,8 @@ pub(crate) fn catch_up(fork: &mut Store, location: &Location, may_write: bool, p
     let mut attempt = || -> Result<()> {
         let (other, is_newer) = (Store::peek(beside)?, !is_newer(fork.path(), beside));
         if !may_write {
+            progress
+                .warn(format!("some labels are kept in {}, where other users don't see them", fork.path().display()));
             // This is the way round in which they will be merged for good, so the figures are the same before and after.
             let mut merged = other.whole_copy()?;
             warn_of_overruled(merged.merge_from(fork, !is_newer)?, progress);

@@ -48,7 +48,8 @@ impl OpenRecording {
         // The store is named after the folder, so a path such as "." is resolved to a real name first.
         let path = if path.is_dir() { path.canonicalize()? } else { tracemark_recording::main_file(path) };
         let mut location = Location::of(&path, &workspace.home)?;
-        if access == Access::Write {
+        // A job of the window must not take away the store that the window itself may be writing to.
+        if access == Access::Write || (access == Access::Read && !workspace.is_interactive) {
             forks::move_back(&mut location, progress);
         }
         let mut safekeeping = Safekeeping::new(location.clone(), workspace.is_interactive && access == Access::Write);

@@ -5,7 +5,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use rusqlite::Connection;
-use tracemark_core::{Context, Name, Result, fail};
+use tracemark_core::{Context, Name, Result, SpanIndex, Spans, fail};
 
 use super::{Direction, Store, rows, tracks};
 use crate::draft::identity;
@@ -71,6 +71,24 @@ fn marks_of(linked: &[(MarkId, Mark)]) -> Vec<Mark> {
     linked.iter().map(|(_, mark)| mark.clone()).collect()
 }
 
+/// For each mark, by its debug text, the time and id of the edit that first said what it says. What is left of a label
+/// that an edit cut into is as old as that label.
+fn origins<'a>(histories: &[&'a [StoredEdit]]) -> HashMap<String, (&'a str, i64)> {
+    let mut origins = HashMap::new();
+    for edit in histories.iter().flat_map(|history| history.iter()) {
+        for (_, mark) in &edit.added {
+            let is_rest_of = |(_, whole): &&(MarkId, Mark)| {
+                matches!((mark, whole), (Mark::Decision(part, one), Mark::Decision(whole, other))
+       if one == other && whole.span.covers(part.span) && whole.during(part.span) == *part)
+            };
+            let inherited =
+                edit.removed.iter().find(is_rest_of).and_then(|(_, whole)| origins.get(&format!("{whole:?}")).copied());
+            origins.insert(format!("{mark:?}"), inherited.unwrap_or((edit.made_at.as_str(), edit.id)));
+        }
+    }
+    origins
+}
+
 /// Undoes or redoes an edit from the middle of a history.
 fn switch(connection: &Connection, edit: &StoredEdit, state: State) -> Result<()> {
     let name = match state {
@@ -90,7 +108,7 @@ fn switch(connection: &Connection, edit: &StoredEdit, state: State) -> Result<()
 
 impl Store {
     /// Takes in all that `other` has and this store lacks. Where both changed the same thing, `other` wins if it
-    /// `is_newer`, and always for a verdict. Returns the number of verdicts that it so overruled.
+    /// `is_newer`, and always for a verdict. Returns the number of labels that both changed.
     pub fn merge_from(&mut self, other: &Self, is_newer: bool) -> Result<usize> {
         for key in TIMELINE_SETTINGS {
             let values = self.setting::<serde_json::Value>(key)?.zip(other.setting::<serde_json::Value>(key)?);
@@ -156,6 +174,8 @@ impl Store {
         for edit in &new {
             let (mut removed, added) =
                 (rows::ids_of(&self.connection, &marks_of(&edit.removed))?, marks_of(&edit.added));
+            let lost = edit.removed.len() - removed.len();
+            overruled += if edit.state == State::Done && !edit.scorer.is_empty() { lost } else { 0 };
             for (id, differs) in self.rivals_of(&added)? {
                 if !removed.contains(&id) {
                     removed.push(id);
@@ -171,7 +191,50 @@ impl Store {
         for edit in new.iter().filter(|edit| edit.state == State::Undone) {
             self.undo_or_redo(&edit.scorer, Direction::Undo)?;
         }
+        if !new.is_empty() && by_key.values().any(|unmatched| !unmatched.is_empty()) {
+            self.settle_overlapping_epochs(&[&own, &theirs])?;
+        }
         Ok(overruled)
+    }
+
+    /// Leaves each epoch one class for each scorer, the one that was given last, after both stores have relabelled epochs.
+    fn settle_overlapping_epochs(&mut self, histories: &[&[StoredEdit]]) -> Result<()> {
+        let (label_set, origins) = (self.load()?, origins(histories));
+        let mut lanes: HashMap<_, Vec<_>> = HashMap::new();
+        for (id, mark) in &label_set.marks {
+            if let Mark::Decision(event, decision) = mark
+                && label_set.track(&event.track).epochs().is_some()
+            {
+                let origin = origins.get(&format!("{mark:?}")).copied();
+                lanes
+                    .entry((&decision.scorer, &event.track, &event.channel))
+                    .or_default()
+                    .push((event.span, ((origin, *id), event, decision)));
+            }
+        }
+        let (mut removed, mut added) = (Vec::new(), Vec::new());
+        for lane in lanes.into_values().map(SpanIndex::from_iter) {
+            for (age, event, decision) in lane.iter() {
+                let later: Spans = lane
+                    .overlapping(event.span)
+                    .filter(|(other, ..)| other > age)
+                    .map(|(_, other, _)| other.span)
+                    .collect();
+                if !later.is_empty() {
+                    removed.push(age.1);
+                    added.extend(
+                        later
+                            .gaps_in(event.span)
+                            .into_iter()
+                            .map(|span| Mark::Decision(event.during(span), (*decision).clone())),
+                    );
+                }
+            }
+        }
+        if removed.is_empty() {
+            return Ok(());
+        }
+        self.commit(Edit { scorer: "".into(), action: "merge".into(), removed, added }).map(drop)
     }
 
     /// The live decisions of the same scorers on the same events, and whether each has another verdict.
