@@ -195,6 +195,7 @@ fn compare(workspace: &Workspace, arguments: args::Compare, terminal: &Terminal)
         let mut draft = tracemark_labels::Draft::new(&open_recording.label_set, &open_recording.scorer);
         open_recording.draft_consensus(&scorers, None, &mut draft);
         open_recording.commit(draft.finish("settle the consensus"))?;
+        terminal.note("The consensus now has all that is undisputed");
     }
     let comparison =
         tracemark_pipeline::compare::compare(&open_recording, scorers, arguments.track.as_deref(), &terminal.progress)?;

@@ -208,3 +208,12 @@ fn status_survives_an_export_or_the_export_says_that_it_will_not() {
     }
     assert!(lab.ok("export a.mat --include-proposed -o out.szcore.tsv").err.contains("has no status"));
 }
+
+#[test]
+fn a_complete_file_does_not_vouch_for_its_open_proposals_and_a_copy_is_pointed_out() {
+    let lab = Lab::new();
+    ["a.mat", "b.mat"].iter().for_each(|name| lab.rec(name, &noise(3600, 1), 50.0, None));
+    import(&lab, "a.mat", "onset duration trial_type status;10 2 swd confirmed;50 2 swd proposed", "--complete");
+    assert_eq!(reported(&lab, "a.mat")["no_rate_reason"], "1 proposal still open");
+    assert!(lab.ok("report a.mat b.mat -o r.csv").err.contains("b.mat: it holds the same signal as a.mat"));
+}

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
 use itertools::Itertools;
-use tracemark_core::dsp::digest::digest_of_samples;
+use tracemark_core::dsp::digest::{SHAPE_SAMPLES, digest_of_samples, digest_of_shape};
 use tracemark_core::{Name, Progress, Result, Span, Spans};
 use tracemark_nn::Card;
 use tracemark_nn::card::TrainingData;
@@ -13,8 +13,7 @@ use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 use tracemark_recording::Channel;
 
 /// A recording is known by excerpts that begin at these samples, so also after it has grown or lost its end.
-const EXCERPT_STARTS: [u64; 4] = [0, 1 << 12, 1 << 16, 1 << 20];
-const EXCERPT_SAMPLES: u64 = 256;
+const EXCERPT_STARTS: [u64; 6] = [0, 1 << 11, 1 << 12, 1 << 14, 1 << 16, 1 << 20];
 /// A card lists no more clips of a set than this. They are a sample of a larger set.
 const MOST_CLIPS: usize = 2048;
 
@@ -33,12 +32,9 @@ impl SignalIdentity {
         for (channel, start) in
             recording.channels.first().into_iter().chain(read.iter().take(4)).cartesian_product(EXCERPT_STARTS)
         {
-            if start + EXCERPT_SAMPLES <= channel.sample_count() {
-                let samples = recording.read(channel, start..start + EXCERPT_SAMPLES)?;
-                // Flat or railed signal looks the same in every recording.
-                if samples.iter().map(|sample| sample.to_bits()).unique().count() > 8 {
-                    digests.insert(digest_of_samples(samples.iter().map(|&sample| sample as f32)));
-                }
+            let end = start + SHAPE_SAMPLES as u64;
+            if end <= channel.sample_count() {
+                digests.extend(digest_of_shape(&recording.read(channel, start..end)?));
             }
         }
         let subjects = open_recording.stated_subject()?.into_iter().map(Name::from).collect();

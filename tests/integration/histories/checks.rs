@@ -178,7 +178,7 @@ impl History {
         check("events", events.len() as f64, 0.0);
         check("accepted_in_bulk", events.iter().filter(|own| !work.seen.touches(own)).count() as f64, 0.0);
         check("still_open", work.open(&self.proposals).len() as f64, 0.0);
-        check("seizure_s", work.confirmed.count() as f64 / 100.0, 0.006);
+        check("seizure_s", work.confirmed.and(&self.valid).count() as f64 / 100.0, 0.006);
         check("valid_h", self.valid.count() as f64 / 360_000.0, 6e-5);
         check("reviewed_h", work.reviewed.and(&self.valid).count() as f64 / 360_000.0, 6e-5);
         let Some(scored) = work.scored(&self.proposals, self.is_detected, &self.valid) else {

@@ -18,6 +18,8 @@ use tracemark_core::{Error, Progress, Result, fail};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_project::{Access, InputNames, OpenRecording, Workspace};
 
+use crate::learnt::SignalIdentity;
+
 /// The file format of a report.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Format {
@@ -59,11 +61,20 @@ pub fn compile(
     let epoch_track = EpochTrack::of(&track).unwrap_or(built_in::default_epochs().clone());
     let (mut recordings, mut left_out, mut knows_track) = (Vec::new(), Vec::new(), false);
     let names = InputNames::new(inputs);
+    let mut seen: Vec<(SignalIdentity, String)> = Vec::new();
     for (number, input) in inputs.iter().enumerate() {
         progress.advance(number as u64, inputs.len() as u64)?;
         let summary = OpenRecording::open(input, workspace, Access::Read, progress).and_then(|open_recording| {
             knows_track |= open_recording.label_set.track_list().find(&track.id).is_some();
-            ReportSummary::of(&open_recording, &track, &epoch_track, channels, &names, progress)
+            let mut summary = ReportSummary::of(&open_recording, &track, &epoch_track, channels, &names, progress)?;
+            let identity = SignalIdentity::of_recording(&open_recording, &[])?;
+            if let Some((_, original)) = seen.iter().find(|(other, _)| other.has_same_signal(&identity)) {
+                let caveat = format!("it holds the same signal as {original}, and both are counted");
+                progress.warn(format!("{}: {caveat}", summary.title()));
+                summary.caveats.push(caveat);
+            }
+            seen.push((identity, summary.title()));
+            Ok(summary)
         });
         match summary {
             Err(error) if inputs.len() > 1 && error != Error::Cancelled => {

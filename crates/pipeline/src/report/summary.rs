@@ -19,6 +19,8 @@ pub(super) struct ReportedEvent {
     pub hour_of_day: Option<usize>,
     pub in_reviewed_time: bool,
     pub in_scored_time: bool,
+    /// How much of it is valid signal.
+    pub valid_s: f64,
     /// For each context track, whether the event overlaps one of its labels, if that is known.
     pub in_context: Vec<Option<bool>>,
     pub in_bulk: bool,
@@ -203,6 +205,7 @@ impl ReportSummary {
                 hour_of_day: onset.map(|onset| onset.hour() as usize),
                 in_reviewed_time: own.is_in(&own.reviewed, span),
                 in_scored_time: own.is_in(&scored, span),
+                valid_s: own.valid.within(span).fold(0.0, |sum, part| sum + part.duration_s()),
                 in_context: contexts.iter().map(|context| context.holds_during(span)).collect(),
                 in_bulk: label.is_bulk(),
                 note: label.event.note.clone(),

@@ -55,7 +55,7 @@ const EVENT_COLUMNS: [Column; 17] = [
         summary.per_reviewed_s(3600.0 * summary.count(|event| event.in_reviewed_time))
     }),
     ("seizure_s", "In events (s)", |summary| {
-        number(Some(summary.if_timed(summary.events.iter().fold(0.0, |sum, event| sum + event.span.duration_s()))), 2)
+        number(Some(summary.if_timed(summary.events.iter().fold(0.0, |sum, event| sum + event.valid_s))), 2)
     }),
     ("seizure_percent_of_scored", "Of scored time (%)", |summary| {
         summary.per_scored_s(100.0 * summary.if_timed(summary.scored_in_events_s))
