@@ -208,7 +208,7 @@ impl Recipe {
                 freeze_statistics: true,
                 epochs: 10,
                 patience: 6,
-                steps_per_epoch: if family.finds_events() { [30, 150] } else { [12, 100] },
+                steps_per_epoch: if family.finds_events() { [15, 150] } else { [12, 100] },
                 learning_rate: 5e-4,
                 warmup_steps: 10,
                 ..recipe
@@ -230,6 +230,9 @@ impl Recipe {
             recipe.test_share = back(self.test_share, today.test_share, Self::paper(family).test_share);
             recipe.validation_share = back(self.validation_share, today.validation_share, 0.2);
             recipe.parent_share = back(self.parent_share, today.parent_share, 0.0);
+            if fine_tuning && family.finds_events() && self.steps_per_epoch == today.steps_per_epoch {
+                recipe.steps_per_epoch = [30, 150];
+            }
         }
         recipe
     }
