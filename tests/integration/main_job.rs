@@ -194,9 +194,10 @@ fn labels_of_a_recording_in_a_read_only_folder_go_to_the_users_own() {
     set_mode(0o555);
     lab.write("more.tsv", "onset\tduration\ttrial_type\n2\t1\tspike\n");
     assert!(lab.ok("import share/m.edf more.tsv").err.contains("read-only"));
+    assert_eq!(lab.rows("export share/m.edf").len(), before + 1);
+    assert!(std::fs::read(lab.path("share/m.edf.tracemark")).unwrap() == store);
     set_mode(0o755);
     assert_eq!(lab.rows("export share/m.edf").len(), before + 1);
-    assert_eq!(std::fs::read(lab.path("share/m.edf.tracemark")).unwrap(), store);
 }
 
 #[test]

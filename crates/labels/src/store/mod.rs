@@ -106,13 +106,15 @@ impl Store {
 
     pub fn load(&self) -> Result<LabelSet> {
         let attempt = || -> Result<LabelSet> {
-            let snapshot = self.connection.unchecked_transaction()?;
+            // The tables are read at one moment, which a transaction that is under way already sees to.
+            let snapshot = &self.connection;
+            let _reading = snapshot.is_autocommit().then(|| snapshot.unchecked_transaction()).transpose()?;
             Ok(LabelSet {
-                described: tracks::described(&snapshot)?,
-                marks: rows::live_marks(&snapshot)?,
-                switched: rows::switched_marks(&snapshot)?,
-                proposals: detections::proposals(&snapshot)?,
-                probabilities: detections::probabilities(&snapshot)?,
+                described: tracks::described(snapshot)?,
+                marks: rows::live_marks(snapshot)?,
+                switched: rows::switched_marks(snapshot)?,
+                proposals: detections::proposals(snapshot)?,
+                probabilities: detections::probabilities(snapshot)?,
             })
         };
         attempt().context(|| format!("can't read the label store {}", self.path.display()))
