@@ -9,6 +9,8 @@ extern crate self as tracemark_nn;
 mod card;
 #[path = "../../../crates/nn/src/file.rs"]
 mod file;
+#[path = "../../../crates/nn/src/learnt.rs"]
+mod learnt;
 #[path = "../../../crates/nn/src/model.rs"]
 mod model;
 #[path = "../../../crates/nn/src/preprocess.rs"]

@@ -136,9 +136,14 @@ fn curves(ui: &mut Ui, run: &TrainingRun) {
     let by_epoch = |figure: fn(&EpochReport) -> Option<f64>| {
         run.epochs.iter().filter_map(|epoch| Some([epoch.step as f64, figure(epoch)?])).collect::<Vec<_>>()
     };
+    // Without a validation part, each epoch is scored on labels that it has learnt from.
+    let (checked, title) = match run.request.recipe.validation_share > 0.0 {
+        true => ("Validation", "Validation score by step"),
+        false => ("After each epoch", "Training score by step"),
+    };
     let losses = vec![
         ("Training", second, run.losses.iter().step_by(run.losses.len() / 600 + 1).copied().collect()),
-        ("Validation", first, by_epoch(|epoch| Some(epoch.validation.loss))),
+        (checked, first, by_epoch(|epoch| Some(epoch.validation.loss))),
     ];
     let scores = vec![
         ("F1", first, by_epoch(|epoch| epoch.validation.f1)),
@@ -146,10 +151,10 @@ fn curves(ui: &mut Ui, run: &TrainingRun) {
         ("Dropout rate", third, by_epoch(|epoch| epoch.validation.accuracy.map(|_| epoch.dropout))),
     ];
     ui.columns(2, |columns| {
-        for (ui, (title, corner, top, lines)) in columns.iter_mut().zip([
-            ("Loss by step", Corner::RightTop, 0.0, losses),
-            ("Validation score by step", Corner::RightBottom, 1.0, scores),
-        ]) {
+        for (ui, (title, corner, top, lines)) in columns
+            .iter_mut()
+            .zip([("Loss by step", Corner::RightTop, 0.0, losses), (title, Corner::RightBottom, 1.0, scores)])
+        {
             hint(ui, title);
             let axis = |hints: egui_plot::AxisHints<'static>| vec![hints.tick_label_font(theme::SMALL)];
             let plot = Plot::new(title)
