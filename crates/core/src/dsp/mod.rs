@@ -1,9 +1,13 @@
 //! Signal processing on plain slices. NaN stands for a missing sample throughout.
 
+pub mod background;
+pub mod bands;
 pub mod digest;
+pub mod dropout;
 pub mod envelope;
 pub mod event_finder;
 pub mod filter;
+pub mod hum;
 pub mod pyramid;
 pub mod resample;
 pub mod spectrum;

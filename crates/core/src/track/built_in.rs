@@ -103,9 +103,22 @@ pub fn default_detector(track: &str) -> Option<&'static str> {
     LIST.iter().find(|(own, _)| *own.id == *track)?.1
 }
 
-/// The track that a rule is the default detector of, or else the default event track.
+/// The track that a rule proposes for unless it is told another.
 pub fn track_of_rule(rule: &str) -> &'static Track {
+    if rule == "line-length" {
+        return &IEEG.spec;
+    }
     LIST.iter().find(|(_, detector)| *detector == Some(rule)).map_or(default_events(), |(track, _)| track)
+}
+
+/// The class that a reviewer of this track is looking for, if there is one such class.
+pub fn finding_class(track: &TrackSpec) -> Option<usize> {
+    track.class_number("pathological").filter(|_| track.is_same_as(&IEEG))
+}
+
+/// The class of this track's flat and railed epochs, if it has one for them.
+pub fn dropout_class(track: &TrackSpec) -> Option<usize> {
+    track.class_number("artifact").filter(|_| track.is_same_as(&IEEG))
 }
 
 /// What a track's id meant in format version 1, whatever has been built in since.
