@@ -62,12 +62,30 @@ pub enum Architecture {
 /// A stack of causal blocks, one for each dilation.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Stack {
+    /// How many rows the input has. The published networks read one.
+    #[serde(default = "one", skip_serializing_if = "is_one")]
+    pub inputs: usize,
     pub width: usize,
     pub kernel: usize,
     pub dilations: Vec<usize>,
 }
 
+fn one() -> usize {
+    1
+}
+
+fn is_one(count: &usize) -> bool {
+    *count == 1
+}
+
 impl Architecture {
+    pub fn input_rows(&self) -> usize {
+        match self {
+            Self::AugUNet1D { .. } => 1,
+            Self::WaveNet(stack) | Self::Tcn(stack) => stack.inputs,
+        }
+    }
+
     pub fn family(&self) -> Family {
         match self {
             Self::AugUNet1D { .. } => Family::AugUNet1D,
@@ -200,6 +218,9 @@ pub struct Card {
     /// What the scores were measured on.
     pub validation: Option<String>,
     pub scores: BTreeMap<String, f64>,
+    /// What it is known to get wrong. Only the starter models say.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub limits: Vec<String>,
     pub software: String,
 }
 
@@ -252,6 +273,7 @@ impl Card {
             ("Earlier data", wording::list(&self.inherited_data)),
             ("Scores", scores.collect::<Vec<_>>().join(", ")),
             ("Scored on", self.validation.clone().unwrap_or_default()),
+            ("Limits", self.limits.join(" ")),
             ("Seed", self.seed.map(|seed| seed.to_string()).unwrap_or_default()),
             ("Made with", self.software.clone()),
         ];

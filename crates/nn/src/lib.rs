@@ -5,6 +5,7 @@
 //!
 //! This crate is a private part of Tracemark, with no stable interface.
 
+pub mod background_input;
 pub mod card;
 mod cpu;
 mod engine;

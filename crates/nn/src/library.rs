@@ -11,12 +11,25 @@ use tracemark_files::atomic::{self, Existing};
 
 use super::{Card, Model, file};
 
-/// The name and file of each starter model. They are built into the program, and were trained on simulated signal.
-pub const STARTERS: [(&str, &[u8]); 3] = [
-    ("swd-starter", include_bytes!("../../../models/swd-starter.safetensors")),
-    ("wavenet-starter", include_bytes!("../../../models/wavenet-starter.safetensors")),
-    ("tcn-starter", include_bytes!("../../../models/tcn-starter.safetensors")),
-];
+/// A model that is built into the program. The starters were trained on simulated signal.
+struct Starter {
+    name: &'static str,
+    file: &'static [u8],
+    /// What it gets wrong on real signal, a sentence to a line. That is known only after its file has been written.
+    limits: &'static str,
+}
+
+macro_rules! starter {
+    ($name:literal) => {
+        Starter {
+            name: $name,
+            file: include_bytes!(concat!("../../../models/", $name, ".safetensors")),
+            limits: include_str!(concat!("../../../models/", $name, "-limits.txt")),
+        }
+    };
+}
+
+static STARTERS: [Starter; 3] = [starter!("swd-starter"), starter!("wavenet-starter"), starter!("tcn-starter")];
 
 const FOLDER: &str = "models";
 const CHOICES_FILE: &str = "models-in-use.json";
@@ -74,18 +87,24 @@ impl Library {
                 .is_ok_and(|card| self.in_use(&card.track.id).is_ok_and(|in_use| in_use.as_ref() == Some(&name)));
             Entry { card, is_in_use, path: starter(&name).is_none().then(|| self.path_of(&name)), name }
         };
-        STARTERS.iter().map(|(name, _)| (*name).to_owned()).chain(self.own_names()).map(entry).collect()
+        self.names().map(entry).collect()
+    }
+
+    fn names(&self) -> impl Iterator<Item = String> {
+        STARTERS.iter().map(|starter| starter.name.to_owned()).chain(self.own_names())
     }
 
     /// Loads a starter, a model in the library, or a file.
     pub fn load(&self, name_or_path: &str) -> Result<Model> {
-        if let Some(bytes) = starter(name_or_path) {
-            return file::decode(bytes).context(|| format!("can't load {name_or_path}"));
+        if let Some(starter) = starter(name_or_path) {
+            let mut model = file::decode(starter.file).context(|| format!("can't load {name_or_path}"))?;
+            model.card.limits = starter.limits.lines().map(String::from).collect();
+            return Ok(model);
         }
         match [PathBuf::from(name_or_path), self.path_of(name_or_path)].iter().find(|path| path.is_file()) {
             Some(path) => file::load(path),
             None => {
-                let known = STARTERS.iter().map(|(name, _)| (*name).to_owned()).chain(self.own_names());
+                let known = self.names();
                 fail!("there is no model file or model called {name_or_path}; the library has {}", wording::list(known))
             }
         }
@@ -162,8 +181,8 @@ impl Library {
     }
 }
 
-fn starter(name: &str) -> Option<&'static [u8]> {
-    STARTERS.iter().find(|(starter, _)| *starter == name).map(|(_, bytes)| *bytes)
+fn starter(name: &str) -> Option<&'static Starter> {
+    STARTERS.iter().find(|starter| starter.name == name)
 }
 
 /// Makes a name safe as a file name, so that one from a card or a track can't lead out of the library's folder.

@@ -7,12 +7,13 @@ use rayon::prelude::*;
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::event_finder::EventCurve;
 use tracemark_core::dsp::stats::Moments;
+use tracemark_core::track::built_in;
 use tracemark_core::{Progress, Result};
 
 use super::cpu::FusedWaveNet;
 use super::network::{Network, Pass, UNET_MULTIPLE, values_of};
 use super::preprocess::Scaling;
-use super::{Engine, Model};
+use super::{Card, Engine, Model, background_input};
 
 /// The window length in samples under the paper's scaling, which is its 20 s at 100 Hz.
 const PAPER_WINDOW: usize = 2000;
@@ -21,7 +22,7 @@ const ROBUST_WINDOW: usize = 4096;
 const ROBUST_MARGIN: usize = 160;
 /// A GPU's batches are always padded to this size, so that it tunes its kernels for one shape only.
 const GPU_BATCH: usize = 16;
-/// On the CPU, a wide U-Net takes this many windows at once, which share the work of laying out its weights.
+/// On the CPU, wide networks take this many inputs at once, which share the work of laying out the weights.
 const WIDE_BATCH: usize = 4;
 /// A causal network is run on tiles of about this many samples, which stay in the CPU's cache.
 const CPU_TILE: usize = 2048;
@@ -51,15 +52,28 @@ pub struct Predictor {
     fused: Option<FusedWaveNet>,
     engine: Engine,
     scaling: Scaling,
+    /// The class that flat and railed clips get whatever the network says, if there is one.
+    dropout_class: Option<usize>,
 }
 
 impl Predictor {
     pub fn new(model: &Model, engine: &Engine) -> Result<Self> {
-        Ok(Self::of(Network::load(model, &engine.device)?, engine, model.card.preprocessing.scaling))
+        Ok(Self::for_card(Network::load(model, &engine.device)?, engine, &model.card))
+    }
+
+    pub fn for_card(network: Network, engine: &Engine, card: &Card) -> Self {
+        let scaling = card.preprocessing.scaling;
+        let dropout_class = built_in::dropout_class(&card.track).filter(|_| scaling == Scaling::Background);
+        Self { dropout_class, ..Self::of(network, engine, scaling) }
     }
 
     pub fn of(network: Network, engine: &Engine, scaling: Scaling) -> Self {
-        Self { fused: (!engine.is_gpu).then(|| network.fused()).flatten(), network, engine: engine.clone(), scaling }
+        let fused = (!engine.is_gpu).then(|| network.fused()).flatten();
+        Self { fused, network, engine: engine.clone(), scaling, dropout_class: None }
+    }
+
+    pub fn is_on_gpu(&self) -> bool {
+        self.engine.is_gpu
     }
 
     /// Runs the network once, since a GPU tunes its kernels on the first input of each length, which can take minutes.
@@ -67,7 +81,7 @@ impl Predictor {
     pub fn warm_up(&self, clip_length: Option<usize>, progress: &Progress) -> Result<()> {
         if self.engine.is_gpu {
             progress.stage("Preparing the GPU");
-            self.logits(&[vec![0.0; clip_length.unwrap_or(self.window().0)]])?;
+            self.logits(&[vec![0.0; self.network.input_rows() * clip_length.unwrap_or(self.window().0)]])?;
         }
         Ok(())
     }
@@ -82,7 +96,7 @@ impl Predictor {
             Ok(logits)
         } else if let Some(fused) = &self.fused {
             Ok(inputs.par_iter().map(|input| fused.logits(input)).collect())
-        } else if self.network.is_wide() {
+        } else if self.network.is_wide() || self.network.input_rows() > 1 {
             let logits = batches(inputs, WIDE_BATCH)
                 .into_par_iter()
                 .map(|batch| self.batch(batch.concat(), batch[0].len(), batch.len()));
@@ -108,9 +122,10 @@ impl Predictor {
         Ok(logits)
     }
 
-    fn batch(&self, mut samples: Vec<f32>, length: usize, items: usize) -> Result<Vec<Vec<Vec<f32>>>> {
-        samples.resize(items * length, 0.0);
-        let input = Tensor::<3>::from_data(TensorData::new(samples, [items, 1, length]), &self.engine.device);
+    fn batch(&self, mut samples: Vec<f32>, item_size: usize, items: usize) -> Result<Vec<Vec<Vec<f32>>>> {
+        samples.resize(items * item_size, 0.0);
+        let (rows, length) = (self.network.input_rows(), item_size / self.network.input_rows());
+        let input = Tensor::<3>::from_data(TensorData::new(samples, [items, rows, length]), &self.engine.device);
         let output = self.network.forward(input, &mut Pass::inference(&self.engine));
         let classes = output.dims()[1];
         Ok(values_of(output)?
@@ -119,14 +134,18 @@ impl Predictor {
             .collect())
     }
 
-    /// Classifies clips, which are z-scored already and not empty.
+    /// Classifies clips, which are prepared already and not empty.
     pub fn classify(&self, clips: &[Vec<f32>]) -> Result<Vec<Classified>> {
-        let classified = |activations: Vec<Vec<f32>>| {
+        let classified = |(activations, clip): (Vec<Vec<f32>>, &Vec<f32>)| {
             let logits: Vec<f32> =
                 activations.iter().map(|class| class.iter().sum::<f32>() / class.len() as f32).collect();
-            Classified { probabilities: softmax(&logits), activations }
+            let probabilities = match self.dropout_class.filter(|_| background_input::is_dropout(clip)) {
+                Some(dropout) => (0..logits.len()).map(|class| f32::from(class == dropout)).collect(),
+                None => softmax(&logits),
+            };
+            Classified { probabilities, activations }
         };
-        Ok(self.logits(clips)?.into_iter().map(classified).collect())
+        Ok(self.logits(clips)?.into_iter().zip(clips).map(classified).collect())
     }
 
     /// The step between an event detector's windows, in samples. Ranges that start at a multiple of it waste no work.

@@ -2,12 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 use tracemark_core::dsp::Series;
+use tracemark_core::dsp::bands::HIGHEST_HZ;
 use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::dsp::filter::Filter;
 use tracemark_core::dsp::pyramid::Extent;
 use tracemark_core::dsp::resample::{Edges, Resampler};
 use tracemark_core::dsp::stats::{self, MAD_TO_STD, Moments};
 use tracemark_core::{Result, Span, fail, wording};
+
+use crate::background_input::{self, Background};
 
 const HIGH_PASS_HZ: f64 = 0.5;
 /// Samples are clipped at this many robust deviations. No discharge is this large, and an artifact that is would drown
@@ -17,6 +20,8 @@ const CLIP_LEVEL: f32 = 40.0;
 const FLAT_SHARE: f32 = 0.02;
 /// Upsampling further than this would invent nearly all of the input.
 const MAX_UPSAMPLING: f64 = 100.0;
+/// Under background scaling, slower signal lacks the bands that tell muscle and stimulation from spikes.
+const SLOWEST_FULL_RATE_HZ: f64 = 160.0;
 
 /// How a signal's amplitude is normalised for a network.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -26,8 +31,27 @@ pub enum Scaling {
     Robust,
     /// The whole channel is scaled to run from 0 to 1, as in the SWD paper.
     Paper,
-    /// Each clip gets a mean of 0 and a deviation of 1 on its own. The classifiers use this.
+    /// Each clip gets a mean of 0 and a deviation of 1 on its own, as in the WaveNet paper.
     ZScore,
+    /// Each clip is measured against its channel's background, band by band, with hum and drift taken out.
+    Background,
+}
+
+impl Scaling {
+    /// Whether it prepares clips for a classifier, and not whole channels for an event detector.
+    pub fn is_for_clips(self) -> bool {
+        matches!(self, Self::ZScore | Self::Background)
+    }
+
+    /// How many rows a network's input has.
+    pub fn rows(self) -> usize {
+        if self == Self::Background { background_input::ROWS } else { 1 }
+    }
+
+    /// How many of the first rows are a waveform, whose polarity can be turned.
+    pub fn signed_rows(self) -> usize {
+        if self == Self::Background { background_input::SIGNED_ROWS } else { 1 }
+    }
 }
 
 /// The scaling and the sampling rate that a model's input must have.
@@ -43,6 +67,9 @@ impl std::fmt::Display for Preprocessing {
             Scaling::Robust => "robust scaling",
             Scaling::Paper => "min-max scaling as in the paper",
             Scaling::ZScore => "z-scored per clip",
+            Scaling::Background => {
+                &format!("waveform and bands up to {HIGHEST_HZ} Hz against the channel's background")
+            }
         };
         write!(formatter, "{} Hz, {scaling}", wording::decimal(self.rate_hz, 2))
     }
@@ -55,11 +82,17 @@ impl Preprocessing {
         EventRule { threshold: 0.5, join_s: tidying_s, shortest_s: tidying_s }
     }
 
-    /// A resampler from `rate_hz` to the model's rate. It fails, naming `source`, if that signal is far too slow.
-    pub fn resampler(self, source: &str, rate_hz: f64) -> Result<Resampler> {
+    /// Fails, naming `source`, if signal at `rate_hz` is far too slow for the model.
+    pub fn check_rate(self, source: &str, rate_hz: f64) -> Result<()> {
         if rate_hz * MAX_UPSAMPLING <= self.rate_hz {
             fail!("{source} is sampled at {rate_hz} Hz, far too slowly for a model that reads {} Hz", self.rate_hz);
         }
+        Ok(())
+    }
+
+    /// A resampler from `rate_hz` to the model's rate, unless that signal is far too slow.
+    pub fn resampler(self, source: &str, rate_hz: f64) -> Result<Resampler> {
+        self.check_rate(source, rate_hz)?;
         Ok(Resampler::new(
             rate_hz,
             self.rate_hz,
@@ -69,8 +102,12 @@ impl Preprocessing {
 
     /// A warning if the signal has much less bandwidth than the model reads.
     pub fn bandwidth_warning(self, source: &str, rate_hz: f64) -> Option<String> {
-        (rate_hz <= self.rate_hz / 2.0).then(|| {
-            let [held, read] = [rate_hz, self.rate_hz].map(|rate_hz| wording::decimal(rate_hz / 2.0, 1));
+        let (is_slow, full_rate_hz) = match self.scaling {
+            Scaling::Background => (rate_hz < SLOWEST_FULL_RATE_HZ, 2.0 * HIGHEST_HZ),
+            _ => (rate_hz <= self.rate_hz / 2.0, self.rate_hz),
+        };
+        is_slow.then(|| {
+            let [held, read] = [rate_hz, full_rate_hz].map(|rate_hz| wording::decimal(rate_hz / 2.0, 1));
             format!(
                 "{source} holds frequencies up to {held} Hz only, and the model reads up to {read} Hz, \
                  so its labels are less sure"
@@ -78,15 +115,28 @@ impl Preprocessing {
         })
     }
 
-    /// Prepares a clip for a classifier of `epoch_s` epochs. Missing samples become the mean.
-    pub fn prepare_clip(self, source: &str, clip: &Series, epoch_s: f64) -> Result<Vec<f32>> {
-        let mut values = self.resampler(source, clip.rate_hz)?.resample_all(&clip.values);
-        // 521 samples at 173.61 Hz are meant as 3 s, and should come out as long as any other 3 s.
-        if (clip.span().duration_s() - epoch_s).abs() < 1.0 / clip.rate_hz {
-            values.resize((epoch_s * self.rate_hz).round() as usize, values.last().copied().unwrap_or(0.0));
-        }
-        if values.is_empty() {
+    /// Prepares a clip for a classifier of `epoch_s` epochs. The result has the input's rows one after the other.
+    pub fn prepare_clip(
+        self,
+        source: &str,
+        clip: &Series,
+        background: Option<Background>,
+        epoch_s: f64,
+    ) -> Result<Vec<f32>> {
+        self.check_rate(source, clip.rate_hz)?;
+        if clip.values.is_empty() {
             fail!("{source} has no samples");
+        }
+        // 521 samples at 173.61 Hz are meant as 3 s, and should come out as long as any other 3 s.
+        let is_whole = (clip.span().duration_s() - epoch_s).abs() < 1.0 / clip.rate_hz;
+        let duration_s = if is_whole { epoch_s } else { clip.span().duration_s() };
+        let length = ((duration_s * self.rate_hz).round() as usize).max(1);
+        if self.scaling == Scaling::Background {
+            return Ok(background_input::rows(clip, background, length));
+        }
+        let mut values = self.resampler(source, clip.rate_hz)?.resample_all(&clip.values);
+        if is_whole || values.is_empty() {
+            values.resize(length, values.last().copied().unwrap_or(0.0));
         }
         z_score(&mut values);
         Ok(values)

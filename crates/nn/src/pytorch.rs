@@ -72,6 +72,7 @@ pub fn load(path: &Path) -> Result<Model> {
         recipe: None,
         validation: None,
         scores: Default::default(),
+        limits: Vec::new(),
         software: SOFTWARE.into(),
     };
     Ok(Model { card, weights })

@@ -22,7 +22,7 @@ pub fn starters() -> Library {
 }
 
 fn published(family: Family) -> Architecture {
-    Recipe::new(family, Base::Paper, false).architecture(family)
+    Recipe::new(family, Base::Paper, false).architecture(family, Scaling::ZScore)
 }
 
 fn noise(random: &mut Random, count: usize) -> Vec<f32> {
@@ -49,7 +49,7 @@ fn the_networks_have_their_published_sizes() {
 
 #[test]
 fn the_classifiers_are_causal_and_see_as_far_back_as_they_claim() {
-    let short = Stack { width: 6, kernel: 2, dilations: vec![1, 4] };
+    let short = Stack { inputs: 1, width: 6, kernel: 2, dilations: vec![1, 4] };
     for architecture in [
         published(Family::WaveNet),
         published(Family::Tcn),
@@ -108,7 +108,8 @@ fn output_and_gradients(architecture: &Architecture, shape: [usize; 3], seed: u6
 /// A small network of any family, with an input length that suits it.
 fn any_network() -> impl Strategy<Value = (Architecture, usize)> {
     let stack = || {
-        (3..13_usize, 1..4_usize, 1..41_usize).prop_map(|(width, kernel, dilation)| Stack {
+        (1..4_usize, 3..13_usize, 1..4_usize, 1..41_usize).prop_map(|(inputs, width, kernel, dilation)| Stack {
+            inputs,
             width,
             kernel,
             dilations: vec![1, dilation],
@@ -132,7 +133,7 @@ proptest! {
         batch_statistics: bool,
         seed in 0..1000_u64,
     ) {
-        let shape = [batch_size, 1, length];
+        let shape = [batch_size, architecture.input_rows(), length];
         let [plain, fast] = [false, true].map(|fast| {
             output_and_gradients(
                 &architecture,
@@ -150,13 +151,14 @@ proptest! {
 
     #[test]
     fn the_fused_wavenet_gives_what_its_definition_gives(
+        inputs in 1..16_usize,
         width in 1..21_usize,
         kernel in 2..5_usize,
         dilations in proptest::collection::vec(1..201_usize, 1..5),
         length in 1..1501_usize,
         seed in 0..1000_u64,
     ) {
-        let architecture = Architecture::WaveNet(Stack { width, kernel, dilations });
+        let architecture = Architecture::WaveNet(Stack { inputs, width, kernel, dilations });
         check_fused(&Network::seeded(&architecture, 4, seed, &Device::flex()).unwrap(), length, seed);
     }
 }
@@ -165,10 +167,12 @@ proptest! {
 fn no_window_edge_shows_in_the_result() {
     let (library, mut random) = (starters(), Random::new(4));
     for (name, length) in [("swd-starter", 12_000), ("wavenet-starter", 15_000), ("tcn-starter", 15_000)] {
-        let (model, mut samples) = (library.load(name).unwrap(), noise(&mut random, length));
+        let model = library.load(name).unwrap();
+        let rows = model.card.architecture.input_rows();
+        let mut samples = noise(&mut random, rows * length);
         samples.iter_mut().step_by(15).for_each(|sample| *sample += 4.0);
         let predictor = Predictor::new(&model, &Engine::cpu()).unwrap();
-        let input = Tensor::from_data(TensorData::new(samples.clone(), [1, 1, length]), &Device::flex());
+        let input = Tensor::from_data(TensorData::new(samples.clone(), [1, rows, length]), &Device::flex());
         let whole = values_of(
             Network::load(&model, &Device::flex())
                 .unwrap()
@@ -220,6 +224,8 @@ fn the_starters_say_that_they_learnt_from_simulated_signal_alone() {
         let published =
             std::fs::read_to_string(format!("{}/../../models/{}.json", env!("CARGO_MANIFEST_DIR"), entry.name))
                 .unwrap();
+        assert!(!card.limits.is_empty());
+        let card = Card { limits: Vec::new(), ..card };
         assert_eq!(serde_json::from_str::<Card>(&published).unwrap().describe(), card.describe());
     }
 }
@@ -275,8 +281,8 @@ fn the_fused_starter_gives_what_its_definition_gives() {
 }
 
 fn check_fused(network: &Network, length: usize, seed: u64) {
-    let (cpu, samples) = (Engine::cpu(), noise(&mut Random::new(seed), length));
-    let input = Tensor::from_data(TensorData::new(samples.clone(), [1, 1, length]), &cpu.device);
+    let (cpu, samples) = (Engine::cpu(), noise(&mut Random::new(seed), network.input_rows() * length));
+    let input = Tensor::from_data(TensorData::new(samples.clone(), [1, network.input_rows(), length]), &cpu.device);
     let defined =
         values_of(network.forward(input, &mut Pass { use_cpu_kernels: false, ..Pass::inference(&cpu) })).unwrap();
     let scale = defined.iter().fold(1.0_f32, |largest, logit| largest.max(logit.abs()));

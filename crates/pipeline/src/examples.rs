@@ -6,12 +6,15 @@ use tracemark_core::track::EpochTrack;
 use tracemark_core::{Context, Name, Progress, Result, Span, Spans, wording};
 use tracemark_labels::Status;
 use tracemark_labels::epochs::{Cell, EpochGrid};
+use tracemark_nn::background_input::{self, Background, LEVELS};
 use tracemark_nn::train::clips::{ClipSource, Example};
 use tracemark_project::SignalSource;
 use tracemark_project::results::Results;
 use tracemark_recording::Channel;
 use tracemark_recording::clips::packed::Packer;
 use tracemark_recording::clips::{Clip, clip_track};
+
+use crate::backgrounds::Backgrounds;
 
 /// Which classes count as the labels of clips.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -41,6 +44,7 @@ pub struct ClipLabels {
     pub subject: Name,
     site: Name,
     channels: Vec<Channel>,
+    backgrounds: Backgrounds<LEVELS>,
     /// For each channel, the time that was accepted in bulk.
     in_bulk: Vec<Spans>,
     items: Vec<Item>,
@@ -102,6 +106,7 @@ impl ClipLabels {
             name: open_recording.source.name().into(),
             subject: open_recording.subject()?.into(),
             site: open_recording.site().into(),
+            backgrounds: Backgrounds::new(track.epochs, channels.len(), background_input::levels),
             channels,
             items,
         })
@@ -192,6 +197,14 @@ impl ClipLabels {
 }
 
 impl ClipSource for ClipLabels {
+    fn background(&self, index: usize) -> Result<Option<Background>> {
+        let Item { place, epoch, .. } = self.items[index];
+        match &self.source {
+            SignalSource::Clips(_) => Ok(None),
+            SignalSource::Recording(recording) => self.backgrounds.at(recording, place, &self.channels[place], epoch),
+        }
+    }
+
     fn clip(&self, index: usize) -> Result<Series> {
         let item = &self.items[index];
         match &self.source {

@@ -5,6 +5,7 @@
 //! This crate is a private part of Tracemark, with no stable interface.
 
 pub mod background;
+mod backgrounds;
 pub mod bench;
 pub mod compare;
 pub mod dataset;

@@ -61,9 +61,14 @@ impl QueryHandler for Inspector {
         let Some(signal) = runs.into_iter().max_by_key(|run| run.values.len()) else {
             return Ok(Inspection::default());
         };
+        let place = match (&question.excerpt, self.source.recording()) {
+            (Excerpt::Stretch(name, _), Ok(recording)) => Some((recording.clone(), recording.channel(name)?)),
+            _ => None,
+        };
+        let place = place.as_ref().map(|(recording, channel)| (&**recording, channel));
         let classifier = question.model.as_ref().and_then(|id| self.classifier(id));
         Ok(Inspection {
-            activations: classifier.map(|detector| detector.explain(&signal)).transpose()?.unwrap_or_default(),
+            activations: classifier.map(|detector| detector.explain(&signal, place)).transpose()?.unwrap_or_default(),
             peak_frequency_hz: peak_frequency_hz(&signal.values, signal.rate_hz),
             spectrum: welch(&signal.values, signal.rate_hz, 1.5, 0.25),
         })

@@ -60,8 +60,8 @@ struct Block {
 
 /// A WaveNet whose weights have been rearranged for fast inference on the CPU.
 pub struct FusedWaveNet {
-    /// The input's normalisation and the stem, as one layer. The first block has it built in, and so reads two rows
-    /// instead of its output: the signal, and ones where there is signal.
+    /// The input's normalisation and the stem, as one layer. The first block has it built in, and so reads the
+    /// input's rows instead of its output, and a row of ones where there is signal.
     stem: Linear,
     blocks: Vec<Block>,
     /// The skips and the head's first convolution, as one layer that reads the activations of all blocks.
@@ -73,9 +73,13 @@ impl FusedWaveNet {
     /// Fuses a WaveNet's weights, or returns `None` if some are missing.
     /// Their shapes are not checked, so a network must have been built from them already.
     pub fn new(stack: &Stack, weights: &Weights) -> Option<Self> {
-        let norm = |part| weights.get(&format!("norm.{part}"))?.values.first().copied();
-        let scale = norm("weight")? / (norm("variance")? + NORM_EPSILON).sqrt();
-        let norm = Linear { weights: vec![scale], bias: vec![norm("bias")? - norm("mean")? * scale] };
+        let (inputs, mut norm) = (stack.inputs, Linear { weights: Vec::new(), bias: Vec::new() });
+        for row in 0..inputs {
+            let value = |part| weights.get(&format!("norm.{part}"))?.values.get(row).copied();
+            let scale = value("weight")? / (value("variance")? + NORM_EPSILON).sqrt();
+            norm.weights.extend((0..inputs).map(|column| if column == row { scale } else { 0.0 }));
+            norm.bias.push(value("bias")? - value("mean")? * scale);
+        }
         let stem = Linear::named(weights, "stem")?.after(&norm);
         let (mut blocks, mut skips) = (Vec::new(), Vec::new());
         for (number, &dilation) in stack.dilations.iter().enumerate() {
@@ -85,13 +89,15 @@ impl FusedWaveNet {
                 let tap = |row: &[f32], factors: &[f32], tap: usize| -> f32 {
                     row.iter().skip(tap).step_by(stack.kernel).zip(factors).map(|(a, b)| a * b).sum()
                 };
+                let column = |input: usize| stem.rows().map(|row| row[input]).collect();
+                let columns: Vec<Vec<f32>> = (0..inputs).map(column).chain([stem.bias.clone()]).collect();
                 let taps = |row| {
-                    [&stem.weights, &stem.bias].map(|factors| (0..stack.kernel).map(move |at| tap(row, factors, at)))
+                    columns.iter().flat_map(move |factors| (0..stack.kernel).map(move |at| tap(row, factors, at)))
                 };
-                dilated.weights = dilated.rows().flat_map(taps).flatten().collect();
+                dilated.weights = dilated.rows().flat_map(taps).collect();
             }
             let (rows, history) =
-                (if number == 0 { 2 } else { stack.width }, reach.next_multiple_of(CACHE_LINE_VALUES));
+                (if number == 0 { inputs + 1 } else { stack.width }, reach.next_multiple_of(CACHE_LINE_VALUES));
             let taps =
                 |row| (0..stack.kernel).map(move |tap| row * (history + TILE) + history - reach + tap * dilation);
             blocks.push(Block {
@@ -114,7 +120,7 @@ impl FusedWaveNet {
         Some(Self { stem, blocks, hidden, output: Linear::named(weights, "head.output")? })
     }
 
-    /// The logits of each class over time.
+    /// The logits of each class over time. `input` has its rows one after the other.
     pub fn logits(&self, input: &[f32]) -> Vec<Vec<f32>> {
         pulp::Arch::new().dispatch(Inference { network: self, input })
     }
@@ -144,17 +150,22 @@ impl WithSimd for Inference<'_> {
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
         let FusedWaveNet { stem, blocks, hidden, output } = self.network;
         let (width, classes) = (stem.bias.len(), output.bias.len());
-        let mut inputs: Vec<_> = blocks.iter().map(|block| zeros(width.max(2) * (block.history + TILE))).collect();
+        let input_rows = stem.weights.len() / width;
+        let (length, most_rows) = (self.input.len() / input_rows, width.max(input_rows + 1));
+        let mut inputs: Vec<_> = blocks.iter().map(|block| zeros(most_rows * (block.history + TILE))).collect();
         let [mut signal, mut scratch, mut activations, mut result] =
             [width, width, blocks.len() * width, classes].map(|rows| zeros(rows * TILE));
         let (signal, scratch, activations, result) =
             (flat(&mut signal), flat(&mut scratch), flat(&mut activations), flat(&mut result));
-        let row_starts: Vec<usize> = (0..blocks.len() * width).map(|row| row * TILE).collect();
-        let mut logits: Vec<Vec<f32>> = (0..classes).map(|_| Vec::with_capacity(self.input.len())).collect();
-        for samples in self.input.chunks(TILE) {
-            let mut first_rows = [1.0; 2 * TILE];
-            first_rows[..samples.len()].copy_from_slice(samples);
-            stem.apply(simd, &first_rows, &[0], signal);
+        let row_starts: Vec<usize> = (0..blocks.len() * most_rows).map(|row| row * TILE).collect();
+        let mut logits: Vec<Vec<f32>> = (0..classes).map(|_| Vec::with_capacity(length)).collect();
+        let mut first_rows = vec![1.0; (input_rows + 1) * TILE];
+        for start in (0..length).step_by(TILE) {
+            let count = TILE.min(length - start);
+            for (tile, row) in first_rows.as_chunks_mut::<TILE>().0.iter_mut().zip(self.input.chunks(length)) {
+                tile[..count].copy_from_slice(&row[start..start + count]);
+            }
+            stem.apply(simd, &first_rows, &row_starts[..input_rows], signal);
             let layers = blocks.iter().zip(&mut inputs).zip(activations.chunks_exact_mut(width * TILE));
             for (number, ((block, input), activated)) in layers.enumerate() {
                 let (input, newest) = (flat(input), if number == 0 { &first_rows[..] } else { &*signal });
@@ -173,13 +184,13 @@ impl WithSimd for Inference<'_> {
                     }
                 }
             }
-            hidden.apply(simd, activations, &row_starts, scratch);
+            hidden.apply(simd, activations, &row_starts[..blocks.len() * width], scratch);
             for value in scratch.iter_mut() {
                 *value = value.max(0.0);
             }
             output.apply(simd, scratch, &row_starts[..width], result);
             for (all, tile) in logits.iter_mut().zip(result.chunks_exact(TILE)) {
-                all.extend_from_slice(&tile[..samples.len()]);
+                all.extend_from_slice(&tile[..count]);
             }
         }
         logits

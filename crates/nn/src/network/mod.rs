@@ -1,4 +1,4 @@
-//! The three networks as burn modules. Each maps [batch, 1, time] to logits [batch, classes, time].
+//! The three networks as burn modules. Each maps [batch, rows, time] to logits [batch, classes, time].
 
 mod layers;
 mod parameters;
@@ -15,7 +15,6 @@ pub use pass::Pass;
 use tracemark_core::{Error, Result, fail};
 
 use super::cpu::FusedWaveNet;
-use super::preprocess::Scaling;
 use super::{Architecture, Model, Weights};
 
 /// The U-Net halves its input four times, so lengths are multiples of this.
@@ -85,6 +84,10 @@ impl Network {
         self.history
     }
 
+    pub fn input_rows(&self) -> usize {
+        self.architecture.input_rows()
+    }
+
     pub(super) fn is_wide(&self) -> bool {
         matches!(self.architecture, Architecture::AugUNet1D { width: 32.., .. })
     }
@@ -137,8 +140,11 @@ pub fn inherited_weights(parent: &Model, card: &crate::Card, seed: u64) -> Resul
 /// Checks that a model from a file can be run.
 pub fn check(model: &Model) -> Result<()> {
     let card = &model.card;
-    let family = card.architecture.family();
-    if !family.suits(&card.track) || family.finds_events() == (card.preprocessing.scaling == Scaling::ZScore) {
+    let (family, scaling) = (card.architecture.family(), card.preprocessing.scaling);
+    if !family.suits(&card.track)
+        || family.finds_events() == scaling.is_for_clips()
+        || card.architecture.input_rows() != scaling.rows()
+    {
         fail!("its card's classes and preprocessing don't suit a {}", card.architecture.family().title());
     }
     if !(1.0..=100_000.0).contains(&card.preprocessing.rate_hz) {

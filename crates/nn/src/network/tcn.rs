@@ -29,7 +29,7 @@ impl Tcn {
         let width = stack.width;
         let mut blocks = Vec::new();
         for (number, &dilation) in stack.dilations.iter().enumerate() {
-            let inputs = if number == 0 { 1 } else { width };
+            let inputs = if number == 0 { stack.inputs } else { width };
             let mut conv = |name: String, inputs| {
                 Conv::causal(source, &name, [inputs, width, stack.kernel], dilation)?.weight_normalised(source, &name)
             };

@@ -29,7 +29,8 @@ pub struct WaveNet {
 impl WaveNet {
     pub fn new(source: &mut ParameterSource, stack: &Stack, classes: usize) -> Result<Self> {
         let width = stack.width;
-        let (norm, stem) = (BatchNorm::new(source, "norm", 1)?, Conv::pointwise(source, "stem", 1, width)?);
+        let (norm, stem) =
+            (BatchNorm::new(source, "norm", stack.inputs)?, Conv::pointwise(source, "stem", stack.inputs, width)?);
         let mut blocks = Vec::new();
         for (number, &dilation) in stack.dilations.iter().enumerate() {
             let is_last = number + 1 == stack.dilations.len();

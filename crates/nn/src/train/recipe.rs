@@ -31,7 +31,8 @@ pub struct Recipe {
     pub kernel: usize,
     pub dilations: Vec<usize>,
     pub residual: bool,
-    pub preprocessing: Scaling,
+    /// A classifier takes the scaling that suits its data when this is unset.
+    pub preprocessing: Option<Scaling>,
     /// The network's input rate. A classifier takes its data's rate when this is unset.
     pub rate_hz: Option<f64>,
 
@@ -44,6 +45,10 @@ pub struct Recipe {
     pub validation_share: f64,
     /// The share that the verdict is given on, and that no choice is made on.
     pub test_share: f64,
+    /// Whether the model is fitted again on all labels, once those that were held out have served. The recipe `paper`
+    /// never does that.
+    #[serde(default = "yes")]
+    pub refit: bool,
     /// The share of the training data that is used, after validation and test data are held out.
     pub data_fraction: f64,
     pub replay_share: f64,
@@ -54,6 +59,9 @@ pub struct Recipe {
     pub dice_weight: f64,
     pub cross_entropy_weight: f64,
     pub focal_gamma: f64,
+    /// How far rare classes are weighted up, from 0 to 1.
+    #[serde(default = "full_balance")]
+    pub class_balance: f64,
     pub l2: f64,
     pub dropout: f64,
     pub adaptive_dropout: bool,
@@ -85,6 +93,14 @@ pub struct Recipe {
     pub repeats: usize,
 }
 
+fn yes() -> bool {
+    true
+}
+
+fn full_balance() -> f64 {
+    1.0
+}
+
 impl Recipe {
     fn paper(family: Family) -> Self {
         let unet = Self {
@@ -93,19 +109,21 @@ impl Recipe {
             kernel: 3,
             dilations: Vec::new(),
             residual: true,
-            preprocessing: Scaling::Paper,
+            preprocessing: Some(Scaling::Paper),
             rate_hz: Some(100.0),
             window_s: 20.0,
             random_crops: false,
             event_share: 0.0,
             validation_share: 0.05,
             test_share: 0.0,
+            refit: yes(),
             data_fraction: 1.0,
             replay_share: 0.0,
             parent_share: 0.0,
             dice_weight: 1.0,
             cross_entropy_weight: 0.0,
             focal_gamma: 2.0,
+            class_balance: full_balance(),
             l2: 0.0,
             dropout: 0.0,
             adaptive_dropout: false,
@@ -130,7 +148,7 @@ impl Recipe {
         let wavenet = Self {
             width: 32,
             dilations: DILATIONS.into(),
-            preprocessing: Scaling::ZScore,
+            preprocessing: Some(Scaling::ZScore),
             rate_hz: None,
             window_s: 0.0,
             validation_share: 0.2,
@@ -172,6 +190,7 @@ impl Recipe {
         }
         let mut recipe = Self {
             base,
+            preprocessing: None,
             random_crops: true,
             validation_share: 0.2,
             test_share: 0.2,
@@ -191,7 +210,7 @@ impl Recipe {
         if family.finds_events() {
             recipe = Self {
                 width: 8,
-                preprocessing: Scaling::Robust,
+                preprocessing: Some(Scaling::Robust),
                 window_s: 10.24,
                 event_share: 0.5,
                 cross_entropy_weight: 1.0,
@@ -229,6 +248,7 @@ impl Recipe {
             let back = |own: f64, today: f64, then: f64| if own == today { then } else { own };
             recipe.test_share = back(self.test_share, today.test_share, Self::paper(family).test_share);
             recipe.validation_share = back(self.validation_share, today.validation_share, 0.2);
+            recipe.preprocessing = self.preprocessing.or(Some(Scaling::ZScore));
             recipe.parent_share = back(self.parent_share, today.parent_share, 0.0);
             if fine_tuning && family.finds_events() && self.steps_per_epoch == today.steps_per_epoch {
                 recipe.steps_per_epoch = [30, 150];
@@ -254,8 +274,9 @@ impl Recipe {
         toml::to_string(self).expect("a recipe holds only numbers, flags and names")
     }
 
-    pub fn architecture(&self, family: Family) -> Architecture {
-        let stack = Stack { width: self.width, kernel: self.kernel, dilations: self.dilations.clone() };
+    pub fn architecture(&self, family: Family, scaling: Scaling) -> Architecture {
+        let stack =
+            Stack { inputs: scaling.rows(), width: self.width, kernel: self.kernel, dilations: self.dilations.clone() };
         match family {
             Family::AugUNet1D => Architecture::AugUNet1D { width: self.width, residual: self.residual },
             Family::WaveNet => Architecture::WaveNet(stack),
@@ -280,6 +301,7 @@ impl Recipe {
             ("cross_entropy_weight", self.cross_entropy_weight, 0.0, 1e3),
             ("dice_weight + cross_entropy_weight", self.dice_weight + self.cross_entropy_weight, 1e-3, 2e3),
             ("focal_gamma", self.focal_gamma, 0.0, 10.0),
+            ("class_balance", self.class_balance, 0.0, 1.0),
             ("l2", self.l2, 0.0, 1.0),
             ("dropout", self.dropout, 0.0, 0.9),
             ("scale_probability", self.scale_probability, 0.0, 1.0),
@@ -304,9 +326,10 @@ impl Recipe {
         {
             fail!("{name} is {value}, and must be from {least} to {most}");
         }
-        if family.finds_events() == (self.preprocessing == Scaling::ZScore) {
-            fail!("preprocessing must be robust or paper for AugUNet1D, and z_score for the classifiers");
+        let scaling = self.preprocessing.unwrap_or(Scaling::ZScore);
+        if family.finds_events() == scaling.is_for_clips() {
+            fail!("preprocessing must be robust or paper for AugUNet1D, and background or z_score for the classifiers");
         }
-        self.architecture(family).check()
+        self.architecture(family, scaling).check()
     }
 }

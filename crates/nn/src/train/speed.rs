@@ -60,7 +60,7 @@ impl Case {
     pub fn measure(self, engine: &Engine, progress: &Progress) -> Result<Speed> {
         let recipe = Recipe { width: self.width, ..Recipe::new(self.family, Base::Paper, false) };
         let (architecture, classes) =
-            (recipe.architecture(self.family), if self.family.finds_events() { 1 } else { 4 });
+            (recipe.architecture(self.family, Scaling::ZScore), if self.family.finds_events() { 1 } else { 4 });
         let mut random = Random::new(0);
         let inputs: Vec<Vec<f32>> =
             (0..16).map(|_| (0..self.samples).map(|_| random.normal() as f32).collect()).collect();

@@ -215,7 +215,7 @@ impl Trainer<'_> {
             losses.push(step_loss);
             report(TrainingEvent::Step { step: step + 1, loss: step_loss });
         }
-        let predictor = Predictor::of(run.network.valid(), self.engine, self.start.card.preprocessing.scaling);
+        let predictor = Predictor::for_card(run.network.valid(), self.engine, &self.start.card);
         let (validation, step) = (training_set.validate(&predictor, self.progress)?, first + run.steps_per_epoch);
         check_finite(validation.loss, step)?;
         Ok(EpochReport {

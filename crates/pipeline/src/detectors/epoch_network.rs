@@ -7,15 +7,15 @@ use rayon::prelude::*;
 use tracemark_core::dsp::Series;
 use tracemark_core::track::{EpochTrack, TrackSpec};
 use tracemark_core::{Context, Name, Progress, Result, fail, wording};
-use tracemark_labels::ProbabilityChunk;
+use tracemark_nn::background_input::{self, Background, FEWEST_EPOCHS};
+use tracemark_nn::preprocess::Scaling;
 use tracemark_nn::train::clips::ClipCache;
 use tracemark_project::SignalSource;
 use tracemark_recording::clips::{Clip, ClipSet};
 use tracemark_recording::{Channel, Recording};
 
-use super::{
-    Deliver, DetectJob, Detector, DetectorInfo, DetectorKind, DetectorOutput, LoadedNetwork, ProbabilityLayout, tiles,
-};
+use super::{Deliver, DetectJob, Detector, DetectorInfo, DetectorKind, LoadedNetwork, ProbabilityLayout, epoch_run};
+use crate::backgrounds::Backgrounds;
 use crate::examples::ClipLabels;
 
 pub const KIND: DetectorKind = DetectorKind::Network {
@@ -33,36 +33,16 @@ impl EpochNetwork {
         self.0.card.track.epochs().map_or(0.0, |epochs| epochs.seconds)
     }
 
-    fn prepare(&self, source: &str, clip: &Series) -> Result<Vec<f32>> {
-        self.0.card.preprocessing.prepare_clip(source, clip, self.epoch_s())
+    fn prepare(&self, source: &str, clip: &Series, background: Option<Background>) -> Result<Vec<f32>> {
+        self.0.card.preprocessing.prepare_clip(source, clip, background, self.epoch_s())
     }
 
-    fn output(
-        &self,
-        track: &EpochTrack,
-        rows: &Arc<[Name]>,
-        row: usize,
-        first_epoch: usize,
-        probabilities: Vec<f32>,
-    ) -> DetectorOutput {
-        let (start_s, classes) = (track.epochs.span(first_epoch).start_s, self.0.card.output_count());
-        let chunk =
-            ProbabilityChunk::new(start_s, 1.0 / track.epochs.seconds, classes, &probabilities, self.0.info.id.clone());
-        DetectorOutput::of_epochs(track, rows, row, chunk, probabilities)
+    fn reads_background(&self) -> bool {
+        self.0.card.preprocessing.scaling == Scaling::Background
     }
 
-    /// Classifies some epochs, and returns a probability per epoch and class. An epoch with too little signal gets NaN.
-    fn probabilities(
-        &self,
-        track: &EpochTrack,
-        recording: &Recording,
-        channel: &Channel,
-        epochs: std::ops::Range<usize>,
-    ) -> Result<Vec<f32>> {
-        let prepare = |epoch| {
-            recording.epoch(channel, track.epochs, epoch)?.map(|clip| self.prepare(&channel.id, &clip)).transpose()
-        };
-        let clips = epochs.into_par_iter().map(prepare).collect::<Result<Vec<_>>>()?;
+    /// A probability for each clip and class. A missing clip gets NaN.
+    fn probabilities(&self, clips: Vec<Option<Vec<f32>>>) -> Result<Vec<f32>> {
         let present: Vec<bool> = clips.iter().map(Option::is_some).collect();
         let mut classified = self.0.predictor.classify(&clips.into_iter().flatten().collect::<Vec<_>>())?.into_iter();
         let missing = vec![f32::NAN; self.0.card.output_count()];
@@ -72,39 +52,41 @@ impl EpochNetwork {
         Ok(present.into_iter().flat_map(next).collect())
     }
 
-    fn detect_epochs(
-        &self,
-        job: &DetectJob,
-        track: &EpochTrack,
-        recording: &Recording,
-        deliver: Deliver,
-    ) -> Result<()> {
+    fn detect_epochs(&self, job: &DetectJob, track: &EpochTrack, deliver: Deliver) -> Result<()> {
         let (&DetectJob { channels, progress, .. }, preprocessing) = (job, self.0.card.preprocessing);
-        if recording.duration_s() < track.epochs.least_signal_s() {
-            let least = wording::duration(track.epochs.least_signal_s());
-            fail!("{} is shorter than the {least} that an epoch needs", recording.name());
-        }
+        let recording = job.recording()?;
         track.check_size(recording.duration_s(), channels.len())?;
         for channel in channels {
-            preprocessing.resampler(&channel.id, channel.rate_hz)?;
+            preprocessing.check_rate(&channel.id, channel.rate_hz)?;
         }
         let slowest_hz = channels.iter().map(|channel| channel.rate_hz).fold(f64::MAX, f64::min);
         preprocessing
             .bandwidth_warning(&recording.name(), slowest_hz)
             .into_iter()
             .for_each(|warning| progress.warn(warning));
-        progress.stage(format!("Classifying {}", wording::count(channels.len(), "channel")));
-        let rows: Arc<[Name]> = channels.iter().map(|channel| track.epochs.row_of(&channel.id)).collect();
-        tiles::for_each(job, track.epochs, |row, epochs| {
-            let probabilities = self.probabilities(track, recording, &channels[row], epochs.clone())?;
-            deliver(self.output(track, &rows, row, epochs.start, probabilities))
-        })?;
-        let defects = channels.iter().filter_map(|channel| recording.defect(channel, progress).transpose());
-        let defects = defects.collect::<Result<Vec<_>>>()?;
-        if !defects.is_empty() {
-            progress.warn(wording::list(defects));
+        if self.reads_background() && track.epochs.count(recording.recorded().duration_s()) < FEWEST_EPOCHS {
+            progress.warn(format!(
+                "{} is too short to show its background, so seizures are told by their shape alone, and many are missed",
+                recording.name()
+            ));
         }
-        Ok(())
+        let backgrounds = Backgrounds::new(track.epochs, channels.len(), background_input::levels);
+        let classify = |row: usize, epochs: std::ops::Range<usize>| {
+            let channel = &channels[row];
+            let background =
+                |epoch| if self.reads_background() { backgrounds.at(recording, row, channel, epoch) } else { Ok(None) };
+            // Neighbouring epochs share most of their probes, which threads would each measure again.
+            let backgrounds = epochs.clone().map(background).collect::<Result<Vec<_>>>()?;
+            let prepare = |(epoch, background)| {
+                let clip = recording.epoch(channel, track.epochs, epoch)?;
+                clip.map(|clip| self.prepare(&channel.id, &clip, background)).transpose()
+            };
+            self.probabilities(epochs.into_par_iter().zip(backgrounds).map(prepare).collect::<Result<_>>()?)
+        };
+        let is_light = self.reads_background() && !self.0.predictor.is_on_gpu();
+        let tiles_at_once = if is_light { epoch_run::tiles_for_all_cores() } else { 1 };
+        let source = (track, &self.0.info.id, self.0.card.output_count());
+        epoch_run::classify_all(job, source, tiles_at_once, deliver, classify)
     }
 
     fn detect_clips(&self, track: &EpochTrack, set: &ClipSet, progress: &Progress, deliver: Deliver) -> Result<()> {
@@ -116,7 +98,7 @@ impl EpochNetwork {
             (set.clips.iter().map(|clip| clip.id.clone()).collect(), Vec::new());
         for (number, round) in set.clips.chunks(CLIPS_PER_ROUND).enumerate() {
             progress.advance((number * CLIPS_PER_ROUND) as u64, set.clips.len() as u64)?;
-            let prepare = |clip: &Clip| self.prepare(&clip.id, &set.read(clip)?);
+            let prepare = |clip: &Clip| self.prepare(&clip.id, &set.read(clip)?, None);
             let (mut rows, mut clips) = (Vec::new(), Vec::new());
             for (row, prepared) in (number * CLIPS_PER_ROUND..).zip(round.par_iter().map(prepare).collect::<Vec<_>>()) {
                 match prepared {
@@ -128,7 +110,8 @@ impl EpochNetwork {
                 }
             }
             for (row, classified) in rows.into_iter().zip(self.0.predictor.classify(&clips)?) {
-                deliver(self.output(track, &names, row, 0, classified.probabilities))?;
+                let source = (track, &self.0.info.id, self.0.card.output_count());
+                deliver(epoch_run::output(source, &names, row, 0, classified.probabilities))?;
             }
         }
         if let Some(failure) = failures.first().filter(|_| failures.len() == set.clips.len()) {
@@ -164,7 +147,7 @@ impl Detector for EpochNetwork {
         let clip_length = (self.epoch_s() * self.0.card.preprocessing.rate_hz).round() as usize;
         self.0.predictor.warm_up(Some(clip_length), job.progress)?;
         match job.source {
-            SignalSource::Recording(recording) => self.detect_epochs(job, &track, recording, deliver),
+            SignalSource::Recording(_) => self.detect_epochs(job, &track, deliver),
             SignalSource::Clips(set) => self.detect_clips(&track, set, job.progress, deliver),
         }
     }
@@ -177,8 +160,15 @@ impl Detector for EpochNetwork {
     }
 
     /// The class activation map: how far a class's logit stands above the mean of the others' at each moment.
-    fn explain(&self, clip: &Series) -> Result<Vec<Series>> {
-        let classified = self.0.predictor.classify(&[self.prepare("the clip", clip)?])?.pop();
+    fn explain(&self, clip: &Series, place: Option<(&Recording, &Channel)>) -> Result<Vec<Series>> {
+        let background = match (place, self.0.card.track.epochs()) {
+            (Some((recording, channel)), Some(epochs)) if self.reads_background() => {
+                let epoch = (clip.span().middle_s() / epochs.seconds) as usize;
+                Backgrounds::new(epochs, 1, background_input::levels).at(recording, 0, channel, epoch)?
+            }
+            _ => None,
+        };
+        let classified = self.0.predictor.classify(&[self.prepare("the clip", clip, background)?])?.pop();
         let logits = classified.context(|| "the clip is empty")?.activations;
         let lead = |own: &Vec<f32>| {
             let over_others = |(index, logit): (usize, &f32)| {

@@ -186,7 +186,8 @@ pub trait Detector: Send {
     }
 
     /// For each class, how strongly each moment of a clip points to it. It is empty if the detector can't tell.
-    fn explain(&self, _clip: &Series) -> Result<Vec<Series>> {
+    /// `place` is the recording and channel that the clip was cut from, if it was.
+    fn explain(&self, _clip: &Series, _place: Option<(&Recording, &Channel)>) -> Result<Vec<Series>> {
         Ok(Vec::new())
     }
 

@@ -1,8 +1,10 @@
 //! Everything that turns signal into proposals: one trait, [`Detector`], and one list, [`ALL`].
 
 mod epoch_network;
+mod epoch_run;
 mod event_network;
 mod interface;
+mod line_length;
 mod noise;
 pub mod pieces;
 mod sleep;
@@ -22,7 +24,7 @@ use tracemark_project::Workspace;
 
 /// Every kind of detector. A new one is a file beside this one, and a line here.
 pub const ALL: &[DetectorKind] =
-    &[event_network::KIND, epoch_network::KIND, sleep::KIND, noise::KIND, twin_peaks::KIND];
+    &[event_network::KIND, epoch_network::KIND, sleep::KIND, noise::KIND, twin_peaks::KIND, line_length::KIND];
 
 /// How one kind of detector is chosen and made.
 pub enum DetectorKind {

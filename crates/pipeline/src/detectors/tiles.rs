@@ -11,8 +11,9 @@ use crate::detectors::DetectJob;
 
 /// A tile is this many epochs of one channel, which are classified and stored together.
 const TILE_EPOCHS: usize = 10;
-/// After this many tiles, the job looks again at what is on screen and whether it was cancelled.
-const TILES_PER_ROUND: usize = 2;
+
+/// The number of a channel, and some of its epochs.
+pub type Tile = (usize, Range<usize>);
 
 /// What the scorer is looking at. The window keeps it up to date while a job reads it.
 #[derive(Debug, Clone, Default)]
@@ -31,25 +32,28 @@ impl VisibleTime {
     }
 }
 
-/// Calls `work` once for every tile of a job, with the number of its channel and its epochs.
-pub fn for_each(
+/// Hands all tiles of a job to `work`, up to `count` at a time. Between rounds it looks again at what is on screen, and
+/// whether the job was cancelled.
+pub fn for_each_round(
     job: &DetectJob,
     epochs: Epochs,
-    mut work: impl FnMut(usize, Range<usize>) -> Result<()>,
+    count: usize,
+    mut work: impl FnMut(&[Tile]) -> Result<()>,
 ) -> Result<()> {
     let epoch_count = epochs.count(job.source.duration_s());
     let done = vec![false; epoch_count.div_ceil(TILE_EPOCHS) * job.channels.len()];
     let (mut queue, mut finished) = (Queue { done, next: 0, epochs, channels: job.channels }, 0);
     loop {
         job.progress.advance(finished, queue.done.len() as u64)?;
-        let round = queue.take(TILES_PER_ROUND, job.visible);
+        let round = queue.take(count, job.visible);
         if round.is_empty() {
             return Ok(());
         }
-        for (column, channel) in round {
-            work(channel, column * TILE_EPOCHS..((column + 1) * TILE_EPOCHS).min(epoch_count))?;
-            finished += 1;
-        }
+        finished += round.len() as u64;
+        let tile = |(column, channel): (usize, usize)| {
+            (channel, column * TILE_EPOCHS..((column + 1) * TILE_EPOCHS).min(epoch_count))
+        };
+        work(&Vec::from_iter(round.into_iter().map(tile)))?;
     }
 }
 

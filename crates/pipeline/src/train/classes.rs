@@ -4,31 +4,25 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use itertools::Itertools;
-use tracemark_core::dsp::Series;
 use tracemark_core::score::{ClassScore, PairedCounts, macro_f1, most_likely};
 use tracemark_core::track::{EpochTrack, built_in};
 use tracemark_core::{Context, Name, Progress, Result, Spans, fail, wording};
+use tracemark_nn::background_input;
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::learnt::LearntSignal;
 use tracemark_nn::preprocess::{Preprocessing, Scaling};
 use tracemark_nn::train::clips::{ClipCache, ClipSource, ClipTrainingSet, Example, unit_name};
 use tracemark_nn::train::{Recipe, SplitBy, TrainingEvent};
 use tracemark_project::{Access, OpenRecording, Workspace};
-use tracemark_simulate::{Kind, Renderer, Settings};
 
 use super::comparison::{Change, FEWEST_UNITS};
 use super::inputs::KnownInputs;
-use super::{
-    Basis, Comparison, Difference, LabelSource, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data,
-};
+use super::simulated_clips::SimulatedClips;
+use super::{Basis, Comparison, Difference, LabelSource, PreparedTraining, Training, TrainingResult, training_data};
 use crate::detectors::Detector;
 use crate::evaluate::Metrics;
 use crate::examples::{ClipLabels, ClipSelection};
 use crate::learnt::{LearntIndex, SignalIdentity};
-
-const REPLAYED_PATIENTS: u64 = 24;
-const REPLAYED_SECONDS: usize = 15;
-const REPLAYED_RATES_HZ: [usize; 4] = [5000, 2000, 1000, 500];
 
 /// A new model for a track of the user's own reads no more samples of an epoch than this. Longer input is slow to
 /// train on, and the network sees only a small part of it at a time.
@@ -130,12 +124,9 @@ pub(super) fn train(
             "there is nothing to learn from yet: give some epochs or clips their class, review a page or import labels"
         );
     }
-    let preprocessing = match (&training.parent, options.recipe.rate_hz) {
-        (Some(parent), _) => parent.card.preprocessing,
-        (None, rate_hz) => Preprocessing {
-            scaling: Scaling::ZScore,
-            rate_hz: rate_hz.map_or_else(|| default_rate_hz(track, &own), Ok)?,
-        },
+    let preprocessing = match &training.parent {
+        Some(parent) => parent.card.preprocessing,
+        None => new_preprocessing(&training.recipe_and_request()?.0, track, &own)?,
     };
     progress.stage("Checking the clips");
     let mut clip_cache =
@@ -144,14 +135,14 @@ pub(super) fn train(
     clip_cache.check_learnable()?;
 
     progress.stage("Preparing earlier training data");
-    let (mut earlier, mut simulated) = (Vec::new(), Simulated::default());
+    let (mut earlier, mut simulated) = (Vec::new(), SimulatedClips::default());
     for data in training.to_replay() {
         match data {
             TrainingData::Real { path, scorer, .. } => match read(path, &training.workspace_of(scorer), &[]) {
                 Ok(labels) => earlier.push(labels),
                 Err(error) => progress.warn(format!("{} can't be replayed: {error}", path.display())),
             },
-            _ if track.is_same_as(built_in::default_epochs()) => simulated = Simulated::new(track, progress)?,
+            _ if track.is_same_as(built_in::default_epochs()) => simulated = SimulatedClips::new(track, progress)?,
             _ => {}
         }
     }
@@ -205,7 +196,21 @@ pub(super) fn train(
     )
 }
 
-/// The rate for a new model: that of the fastest source, capped by [`MOST_EPOCH_SAMPLES`] on a user's own track.
+/// The preprocessing for a new model. Unless the recipe chooses, iEEG recordings are read against their background.
+/// Clip sets have none, and on other tracks a long state would become the background.
+fn new_preprocessing(recipe: &Recipe, track: &EpochTrack, sources: &[Input]) -> Result<Preprocessing> {
+    let has_background =
+        built_in::finding_class(track).is_some() && sources.iter().all(|input| input.identity.is_some());
+    let scaling = recipe.preprocessing.unwrap_or(if has_background { Scaling::Background } else { Scaling::ZScore });
+    let rate_hz = match (recipe.rate_hz, scaling) {
+        (Some(rate_hz), _) => rate_hz,
+        (None, Scaling::Background) => background_input::RATE_HZ,
+        (None, _) => default_rate_hz(track, sources)?,
+    };
+    Ok(Preprocessing { scaling, rate_hz })
+}
+
+/// The rate for a new z-scoring model: that of the fastest source, capped by [`MOST_EPOCH_SAMPLES`] on a user's own track.
 fn default_rate_hz(track: &EpochTrack, sources: &[Input]) -> Result<f64> {
     let most_hz =
         if built_in::contains(track) { f64::MAX } else { (MOST_EPOCH_SAMPLES / track.epochs.seconds).floor() };
@@ -213,49 +218,6 @@ fn default_rate_hz(track: &EpochTrack, sources: &[Input]) -> Result<f64> {
         (0..labels.count()).find_map(|index| labels.clip(index).ok()).map(|clip| clip.rate_hz.min(most_hz))
     };
     sources.iter().filter_map(rate_hz).reduce(f64::max).context(|| "none of the labelled clips can be read")
-}
-
-/// Simulated clips like those that the starter models learnt from. Fine-tuning mixes them in, so that a model doesn't
-/// forget them.
-#[derive(Default)]
-struct Simulated {
-    clips: Vec<Series>,
-    /// Each clip's patient and class.
-    labels: Vec<(Name, usize)>,
-}
-
-impl Simulated {
-    fn new(track: &EpochTrack, progress: &Progress) -> Result<Self> {
-        let mut simulated = Self::default();
-        for (number, rate_hz) in (0..REPLAYED_PATIENTS).zip(REPLAYED_RATES_HZ.into_iter().cycle()) {
-            progress.advance(number, REPLAYED_PATIENTS)?;
-            let scene =
-                Settings { rate_hz, ..Settings::new(Kind::Ieeg, REPLAYED_SECONDS, REPLAY_SEED + number) }.scene()?;
-            let series = |values| Series { start_s: 0.0, rate_hz: rate_hz as f64, values };
-            let channels: Vec<Series> = Renderer::new(&*scene).next(REPLAYED_SECONDS).into_iter().map(series).collect();
-            // The truth lists the channels in turn for each epoch.
-            for (event, channel) in scene.truth().zip(channels.iter().cycle()) {
-                simulated.clips.push(series(channel.during(event.span).to_vec()));
-                simulated
-                    .labels
-                    .push((format!("simulated {number}").into(), track.class_number(&event.class).unwrap_or_default()));
-            }
-        }
-        Ok(simulated)
-    }
-
-    fn examples(&self) -> impl Iterator<Item = Example<'_>> {
-        self.labels.iter().enumerate().map(|(index, (patient, class))| Example {
-            source: &self.clips,
-            index,
-            class: *class,
-            subject: Some(patient.clone()),
-            site: None,
-            origin: format!("{patient} {index}").into(),
-            epoch: None,
-            may_test: true,
-        })
-    }
 }
 
 fn compare(

@@ -71,7 +71,10 @@ pub fn labelled_time(results: &EventResults) -> LabelledTime {
 pub(super) fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
     let Training { options, progress, .. } = training;
     let recipe = &options.recipe;
-    let from_scratch = Preprocessing { scaling: recipe.preprocessing, rate_hz: recipe.rate_hz.unwrap_or(100.0) };
+    let from_scratch = Preprocessing {
+        scaling: recipe.preprocessing.unwrap_or(Scaling::Robust),
+        rate_hz: recipe.rate_hz.unwrap_or(100.0),
+    };
     let preprocessing = training.parent.as_ref().map_or(from_scratch, |parent| parent.card.preprocessing);
 
     let (mut own, mut inputs) = (LabelledChannels::default(), KnownInputs::new(&options.inputs));
@@ -224,10 +227,12 @@ impl EventLabels<'_> {
 }
 
 fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<LabelledChannel> {
-    let settings = Settings::new(Kind::Rodent, REPLAYED_SECONDS, seed);
+    // Every other animal is seen from its second electrode, which shows discharges in other shapes.
+    let settings =
+        Settings { channels: 1 + (seed % 2) as usize, ..Settings::new(Kind::Rodent, REPLAYED_SECONDS, seed) };
     let scene = settings.scene()?;
     let resampler = Resampler::new(settings.rate_hz as f64, preprocessing.rate_hz, Edges::Hold);
-    let values = resampler.resample_all(&Renderer::new(&*scene).next(REPLAYED_SECONDS).concat());
+    let values = resampler.resample_all(&Renderer::new(&*scene).next(REPLAYED_SECONDS).pop().unwrap_or_default());
     let mut runs = vec![Series { start_s: 0.0, rate_hz: preprocessing.rate_hz, values }];
     scale_robustly(&mut runs);
     let events = scene.truth().filter(|event| *event.track == *track).map(|event| event.span).collect();

@@ -50,7 +50,7 @@ pub(super) fn checkpoints(output: &Path, request: &str, labels_digest: &str) -> 
 impl Training<'_> {
     /// The recipe to train by and the request to resume by. Those of an unfinished run of the first release hold, though
     /// the defaults have changed since.
-    fn recipe_and_request(&self) -> Result<(Recipe, String)> {
+    pub(super) fn recipe_and_request(&self) -> Result<(Recipe, String)> {
         let options = self.options;
         let earlier = TrainOptions {
             recipe: options.recipe.as_in_version_1(options.family, self.parent.is_some()),
@@ -77,7 +77,9 @@ impl Training<'_> {
         source.replayed.iter().chain(&prepared.learnt).for_each(|signal| learnt.add(signal.clone()));
         let card = Card {
             name: wording::file_stem(&options.output),
-            architecture: parent.map_or(recipe.architecture(options.family), |parent| parent.card.architecture.clone()),
+            architecture: parent.map_or(recipe.architecture(options.family, source.preprocessing.scaling), |parent| {
+                parent.card.architecture.clone()
+            }),
             preprocessing: source.preprocessing,
             track: self.track.clone(),
             lineage: parent
@@ -92,6 +94,7 @@ impl Training<'_> {
             recipe: Some(recipe.to_toml()),
             validation: Some(prepared.validated_on.clone()),
             scores: Default::default(),
+            limits: Vec::new(),
             software: SOFTWARE.into(),
         };
         let weights = match parent {
@@ -200,10 +203,11 @@ impl Training<'_> {
         }
 
         let Outcome { best_epoch, epochs_run, .. } = outcome;
-        let refitted = match prepared.holds_out && recipe.base != Base::Paper && !progress.is_cancelled() {
-            true => self.refit(source, &model.card, &recipe, best_epoch, &second_checkpoint)?,
-            false => None,
-        };
+        let refitted =
+            match prepared.holds_out && recipe.refit && recipe.base != Base::Paper && !progress.is_cancelled() {
+                true => self.refit(source, &model.card, &recipe, best_epoch, &second_checkpoint)?,
+                false => None,
+            };
         let (was_refitted, model) = (refitted.is_some(), refitted.unwrap_or(model));
         file::save(&model, &options.output)?;
         [first_checkpoint, second_checkpoint].iter().for_each(Checkpoint::remove);

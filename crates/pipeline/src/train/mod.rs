@@ -6,6 +6,7 @@ mod event_comparison;
 mod events;
 mod fit;
 mod inputs;
+mod simulated_clips;
 
 use std::path::PathBuf;
 

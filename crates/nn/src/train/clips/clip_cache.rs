@@ -11,15 +11,21 @@ use tracemark_core::track::EpochTrack;
 use tracemark_core::{Name, Progress, Result, fail};
 
 use crate::Predictor;
-use crate::preprocess::Preprocessing;
+use crate::background_input::Background;
+use crate::preprocess::{Preprocessing, Scaling};
 
-const CACHE_BYTES: usize = 1 << 30;
+const CACHE_BYTES: usize = 2 << 30;
 const ROUND: usize = 64;
 
 /// Something that clips can be read from by number.
 pub trait ClipSource: Sync {
     /// Reads a clip at its own rate.
     fn clip(&self, index: usize) -> Result<Series>;
+
+    /// The background of the channel that a clip was cut from. A lone clip has none.
+    fn background(&self, _index: usize) -> Result<Option<Background>> {
+        Ok(None)
+    }
 }
 
 impl ClipSource for Vec<Series> {
@@ -72,8 +78,7 @@ impl<'a> ClipCache<'a> {
         let mut are_all_flat = true;
         let inspect = |example: &Example| -> Result<(u64, f32, bool)> {
             let clip = example.source.clip(example.index)?;
-            preprocessing.resampler(&example.origin, clip.rate_hz)?;
-
+            preprocessing.check_rate(&example.origin, clip.rate_hz)?;
             Ok((
                 digest_of_samples(clip.values.iter().copied()),
                 clip.span().duration_s() as f32,
@@ -99,7 +104,8 @@ impl<'a> ClipCache<'a> {
             * preprocessing.rate_hz)
             .round()
             .max(1.0) as usize;
-        let cache = vec![OnceLock::new(); examples.len().min(CACHE_BYTES / (4 * clip_length))];
+        let cache =
+            vec![OnceLock::new(); examples.len().min(CACHE_BYTES / (4 * clip_length * preprocessing.scaling.rows()))];
         Ok(Self {
             examples,
             track: track.clone(),
@@ -132,10 +138,12 @@ impl<'a> ClipCache<'a> {
         if let Some(cached) = self.cache.get(number).and_then(OnceLock::get) {
             return Ok(cached.clone());
         }
-        let example = &self.examples[number];
+        let Example { source, index, origin, .. } = &self.examples[number];
+        let background =
+            if self.preprocessing.scaling == Scaling::Background { source.background(*index)? } else { None };
         let clip: Arc<[f32]> = self
             .preprocessing
-            .prepare_clip(&example.origin, &example.source.clip(example.index)?, self.track.epochs.seconds)?
+            .prepare_clip(origin, &source.clip(*index)?, background, self.track.epochs.seconds)?
             .into();
         Ok(self.cache.get(number).map_or(clip.clone(), |slot| slot.get_or_init(|| clip).clone()))
     }

@@ -106,7 +106,7 @@ impl<'a> ClipTrainingSet<'a> {
             validation,
             validated_on,
             order: Shuffler::new(division.training.len(), seed),
-            class_weights: super::class_weights(&shares),
+            class_weights: super::class_weights(&shares, recipe.class_balance),
             validation_part: division.validation,
             test_part: Some(division.test).zip(division.tested_on),
             training: division.training,
@@ -115,9 +115,10 @@ impl<'a> ClipTrainingSet<'a> {
     }
 }
 
-/// Cuts `length` samples out of a clip. The cut is mostly around the clip's sharpest moment, so that a lone spike is
-/// not cropped away from its label.
-fn crop(clip: &[f32], length: usize, random: &mut Random) -> Vec<f32> {
+/// Cuts `length` samples out of each of a clip's rows. The cut is mostly around the clip's sharpest moment, so that a
+/// lone spike is not cropped away from its label.
+fn crop(input: &[f32], rows: usize, length: usize, random: &mut Random) -> Vec<f32> {
+    let clip = &input[..input.len() / rows];
     let slack = clip.len().saturating_sub(length);
     let mut first = random.index(slack + 1);
     if slack > length / 8 && random.chance(0.85) {
@@ -125,7 +126,13 @@ fn crop(clip: &[f32], length: usize, random: &mut Random) -> Vec<f32> {
         let jumps: Vec<f32> = clip.iter().zip(&clip[lag..]).map(|(before, after)| (after - before).abs()).collect();
         first = most_likely(&jumps).saturating_sub((random.uniform(0.15, 0.75) * length as f64) as usize).min(slack);
     }
-    clip[first..].iter().copied().chain(std::iter::repeat(0.0)).take(length).collect()
+    let mut cropped = Vec::with_capacity(rows * length);
+    for row in input.chunks(clip.len()) {
+        let end = cropped.len() + length;
+        cropped.extend(&row[first..row.len().min(first + length)]);
+        cropped.resize(end, 0.0);
+    }
+    cropped
 }
 
 impl TrainingSet for ClipTrainingSet<'_> {
@@ -148,8 +155,9 @@ impl TrainingSet for ClipTrainingSet<'_> {
         } else {
             self.own.clip_length
         };
-        let mut signals: Vec<Vec<f32>> = clips.iter().map(|clip| crop(clip, length, random)).collect();
-        signals.iter_mut().for_each(|signal| augment(signal, recipe, random));
+        let scaling = self.own.preprocessing.scaling;
+        let mut signals: Vec<Vec<f32>> = clips.iter().map(|clip| crop(clip, scaling.rows(), length, random)).collect();
+        signals.iter_mut().for_each(|signal| augment(&mut signal[..scaling.signed_rows() * length], recipe, random));
 
         let classes: Vec<usize> =
             chosen.iter().map(|(clip_cache, number)| clip_cache.examples[*number].class).collect();
@@ -162,7 +170,7 @@ impl TrainingSet for ClipTrainingSet<'_> {
         };
         let target = TensorData::new(classes.iter().flat_map(weighted).collect(), [classes.len(), class_weights.len()]);
         let logits = network
-            .forward(batch.tensor(&signals), &mut batch.pass)
+            .forward(batch.tensor(&signals).reshape([signals.len(), scaling.rows(), length]), &mut batch.pass)
             .mean_dim(2)
             .reshape([classes.len(), class_weights.len()]);
         let right = values_of(logits.clone())?

@@ -170,7 +170,7 @@ impl<'a> EventTrainingSet<'a> {
         Ok(Self {
             recipe: recipe.clone(),
             track: track.clone(),
-            class_weights: super::class_weights(&shares),
+            class_weights: super::class_weights(&shares, recipe.class_balance),
             training,
             replay,
             validation,

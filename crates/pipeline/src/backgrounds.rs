@@ -1,0 +1,79 @@
+//! Works out the backgrounds of a recording's channels, and remembers the epochs that it has measured for them.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+use tracemark_core::Result;
+use tracemark_core::dsp::Series;
+use tracemark_core::dsp::background::{Background, Levels, Probes};
+use tracemark_core::track::Epochs;
+use tracemark_recording::{Channel, Recording};
+
+/// A channel forgets its earliest measurements when it has this many, so that memory doesn't grow with the recording.
+const MOST_MEASURED: usize = 4096;
+
+/// The backgrounds of some channels, by one way of measuring an epoch.
+pub struct Backgrounds<const N: usize> {
+    layout: Epochs,
+    measure: fn(&Series) -> Option<Levels<N>>,
+    /// For each channel, the levels by epoch. An epoch without signal has none.
+    measured: Vec<Mutex<BTreeMap<usize, Option<Levels<N>>>>>,
+}
+
+impl<const N: usize> Backgrounds<N> {
+    pub fn new(layout: Epochs, channels: usize, measure: fn(&Series) -> Option<Levels<N>>) -> Self {
+        Self { layout, measure, measured: (0..channels).map(|_| Mutex::default()).collect() }
+    }
+
+    /// The background at an epoch of the channel with the number `row`. It doesn't depend on what was asked before.
+    pub fn at(
+        &self,
+        recording: &Recording,
+        row: usize,
+        channel: &Channel,
+        epoch: usize,
+    ) -> Result<Option<Background<N>>> {
+        let probes = self.probes(channel, epoch);
+        let measured = || self.measured[row].lock().unwrap_or_else(PoisonError::into_inner);
+        let known: Vec<_> = {
+            let measured = measured();
+            probes.iter().map(|probe| measured.get(probe).copied()).collect()
+        };
+        let missing = probes.iter().zip(&known).filter(|(_, known)| known.is_none()).map(|(&probe, _)| probe);
+        let measure =
+            |probe: usize| Ok((probe, recording.epoch(channel, self.layout, probe)?.as_ref().and_then(self.measure)));
+        let new = Vec::from_iter(missing).into_par_iter().map(measure).collect::<Result<Vec<_>>>()?;
+        let levels: Vec<_> =
+            known.into_iter().flatten().chain(new.iter().map(|(_, levels)| *levels)).flatten().collect();
+        let mut measured = measured();
+        while measured.len() > MOST_MEASURED {
+            measured.pop_first();
+        }
+        measured.extend(new);
+        Ok(Background::of(&levels))
+    }
+
+    /// The epochs to measure. Gaps are closed up first, so that a short piece between long gaps has a background too.
+    fn probes(&self, channel: &Channel, epoch: usize) -> Vec<usize> {
+        // Each run's first epoch, and how many epochs with signal come before it.
+        let (mut starts, mut count, mut end) = (Vec::new(), 0, 0);
+        for run in &channel.runs {
+            let touched = self.layout.touching(channel.span_of(run));
+            let own = touched.start.max(end)..touched.end;
+            if !own.is_empty() {
+                starts.push((own.start, count));
+                (count, end) = (count + own.len(), own.end);
+            }
+        }
+        let last_before = |is_before: &dyn Fn(&(usize, usize)) -> bool| {
+            starts.get(starts.partition_point(is_before).saturating_sub(1)).copied().unwrap_or_default()
+        };
+        let (start, before) = last_before(&|(start, _)| *start <= epoch);
+        let epoch_of = |place: usize| {
+            let (start, before) = last_before(&|(_, before)| *before <= place);
+            start + place - before
+        };
+        Probes::new(self.layout, count).around(before + epoch.saturating_sub(start)).map(epoch_of).collect()
+    }
+}
