@@ -11,6 +11,7 @@ mod join;
 mod label;
 mod label_set;
 mod probabilities;
+pub mod ranking;
 pub mod store;
 #[cfg(test)]
 mod tests;

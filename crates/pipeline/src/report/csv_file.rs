@@ -10,8 +10,15 @@ use super::Report;
 use super::histograms::Histogram;
 use super::tables::{Table, number};
 
-const LATER_COLUMNS: [&str; 6] =
-    ["valid_h", "scored_h", "events_per_hour", "seizure_percent_of_scored", "no_rate_reason", "caveats"];
+const LATER_COLUMNS: [&str; 7] = [
+    "valid_h",
+    "scored_h",
+    "events_per_hour",
+    "seizure_percent_of_scored",
+    "no_rate_reason",
+    "caveats",
+    "pathological_rank",
+];
 
 impl Report {
     /// Writes all the tables and histograms into one table, whose column `level` says where each row comes from.

@@ -5,6 +5,7 @@ use tracemark_core::dsp::stats;
 use tracemark_core::score::mean;
 use tracemark_core::track::built_in;
 use tracemark_core::wording;
+use tracemark_labels::ranking::{self, RankedRow};
 
 use super::summary::{EpochCounts, ReportedEvent};
 use super::{Report, ReportSummary};
@@ -146,7 +147,10 @@ impl ReportSummary {
 impl Report {
     /// The report's tables, leaving out empty ones.
     pub fn tables(&self) -> Vec<Table> {
-        self.tables_ending_in(&[])
+        let mut tables = self.tables_ending_in(&[]);
+        let place = tables.iter().position(|table| table.level == "channel").unwrap_or(0);
+        tables.splice(place..place, self.ranking_table());
+        tables
     }
 
     pub(super) fn tables_with_reasons(&self) -> Vec<Table> {
@@ -223,17 +227,50 @@ impl Report {
         }
     }
 
+    /// A recording's channels by their share of the class that the epoch track is reviewed for.
+    fn ranking_of(&self, summary: &ReportSummary) -> Vec<RankedRow> {
+        let rows = || summary.epochs.iter().map(|counts| (&counts.row, counts.by_class.clone()));
+        built_in::finding_class(&self.epoch_track).map(|class| ranking::rank(rows(), class)).unwrap_or_default()
+    }
+
+    /// The CSV has the ranks as a column of the channels' rows instead.
+    fn ranking_table(&self) -> Option<Table> {
+        let class = self.epoch_track.classes.get(built_in::finding_class(&self.epoch_track)?)?;
+        let mut rows = Vec::new();
+        for summary in &self.recordings {
+            for ranked in self.ranking_of(summary) {
+                let own = summary.epochs.iter().find(|counts| counts.row == ranked.row);
+                let counts = [ranked.found, ranked.classified, own.map_or(0, |own| own.confirmed)];
+                let place = [summary.title(), ranked.rank.to_string(), ranked.row.to_string()];
+                let share = number(Some(100.0 * ranked.share()), 1);
+                rows.push(place.into_iter().chain([share]).chain(counts.map(|count| count.to_string())).collect());
+            }
+        }
+        let titles =
+            ["Recording", "Rank", "Channel", "Share (%)", &class.title, "Classified epochs", "Confirmed epochs"];
+        (!rows.is_empty()).then(|| Table {
+            title: format!("Channels by {} share", class.id),
+            columns: titles.map(|title| (String::new(), title.into())).into(),
+            rows,
+            level: "rank",
+        })
+    }
+
     fn epoch_table(&self) -> Table {
         let (track, mut rows) = (&self.epoch_track, Vec::new());
         // A built-in track gets no column of unscored epochs, because its CSV columns are released and must not change.
         let has_unscored = !built_in::contains(track);
+        let finding = built_in::finding_class(track).map(|class| track.class_id(Some(class)));
         for summary in &self.recordings {
+            let ranking = self.ranking_of(summary);
             for EpochCounts { row, by_class, confirmed, unscored } in &summary.epochs {
                 let total: usize = by_class.iter().sum();
                 let counts = [total, *confirmed].into_iter().chain(has_unscored.then_some(*unscored));
                 let shares = by_class.iter().map(|&count| number(Some(100.0 * count as f64 / total as f64), 1));
                 let origin = [summary.subject.clone(), summary.title(), row.to_string()];
-                rows.push(origin.into_iter().chain(counts.map(|count| count.to_string())).chain(shares).collect());
+                let rank = ranking.iter().find(|ranked| ranked.row == *row).map(|ranked| ranked.rank.to_string());
+                let cells = origin.into_iter().chain(counts.map(|count| count.to_string())).chain(shares);
+                rows.push(cells.chain(finding.map(|_| rank.unwrap_or_default())).collect());
             }
         }
         let mut columns = headings(&[
@@ -247,6 +284,7 @@ impl Report {
         columns.extend(
             track.classes.iter().map(|class| (format!("percent_{}", class.id), format!("{} (%)", class.title))),
         );
+        columns.extend(finding.map(|class| (format!("{class}_rank"), "Rank".into())));
         let unit = if track.epochs.per_channel { "channel" } else { "recording" };
         Table { title: format!("{} classes per {unit}", track.title), columns, rows, level: "channel" }
     }
