@@ -9,7 +9,9 @@
 mod ieeg;
 mod render;
 mod rodent;
+
 mod wave;
+mod wave_train;
 
 pub use render::Renderer;
 use tracemark_core::dsp::filter::Filter;
@@ -65,7 +67,7 @@ impl Settings {
 pub struct Patch {
     start_s: f64,
     wave: Wave,
-    /// The share of the background that is silenced while the patch lasts.
+    /// The share of the background that is silenced while the patch lasts. A negative share makes it larger.
     damping: f32,
     /// The level at which the amplifier's output is clipped while the patch lasts. A limit of 0 makes it flat.
     limit: Option<f32>,

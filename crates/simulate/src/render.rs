@@ -32,6 +32,11 @@ impl Spectrum {
         Self::new(rate_hz, |hz| 1.0 / (1.0 + (hz / knee_hz).powf(exponent)))
     }
 
+    /// The sum of the power, weighted by a function of the frequency in Hz.
+    pub fn weighted(&self, weight: impl Fn(f64) -> f64) -> f64 {
+        self.0.iter().enumerate().map(|(bin, &power)| f64::from(power) * weight(bin as f64 / (2 * HOP_S) as f64)).sum()
+    }
+
     /// A spectrum with one hump, whose width is a share of its centre frequency.
     pub fn hump(rate_hz: usize, centre_hz: f64, width: f64) -> Self {
         Self::new(rate_hz, |hz| (-0.5 * ((hz / centre_hz).ln() / width).powi(2)).max(-40.0).exp())
@@ -88,7 +93,7 @@ impl<'a> Renderer<'a> {
         let patches = self.scene.patches(channel, Span::at(self.done_s as f64, seconds as f64));
         let first =
             |patch: &Patch| (patch.start_s * rate_hz).round() as isize - (self.done_s as f64 * rate_hz) as isize;
-        for patch in patches.iter().filter(|patch| patch.damping > 0.0) {
+        for patch in patches.iter().filter(|patch| patch.damping != 0.0) {
             let ramp = |index: usize| {
                 (index.min(patch.wave.values.len() - index) as f64 / rate_hz / DAMPING_RAMP_S).min(1.0) as f32
             };

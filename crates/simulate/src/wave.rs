@@ -6,6 +6,7 @@ use tracemark_core::dsp::filter::Filter;
 use tracemark_core::{Random, Span};
 
 use super::render::drift;
+use super::wave_train::WaveTrain;
 
 /// A short stretch of signal that shapes are added to. Times count from its start.
 pub struct Wave {
@@ -75,8 +76,23 @@ impl Wave {
         });
     }
 
+    /// Adds a train of waves that fades in and out over `ramp_s`.
+    pub fn add_train(&mut self, span: Span, train: &WaveTrain, ramp_s: f64, height: f64, random: &mut Random) {
+        let count = span.samples(0.0, self.rate_hz, self.values.len()).len();
+        let mut samples = train.samples(self.rate_hz, count, random).into_iter();
+        self.add(span, |time_s| {
+            height * f64::from(samples.next().unwrap_or(0.0)) * taper(time_s, span, ramp_s.max(1e-3))
+        });
+    }
+
     /// Adds noise between two frequencies, with about the deviation that `envelope` gives.
-    pub fn add_noise(&mut self, span: Span, band_hz: [f64; 2], random: &mut Random, envelope: impl Fn(f64) -> f64) {
+    pub fn add_noise(
+        &mut self,
+        span: Span,
+        band_hz: [f64; 2],
+        random: &mut Random,
+        mut envelope: impl FnMut(f64) -> f64,
+    ) {
         let high_hz = band_hz[1].min(0.45 * self.rate_hz);
         let low_hz = band_hz[0].min(0.6 * high_hz);
         let mut filter = Filter::new(self.rate_hz).high_pass(low_hz, 2).low_pass(high_hz, 2);

@@ -49,6 +49,29 @@ impl Morphology {
         }
     }
 
+    /// The same discharges as another electrode sees them. Far from their source, as over the occipital cortex, the
+    /// spike is small, narrow and has several phases, and the wave stands out.
+    pub fn elsewhere(&self, random: &mut Random) -> Self {
+        if random.chance(0.35) {
+            return Self {
+                wave: self.wave + random.uniform(-0.3, 0.3),
+                height: self.height * random.uniform(0.6, 1.0),
+                roughness: random.uniform(0.15, 0.4),
+                ..self.clone()
+            };
+        }
+        Self {
+            height: random.sign() * random.log_uniform(2.5, 7.0),
+            widths_s: [0; 2].map(|_| random.log_uniform(0.0035, 0.01)),
+            dips: [0; 2].map(|_| random.uniform(0.1, 0.9)),
+            echo: random.uniform(-0.4, 0.6).max(0.0),
+            wave: random.sign() * random.uniform(0.1, 0.65),
+            wave_phase: random.uniform(0.3, 0.7),
+            roughness: random.uniform(0.2, 0.45),
+            frequency_hz: self.frequency_hz,
+        }
+    }
+
     /// The length of this animal's shortest discharge. An SWD has at least five complexes.
     pub fn shortest_s(&self) -> f64 {
         (7.0 / self.frequency_hz).max(1.0)

@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use tracemark_core::Random;
 
 use super::super::wave::{Rhythm, taper};
+use super::super::wave_train::WaveTrain;
 use super::super::{Patch, Wave};
 use super::{AnimalParameters, State};
 
@@ -145,6 +146,22 @@ impl Lookalike {
             Self::Dropout => patch.limit = Some(0.0),
         }
     }
+}
+
+/// Adds a spindle as large and sharp as those on the way into REM sleep. It is briefer and faster than an SWD, its peaks
+/// are broader, and it waxes and wanes.
+pub fn add_sharp_spindle(wave: &mut Wave, level: f64, random: &mut Random) {
+    let frequency_hz = random.uniform(9.0, 13.0);
+    let train = WaveTrain {
+        frequency_hz: [frequency_hz * random.uniform(0.9, 1.1), frequency_hz],
+        width_s: random.uniform(0.13, 0.25) / frequency_hz,
+        skew: random.uniform(-0.3, 0.3),
+        slow_wave: 0.0,
+        burst_hz: None,
+        jitter: random.uniform(0.08, 0.18),
+        roughness: random.uniform(0.15, 0.35),
+    };
+    wave.add_train(wave.span(), &train, 0.35, random.sign() * level * random.uniform(2.5, 6.5), random);
 }
 
 /// Adds a blow to the cable, far larger than anything the brain makes.

@@ -159,7 +159,18 @@ impl Rodent {
         let from_brain = match feature.kind {
             FeatureKind::Discharge => {
                 let level = self.animal.deviation(State::Wake).midpoint(self.animal.deviation(State::SlowWave));
-                patch = self.animal.morphology.discharge(feature.span, level, rate_hz, &mut random);
+                let morphology = match channel {
+                    0 => self.animal.morphology.clone(),
+                    _ => {
+                        self.animal.morphology.elsewhere(&mut Random::stream(self.settings.seed, 2000 + channel as u64))
+                    }
+                };
+                patch = morphology.discharge(feature.span, level, rate_hz, &mut random);
+                true
+            }
+            FeatureKind::Other(Lookalike::Spindle) if channel > 0 && feature.seed.is_multiple_of(3) => {
+                let level = self.animal.deviation(self.state_at(feature.span.start_s));
+                lookalikes::add_sharp_spindle(&mut patch.wave, level, &mut random);
                 true
             }
             FeatureKind::CableKnock => {
@@ -176,8 +187,11 @@ impl Rodent {
                 lookalike.is_from_brain()
             }
         };
-        let gain =
-            if channel == 0 { 1.0 } else { Random::stream(self.settings.seed, 100 + channel as u64).uniform(0.5, 1.0) };
+        let gain = if channel == 0 {
+            1.0
+        } else {
+            Random::stream(self.settings.seed, 100 + channel as u64).uniform(0.75, 1.0)
+        };
         (!from_brain || !is_muscle(self.settings, channel)).then(|| Patch { wave: patch.wave.scaled(gain), ..patch })
     }
 
