@@ -5,6 +5,7 @@ use std::path::Path;
 
 use tracemark_core::track::built_in;
 use tracemark_core::{Name, Progress, Result, Span, wording};
+use tracemark_labels::ranking::RankedRow;
 use tracemark_labels::store::Entry;
 use tracemark_pipeline::detectors::VisibleTime;
 use tracemark_pipeline::worker::Worker;
@@ -55,6 +56,9 @@ pub struct LabelSummary {
     stamp: Option<(u64, Selection)>,
     pub counts: [usize; 3],
     pub unscored_epochs: usize,
+    /// How many episodes are open, if the queue walks episodes.
+    pub episodes: Option<usize>,
+    pub ranking: Vec<RankedRow>,
     /// The rate of events in words, or why there is none. It is `None` until the channel's valid time is known.
     pub rate: Option<String>,
     pub history: Vec<Entry>,
@@ -292,10 +296,23 @@ impl Session {
         }
     }
 
+    /// Scrolls so that these channels are on screen, if they all fit.
+    fn reveal_lanes(&mut self, channels: &[&Name]) {
+        let lanes: Vec<usize> =
+            (0..self.lanes.len()).filter(|&lane| channels.contains(&&self.lanes[lane].id)).collect();
+        let (shown, Some(&first), Some(&last)) = (self.shown_lanes(), lanes.first(), lanes.last()) else { return };
+        if last - first < shown.len() && !(shown.contains(&first) && shown.contains(&last)) {
+            self.display.first_lane = first.saturating_sub((shown.len() - (last + 1 - first)) / 2);
+        }
+    }
+
     pub fn select_and_reveal(&mut self, selection: Selection) {
         self.add_to_back_history();
         if let Some(span) = selection.span() {
             self.reveal(span, selection.channel());
+        }
+        if let Selection::Episode(episode) = &selection {
+            self.reveal_lanes(&Vec::from_iter(episode.rows()));
         }
         self.review.selection = selection;
     }
@@ -343,6 +360,8 @@ impl Session {
                 }
             });
             self.summary.unscored_epochs = review.unscored_epochs();
+            self.summary.episodes = review.walks_episodes().then(|| review.episodes().len());
+            self.summary.ranking = review.ranking_of_channels();
             self.summary.unseen_decisions = review.unseen_decisions();
             let (is_bad, shown) =
                 (review.open_recording.bad_channel_test(), self.channels.iter().map(|channel| channel.id.clone()));

@@ -1,5 +1,7 @@
 //! The edits that a scorer makes with keys and drags. Each edit is one undo step.
 
+use std::ops::Range;
+
 use tracemark_core::{Error, Hint, Name, Result, Span, wording};
 use tracemark_labels::epochs::epoch_event;
 use tracemark_labels::{Draft, Event, Label, Status, Verdict};
@@ -31,20 +33,35 @@ impl ReviewSession {
             .or_hint(|| "Select a label first: click one, or go to the next proposal")
     }
 
-    /// Leaves out bad channels, and fails if none is left.
-    fn good<'a>(&self, channels: &'a [Name]) -> Result<Vec<&'a Name>> {
+    /// The selected runs of epochs without those on bad channels. It fails if none is left.
+    fn good_runs(&self) -> Result<Vec<(Name, Range<usize>)>> {
         let is_bad = self.open_recording.bad_channel_test();
-        let good: Vec<&Name> = channels.iter().filter(|channel| !is_bad(channel)).collect();
+        let good: Vec<_> = self.selection.runs().into_iter().filter(|(channel, _)| !is_bad(channel)).collect();
         Some(good).filter(|good| !good.is_empty()).or_hint(|| "A bad channel has no classes: mark it as good first")
+    }
+
+    /// Accepts the selection. The part of an episode that is not on the page or its `shown` channels is accepted in bulk.
+    pub fn accept(&mut self, page: Span, shown: &[Name]) -> Result<()> {
+        let Selection::Episode(episode) = self.selection.clone() else { return self.decide(Verdict::Confirmed) };
+        let shown = if page.duration_s() > LONGEST_LEGIBLE_PAGE_S { &[] } else { shown };
+        self.edit("accept an episode", |draft, session| {
+            // A detection that is under way may have changed some of its classes.
+            let class = session.grid.track.class_id(Some(episode.class));
+            for (row, epochs, is_seen) in episode.parts(page, shown) {
+                let open = session.grid.open_runs(&session.open_recording.label_set, row, epochs);
+                draft.accept_open(open.into_iter().filter(|event| event.class == *class), !is_seen);
+            }
+            Ok(Vec::new())
+        })
     }
 
     /// Accepts or rejects the selection.
     pub fn decide(&mut self, verdict: Verdict) -> Result<()> {
         self.edit(if verdict == Verdict::Confirmed { "accept" } else { "reject" }, |draft, session| {
-            let Selection::Epochs { rows, epochs, .. } = &session.selection else {
+            if let Selection::Nothing | Selection::Labels(_) = session.selection {
                 return Ok(session.selected()?.iter().map(|label| draft.decide(label, verdict)).collect());
-            };
-            for channel in session.good(rows)? {
+            }
+            for (channel, epochs) in &session.good_runs()? {
                 let open = session.grid.open_runs(&session.open_recording.label_set, channel, epochs.clone());
                 if verdict == Verdict::Confirmed {
                     draft.accept_open(open, false);
@@ -70,14 +87,14 @@ impl ReviewSession {
         let keys = self.class_keys();
         let key = keys.get(number).or_hint(|| format!("There are only {} classes here", keys.len()))?;
         self.edit(&format!("label as {}", key.title()), |draft, session| {
-            let Selection::Epochs { rows, epochs, .. } = &session.selection else {
+            if let Selection::Nothing | Selection::Labels(_) = session.selection {
                 return Ok(session
                     .selected()?
                     .iter()
                     .map(|label| draft.set_class(label, &key.track, &key.class))
                     .collect());
-            };
-            for channel in session.good(rows)? {
+            }
+            for (channel, epochs) in &session.good_runs()? {
                 draft.draw(epoch_event(&session.grid.track, channel, session.grid.span_of(epochs.clone()), number));
             }
             Ok(Vec::new())

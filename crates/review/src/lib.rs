@@ -7,6 +7,7 @@
 mod actions;
 pub mod agreement;
 mod class_keys;
+mod episodes;
 pub mod gallery;
 pub mod inspect;
 pub mod page;
@@ -18,6 +19,7 @@ mod threshold;
 use std::collections::HashMap;
 
 pub use class_keys::ClassKey;
+pub use episodes::Episode;
 use itertools::Itertools;
 pub use queue::{Order, frequencies};
 pub use selection::Selection;
@@ -27,6 +29,7 @@ use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::track::{ALL_CHANNELS, EpochTrack, Track, TrackList, built_in};
 use tracemark_core::{Name, Result, Span, Spans};
 use tracemark_labels::epochs::EpochGrid;
+use tracemark_labels::ranking::{self, RankedRow};
 use tracemark_labels::store::Direction;
 use tracemark_labels::{Detections, Edit, Event, Label, Mark, Status};
 use tracemark_project::results::EventResults;
@@ -42,13 +45,21 @@ pub struct ReviewOptions {
     pub order: Order,
     /// Whether to also propose the events that fell just short of the detector's threshold or shortest duration.
     pub near_misses: bool,
+    /// Whether the queue takes neighbouring epochs together, on a track that has episodes.
+    pub by_episode: bool,
     /// Whether to hide the model's proposals and the other scorers' labels.
     pub blind: bool,
 }
 
 impl Default for ReviewOptions {
     fn default() -> Self {
-        Self { track: built_in::default_events().id.to_string(), order: Order::Time, near_misses: false, blind: false }
+        Self {
+            track: built_in::default_events().id.to_string(),
+            order: Order::Time,
+            near_misses: false,
+            by_episode: true,
+            blind: false,
+        }
     }
 }
 
@@ -187,10 +198,12 @@ impl ReviewSession {
         let track = EpochTrack::of(&self.track).or_else(earlier).unwrap_or(built_in::default_epochs().clone());
         self.grid_rows = if track.epochs.per_channel { self.shown_rows.clone() } else { vec![ALL_CHANNELS.into()] };
         // Epochs that are no longer shown are deselected, so that the next key press can't label them unseen.
-        if let Selection::Epochs { rows, .. } = &self.selection
+        let runs = self.selection.runs();
+        if !runs.is_empty()
             && (!self.is_on_epochs()
                 || track != self.grid.track
-                || !rows.iter().all(|row| self.grid_rows.contains(row)))
+                || (self.options.blind && matches!(self.selection, Selection::Episode(_)))
+                || !runs.iter().all(|(row, _)| self.grid_rows.contains(row)))
         {
             self.selection = Selection::Nothing;
         }
@@ -321,7 +334,11 @@ impl ReviewSession {
     pub fn select_again(&mut self, earlier: Selection) {
         let Some(first) = earlier.labels().first() else {
             // Epochs that were selected on another track mean nothing on this one.
-            let fits = matches!(&earlier, Selection::Epochs { layout, .. } if Some(*layout) == self.track.epochs());
+            let fits = match &earlier {
+                Selection::Epochs { layout, .. } => Some(*layout) == self.track.epochs(),
+                Selection::Episode(episode) => self.episodes().contains(episode),
+                Selection::Nothing | Selection::Labels(_) => false,
+            };
             self.selection = if fits { earlier } else { Selection::Nothing };
             return;
         };
@@ -395,6 +412,18 @@ impl ReviewSession {
             counts = [self.queue.len(), results.events.len(), results.rejected.len()];
         }
         counts
+    }
+
+    /// The good channels that are shown, by their share of the class that the active track is reviewed for.
+    pub fn ranking_of_channels(&self) -> Vec<RankedRow> {
+        let Some(class) = built_in::finding_class(&self.track).filter(|_| self.has_episodes()) else {
+            return Vec::new();
+        };
+        let is_bad = self.open_recording.bad_channel_test();
+        ranking::rank(
+            self.grid_rows.iter().filter(|row| !is_bad(row)).map(|row| (row, self.grid.class_counts(row))),
+            class,
+        )
     }
 
     /// How many of the active track's epochs have signal, but neither a proposal nor a decision.

@@ -1,6 +1,7 @@
 //! Puts the open proposals in the order in which the scorer visits them, and steps through them.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use tracemark_core::dsp::stats::{self, MAD_TO_STD};
@@ -111,7 +112,9 @@ impl ReviewSession {
     /// The proposal after or before `from` in the queue, wrapping round at its ends.
     /// With nothing selected, the search starts at `page`. Returns `None` if the queue is empty.
     pub fn neighbour(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
-        if self.is_on_epochs() {
+        if self.walks_episodes() {
+            return self.neighbouring_episode(from, page, forward);
+        } else if self.is_on_epochs() {
             return self.neighbouring_epoch(from, page, forward);
         }
         let rank = self.ranking();
@@ -136,6 +139,39 @@ impl ReviewSession {
     pub fn following_epoch(&self, from: &Selection) -> Option<Selection> {
         let Selection::Epochs { rows, epochs, layout } = from else { return None };
         (epochs.end < self.grid.epoch_count()).then_some(Selection::epoch(*layout, rows.first()?, epochs.end))
+    }
+
+    /// Whether the queue goes from episode to episode.
+    pub fn walks_episodes(&self) -> bool {
+        self.has_episodes() && self.options.by_episode && self.options.order == Order::Time
+    }
+
+    fn neighbouring_episode(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
+        let place = |runs: &[(Name, Range<usize>)]| {
+            let (row, epochs) = runs.first()?;
+            Some((epochs.start, self.grid_rows().iter().position(|other| other == row)? + 1))
+        };
+        let here = place(&from.runs()).unwrap_or((self.grid.track.epochs.touching(page).start, 0));
+        let episodes = self.episodes();
+        let found = if forward {
+            episodes.iter().find(|episode| place(&episode.runs) > Some(here)).or(episodes.first())
+        } else {
+            episodes.iter().rfind(|episode| place(&episode.runs) < Some(here)).or(episodes.last())
+        };
+        found.map(|episode| match episode.runs.as_slice() {
+            [(row, epochs)] if epochs.len() == 1 => Selection::epoch(episode.layout, row, epochs.start),
+            _ => Selection::Episode(episode.clone()),
+        })
+    }
+
+    /// A row's first epoch of a class, or its next one if an epoch of that row is selected.
+    pub fn next_epoch_of_class(&self, row: &Name, class: usize) -> Option<Selection> {
+        let after = self.selection.runs().into_iter().find(|(own, _)| own == row).map_or(0, |(_, epochs)| epochs.end);
+        let cells = self.grid.row(row);
+        let has_class =
+            |epoch: &usize| cells[*epoch].is_some_and(|cell| cell.class() == class && cell.status != Status::Rejected);
+        let epoch = (after..cells.len()).chain(0..after.min(cells.len())).find(has_class)?;
+        Some(Selection::epoch(self.grid.track.epochs, row, epoch))
     }
 
     /// The next or previous epoch with an open proposal.

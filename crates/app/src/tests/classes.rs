@@ -18,8 +18,8 @@ fn cell(window: &Window, channel: &str, epoch: usize) -> (usize, Status) {
 fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
     let folder = TestFolder::new();
     let mut window = Window::detected(&folder, &ieeg(&folder));
-    assert!(window.shows("holds frequencies up to 1000 Hz only") && window.session().summary.counts == [80, 0, 0]);
-    window.press(Key::Escape);
+    assert!(window.session().summary.counts == [80, 0, 0]);
+    window.click_containing("Go by episode");
 
     window.press(Key::Space);
     window.settle();

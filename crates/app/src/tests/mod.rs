@@ -2,6 +2,7 @@
 
 mod classes;
 mod display;
+mod episodes;
 mod main_job;
 mod own_tracks;
 mod pictures;

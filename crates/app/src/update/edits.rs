@@ -35,7 +35,9 @@ impl App {
             EditCommand::Accept | EditCommand::ReviewPage if in_gallery => self.settle_cards()?,
             EditCommand::Reject if in_gallery => self.toggle_card_at_cursor()?,
             EditCommand::Split | EditCommand::Merge if in_gallery => {}
-            EditCommand::Accept => self.decide(|session| session.review.decide(Verdict::Confirmed))?,
+            EditCommand::Accept => {
+                self.decide(|session| session.review.accept(session.page, &session.shown_names()))?
+            }
             EditCommand::Reject => self.decide(|session| session.review.decide(Verdict::Rejected))?,
             EditCommand::Split => self.edit(|session| session.review.split(session.pointer_s))?,
             EditCommand::Merge => self.edit(|session| session.review.merge(session.page))?,

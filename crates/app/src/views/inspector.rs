@@ -8,10 +8,10 @@ use tracemark_core::track::{ALL_CHANNELS, built_in};
 use tracemark_core::{Name, Span, wording};
 use tracemark_labels::epochs::Prediction;
 use tracemark_labels::{Label, Status};
-use tracemark_review::Selection;
 use tracemark_review::gallery::{GalleryCard, GalleryItem};
 use tracemark_review::inspect::InspectionRequest;
 use tracemark_review::page::thumbnails::Excerpt;
+use tracemark_review::{Episode, Selection};
 
 use super::widgets::{self, command_button, hint};
 use crate::App;
@@ -78,6 +78,7 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
             ui.label(format!("{} on {channels}", wording::count(epochs.len() * rows.len(), "epoch")));
             classes(ui, app, session, None, messages);
         }
+        (.., Selection::Episode(own)) if session.gallery.is_none() => episode(ui, app, session, own, messages),
         (.., Selection::Labels(labels)) if session.gallery.is_none() => {
             ui.label(format!("{} selected", wording::count(labels.len(), "label")));
             verdicts(ui, app, messages);
@@ -86,8 +87,9 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
         _ if session.review.is_on_epochs() => {
             let (track, has_model) =
                 (&session.review.track, app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some()));
+            let unit = if session.review.walks_episodes() { "episode" } else { "epoch" };
             let sought =
-                track.background.as_ref().map_or("open proposal".into(), |class| format!("epoch that is not {class}"));
+                track.background.as_ref().map_or("open proposal".into(), |class| format!("{unit} that is not {class}"));
             let start = if session.summary.counts[0] == 0 && (has_model || built_in::contains(track)) {
                 format!("Classify ({}) gives every epoch a class. ", key(DetectCommand::Detect.into()))
             } else {
@@ -247,6 +249,33 @@ fn epoch(ui: &mut Ui, app: &App, session: &Session, card: &GalleryCard, messages
     }
     spectrum(ui, session, super::top_frequency_hz(&session.review.track));
     history(ui, session);
+}
+
+fn episode(ui: &mut Ui, app: &App, session: &Session, episode: &Episode, messages: &mut Messages) {
+    let track = &session.review.track;
+    ui.label(format!("{} episode · proposed", track.class_title(track.class_id(Some(episode.class)))));
+    let clock_s = session.clock_offset_s(app.preferences.clock_time);
+    let when = |span: Span| {
+        format!("{} for {}", widgets::time_text(span.start_s, clock_s, 0), wording::duration(span.duration_s()))
+    };
+    let size = [(episode.epoch_count(), "epoch"), (episode.rows().count(), "channel")];
+    facts(
+        ui,
+        [
+            ("Onset", episode.span().map(when)),
+            ("First on", episode.rows().next().map(Name::to_string)),
+            ("Size", Some(size.map(|(count, noun)| wording::count(count, noun)).join(" on "))),
+        ],
+    );
+    verdicts(ui, app, messages);
+    let shown = session.shown_names();
+    let unseen =
+        episode.parts(session.page, &shown).filter(|(.., is_seen)| !is_seen).map(|(_, epochs, _)| epochs.len());
+    if let count @ 1.. = unseen.sum::<usize>() {
+        let epochs = wording::count(count, "epoch");
+        hint(ui, format!("Off this page: {epochs}. A key decides those too, and Accept takes them in bulk."));
+    }
+    classes(ui, app, session, None, messages);
 }
 
 fn bad_channel(ui: &mut Ui, session: &Session, channel: &Name, messages: &mut Messages) {

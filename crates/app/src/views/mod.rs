@@ -9,6 +9,7 @@ mod menu;
 mod metrics;
 mod notices;
 mod overview;
+mod ranking;
 mod review;
 mod sidebar;
 mod status;

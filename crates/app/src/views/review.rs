@@ -6,7 +6,7 @@ use tracemark_core::wording;
 use tracemark_review::{Order, Selection};
 
 use super::widgets::{self, command_button, hint, pick};
-use super::{comparison, inspector};
+use super::{comparison, inspector, ranking};
 use crate::App;
 use crate::command::{Command, DetectCommand, EditCommand, FileCommand, ReviewCommand};
 use crate::message::{EditMessage, Messages, ViewMessage};
@@ -31,6 +31,7 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
                 format!("Not shown, but kept: {decisions} on hidden channels or in another montage."),
             );
         }
+        ranking::view(ui, session, messages);
         ui.separator();
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| inspector::panel(ui, app, session, messages));
         return;
@@ -88,6 +89,11 @@ fn controls(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) 
         };
         options.order = pick(ui, "Queue order", current, orders).unwrap_or(options.order);
     });
+    if review.has_episodes() && options.order == Order::Time {
+        let open = session.summary.episodes.map(|count| format!(" ({count} open)")).unwrap_or_default();
+        ui.checkbox(&mut options.by_episode, format!("Go by episode{open}"))
+            .on_hover_text("Neighbouring epochs and channels of one class are taken together");
+    }
     if let Some(rule) = review.rule.filter(|_| !app.is_busy(TaskKind::Detect)) {
         ui.horizontal(|ui| {
             hint(ui, "Threshold");

@@ -5,10 +5,10 @@ use tracemark_core::dsp::envelope::moving_average;
 use tracemark_core::dsp::stats::Moments;
 use tracemark_core::score::most_likely;
 use tracemark_core::track::ALL_CHANNELS;
-use tracemark_core::{Name, Span};
+use tracemark_core::{Name, Span, Spans};
 use tracemark_labels::Status;
-use tracemark_review::Selection;
 use tracemark_review::page::thumbnails::Excerpt;
+use tracemark_review::{Episode, Selection};
 
 use super::layout::Layout;
 use crate::session::Session;
@@ -92,6 +92,27 @@ pub fn outline(painter: &Painter, layout: &Layout, session: &Session, rows: &[Na
     for lanes in layout.lanes.chunk_by(|a, b| is_in(&a.id) == is_in(&b.id)).filter(|lanes| is_in(&lanes[0].id)) {
         let rect = Rect::from_x_y_ranges(layout.time.range(span, 3.0), lanes[0].y.min..=lanes[lanes.len() - 1].y.max);
         painter.rect_stroke(rect, 2.0, Stroke::new(1.5, tokens.text), StrokeKind::Middle);
+    }
+}
+
+/// Frames an episode along its outer edges.
+pub fn outline_episode(painter: &Painter, layout: &Layout, episode: &Episode, tokens: &Tokens) {
+    let stroke = Stroke::new(1.5, tokens.text);
+    let time_of = |name: &Name| -> Spans {
+        let own = episode.runs.iter().filter(|(row, _)| row == name);
+        own.map(|(_, epochs)| episode.layout.span_of(epochs.clone()))
+            .filter(|span| span.meets(layout.time.span))
+            .collect()
+    };
+    let times: Vec<Spans> = layout.lanes.iter().map(|lane| time_of(&lane.id)).collect();
+    for (number, (lane, own)) in layout.lanes.iter().zip(&times).enumerate() {
+        for x in own.iter().map(|span| layout.time.range(span, 0.0)) {
+            [x.min, x.max].into_iter().for_each(|x| _ = painter.vline(x, lane.y, stroke));
+        }
+        for (neighbour, y) in [(number.checked_sub(1), lane.y.min), (Some(number + 1), lane.y.max)] {
+            let edge = neighbour.and_then(|other| times.get(other)).map_or(own.clone(), |other| own.minus(other));
+            edge.iter().for_each(|span| _ = painter.hline(layout.time.range(span, 0.0), y, stroke));
+        }
     }
 }
 

@@ -91,6 +91,8 @@ pub fn in_front(
     epoch_marks::captions(painter, layout, session, tokens);
     if let Some((rows, span)) = pointing.block(session, layout) {
         epoch_marks::outline(painter, layout, session, &rows, span, tokens);
+    } else if let tracemark_review::Selection::Episode(episode) = &session.review.selection {
+        epoch_marks::outline_episode(painter, layout, episode, tokens);
     }
     other_scorers(painter, layout, session, tokens);
     annotations(painter, layout, session, tokens);

@@ -286,6 +286,10 @@ impl PointerState {
         if let Some((position, time_s)) = self.position.zip(self.time_s).filter(|_| self.response.secondary_clicked()) {
             ui.data_mut(|data| data.insert_temp(id, time_s));
             let is_in_selection = match &session.review.selection {
+                Selection::Episode(episode) => layout.lane_at(position.y).is_some_and(|lane| {
+                    let own = episode.runs.iter().filter(|(row, _)| *row == lane.id);
+                    own.map(|(_, epochs)| episode.layout.span_of(epochs.clone())).any(|span| span.contains(time_s))
+                }),
                 Selection::Epochs { rows, layout: epochs, .. } => {
                     layout.lane_at(position.y).is_some_and(|lane| rows.contains(&epochs.row_of(&lane.id)))
                 }
