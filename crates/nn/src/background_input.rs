@@ -19,6 +19,11 @@ pub const FEWEST_EPOCHS: usize = 3;
 /// No ratio to the background goes beyond this, so that a huge artifact stays within what a network has seen.
 const LARGEST_RATIO: f32 = 300.0;
 
+/// Cortex is far larger in some band from 3 Hz to 30 Hz than at 80 Hz. White noise has about half that size there.
+const LEAST_CORTEX_RATIO: f32 = 0.9;
+/// White noise is a dead contact if it has less than this share of the background's size, and else muscle or a seizure.
+const DEAD_NOISE_SHARE: f32 = 0.25;
+
 pub type Levels = background::Levels<LEVELS>;
 pub type Background = background::Background<LEVELS>;
 
@@ -29,17 +34,25 @@ fn levels_of(bands: &Bands) -> Levels {
     std::array::from_fn(|_| parts.next().and_then(median).unwrap_or(0.0))
 }
 
-/// What a clip adds to its channel's background. A dropout adds nothing.
+/// Whether these are the levels of an amplifier's own noise, or of muscle.
+fn is_white(levels: &Levels) -> bool {
+    let bands = &levels[SIGNED_ROWS..];
+    bands[1..5].iter().all(|&level| level < LEAST_CORTEX_RATIO * bands[6])
+}
+
+/// What a clip adds to its channel's background. A dropout or white noise adds nothing.
 pub fn levels(clip: &Series) -> Option<Levels> {
     let length = ((clip.span().duration_s() * RATE_HZ).round() as usize).max(1);
-    (dropout::dead_share(&dropout::dead_samples(clip)) < DROPOUT_SHARE).then(|| levels_of(&Bands::of(clip, length)))
+    let is_alive = dropout::dead_share(&dropout::dead_samples(clip)) < DROPOUT_SHARE;
+    is_alive.then(|| levels_of(&Bands::of(clip, length))).filter(|levels| !is_white(levels))
 }
 
 /// The rows of `length` samples, one after the other. A clip that comes with no background is its own.
 pub fn rows(clip: &Series, background: Option<Background>, length: usize) -> Vec<f32> {
     let bands = Bands::of(clip, length);
-    let Background { levels, epochs } =
-        background.unwrap_or_else(|| Background { levels: levels_of(&bands), epochs: 1 });
+    let own = levels_of(&bands);
+    let is_dead_noise = is_white(&own) && background.is_none_or(|usual| own[0] < DEAD_NOISE_SHARE * usual.levels[0]);
+    let Background { levels, epochs } = background.unwrap_or(Background { levels: own, epochs: 1 });
     let ratio = |value: f32, level: f32| {
         let ratio = value / level;
         if ratio.is_finite() { ratio.clamp(-LARGEST_RATIO, LARGEST_RATIO) } else { 0.0 }
@@ -58,7 +71,7 @@ pub fn rows(clip: &Series, background: Option<Background>, length: usize) -> Vec
     let fast = bands.envelopes[BANDS - 2].iter().zip(&bands.envelopes[BANDS - 1]);
     rows.extend(fast.map(|(gamma, ripple)| (0.4 + ratio(gamma + ripple, levels[0])).ln()));
     rows.extend(std::iter::repeat_n((0.4 + ratio(bands.hum, levels[0])).ln(), length));
-    rows.extend(dropout_row(clip, &bands, levels[0], length));
+    rows.extend(if is_dead_noise { vec![1.0; length] } else { dropout_row(clip, &bands, levels[0], length) });
     rows.extend(std::iter::repeat_n(f32::from(epochs < FEWEST_EPOCHS), length));
     rows
 }
@@ -88,8 +101,12 @@ mod tests {
     use super::*;
 
     fn noise(seed: u64, gain: f32) -> Series {
-        let mut random = Random::new(seed);
-        Series { start_s: 0.0, rate_hz: 500.0, values: (0..1500).map(|_| gain * random.normal() as f32).collect() }
+        let (mut random, mut slow) = (Random::new(seed), 0.0);
+        let sample = |_| {
+            slow = 0.95 * slow + random.normal() as f32;
+            gain * slow
+        };
+        Series { start_s: 0.0, rate_hz: 500.0, values: (0..1500).map(sample).collect() }
     }
 
     fn background(gain: f32) -> Option<Background> {

@@ -1,13 +1,14 @@
 //! Works out the backgrounds of a recording's channels, and remembers the epochs that it has measured for them.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
-use tracemark_core::Result;
 use tracemark_core::dsp::Series;
-use tracemark_core::dsp::background::{Background, Levels, Probes};
+use tracemark_core::dsp::background::{self, Background, Levels, Probes};
 use tracemark_core::track::Epochs;
+use tracemark_core::{Progress, Result, wording};
 use tracemark_recording::{Channel, Recording};
 
 /// A channel forgets its earliest measurements when it has this many, so that memory doesn't grow with the recording.
@@ -19,11 +20,36 @@ pub struct Backgrounds<const N: usize> {
     measure: fn(&Series) -> Option<Levels<N>>,
     /// For each channel, the levels by epoch. An epoch without signal has none.
     measured: Vec<Mutex<BTreeMap<usize, Option<Levels<N>>>>>,
+    /// For each channel, the first epoch whose background is in doubt, or `usize::MAX`.
+    first_in_doubt: Vec<AtomicUsize>,
 }
 
 impl<const N: usize> Backgrounds<N> {
     pub fn new(layout: Epochs, channels: usize, measure: fn(&Series) -> Option<Levels<N>>) -> Self {
-        Self { layout, measure, measured: (0..channels).map(|_| Mutex::default()).collect() }
+        Self {
+            layout,
+            measure,
+            measured: (0..channels).map(|_| Mutex::default()).collect(),
+            first_in_doubt: (0..channels).map(|_| AtomicUsize::new(usize::MAX)).collect(),
+        }
+    }
+
+    /// Names the channels on which a background that was asked for may not be the normal signal.
+    pub fn warn_of_doubts(&self, channels: &[Channel], progress: &Progress) {
+        let firsts = self.first_in_doubt.iter().map(|first| first.load(Ordering::Relaxed));
+        let place = |(channel, first): (&Channel, usize)| match first {
+            0 => channel.id.to_string(),
+            _ => format!("{} from {}", channel.id, wording::timestamp(self.layout.span(first).start_s, 0)),
+        };
+        let places: Vec<String> =
+            channels.iter().zip(firsts).filter(|(_, first)| *first < usize::MAX).map(place).collect();
+        if !places.is_empty() {
+            progress.warn(format!(
+                "the signal's size changes twofold and stays so on {}, as after a change of gain or in a long seizure. \
+                 Classes there go by the size, and may be the wrong way round",
+                wording::list(places)
+            ));
+        }
     }
 
     /// The background at an epoch of the channel with the number `row`. It doesn't depend on what was asked before.
@@ -51,6 +77,9 @@ impl<const N: usize> Backgrounds<N> {
             measured.pop_first();
         }
         measured.extend(new);
+        if background::has_two_sizes(&levels) {
+            self.first_in_doubt[row].fetch_min(epoch, Ordering::Relaxed);
+        }
         Ok(Background::of(&levels))
     }
 

@@ -11,6 +11,9 @@ const FEWEST_PROBES: usize = 20;
 /// An epoch with less than this share of the upper quartile's size is a dropout, which would drag the background down.
 pub const FAINT_SHARE: f32 = 0.02;
 
+/// An epoch with more than this many times the lower quartile's size is not of the usual kind.
+const LARGE_RATIO: f32 = 1.5;
+
 /// Some measures of the size of an epoch's signal. The first is the overall size.
 pub type Levels<const N: usize> = [f32; N];
 
@@ -27,10 +30,28 @@ impl<const N: usize> Background<N> {
     pub fn of(levels: &[Levels<N>]) -> Option<Self> {
         let floor = FAINT_SHARE * interpolated_quantile(levels.iter().map(|levels| levels[0]), 0.75)?;
         let live: Vec<_> = levels.iter().filter(|levels| levels[0] > floor).collect();
-        let quartile = |measure: usize| interpolated_quantile(live.iter().map(|levels| levels[measure]), 0.25);
+        // A seizure can be weaker than the background in one band, and must not pass for the quiet state there.
+        let largest_usual = LARGE_RATIO * interpolated_quantile(live.iter().map(|levels| levels[0]), 0.25)?;
+        let quartile = |measure: usize| {
+            let usual = live.iter().filter(|levels| levels[0] <= largest_usual);
+            let ceiling = usual.map(|levels| levels[measure]).fold(0.0, f32::max);
+            let level = |levels: &&Levels<N>| {
+                if levels[0] <= largest_usual { levels[measure] } else { levels[measure].max(ceiling) }
+            };
+            interpolated_quantile(live.iter().map(level), 0.25)
+        };
         let levels = std::array::from_fn(|measure| quartile(measure).unwrap_or(0.0));
-        (!live.is_empty()).then_some(Self { levels, epochs: live.len() })
+        Some(Self { levels, epochs: live.len() })
     }
+}
+
+/// Whether half of these epochs are about twice as large as the quietest. Nothing then tells which size is the normal one:
+/// it may be a long seizure, a suppression, or a change of gain.
+pub fn has_two_sizes<const N: usize>(levels: &[Levels<N>]) -> bool {
+    const FEWEST_EPOCHS: usize = 8;
+    let mut sizes: Vec<f32> = levels.iter().map(|levels| levels[0]).collect();
+    sizes.sort_by(f32::total_cmp);
+    sizes.len() >= FEWEST_EPOCHS && sizes[sizes.len() / 2] > 1.9 * sizes[sizes.len().div_ceil(16)]
 }
 
 /// Among a few epochs the nearest rank would be the smallest of them.
@@ -92,5 +113,7 @@ mod tests {
         assert_eq!(level_at(2, 3, |epoch| [4.0, 2.0, 9.0][epoch]), 3.0);
         assert_eq!(level_at(0, 1, |_| 7.0), 7.0);
         assert_eq!(Background::of(&[[0.0]]), None);
+        let with_seizure = [[[1.0, 5.0]; 3], [[4.0, 0.5]; 3]].concat();
+        assert_eq!(Background::of(&with_seizure).unwrap().levels, [1.0, 5.0]);
     }
 }

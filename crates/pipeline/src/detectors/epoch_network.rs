@@ -86,7 +86,9 @@ impl EpochNetwork {
         let is_light = self.reads_background() && !self.0.predictor.is_on_gpu();
         let tiles_at_once = if is_light { epoch_run::tiles_for_all_cores() } else { 1 };
         let source = (track, &self.0.info.id, self.0.card.output_count());
-        epoch_run::classify_all(job, source, tiles_at_once, deliver, classify)
+        epoch_run::classify_all(job, source, tiles_at_once, deliver, classify)?;
+        backgrounds.warn_of_doubts(channels, progress);
+        Ok(())
     }
 
     fn detect_clips(&self, track: &EpochTrack, set: &ClipSet, progress: &Progress, deliver: Deliver) -> Result<()> {

@@ -91,9 +91,15 @@ impl Detector for LineLength {
             }
             Ok(scores)
         };
-        epoch_run::classify_all(job, (&track, id, classes), epoch_run::tiles_for_all_cores(), deliver, |row, epochs| {
-            Ok(epochs.map(|epoch| scores(row, epoch)).collect::<Result<Vec<_>>>()?.concat())
-        })
+        epoch_run::classify_all(
+            job,
+            (&track, id, classes),
+            epoch_run::tiles_for_all_cores(),
+            deliver,
+            |row, epochs| Ok(epochs.map(|epoch| scores(row, epoch)).collect::<Result<Vec<_>>>()?.concat()),
+        )?;
+        backgrounds.warn_of_doubts(job.channels, job.progress);
+        Ok(())
     }
 
     fn probability_layout(&self) -> Option<ProbabilityLayout> {

@@ -107,8 +107,40 @@ impl ReportSummary {
             progress.warn(format!("{} has no epoch with a class on the track {}", recording.name(), track.id));
         } else {
             summary.warn_of_undecided_epochs(progress);
+            if built_in::finding_class(track).is_some() {
+                summary.add_ranking_caveats(open_recording, named.is_empty(), progress)?;
+            }
         }
         Ok(summary)
+    }
+
+    /// Says why the channels' ranks may not compare like with like.
+    fn add_ranking_caveats(
+        &mut self,
+        open_recording: &OpenRecording,
+        wants_all: bool,
+        progress: &Progress,
+    ) -> Result<()> {
+        let (recording, is_bad) = (open_recording.recording()?, open_recording.bad_channel_test());
+        let has_classes = |name: &&Name| {
+            self.epochs.iter().any(|counts| counts.row == **name || recording.is_derived_from(&counts.row, name))
+        };
+        let good = recording.eeg().map(|channel| &channel.id).filter(|name| wants_all && !is_bad(name));
+        let absent: Vec<&Name> = good.filter(|name| !has_classes(name)).collect();
+        let partial: Vec<&Name> =
+            self.epochs.iter().filter(|counts| counts.unscored > 0).map(|counts| &counts.row).collect();
+        let caveats = [
+            (!absent.is_empty()).then(|| format!("the ranking lacks {}, with no classes", wording::list(absent))),
+            (!partial.is_empty())
+                .then(|| format!("the ranking has only a part of the time of {}", wording::list(partial))),
+            (self.models.len() > 1)
+                .then(|| format!("the ranking mixes the proposals of {}", wording::list(&self.models))),
+        ];
+        for caveat in caveats.into_iter().flatten() {
+            progress.warn(format!("{}: {caveat}", self.title()));
+            self.caveats.push(caveat);
+        }
+        Ok(())
     }
 
     /// The CSV has no room for a sentence, so this says what the shares of the classes rest on.
