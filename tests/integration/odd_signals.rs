@@ -49,20 +49,12 @@ fn a_channel_without_signal_gets_no_events_and_says_why() {
             assert!(outcome.err.contains(reason), "{detector}, {reason}: {}", outcome.err);
             assert!(outcome.code == 1 || outcome.out.contains("proposed 0"), "{detector}, {reason}: {}", outcome.out);
         }
-        let [wavenet, tcn] = CLASSIFIERS.map(|classifier| lab.run(&format!("detect a.mat --task {classifier}")));
-        for classified in [&wavenet, &tcn] {
+        for classified in CLASSIFIERS.map(|classifier| lab.run(&format!("detect a.mat --task {classifier}"))) {
             assert!(classified.err.contains(reason) || classified.err.contains("shorter than"), "{}", classified.err);
+            assert!(!classified.out.contains("ological"), "{reason}: {}", classified.out);
         }
-        assert!(!wavenet.out.contains("ological"), "{reason}: {}", wavenet.out);
         lab.fails(&train("augunet1d"), 1, reason);
     }
-}
-
-#[test]
-#[ignore = "a known miss: tcn-starter calls flat epochs pathological, as docs/models.md says"]
-fn unmet_the_tcn_starter_finds_no_brain_activity_on_a_flat_channel() {
-    let classified = lab_with(&[0.0; 4000], 200.0).ok("detect a.mat --task ieeg --model tcn-starter");
-    assert!(!classified.out.contains("ological"), "{}", classified.out);
 }
 
 #[test]

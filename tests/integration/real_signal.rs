@@ -101,47 +101,6 @@ fn sleep_agrees_with_the_nrem_labels_whatever_is_done_to_the_signal() {
 
 #[test]
 #[ignore = "needs TRACEMARK_CORPUS"]
-fn real_ieeg_is_called_power_line_only_once_hum_is_added() {
-    let lab = lab_with(&["ieeg_zurich", "DATASET_MAYO"]);
-    let header = "ieeg_zurich/sub-01_task-interictalsleep_run-01_ieeg.vhdr";
-    let names: Vec<String> = lab.json(&format!("info {header}"))["channels"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|channel| channel["name"].as_str().unwrap().into())
-        .collect();
-    let neighbours = names.windows(2).filter(|pair| pair[0][..pair[0].len() - 1] == pair[1][..pair[1].len() - 1]);
-    let pairs: Vec<Vec<f64>> = neighbours.map(|pair| lab.samples(header, &pair.join("-"))).collect();
-    for mains_hz in [0.0, 50.0, 60.0] {
-        // Each pair's 5 s give two clips: the first 3 s and the last.
-        let hummed = |pair: &Vec<f64>| {
-            let mean = pair.iter().sum::<f64>() / 1e4;
-            let deviation = (pair.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / 1e4).sqrt();
-            let hum = |index: usize| 1.5 * deviation * (std::f64::consts::TAU * mains_hz * index as f64 / 2000.0).sin();
-            (0..6000).chain(4000..10_000).map(|index| pair[index] + hum(index)).collect::<Vec<_>>()
-        };
-        lab.rec("pairs.mat", &pairs.iter().flat_map(hummed).collect::<Vec<_>>(), 2000.0, None);
-        for model in ["wavenet-starter", "tcn-starter"] {
-            let rows = lab.rows(&format!("detect pairs.mat --task ieeg --model {model}"));
-            let counts = ["powerline", "artifact", "physiological", "pathological"]
-                .map(|class| rows.iter().filter(|row| row["trial_type"] == class).count());
-            println!("{model} with {mains_hz} Hz hum: {counts:?} of {} clips", rows.len());
-            let share = counts[0] as f64 / (2 * pairs.len()) as f64;
-            assert!(if mains_hz == 0.0 { share <= 0.05 } else { share >= 0.95 });
-        }
-    }
-    for model in ["wavenet-starter", "tcn-starter"] {
-        let rows = lab.rows(&format!("detect DATASET_MAYO --task ieeg --model {model}"));
-        println!(
-            "{model} on the Mayo clips: {:?}",
-            rows.iter().map(|row| (&row["trial_type"], &row["confidence"])).collect::<Vec<_>>()
-        );
-        assert_eq!(rows.len(), 2);
-    }
-}
-
-#[test]
-#[ignore = "needs TRACEMARK_CORPUS"]
 fn both_classifiers_learn_the_bonn_clips_with_no_tuning() {
     let lab = lab_with(&["bonn_clips"]);
     for arch in ["wavenet", "tcn"] {

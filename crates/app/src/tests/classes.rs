@@ -19,6 +19,7 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
     let folder = TestFolder::new();
     let mut window = Window::detected(&folder, &ieeg(&folder));
     assert!(window.session().summary.counts == [80, 0, 0]);
+    window.press(Key::Escape);
     window.click_containing("Go by episode");
 
     window.press(Key::Space);
@@ -73,16 +74,17 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
 #[test]
 fn a_clip_set_asks_about_its_noise_folder_and_is_corrected_in_the_gallery() {
     let folder = TestFolder::new();
-    let hum = tracemark_core::testing::sine(60.0, 1000.0, 3000);
     let source = tracemark_testing::open_recording(&ieeg(&folder)).unwrap();
+    // The seizure reaches this channel after 12 s.
+    let normal = |epoch: usize| {
+        source.epoch(&source.channels[6], built_in::default_epochs().epochs, epoch % 3).unwrap().unwrap().values
+    };
+    let mains = tracemark_core::testing::sine(60.0, 2000.0, 6000);
+    let hum = Vec::from_iter(normal(0).iter().zip(mains).map(|(signal, mains)| signal + 200.0 * mains));
     for number in 0..6 {
-        write_clip(&folder.path(&format!("clips/noise/n{number}.mat")), &hum, Some(1000.0));
-        let clip = if number == 4 {
-            hum.clone()
-        } else {
-            source.epoch(&source.channels[2], built_in::default_epochs().epochs, number).unwrap().unwrap().values
-        };
-        write_clip(&folder.path(&format!("clips/physiology/p{number}.mat")), &clip, None);
+        write_clip(&folder.path(&format!("clips/noise/n{number}.mat")), &hum, Some(2000.0));
+        let (clip, rate_hz) = if number == 4 { (hum.clone(), None) } else { (normal(number), Some(2000.0)) };
+        write_clip(&folder.path(&format!("clips/physiology/p{number}.mat")), &clip, rate_hz);
     }
     std::fs::write(folder.path("clips/noise/broken.mat"), "not a clip").unwrap();
     let mut window = Window::open(&folder, &folder.path("clips"));

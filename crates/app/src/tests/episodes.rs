@@ -56,9 +56,9 @@ fn one_key_decides_an_episode_and_nothing_around_it() {
     assert!(window.shows("3. LA3") && window.shows("3. LA8") && !window.shows(". LA1"));
 
     window.press(Key::Space);
-    assert!(window.shows("8 epochs on 2 channels") && window.shows("Off this page: 2 epochs"));
+    assert!(window.shows("8 epochs on 2 channels") && window.shows("Off this page: 3 epochs"));
     window.press(Key::Enter);
-    assert_eq!(decided(&window), ["LA2 3–18 pathological", "LA3 9–12 pathological", "LA2 18–24 pathological in bulk"]);
+    assert_eq!(decided(&window), ["LA2 3–15 pathological", "LA3 9–12 pathological", "LA2 15–24 pathological in bulk"]);
     window.press(Key::Num3);
     window.press(Key::Num2);
     assert_eq!(window.session().summary.counts[1], 12);
@@ -67,6 +67,6 @@ fn one_key_decides_an_episode_and_nothing_around_it() {
 
     window.undo();
     assert!(window.shows("Go by episode (1 open)"));
-    window.click("2. LA7");
+    window.click_containing("2. LA7");
     assert_eq!(window.session().review.selection.runs(), [("LA7".into(), 14..15)]);
 }

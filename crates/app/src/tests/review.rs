@@ -249,7 +249,7 @@ fn evaluate_sets_the_threshold_and_the_library_shows_cards() {
     window.command("model library");
     window.settle();
     window.click_containing("tcn-starter");
-    assert!(window.shows("TCN, width 8") && window.shows("simulated recordings"));
+    assert!(window.shows("TCN, width 16") && window.shows("simulated recordings"));
     window.click("Use for iEEG");
     assert_eq!(folder.workspace.library().in_use("ieeg").unwrap().unwrap(), "tcn-starter");
 }

@@ -49,6 +49,9 @@ pub struct Recipe {
     /// never does that.
     #[serde(default = "yes")]
     pub refit: bool,
+    /// Whether a new model is compared with the one in use. If it is, nothing which that one has learnt is held out.
+    #[serde(default = "yes")]
+    pub compare: bool,
     /// The share of the training data that is used, after validation and test data are held out.
     pub data_fraction: f64,
     pub replay_share: f64,
@@ -117,6 +120,7 @@ impl Recipe {
             validation_share: 0.05,
             test_share: 0.0,
             refit: yes(),
+            compare: yes(),
             data_fraction: 1.0,
             replay_share: 0.0,
             parent_share: 0.0,

@@ -143,7 +143,8 @@ pub fn train(
     }
     tracemark_nn::train::on_own_workers(options.recipe.batch_size, || {
         let library = workspace.library();
-        let old = parent.clone().or_else(|| library.load(&library.in_use(&track.id).ok()??).ok());
+        let in_use = || library.load(&library.in_use(&track.id).ok()?.filter(|_| options.recipe.compare)?).ok();
+        let old = parent.clone().or_else(in_use);
         let training = Training { options, track, workspace, engine: workspace.engine()?, parent, old, progress };
         tracing::info!(
             family = options.family.title(),
