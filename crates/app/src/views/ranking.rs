@@ -40,7 +40,7 @@ pub fn view(ui: &mut Ui, session: &Session, messages: &mut Messages) {
             }
         });
         if session.summary.counts[0] > 0 {
-            hint(ui, "Open proposals count as proposed.");
+            hint(ui, "The shares include open proposals.");
         }
     });
 }

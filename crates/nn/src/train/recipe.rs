@@ -240,6 +240,9 @@ impl Recipe {
         if fine_tuning && family.finds_events() {
             // A few held-out events would pick an epoch by chance.
             recipe = Self { validation_share: 0.0, parent_share: 0.25, ..recipe };
+        } else if fine_tuning {
+            // The starters were trained like this. Any other loss would move all their decisions, not only the corrected.
+            recipe = Self { dropout: 0.0, focal_gamma: 0.0, class_balance: 0.2, ..recipe };
         }
         recipe
     }
@@ -253,6 +256,9 @@ impl Recipe {
             recipe.test_share = back(self.test_share, today.test_share, Self::paper(family).test_share);
             recipe.validation_share = back(self.validation_share, today.validation_share, 0.2);
             recipe.preprocessing = self.preprocessing.or(Some(Scaling::ZScore));
+            recipe.dropout = back(self.dropout, today.dropout, Self::paper(family).dropout);
+            recipe.focal_gamma = back(self.focal_gamma, today.focal_gamma, Self::paper(family).focal_gamma);
+            recipe.class_balance = back(self.class_balance, today.class_balance, full_balance());
             recipe.parent_share = back(self.parent_share, today.parent_share, 0.0);
             if fine_tuning && family.finds_events() && self.steps_per_epoch == today.steps_per_epoch {
                 recipe.steps_per_epoch = [30, 150];
