@@ -82,9 +82,11 @@ def networks(bench: Bench) -> None:
             compare(f"{name} inference", speeds[name]["inference_ms"], runtime, peer.figure(runtime), "ms")
         compare(f"{name} training", speeds[name]["training_ms"], "torch", peer.figure("training"), "ms")
         if name == "wavenet":
-            clips = bench.simulated("clips.edf", "--kind ieeg --hours 0.05 --channels 16 --rate 5000")
-            run = bench.ours(f"detect {clips} --task ieeg --model wavenet-starter --device cpu -o out.tsv")
-            compare("wavenet through detect", run.seconds * 1e3 / 960, "torch", peer.figure("torch"), "ms")
+            for rate in (5000, 2000):
+                clips = bench.simulated(f"clips{rate}.edf", f"--kind ieeg --hours 0.05 --channels 16 --rate {rate}")
+                run = bench.ours(f"detect {clips} --task ieeg --device cpu -o out.tsv")
+                work = f"the default model from a file at {rate} Hz to labels"
+                compare(work, run.seconds * 1e3 / 960, "the published WaveNet in torch", peer.figure("torch"), "ms")
 
 
 def detection(bench: Bench) -> None:
