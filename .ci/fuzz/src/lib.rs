@@ -5,6 +5,8 @@
 // that crate's name.
 extern crate self as tracemark_nn;
 
+#[path = "../../../crates/nn/src/background_input.rs"]
+mod background_input;
 #[path = "../../../crates/nn/src/card.rs"]
 mod card;
 #[path = "../../../crates/nn/src/file.rs"]
