@@ -67,6 +67,9 @@ fn one_key_decides_an_episode_and_nothing_around_it() {
 
     window.undo();
     assert!(window.shows("Go by episode (1 open)"));
-    window.click_containing("2. LA7");
-    assert_eq!(window.session().review.selection.runs(), [("LA7".into(), 14..15)]);
+    // Undo has selected the first of the channel's two epochs.
+    for epochs in [15..16, 14..15] {
+        window.click_containing("2. LA7");
+        assert_eq!(window.session().review.selection.runs(), [("LA7".into(), epochs)]);
+    }
 }
