@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Sender;
 
 use super::{Error, Result, wording};
 
@@ -58,6 +59,18 @@ impl Progress {
             } else {
                 report
             })
+        };
+        Self { listener: Arc::new(listener), switches: self.switches.clone() }
+    }
+
+    /// A handle that passes everything on, and also keeps each warning in `warnings`.
+    pub fn noting(&self, warnings: Sender<String>) -> Self {
+        let outer = self.listener.clone();
+        let listener = move |report| {
+            if let ProgressUpdate::Warning(text) = &report {
+                _ = warnings.send(text.clone());
+            }
+            outer(report)
         };
         Self { listener: Arc::new(listener), switches: self.switches.clone() }
     }

@@ -6,7 +6,7 @@
 use std::sync::LazyLock;
 
 use super::spec::same_name;
-use super::{ChannelKind, ClassSpec, Colour, EpochTrack, Epochs, Role, Shape, Track, TrackSpec};
+use super::{ChannelKind, ClassSpec, Colour, EpochTrack, Epochs, Role, Shape, Track, TrackSpec, stages};
 
 pub static SWD: LazyLock<Track> = LazyLock::new(|| TrackSpec::plain_with("swd", "SWD", Colour::Orange).into());
 
@@ -40,20 +40,10 @@ pub static SEIZURE: LazyLock<Track> = LazyLock::new(|| TrackSpec::plain_with("se
 /// Sleep stages as they are scored in rodents. A recording may have another variant: see [`stage_variant`].
 pub static STAGE: LazyLock<Track> = LazyLock::new(|| stage_variant(4.0, &[]).into());
 
-/// Every sleep stage. N1 to N3 are what people have in place of NREM.
-const STAGES: [(&str, &str, Colour); 6] = [
-    ("wake", "Wake", Colour::Yellow),
-    ("nrem", "NREM", Colour::Blue),
-    ("n1", "N1", Colour::Sky),
-    ("n2", "N2", Colour::Blue),
-    ("n3", "N3", Colour::Violet),
-    ("rem", "REM", Colour::Green),
-];
-
 /// The stage track with epochs of `epoch_s`. It has people's stages if any of `stages` is one, and else a rodent's.
 pub fn stage_variant(epoch_s: f64, stages: &[&str]) -> TrackSpec {
-    let is_human = stages.iter().any(|stage| ["n1", "n2", "n3"].contains(stage));
-    let usual: &[&str] = if is_human { &["wake", "n1", "n2", "n3", "rem"] } else { &["wake", "nrem", "rem"] };
+    let is_human = stages.iter().any(|stage| stages::is_human(stage));
+    let usual: &[&str] = if is_human { &stages::OF_PEOPLE } else { &stages::OF_RODENTS };
     let bare = TrackSpec {
         shape: Shape::Epochs(Epochs { seconds: epoch_s, per_channel: false }),
         classes: Vec::new(),
@@ -65,8 +55,8 @@ pub fn stage_variant(epoch_s: f64, stages: &[&str]) -> TrackSpec {
 
 /// A track with those of `stages` that it lacks as further classes.
 pub fn with_stages(track: &TrackSpec, stages: &[&str]) -> TrackSpec {
-    let lacking = STAGES.into_iter().filter(|(id, ..)| stages.contains(id) && track.class_called(id).is_none());
-    let lacking = lacking.map(|(id, title, colour)| ClassSpec { id: id.into(), title: title.into(), colour });
+    let lacking =
+        stages::classes().filter(|stage| stages.contains(&&*stage.id) && track.class_called(&stage.id).is_none());
     TrackSpec { classes: track.classes.iter().cloned().chain(lacking).collect(), ..track.clone() }
 }
 
@@ -81,8 +71,8 @@ static LIST: LazyLock<Vec<(Track, Option<&str>)>> = LazyLock::new(|| {
         (SLEEP.clone(), Some("sleep-rule")),
         (NOISE.clone(), Some("noise-rule")),
         (IEEG.spec.clone(), Some("wavenet-starter")),
-        (SEIZURE.clone(), None),
-        (STAGE.clone(), None),
+        (SEIZURE.clone(), Some("seizure-rule")),
+        (STAGE.clone(), Some("stage-rule")),
     ]
 });
 
@@ -103,9 +93,9 @@ pub fn is_fixed(track: &TrackSpec) -> bool {
     of_version_1().any(|own| own.is_same_as(track))
 }
 
-/// The event tracks that have a detector from the start. One detection in the window runs them all.
+/// The SWDs and their context. One detection in the window runs them all.
 pub fn event_tracks() -> impl Iterator<Item = &'static Track> + Clone {
-    all().filter(|track| track.shape == Shape::Events && default_detector(&track.id).is_some())
+    of_version_1().filter(|track| track.shape == Shape::Events)
 }
 
 /// The tracks that give context to findings, such as sleep and noise.

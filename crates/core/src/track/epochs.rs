@@ -5,7 +5,7 @@ use std::ops::{Deref, Range};
 use serde::{Deserialize, Serialize};
 
 use super::{Track, TrackSpec};
-use crate::{Name, Result, Span, fail, wording};
+use crate::{Name, Result, Span, Spans, fail, wording};
 
 /// The name of the only row of a track whose epochs hold for all channels together.
 pub const ALL_CHANNELS: &str = "all channels";
@@ -64,6 +64,11 @@ impl Epochs {
     /// The least signal that an epoch needs to be classified, at a gap or at the recording's end.
     pub fn least_signal_s(self) -> f64 {
         self.seconds / 3.0
+    }
+
+    /// Whether an epoch, which is `span`, holds enough of `signal` to be counted.
+    pub fn has_signal(self, span: Span, signal: &Spans) -> bool {
+        signal.within(span).map(Span::duration_s).sum::<f64>() > self.least_signal_s().min(span.duration_s()) - 1e-6
     }
 }
 

@@ -2,8 +2,10 @@
 
 pub mod built_in;
 mod epochs;
+mod grades;
 mod list;
 mod spec;
+pub mod stages;
 
 pub use epochs::{ALL_CHANNELS, EpochTrack, Epochs};
 pub use list::TrackList;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Epochs;
+use super::{Epochs, built_in, stages};
 use crate::{Error, Name, Result, wording};
 
 const MAX_CLASSES: usize = 64;
@@ -175,7 +175,7 @@ impl TrackSpec {
     }
 
     pub fn class_title<'a>(&'a self, class: &'a str) -> &'a str {
-        match self.classes.iter().find(|own| *own.id == *class) {
+        match self.classes.iter().chain(self.grades()).find(|own| *own.id == *class) {
             Some(own) => &own.title,
             None if self.is_unclassified(class) => "No class",
             None => class,
@@ -289,6 +289,14 @@ impl NewTrack {
             let class = |(id, colour): (&str, Colour)| ClassSpec { id: id.into(), title: id.into(), colour };
             spec.classes = classes.zip(Colour::FOR_CLASSES.into_iter().cycle()).map(class).collect();
             (spec.shape, spec.colour) = (self.epochs.map_or(Shape::Events, Shape::Epochs), Colour::Grey);
+        }
+        if built_in::is_stage(id) && spec.has_stages() {
+            let is_stage = |own: &ClassSpec| stages::classes().any(|stage| stage.id == own.id);
+            if spec.classes.iter().all(is_stage) {
+                let usual = |own: &ClassSpec| stages::classes().find(|stage| stage.id == own.id);
+                spec.classes = spec.classes.iter().filter_map(usual).collect();
+            }
+            (spec.title, spec.inputs) = (built_in::STAGE.title.clone(), built_in::STAGE.inputs.clone());
         }
         spec.background = self
             .background

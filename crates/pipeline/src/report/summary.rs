@@ -188,11 +188,7 @@ impl ReportSummary {
             };
             let signal: Result<Spans> = signal.unwrap_or_else(|| Ok(recording.recorded()));
             let signal = signal?;
-            let has_signal = |epoch: &usize| {
-                let span = grid.span_of(*epoch..epoch + 1);
-                signal.within(span).map(Span::duration_s).sum::<f64>()
-                    > track.epochs.least_signal_s().min(span.duration_s()) - 1e-6
-            };
+            let has_signal = |epoch: &usize| track.epochs.has_signal(grid.span_of(*epoch..epoch + 1), &signal);
             let mut counts =
                 EpochCounts { row: row.clone(), by_class: vec![0; track.classes.len()], confirmed: 0, unscored: 0 };
             let cells = grid.row(row);
