@@ -388,6 +388,9 @@ pub struct Simulate {
     /// [default: 400, or 5000 for ieeg]
     #[arg(long, value_name = "HZ")]
     pub rate: Option<usize>,
+    /// How many convulsive seizures a rodent has
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seizures: usize,
     /// Each seed is another animal or patient
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,

@@ -131,6 +131,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
             let settings = Settings {
                 channels: arguments.channels.unwrap_or(usual.channels),
                 rate_hz: arguments.rate.unwrap_or(usual.rate_hz),
+                seizures: arguments.seizures,
                 ..usual
             };
             let truth = tracemark_pipeline::simulate::simulate(settings, &arguments.output, progress)?;

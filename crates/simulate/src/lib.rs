@@ -32,6 +32,8 @@ pub struct Settings {
     pub seconds: usize,
     pub channels: usize,
     pub rate_hz: usize,
+    /// How many convulsive seizures a rodent has.
+    pub seizures: usize,
     pub seed: u64,
 }
 
@@ -39,15 +41,19 @@ impl Settings {
     /// Settings with the usual number of channels and sampling rate for `kind`.
     pub fn new(kind: Kind, seconds: usize, seed: u64) -> Self {
         let (channels, rate_hz) = if kind == Kind::Rodent { (1, 400) } else { (8, 5000) };
-        Self { kind, seconds, channels, rate_hz, seed }
+        Self { kind, seconds, channels, rate_hz, seizures: 0, seed }
     }
 
     /// Plans the recording. Fails if a setting is out of range.
     pub fn scene(self) -> Result<Box<dyn Scene>> {
+        if self.seizures > 0 && self.kind != Kind::Rodent {
+            return Err(Error::Usage("--seizures is for rodents".into()));
+        }
         let limits = [
             ("the length in seconds", self.seconds, 1..=3_600_000),
             ("--channels", self.channels, 1..=1024),
             ("--rate", self.rate_hz, 100..=50_000),
+            ("--seizures", self.seizures, 0..=self.seconds / rodent::LEAST_SEIZURE_INTERVAL_S),
         ];
         if let Some((name, value, range)) = limits.into_iter().find(|(_, value, range)| !range.contains(value)) {
             return Err(Error::Usage(format!(

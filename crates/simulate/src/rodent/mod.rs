@@ -1,8 +1,11 @@
-//! A rodent's cortical EEG: wake, slow-wave and REM sleep, SWDs, their look-alikes and artifacts.
+//! A rodent's cortical EEG and neck EMG: wake, slow-wave and REM sleep, SWDs, their look-alikes and artifacts.
 
+mod bouts;
 mod discharge;
 mod lookalikes;
+mod seizure;
 
+use bouts::State;
 use discharge::Morphology;
 use lookalikes::Lookalike;
 use tracemark_core::dsp::filter::Filter;
@@ -15,15 +18,16 @@ use super::{Electrode, Patch, Scene, Settings, Wave};
 
 /// No feature lasts longer than this, which bounds the search for those that reach into a block.
 const LONGEST_FEATURE_S: f64 = 40.0;
+/// Each convulsive seizure lies in a part of the recording of its own, which lasts at least this long.
+pub const LEAST_SEIZURE_INTERVAL_S: usize = 300;
 /// Noise is labelled in blocks of this length.
 const NOISE_BLOCK_S: f64 = 5.0;
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum State {
-    Wake,
-    SlowWave,
-    Rem,
-}
+/// The SWD paper's sleep goes on through shorter arousals than this.
+const SLEEP_JOIN_S: f64 = 19.0;
+/// A waking animal moves between rest and activity over about this time.
+const ACTIVITY_PERIOD_S: f64 = 20.0;
+/// How activity changes each of the background's noises: less delta, and more theta and muscle.
+const ACTIVITY_GAINS: [f64; 5] = [0.0, -0.2, 0.15, 0.0, 0.3];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum FeatureKind {
@@ -89,9 +93,13 @@ pub struct Rodent {
     settings: Settings,
     animal: AnimalParameters,
     electrodes: Vec<Electrode>,
+    /// The EMG's deviation in each state.
+    muscle_tones: [f64; 3],
     bouts: Vec<(Span, State)>,
     /// The planned events, sorted by onset.
     features: Vec<Feature>,
+    /// The convulsive seizures in order, each with the seed of its waveform.
+    seizures: Vec<(Span, u64)>,
 }
 
 impl Rodent {
@@ -100,8 +108,11 @@ impl Rodent {
         let animal = AnimalParameters::new(&mut random);
         let electrode = |channel| electrode(settings, channel, &animal, &mut random.clone());
         let electrodes = (0..settings.channels).map(electrode).collect();
-        let bouts = plan_bouts(settings.seconds as f64, &mut Random::stream(settings.seed, 1));
-        let mut rodent = Self { settings, animal, electrodes, bouts, features: Vec::new() };
+        let seizures = plan_seizures(settings, &mut Random::stream(settings.seed, 4));
+        let bouts = bouts::plan(settings.seconds as f64, &mut Random::stream(settings.seed, 1));
+        let bouts = bouts::woken(&bouts, &seizures.iter().map(|(span, _)| with_suppression(*span)).collect());
+        let muscle_tones = muscle_tones(&mut Random::stream(settings.seed, 3));
+        let mut rodent = Self { settings, animal, electrodes, muscle_tones, bouts, features: Vec::new(), seizures };
         rodent.features = rodent.plan_features(&mut Random::stream(settings.seed, 2));
         rodent
     }
@@ -149,6 +160,8 @@ impl Rodent {
                 }
             }
         }
+        let seizures: Spans = self.seizures.iter().map(|(span, _)| with_suppression(*span)).collect();
+        features.retain(|feature| !seizures.overlaps(feature.span));
         features.sort_by(|a, b| a.span.start_s.total_cmp(&b.span.start_s));
         features
     }
@@ -157,6 +170,12 @@ impl Rodent {
         let (mut random, rate_hz) = (Random::new(feature.seed), self.settings.rate_hz);
         let mut patch = Patch::added(feature.span.start_s, Wave::new(rate_hz, feature.span.duration_s()));
         let from_brain = match feature.kind {
+            // An animal freezes during a discharge.
+            FeatureKind::Discharge if is_muscle(self.settings, channel) => {
+                let tone = self.muscle_tones[self.state_at(feature.span.start_s) as usize];
+                patch.damping = (1.0 - self.muscle_tones[State::SlowWave as usize] / tone).max(0.0) as f32;
+                false
+            }
             FeatureKind::Discharge => {
                 let level = self.animal.deviation(State::Wake).midpoint(self.animal.deviation(State::SlowWave));
                 let morphology = match channel {
@@ -195,6 +214,17 @@ impl Rodent {
         (!from_brain || !is_muscle(self.settings, channel)).then(|| Patch { wave: patch.wave.scaled(gain), ..patch })
     }
 
+    /// A seizure as the EEG shows it, or the convulsion as the EMG does.
+    fn seizure_patches(&self, (span, seed): (Span, u64), channel: usize) -> Vec<Patch> {
+        let (rate_hz, mut random) = (self.settings.rate_hz, Random::new(seed));
+        if !is_muscle(self.settings, channel) {
+            return seizure::patches(span, self.animal.deviation(State::Wake), rate_hz, &mut random);
+        }
+        let mut wave = Wave::new(rate_hz, span.duration_s());
+        wave.add_noise(wave.span(), [20.0, 200.0], &mut random, |_| 2.0);
+        vec![Patch::added(span.start_s, wave)]
+    }
+
     /// The heartbeat and hum during `span`. Unlike the features, they never stop.
     fn interference(&self, span: Span) -> Patch {
         let mut wave = Wave::new(self.settings.rate_hz, span.duration_s());
@@ -208,6 +238,26 @@ impl Rodent {
         }
         Patch::added(span.start_s, wave)
     }
+}
+
+fn plan_seizures(settings: Settings, random: &mut Random) -> Vec<(Span, u64)> {
+    let interval_s = settings.seconds as f64 / settings.seizures.max(1) as f64;
+    let seizure = |number: usize| {
+        let onset_s = number as f64 * interval_s + random.uniform(60.0, interval_s - 150.0);
+        (Span::at(onset_s.round(), random.log_uniform(18.0, 80.0).round()), random.next_seed())
+    };
+    (0..settings.seizures).map(seizure).collect()
+}
+
+/// A seizure with the time after it in which the EEG may be suppressed.
+fn with_suppression(seizure: Span) -> Span {
+    Span::new(seizure.start_s, seizure.end_s + seizure::LONGEST_SUPPRESSION_S)
+}
+
+/// A poor electrode shows little difference between the states, since its own noise is the floor.
+fn muscle_tones(random: &mut Random) -> [f64; 3] {
+    let slow_wave = 0.8 / random.log_uniform(1.5, 6.0);
+    [0.8, slow_wave, slow_wave * random.uniform(0.45, 0.95)]
 }
 
 /// Whether the channel is the neck's EMG, which is the last one when there are three or more.
@@ -241,24 +291,6 @@ fn electrode(settings: Settings, channel: usize, animal: &AnimalParameters, rand
     Electrode { name, spectra, amplifier, hiss: 0.01, microvolts_per_unit }
 }
 
-fn plan_bouts(duration_s: f64, random: &mut Random) -> Vec<(Span, State)> {
-    let (wake_s, sleep_s) = (random.uniform(150.0, 420.0), random.uniform(120.0, 300.0));
-    let mut state =
-        *random.pick(&[State::Wake, State::Wake, State::SlowWave, State::SlowWave, State::Rem]).unwrap_or(&State::Wake);
-    let (mut bouts, mut time_s) = (Vec::new(), 0.0);
-    while time_s < duration_s {
-        let (mean_s, next) = match state {
-            State::Wake => (wake_s, State::SlowWave),
-            State::SlowWave => (sleep_s, if random.chance(0.4) { State::Rem } else { State::Wake }),
-            State::Rem => (40.0, State::Wake),
-        };
-        let end_s = (time_s + 40.0 + random.exponential(mean_s)).round().min(duration_s);
-        bouts.push((Span::new(time_s, end_s), state));
-        (time_s, state) = (end_s, next);
-    }
-    bouts
-}
-
 impl Scene for Rodent {
     fn settings(&self) -> Settings {
         self.settings
@@ -274,10 +306,13 @@ impl Scene for Rodent {
             (self.animal.background_variability * drift(self.settings.seed ^ (part as u64 + 1) << 32, time_s, 5.0))
                 .exp()
         };
+        let activity = f64::from(state == State::Wake) * drift(self.settings.seed ^ 9 << 32, time_s, ACTIVITY_PERIOD_S);
+        let gain = |part: usize| wander(part) * (ACTIVITY_GAINS[part] * activity).exp();
         if is_muscle(self.settings, channel) {
-            return vec![0.0, 0.0, 0.0, 0.0, [0.8, 0.2, 0.07][state as usize] * wander(4).powi(2)];
+            let unsteadiness = if state == State::Wake { gain(4) } else { gain(4).sqrt() };
+            return vec![0.0, 0.0, 0.0, 0.0, self.muscle_tones[state as usize] * unsteadiness];
         }
-        self.animal.mixes[state as usize].iter().enumerate().map(|(part, deviation)| deviation * wander(part)).collect()
+        self.animal.mixes[state as usize].iter().enumerate().map(|(part, deviation)| deviation * gain(part)).collect()
     }
 
     fn patches(&self, channel: usize, span: Span) -> Vec<Patch> {
@@ -289,7 +324,12 @@ impl Scene for Rodent {
         // Interference is drawn a second at a time, so that the samples don't depend on where blocks begin.
         let interference = (span.start_s as u64..span.end_s.ceil() as u64)
             .map(|second| self.interference(Span::at(second as f64, 1.0)));
-        patches.chain(interference).collect()
+        let seizures =
+            self.seizures.iter().filter(|(seizure, _)| with_suppression(*seizure).widened(2.0).overlaps(span));
+        patches
+            .chain(seizures.flat_map(|&seizure| self.seizure_patches(seizure, channel)))
+            .chain(interference)
+            .collect()
     }
 
     fn truth(&self) -> Box<dyn Iterator<Item = Event> + '_> {
@@ -300,17 +340,19 @@ impl Scene for Rodent {
             Span::new(start_s, (start_s + NOISE_BLOCK_S).min(self.settings.seconds as f64))
         };
         let noise: Spans = spans_of(FeatureKind::CableKnock).map(block).collect();
-        let sleep = self
-            .bouts
-            .iter()
-            .filter(|(_, state)| *state == State::SlowWave)
-            .map(|&(span, _)| (&*built_in::SLEEP.id, span));
+        let slow_wave = self.bouts.iter().filter(|(_, state)| *state == State::SlowWave).map(|&(span, _)| span);
+        let sleep = slow_wave.collect::<Spans>().joined(SLEEP_JOIN_S);
         let labelled = spans_of(FeatureKind::Discharge)
             .map(|span| (&*built_in::SWD.id, span))
-            .chain(sleep)
+            .chain(sleep.iter().map(|span| (&*built_in::SLEEP.id, span)))
+            .chain(self.seizures.iter().map(|(span, _)| (&*built_in::SEIZURE.id, *span)))
             .chain(noise.iter().map(|span| (&*built_in::NOISE.id, span)));
         let milliseconds = |span: Span| Span::new((span.start_s * 1e3).round() / 1e3, (span.end_s * 1e3).round() / 1e3);
         let mut events: Vec<Event> = labelled.map(|(track, span)| Event::on(track, None, milliseconds(span))).collect();
+        events.extend(self.bouts.iter().map(|&(span, state)| Event {
+            class: built_in::STAGE.class_id(Some(state as usize)).clone(),
+            ..Event::on(&built_in::STAGE.id, None, span)
+        }));
         events.sort_by(Event::order);
         Box::new(events.into_iter())
     }
