@@ -151,8 +151,13 @@ impl<'a> Draft<'a> {
             self.decide(label, Verdict::Rejected);
         }
         // The model keeps the credit for finding an event if only its class within the track changes.
-        if label.event.track != track.id || !track.has_event_classes() {
+        if label.event.track != track.id || (!track.has_event_classes() && track.grades().is_empty()) {
             (event.confidence, event.model) = (None, None);
+        }
+        // A grade takes the place of the class, so the type that a file gave the seizure moves to the note.
+        let old_class = &label.event.class;
+        if track.grade_of(class).is_some() && *old_class != label.event.track && track.grade_of(old_class).is_none() {
+            event.note = format!("{old_class}; {}", event.note).trim_end_matches([';', ' ']).into();
         }
         let classified = self.draw(event);
         self.with_edges_of(label, classified)

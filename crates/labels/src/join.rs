@@ -4,10 +4,11 @@ use tracemark_core::track::{TrackSpec, built_in};
 
 use crate::{Event, Label};
 
-/// Whether two labels of a track can be the same event. One with no class yet can be an event of any class.
+/// Whether two labels of a track can be the same event. One with no class yet, or with a grade, can be an event of any class.
 fn are_of_one_class(track: &TrackSpec, one: &Event, other: &Event) -> bool {
     // A file can call the events of a built-in track anything, and they are still one kind of event.
-    one.class == other.class || one.class == track.id || other.class == track.id || built_in::is_fixed(track)
+    let is_any = |event: &Event| event.class == track.id || track.grade_of(&event.class).is_some();
+    one.class == other.class || is_any(one) || is_any(other) || built_in::is_fixed(track)
 }
 
 /// Joins the labels of one event track that overlap and have one status and class. Labels that only touch stay apart,
@@ -27,7 +28,8 @@ pub fn join_overlapping<'a>(track: &TrackSpec, labels: impl IntoIterator<Item = 
         };
         let Label { event, decision } = &mut joined[place];
         event.absorb(&label.event);
-        if event.class == track.id {
+        // A seizure has the highest grade that it reaches.
+        if event.class == track.id || track.grade_of(&label.event.class) > track.grade_of(&event.class) {
             event.class = label.event.class.clone();
         }
         event.channel.take_if(|_| label.event.channel.is_none());

@@ -98,7 +98,7 @@ impl<'a> ClassMapper<'a> {
         (meanings, mapper.warnings)
     }
 
-    /// Whether the track that the user named, or else any that the recording has, has a class of this name.
+    /// Whether any track that the recording has in use has a class of this name.
     fn is_own(&self, class: &str) -> bool {
         self.defaults.tracks.with_class(class).next().is_some()
     }
@@ -129,6 +129,8 @@ impl<'a> ClassMapper<'a> {
             return self.meaning("nrem");
         } else if self.is_own(name) {
             return Meaning::of(name, None);
+        } else if let Some(grade) = class_names::grade(name).filter(|_| name.to_lowercase().starts_with("racine")) {
+            return Meaning::of(grade, Some(&built_in::SEIZURE.id));
         } else if let Some(word) = stage {
             let is_deep = self.has_human_stages && word.stage == "nrem" && !name.to_lowercase().contains('n');
             let class = if is_deep { "n3" } else { word.stage };

@@ -111,6 +111,17 @@ pub fn event_track(name: &str) -> Option<(&'static Name, bool)> {
     }
 }
 
+/// The class of the Racine grade that a cell such as "3", "III" or "Racine stage 3" gives.
+pub fn grade(cell: &str) -> Option<&'static Name> {
+    const ROMAN: [&str; 9] = ["0", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii"];
+    let mut rest = cell.trim().to_lowercase();
+    for word in ["racine", "stage", "grade", "score", "r", "s"] {
+        rest = rest.strip_prefix(word).map_or(rest.clone(), |rest| rest.trim_start_matches([' ', '_', ':']).into());
+    }
+    let number = map_key(&rest).parse().ok().or(ROMAN.iter().position(|numeral| *numeral == rest))?;
+    built_in::SEIZURE.grades().get(number).map(|grade| &grade.id)
+}
+
 /// Whether it is one of SzCORE's types, such as `sz_foc_a`, which its export writes again.
 pub fn is_szcore_type(name: &str) -> bool {
     ["sz_foc", "sz_gen", "sz_uo"].iter().any(|start| name.starts_with(start))

@@ -19,7 +19,7 @@ fn most_common_s(values_s: impl Iterator<Item = f64>) -> Option<(f64, usize)> {
 }
 
 /// Gives lengths to the rows of a hypnogram that has only their onsets. They are sorted by onset.
-/// If a stage ever follows itself each row is an epoch, and otherwise each lasts until the next.
+/// Evenly spaced rows are epochs, as are rows that repeat a stage when `epoch_s` is given. Others last until the next.
 pub(super) fn give_lengths(rows: &mut [&mut Annotation], epoch_s: Option<f64>, end_s: Option<f64>) -> Option<String> {
     let steps_s: Vec<f64> = rows.windows(2).map(|pair| pair[1].onset_s - pair[0].onset_s).collect();
     let usual = most_common_s(steps_s.iter().copied());

@@ -178,6 +178,7 @@ struct Fields<'a> {
     note: Option<&'a str>,
     confidence: Option<f32>,
     bulk: bool,
+    grade: Option<&'a str>,
 }
 
 impl<'a> Fields<'a> {
@@ -192,6 +193,7 @@ impl<'a> Fields<'a> {
             scorer: annotation.detail("scorer"),
             model: annotation.detail("model"),
             note: annotation.detail("note"),
+            grade: annotation.detail("grade"),
             confidence: annotation.detail("confidence").and_then(|text| text.parse().ok()),
             bulk: annotation
                 .detail("bulk")
@@ -201,7 +203,23 @@ impl<'a> Fields<'a> {
 
     /// Makes a label of the fields. `file_track` is the only track that has all of the file's classes, if there is one.
     fn into_label(self, defaults: &Defaults, file_track: Option<&Track>) -> Result<Label> {
-        let (track, class) = track_and_class::resolve(self.track, self.class, defaults, file_track)?;
+        let (track, mut class) = track_and_class::resolve(self.track, self.class, defaults, file_track)?;
+        let mut note = self.note.unwrap_or_default().to_owned();
+        if let Some(grade) = self.grade {
+            let spec = defaults.tracks.resolve(&track);
+            if spec.grades().is_empty() {
+                fail!(
+                    "it has a grade, but is on the track {track}, which has none; --track {} has",
+                    built_in::SEIZURE.id
+                );
+            }
+            let known = class_names::grade(grade)
+                .context(|| format!("the grade {grade:?} is not a whole number from 0 to 8"))?;
+            if class != track && spec.grade_of(&class).is_none() {
+                note = format!("{class}; {note}").trim_end_matches([';', ' ']).into();
+            }
+            class = known.clone();
+        }
         let status = self.status.map_or(Some(Status::Confirmed), Status::from_name);
         let status = status.context(|| {
             format!("the status {:?} is not proposed, confirmed or rejected", self.status.unwrap_or_default())
@@ -213,7 +231,7 @@ impl<'a> Fields<'a> {
             span: span(self.onset_s, self.duration_s)?,
             confidence: self.confidence.filter(|confidence| confidence.is_finite()),
             model: self.model.map(Name::from),
-            note: self.note.unwrap_or_default().into(),
+            note,
         };
         let scorer = self.scorer.map_or(defaults.scorer.clone(), Name::from);
         Ok(Label {

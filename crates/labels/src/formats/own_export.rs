@@ -102,6 +102,7 @@ pub(super) fn read(export: &dyn Export, defaults: &Defaults) -> Result<LabelFile
         events.numbers("onset_s")?.into_iter().zip(events.numbers("duration_s")?).enumerate()
     {
         let fields = Fields {
+            grade: None,
             onset_s,
             duration_s,
             track: cell(&track, row),

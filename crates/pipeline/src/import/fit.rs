@@ -130,7 +130,9 @@ pub fn warn_of_undescribed_classes(tracks: &TrackList, reading: &mut LabelFile) 
     let pairs: BTreeSet<(&Name, &Name)> = events.map(|event| (&event.track, &event.class)).collect();
     for (id, pairs) in &pairs.into_iter().chunk_by(|(track, _)| *track) {
         let (track, classes): (_, Vec<&str>) = (tracks.resolve(id), pairs.map(|(_, class)| &**class).collect());
-        if track.is_plain() && !built_in::contains(&track) && classes.len() > 1 {
+        if classes.iter().all(|class| **class == **id || track.grade_of(class).is_some()) {
+            continue;
+        } else if track.is_plain() && !built_in::contains(&track) && classes.len() > 1 {
             reading.warnings.push(format!(
                 "the track {id} has no classes, so its labels count as one kind of event; to tell them apart, add it \
                  with the classes {}",

@@ -43,6 +43,7 @@ impl Lane<'_> {
             let (a, b) = (&a.event, &b.event);
             (a.span.start_s - b.span.start_s).abs().max((a.span.end_s - b.span.end_s).abs()) <= tolerance_s
                 && (a.class == b.class || self.track.is_plain())
+                && self.track.grade_of(&a.class) == self.track.grade_of(&b.class)
         };
         confirmed(one).count() == confirmed(other).count() && confirmed(one).zip(confirmed(other)).all(match_up)
     }

@@ -24,7 +24,7 @@ pub const CLASS: [&str; 16] = [
     "type",
 ];
 /// The roles that go by the column's name alone, with those names.
-pub const DETAILS: [(Role, &[&str]); 8] = [
+pub const DETAILS: [(Role, &[&str]); 9] = [
     (Role::Track, &["track"]),
     (Role::Channel, &["channel", "channels", "ch_names", "channel_name"]),
     (Role::Status, &["status"]),
@@ -33,6 +33,7 @@ pub const DETAILS: [(Role, &[&str]); 8] = [
     (Role::Note, &["note", "notes", "comment", "comments"]),
     (Role::Confidence, &["confidence"]),
     (Role::Bulk, &["bulk"]),
+    (Role::Grade, &[]),
 ];
 pub const SUBJECT_WORDS: [&str; 18] = [
     "subject",

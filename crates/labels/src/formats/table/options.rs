@@ -52,6 +52,8 @@ pub enum Role {
     Note,
     Confidence,
     Bulk,
+    /// A seizure's Racine grade. Only a column that the user names has this role.
+    Grade,
 }
 
 impl Role {
@@ -76,6 +78,7 @@ impl Role {
             Self::Note => "note",
             Self::Confidence => "confidence",
             Self::Bulk => "bulk",
+            Self::Grade => "grade",
         }
     }
 

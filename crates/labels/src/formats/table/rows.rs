@@ -14,9 +14,6 @@ use super::roles::Roles;
 use super::{Role, TimeUnit, headings, pauses};
 use crate::formats::{Defaults, LabelRows, class_names};
 
-const DETAIL_ROLES: [Role; 8] =
-    [Role::Track, Role::Channel, Role::Status, Role::Scorer, Role::Model, Role::Note, Role::Confidence, Role::Bulk];
-
 /// Reads the rows of one table.
 pub struct RowReader<'a> {
     pub found: &'a FoundTable,
@@ -33,6 +30,7 @@ impl RowReader<'_> {
     pub fn read(&self, order: SettledOrder, listing: &mut LabelRows) -> Result<(Vec<usize>, usize)> {
         let (times, warnings) = (TimeColumns::new(self.found, self.roles, self.defaults)?, &mut listing.warnings);
         self.check_numbers_are_explained()?;
+        warnings.extend(self.unread_grades());
         let placed = times.place(order, warnings)?;
         let shift_s = self.stated_origin_s(placed.is_dated, warnings)?;
         let (mut rows, mut others) = (Vec::new(), 0);
@@ -104,6 +102,16 @@ impl RowReader<'_> {
         Some(format!(
             "its times were taken to count from the recording's start; they are misplaced if they count from {origin}"
         ))
+    }
+
+    /// A warning if a column seems to hold Racine grades, and was not named as such.
+    fn unread_grades(&self) -> Option<String> {
+        let index = self.found.table.columns.iter().position(|key| key.contains("racine"))?;
+        let name = self.found.column_name(index);
+        self.roles
+            .get(Role::Grade)
+            .is_none()
+            .then(|| format!("its column {name} was not read as grades; --columns grade={} does that", index + 1))
     }
 
     fn class_key(&self) -> Option<&str> {
@@ -179,7 +187,11 @@ impl RowReader<'_> {
             fail!("it has no class; fill it in, or give one for all such rows with --track");
         }
         let mut annotation = Annotation::new(onset_s, duration_s, class.unwrap_or_default());
-        for (role, cell) in DETAIL_ROLES.into_iter().filter_map(|role| Some((role, row.cell(self.roles.get(role))?))) {
+        for (role, cell) in headings::DETAILS
+            .iter()
+            .map(|(role, _)| *role)
+            .filter_map(|role| Some((role, row.cell(self.roles.get(role))?)))
+        {
             let text = match role {
                 Role::Confidence => {
                     times.style.parse(cell).context(|| format!("the confidence {cell:?} is not a number"))?.to_string()
