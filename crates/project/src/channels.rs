@@ -4,13 +4,16 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use itertools::Itertools;
-use tracemark_core::track::TrackSpec;
+use tracemark_core::track::{ChannelKind, TrackSpec};
 use tracemark_core::{Context, Error, Name, Result, fail};
 
 use tracemark_labels::store::Store;
 use tracemark_recording::{Channel, ChannelChoice, Recording};
 
 use crate::OpenRecording;
+
+/// The name with which a user says that no EMG is to be read.
+pub const NO_EMG: &str = "none";
 
 impl OpenRecording {
     /// The channels that a scorer has marked as bad, or that the file or its sidecar calls bad.
@@ -86,6 +89,25 @@ impl OpenRecording {
     /// The first of the channels that a track reads. Most tracks read only one.
     pub fn channel_of(&self, track: &TrackSpec, named: &[String]) -> Result<Channel> {
         self.channels_of(track, named)?.into_iter().next().context(|| "there is no channel")
+    }
+
+    /// The EMG that a track reads beside its EEG: the one `named`, else the one chosen last, else the first good one.
+    pub fn emg_of(&self, track: &TrackSpec, named: Option<&str>) -> Result<Option<Channel>> {
+        let Some(recording) = self.recording().ok().filter(|_| track.has_stages()) else { return Ok(None) };
+        let (chosen, is_bad) = (self.store.setting::<String>(&format!("emg.{}", track.id))?, self.bad_channel_test());
+        if named.or(chosen.as_deref()).is_some_and(|name| name.eq_ignore_ascii_case(NO_EMG)) {
+            return Ok(None);
+        } else if let Some(name) = named {
+            return self.channel_of(track, &[name.into()]).map(Some);
+        }
+        let chosen = chosen.and_then(|name| recording.channel(&name).ok());
+        let usual = recording.channels.iter().filter(|channel| channel.kind == ChannelKind::Emg).cloned();
+        Ok(chosen.into_iter().chain(usual).find(|channel| !is_bad(&channel.id)))
+    }
+
+    /// Remembers the EMG that a track reads, or that it reads none.
+    pub fn choose_emg(&mut self, track: &str, channel: Option<&str>) -> Result<()> {
+        self.set_setting(&format!("emg.{track}"), &channel.unwrap_or(NO_EMG))
     }
 
     pub(crate) fn chosen_channel(&self, track: &str) -> Result<Option<String>> {

@@ -19,12 +19,15 @@ pub struct DetectorRun {
     /// The recording's length at the time, since one that is still being made grows. The first release didn't note it.
     #[serde(default)]
     pub duration_s: Option<f64>,
+    /// What the detector warned of, which still holds for every figure that rests on its proposals.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }
 
 impl DetectorRun {
     /// Whether this earlier run has done all that `planned` would.
     pub fn covers(&self, planned: &Self) -> bool {
-        Self { duration_s: self.duration_s.or(planned.duration_s), ..self.clone() } == *planned
+        Self { duration_s: self.duration_s.or(planned.duration_s), warnings: Vec::new(), ..self.clone() } == *planned
     }
 }
 

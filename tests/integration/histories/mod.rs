@@ -305,6 +305,7 @@ impl History {
             chunk: None,
         };
         let run = self.is_detected.then(|| DetectorRun {
+            warnings: Vec::new(),
             model: "m".into(),
             rule: None,
             channels: vec![CHANNEL.into()],

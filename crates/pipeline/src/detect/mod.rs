@@ -53,6 +53,7 @@ impl Plan {
             channels: names,
             variant: detector.variant(),
             duration_s: Some(open_recording.source.duration_s()),
+            warnings: Vec::new(),
         };
         Ok(Self { is_new_track: known.is_none(), track, channels, run })
     }

@@ -4,12 +4,14 @@ mod context;
 mod events;
 mod scored_time;
 pub mod spot_checks;
+mod stages;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 pub use context::ContextTime;
 pub use events::EventResults;
 use itertools::Itertools;
+pub use stages::{Bout, StageResults};
 use tracemark_core::track::{EpochTrack, TrackSpec};
 use tracemark_core::{Name, Result, Span, Spans, wording};
 use tracemark_labels::epochs::EpochGrid;

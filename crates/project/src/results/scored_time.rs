@@ -92,6 +92,7 @@ impl Results<'_> {
                 "spot checks: {estimate}"
             ))
         ));
+        caveats.extend(run.warnings.iter().map(|warning| format!("{} warned that {warning}", run.model)));
         if let count @ 1.. = events.iter().filter(|event| event.event.model.is_none()).count() {
             caveats.push(format!(
                 "{} drawn or imported, so the detector may have missed others",
