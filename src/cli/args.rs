@@ -133,6 +133,12 @@ pub struct Detect {
     pub task: String,
     #[command(flatten)]
     pub detector: DetectorOptions,
+    /// The EMG that staging reads, or none [default: the first channel of that kind]
+    #[arg(long, value_name = "NAME", value_parser = not_blank)]
+    pub emg: Option<String>,
+    /// The length of the epochs to stage in [default: that of the recording's stages, or 4]
+    #[arg(long, value_name = "S", value_parser = positive)]
+    pub epoch_seconds: Option<f64>,
     /// Write to this file (a folder, for several inputs), and leave the store alone
     #[arg(short, long, value_name = "LABELS")]
     pub output: Option<PathBuf>,
@@ -218,7 +224,7 @@ pub struct Export {
 pub struct Train {
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
-    /// The network [default: that of --from, or else augunet1d for events and wavenet for epochs]
+    /// The network [default: that of --from, or else augunet1d for events, stager for stages and wavenet for other epochs]
     #[arg(long, required_unless_present_any = ["from", "track"])]
     pub arch: Option<Family>,
     /// Fine-tune this model or checkpoint

@@ -159,7 +159,12 @@ fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -
         &Destination { labels: arguments.output, probabilities: arguments.probabilities },
         is_batch,
     )?;
-    let scope = DetectScope { channels: arguments.detector.channel, ..DetectScope::default() };
+    let scope = DetectScope {
+        channels: arguments.detector.channel,
+        emg: arguments.emg,
+        epoch_s: arguments.epoch_seconds,
+        ..DetectScope::default()
+    };
     let batch = Batch { workspace, detector: &*detector, scope, skip_done: is_batch && !arguments.again };
     terminal.note(format!("Using {} ({})", detector.info().id, detector.info().provenance));
     let shard = arguments.shard.unwrap_or(batch::Shard { number: 0, count: 1 });
@@ -215,7 +220,7 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
             .context(|| format!("can't use the recipe {path}"))?,
     };
     recipe.epochs = arguments.epochs.map_or(recipe.epochs, |epochs| epochs as usize);
-    let usual_track = if family.finds_events() { built_in::default_events() } else { &built_in::default_epochs().spec };
+    let usual_track = family.usual_track();
     let inherited = parent.filter(|card| card.architecture.family() == family).map(|card| card.track);
     let track = named.or(inherited).unwrap_or(usual_track.clone());
     let request = tracemark_pipeline::train::TrainOptions {
@@ -265,6 +270,14 @@ fn models(workspace: &Workspace, command: args::Models, terminal: &Terminal) -> 
         args::Models::Import { file, name } => {
             let name = library.import(&file, name.as_deref(), &detectors::rule_names())?;
             format!("Imported as {name}. To propose with it: tracemark models use {name}")
+        }
+        args::Models::Use { model } if detectors::rule_names().contains(&&*model) => {
+            let track = &built_in::track_of_rule(&model).id;
+            if built_in::default_detector(track) != Some(&model) {
+                return Err(Error::Usage(format!("{model} can't be put to use; name it with --model")));
+            }
+            library.go_back_to_start(track)?;
+            format!("{model} now proposes for the track {track}")
         }
         args::Models::Use { model } => {
             let card = library.put_to_use(&model, &detectors::rule_names())?;

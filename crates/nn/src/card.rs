@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
+use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::track::{Track, TrackSpec, built_in};
 use tracemark_core::{Result, fail, wording};
 
 use super::learnt::Learnt;
 use super::preprocess::Preprocessing;
 
-/// A kind of network.
+/// A kind of model.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Family {
@@ -19,6 +20,8 @@ pub enum Family {
     #[value(name = "wavenet")]
     WaveNet,
     Tcn,
+    /// A linear correction to the rule for rodents' sleep stages
+    Stager,
 }
 
 impl Family {
@@ -27,17 +30,35 @@ impl Family {
             Self::AugUNet1D => "AugUNet1D",
             Self::WaveNet => "WaveNet",
             Self::Tcn => "TCN",
+            Self::Stager => "stager",
         }
     }
 
     /// The family that is trained for a track unless the user chooses another.
     pub fn default_for(track: &TrackSpec) -> Self {
-        if track.epochs().is_some() { Self::WaveNet } else { Self::AugUNet1D }
+        match track.epochs() {
+            None => Self::AugUNet1D,
+            Some(_) if built_in::is_stage(&track.id) && Self::Stager.suits(track) => Self::Stager,
+            Some(_) => Self::WaveNet,
+        }
     }
 
-    /// Whether it can learn a track: AugUNet1D learns events, and the others learn epochs.
+    /// The track that it is trained for unless the user names another.
+    pub fn usual_track(self) -> &'static Track {
+        match self {
+            Self::AugUNet1D => built_in::default_events(),
+            Self::WaveNet | Self::Tcn => &built_in::default_epochs().spec,
+            Self::Stager => &built_in::STAGE,
+        }
+    }
+
+    /// Whether it can learn a track: AugUNet1D learns events, the stager a rodent's stages, and the others any epochs.
     pub fn suits(self, track: &TrackSpec) -> bool {
-        self.finds_events() == track.epochs().is_none()
+        match self {
+            Self::AugUNet1D => track.epochs().is_none(),
+            Self::WaveNet | Self::Tcn => track.epochs().is_some(),
+            Self::Stager => track.rodent_stages().is_some(),
+        }
     }
 
     /// Whether it marks events sample by sample. The other families give each clip a class.
@@ -57,6 +78,7 @@ pub enum Architecture {
     },
     WaveNet(Stack),
     Tcn(Stack),
+    Stager,
 }
 
 /// A stack of causal blocks, one for each dilation.
@@ -81,7 +103,7 @@ fn is_one(count: &usize) -> bool {
 impl Architecture {
     pub fn input_rows(&self) -> usize {
         match self {
-            Self::AugUNet1D { .. } => 1,
+            Self::AugUNet1D { .. } | Self::Stager => 1,
             Self::WaveNet(stack) | Self::Tcn(stack) => stack.inputs,
         }
     }
@@ -91,12 +113,16 @@ impl Architecture {
             Self::AugUNet1D { .. } => Family::AugUNet1D,
             Self::WaveNet(_) => Family::WaveNet,
             Self::Tcn(_) => Family::Tcn,
+            Self::Stager => Family::Stager,
         }
     }
 
     pub fn check(&self) -> Result<()> {
         let (Self::AugUNet1D { width, .. } | Self::WaveNet(Stack { width, .. }) | Self::Tcn(Stack { width, .. })) =
-            self;
+            self
+        else {
+            return Ok(());
+        };
         if !(1..=512).contains(width) {
             fail!("the width is {width}, and must be from 1 to 512");
         }
@@ -119,6 +145,7 @@ impl std::fmt::Display for Architecture {
         match self {
             Self::AugUNet1D { width, residual: true } => write!(formatter, "AugUNet1D, width {width}"),
             Self::AugUNet1D { width, residual: false } => write!(formatter, "plain U-Net, width {width}"),
+            Self::Stager => write!(formatter, "stager: a linear correction to the stage rule"),
             Self::WaveNet(stack) | Self::Tcn(stack) => {
                 let blocks = wording::count(stack.dilations.len(), "block");
                 write!(formatter, "{}, width {}, {blocks}", self.family().title(), stack.width)
@@ -198,6 +225,9 @@ pub struct Card {
     pub name: String,
     pub architecture: Architecture,
     pub preprocessing: Preprocessing,
+    /// How its probabilities become events, if its events are too long for the preprocessing's usual rule.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub event_rule: Option<EventRule>,
     /// The track that it was trained for.
     #[serde(flatten, with = "track_fields")]
     pub track: Track,
@@ -267,6 +297,12 @@ impl Card {
                     .unwrap_or_default(),
             ),
             ("Input", self.preprocessing.to_string()),
+            (
+                "Events",
+                self.event_rule
+                    .map(|rule| format!("joined across {} s, and at least {} s long", rule.join_s, rule.shortest_s))
+                    .unwrap_or_default(),
+            ),
             ("Fine-tuned from", self.lineage.join(", from ")),
             ("Training data", wording::list(&self.training_data)),
             ("Labels learnt", self.labels_learnt.map(|count| count.to_string()).unwrap_or_default()),

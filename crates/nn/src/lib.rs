@@ -17,6 +17,7 @@ pub mod network;
 mod predict;
 pub mod preprocess;
 mod pytorch;
+pub mod stager;
 #[cfg(test)]
 mod tests;
 pub mod train;

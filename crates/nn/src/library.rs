@@ -168,6 +168,11 @@ impl Library {
         Ok(card)
     }
 
+    /// Returns to the starter or rule that a track has from the start.
+    pub fn go_back_to_start(&self, track: &str) -> Result<()> {
+        self.change_choices(track, Vec::clear)
+    }
+
     /// Returns to the model that was in use before the current one.
     pub fn go_back(&self, track: &str) -> Result<()> {
         self.change_choices(track, |used| drop(used.pop()))

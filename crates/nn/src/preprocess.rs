@@ -35,6 +35,8 @@ pub enum Scaling {
     ZScore,
     /// Each clip is measured against its channel's background, band by band, with hum and drift taken out.
     Background,
+    /// Each epoch is the log power of four EEG bands and of the EMG, against the recording's own waking level.
+    BandPowers,
 }
 
 impl Scaling {
@@ -64,6 +66,9 @@ pub struct Preprocessing {
 impl std::fmt::Display for Preprocessing {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         let scaling = match self.scaling {
+            Scaling::BandPowers => {
+                return write!(formatter, "the power of four EEG bands and of the EMG in each epoch");
+            }
             Scaling::Robust => "robust scaling",
             Scaling::Paper => "min-max scaling as in the paper",
             Scaling::ZScore => "z-scored per clip",

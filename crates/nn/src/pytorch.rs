@@ -62,6 +62,7 @@ pub fn load(path: &Path) -> Result<Model> {
         name: wording::file_stem(path),
         architecture: Architecture::AugUNet1D { width, residual: weights.contains_key("bottom.residual.weight") },
         preprocessing: Preprocessing { scaling: Scaling::Paper, rate_hz: 100.0 },
+        event_rule: None,
         track: built_in::default_events().clone(),
         lineage: Vec::new(),
         training_data: vec![TrainingData::Checkpoint { file: wording::file_name(path) }],

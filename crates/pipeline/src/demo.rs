@@ -12,7 +12,7 @@ use crate::detectors::DetectOptions;
 use crate::{detect, detectors};
 
 const FOLDER: &str = "demo";
-/// Each recording's name and settings, and whether its events are detected beforehand. The iEEG is classified while
+/// Each recording's name and settings, and whether its events and stages are detected beforehand. The iEEG is classified while
 /// the user watches.
 const RECORDINGS: [(&str, Settings, bool); 2] = [
     (
@@ -43,7 +43,8 @@ pub fn prepare(workspace: &Workspace, progress: &Progress) -> Result<Vec<PathBuf
             simulate::simulate(settings, &path, progress)?;
         }
         let mut open_recording = OpenRecording::open(&path, workspace, Access::Write, progress)?;
-        for track in built_in::event_tracks().filter(|_| is_detected).map(|track| &track.id) {
+        for track in built_in::event_tracks().chain([&*built_in::STAGE]).filter(|_| is_detected).map(|track| &track.id)
+        {
             if tracemark_project::runs::last_run(&open_recording, track)?.is_none() {
                 let detector = detectors::open(workspace, &DetectOptions::new(track))?;
                 detect::into_store(

@@ -44,6 +44,8 @@ pub struct ClipLabels {
     pub subject: Name,
     site: Name,
     channels: Vec<Channel>,
+    /// The EMG that goes with the channels, on a track that has one.
+    pub emg: Option<Channel>,
     backgrounds: Backgrounds<LEVELS>,
     /// For each channel, the time that was accepted in bulk.
     in_bulk: Vec<Spans>,
@@ -108,6 +110,7 @@ impl ClipLabels {
             site: open_recording.site().into(),
             backgrounds: Backgrounds::new(track.epochs, channels.len(), background_input::levels),
             channels,
+            emg: open_recording.emg_of(track, None)?,
             items,
         })
     }

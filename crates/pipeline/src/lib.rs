@@ -20,6 +20,7 @@ pub mod info;
 mod learnt;
 pub mod report;
 pub mod simulate;
+pub mod staging;
 #[cfg(test)]
 mod testing;
 pub mod train;

@@ -59,7 +59,7 @@ impl App {
                 show_detection(
                     &mut open_recording,
                     &*detector,
-                    &DetectScope { channels, visible: visible.clone() },
+                    &DetectScope { channels, visible: visible.clone(), ..DetectScope::default() },
                     progress,
                     outbox,
                 )?;

@@ -15,7 +15,9 @@ pub use pass::Pass;
 use tracemark_core::{Error, Result, fail};
 
 use super::cpu::FusedWaveNet;
-use super::{Architecture, Model, Weights};
+use super::stager::StagerWeights;
+use super::{Architecture, Family, Model, Weights};
+use crate::preprocess::Scaling;
 
 /// The U-Net halves its input four times, so lengths are multiples of this.
 pub const UNET_MULTIPLE: usize = 16;
@@ -67,6 +69,7 @@ impl Network {
             Architecture::Tcn(stack) => {
                 (Body::Tcn(tcn::Tcn::new(&mut source, stack, classes)?), Some(2 * reach(stack)))
             }
+            Architecture::Stager => fail!("a stager is not a network"),
         };
         Ok(Self { body, names: source.into_names(), architecture: architecture.clone(), history })
     }
@@ -141,7 +144,14 @@ pub fn inherited_weights(parent: &Model, card: &crate::Card, seed: u64) -> Resul
 pub fn check(model: &Model) -> Result<()> {
     let card = &model.card;
     let (family, scaling) = (card.architecture.family(), card.preprocessing.scaling);
+    if card.event_rule.is_some_and(|rule| !(rule.join_s >= 0.0 && rule.shortest_s >= 0.0 && rule.threshold > 0.0)) {
+        fail!("its card's rule for events is out of range");
+    }
+    if family == Family::Stager && family.suits(&card.track) && scaling == Scaling::BandPowers {
+        return StagerWeights::of(model).map(drop);
+    }
     if !family.suits(&card.track)
+        || scaling == Scaling::BandPowers
         || family.finds_events() == scaling.is_for_clips()
         || card.architecture.input_rows() != scaling.rows()
     {

@@ -17,7 +17,7 @@ mod trainer;
 mod workers;
 
 use class_balance::{class_weights, warn_of_unseen_classes};
-pub use recipe::{Base, Recipe};
+pub use recipe::{Base, LONG_EVENT_S, Recipe};
 pub use resume::Checkpoint;
 pub use split::SplitBy;
 pub use trainer::{EpochReport, Outcome, Trainer, TrainingEvent, TrainingSet, Validation};

@@ -9,6 +9,14 @@ use crate::{Architecture, Family};
 
 const DILATIONS: [usize; 7] = [1, 2, 4, 8, 16, 32, 64];
 
+/// Events are long if half of them last at least this long, as convulsive seizures do.
+pub const LONG_EVENT_S: f64 = 15.0;
+/// A window for long events holds one of a minute, with signal on both sides.
+const LONG_WINDOW_S: f64 = 81.92;
+/// At half the usual rate the network sees twice as far.
+const LONG_RATE_HZ: f64 = 50.0;
+const LONG_BATCH: usize = 6;
+
 /// The set of values that a recipe starts from.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -174,6 +182,7 @@ impl Recipe {
         match family {
             Family::AugUNet1D => unet,
             Family::WaveNet => wavenet,
+            Family::Stager => Self { preprocessing: Some(Scaling::BandPowers), ..wavenet },
             Family::Tcn => Self {
                 width: 8,
                 kernel: 2,
@@ -191,6 +200,10 @@ impl Recipe {
         let paper = Self::paper(family);
         if base == Base::Paper {
             return paper;
+        }
+        if family == Family::Stager {
+            // The fit has one best answer, so there is no epoch to pick.
+            return Self { base, validation_share: 0.0, test_share: 0.2, replay_share: 0.5, epochs: 1, ..paper };
         }
         let mut recipe = Self {
             base,
@@ -247,6 +260,17 @@ impl Recipe {
         recipe
     }
 
+    /// The recipe for events that are [long](LONG_EVENT_S). Options that the user has changed stay as they are.
+    pub fn for_long_events(&self, fine_tuning: bool) -> Self {
+        let (usual, mut recipe) = (Self::new(Family::AugUNet1D, Base::Default, fine_tuning), self.clone());
+        if self.base == Base::Default && self.window_s == usual.window_s {
+            recipe.window_s = LONG_WINDOW_S;
+            recipe.rate_hz = if self.rate_hz == usual.rate_hz { Some(LONG_RATE_HZ) } else { self.rate_hz };
+            recipe.batch_size = if self.batch_size == usual.batch_size { LONG_BATCH } else { self.batch_size };
+        }
+        recipe
+    }
+
     /// The recipe with the first release's default for each option that has today's, so that a run which that release
     /// left unfinished is recognised.
     pub fn as_in_version_1(&self, family: Family, fine_tuning: bool) -> Self {
@@ -291,6 +315,7 @@ impl Recipe {
             Family::AugUNet1D => Architecture::AugUNet1D { width: self.width, residual: self.residual },
             Family::WaveNet => Architecture::WaveNet(stack),
             Family::Tcn => Architecture::Tcn(stack),
+            Family::Stager => Architecture::Stager,
         }
     }
 
@@ -337,7 +362,11 @@ impl Recipe {
             fail!("{name} is {value}, and must be from {least} to {most}");
         }
         let scaling = self.preprocessing.unwrap_or(Scaling::ZScore);
-        if family.finds_events() == scaling.is_for_clips() {
+        if family == Family::Stager {
+            if self.base == Base::Paper || scaling != Scaling::BandPowers {
+                fail!("a stager reads band powers, and has no recipe from a paper; --arch wavenet or tcn has");
+            }
+        } else if family.finds_events() == scaling.is_for_clips() || scaling == Scaling::BandPowers {
             fail!("preprocessing must be robust or paper for AugUNet1D, and background or z_score for the classifiers");
         }
         self.architecture(family, scaling).check()

@@ -89,10 +89,15 @@ impl Batch<'_> {
         if let Ok(recording) = open_recording.recording() {
             recording.leave_out_of_average(&open_recording.bad_channels() | &marked_bad);
         }
-        let super::Plan { track, channels, run, .. } = super::Plan::new(&open_recording, self.detector, &self.scope)?;
+        let super::Plan { track, is_new_track, channels, emg, run } =
+            super::Plan::new(&open_recording, self.detector, &self.scope)?;
         if let Ok(recording) = open_recording.recording() {
             for bad in marked_bad {
-                if channels.iter().any(|channel| channel.id == bad || recording.is_derived_from(&channel.id, &bad)) {
+                if channels
+                    .iter()
+                    .chain(&emg)
+                    .any(|channel| channel.id == bad || recording.is_derived_from(&channel.id, &bad))
+                {
                     progress.warn(format!(
                         "{bad} is marked as bad, but -o doesn't follow the store, so it is read; --channel names others"
                     ));
@@ -101,11 +106,11 @@ impl Batch<'_> {
         }
         let is_done =
             tracemark_project::runs::last_run(&open_recording, &track.id)?.is_some_and(|earlier| earlier.covers(&run));
-        if self.skip_done && is_done && destination.probabilities.is_none() {
+        if self.skip_done && is_done && !is_new_track && destination.probabilities.is_none() {
             return Ok(None);
         }
         let mut tally = BTreeMap::new();
-        let channel_names = channels.iter().map(|channel| channel.title().to_owned()).collect();
+        let channel_names = channels.iter().chain(&emg).map(|channel| channel.title().to_owned()).collect();
         let mut detect = |open_recording: &mut OpenRecording, file: Option<&ProbabilityFile>| {
             super::into_store(open_recording, self.detector, &self.scope, progress, &mut |outputs| {
                 outputs.iter().for_each(|output| count(&track, output, &mut tally));

@@ -6,8 +6,8 @@ mod probability_file;
 
 use std::time::{Duration, Instant};
 
-use tracemark_core::track::Track;
-use tracemark_core::{Progress, Result};
+use tracemark_core::track::{Epochs, Shape, Track, TrackSpec};
+use tracemark_core::{Error, Progress, Result};
 use tracemark_project::runs::{DetectorRun, record_run};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::Channel;
@@ -23,6 +23,10 @@ const COMMIT_INTERVAL: Duration = Duration::from_millis(250);
 pub struct DetectScope {
     /// The channels by name. If there are none, the track's usual ones are read.
     pub channels: Vec<String>,
+    /// The EMG by name, in place of the track's usual one.
+    pub emg: Option<String>,
+    /// The length of the epochs, in place of the track's.
+    pub epoch_s: Option<f64>,
     pub visible: VisibleTime,
 }
 
@@ -33,20 +37,35 @@ struct Plan {
     is_new_track: bool,
     /// The channels to read. A clip set has none.
     channels: Vec<Channel>,
+    emg: Option<Channel>,
     run: DetectorRun,
 }
 
 impl Plan {
     fn new(open_recording: &OpenRecording, detector: &dyn Detector, scope: &DetectScope) -> Result<Self> {
-        let (info, tracks) = (detector.info(), open_recording.label_set.track_list());
-        let known = tracks.find(&info.track.id);
-        let track = known.unwrap_or(&info.track).clone();
+        let (info, label_set) = (detector.info(), &open_recording.label_set);
+        let mut track = label_set.tracks_in_use().find(&info.track.id).unwrap_or(&info.track).clone();
+        if let Some(seconds) = scope.epoch_s {
+            track = with_epochs(&track, seconds)?;
+        }
         detector.check_fits(&track)?;
+        let is_new_track = label_set.track_list().find(&track.id).is_none_or(|known| !known.is_same_as(&track));
+        let emg = match detector.reads_emg() {
+            true => open_recording.emg_of(&track, scope.emg.as_deref())?,
+            false if scope.emg.is_some() => return Err(Error::Usage(format!("{} reads no EMG", info.id))),
+            false => None,
+        };
         let channels = match open_recording.source {
             SignalSource::Clips(_) if track.is_same_as(clip_track()) => Vec::new(),
             _ => open_recording.channels_of(&track, &scope.channels)?,
         };
-        let names = channels.iter().map(|channel| channel.id.to_string()).collect();
+        if let Some(emg) = emg.as_ref().filter(|emg| channels.contains(emg)) {
+            return Err(Error::Usage(format!(
+                "{} can't be both the EEG and the EMG; --channel and --emg name them",
+                emg.title()
+            )));
+        }
+        let names = channels.iter().chain(&emg).map(|channel| channel.id.to_string()).collect();
         let run = DetectorRun {
             model: info.id.to_string(),
             rule: detector.event_rule(),
@@ -55,8 +74,21 @@ impl Plan {
             duration_s: Some(open_recording.source.duration_s()),
             warnings: Vec::new(),
         };
-        Ok(Self { is_new_track: known.is_none(), track, channels, run })
+        Ok(Self { is_new_track, track, channels, emg, run })
     }
+}
+
+/// A track of stages with epochs of another length. The store refuses that if it would change what a label means.
+fn with_epochs(track: &Track, seconds: f64) -> Result<Track> {
+    let Some(epochs) = track.epochs().filter(|epochs| track.has_stages() || epochs.seconds == seconds) else {
+        return Err(Error::Usage(format!(
+            "the track {} holds {}, which --epoch-seconds can't change",
+            track.id,
+            track.describe()
+        )));
+    };
+    let changed = TrackSpec { shape: Shape::Epochs(Epochs { seconds, ..epochs }), ..(**track).clone() };
+    changed.check().map(|()| changed.into())
 }
 
 /// Runs a detector and stores its proposals. `stored` is called with each batch once it is on disk.
@@ -68,7 +100,7 @@ pub fn into_store(
     progress: &Progress,
     stored: &mut dyn FnMut(Vec<DetectorOutput>) -> Result<()>,
 ) -> Result<()> {
-    let Plan { track, is_new_track, channels, run } = Plan::new(open_recording, detector, scope)?;
+    let Plan { track, is_new_track, channels, emg, run } = Plan::new(open_recording, detector, scope)?;
     let source = open_recording.source.clone();
     tracing::info!(
         channels = channels.len(),
@@ -87,11 +119,16 @@ pub fn into_store(
             if let Some(first) = channels.first().filter(|_| !scope.channels.is_empty()) {
                 open_recording.choose_channel(&track.id, &first.id)?;
             }
+            if scope.emg.is_some() {
+                open_recording.choose_emg(&track.id, emg.as_ref().map(|emg| &*emg.id))?;
+            }
         }
         open_recording.store.add_detections(pending.iter().map(|output| &output.detections))?;
         stored(std::mem::take(pending))
     };
-    let job = DetectJob { track: &track, source: &source, channels: &channels, visible: &scope.visible, progress };
+    let (noted, warnings) = std::sync::mpsc::channel();
+    let (progress, visible) = (&progress.noting(noted), &scope.visible);
+    let job = DetectJob { track: &track, source: &source, channels: &channels, emg: emg.as_ref(), visible, progress };
     let outcome = detector.detect(&job, &mut |output| {
         pending.push(output);
         if committed_at.is_none_or(|at| at.elapsed() > COMMIT_INTERVAL) {
@@ -104,5 +141,5 @@ pub fn into_store(
         commit(open_recording, &mut pending)?;
     }
     outcome?;
-    record_run(open_recording, &track.id, Some(&run))
+    record_run(open_recording, &track.id, Some(&DetectorRun { warnings: warnings.try_iter().collect(), ..run }))
 }

@@ -30,7 +30,7 @@ impl ProbabilityFile {
     ) -> Result<Self> {
         let id = &detector.info().id;
         let ProbabilityLayout { rate_hz, classes } =
-            detector.probability_layout().or_hint(|| format!("{id} is a rule, and has no probabilities"))?;
+            detector.probability_layout(track).or_hint(|| format!("{id} is a rule, and has no probabilities"))?;
         let (file, steps) = (hdf5::File::create(path)?, (duration_s * rate_hz - 1e-6).ceil() as usize);
         hdf::write_attribute(&file, "rate_hz", &rate_hz)?;
         let names = rows.iter().map(|name| hdf::text(name)).collect::<Result<Vec<hdf5::types::VarLenUnicode>>>()?;

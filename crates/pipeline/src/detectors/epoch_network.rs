@@ -154,7 +154,7 @@ impl Detector for EpochNetwork {
         }
     }
 
-    fn probability_layout(&self) -> Option<ProbabilityLayout> {
+    fn probability_layout(&self, _: &TrackSpec) -> Option<ProbabilityLayout> {
         Some(ProbabilityLayout {
             rate_hz: 1.0 / self.epoch_s(),
             classes: self.0.card.track.class_ids().cloned().collect(),

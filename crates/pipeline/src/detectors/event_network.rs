@@ -29,7 +29,7 @@ struct EventNetwork {
 }
 
 fn build(network: LoadedNetwork, options: &DetectOptions) -> Box<dyn Detector> {
-    let usual = network.card.preprocessing.default_event_rule();
+    let usual = network.card.event_rule.unwrap_or(network.card.preprocessing.default_event_rule());
     let rule = EventRule {
         threshold: options.threshold.unwrap_or(usual.threshold),
         join_s: options.join_s.unwrap_or(usual.join_s),
@@ -142,14 +142,14 @@ impl Detector for EventNetwork {
         Some(self.rule)
     }
 
-    fn probability_layout(&self) -> Option<ProbabilityLayout> {
+    fn probability_layout(&self, _: &TrackSpec) -> Option<ProbabilityLayout> {
         let card = &self.network.card;
         let classes = card.track.class_ids().filter(|_| !card.track.is_plain()).cloned().collect();
         Some(ProbabilityLayout { rate_hz: card.preprocessing.rate_hz, classes })
     }
 
     fn events_in(&self, job: &DetectJob, wanted: &Spans) -> Result<Detected> {
-        let (predictor, wanted) = (&self.network.predictor, wanted.widened(CONTEXT_S));
+        let (predictor, wanted) = (&self.network.predictor, wanted.widened(CONTEXT_S.max(10.0 * self.rule.shortest_s)));
         let (mut detected, step) = (Detected::default(), 32 * predictor.stride());
         for channel in job.channels {
             let mut finder = EventFinder::new(self.rule);

@@ -60,6 +60,13 @@ pub struct ProbabilityLayout {
     pub classes: Vec<Name>,
 }
 
+impl ProbabilityLayout {
+    /// A probability for each epoch and class of a track. It is `None` for an event track.
+    pub fn of_epochs(track: &TrackSpec) -> Option<Self> {
+        Some(Self { rate_hz: 1.0 / track.epochs()?.seconds, classes: track.class_ids().cloned().collect() })
+    }
+}
+
 /// One run of a detector over one recording or clip set.
 pub struct DetectJob<'a> {
     /// The track as the recording describes it. It has already passed [`Detector::check_fits`].
@@ -67,6 +74,8 @@ pub struct DetectJob<'a> {
     pub source: &'a SignalSource,
     /// The channels to read. A clip set has none.
     pub channels: &'a [Channel],
+    /// The EMG that goes with them, for a detector that [reads one](Detector::reads_emg).
+    pub emg: Option<&'a Channel>,
     pub visible: &'a VisibleTime,
     pub progress: &'a Progress,
 }
@@ -170,6 +179,11 @@ pub trait Detector: Send {
         None
     }
 
+    /// Whether it reads an EMG beside the EEG, where there is one.
+    fn reads_emg(&self) -> bool {
+        false
+    }
+
     /// How it turns probabilities into events, if it does.
     fn event_rule(&self) -> Option<EventRule> {
         None
@@ -180,8 +194,8 @@ pub trait Detector: Send {
         None
     }
 
-    /// The rate and classes of its probabilities. It is `None` if the detector gives none.
-    fn probability_layout(&self) -> Option<ProbabilityLayout> {
+    /// The rate and classes of its probabilities on a track that it fits. It is `None` if the detector gives none.
+    fn probability_layout(&self, _track: &TrackSpec) -> Option<ProbabilityLayout> {
         None
     }
 
@@ -210,8 +224,14 @@ pub trait Detector: Send {
         let mut by_place: HashMap<(usize, usize), Option<Vec<f32>>> =
             numbers.iter().map(|&number| (labels.row_and_epoch(number), None)).collect();
         let (track, visible) = (&labels.track, &VisibleTime::default());
-        let job =
-            DetectJob { track: &track.spec, source: &labels.source, channels: labels.channels(), visible, progress };
+        let job = DetectJob {
+            track: &track.spec,
+            source: &labels.source,
+            channels: labels.channels(),
+            emg: labels.emg.as_ref(),
+            visible,
+            progress,
+        };
         self.detect(&job, &mut |output| {
             let Some(chunk) = &output.detections.chunk else {
                 fail!("{} gives epochs no probabilities", self.info().id)

@@ -102,11 +102,7 @@ impl Detector for LineLength {
         Ok(())
     }
 
-    fn probability_layout(&self) -> Option<ProbabilityLayout> {
-        let track = &self.0.track;
-        Some(ProbabilityLayout {
-            rate_hz: 1.0 / track.epochs()?.seconds,
-            classes: track.class_ids().cloned().collect(),
-        })
+    fn probability_layout(&self, track: &TrackSpec) -> Option<ProbabilityLayout> {
+        ProbabilityLayout::of_epochs(track)
     }
 }

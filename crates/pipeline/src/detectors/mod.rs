@@ -7,8 +7,10 @@ mod interface;
 mod line_length;
 mod noise;
 pub mod pieces;
+mod seizure_rule;
 mod sleep;
 mod span_rule;
+mod stager;
 mod tiles;
 mod twin_peaks;
 mod uneven_size;
@@ -19,18 +21,29 @@ pub use interface::{
 };
 pub use tiles::VisibleTime;
 use tracemark_core::track::{Track, TrackSpec, built_in};
-use tracemark_core::{Context, Error, Result};
+use tracemark_core::{Context, Error, Result, fail};
 use tracemark_nn::{Card, Engine, Model, Predictor};
 use tracemark_project::Workspace;
 
 /// Every kind of detector. A new one is a file beside this one, and a line here.
-pub const ALL: &[DetectorKind] =
-    &[event_network::KIND, epoch_network::KIND, sleep::KIND, noise::KIND, twin_peaks::KIND, line_length::KIND];
+pub const ALL: &[DetectorKind] = &[
+    stager::LEARNT,
+    event_network::KIND,
+    epoch_network::KIND,
+    sleep::KIND,
+    noise::KIND,
+    twin_peaks::KIND,
+    line_length::KIND,
+    stager::RULE,
+    seizure_rule::KIND,
+];
 
 /// How one kind of detector is chosen and made.
 pub enum DetectorKind {
     /// A network, which runs the model files whose cards it accepts.
     Network { accepts: fn(&Card) -> bool, build: fn(LoadedNetwork, &DetectOptions) -> Box<dyn Detector> },
+    /// A model that is no network, and reads its own weights.
+    Weights { accepts: fn(&Card) -> bool, build: fn(DetectorInfo, &Model) -> Result<Box<dyn Detector>> },
     /// A fixed rule, which needs no model file. `--model` chooses it by its name.
     Rule { name: &'static str, menu: &'static [MenuItem], build: fn(DetectorInfo, &DetectOptions) -> Box<dyn Detector> },
 }
@@ -87,12 +100,15 @@ pub fn open(workspace: &Workspace, options: &DetectOptions) -> Result<Box<dyn De
         Some(name) => rule(name, options).map_or_else(|| load(name), Ok)?,
         None => match library.in_use(track)? {
             Some(name) => load(&name)?,
-            None => built_in::default_detector(track)
-                .and_then(|name| rule(name, options))
+            None => default_rule(options)
                 .context(|| format!("no model is in use for the track {track}: train one, or name one with --model"))?,
         },
     };
-    detector.check_fits(&detector.info().track)?;
+    // A user's own track is known only once a recording is open.
+    let own_track = &detector.info().track;
+    if built_in::find(track).is_some() || !(own_track.is_plain() && detector.reads_emg()) {
+        detector.check_fits(own_track)?;
+    }
     if detector.event_rule().is_none()
         && (options.threshold.is_some() || options.join_s.is_some() || options.shortest_s.is_some())
     {
@@ -100,6 +116,11 @@ pub fn open(workspace: &Workspace, options: &DetectOptions) -> Result<Box<dyn De
         return Err(Error::Usage(format!("{id} has no threshold, and doesn't join or drop events by length")));
     }
     Ok(detector)
+}
+
+/// The rule that proposes for a track until a model is put to use, if it has one.
+pub fn default_rule(options: &DetectOptions) -> Option<Box<dyn Detector>> {
+    rule(built_in::default_detector(&options.track)?, options)
 }
 
 fn rule(wanted: &str, options: &DetectOptions) -> Option<Box<dyn Detector>> {
@@ -119,11 +140,6 @@ fn rule(wanted: &str, options: &DetectOptions) -> Option<Box<dyn Detector>> {
 /// Makes the detector that runs a model.
 pub fn from_model(model: &Model, engine: &Engine, options: &DetectOptions) -> Result<Box<dyn Detector>> {
     let (card, name) = (&model.card, &options.track);
-    let build = ALL.iter().find_map(|entry| match entry {
-        DetectorKind::Network { accepts, build } if accepts(card) => Some(build),
-        _ => None,
-    });
-    let build = build.context(|| format!("this release can't run {}", card.name))?;
     // A recording that lacks the track gets it from the card, under the name that was asked for.
     let is_own_track = card.track.id.to_lowercase() == name.to_lowercase();
     let track = match built_in::find(name).filter(|track| built_in::is_fixed(track) || !is_own_track) {
@@ -133,5 +149,15 @@ pub fn from_model(model: &Model, engine: &Engine, options: &DetectOptions) -> Re
         Some(track) => track.clone(),
     };
     let info = DetectorInfo { id: model.id(), provenance: card.provenance(), track };
-    Ok(build(LoadedNetwork { info, card: card.clone(), predictor: Predictor::new(model, engine)? }, options))
+    for kind in ALL {
+        match kind {
+            DetectorKind::Network { accepts, build } if accepts(card) => {
+                let predictor = Predictor::new(model, engine)?;
+                return Ok(build(LoadedNetwork { info, card: card.clone(), predictor }, options));
+            }
+            DetectorKind::Weights { accepts, build } if accepts(card) => return build(info, model),
+            _ => {}
+        }
+    }
+    fail!("this release can't run {}", card.name)
 }

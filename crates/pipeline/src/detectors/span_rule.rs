@@ -23,8 +23,11 @@ pub struct SpanRule {
     options: DetectOptions,
     /// What it finds, for a sentence such as "it finds SWDs".
     finds: &'static str,
-    find: fn(&RuleInput) -> Result<Spans>,
+    find: Box<Find>,
 }
+
+/// Finds spans, each with its confidence if the rule has one.
+type Find = dyn Fn(&RuleInput) -> Result<Vec<(Span, Option<f32>)>> + Send;
 
 impl SpanRule {
     pub fn boxed(
@@ -33,7 +36,20 @@ impl SpanRule {
         finds: &'static str,
         find: fn(&RuleInput) -> Result<Spans>,
     ) -> Box<dyn Detector> {
-        Box::new(Self { info, options: options.clone(), finds, find })
+        let find = move |input: &RuleInput| Ok(find(input)?.iter().map(|span| (span, None)).collect());
+        Box::new(Self { info, options: options.clone(), finds, find: Box::new(find) })
+    }
+
+    /// Like [`Self::boxed`], for a rule that says how sure it is of each span.
+    pub fn with_confidence(
+        info: DetectorInfo,
+        options: &DetectOptions,
+        finds: &'static str,
+        find: impl Fn(&RuleInput) -> Result<Vec<(Span, f32)>> + Send + 'static,
+    ) -> Box<dyn Detector> {
+        let find =
+            move |input: &RuleInput| Ok(find(input)?.into_iter().map(|(span, sure)| (span, Some(sure))).collect());
+        Box::new(Self { info, options: options.clone(), finds, find: Box::new(find) })
     }
 }
 
@@ -67,7 +83,7 @@ impl Detector for SpanRule {
                 progress,
             })?;
             defect.into_iter().for_each(|defect| progress.warn(defect));
-            let events = found.iter().map(|span| ProposedEvent { span, class: None, confidence: None });
+            let events = found.into_iter().map(|(span, confidence)| ProposedEvent { span, class: None, confidence });
             deliver(job.events_output(&self.info.id, row, Span::new(f64::MIN, f64::MAX), events))?;
         }
         Ok(())

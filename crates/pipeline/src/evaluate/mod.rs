@@ -40,8 +40,10 @@ pub(crate) fn detect_in(
     progress: &Progress,
 ) -> Result<Detected> {
     let (source, channels) = (&open_recording.source, std::slice::from_ref(channel));
-    let mut detected = detector
-        .events_in(&DetectJob { track, source, channels, visible: &VisibleTime::default(), progress }, wanted)?;
+    let mut detected = detector.events_in(
+        &DetectJob { track, source, channels, emg: None, visible: &VisibleTime::default(), progress },
+        wanted,
+    )?;
     detected.events.retain(|found| wanted.overlaps(found.span));
     Ok(detected)
 }

@@ -4,27 +4,34 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 use tracemark_core::dsp::Series;
+use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::dsp::resample::{Edges, Resampler};
+use tracemark_core::dsp::stats::quantile;
 use tracemark_core::track::built_in;
 use tracemark_core::{Name, Progress, Result, Span, Spans, fail, wording};
-use tracemark_labels::Label;
+use tracemark_labels::{Label, Status};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::preprocess::{Preprocessing, Scaling, scale_robustly};
 use tracemark_nn::train::events::{EventTrainingSet, LabelledChannel, LabelledTime, whole_blocks};
-use tracemark_nn::train::{Recipe, SplitBy, TrainingEvent};
+use tracemark_nn::train::{Base, LONG_EVENT_S, Recipe, SplitBy, TrainingEvent};
 use tracemark_project::results::EventResults;
 use tracemark_project::{Access, OpenRecording, Workspace};
 use tracemark_simulate::{Kind, Renderer, Settings};
 
 use super::event_comparison::{self, ComparedChannel};
 use super::inputs::KnownInputs;
-use super::{Basis, Comparison, LabelSource, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data};
+use super::{
+    Basis, Comparison, LabelSource, Learner, PreparedTraining, REPLAY_SEED, Training, TrainingResult, training_data,
+};
 use crate::detectors::Detector;
 use crate::evaluate;
 use crate::learnt::{LearntIndex, SignalIdentity};
 
 const REPLAYED_ANIMALS: u64 = 80;
 const REPLAYED_SECONDS: usize = 300;
+/// A long event goes on through a pause of this length, and a detection of this length may be one.
+const LONGEST_PAUSE_S: f64 = 5.0;
+const LONGEST_FRAGMENT_S: f64 = 10.0;
 /// An event that has only a marker may lie anywhere in this time around it.
 const AROUND_MARKER: Span = Span { start_s: -10.0, end_s: 30.0 };
 
@@ -67,10 +74,35 @@ pub fn labelled_time(results: &EventResults) -> LabelledTime {
     time
 }
 
+/// If most of the confirmed events are long, the rule that keeps each of them whole and drops mere fragments.
+fn long_event_rule(training: &Training) -> Result<Option<EventRule>> {
+    let mut lengths_s = Vec::new();
+    for input in &training.options.inputs {
+        training.progress.check()?;
+        // An input that can't be used is reported when its signal is read.
+        let Ok(open_recording) = OpenRecording::open(input, training.workspace, Access::Read, &Progress::silent())
+        else {
+            continue;
+        };
+        let labels = open_recording.results().map(|results| results.joined_labels(&[])).unwrap_or_default();
+        let own =
+            labels.iter().filter(|label| label.event.track == training.track.id && label.status() == Status::Confirmed);
+        lengths_s.extend(own.map(Label::span).filter(|span| !span.is_marker()).map(|span| span.duration_s() as f32));
+    }
+    let [short_s, usual_s] = [0.05, 0.5].map(|share| quantile(lengths_s.iter().copied(), share).map_or(0.0, f64::from));
+    let shortest_s = (short_s / 2.0).floor().clamp(0.5, LONGEST_FRAGMENT_S);
+    let is_long = usual_s >= LONG_EVENT_S && training.options.recipe.base == Base::Default;
+    Ok(is_long.then_some(EventRule { threshold: 0.5, join_s: LONGEST_PAUSE_S, shortest_s }))
+}
+
 /// Trains an event detector on the decisions and reviewed time of the inputs.
 pub(super) fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
     let Training { options, progress, .. } = training;
-    let recipe = &options.recipe;
+    let long_event_rule = long_event_rule(training)?;
+    let recipe = match long_event_rule {
+        Some(_) => &options.recipe.for_long_events(training.parent.is_some()),
+        None => &options.recipe,
+    };
     let from_scratch = Preprocessing {
         scaling: recipe.preprocessing.unwrap_or(Scaling::Robust),
         rate_hz: recipe.rate_hz.unwrap_or(100.0),
@@ -133,6 +165,7 @@ pub(super) fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) 
             replayed,
             digest,
             is_unsure,
+            long_event_rule,
             prepare: &|recipe, split, progress| labels.prepare(recipe, split, progress),
         },
         report,
@@ -181,7 +214,7 @@ impl EventLabels<'_> {
             validated_on: set.validated_on.clone(),
             holds_out: basis != Basis::Training,
             compare: Box::new(move |old, new, progress| self.compare(&tested, basis.clone(), old, new, progress)),
-            training_set: Box::new(set),
+            learner: Learner::Network(Box::new(set)),
         })
     }
 

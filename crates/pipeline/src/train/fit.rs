@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::{Context, Error, Progress, Result, SOFTWARE, wording};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::learnt::LearntSignal;
@@ -9,6 +10,7 @@ use tracemark_nn::preprocess::Preprocessing;
 use tracemark_nn::train::{Base, Checkpoint, Outcome, Recipe, SplitBy, Trainer, TrainingEvent, TrainingSet};
 use tracemark_nn::{Card, Model, Predictor, file};
 
+use super::stages::StagerSet;
 use super::{Comparison, TrainOptions, Training, TrainingResult, merged};
 use crate::detectors::{self, DetectOptions, Detector};
 use crate::learnt::LearntIndex;
@@ -27,12 +29,20 @@ pub(super) struct LabelSource<'a, 'b> {
     pub digest: String,
     /// Whether the old model may have learnt from some of the labels without its card saying so.
     pub is_unsure: bool,
+    /// How probabilities become events, if the labels are long events.
+    pub long_event_rule: Option<EventRule>,
     pub prepare: Prepare<'a, 'b>,
+}
+
+/// What is fitted, with the labels that it is fitted on.
+pub(super) enum Learner<'a> {
+    Network(Box<dyn TrainingSet + 'a>),
+    Stager(StagerSet<'a>),
 }
 
 /// One split of the labels, ready for the trainer.
 pub(super) struct PreparedTraining<'a> {
-    pub training_set: Box<dyn TrainingSet + 'a>,
+    pub learner: Learner<'a>,
     pub validated_on: String,
     pub holds_out: bool,
     pub labels_learnt: usize,
@@ -65,22 +75,17 @@ impl Training<'_> {
         Ok((options.recipe.clone(), serde_json::to_string(options).context(|| "the paths must be valid Unicode")?))
     }
 
-    fn starting_model(
-        &self,
-        source: &LabelSource,
-        prepared: &PreparedTraining,
-        recipe: &Recipe,
-        seed: u64,
-    ) -> Result<Model> {
+    fn new_card(&self, source: &LabelSource, prepared: &PreparedTraining, recipe: &Recipe, seed: u64) -> Card {
         let (options, parent) = (self.options, self.parent.as_ref());
         let mut learnt = parent.map(|parent| LearntIndex::of(&parent.card, self.workspace)).unwrap_or_default();
         source.replayed.iter().chain(&prepared.learnt).for_each(|signal| learnt.add(signal.clone()));
-        let card = Card {
+        Card {
             name: wording::file_stem(&options.output),
             architecture: parent.map_or(recipe.architecture(options.family, source.preprocessing.scaling), |parent| {
                 parent.card.architecture.clone()
             }),
             preprocessing: source.preprocessing,
+            event_rule: source.long_event_rule.or(parent.and_then(|parent| parent.card.event_rule)),
             track: self.track.clone(),
             lineage: parent
                 .iter()
@@ -96,12 +101,7 @@ impl Training<'_> {
             scores: Default::default(),
             limits: Vec::new(),
             software: SOFTWARE.into(),
-        };
-        let weights = match parent {
-            Some(parent) => tracemark_nn::network::inherited_weights(parent, &card, seed)?,
-            None => tracemark_nn::network::seeded_weights(&card, seed)?,
-        };
-        Ok(Model { card, weights })
+        }
     }
 
     fn fit(
@@ -112,9 +112,18 @@ impl Training<'_> {
         progress: &Progress,
         report: &mut dyn FnMut(TrainingEvent),
     ) -> Result<(Model, Outcome)> {
-        let start = self.starting_model(source, prepared, recipe, seed)?;
+        let card = self.new_card(source, prepared, recipe, seed);
+        let training_set = match &mut prepared.learner {
+            Learner::Network(training_set) => training_set,
+            Learner::Stager(set) => return set.fit(card, progress, report),
+        };
+        let weights = match &self.parent {
+            Some(parent) => tracemark_nn::network::inherited_weights(parent, &card, seed)?,
+            None => tracemark_nn::network::seeded_weights(&card, seed)?,
+        };
+        let start = Model { card, weights };
         let trainer = Trainer { start: &start, recipe, engine: &self.engine, seed, checkpoint, progress };
-        let mut outcome = trainer.train(&mut *prepared.training_set, report)?;
+        let mut outcome = trainer.train(&mut **training_set, report)?;
         let mut model = Model { card: start.card, weights: std::mem::take(&mut outcome.weights) };
         let mut best = outcome.best.validation;
         // A parent of other classes has nothing to be remembered.
@@ -122,7 +131,7 @@ impl Training<'_> {
             && self.parent.as_ref().is_some_and(|parent| parent.card.track.is_same_as(&self.track))
         {
             model.blend_with(&start.weights, recipe.parent_share as f32);
-            best = prepared.training_set.validate(&Predictor::new(&model, &self.engine)?, &progress.uncancellable())?;
+            best = training_set.validate(&Predictor::new(&model, &self.engine)?, &progress.uncancellable())?;
         }
         let f1_name = match self.track.epochs() {
             Some(_) => "macro_f1",
@@ -167,6 +176,8 @@ impl Training<'_> {
 
     pub(super) fn run(&self, source: &LabelSource, report: &mut dyn FnMut(TrainingEvent)) -> Result<TrainingResult> {
         let (options, progress, (recipe, request)) = (self.options, self.progress, self.recipe_and_request()?);
+        let recipe =
+            if source.long_event_rule.is_some() { recipe.for_long_events(self.parent.is_some()) } else { recipe };
         let [first_checkpoint, second_checkpoint] = checkpoints(&options.output, &request, &source.digest);
         let mut prepared = (source.prepare)(&recipe, options.split, progress)?;
         let (model, outcome) =
@@ -176,7 +187,12 @@ impl Training<'_> {
         let watcher = progress.uncancellable();
         let detector = |model: &Model| detectors::from_model(model, &self.engine, &DetectOptions::new(&self.track.id));
         // A model of other classes or epochs can be a starting point, but its scores here would mean nothing.
-        let old = self.old.as_ref().map(detector).transpose()?.filter(|old| old.check_fits(&self.track).is_ok());
+        let old = self.old.as_ref().map(detector).transpose()?;
+        let rule = || {
+            detectors::default_rule(&DetectOptions::new(&self.track.id))
+                .filter(|_| recipe.compare && !self.track.is_context())
+        };
+        let old = old.or_else(rule).filter(|old| old.check_fits(&self.track).is_ok());
         watcher.stage("Comparing the models");
         let mut comparison = (prepared.compare)(old.as_deref(), &*detector(&model)?, &watcher)?;
         if source.is_unsure && old.is_some() {

@@ -1,5 +1,7 @@
 //! Trains a model on a scorer's labels, and compares it with the one before.
 
+mod class_comparison;
+mod class_inputs;
 mod classes;
 mod comparison;
 mod event_comparison;
@@ -7,12 +9,13 @@ mod events;
 mod fit;
 mod inputs;
 mod simulated_clips;
+mod stages;
 
 use std::path::PathBuf;
 
 pub use comparison::{Basis, Comparison, Difference, Judgement};
 pub use events::labelled_time;
-use fit::{LabelSource, PreparedTraining};
+use fit::{LabelSource, Learner, PreparedTraining};
 use serde::{Deserialize, Serialize};
 use tracemark_core::track::{EpochTrack, Track};
 use tracemark_core::{Error, Progress, Result, wording};
@@ -87,6 +90,9 @@ impl TrainingResult {
         } else {
             format!(", fitted on {labels}")
         };
+        if self.card.architecture.family() == Family::Stager {
+            return format!("a correction to the stage rule{fate}");
+        }
         format!("epoch {} of {}{choice}{fate}", self.best_epoch, self.epochs_run)
     }
 
@@ -153,6 +159,7 @@ pub fn train(
             "training"
         );
         match EpochTrack::of(&training.track) {
+            Some(track) if options.family == Family::Stager => stages::train(&training, &track, report),
             Some(track) => classes::train(&training, &track, report),
             None => events::train(&training, report),
         }

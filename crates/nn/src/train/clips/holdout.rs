@@ -132,8 +132,22 @@ pub fn divide(
     seed: u64,
     progress: &Progress,
 ) -> Result<DataSplit> {
-    let examples: Vec<&Example> = clip_cache.examples.iter().collect();
-    let (familiar, mut parts) = (&clip_cache.familiar_subjects, vec![Part::Training; examples.len()]);
+    let ClipCache { examples, digests, familiar_subjects, .. } = clip_cache;
+    divide_examples(examples, digests, familiar_subjects, recipe, split, seed, progress)
+}
+
+/// Does what [`divide`] does, given a digest of each example's signal and the subjects that the old model knows.
+pub fn divide_examples(
+    examples: &[Example],
+    digests: &[u64],
+    familiar: &BTreeSet<Name>,
+    recipe: &Recipe,
+    split: SplitBy,
+    seed: u64,
+    progress: &Progress,
+) -> Result<DataSplit> {
+    let examples: Vec<&Example> = examples.iter().collect();
+    let mut parts = vec![Part::Training; examples.len()];
     let (is_test, tested_on) = match split {
         SplitBy::Site => Some(one_site(&examples, seed)?),
         _ => hold_out(&examples, familiar, split, recipe.test_share, seed),
@@ -171,12 +185,11 @@ pub fn divide(
             && split::random_fraction(&unit_name(examples[number]), !seed) < recipe.data_fraction
     });
 
-    let (mut seen, mut repeated): (HashSet<u64>, usize) =
-        (training.iter().map(|&number| clip_cache.digests[number]).collect(), 0);
+    let (mut seen, mut repeated): (HashSet<u64>, usize) = (training.iter().map(|&number| digests[number]).collect(), 0);
     for part in [&mut validation, &mut test] {
         part.retain(|&number| examples[number].may_test);
-        repeated += part.extract_if(.., |number| seen.contains(&clip_cache.digests[*number])).count();
-        seen.extend(part.iter().map(|&number| clip_cache.digests[number]));
+        repeated += part.extract_if(.., |number| seen.contains(&digests[*number])).count();
+        seen.extend(part.iter().map(|&number| digests[number]));
     }
     if repeated > 0 {
         progress.warn(format!(

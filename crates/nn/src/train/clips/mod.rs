@@ -5,7 +5,7 @@ mod holdout;
 
 use burn::tensor::{Tensor, TensorData};
 pub use clip_cache::{ClipCache, ClipSource, Example};
-pub use holdout::unit_name;
+pub use holdout::{divide_examples, unit_name};
 use rayon::prelude::*;
 use tracemark_core::score::{ClassScore, most_likely};
 use tracemark_core::{Context, Progress, Random, Result, fail};
