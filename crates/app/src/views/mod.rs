@@ -9,6 +9,7 @@ mod menu;
 mod metrics;
 mod notices;
 mod overview;
+mod plots;
 mod ranking;
 mod review;
 mod sidebar;

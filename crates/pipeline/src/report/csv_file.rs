@@ -23,7 +23,7 @@ const LATER_COLUMNS: [&str; 7] = [
 impl Report {
     /// Writes all the tables and histograms into one table, whose column `level` says where each row comes from.
     pub(super) fn write_csv(&self, path: &Path) -> Result<()> {
-        let mut tables = self.tables_with_reasons();
+        let mut tables = self.first_tables();
         let mut bins = Vec::new();
         for summary in self.subjects.iter().chain(&self.recordings) {
             for Histogram { title, bin_width, counts } in summary.histograms() {
@@ -42,9 +42,12 @@ impl Report {
         let columns = ["subject", "recording", "measure", "bin_start", "bin_events"]
             .map(|name| (name.to_owned(), String::new()))
             .into();
-        tables.push(Table { title: String::new(), columns, rows: bins, level: "histogram" });
+        tables.push(Table { title: String::new(), columns, rows: bins, level: "histogram".into() });
 
-        let used = tables
+        let first_count = tables.len();
+        tables.extend(self.later_tables());
+
+        let used = tables[..first_count]
             .iter()
             .filter(|table| !table.rows.is_empty())
             .flat_map(|table| &table.columns)
@@ -52,6 +55,8 @@ impl Report {
         let mut names: Vec<&str> = ["subject", "recording"].into_iter().chain(used).unique().collect();
         // Programs may read the released columns by their place, so newer ones come after them.
         names.sort_by_key(|name| LATER_COLUMNS.contains(name));
+        let later = tables[first_count..].iter().flat_map(|table| &table.columns).map(|(name, _)| name.as_str());
+        let names: Vec<&str> = names.into_iter().chain(later).unique().collect();
         let mut output = csv::Writer::from_path(path)?;
         output.write_record(["level"].iter().chain(&names))?;
         for table in &tables {

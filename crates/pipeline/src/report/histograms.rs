@@ -1,19 +1,32 @@
 //! Counts events by duration, peak frequency and hour of day.
 
+use tracemark_core::track::Colour;
+
 use super::ReportSummary;
+use super::plot::{Axis, Marks, Plot, PlotSeries};
 use super::summary::ReportedEvent;
 
 /// Counts of events by one of their measures.
-pub struct Histogram {
+pub(super) struct Histogram {
     pub title: &'static str,
     pub bin_width: f64,
     /// The count in each bin, from 0 upwards.
     pub counts: Vec<usize>,
 }
 
+impl Histogram {
+    pub(super) fn plot(&self, colour: Colour) -> Plot {
+        let top = |(bin, &count): (usize, &usize)| [(bin as f64 + 0.5) * self.bin_width, count as f64];
+        let marks =
+            Marks::Bars { width: 0.9 * self.bin_width, tops: self.counts.iter().enumerate().map(top).collect() };
+        let series = vec![PlotSeries { name: String::new(), colour, marks }];
+        Plot { x: Axis::measuring(self.title), y: Axis::measuring("Events"), series }
+    }
+}
+
 impl ReportSummary {
     /// The histograms of the events, leaving out empty ones.
-    pub fn histograms(&self) -> Vec<Histogram> {
+    pub(super) fn histograms(&self) -> Vec<Histogram> {
         let histogram = |title, bin_width: f64, bins: usize, measure: fn(&ReportedEvent) -> Option<f64>| {
             let mut counts = vec![0; bins];
             self.events

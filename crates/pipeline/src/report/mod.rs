@@ -1,15 +1,19 @@
 //! Sums up the confirmed labels, per recording and per subject.
 
 mod csv_file;
+mod days;
 mod histograms;
 mod html;
+pub mod plot;
+mod stage_tables;
+mod stages;
 mod statements;
 mod summary;
+mod svg;
 mod tables;
 
 use std::path::{Path, PathBuf};
 
-pub use histograms::Histogram;
 use itertools::Itertools;
 pub use summary::ReportSummary;
 pub use tables::Table;
@@ -104,6 +108,17 @@ pub fn compile(
 }
 
 impl Report {
+    /// The plots of a subject or a recording.
+    pub fn plots(&self, summary: &ReportSummary) -> Vec<plot::Plot> {
+        let mut plots: Vec<_> =
+            summary.histograms().iter().map(|histogram| histogram.plot(self.track.colour)).collect();
+        if !self.track.grades().is_empty() {
+            plots.extend(self.day_and_grade_plots(summary));
+        }
+        plots.extend(summary.stages.iter().flat_map(|stages| stages.plots(self.track.has_stages())));
+        plots
+    }
+
     pub fn write(&self, path: &Path, format: Format) -> Result<()> {
         atomic::write(path, Existing::Replace, |temporary| match format {
             Format::Html => Ok(std::fs::write(temporary, html::page(self))?),

@@ -57,6 +57,15 @@ impl Report {
                 ),
             ),
             (
+                !self.track.grades().is_empty()
+                    && self.counted_classes().iter().any(|(class, _)| *class == self.track.id),
+                "Some seizures have no grade, so the figures of each grade may be too low.".into(),
+            ),
+            (
+                any(|summary| summary.stages.as_ref().is_some_and(|stages| !stages.events.is_empty())),
+                "An event counts for the stage in which it begins.".into(),
+            ),
+            (
                 !self.left_out.is_empty(),
                 format!("Left out, since they could not be used: {}.", self.left_out.join(", ")),
             ),

@@ -1,13 +1,15 @@
 //! What one recording's labels amount to, and how recordings add up to a subject.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use tracemark_core::track::{EpochTrack, TrackSpec, built_in};
+use tracemark_core::track::{EpochTrack, Role, TrackSpec, built_in};
 use tracemark_core::{Name, Progress, Result, Span, Spans, fail, wording};
 use tracemark_labels::Status;
-use tracemark_project::results::Results;
+use tracemark_project::results::{EventResults, Results, StageResults};
 use tracemark_project::{InputNames, OpenRecording, SignalSource};
 
+use super::days::{DayFigures, days_of};
+use super::stages::{EventsByStage, StageSummary};
 use crate::evaluate::event_frequency_hz;
 
 /// A confirmed event, with what the report says about it.
@@ -72,6 +74,8 @@ pub struct ReportSummary {
     pub(super) context_is_open: bool,
     pub(super) events: Vec<ReportedEvent>,
     pub(super) epochs: Vec<EpochCounts>,
+    pub(super) days: BTreeMap<String, DayFigures>,
+    pub(super) stages: Option<StageSummary>,
 }
 
 impl ReportSummary {
@@ -107,11 +111,50 @@ impl ReportSummary {
             progress.warn(format!("{} has no epoch with a class on the track {}", recording.name(), track.id));
         } else {
             summary.warn_of_undecided_epochs(progress);
+            if track.has_stages() {
+                summary.add_stages(&results, epoch_track, progress)?;
+            }
             if built_in::finding_class(track).is_some() {
                 summary.add_ranking_caveats(open_recording, named.is_empty(), progress)?;
             }
         }
         Ok(summary)
+    }
+
+    /// Adds a hypnogram's figures, and those of every kind of event that has been worked on.
+    fn add_stages(&mut self, results: &Results, track: &EpochTrack, progress: &Progress) -> Result<()> {
+        let (open_recording, stages) = (results.open_recording, results.stages(track, progress)?);
+        let mut summary = StageSummary::of(&stages);
+        summary.add_spectra(results, &stages, progress)?;
+        self.add_stage_caveats(&stages, progress);
+        let tracks = open_recording.label_set.track_list();
+        for events in tracks.iter().filter(|events| events.epochs().is_none() && events.role == Role::Finding) {
+            let Ok(channel) = open_recording.results_channel(events, &[]) else { continue };
+            let own = results.events(events, &channel, progress)?;
+            if is_begun(&own) {
+                summary.events.push(EventsByStage::of(&own, &stages));
+                self.caveats.extend(own.caveats.iter().map(|caveat| format!("{}: {caveat}", events.id)));
+            }
+        }
+        self.keep_stages(summary, progress);
+        Ok(())
+    }
+
+    fn add_stage_caveats(&mut self, stages: &StageResults, progress: &Progress) {
+        for caveat in stages.caveats.iter().map(|caveat| format!("{}: {caveat}", stages.track.id)) {
+            progress.warn(format!("{}: {caveat}", self.title()));
+            self.caveats.push(caveat);
+        }
+    }
+
+    fn keep_stages(&mut self, summary: StageSummary, progress: &Progress) {
+        for events in summary.events.iter().filter(|events| events.no_rate != self.no_rate) {
+            let Some(reason) = &events.no_rate else { continue };
+            let caveat = format!("{}: no rate is given by stage: {reason}", events.track.id);
+            progress.warn(format!("{}: {caveat}", self.title()));
+            self.caveats.push(caveat);
+        }
+        self.stages = Some(summary);
     }
 
     /// Says why the channels' ranks may not compare like with like.
@@ -245,10 +288,18 @@ impl ReportSummary {
         [self.valid_s, self.reviewed_s, self.scored_s] = [&own.valid, &own.reviewed, &scored].map(Spans::duration_s);
         self.models.extend(own.events.iter().chain(&own.open).filter_map(|label| label.event.model.clone()));
         self.context_is_open = contexts.iter().any(|context| context.has_open);
-        (self.channels, self.still_open) = ([channel.id].into(), own.open.len());
-        self.is_begun = own.events.len() + own.rejected.len() + own.open.len() > 0
-            || [&own.reviewed, &own.in_doubt, &scored].iter().any(|time| !time.is_empty());
-        (self.no_rate, self.reviewed_bias) = (own.scored.err(), own.reviewed_bias);
+        (self.channels, self.still_open) = ([channel.id.clone()].into(), own.open.len());
+        (self.is_begun, self.days) = (is_begun(&own), days_of(self, recording, &scored));
+        (self.no_rate, self.reviewed_bias) = (own.scored.clone().err(), own.reviewed_bias.clone());
+        let hypnogram = EpochTrack::of(&results.open_recording.label_set.track(&built_in::STAGE.id));
+        if let Some(hypnogram) = hypnogram.filter(|stage| stage.has_stages() && self.is_begun && !track.is_context()) {
+            let stages = results.stages(&hypnogram, progress)?;
+            if !stages.bouts.is_empty() {
+                self.add_stage_caveats(&stages, progress);
+                let events = vec![EventsByStage::of(&own, &stages)];
+                self.keep_stages(StageSummary { events, ..StageSummary::of(&stages) }, progress);
+            }
+        }
         self.caveats.extend(own.caveats.iter().cloned());
         let withheld = self.no_rate.iter().map(|reason| format!("no rate is given: {reason}"));
         withheld.chain(own.caveats).for_each(|warning| progress.warn(format!("{}: {warning}", self.title())));
@@ -272,6 +323,7 @@ impl ReportSummary {
             sum.still_open += other.still_open;
             sum.context_is_open |= other.context_is_open;
             sum.events.extend(other.events.iter().cloned());
+            other.days.iter().for_each(|(name, day)| sum.days.entry(name.clone()).or_default().add(day));
             sum.reviewed_bias = sum.reviewed_bias.or(other.reviewed_bias.clone());
             sum.caveats.extend(other.caveats.iter().map(|caveat| format!("{}: {caveat}", other.title())));
         }
@@ -279,6 +331,15 @@ impl ReportSummary {
         let (begun, untouched): (Vec<&&Self>, Vec<&&Self>) = recordings.iter().partition(|other| other.is_begun);
         let counted = if begun.is_empty() { &untouched } else { &begun };
         sum.no_rate = counted.iter().find_map(|other| Some(format!("{}: {}", other.title(), other.no_rate.as_ref()?)));
+        let (staged, unstaged): (Vec<&&Self>, Vec<&&Self>) =
+            recordings.iter().partition(|other| other.stages.is_some());
+        if !staged.is_empty() {
+            let mut stages = StageSummary::of_subject(&Vec::from_iter(staged.iter().flat_map(|other| &other.stages)));
+            stages.events.iter_mut().for_each(|events| events.no_rate = events.no_rate.take().or(sum.no_rate.clone()));
+            sum.stages = Some(stages);
+            let names = wording::list(unstaged.iter().map(|other| other.title()));
+            sum.caveats.extend((!unstaged.is_empty()).then(|| format!("the figures by stage leave out {names}")));
+        }
         if !begun.is_empty() && !untouched.is_empty() {
             sum.caveats.push(format!(
                 "the rate leaves out {}, with no labels or no valid signal",
@@ -288,8 +349,14 @@ impl ReportSummary {
         sum
     }
 
-    /// A copy with the events of one class only. Only the figures that are computed from `events` apply to that class.
-    pub(super) fn of_class(&self, class: &str) -> Self {
-        Self { events: self.events.iter().filter(|event| *event.class == *class).cloned().collect(), ..self.clone() }
+    /// A copy with some of the events only. Only the figures that are computed from `events` apply to those.
+    pub(super) fn with_events(&self, is_kept: impl Fn(&ReportedEvent) -> bool) -> Self {
+        Self { events: self.events.iter().filter(|event| is_kept(event)).cloned().collect(), ..self.clone() }
     }
+}
+
+/// Whether a track has any proposal, decision, reviewed time or scored time.
+fn is_begun(own: &EventResults) -> bool {
+    own.events.len() + own.rejected.len() + own.open.len() > 0
+        || [&own.reviewed, &own.in_doubt].into_iter().chain(&own.scored).any(|time| !time.is_empty())
 }

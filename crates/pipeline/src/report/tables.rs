@@ -4,7 +4,7 @@ use itertools::Itertools;
 use tracemark_core::dsp::stats;
 use tracemark_core::score::mean;
 use tracemark_core::track::built_in;
-use tracemark_core::wording;
+use tracemark_core::{Name, wording};
 use tracemark_labels::ranking::{self, RankedRow};
 
 use super::summary::{EpochCounts, ReportedEvent};
@@ -13,17 +13,20 @@ use super::{Report, ReportSummary};
 /// One table of the report, with its cells as text.
 pub struct Table {
     pub title: String,
-    /// Each column's name in the CSV, and its heading.
+    /// Each column's name in the CSV, and its heading. Only the CSV has a column with no heading.
     pub columns: Vec<(String, String)>,
     /// A cell is empty where a figure is not defined.
     pub rows: Vec<Vec<String>>,
     /// What its rows are about, which tells the tables apart in the CSV.
-    pub(super) level: &'static str,
+    pub(super) level: String,
 }
 
 pub(super) fn number(value: Option<f64>, places: usize) -> String {
     value.filter(|value| value.is_finite()).map(|value| wording::decimal(value, places)).unwrap_or_default()
 }
+
+/// Grades are listed up to the end of Racine's own scale, and further if they are used.
+const USUAL_HIGHEST_GRADE: usize = 5;
 
 /// A column's name in the CSV, its heading, and how its cells are worked out.
 type Column = (&'static str, &'static str, fn(&ReportSummary) -> String);
@@ -74,7 +77,7 @@ const REASON_COLUMNS: [Column; 2] = [
     ("caveats", "", |summary| summary.all_caveats().join("; ")),
 ];
 
-fn hours(seconds: f64) -> String {
+pub(super) fn hours(seconds: f64) -> String {
     number(Some(seconds / 3600.0), 4)
 }
 
@@ -88,7 +91,7 @@ fn heading(column: &Column) -> (String, String) {
     (column.0.into(), column.1.into())
 }
 
-fn headings(columns: &[(&str, &str)]) -> Vec<(String, String)> {
+pub(super) fn headings(columns: &[(&str, &str)]) -> Vec<(String, String)> {
     columns.iter().map(|&(name, heading)| (name.into(), heading.into())).collect()
 }
 
@@ -127,10 +130,7 @@ impl ReportSummary {
     }
 
     fn median(&self, measure: fn(&ReportedEvent) -> Option<f64>) -> String {
-        let values = || self.events.iter().filter_map(measure).map(|value| value as f32);
-        // With an even number of values, the median is the mean of the two in the middle.
-        let middle = stats::quantile(values(), 0.5 - 1e-9).zip(stats::quantile(values(), 0.5 + 1e-9));
-        number(middle.map(|(low, high)| low.midpoint(high).into()), 2)
+        number(stats::middle(self.events.iter().filter_map(measure)), 2)
     }
 
     fn percent_in(&self, context: usize) -> String {
@@ -144,28 +144,44 @@ impl ReportSummary {
     }
 }
 
+impl Table {
+    /// The table without the columns that only the CSV has.
+    fn for_readers(mut self) -> Self {
+        let is_shown: Vec<bool> = self.columns.iter().map(|(_, heading)| !heading.is_empty()).collect();
+        for row in &mut self.rows {
+            *row = row.drain(..).zip(&is_shown).filter(|(_, is_shown)| **is_shown).map(|(cell, _)| cell).collect();
+        }
+        self.columns.retain(|(_, heading)| !heading.is_empty());
+        self
+    }
+}
+
 impl Report {
     /// The report's tables, leaving out empty ones.
     pub fn tables(&self) -> Vec<Table> {
-        let mut tables = self.tables_ending_in(&[]);
+        let all = self.first_tables().into_iter().chain(self.later_tables());
+        let mut tables: Vec<Table> =
+            all.filter(|table| !table.level.ends_with("spectrum")).map(Table::for_readers).collect();
         let place = tables.iter().position(|table| table.level == "channel").unwrap_or(0);
         tables.splice(place..place, self.ranking_table());
         tables
     }
 
-    pub(super) fn tables_with_reasons(&self) -> Vec<Table> {
-        self.tables_ending_in(&REASON_COLUMNS)
+    /// The tables whose columns come last in the CSV, since programs may read the released ones by their place.
+    pub(super) fn later_tables(&self) -> Vec<Table> {
+        let days = (!self.track.grades().is_empty()).then(|| self.day_table());
+        days.into_iter().chain(self.stage_tables()).filter(|table| !table.rows.is_empty()).collect()
     }
 
-    fn tables_ending_in(&self, more: &[Column]) -> Vec<Table> {
-        let mut tables = Vec::new();
+    pub(super) fn first_tables(&self) -> Vec<Table> {
+        let (mut tables, more) = (Vec::new(), &REASON_COLUMNS);
         if self.track.epochs().is_none() {
             tables.extend([
                 self.event_table("subject", &self.subjects, more),
                 self.event_table("recording", &self.recordings, more),
             ]);
         }
-        if self.track.has_event_classes() {
+        if !self.counted_classes().is_empty() {
             tables.push(self.class_table("subject", "subject_class", &self.subjects));
             tables.push(self.class_table("recording", "recording_class", &self.recordings));
         }
@@ -192,8 +208,28 @@ impl Report {
                 .chain(CREDIT_COLUMNS.iter().chain(more).map(heading))
                 .collect(),
             rows: summaries.iter().map(row).collect(),
-            level,
+            level: level.into(),
         }
+    }
+
+    /// The classes or grades that events are counted by, with their titles. The track's own id stands for none.
+    pub(super) fn counted_classes(&self) -> Vec<(Name, String)> {
+        let track = &self.track;
+        let used = || self.recordings.iter().flat_map(|summary| &summary.events).map(|event| &event.class);
+        let grades = || used().filter_map(|class| track.grade_of(class));
+        let (classes, none) = match grades().min().zip(grades().max()) {
+            _ if track.has_event_classes() => (&track.classes[..], track.class_title(&track.id)),
+            Some((lowest, highest)) => (&track.grades()[lowest.min(1)..=highest.max(USUAL_HIGHEST_GRADE)], "No grade"),
+            None => return Vec::new(),
+        };
+        let has_none = used().any(|class| classes.iter().all(|own| own.id != *class));
+        let listed = classes.iter().map(|class| (class.id.clone(), class.title.to_string()));
+        listed.chain(has_none.then(|| (track.id.clone(), none.into()))).collect()
+    }
+
+    /// The one of [`Self::counted_classes`] that an event of this class counts towards.
+    pub(super) fn counted_class<'a>(&'a self, class: &'a str) -> &'a str {
+        if self.track.is_plain() && self.track.grade_of(class).is_none() { &self.track.id } else { class }
     }
 
     /// A row for each class of each subject or recording, and one for the events that have no class yet.
@@ -202,17 +238,13 @@ impl Report {
         let figures = || EVENT_COLUMNS.iter().filter(|column| PER_CLASS.contains(&column.0));
         let mut rows = Vec::new();
         for summary in summaries {
-            let has_unclassified = summary.events.iter().any(|event| self.track.is_unclassified(&event.class));
-            for class in self.track.class_ids().chain(has_unclassified.then_some(&self.track.id)) {
-                let own = summary.of_class(class);
+            for (class, title) in self.counted_classes() {
+                let own = summary.with_events(|event| *self.counted_class(&event.class) == *class);
+                if class == self.track.id && own.events.is_empty() && self.track.class_number(&class).is_none() {
+                    continue;
+                }
                 let cell = |column: &Column| column.2(&own);
-                rows.push(
-                    origin()
-                        .map(cell)
-                        .chain([self.track.class_title(class).into()])
-                        .chain(figures().map(cell))
-                        .collect(),
-                );
+                rows.push(origin().map(cell).chain([title]).chain(figures().map(cell)).collect());
             }
         }
         Table {
@@ -223,7 +255,7 @@ impl Report {
                 .chain(figures().map(heading))
                 .collect(),
             rows,
-            level,
+            level: level.into(),
         }
     }
 
@@ -252,7 +284,7 @@ impl Report {
             title: format!("Channels by {} share", class.id),
             columns: titles.map(|title| (String::new(), title.into())).into(),
             rows,
-            level: "rank",
+            level: "rank".into(),
         })
     }
 
@@ -286,7 +318,7 @@ impl Report {
         );
         columns.extend(finding.map(|class| (format!("{class}_rank"), "Rank".into())));
         let unit = if track.epochs.per_channel { "channel" } else { "recording" };
-        Table { title: format!("{} classes per {unit}", track.title), columns, rows, level: "channel" }
+        Table { title: format!("{} classes per {unit}", track.title), columns, rows, level: "channel".into() }
     }
 
     fn note_table(&self) -> Table {
@@ -299,6 +331,6 @@ impl Report {
         }
         let columns =
             headings(&[("subject", "Subject"), ("recording", "Recording"), ("onset_s", "Onset (s)"), ("note", "Note")]);
-        Table { title: "Notes".into(), columns, rows, level: "note" }
+        Table { title: "Notes".into(), columns, rows, level: "note".into() }
     }
 }

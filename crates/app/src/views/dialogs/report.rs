@@ -1,15 +1,12 @@
 //! The dialog that shows a report.
 
 use egui::Ui;
-use egui_plot::{Bar, BarChart, Plot};
-use tracemark_core::track::TrackSpec;
-use tracemark_pipeline::report::{Histogram, Report, Table};
+use tracemark_pipeline::report::{Report, Table};
 
 use super::{scrolling, title_bar};
 use crate::message::{FileMessage, FilePurpose, Messages};
-use crate::theme::Tokens;
-use crate::views::metrics;
 use crate::views::widgets::{self, hint, section};
+use crate::views::{metrics, plots};
 
 /// The most rows of a table that the dialog shows. The saved report has them all.
 const MOST_ROWS: usize = 256;
@@ -19,15 +16,10 @@ pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {
     scrolling(ui, |ui| {
         hint(ui, report.statements().join(" "));
         for subject in report.subjects.iter().take(MOST_ROWS) {
-            let histograms = subject.histograms();
-            if !histograms.is_empty() {
+            let plots = report.plots(subject);
+            if !plots.is_empty() {
                 section(ui, &subject.title());
-                ui.columns(3, |columns| {
-                    columns
-                        .iter_mut()
-                        .zip(histograms)
-                        .for_each(|(ui, histogram)| plot(ui, &subject.subject, histogram, &report.track))
-                });
+                ui.push_id(&subject.subject, |ui| plots::in_rows(ui, &plots));
             }
         }
         for Table { title, columns, rows, .. } in report.tables() {
@@ -43,19 +35,4 @@ pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {
         messages.send(FileMessage::Browse(FilePurpose::Report));
     }
     is_done
-}
-
-fn plot(ui: &mut Ui, subject: &str, histogram: Histogram, track: &TrackSpec) {
-    let (tokens, width) = (Tokens::of(ui), histogram.bin_width);
-    let bar = |(bin, &count): (usize, &usize)| {
-        Bar::new((bin as f64 + 0.5) * width, count as f64)
-            .width(0.85 * width)
-            .fill(tokens.colour(track.colour))
-            .stroke(egui::Stroke::NONE)
-    };
-    let plot =
-        Plot::new((subject, histogram.title)).height(150.0).x_axis_label(histogram.title).grid_color(tokens.grid);
-    let shown = metrics::non_interactive(plot)
-        .show(ui, |plot| plot.bar_chart(BarChart::new("", histogram.counts.iter().enumerate().map(bar).collect())));
-    shown.response.accessible_name(histogram.title);
 }
