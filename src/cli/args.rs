@@ -12,6 +12,7 @@ use tracemark_nn::{DeviceChoice, Family};
 use tracemark_pipeline::detect::batch::Shard;
 use tracemark_pipeline::detectors;
 use tracemark_pipeline::detectors::Polarity;
+use tracemark_pipeline::export::EpochRows;
 use tracemark_simulate::Kind;
 
 /// Review and label EEG: a model proposes, a scorer corrects, the model learns.
@@ -210,6 +211,9 @@ pub struct Export {
     /// Add the signal, laid out as the papers' training code reads it
     #[arg(long)]
     pub with_signal: bool,
+    /// Cut a hypnogram into these rows [default: one for each label]
+    #[arg(long, conflicts_with = "all")]
+    pub rows: Option<EpochRows>,
     /// Only this track
     #[arg(long, value_name = "NAME")]
     pub track: Option<String>,

@@ -50,6 +50,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 with_signal: arguments.with_signal,
                 track: arguments.track.as_deref().map(Into::into),
                 channels: arguments.channel,
+                rows: arguments.rows,
             };
             let open_recording =
                 OpenRecording::open(&arguments.file, &workspace(arguments.common)?, Access::Read, progress)?;

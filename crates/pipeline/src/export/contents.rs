@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
-use tracemark_core::track::{Track, built_in};
+use tracemark_core::track::{ALL_CHANNELS, Track, built_in};
 use tracemark_core::{Name, Progress, Result, wording};
 use tracemark_labels::epochs::{EpochGrid, epoch_event};
 use tracemark_labels::formats::{Format, RecordingInfo};
@@ -12,7 +12,7 @@ use tracemark_project::results::{Results, joined_reviews};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::clips::clip_track;
 
-use super::{ExportOptions, LabelSelection};
+use super::{ExportOptions, LabelSelection, epoch_rows};
 use crate::examples::ClipSelection;
 
 /// The scorer's name that is written for labels that came with a clip set.
@@ -30,6 +30,8 @@ pub struct ExportContents<'a> {
     pub listed: Vec<Label>,
     /// One grid for each epoch track.
     pub grids: Vec<EpochGrid>,
+    /// The tracks that are cut into epochs or bouts, each with its rows and with how many of its epochs have none.
+    recut: Vec<(Name, (Vec<Label>, usize))>,
 }
 
 impl<'a> ExportContents<'a> {
@@ -66,7 +68,17 @@ impl<'a> ExportContents<'a> {
             .map(|name| Ok(open_recording.recording()?.channel(name)?.id))
             .collect::<Result<_>>()?;
         let track = options.track.as_deref().map(|name| tracks.get(name).cloned()).transpose()?;
-        Ok(Self { open_recording, options, results, channels, track, listed, grids })
+        let mut contents = Self { open_recording, options, results, channels, track, listed, grids, recut: Vec::new() };
+        if let Some(rows) = options.rows {
+            let is_cut =
+                |grid: &&EpochGrid| !grid.row(ALL_CHANNELS).is_empty() && contents.includes(&grid.track.id, None);
+            let cut = |grid: &EpochGrid| {
+                let labels = contents.labels().filter(|label| label.event.track == grid.track.id).collect_vec();
+                (grid.track.id.clone(), epoch_rows::cut(grid, &labels, rows))
+            };
+            contents.recut = contents.grids.iter().filter(is_cut).map(cut).collect();
+        }
+        Ok(contents)
     }
 
     fn includes(&self, track: &Name, channel: Option<&Name>) -> bool {
@@ -88,7 +100,12 @@ impl<'a> ExportContents<'a> {
             Status::Rejected => selection == LabelSelection::All,
         };
         let all = self.listed.iter().cloned().merge_by(epochs, is_earlier);
-        all.filter(move |label| is_wanted(label) && self.includes(&label.event.track, label.event.channel.as_ref()))
+        let is_recut = |label: &Label| self.recut.iter().any(|(track, _)| *track == label.event.track);
+        let recut = self.recut.iter().map(|(_, (rows, _))| rows.iter().cloned()).kmerge_by(is_earlier);
+        all.filter(move |label| {
+            is_wanted(label) && !is_recut(label) && self.includes(&label.event.track, label.event.channel.as_ref())
+        })
+        .merge_by(recut, is_earlier)
     }
 
     /// Counts the open proposals on each exported track.
@@ -144,6 +161,15 @@ impl<'a> ExportContents<'a> {
         if self.options.selection != LabelSelection::All {
             omissions.extend(self.results.doubt_warning(|place| self.includes(&place.track, place.channel.as_ref())));
         }
+        if self.options.rows.is_some() && self.recut.is_empty() {
+            omissions.push("there is no hypnogram to cut into epochs or bouts".into());
+        }
+        omissions.extend(self.recut.iter().filter(|(_, (_, missing))| *missing > 0).map(|(track, (_, missing))| {
+            format!(
+                "the track {track} has no row for {}, so read the onsets; a bout ends at each",
+                wording::count(*missing, "epoch")
+            )
+        }));
         omissions.extend(self.lost_status(format));
         omissions
     }

@@ -1,6 +1,7 @@
 //! Writes the corrected labels to a file.
 
 mod contents;
+mod epoch_rows;
 mod gaps;
 mod signal;
 mod write;
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use contents::ExportContents;
+pub use epoch_rows::EpochRows;
 use tracemark_core::{Error, Name, Progress, Result, fail, wording};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::{Format, bids};
@@ -38,6 +40,8 @@ pub struct ExportOptions {
     pub track: Option<Name>,
     /// The only channels to export, if any are given.
     pub channels: Vec<String>,
+    /// How a hypnogram is cut into rows. With `None`, each label is a row.
+    pub rows: Option<EpochRows>,
 }
 
 /// What an export wrote, for telling the user.
@@ -103,6 +107,11 @@ pub fn export(
     let format = options.format.map_or_else(|| Format::of(path), Ok)?;
     if options.with_signal && format != Format::Hdf5 {
         return Err(Error::Usage("only an .h5 file can hold the signal".into()));
+    }
+    if options.rows.is_some() && options.selection == LabelSelection::All {
+        return Err(Error::Usage(
+            "rows for epochs or bouts are those of one scorer, so they can't hold everything".into(),
+        ));
     }
     check_target(&open_recording.source, path)?;
     progress.stage("Exporting");

@@ -7,7 +7,7 @@ use egui::Ui;
 use tracemark_core::track::built_in;
 use tracemark_core::{Name, wording};
 use tracemark_labels::formats::Format;
-use tracemark_pipeline::export::{self, ExportOptions, LabelSelection};
+use tracemark_pipeline::export::{self, EpochRows, ExportOptions, LabelSelection};
 use tracemark_recording::clips::clip_track;
 use tracemark_recording::{Answers, ChannelChoice};
 
@@ -89,6 +89,15 @@ pub fn export(
     ui.radio_value(&mut request.selection, LabelSelection::Confirmed, "Confirmed labels");
     ui.radio_value(&mut request.selection, LabelSelection::AlsoProposed, "Confirmed labels and open proposals");
     ui.radio_value(&mut request.selection, LabelSelection::All, "Everything, with rejected labels and every scorer's");
+    if session.review.track.has_stages() && request.selection != LabelSelection::All {
+        ui.horizontal(|ui| {
+            hint(ui, "Stages as one row for each");
+            let rows = [(Some(EpochRows::Bouts), "bout"), (Some(EpochRows::Epochs), "epoch"), (None, "label")];
+            request.rows = pick(ui, "Rows of stages", request.rows, &rows).unwrap_or(request.rows);
+        });
+    } else {
+        request.rows = None;
+    }
     request.with_signal &= format == Some(Format::Hdf5);
     ui.add_enabled(
         format == Some(Format::Hdf5),
