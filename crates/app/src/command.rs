@@ -4,8 +4,9 @@
 //! compile until it is handled there.
 
 use tracemark_pipeline::detectors;
-/// The number keys 1 to 9 each set a class.
-pub const CLASS_KEYS: usize = 9;
+
+/// The number keys 1 to 9, and then 0, each set a class.
+pub const CLASS_KEYS: usize = 10;
 
 /// What has to be true for a command to be enabled.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -17,6 +18,10 @@ pub enum Precondition {
     Recording,
     /// A recording is open, and the active track holds events.
     EventTrack,
+    /// The active track holds sleep stages.
+    StageTrack,
+    /// A recording is open, and the active track has no labels of its own on each channel.
+    SingleLane,
     /// A folder of several recordings is open.
     Study,
     UndoStep,
@@ -141,7 +146,7 @@ commands! {
         Split "Split" ["S"] EventTrack;
         Merge "Merge" ["M"] EventTrack;
         ReviewPage "Confirm and review the page" ["R"] Open + NewSection;
-        ReviewAll "Mark the whole recording reviewed" [] EventTrack;
+        ReviewAll "Mark the whole recording reviewed" [] SingleLane;
         Deselect "Deselect" ["Escape"] Nothing;
         AddTrack "Add a track…" [] Recording + NewSection;
         NextTrack "Next track" ["T"] Recording;
@@ -150,6 +155,11 @@ commands! {
         Next "Next proposal" ["Space"] Open + Repeats;
         Previous "Previous proposal" ["Shift+Space"] Open + Repeats;
         Back "Back to where you were" ["B", "Alt+Left"] EarlierPlace + Repeats;
+        NextTransition "Next change of stage" ["CloseBracket"] StageTrack + Repeats + NewSection;
+        PreviousTransition "Previous change of stage" ["OpenBracket"] StageTrack + Repeats;
+        NextUncertain "Next uncertain epoch" ["U"] StageTrack + Repeats;
+        NextImplausible "Next implausible change of stage" ["I"] StageTrack + Repeats;
+        NextUnscored "Next unscored epoch" ["Shift+U"] StageTrack + Repeats;
         StepLeft "Step earlier" ["Left"] Open + Repeats + NewSection;
         StepRight "Step later" ["Right"] Open + Repeats;
         PageLeft "Page earlier" ["PageUp"] Open + Repeats;
@@ -206,7 +216,7 @@ fn describe_class(number: usize) -> Description {
     Description {
         name: format!("Class{key}"),
         label: format!("Set class {key}"),
-        keys: (number < CLASS_KEYS).then(|| key.to_string()).into_iter().collect(),
+        keys: (number < CLASS_KEYS).then(|| (key % 10).to_string()).into_iter().collect(),
         needs: Precondition::Open,
         flags: &[],
     }

@@ -19,7 +19,9 @@ pub struct Shortcut {
 impl Shortcut {
     pub fn new(modifiers: Modifiers, key: Key) -> Self {
         // Shift is ignored for these keys, because some keyboards need it to type them at all.
-        let is_symbol = matches!(key, Key::Plus | Key::Equals | Key::Questionmark) || key.name().parse::<u8>().is_ok();
+        let is_symbol =
+            matches!(key, Key::Plus | Key::Equals | Key::Questionmark | Key::OpenBracket | Key::CloseBracket)
+                || key.name().parse::<u8>().is_ok();
         Self {
             ctrl: modifiers.command || modifiers.ctrl,
             alt: modifiers.alt,
@@ -46,9 +48,16 @@ impl Shortcut {
     }
 
     pub fn label(self) -> String {
-        let symbol = [(Key::Plus, "+"), (Key::Equals, "="), (Key::Minus, "−"), (Key::Questionmark, "?")]
-            .into_iter()
-            .find(|(key, _)| *key == self.key);
+        let symbol = [
+            (Key::Plus, "+"),
+            (Key::Equals, "="),
+            (Key::Minus, "−"),
+            (Key::Questionmark, "?"),
+            (Key::OpenBracket, "["),
+            (Key::CloseBracket, "]"),
+        ]
+        .into_iter()
+        .find(|(key, _)| *key == self.key);
         self.spelt(symbol.map_or(self.key.name(), |(_, symbol)| symbol), " ")
     }
 }

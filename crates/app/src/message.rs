@@ -72,6 +72,8 @@ pub enum ViewMessage {
     Show(Span),
     /// Centres the page on a time, and on a channel if one is given.
     JumpTo(f64, Option<Name>),
+    /// Centres the page on a time, and selects the epoch there.
+    GoToEpoch(f64),
     Zoom {
         factor: f64,
         anchor_s: f64,
@@ -105,6 +107,11 @@ pub enum EditMessage {
     },
     AcceptConfident(f32),
     AddTrack(TrackSpec),
+    /// Sets the epochs of the stage track, and whether it has a person's stages.
+    ChooseEpochs {
+        epoch_s: f64,
+        is_human: bool,
+    },
     SetScorer {
         name: String,
         is_own: bool,

@@ -89,6 +89,8 @@ pub struct Display {
     pub channel_gains: BTreeMap<String, f32>,
     pub negative_up: bool,
     pub spectrogram: bool,
+    /// Whether the spectrogram and the EMG's power are hidden on a track of stages.
+    pub hides_staging_aids: bool,
     pub hidden: BTreeSet<String>,
     /// The channels' names in the user's order. Channels that are not listed come last.
     pub order: Vec<String>,
@@ -105,6 +107,7 @@ impl Default for Display {
             channel_gains: BTreeMap::new(),
             negative_up: false,
             spectrogram: false,
+            hides_staging_aids: false,
             hidden: BTreeSet::new(),
             order: Vec::new(),
             first_lane: 0,

@@ -18,6 +18,7 @@ use tracemark_review::gallery::{GalleryFilter, GalleryItem};
 use tracemark_review::inspect::Inspector;
 use tracemark_review::page::PageReader;
 use tracemark_review::page::thumbnails::ThumbnailReader;
+use tracemark_review::staging::Landmark;
 use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
 use super::saved::{Display, SavedPosition};
@@ -26,6 +27,10 @@ use super::saved::{Display, SavedPosition};
 const FEWEST_SAMPLES: f64 = 8.0;
 /// A recording with at least this many EEG channels, at this rate in Hz or more, starts on the iEEG track.
 const IEEG_LIKE: (usize, f64) = (8, 1000.0);
+
+const STAGING_PAGE_S: f64 = 40.0;
+/// A page for seizures holds one of a minute, with what comes before and after.
+const SEIZURE_PAGE_S: f64 = 120.0;
 
 /// The gallery's items, the page of them that is shown, and the cards that are marked as wrong.
 #[derive(Default)]
@@ -56,6 +61,11 @@ pub struct LabelSummary {
     stamp: Option<(u64, Selection)>,
     pub counts: [usize; 3],
     pub unscored_epochs: usize,
+    /// On a track of stages, how many epochs are uncertain, and how many changes are implausible.
+    pub doubtful_epochs: [usize; 2],
+    pub can_choose_epochs: bool,
+    /// What the detector warned of when it last went through the active track.
+    pub detector_warnings: Vec<String>,
     /// How many episodes are open, if the queue walks episodes.
     pub episodes: Option<usize>,
     pub ranking: Vec<RankedRow>,
@@ -255,6 +265,24 @@ impl Session {
         self.page = Span::at(page.start_s.min(whole_s - length_s).max(0.0), length_s);
     }
 
+    /// Lengthens the page if it is too short to judge the active track's labels on.
+    pub fn fit_page_to_track(&mut self) {
+        let (track, length_s) = (&self.review.track, self.page.duration_s());
+        let wanted_s = match track.epochs().filter(|epochs| !epochs.per_channel) {
+            // A stage is judged against the epochs around it.
+            Some(epochs) if track.has_stages() => epochs.seconds * (STAGING_PAGE_S / epochs.seconds).round().max(3.0),
+            Some(epochs) if epochs.seconds > length_s => 2.0 * epochs.seconds,
+            None if !track.grades().is_empty() => SEIZURE_PAGE_S,
+            _ => length_s,
+        };
+        self.show(Span::at(self.page.start_s, wanted_s.max(length_s)));
+    }
+
+    /// Whether the spectrogram is shown. Staging has it, and the EMG's power, unless the scorer hides them.
+    pub fn shows_spectrogram(&self) -> bool {
+        if self.review.track.has_stages() { !self.display.hides_staging_aids } else { self.display.spectrogram }
+    }
+
     /// Zooms in by `factor`, and keeps `anchor_s` where it is on screen.
     pub fn zoom(&mut self, factor: f64, anchor_s: f64) {
         let page = self.page;
@@ -360,6 +388,11 @@ impl Session {
                 }
             });
             self.summary.unscored_epochs = review.unscored_epochs();
+            let count = |kind| if review.track.has_stages() { review.landmarks(kind).len() } else { 0 };
+            self.summary.doubtful_epochs = [Landmark::Uncertain, Landmark::Implausible].map(count);
+            self.summary.can_choose_epochs = review.can_choose_epochs();
+            let run = tracemark_project::runs::last_run(&review.open_recording, &review.track.id)?;
+            self.summary.detector_warnings = run.map(|run| run.warnings).unwrap_or_default();
             self.summary.episodes = review.walks_episodes().then(|| review.episodes().len());
             self.summary.ranking = review.ranking_of_channels();
             self.summary.unseen_decisions = review.unseen_decisions();

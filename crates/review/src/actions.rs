@@ -181,9 +181,10 @@ impl ReviewSession {
 
     /// Accepts every open proposal in bulk, and marks the whole recording as reviewed. Returns how many it accepted.
     pub fn review_all(&mut self, shown: &[Name]) -> Result<usize> {
-        let open = self.queue.len();
+        let count = |session: &Self| if session.is_on_epochs() { session.counts(None)[0] } else { session.queue.len() };
+        let open = count(self);
         self.review_span("mark all reviewed", self.whole(), shown, true)?;
-        Ok(open.saturating_sub(self.queue.len()))
+        Ok(open.saturating_sub(count(self)))
     }
 
     fn review_span(&mut self, action: &str, page: Span, shown: &[Name], bulk: bool) -> Result<()> {

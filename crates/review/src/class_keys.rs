@@ -14,6 +14,9 @@ pub struct ClassKey {
 
 impl ClassKey {
     pub fn title(&self) -> &str {
+        if self.class == self.track.id && !self.track.grades().is_empty() {
+            return "No grade";
+        }
         self.track.class_title(&self.class)
     }
 
@@ -24,8 +27,13 @@ impl ClassKey {
 
 impl ReviewSession {
     /// The classes that the keys 1, 2 and so on give, which are normally those of the active track.
-    /// A plain track has only one class, so there each key stands for a plain track, and moves the label to it.
+    /// A seizure's are its grades. Any other plain track has only one class, so there each key stands for a plain track, and moves the label to it.
     pub fn class_keys(&self) -> Vec<ClassKey> {
+        if let [without_behaviour, graded @ ..] = self.track.grades() {
+            // Each grade has the key with its own digit, and the key 9 takes a grade away.
+            let classes = graded.iter().map(|grade| &grade.id).chain([&self.track.id, &without_behaviour.id]);
+            return classes.map(|class| ClassKey { track: self.track.clone(), class: class.clone() }).collect();
+        }
         let is_offered =
             |track: &&Track| if self.track.is_plain() { track.is_plain() } else { track.id == self.track.id };
         let keys = |track: &Track| {

@@ -14,6 +14,7 @@ pub mod page;
 mod queue;
 mod selection;
 pub mod spot_checks;
+pub mod staging;
 mod threshold;
 
 use std::collections::HashMap;
@@ -73,6 +74,8 @@ pub struct ReviewSession {
     pub track: Track,
     /// The channel that the active track reads. If the track has epochs on every channel, this is the first channel.
     pub channel: Option<Channel>,
+    /// The EMG that the active track reads beside it, if it holds stages.
+    pub emg: Option<Channel>,
     /// The scorer's decisions and the open proposals on all tracks, sorted by onset.
     pub labels: Vec<Label>,
     /// What the other scorers have confirmed.
@@ -110,6 +113,7 @@ impl ReviewSession {
             selection: Selection::Nothing,
             tracks: TrackList::default(),
             channel: None,
+            emg: None,
             labels: Vec::new(),
             others: Vec::new(),
             queue: Vec::new(),
@@ -186,6 +190,7 @@ impl ReviewSession {
         self.track = self.track_of(&self.options.track);
         self.open_recording.exclude_bad_from_average();
         self.channel = self.open_recording.results_channel(&self.track, &[]).ok();
+        self.emg = self.open_recording.emg_of(&self.track, None)?;
         self.rule = tracemark_project::runs::last_run(&self.open_recording, &self.track.id)?.and_then(|run| run.rule);
         self.near_misses = self.find_near_misses();
         self.refresh()?;

@@ -4,7 +4,7 @@ use tracemark_core::{Error, Hint, Random, Result, wording};
 use tracemark_labels::Verdict;
 use tracemark_labels::store::Direction;
 
-use tracemark_review::{ReviewOptions, Selection};
+use tracemark_review::{Order, ReviewOptions, Selection};
 
 use crate::App;
 use crate::command::EditCommand;
@@ -116,7 +116,10 @@ impl App {
         }
         self.edit(decision)?;
         let session = self.session()?;
-        if !before.is_block() && !session.is_spot_checking {
+        if session.review.track.has_stages() && (session.review.options.order == Order::Time || before.is_block()) {
+            // Sleep is scored epoch after epoch, whether the next one is decided or not.
+            session.review.following_epoch(&before).into_iter().for_each(|next| session.select_and_reveal(next));
+        } else if !before.is_block() && !session.is_spot_checking {
             // Where every epoch needs a class and none is proposed, the scorer goes on to the next epoch.
             let following =
                 || session.review.following_epoch(&before).filter(|_| session.review.track.background.is_none());
@@ -196,6 +199,16 @@ impl App {
                 let options = ReviewOptions { track: track.id.to_string(), ..review.options.clone() };
                 notice.into_iter().for_each(|notice| self.notices.add(Severity::Warning, notice));
                 self.set_options(options)
+            }
+            EditMessage::ChooseEpochs { epoch_s, is_human } => {
+                if self.is_busy(TaskKind::Detect) {
+                    return Err(Error::Usage("Wait for the detection that is under way, or cancel it".into()));
+                }
+                let session = self.session()?;
+                let notice = session.review.choose_epochs(epoch_s, is_human)?;
+                session.fit_page_to_track();
+                notice.into_iter().for_each(|notice| self.notices.info(notice));
+                Ok(())
             }
             EditMessage::SetScorer { name, is_own } => {
                 if is_own {

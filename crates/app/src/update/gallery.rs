@@ -48,6 +48,14 @@ impl App {
             GoCommand::End => gallery.turn_to(gallery.items.len().saturating_sub(size)),
             GoCommand::Next => gallery.toggle(gallery.cursor),
             GoCommand::Back | GoCommand::GoTo => self.go_on_traces(command)?,
+            GoCommand::NextTransition
+            | GoCommand::PreviousTransition
+            | GoCommand::NextUncertain
+            | GoCommand::NextImplausible
+            | GoCommand::NextUnscored => {
+                self.session()?.gallery = None;
+                self.go_on_traces(command)?
+            }
         }
         Ok(())
     }

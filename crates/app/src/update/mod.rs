@@ -74,6 +74,8 @@ impl App {
             Precondition::Nothing | Precondition::Open => true,
             Precondition::Recording => is_recording,
             Precondition::EventTrack => is_recording && !review.is_on_epochs(),
+            Precondition::StageTrack => is_recording && review.track.has_stages(),
+            Precondition::SingleLane => is_recording && !review.track.is_per_channel(),
             Precondition::Study => self.study.paths.len() > 1,
             Precondition::UndoStep => review.undo_redo_names[0].is_some(),
             Precondition::RedoStep => review.undo_redo_names[1].is_some(),
@@ -86,7 +88,7 @@ impl App {
         let in_session = |is_on: fn(&Session) -> bool| self.session.as_ref().is_some_and(is_on);
         let switches = [
             (ViewCommand::Gallery.into(), in_session(|session| session.gallery.is_some())),
-            (ViewCommand::Spectrogram.into(), in_session(|session| session.display.spectrogram)),
+            (ViewCommand::Spectrogram.into(), in_session(Session::shows_spectrogram)),
             (ViewCommand::NegativeUp.into(), in_session(|session| session.display.negative_up)),
             (ViewCommand::ShowRejected.into(), self.preferences.show_rejected),
             (ViewCommand::ClockTime.into(), self.preferences.clock_time),

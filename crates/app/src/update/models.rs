@@ -150,7 +150,8 @@ impl App {
 
     fn propose_again(&mut self, track: &str) -> Result<()> {
         self.look_up_model()?;
-        let Some(name) = self.workspace.library().in_use(track)? else { return Ok(()) };
+        let in_use = self.workspace.library().in_use(track)?;
+        let Some(name) = in_use.or(built_in::default_detector(track).map(String::from)) else { return Ok(()) };
         let title = built_in::resolve(track).title.clone();
         self.notices.info(format!("{name} now proposes for {title}. Your decisions stay as they are"));
         let applies = self.session.as_ref().is_some_and(|session| {
@@ -203,6 +204,15 @@ impl App {
         })
     }
 
+    /// Whether a model or a rule can propose labels for the active track.
+    pub(crate) fn has_detector(&self) -> bool {
+        let has_rule = |session: &crate::session::Session| {
+            let track = &session.review.track;
+            detectors::default_rule(&DetectOptions::new(&track.id)).is_some_and(|rule| rule.check_fits(track).is_ok())
+        };
+        self.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some()) || self.session.as_ref().is_some_and(has_rule)
+    }
+
     /// Looks the model up again when another track has become the active one.
     pub(super) fn follow_track(&mut self) -> Result<()> {
         let is_current = self.in_use.as_ref().map(|in_use| &in_use.track)
@@ -218,9 +228,12 @@ impl App {
             let (library, trained) = (workspace.library(), &built_in::retrained_track(&track).id);
             let mut history = library.history(trained)?;
             let model = history.pop().map(|name| library.load(&name).map(|model| (name, model.card))).transpose()?;
+            let previous = history.pop().or(built_in::default_detector(trained)
+                .map(String::from)
+                .filter(|first| model.as_ref().is_some_and(|(name, _)| name != first)));
             let unfinished = train::TrainOptions::unfinished(&library.next_path(trained)?).filter(|_| !is_training);
             outbox.send(JobEvent::ModelInUse(
-                Box::new(ModelInUse { track: track.id.clone(), model, previous: history.pop() }),
+                Box::new(ModelInUse { track: track.id.clone(), model, previous }),
                 unfinished.map(Box::new),
             ));
             Ok(())

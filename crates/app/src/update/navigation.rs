@@ -1,8 +1,9 @@
 //! Applies the commands and messages that move the page and change how the traces are shown.
 
-use tracemark_core::{Error, Result, Span};
+use tracemark_core::{Error, Hint, Result, Span};
 use tracemark_recording::montage::Montage;
 
+use tracemark_review::staging::Landmark;
 use tracemark_review::{ReviewOptions, Selection};
 
 use crate::App;
@@ -26,6 +27,11 @@ impl App {
                     return Err(Error::Usage("No proposal is waiting on this track".into()));
                 }
             }
+            GoCommand::NextTransition => go_to_landmark(session, Landmark::Transition, true)?,
+            GoCommand::PreviousTransition => go_to_landmark(session, Landmark::Transition, false)?,
+            GoCommand::NextUncertain => go_to_landmark(session, Landmark::Uncertain, true)?,
+            GoCommand::NextImplausible => go_to_landmark(session, Landmark::Implausible, true)?,
+            GoCommand::NextUnscored => go_to_landmark(session, Landmark::Unscored, true)?,
             GoCommand::Back => {
                 if let Some((page, selection)) = session.back_history.pop() {
                     session.show(page);
@@ -52,7 +58,13 @@ impl App {
             ViewCommand::ZoomIn => zoom_at_selection(self.session()?, 2.0),
             ViewCommand::ZoomOut => zoom_at_selection(self.session()?, 0.5),
             ViewCommand::ZoomAll => self.session().map(|session| session.jump(session.whole()))?,
-            ViewCommand::Spectrogram => self.session()?.display.spectrogram ^= true,
+            ViewCommand::Spectrogram => {
+                let session = self.session()?;
+                match session.review.track.has_stages() {
+                    true => session.display.hides_staging_aids ^= true,
+                    false => session.display.spectrogram ^= true,
+                }
+            }
             ViewCommand::NegativeUp => self.session()?.display.negative_up ^= true,
             ViewCommand::Gallery => {
                 let session = self.session()?;
@@ -84,6 +96,11 @@ impl App {
             ViewMessage::JumpTo(time_s, channel) => {
                 session.jump(session.page.shifted(time_s - session.page.middle_s()));
                 session.reveal(Span::at(session.page.middle_s(), 0.0), channel.as_ref());
+            }
+            ViewMessage::GoToEpoch(time_s) => {
+                session.jump(session.page.shifted(time_s - session.page.middle_s()));
+                session.review.selection =
+                    session.review.selection_at(None, Span::at(time_s.clamp(0.0, session.whole().end_s - 1e-3), 0.0));
             }
             ViewMessage::Zoom { factor, anchor_s } => session.zoom(factor, anchor_s),
             ViewMessage::Select(selection) => {
@@ -153,14 +170,8 @@ impl App {
         session.review.options = options;
         session.review.rebuild()?;
         session.arrange_lanes();
-        // A long epoch can't be judged on a page that shows only a part of it.
-        if let Some(epochs) = session
-            .review
-            .track
-            .epochs()
-            .filter(|epochs| is_other_track && !epochs.per_channel && epochs.seconds > session.page.duration_s())
-        {
-            session.show(Span::at(session.page.start_s, 2.0 * epochs.seconds));
+        if is_other_track {
+            session.fit_page_to_track();
         }
         for gallery in session.gallery.iter_mut() {
             gallery.first = 0;
@@ -169,6 +180,20 @@ impl App {
         session.fill_gallery();
         self.measure_proposals()
     }
+}
+
+/// Selects a landmark, and puts it in the middle of the page, since it is judged by what lies on both sides.
+fn go_to_landmark(session: &mut Session, kind: Landmark, forward: bool) -> Result<()> {
+    let next = session.review.next_landmark(kind, session.page, forward).or_hint(|| match kind {
+        Landmark::Transition => "The stage never changes in this recording",
+        Landmark::Uncertain => "No open proposal is uncertain",
+        Landmark::Implausible => "No change of stage is implausible",
+        Landmark::Unscored => "Every epoch has a stage",
+    })?;
+    let middle_s = next.span().map_or(0.0, Span::middle_s);
+    session.select_and_reveal(next);
+    session.show(session.page.shifted(middle_s - session.page.middle_s()));
+    Ok(())
 }
 
 fn scale_gain(session: &mut Session, factor: f32) {

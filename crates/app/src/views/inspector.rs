@@ -85,12 +85,11 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
             command_button(ui, app, EditCommand::Merge, Button::new("Merge them"), messages);
         }
         _ if session.review.is_on_epochs() => {
-            let (track, has_model) =
-                (&session.review.track, app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some()));
+            let track = &session.review.track;
             let unit = if session.review.walks_episodes() { "episode" } else { "epoch" };
             let sought =
                 track.background.as_ref().map_or("open proposal".into(), |class| format!("{unit} that is not {class}"));
-            let start = if session.summary.counts[0] == 0 && (has_model || built_in::is_fixed(track)) {
+            let start = if session.summary.counts[0] == 0 && app.has_detector() {
                 format!("Classify ({}) gives every epoch a class. ", key(DetectCommand::Detect.into()))
             } else {
                 String::new()
@@ -164,7 +163,7 @@ fn event(ui: &mut Ui, app: &App, session: &Session, label: &Label, messages: &mu
     if session.gallery.is_none() {
         verdicts(ui, app, messages);
     }
-    if track.has_event_classes() {
+    if track.has_event_classes() || !track.grades().is_empty() {
         event_classes(ui, app, session, &event.class, messages);
     }
     let is_in = |state: &&str| {

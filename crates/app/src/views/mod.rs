@@ -4,6 +4,7 @@ mod comparison;
 mod dialogs;
 mod epoch_map;
 mod gallery;
+mod hypnogram;
 mod inspector;
 mod menu;
 mod metrics;
@@ -13,6 +14,7 @@ mod plots;
 mod ranking;
 mod review;
 mod sidebar;
+mod staging;
 mod status;
 mod time_scale;
 mod toolbar;
@@ -75,7 +77,12 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     dialogs::show(ui.ctx(), app, messages);
 }
 
-/// The highest frequency that spectra show. It is higher for epochs per channel, where fast activity matters too.
+/// The highest frequency that spectra show. It is higher for epochs per channel, where fast activity matters too,
+/// and lower for stages, which differ in delta and theta.
 fn top_frequency_hz(track: &TrackSpec) -> f64 {
-    if track.is_per_channel() { 500.0 } else { 40.0 }
+    match () {
+        () if track.is_per_channel() => 500.0,
+        () if track.has_stages() => 20.0,
+        () => 40.0,
+    }
 }

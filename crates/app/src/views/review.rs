@@ -2,11 +2,12 @@
 
 use egui::{Align, Button, Layout, Panel, RichText, ScrollArea, Slider, Ui};
 use tracemark_core::dsp::event_finder::EventRule;
+use tracemark_core::track::built_in;
 use tracemark_core::wording;
 use tracemark_review::{Order, Selection};
 
 use super::widgets::{self, command_button, hint, pick};
-use super::{comparison, inspector, ranking};
+use super::{comparison, inspector, ranking, staging};
 use crate::App;
 use crate::command::{Command, DetectCommand, EditCommand, FileCommand, ReviewCommand};
 use crate::message::{EditMessage, Messages, ViewMessage};
@@ -23,7 +24,13 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
     if !session.review.options.blind {
         controls(ui, app, session, messages);
     }
+    if !session.review.options.blind && session.summary.counts[0] > 0 && !built_in::is_fixed(&session.review.track) {
+        for warning in &session.summary.detector_warnings {
+            ui.label(RichText::new(wording::sentence(warning)).small().color(Tokens::of(ui).warning));
+        }
+    }
     if session.review.is_on_epochs() {
+        staging::controls(ui, app, session, messages);
         if let count @ 1.. = session.summary.unseen_decisions {
             let decisions = wording::count(count, "decision");
             ui.colored_label(
@@ -147,7 +154,7 @@ fn queue(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
 
 fn next_steps(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
     let (review, key) = (&session.review, |command: Command| app.preferences.keymap.label(command));
-    let has_model = review.track.is_context() || app.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some());
+    let has_model = app.has_detector();
     let is_reviewed = review.reviewed_share() > 0.9999;
     ui.label(match session.summary.counts {
         _ if session.is_spot_checking => format!(

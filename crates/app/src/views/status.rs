@@ -90,6 +90,7 @@ fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
     let model = match app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref()) {
         _ if review.track.is_context() => format!("{} comes from a fixed rule", review.track.title),
         Some((name, card)) => format!("Model: {name}, {}", card.provenance()),
+        None if app.has_detector() => format!("{} comes from a fixed rule, for rodents", review.track.title),
         None => "No model for this track yet".into(),
     };
     widgets::command_button(ui, app, TrainCommand::Library, link(model), messages);

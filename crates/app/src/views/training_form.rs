@@ -12,7 +12,7 @@ use crate::message::{FileMessage, FilePurpose, Messages};
 
 pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let Some(session) = &app.session else { return };
-    let (form, is_on_epochs) = (&mut app.training.form, session.review.is_on_epochs());
+    let form = &mut app.training.form;
     let in_use = app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref());
     let plan = form.plan(in_use.map(|(_, card)| card), &session.review.track);
     let label = |scratch: Option<Family>| {
@@ -20,9 +20,9 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
             format!("Train a new {}", family.title())
         })
     };
-    let families: &[Family] = if is_on_epochs { &[Family::WaveNet, Family::Tcn] } else { &[Family::AugUNet1D] };
-    let starts =
-        in_use.map(|_| None).into_iter().chain(families.iter().copied().map(Some)).map(|start| (start, label(start)));
+    let families = [Family::Stager, Family::WaveNet, Family::Tcn, Family::AugUNet1D];
+    let families = families.into_iter().filter(|family| family.suits(&session.review.track));
+    let starts = in_use.map(|_| None).into_iter().chain(families.map(Some)).map(|start| (start, label(start)));
     let current = (!plan.1).then_some(plan.0);
     form.from_scratch = choice(ui, "Starting point", label(current), &current, starts).unwrap_or(form.from_scratch);
 
@@ -90,9 +90,12 @@ fn flag(ui: &mut Ui, name: &str, value: &mut bool) {
 }
 
 fn options(ui: &mut Ui, recipe: &mut Recipe, (family, fine_tuning): (Family, bool)) {
+    number(ui, "Fraction of the data", &mut recipe.data_fraction, 0.01..=1.0, 0.01);
+    if family == Family::Stager {
+        return;
+    }
     number(ui, "Epochs", &mut recipe.epochs, 1..=1000, 0.1);
     number(ui, "Repeats over seeds", &mut recipe.repeats, 1..=20, 0.05);
-    number(ui, "Fraction of the data", &mut recipe.data_fraction, 0.01..=1.0, 0.01);
     if fine_tuning {
         number(ui, "Share replayed", &mut recipe.replay_share, 0.0..=0.95, 0.01);
     } else {

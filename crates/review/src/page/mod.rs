@@ -1,6 +1,7 @@
 //! Reads what is on screen: samples when zoomed in, minima and maxima when zoomed out.
 
 mod filters;
+mod muscle_tone;
 mod spectrogram;
 mod summary;
 #[cfg(test)]
@@ -38,6 +39,8 @@ pub struct PageRequest {
     pub filters: Filters,
     /// The channel to show a spectrogram of, and the highest frequency to show.
     pub spectrogram: Option<(Channel, f64)>,
+    /// The channel to show the EMG power of.
+    pub emg: Option<Channel>,
 }
 
 impl PageRequest {
@@ -94,6 +97,8 @@ pub struct Trace {
 pub struct Page {
     pub traces: HashMap<Name, Trace>,
     pub spectrogram: Option<Spectrogram>,
+    /// The EMG's log power, from 0 at its lowest in the recording to 1 at its highest.
+    pub muscle_tone: Option<Series>,
     /// The share of the page that is ready. It is below 1 while a zoomed-out view is still being read.
     pub completeness: f32,
 }
@@ -110,11 +115,13 @@ pub struct PageReader {
     recording: Arc<Recording>,
     filters: Filters,
     cache: HashMap<Name, ChannelCache>,
+    /// The usual range of each EMG's log power.
+    tone_ranges: HashMap<Name, [f32; 2]>,
 }
 
 impl PageReader {
     pub fn new(recording: Arc<Recording>) -> Self {
-        Self { recording, filters: Filters::default(), cache: HashMap::new() }
+        Self { recording, filters: Filters::default(), cache: HashMap::new(), tone_ranges: HashMap::new() }
     }
 
     /// Measures a channel's level in windows spread over the recording, so that the scale is the same on every page.
@@ -188,6 +195,13 @@ impl PageReader {
         })
     }
 
+    fn muscle_tone(&mut self, emg: &Channel, request: &PageRequest) -> Result<Series> {
+        let known = self.tone_ranges.get(&emg.id).copied();
+        let range = known.map_or_else(|| muscle_tone::usual_range(&self.recording, emg), Ok)?;
+        self.tone_ranges.insert(emg.id.clone(), range);
+        muscle_tone::over_page(&self.recording, emg, request, range)
+    }
+
     fn completeness(&self, request: &PageRequest) -> f32 {
         let needed = request.channels.iter().filter(|channel| ChannelSummary::is_used_at(channel, request.column_s));
         needed
@@ -241,7 +255,8 @@ impl QueryHandler for PageReader {
             .as_ref()
             .map(|(channel, top_hz)| Spectrogram::new(&self.recording, channel, request, *top_hz))
             .transpose()?;
-        Ok(Page { traces, spectrogram, completeness: self.completeness(request) })
+        let muscle_tone = request.emg.as_ref().map(|emg| self.muscle_tone(emg, request)).transpose()?;
+        Ok(Page { traces, spectrogram, muscle_tone, completeness: self.completeness(request) })
     }
 
     fn work_ahead(&mut self, request: &PageRequest) -> IdleWork {

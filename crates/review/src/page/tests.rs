@@ -29,6 +29,7 @@ fn a_spike_of_one_sample_shows_at_every_zoom_in_its_own_column() {
             channels: recording.channels.clone(),
             filters: Filters::default(),
             spectrogram: None,
+            emg: None,
         };
         let times: Vec<f64> = match page(&mut reader, &request) {
             TraceData::Samples(runs) => (0..runs[0].values.len())

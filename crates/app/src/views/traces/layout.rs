@@ -35,7 +35,7 @@ impl Lane {
     }
 }
 
-/// Where the traces, the probability curve and the spectrogram lie on the page.
+/// Where the traces, and the lanes under them, lie on the page.
 pub struct Layout {
     pub frame: Rect,
     pub time: TimeScale,
@@ -44,6 +44,7 @@ pub struct Layout {
     pub lanes: Vec<Lane>,
     pub probability: Option<Rect>,
     pub spectrogram: Option<Rect>,
+    pub muscle_tone: Option<Rect>,
     /// How many lanes would fit.
     pub room: usize,
 }
@@ -66,6 +67,8 @@ impl Layout {
                 Rect::from_x_y_ranges(frame.x_range(), bottom + 6.0..=bottom + 6.0 + height)
             })
         };
+        let muscle_tone =
+            lower_lane(review.emg.is_some() && session.shows_spectrogram(), (0.1 * frame.height()).clamp(36.0, 100.0));
         let spectrogram = lower_lane(spectrogram_channel(session).is_some(), (0.2 * frame.height()).clamp(50.0, 220.0));
         let probability = lower_lane(
             !review.is_on_epochs() && !review.options.blind && review.channel.as_ref().is_some_and(has_curve),
@@ -90,7 +93,16 @@ impl Layout {
         };
         let (time, room) =
             (TimeScale { span: session.page, x: frame.x_range() }, ((traces_y.span() / LOWEST_LANE) as usize).max(1));
-        Self { frame, time, traces_y, lanes: shown.clone().map(lane).collect(), probability, spectrogram, room }
+        Self {
+            frame,
+            time,
+            traces_y,
+            lanes: shown.clone().map(lane).collect(),
+            probability,
+            spectrogram,
+            muscle_tone,
+            room,
+        }
     }
 
     /// Sets each lane's scale. EEG channels of one unit share theirs, so that their sizes can be compared.
@@ -140,5 +152,5 @@ impl Layout {
 /// The channel for the spectrogram, if that is shown: the selected one, else the track's, else the first.
 pub fn spectrogram_channel(session: &Session) -> Option<&Channel> {
     let selected = session.lanes.iter().find(|lane| Some(&lane.id) == session.review.selection.channel());
-    selected.or(session.review.single_channel()).or(session.lanes.first()).filter(|_| session.display.spectrogram)
+    selected.or(session.review.single_channel()).or(session.lanes.first()).filter(|_| session.shows_spectrogram())
 }

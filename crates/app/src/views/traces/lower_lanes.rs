@@ -1,4 +1,4 @@
-//! The probability curve and the spectrogram, under the traces.
+//! The probability curve, the spectrogram and the EMG's power, under the traces.
 
 use std::sync::Arc;
 
@@ -104,4 +104,22 @@ pub fn spectrogram(ui: &Ui, layout: &Layout, session: &Session, page: &Arc<Page>
     ui.data_mut(|data| data.insert_temp(id, (page.clone(), is_dark, texture)));
     let name: String = channel.id.trim_start_matches("EEG ").chars().take(12).collect();
     caption(ui, rect, &name, &format!("{} Hz", wording::decimal(spectrogram.top_hz, 1)), tokens);
+}
+
+pub fn muscle_tone(ui: &Ui, layout: &Layout, page: &Page, tokens: &Tokens) {
+    let (Some(rect), Some(tone)) = (layout.muscle_tone, &page.muscle_tone) else { return };
+    let mut bars = Mesh::default();
+    for (step, level) in tone.values.iter().enumerate().filter(|(_, level)| level.is_finite()) {
+        let x = layout.time.range(Span::new(tone.time_s(step), tone.time_s(step + 1)), 0.0);
+        let y = rect.bottom() - level * rect.height()..=rect.bottom();
+        bars.add_colored_rect(Rect::from_x_y_ranges(x, y), tokens.weak_text.gamma_multiply(0.55));
+    }
+    ui.painter_at(rect).add(bars);
+    ui.painter().text(
+        rect.left_center() - vec2(10.0, 0.0),
+        Align2::RIGHT_CENTER,
+        "EMG power",
+        theme::SMALL,
+        tokens.weak_text,
+    );
 }

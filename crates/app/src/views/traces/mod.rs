@@ -16,7 +16,7 @@ use layout::Layout;
 pub use signal::add_extents;
 use tracemark_review::page::PageRequest;
 
-use super::{epoch_map, overview};
+use super::{epoch_map, hypnogram, overview};
 use crate::message::{Messages, ViewMessage};
 use crate::saved::Preferences;
 use crate::session::Session;
@@ -28,7 +28,9 @@ const MAX_WAIT_FOR_PAGE: Duration = Duration::from_millis(16);
 
 pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messages: &mut Messages) {
     let clock_offset_s = session.clock_offset_s(preferences.clock_time);
-    if session.review.is_on_epochs() {
+    if session.review.track.has_stages() {
+        hypnogram::view(ui, session, clock_offset_s, messages)
+    } else if session.review.is_on_epochs() {
         epoch_map::view(ui, session, clock_offset_s, messages)
     } else {
         overview::view(ui, session, clock_offset_s, messages)
@@ -48,6 +50,7 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
             layout.fit(session, page);
             signal::traces(&painter, &layout, session, page, tokens);
             lower_lanes::spectrogram(ui, &layout, session, page, tokens);
+            lower_lanes::muscle_tone(ui, &layout, page, tokens);
             if page.completeness < 1.0 {
                 painter.text(
                     frame.center_top(),
@@ -91,6 +94,7 @@ fn ask_for_page(session: &mut Session, layout: &Layout, pixels_per_point: f32) {
         channels: layout.lanes.iter().map(|lane| session.lanes[lane.number].clone()).collect(),
         filters: session.display.filters,
         spectrogram: layout::spectrogram_channel(session).map(|channel| (channel.clone(), top_hz)),
+        emg: session.review.emg.clone().filter(|_| layout.muscle_tone.is_some()),
     };
     let Some(pages) = &mut session.pages else { return };
     // The last request is kept while it covers the page. Scrolling changes the zoom by rounding, which is ignored.
