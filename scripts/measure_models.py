@@ -55,7 +55,7 @@ class Lab:
         return done.stdout
 
     def labelled(self, name: str, seed: int, hours: float, options: str = "") -> None:
-        self.run(f"simulate --kind rodent --hours {hours} --seed {seed} {options} -o {name}.edf")
+        self.run(f"simulate --kind rodent --hours {hours} --seed {seed} --long-bouts {options} -o {name}.edf")
         self.run(f"import {name}.edf {name}_events.tsv --complete")
 
     def events(self, table: str) -> list[Event]:
@@ -130,7 +130,8 @@ def loop(lab: Lab, order: str) -> None:
     (lab.folder / "untested.toml").write_text("test_share = 0")
     curves: list[list[float]] = []
     for animal in hard_animals(lab, range(9401, 9561)):
-        lab.run(f"simulate --kind rodent --hours {2 * HALF_S / 3600} --rate 200 --seed {animal} -o animal.edf")
+        hours = 2 * HALF_S / 3600
+        lab.run(f"simulate --kind rodent --hours {hours} --rate 200 --seed {animal} --long-bouts -o animal.edf")
         truth = lab.events("animal_events.tsv")
         queue = [one for one in lab.detect(f"animal.edf --threshold {NEAR_MISS_THRESHOLD}") if one.end_s < HALF_S]
         if order == "uncertainty":

@@ -401,6 +401,9 @@ pub struct Simulate {
     /// How many convulsive seizures a rodent has
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seizures: usize,
+    /// Give a rodent long bouts of sleep and no stages, as the animals that swd-starter learnt from have
+    #[arg(long)]
+    pub long_bouts: bool,
     /// Each seed is another animal or patient
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,

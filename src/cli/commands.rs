@@ -133,6 +133,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 channels: arguments.channels.unwrap_or(usual.channels),
                 rate_hz: arguments.rate.unwrap_or(usual.rate_hz),
                 seizures: arguments.seizures,
+                has_long_bouts: arguments.long_bouts,
                 ..usual
             };
             let truth = tracemark_pipeline::simulate::simulate(settings, &arguments.output, progress)?;

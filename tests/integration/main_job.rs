@@ -208,7 +208,7 @@ fn the_report_counts_reviewed_time_only_and_keeps_text_as_text() {
         "onset\tduration\ttrial_type\tnote\n100\t4\tswd\t<script>x</script>\n700\t8\tswd\t=1+1\n90\t20\tsleep\tn/a\n",
     );
     for (name, complete) in [("a", "--complete"), ("b", "")] {
-        lab.ok(&format!("simulate --kind rodent --hours 0.5 --seed 1 -o {name}.edf"));
+        lab.ok(&format!("simulate --kind rodent --hours 0.5 --seed 1 --long-bouts -o {name}.edf"));
         lab.ok(&format!("import {name}.edf a.tsv {complete} --subject =cmd"));
     }
     lab.ok("report a.edf b.edf -o r.csv");

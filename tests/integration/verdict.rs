@@ -33,7 +33,7 @@ fn what_was_learnt_is_known_by_content_through_the_lineage() {
     );
     assert!(lab.ok("evaluate moved --model v3.safetensors").err.contains("was trained on other.edf"));
 
-    lab.labelled("first", "--kind rodent --hours 0.2 --seed 1");
+    lab.labelled("first", "--kind rodent --hours 0.2 --seed 1 --long-bouts");
     assert_eq!(lab.json("evaluate first.edf --model swd-starter")["seen_in_training"], true);
 }
 

@@ -17,12 +17,28 @@ const FOLDER: &str = "demo";
 const RECORDINGS: [(&str, Settings, bool); 2] = [
     (
         "simulated_mouse_day.edf",
-        Settings { kind: Kind::Rodent, seconds: 86_400, channels: 3, rate_hz: 200, seizures: 0, seed: 9001 },
+        Settings {
+            kind: Kind::Rodent,
+            seconds: 86_400,
+            channels: 3,
+            rate_hz: 200,
+            seizures: 0,
+            has_long_bouts: false,
+            seed: 9001,
+        },
         true,
     ),
     (
         "simulated_ieeg.edf",
-        Settings { kind: Kind::Ieeg, seconds: 600, channels: 16, rate_hz: 2000, seizures: 0, seed: 9004 },
+        Settings {
+            kind: Kind::Ieeg,
+            seconds: 600,
+            channels: 16,
+            rate_hz: 2000,
+            seizures: 0,
+            has_long_bouts: false,
+            seed: 9004,
+        },
         false,
     ),
 ];

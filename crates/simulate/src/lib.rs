@@ -34,6 +34,8 @@ pub struct Settings {
     pub rate_hz: usize,
     /// How many convulsive seizures a rodent has.
     pub seizures: usize,
+    /// Whether a rodent sleeps in long bouts with no arousals, and is evenly active, as those that `swd-starter` learnt from.
+    pub has_long_bouts: bool,
     pub seed: u64,
 }
 
@@ -41,7 +43,7 @@ impl Settings {
     /// Settings with the usual number of channels and sampling rate for `kind`.
     pub fn new(kind: Kind, seconds: usize, seed: u64) -> Self {
         let (channels, rate_hz) = if kind == Kind::Rodent { (1, 400) } else { (8, 5000) };
-        Self { kind, seconds, channels, rate_hz, seizures: 0, seed }
+        Self { kind, seconds, channels, rate_hz, seizures: 0, has_long_bouts: false, seed }
     }
 
     /// Plans the recording. Fails if a setting is out of range.

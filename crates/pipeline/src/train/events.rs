@@ -261,8 +261,11 @@ impl EventLabels<'_> {
 
 fn simulated(seed: u64, track: &str, preprocessing: Preprocessing) -> Result<LabelledChannel> {
     // Every other animal is seen from its second electrode, which shows discharges in other shapes.
-    let settings =
-        Settings { channels: 1 + (seed % 2) as usize, ..Settings::new(Kind::Rodent, REPLAYED_SECONDS, seed) };
+    let settings = Settings {
+        channels: 1 + (seed % 2) as usize,
+        has_long_bouts: true,
+        ..Settings::new(Kind::Rodent, REPLAYED_SECONDS, seed)
+    };
     let scene = settings.scene()?;
     let resampler = Resampler::new(settings.rate_hz as f64, preprocessing.rate_hz, Edges::Hold);
     let values = resampler.resample_all(&Renderer::new(&*scene).next(REPLAYED_SECONDS).pop().unwrap_or_default());

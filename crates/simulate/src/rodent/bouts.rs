@@ -46,6 +46,25 @@ pub fn plan(duration_s: f64, random: &mut Random) -> Vec<(Span, State)> {
     bouts
 }
 
+/// Bouts of 40 s or more that end on whole seconds.
+pub fn plan_long(duration_s: f64, random: &mut Random) -> Vec<(Span, State)> {
+    let (wake_s, sleep_s) = (random.uniform(150.0, 420.0), random.uniform(120.0, 300.0));
+    let mut state =
+        *random.pick(&[State::Wake, State::Wake, State::SlowWave, State::SlowWave, State::Rem]).unwrap_or(&State::Wake);
+    let (mut bouts, mut time_s) = (Vec::new(), 0.0);
+    while time_s < duration_s {
+        let (mean_s, next) = match state {
+            State::Wake => (wake_s, State::SlowWave),
+            State::SlowWave => (sleep_s, if random.chance(0.4) { State::Rem } else { State::Wake }),
+            State::Rem => (40.0, State::Wake),
+        };
+        let end_s = (time_s + 40.0 + random.exponential(mean_s)).round().min(duration_s);
+        bouts.push((Span::new(time_s, end_s), state));
+        (time_s, state) = (end_s, next);
+    }
+    bouts
+}
+
 /// The bouts with the animal awake in every epoch that `awake` touches.
 pub fn woken(bouts: &[(Span, State)], awake: &Spans) -> Vec<(Span, State)> {
     let whole_epochs =

@@ -109,7 +109,8 @@ impl Rodent {
         let electrode = |channel| electrode(settings, channel, &animal, &mut random.clone());
         let electrodes = (0..settings.channels).map(electrode).collect();
         let seizures = plan_seizures(settings, &mut Random::stream(settings.seed, 4));
-        let bouts = bouts::plan(settings.seconds as f64, &mut Random::stream(settings.seed, 1));
+        let plan = if settings.has_long_bouts { bouts::plan_long } else { bouts::plan };
+        let bouts = plan(settings.seconds as f64, &mut Random::stream(settings.seed, 1));
         let bouts = bouts::woken(&bouts, &seizures.iter().map(|(span, _)| with_suppression(*span)).collect());
         let muscle_tones = muscle_tones(&mut Random::stream(settings.seed, 3));
         let mut rodent = Self { settings, animal, electrodes, muscle_tones, bouts, features: Vec::new(), seizures };
@@ -306,7 +307,8 @@ impl Scene for Rodent {
             (self.animal.background_variability * drift(self.settings.seed ^ (part as u64 + 1) << 32, time_s, 5.0))
                 .exp()
         };
-        let activity = f64::from(state == State::Wake) * drift(self.settings.seed ^ 9 << 32, time_s, ACTIVITY_PERIOD_S);
+        let activity = f64::from(state == State::Wake && !self.settings.has_long_bouts)
+            * drift(self.settings.seed ^ 9 << 32, time_s, ACTIVITY_PERIOD_S);
         let gain = |part: usize| wander(part) * (ACTIVITY_GAINS[part] * activity).exp();
         if is_muscle(self.settings, channel) {
             let unsteadiness = if state == State::Wake { gain(4) } else { gain(4).sqrt() };
@@ -349,7 +351,7 @@ impl Scene for Rodent {
             .chain(noise.iter().map(|span| (&*built_in::NOISE.id, span)));
         let milliseconds = |span: Span| Span::new((span.start_s * 1e3).round() / 1e3, (span.end_s * 1e3).round() / 1e3);
         let mut events: Vec<Event> = labelled.map(|(track, span)| Event::on(track, None, milliseconds(span))).collect();
-        events.extend(self.bouts.iter().map(|&(span, state)| Event {
+        events.extend(self.bouts.iter().filter(|_| !self.settings.has_long_bouts).map(|&(span, state)| Event {
             class: built_in::STAGE.class_id(Some(state as usize)).clone(),
             ..Event::on(&built_in::STAGE.id, None, span)
         }));
