@@ -1,7 +1,9 @@
 //! Sleep staging for rodents: band powers, a rule that needs no labels, and a correction that is learnt from them.
 
 mod chain;
+mod changes;
 pub mod correction;
+mod doubts;
 mod minimise;
 pub mod powers;
 pub mod rule;

@@ -13,6 +13,7 @@ const BANDS_HZ: [[f64; 2]; BANDS] = [[1.0, 4.5], [6.0, 9.5], [10.0, 16.0], [16.0
 pub const BANDS: usize = 4;
 pub const DELTA: usize = 0;
 pub const THETA: usize = 1;
+pub const SIGMA: usize = 2;
 const BETA: usize = 3;
 pub const EEG_WINDOW_S: f64 = 2.0;
 const EMG_WINDOW_S: f64 = 1.0;

@@ -4,29 +4,27 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use itertools::Itertools;
+use tracemark_core::dsp::stats::quantile;
 use tracemark_core::score::most_likely;
-use tracemark_core::{Progress, Result, Spans, wording};
+use tracemark_core::{Progress, Result, wording};
 
-use super::powers::{BANDS, DELTA, Eeg, EpochPowers};
+use super::powers::{BANDS, DELTA, Eeg, EpochPowers, SIGMA};
 use super::state_model::{EMG, Measures, NREM, REM, STATES, StateModel, WAKE, measures, medians};
+use super::{changes, doubts};
 
 /// The chance in each second of leaving a state for each other. Wake hardly ever leads to REM, but may.
 const LEAVING_PER_S: [[f64; STATES]; STATES] = [[0.0, 6.25e-3, 1.25e-5], [7.5e-3, 0.0, 2e-3], [1.4e-2, 1.25e-3, 0.0]];
 /// A long recording is fitted a day at a time, since electrodes change.
 const FITTED_S: f64 = 86_400.0;
-/// If the signal's size changes within a day, it is fitted in parts of this length.
-const UNSTEADY_FITTED_S: f64 = 7200.0;
-/// The signal's size has changed if an hour's log powers lie this far from the model's.
-const STEADY_OVER_S: f64 = 3600.0;
-const MOST_EEG_SHIFT: f64 = 0.6;
-const MOST_EMG_SHIFT: f64 = 0.8;
 /// How far NREM's delta must lie above wake's and its EMG below, each and together. Quiet wake comes close to this.
 const LEAST_DELTA_RISE: f64 = 0.6;
 const LEAST_EMG_FALL: f64 = 0.3;
 const LEAST_CONTRAST: f64 = 1.1;
 const LEAST_DELTA_RISE_ALONE: f64 = 0.7;
+/// NREM raises sigma by at least this share of delta's rise, and a swinging cable doesn't.
+const LEAST_SIGMA_SHARE: f64 = 0.02;
 /// A contrast of less than this many times the least gets a warning.
-const CLEAR_MARGIN: f64 = 1.25;
+pub(super) const CLEAR_MARGIN: f64 = 1.25;
 /// The usual epoch of NREM lies in a bout at least this long.
 const LEAST_BOUT_S: f64 = 40.0;
 /// REM of this length, with this much less delta than NREM and no more EMG, shows sleep even with no wake beside it.
@@ -36,6 +34,9 @@ const LEAST_REM_DELTA_FALL: f64 = 0.9;
 const SLEEPLESS_ODDS_PER_S: f64 = 0.01;
 /// The stages around a stretch of spoilt EEG say nothing of it once it lasts this long.
 const LONGEST_BRIDGED_S: f64 = 60.0;
+/// The EEG is suppressed if its log power lies this far below that of the hour's quiet epochs, for this long.
+const SUPPRESSION_DEPTH: f32 = 1.4;
+const LEAST_SUPPRESSION_S: f64 = 12.0;
 
 /// What the rule makes of one epoch.
 #[derive(Debug, Clone, Copy)]
@@ -60,11 +61,19 @@ pub fn transitions(epoch_s: f64) -> [f64; STATES * STATES] {
 }
 
 /// The rule's result for a part of a recording that was fitted by itself.
-struct Part {
-    epochs: Vec<StagedEpoch>,
+pub(super) struct Part {
+    pub epochs: Vec<StagedEpoch>,
+    /// The model, even if its sleep isn't believed, and each epoch's likeliest state in it.
+    pub fit: Option<(StateModel, Vec<usize>)>,
     /// How many times the least contrast its sleep has. Below 1 it has no sleep.
-    margin: f64,
-    is_steady: bool,
+    pub margin: f64,
+}
+
+impl Part {
+    /// The state that the rule gives an epoch.
+    pub fn state(&self, epoch: usize) -> usize {
+        self.fit.as_ref().filter(|_| self.margin >= 1.0).map_or(WAKE, |(_, states)| states[epoch])
+    }
 }
 
 /// How many times the least contrast to wake the epochs that were taken for sleep have.
@@ -84,6 +93,7 @@ fn sleep_margin(epochs: &[Measures], states: &[usize], epoch_s: f64) -> f64 {
         _ if !(delta_rise.is_finite() && usual_bout_s >= LEAST_BOUT_S) => 0.0,
         true if delta_rise < LEAST_DELTA_RISE || emg_fall < LEAST_EMG_FALL => 0.0,
         true => (delta_rise + emg_fall) / (LEAST_CONTRAST + chance),
+        false if nrem[SIGMA] - wake[SIGMA] < LEAST_SIGMA_SHARE * delta_rise => 0.0,
         false => delta_rise / (LEAST_DELTA_RISE_ALONE + chance),
     };
     let shows_rem = counts[REM] as f64 * epoch_s >= LEAST_REM_S
@@ -93,35 +103,21 @@ fn sleep_margin(epochs: &[Measures], states: &[usize], epoch_s: f64) -> f64 {
     against_wake.max(f64::from(shows_rem))
 }
 
-/// Whether every hour's powers lie near those of their states.
-fn is_steady(epochs: &[Measures], states: &[usize], model: &StateModel, epoch_s: f64) -> bool {
-    even_parts(0..epochs.len(), STEADY_OVER_S / epoch_s).all(|hour| {
-        let residual = |epoch: usize| from_fn(|measure| epochs[epoch][measure] - model.means[states[epoch]][measure]);
-        let (bands, asleep) = (medians(hour.clone().map(residual)), hour.filter(|&epoch| states[epoch] != WAKE));
-        // The tone of wake depends on what the animal does, so only that of sleep shows the electrode's state.
-        let emg_shift =
-            if asleep.clone().count() as f64 * epoch_s > 300.0 { medians(asleep.map(residual))[EMG] } else { 0.0 };
-        let eeg_shift = bands[..BANDS].iter().sum::<f64>() / BANDS as f64;
-        !(eeg_shift.abs() > MOST_EEG_SHIFT || emg_shift.abs() > MOST_EMG_SHIFT)
-    })
-}
-
 /// Cuts a range into equal parts, each as near to `length` as can be.
-fn even_parts(range: Range<usize>, length: f64) -> impl Iterator<Item = Range<usize>> {
+pub(super) fn even_parts(range: Range<usize>, length: f64) -> impl Iterator<Item = Range<usize>> {
     let count = ((range.len() as f64 / length).round() as usize).max(1);
     let edge = move |part: usize| range.start + part * range.len() / count;
     (0..count).map(move |part| edge(part)..edge(part + 1))
 }
 
-fn stage_part(powers: &[EpochPowers], epoch_s: f64) -> Part {
+pub(super) fn stage_part(powers: &[EpochPowers], epoch_s: f64) -> Part {
     let epochs: Vec<Measures> = powers.iter().map(measures).collect();
     let fit =
         epochs.iter().any(|epoch| epoch[DELTA].is_finite()).then(|| StateModel::fit(powers, &transitions(epoch_s)));
-    let (mut margin, mut steady) = (0.0, true);
-    if let Some(fit) = &fit {
-        let states: Vec<usize> = fit.posterior.probabilities.chunks(STATES).map(most_likely).collect();
-        (margin, steady) = (sleep_margin(&epochs, &states, epoch_s), is_steady(&epochs, &states, &fit.model, epoch_s));
-    }
+    let found = fit
+        .as_ref()
+        .map(|fit| (fit.model.clone(), fit.posterior.probabilities.chunks(STATES).map(most_likely).collect_vec()));
+    let margin = found.as_ref().map_or(0.0, |(_, states)| sleep_margin(&epochs, states, epoch_s));
     let fit = fit.filter(|_| margin >= 1.0);
     let wake = fit.as_ref().map_or_else(|| medians(epochs.iter().copied()), |fit| fit.model.means[WAKE]);
     let evidence = |epoch: usize| match &fit {
@@ -140,72 +136,41 @@ fn stage_part(powers: &[EpochPowers], epoch_s: f64) -> Part {
             });
         }
     }
-    Part { epochs: staged, margin, is_steady: steady }
+    Part { epochs: staged, fit: found, margin }
+}
+
+/// Takes the low EEG that follows a seizure for spoilt, since it would pass for REM.
+fn without_suppression(powers: &[EpochPowers], epoch_s: f64) -> Vec<EpochPowers> {
+    let level = |epoch: &EpochPowers| measures(epoch)[..BANDS].iter().sum::<f64>() as f32 / BANDS as f32;
+    let mut kept = powers.to_vec();
+    for hour in even_parts(0..powers.len(), 3600.0 / epoch_s) {
+        let Some(low) = quantile(powers[hour.clone()].iter().map(level), 0.2) else { continue };
+        let is_suppressed = |epoch: &EpochPowers| level(epoch) < low - SUPPRESSION_DEPTH;
+        for run in kept[hour].chunk_by_mut(|a, b| is_suppressed(a) == is_suppressed(b)) {
+            if is_suppressed(&run[0]) && run.len() as f64 * epoch_s >= LEAST_SUPPRESSION_S {
+                run.iter_mut().for_each(|epoch| epoch.eeg = Eeg::Spoilt);
+            }
+        }
+    }
+    kept
 }
 
 /// Stages every epoch, and warns of whatever makes the stages less sure.
 pub fn stage(powers: &[EpochPowers], epoch_s: f64, progress: &Progress) -> Result<Vec<StagedEpoch>> {
     progress.stage("Staging");
-    let (mut parts, mut is_unsteady) = (Vec::new(), false);
+    let (powers, mut parts, mut changes) = (&without_suppression(powers, epoch_s), Vec::new(), Vec::new());
     for day in even_parts(0..powers.len(), FITTED_S / epoch_s) {
         progress.advance(day.start as u64, powers.len() as u64)?;
-        let whole = stage_part(&powers[day.clone()], epoch_s);
-        is_unsteady |= !whole.is_steady;
-        match whole.is_steady {
-            true => parts.push(whole),
-            false => parts
-                .extend(even_parts(day, UNSTEADY_FITTED_S / epoch_s).map(|part| stage_part(&powers[part], epoch_s))),
-        }
+        let (steady, cuts) = changes::steady_parts(&powers[day.clone()], epoch_s);
+        parts.extend(steady);
+        changes.extend(cuts.into_iter().map(|cut| day.start + cut));
     }
-    let time_where = |holds: &dyn Fn(&Part, &StagedEpoch, &EpochPowers) -> bool| {
-        let epochs = parts.iter().flat_map(|part| part.epochs.iter().map(move |epoch| (part, epoch))).zip(powers);
-        Spans::where_set(epochs.map(|((part, epoch), powers)| holds(part, epoch, powers)), 0.0, 1.0 / epoch_s)
-    };
-    let staged_s = time_where(&|_, epoch, _| epoch.is_staged).duration_s();
-    let extent = |time: &Spans| match time.iter().next() {
-        Some(first) if time.duration_s() < staged_s => {
-            format!(" in {}, first at {}", wording::duration(time.duration_s()), wording::timestamp(first.start_s, 0))
-        }
-        _ => String::new(),
-    };
-    // Each is a finding, the time for which it holds, what follows from it, and the least time that is worth a word.
-    let doubts = [
-        (
-            "no sleep stands out from wake",
-            time_where(&|part, epoch, _| epoch.is_staged && part.margin < 1.0),
-            "the rule takes all of that for wake, which is wrong if the animal sleeps throughout or the channel shows sleep poorly",
-            0.0,
-        ),
-        (
-            "sleep differs little from wake",
-            time_where(&|part, epoch, _| epoch.is_staged && (1.0..CLEAR_MARGIN).contains(&part.margin)),
-            "check the stages, since quiet wake can look like this",
-            0.0,
-        ),
-        (
-            "there is no EMG",
-            time_where(&|_, epoch, powers| epoch.is_staged && powers.emg.is_none()),
-            "REM is less sure, and so are brief arousals",
-            0.02 * staged_s,
-        ),
-        (
-            "the EEG is taken up by noise or a seizure",
-            time_where(&|_, epoch, powers| !epoch.is_staged && powers.eeg == Eeg::Spoilt),
-            "that time is left unscored",
-            0.0,
-        ),
-        (
-            "discharges or artifacts hide the EEG",
-            time_where(&|_, epoch, powers| epoch.is_staged && powers.eeg == Eeg::Spoilt),
-            "those epochs get their stage from the EMG and from their neighbours",
-            0.15 * staged_s,
-        ),
-    ];
-    for (finding, time, consequence, _) in doubts.iter().filter(|(_, time, _, least_s)| time.duration_s() > *least_s) {
-        progress.warn(format!("{finding}{}: {consequence}", extent(time)));
-    }
-    if is_unsteady {
-        progress.warn("the size of the EEG or EMG changes during the recording: check the stages around the change");
+    doubts::warn(&parts, powers, epoch_s, progress);
+    if let Some(change) = changes.iter().min() {
+        progress.warn(format!(
+            "the size of the EEG or EMG changes, first near {}, so the parts were fitted by themselves: check the stages around the change",
+            wording::timestamp(*change as f64 * epoch_s, 0)
+        ));
     }
     Ok(parts.into_iter().flat_map(|part| part.epochs).collect_vec())
 }

@@ -149,6 +149,12 @@ impl StateModel {
         ]
     }
 
+    /// How well the model explains each epoch, as the log weight of its best state.
+    pub fn log_weights(&self, epochs: &[EpochPowers], transitions: &[f64]) -> Vec<f64> {
+        let evidence = self.clone().applied(epochs, transitions).evidence;
+        evidence.chunks(STATES).map(|own| own.iter().copied().fold(f64::MIN, f64::max)).collect()
+    }
+
     fn applied(self, epochs: &[EpochPowers], transitions: &[f64]) -> Fit {
         let lowers = self.covariances.each_ref().map(cholesky);
         let log_scales =

@@ -197,3 +197,65 @@ fn simulated_animals_are_staged_and_corrections_help_where_there_is_no_emg() {
         assert!(awake.wake_share(&StagerWeights::zeros(3)) >= 0.9);
     }
 }
+
+impl Scored {
+    /// The same epochs, with those in `range` changed.
+    fn changed(&self, range: std::ops::Range<usize>, mut change: impl FnMut(&mut EpochPowers)) -> Self {
+        let mut epochs = self.0.clone();
+        epochs[range].iter_mut().for_each(|(powers, _)| change(powers));
+        Self(epochs)
+    }
+
+    fn warnings(&self) -> String {
+        let (sender, warnings) = std::sync::mpsc::channel();
+        rule::stage(&self.0.iter().map(|epoch| epoch.0).collect_vec(), 4.0, &Progress::silent().noting(sender))
+            .unwrap();
+        warnings.try_iter().join("\n")
+    }
+}
+
+fn scale_eeg(powers: &mut EpochPowers, gain: f64) {
+    if let Eeg::Powers(bands) = &mut powers.eeg {
+        bands.iter_mut().for_each(|power| *power += 2.0 * gain.ln());
+    }
+}
+
+#[test]
+#[ignore = "needs TRACEMARK_CORPUS"]
+fn a_change_in_the_size_of_a_real_mouses_signal_is_found_and_costs_little() {
+    for table in ["baseline", "recovery"].map(Scored::table) {
+        assert_eq!(table.warnings(), "");
+        assert_eq!(table.without_emg().warnings().lines().count(), 1);
+        let later = 9000..table.0.len();
+        let emg = |gain: f64| {
+            table.changed(later.clone(), |epoch| epoch.emg = epoch.emg.map(|power| power + 2.0 * gain.ln()))
+        };
+        let eeg = |gain: f64| table.without_emg().changed(later.clone(), |epoch| scale_eeg(epoch, gain));
+        let [with, without] = [&table, &table.without_emg()].map(|steady| steady.kappa_and_rem_f1()[0]);
+        for (changed, steady) in
+            [(emg(2.0), with), (emg(4.0), with), (emg(0.25), with), (eeg(0.6), without), (eeg(2.0), without)]
+        {
+            let (kappa, warnings) = (changed.kappa_and_rem_f1()[0], changed.warnings());
+            println!("after a change of size, κ {kappa:.3}: {warnings}");
+            assert!(kappa > steady - 0.05 && warnings.contains("changes, first near"));
+        }
+    }
+}
+
+#[test]
+fn an_emg_that_turns_to_noise_is_warned_of_and_suppression_is_no_rem() {
+    let animal = Scored([9301, 9302].into_iter().flat_map(|seed| Scored::animal(seed).0).collect());
+    let levels = animal.0.iter().filter_map(|epoch| epoch.0.emg).minmax().into_option().unwrap();
+    for level in [levels.0, levels.1] {
+        let warnings = animal.changed(2400..3600, |epoch| epoch.emg = Some(level)).warnings();
+        assert!(warnings.contains("--emg none"), "{warnings}");
+    }
+    let awake = animal.0.iter().find(|epoch| epoch.1 == Some(0) && matches!(epoch.0.eeg, Eeg::Powers(_))).unwrap().0;
+    let suppressed = animal.changed(500..530, |epoch| {
+        *epoch = EpochPowers { emg: Some(levels.0), ..awake };
+        scale_eeg(epoch, 0.25);
+    });
+    assert!(
+        (500..530).all(|epoch| !suppressed.inputs().is_staged(epoch)) && suppressed.warnings().contains("suppression")
+    );
+}
