@@ -87,6 +87,12 @@ pub(super) fn stage_track(
     if let Some((own, epochs)) = own.and_then(|own| Some((own, own.epochs()?))) {
         let lengths_s = [epochs.seconds].into_iter().chain(stated_s).chain(HUMAN_EPOCHS_S);
         let seconds = lengths_s.filter(|&seconds| epochs.divides_into(seconds)).find(fits).unwrap_or(epochs.seconds);
+        if let Some(stated_s) = stated_s.filter(|&stated_s| stated_s != seconds && seconds != epochs.seconds) {
+            warnings.push(format!(
+                "its epochs of {} s don't fit the track's {} s, so the track gets epochs of {seconds} s, which keeps both exact",
+                wording::decimal(stated_s, 3), epochs.seconds
+            ));
+        }
         let needed =
             TrackSpec { shape: Shape::Epochs(Epochs { seconds, ..epochs }), ..built_in::with_stages(own, &stages) };
         return (needed != **own).then(|| needed.into());

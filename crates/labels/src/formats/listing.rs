@@ -199,6 +199,13 @@ impl LabelRows {
                 )
             }));
         }
+        let grades = self.rows.iter().flat_map(|(_, row)| row).filter_map(|row| row.detail("grade"));
+        let unclear: BTreeSet<&str> = grades.filter(|grade| super::class_names::grade(grade).is_none()).collect();
+        if !unclear.is_empty() {
+            let cells = tracemark_core::wording::list(unclear);
+            self.warnings
+                .push(format!("a grade is a whole number from 0 to 8, so the seizures with these get none: {cells}"));
+        }
         let usual = built_in::default_events();
         for (place, row) in std::mem::take(&mut self.rows) {
             let label = row.and_then(|mut annotation| {

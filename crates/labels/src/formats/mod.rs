@@ -213,12 +213,16 @@ impl<'a> Fields<'a> {
                     built_in::SEIZURE.id
                 );
             }
-            let known = class_names::grade(grade)
-                .context(|| format!("the grade {grade:?} is not a whole number from 0 to 8"))?;
-            if class != track && spec.grade_of(&class).is_none() {
-                note = format!("{class}; {note}").trim_end_matches([';', ' ']).into();
+            match class_names::grade(grade) {
+                Some(known) => {
+                    if class != track && spec.grade_of(&class).is_none() {
+                        note = format!("{class}; {note}").trim_end_matches([';', ' ']).into();
+                    }
+                    class = known.clone();
+                }
+                // The seizure still counts, and its note keeps what the table said.
+                None => note = format!("grade {grade}; {note}").trim_end_matches([';', ' ']).into(),
             }
-            class = known.clone();
         }
         let status = self.status.map_or(Some(Status::Confirmed), Status::from_name);
         let status = status.context(|| {

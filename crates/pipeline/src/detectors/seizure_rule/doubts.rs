@@ -45,7 +45,7 @@ pub fn list(seconds: &[Second], recorded_s: f64, seizures: &[(Span, f32)]) -> Ve
     }
     if recorded_s - signal_s >= LEAST_LOST_S {
         let lost = wording::duration(recorded_s - signal_s);
-        doubts.push(format!("is flat, railed or missing for {lost}, and that time was not searched for seizures"));
+        doubts.push(format!("is flat, railed or missing for {lost}, and that time was not searched for seizures; a large one can rail an amplifier, so look there"));
     }
     let proposed: Spans = seizures.iter().map(|&(span, _)| span).collect();
     if let Some(times) = times(proposed.iter().filter(|span| span.duration_s() >= STATUS_S)) {
