@@ -11,6 +11,8 @@ const AROUSAL_S: f64 = 8.0;
 const LONGEST_WAKE_S: f64 = 7200.0;
 const LONGEST_SLEEP_S: f64 = 720.0;
 const LONGEST_REM_S: f64 = 240.0;
+/// The least and the most time in REM for each second in the other states.
+const REM_TO_OTHER_TIME: [f64; 2] = [0.024, 0.12];
 /// REM sleep nearly always ends in waking.
 const REM_TO_WAKE: f64 = 0.93;
 
@@ -27,6 +29,10 @@ pub fn plan(duration_s: f64, random: &mut Random) -> Vec<(Span, State)> {
     let [wake_s, slow_wave_s, rem_s] =
         [(100.0, 220.0), (55.0, 130.0), (40.0, 75.0)].map(|(least_s, most_s)| random.uniform(least_s, most_s));
     let (arousal_share, rem_share) = (random.uniform(0.55, 0.75), random.uniform(0.12, 0.35));
+    // The factors turn the medians into means.
+    let cycle_s = arousal_share * 1.2 * AROUSAL_S + (1.0 - arousal_share) * 2.3 * wake_s + 1.4 * slow_wave_s;
+    let [least, most] = REM_TO_OTHER_TIME.map(|ratio| ratio * cycle_s / (1.25 * rem_s));
+    let rem_share = rem_share.clamp(least, most);
     let mut state = if random.chance(0.5) { State::Wake } else { State::SlowWave };
     let (mut bouts, mut time_s) = (Vec::new(), 0.0);
     while time_s < duration_s {
