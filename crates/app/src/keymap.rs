@@ -55,6 +55,8 @@ impl Shortcut {
             (Key::Questionmark, "?"),
             (Key::OpenBracket, "["),
             (Key::CloseBracket, "]"),
+            (Key::Comma, ","),
+            (Key::Period, "."),
         ]
         .into_iter()
         .find(|(key, _)| *key == self.key);
@@ -70,7 +72,11 @@ impl Keymap {
     pub fn keys(&self, command: Command) -> Vec<Shortcut> {
         match self.0.get(&command.name()) {
             Some(own) => own.iter().filter_map(|text| Shortcut::parse(text)).collect(),
-            None => command.default_keys().iter().filter_map(|text| Shortcut::parse(text)).collect(),
+            // A key that the user gave to another command stays theirs when it becomes a new command's default.
+            None => {
+                let is_free = |key: &Shortcut| self.0.values().flatten().all(|own| Shortcut::parse(own) != Some(*key));
+                command.default_keys().iter().filter_map(|text| Shortcut::parse(text)).filter(is_free).collect()
+            }
         }
     }
 
