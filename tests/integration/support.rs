@@ -157,6 +157,23 @@ impl Lab {
         self.write(name, header.bytes().chain(samples).collect::<Vec<u8>>());
     }
 
+    /// A table of samples with a time column, and a column for each of `channels`.
+    pub fn signal(&self, name: &str, rate_hz: f64, channels: &[(&str, &[f64])]) {
+        let mut text = format!("time_s,{}\n", channels.iter().map(|channel| channel.0).collect::<Vec<_>>().join(","));
+        for sample in 0..channels[0].1.len() {
+            text += &(sample as f64 / rate_hz).to_string();
+            channels.iter().for_each(|(_, samples)| text += &format!(",{:e}", samples[sample] as f32));
+            text.push('\n');
+        }
+        self.write(name, text);
+    }
+
+    /// The rows of one level in a report's CSV.
+    pub fn report(&self, words: &str, level: &str) -> Vec<Row> {
+        self.ok(&format!("report {words} -o report.csv"));
+        self.table("report.csv").into_iter().filter(|row| row["level"] == level).collect()
+    }
+
     /// A lab with the recordings, stores and models that the first release wrote.
     pub fn of_version_1() -> Self {
         Self::copy_of(&version_1("lab"))
