@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use jiff::civil::DateTime;
 use tracemark_core::{Error, Progress, Result, wording};
 use tracemark_files::SharedFile;
 use tracemark_files::atomic::{self, Existing};
@@ -11,10 +12,20 @@ use tracemark_labels::formats::bids;
 use tracemark_recording::edf::writer::{self, Layout};
 use tracemark_simulate::{Renderer, Settings};
 
+const USUAL_START: DateTime = jiff::civil::datetime(2020, 1, 1, 8, 0, 0, 0);
 const BLOCK_SAMPLES: usize = 1 << 21;
 
 /// Writes the simulated recording to the EDF file `path`, and returns the path of the labels written beside it.
 pub fn simulate(settings: Settings, path: &Path, progress: &Progress) -> Result<PathBuf> {
+    simulate_from(settings, None, path, progress)
+}
+
+/// Like [`simulate`], for a recording that begins at another time than the usual one.
+pub fn simulate_from(settings: Settings, start: Option<DateTime>, path: &Path, progress: &Progress) -> Result<PathBuf> {
+    let start = start.unwrap_or(USUAL_START);
+    if !(1985..=2084).contains(&start.year()) {
+        return Err(Error::Usage("an EDF file begins from 1985 to 2084".into()));
+    }
     if tracemark_files::extension(path) != "edf" {
         return Err(Error::Usage(format!("{} doesn't end in .edf", path.display())));
     }
@@ -28,7 +39,8 @@ pub fn simulate(settings: Settings, path: &Path, progress: &Progress) -> Result<
     let truth = path.with_file_name(format!("{}_events.tsv", wording::file_stem(path)));
     atomic::check_writable(&truth, existing)?;
     let names = scene.electrodes().iter().map(|electrode| electrode.name.clone()).collect();
-    let layout = Layout { names, rate_hz: settings.rate_hz, seconds: settings.seconds, limit_uv: scene.limit_uv() };
+    let layout =
+        Layout { names, rate_hz: settings.rate_hz, seconds: settings.seconds, start, limit_uv: scene.limit_uv() };
     progress.stage("Simulating");
     atomic::write(path, existing, |temporary| {
         let (mut output, mut renderer) = (BufWriter::new(File::create(temporary)?), Renderer::new(&*scene));

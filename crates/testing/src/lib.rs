@@ -61,6 +61,7 @@ impl TestFolder {
             names: channels.iter().map(|(name, _)| name.to_string()).collect(),
             rate_hz,
             seconds: channels[0].1.len() / rate_hz,
+            start: jiff::civil::datetime(2020, 1, 1, 8, 0, 0, 0),
             limit_uv: 3000,
         };
         let mut bytes = Vec::new();

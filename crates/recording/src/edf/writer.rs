@@ -11,6 +11,7 @@ pub struct Layout {
     pub names: Vec<String>,
     pub rate_hz: usize,
     pub seconds: usize,
+    pub start: DateTime,
     /// Values are in µV, and clip at plus and minus this.
     pub limit_uv: u32,
 }
@@ -18,13 +19,13 @@ pub struct Layout {
 const DIGITAL_LIMIT: f32 = 32767.0;
 
 pub fn write_header(output: &mut impl Write, layout: &Layout) -> Result<()> {
-    let count = layout.names.len();
+    let (count, written) = (layout.names.len(), |pattern: &str| layout.start.strftime(pattern).to_string());
     let mut fields: Vec<(String, usize)> = vec![
         ("0".into(), 8),
         ("X X X X".into(), 80),
-        (format!("Startdate 01-JAN-2020 X X {}", super::SIMULATOR_MARK), 80),
-        ("01.01.20".into(), 8),
-        ("08.00.00".into(), 8),
+        (format!("Startdate {} X X {}", written("%d-%b-%Y").to_uppercase(), super::SIMULATOR_MARK), 80),
+        (written("%d.%m.%y"), 8),
+        (written("%H.%M.%S"), 8),
         ((256 * (count + 1)).to_string(), 8),
         (String::new(), 44),
         (layout.seconds.to_string(), 8),

@@ -17,7 +17,16 @@ fn run(rate_hz: usize, seconds: usize, signal: impl Fn(f64, f64) -> f64) -> Resu
         (20.0 * signal(index as f64 / rate_hz as f64, background)) as f32
     };
     let samples = (0..seconds * rate_hz).map(sample).collect();
-    let (layout, mut bytes) = (Layout { names: vec!["EEG".into()], rate_hz, seconds, limit_uv: 5000 }, Vec::new());
+    let (layout, mut bytes) = (
+        Layout {
+            names: vec!["EEG".into()],
+            rate_hz,
+            seconds,
+            start: jiff::civil::datetime(2020, 1, 1, 8, 0, 0, 0),
+            limit_uv: 5000,
+        },
+        Vec::new(),
+    );
     write_header(&mut bytes, &layout).unwrap();
     write_records(&mut bytes, &layout, &[samples]).unwrap();
     let folder = tempfile::tempdir().unwrap();
