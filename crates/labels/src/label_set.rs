@@ -55,6 +55,8 @@ pub struct LabelSet {
     pub(super) switched: Switched,
     pub(super) proposals: Vec<Event>,
     pub probabilities: Probabilities,
+    /// What the store holds of other animals in the same recording.
+    pub(super) outside: crate::store::Outside,
 }
 
 impl LabelSet {

@@ -1,9 +1,9 @@
 //! Edits, undo and redo. Each scorer has a history of their own.
 
-use rusqlite::{Connection, OptionalExtension};
+use rusqlite::Connection;
 use tracemark_core::{Result, Span, fail};
 
-use super::{Store, rows, tracks};
+use super::{Scope, Store, rows, tracks};
 use crate::{Change, Edit, Mark};
 
 const CHANGED_MEANWHILE: &str = "the label was changed in another window meanwhile";
@@ -39,7 +39,9 @@ impl Store {
 
     /// Stores an edit that was made on a copy of this store, whose marks have other ids. `removed` says what they are.
     pub fn commit_from_copy(&mut self, edit: Edit, removed: &[Mark], made_at: jiff::Timestamp) -> Result<()> {
-        let ids = rows::ids_of(&self.connection, removed)?;
+        let stored = |scope: &Scope| removed.iter().map(|mark| scope.stored_mark(mark.clone())).collect::<Vec<_>>();
+        let stored = self.scope.as_ref().map(stored);
+        let ids = rows::ids_of(&self.connection, stored.as_deref().unwrap_or(removed))?;
         if ids.len() < removed.len() {
             fail!("{CHANGED_MEANWHILE}");
         }
@@ -47,7 +49,11 @@ impl Store {
     }
 
     /// Like [`Self::commit`], for an edit that was made at a given time.
-    pub fn commit_at(&mut self, edit: Edit, made_at: jiff::Timestamp) -> Result<Change> {
+    pub fn commit_at(&mut self, mut edit: Edit, made_at: jiff::Timestamp) -> Result<Change> {
+        if let Some(scope) = &self.scope {
+            edit.added = edit.added.into_iter().map(|mark| scope.stored_mark(mark)).collect();
+        }
+        let show = self.mark_shower()?;
         self.write(|transaction| {
             let scorer = &*edit.scorer;
             transaction
@@ -70,9 +76,18 @@ impl Store {
             for mark in edit.added {
                 let id = rows::insert_mark(transaction, &mark)?;
                 link.execute((edit_id, id, true))?;
-                added.push((id, mark));
+                added.push((id, show(mark)));
             }
             Ok(Change { removed: edit.removed, added, after })
+        })
+    }
+
+    /// Returns the function that turns a stored mark into the one that this connection shows.
+    fn mark_shower(&self) -> Result<impl Fn(Mark) -> Mark + use<>> {
+        let described = self.scope.as_ref().map(|_| tracks::described(&self.connection)).transpose()?;
+        Ok(move |mark| match &described {
+            Some(described) => Scope::shown_mark(described, mark),
+            None => mark,
         })
     }
 
@@ -92,18 +107,20 @@ impl Store {
                 is_undone: row.get::<_, String>(4)? != "done",
             })
         };
+        let channel = channel.or(self.scope.as_ref().map(|scope| &*scope.first));
         query.query_and_then((track, span.start_s + 1e-7, span.end_s - 1e-7, channel), entry)?.collect()
     }
 
     /// The action that a step in this direction would undo or redo.
     pub fn next_action(&self, scorer: &str, direction: Direction) -> Result<Option<String>> {
-        Ok(next_edit(&self.connection, scorer, direction)?.map(|(_, action)| action))
+        Ok(next_edit(&self.connection, self.scope.as_ref(), scorer, direction)?.map(|(_, action)| action))
     }
 
     /// Undoes or redoes one of the scorer's edits. Returns `None` at the end of their history.
     pub fn undo_or_redo(&mut self, scorer: &str, direction: Direction) -> Result<Option<Step>> {
+        let (scope, show) = (self.scope.clone(), self.mark_shower()?);
         self.write(|transaction| {
-            let Some((edit_id, action)) = next_edit(transaction, scorer, direction)? else {
+            let Some((edit_id, action)) = next_edit(transaction, scope.as_ref(), scorer, direction)? else {
                 return Ok(None);
             };
             let redo = direction == Direction::Redo;
@@ -119,6 +136,7 @@ impl Store {
                 transaction
                     .prepare_cached("UPDATE marks SET live = ?, switched_after = ? WHERE id = ?")?
                     .execute((live, after, id))?;
+                let mark = show(mark);
                 step.touched.push(mark.clone());
                 if live { step.change.added.push((id, mark)) } else { step.change.removed.push(id) }
             }
@@ -127,10 +145,28 @@ impl Store {
     }
 }
 
-fn next_edit(connection: &Connection, scorer: &str, direction: Direction) -> Result<Option<(i64, String)>> {
-    let query = match direction {
-        Direction::Undo => "SELECT id, action FROM edits WHERE scorer = ? AND state = 'done' ORDER BY id DESC LIMIT 1",
-        Direction::Redo => "SELECT id, action FROM edits WHERE scorer = ? AND state = 'undone' ORDER BY id LIMIT 1",
-    };
-    Ok(connection.query_row(query, [scorer], |row| Ok((row.get(0)?, row.get(1)?))).optional()?)
+/// An animal's history passes over the edits of other animals, and ends at one that it shares with them.
+fn next_edit(
+    connection: &Connection,
+    scope: Option<&Scope>,
+    scorer: &str,
+    direction: Direction,
+) -> Result<Option<(i64, String)>> {
+    let mut query = connection.prepare_cached(match direction {
+        Direction::Undo => "SELECT id, action FROM edits WHERE scorer = ? AND state = 'done' ORDER BY id DESC",
+        Direction::Redo => "SELECT id, action FROM edits WHERE scorer = ? AND state = 'undone' ORDER BY id",
+    })?;
+    let mut channels = connection
+        .prepare_cached("SELECT DISTINCT channel FROM edit_marks JOIN marks ON id = mark_id WHERE edit_id = ?")?;
+    for edit in query.query_map([scorer], |row| Ok((row.get(0)?, row.get(1)?)))? {
+        let edit: (i64, String) = edit?;
+        let Some(scope) = scope else { return Ok(Some(edit)) };
+        let owners: Vec<Option<String>> =
+            channels.query_map([edit.0], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
+        let is_own = |channel: &Option<String>| channel.as_ref().is_some_and(|channel| scope.holds(channel));
+        if owners.iter().any(|channel| channel.is_none() || is_own(channel)) {
+            return Ok(owners.iter().all(is_own).then_some(edit));
+        }
+    }
+    Ok(None)
 }

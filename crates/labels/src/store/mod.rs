@@ -7,6 +7,7 @@ mod location;
 mod merge;
 mod rescue;
 mod rows;
+mod scope;
 #[cfg(test)]
 mod tests;
 mod tracks;
@@ -19,6 +20,8 @@ use std::time::Duration;
 pub use history::{Direction, Entry, Step};
 pub use location::Location;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, TransactionBehavior};
+pub(crate) use scope::Outside;
+pub use scope::Scope;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tracemark_core::{Context, Result, fail};
@@ -38,6 +41,8 @@ pub struct Store {
     path: PathBuf,
     /// Where the store's older version was kept, if this connection upgraded it.
     copy_before_upgrade: Option<PathBuf>,
+    /// The animal whose labels this connection reads and writes, if the recording holds several.
+    pub scope: Option<Scope>,
 }
 
 impl Store {
@@ -48,7 +53,7 @@ impl Store {
         let attempt = || -> Result<Self> {
             let connection = Connection::open_with_flags(path, flags)?;
             connection.busy_timeout(Duration::from_secs(10))?;
-            let mut store = Self { connection, path: path.to_owned(), copy_before_upgrade: None };
+            let mut store = Self { connection, path: path.to_owned(), copy_before_upgrade: None, scope: None };
             if is_blank(&store.connection)? {
                 store.create()?;
             }
@@ -109,12 +114,17 @@ impl Store {
             // The tables are read at one moment, which a transaction that is under way already sees to.
             let snapshot = &self.connection;
             let _reading = snapshot.is_autocommit().then(|| snapshot.unchecked_transaction()).transpose()?;
-            Ok(LabelSet {
+            let whole = LabelSet {
                 described: tracks::described(snapshot)?,
                 marks: rows::live_marks(snapshot)?,
                 switched: rows::switched_marks(snapshot)?,
                 proposals: detections::proposals(snapshot)?,
                 probabilities: detections::probabilities(snapshot)?,
+                outside: Outside::default(),
+            };
+            Ok(match &self.scope {
+                Some(scope) => scope.view(whole),
+                None => whole,
             })
         };
         attempt().context(|| format!("can't read the label store {}", self.path.display()))
@@ -133,13 +143,26 @@ impl Store {
 
     /// Reads a setting. It is `None` if it was never set, or can't be parsed as a `T`.
     pub fn setting<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
-        let query =
-            self.connection.query_row("SELECT value FROM settings WHERE key = ?", [key], |row| row.get::<_, String>(0));
-        Ok(query.optional()?.and_then(|json| serde_json::from_str(&json).ok()))
+        let mut query = self.connection.prepare_cached("SELECT value FROM settings WHERE key = ?")?;
+        for key in self.keys(key) {
+            if let Some(json) = query.query_row([key], |row| row.get::<_, String>(0)).optional()? {
+                return Ok(serde_json::from_str(&json).ok());
+            }
+        }
+        Ok(None)
+    }
+
+    fn keys(&self, key: &str) -> Vec<String> {
+        self.scope.as_ref().map_or_else(|| vec![key.into()], |scope| scope.keys(key))
+    }
+
+    /// Gives this connection the scope of another.
+    pub fn scoped_as(self, other: &Self) -> Self {
+        Self { scope: other.scope.clone(), ..self }
     }
 
     pub fn set_setting(&mut self, key: &str, value: &impl Serialize) -> Result<()> {
-        let json = serde_json::to_string(value)?;
+        let (key, json) = (self.keys(key).swap_remove(0), serde_json::to_string(value)?);
         self.write(|transaction| {
             transaction.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", (key, json))?;
             Ok(())

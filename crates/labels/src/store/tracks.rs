@@ -77,7 +77,8 @@ fn is_used(connection: &Connection, id: &str) -> Result<bool> {
 /// Forgets what detectors computed for a track, and that they have been through it.
 fn forget_detections(connection: &Connection, id: &str) -> Result<()> {
     connection.execute("DELETE FROM probabilities WHERE track = ?", [id])?;
-    connection.execute("DELETE FROM settings WHERE key = ?", [Store::run_key(id)])?;
+    let animals = format!("{}{}", Store::run_key(id), super::scope::KEY_SEPARATOR);
+    connection.execute("DELETE FROM settings WHERE key = ? OR instr(key, ?) = 1", [Store::run_key(id), animals])?;
     Ok(())
 }
 
