@@ -111,7 +111,9 @@ impl OpenRecording {
     }
 
     pub(crate) fn chosen_channel(&self, track: &str) -> Result<Option<String>> {
-        self.store.setting(&format!("channel.{track}"))
+        let is_there = |name: &String| self.store.scope.as_ref().is_none_or(|scope| scope.holds(name));
+        let chosen = self.store.setting(&format!("channel.{track}"))?.filter(is_there);
+        Ok(chosen.or(self.study_channel.as_deref().map(String::from)))
     }
 
     /// Remembers the channel that a track reads.

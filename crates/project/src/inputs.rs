@@ -2,15 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
 use tracemark_core::{Context, Progress, Result, fail, wording};
 use tracemark_recording::clips;
 
 use super::recognise::is_recording;
+use super::study::{self, Study};
 
 /// How many levels of subfolders are searched. It is enough for BIDS, which has `sub-01/ses-01/eeg/`.
 const MAX_DEPTH: usize = 3;
 
-/// Replaces each folder with the recordings in and below it, and drops duplicates.
+/// Replaces each folder with the recordings in and below it, and each file of several animals with those. It drops duplicates.
 /// A folder that is a clip set stays as it is. A subfolder that can't be read is left out, with a warning.
 pub fn expand(paths: &[PathBuf], progress: &Progress) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
@@ -29,7 +31,8 @@ pub fn expand(paths: &[PathBuf], progress: &Progress) -> Result<Vec<PathBuf>> {
             );
         }
     }
-    Ok(itertools::Itertools::unique_by(found.into_iter(), |path| path.canonicalize().unwrap_or(path.clone())).collect())
+    let animals = |path: PathBuf| if path.is_file() { Study::inputs_of(&path) } else { vec![path] };
+    Ok(found.into_iter().flat_map(animals).unique_by(|input| study::resolved(input)).collect())
 }
 
 fn gather(folder: &Path, depth: usize, found: &mut Vec<PathBuf>, progress: &Progress) -> Result<()> {
@@ -37,7 +40,9 @@ fn gather(folder: &Path, depth: usize, found: &mut Vec<PathBuf>, progress: &Prog
     paths.sort();
     for path in paths.into_iter().filter(|path| !wording::file_name(path).starts_with('.')) {
         if !path.is_dir() {
-            found.extend(is_recording(&path).then_some(path));
+            let is_table = wording::file_name(&path).eq_ignore_ascii_case(study::FILE_NAME)
+                && Study::in_folder(folder).is_ok_and(|study| study.is_some());
+            found.extend((!is_table && is_recording(&path)).then_some(path));
         } else if clips::is_clip_set(&path) {
             found.push(path);
         } else if depth < MAX_DEPTH

@@ -3,6 +3,7 @@
 //! It never runs a detector and never draws. It never writes to a recording's own files.
 //! This crate is a private part of Tracemark, with no stable interface.
 
+mod animals;
 mod channels;
 pub mod consensus;
 mod embedded;
@@ -16,6 +17,7 @@ pub mod runs;
 mod safekeeping;
 pub mod settings;
 mod signal_source;
+pub mod study;
 mod subjects;
 pub mod tracks;
 mod workspace;

@@ -9,6 +9,7 @@ use tracemark_labels::{CONSENSUS, LabelSet};
 use tracemark_recording::{Answers, Channel, RateSource, Recording};
 
 use super::safekeeping::Safekeeping;
+use super::study::{self, StudyRow};
 use super::{SignalSource, Workspace, forks};
 
 const ANSWERS: &str = "answers";
@@ -37,11 +38,17 @@ pub struct OpenRecording {
     /// The scorer at work, whose decisions are shown and who makes the new ones.
     pub scorer: Name,
     pub workspace: Workspace,
+    /// What its study's table says of it, if anything.
+    pub study_row: Option<StudyRow>,
+    /// The derived channel that the table gives it, which its tracks read unless another is chosen.
+    pub(crate) study_channel: Option<Name>,
     pub(crate) safekeeping: Safekeeping,
 }
 
 impl OpenRecording {
-    pub fn open(path: &Path, workspace: &Workspace, access: Access, progress: &Progress) -> Result<Self> {
+    /// Opens a recording or clip set, or with a path such as `box1.edf/m2` one of the animals in a recording.
+    pub fn open(input: &Path, workspace: &Workspace, access: Access, progress: &Progress) -> Result<Self> {
+        let (path, subject) = study::file_and_subject(input);
         if !path.exists() {
             fail!("can't open {}: there is no such file", path.display());
         }
@@ -100,8 +107,16 @@ impl OpenRecording {
         {
             progress.warn(format!("the labels could not be backed up: {cause}"));
         }
-        let mut open_recording = Self { source, store, label_set, scorer, workspace: workspace.clone(), safekeeping };
-        open_recording.exclude_bad_from_average();
+        let mut open_recording = Self {
+            source,
+            store,
+            label_set,
+            scorer,
+            workspace: workspace.clone(),
+            study_row: None,
+            study_channel: None,
+            safekeeping,
+        };
         open_recording.check_fingerprint(may_write, progress)?;
         if may_write && access != Access::SignalOnly {
             let rate_hz =
@@ -114,6 +129,13 @@ impl OpenRecording {
             open_recording.safekeeping.note_no_work_yet();
             open_recording.store.take_upgrade_notice().into_iter().for_each(|notice| progress.warn(notice));
         }
+        // The checks above are of the file as a whole, so this comes after them.
+        open_recording.take_study_row(&path, subject.as_deref())?;
+        if open_recording.store.scope.is_some() && workspace.scorer.is_none() {
+            open_recording.scorer =
+                usual_scorer(&open_recording.store, &open_recording.label_set, &workspace.own_name)?;
+        }
+        open_recording.exclude_bad_from_average();
         Ok(open_recording)
     }
 
@@ -151,10 +173,22 @@ impl OpenRecording {
             (self.source.clone(), self.store_path().to_owned(), self.scorer.clone(), self.workspace.clone());
         let (safekeeping, wait_until_saved) =
             (Safekeeping::new(self.safekeeping.location().clone(), false), self.save_waiter());
+        let (scope, study_row, study_channel) =
+            (self.store.scope.clone(), self.study_row.clone(), self.study_channel.clone());
         move || {
             wait_until_saved()?;
-            let store = Store::open(&path)?;
-            Ok(Self { source, label_set: store.load()?, store, scorer, workspace, safekeeping })
+            let mut store = Store::open(&path)?;
+            store.scope = scope;
+            Ok(Self {
+                source,
+                label_set: store.load()?,
+                store,
+                scorer,
+                workspace,
+                study_row,
+                study_channel,
+                safekeeping,
+            })
         }
     }
 

@@ -2,16 +2,19 @@
 
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
 use tracemark_core::track::EpochTrack;
-use tracemark_core::{Progress, Result, wording};
+use tracemark_core::{Progress, Result, Span, wording};
 use tracemark_labels::Status;
 
 use super::{Access, OpenRecording, SignalSource, Workspace};
 
 /// The state of the review on one track of one recording.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ReviewProgress {
     pub subject: String,
+    /// Whether something names the subject. Files that only share a name are not one animal's.
+    pub is_subject_stated: bool,
     /// The recording's length. A clip set has none.
     pub duration_s: Option<f64>,
     /// Whether a detector has gone through the whole recording.
@@ -20,6 +23,12 @@ pub struct ReviewProgress {
     pub open: usize,
     pub decided: usize,
     pub reviewed_share: f64,
+    /// When the recording begins, in seconds on the wall clock from a midnight.
+    pub start_s: Option<f64>,
+    /// The stretches between gaps.
+    pub segments: Vec<Span>,
+    /// The whole second in which each confirmed event begins, and each open one.
+    pub onsets_s: [Vec<u32>; 2],
 }
 
 impl ReviewProgress {
@@ -50,14 +59,23 @@ impl ReviewProgress {
                 )
             }
         };
+        let onsets_s = |status: Status| {
+            let own = labels.iter().filter(|label| label.event.track == track.id && label.status() == status);
+            own.filter(|_| track.epochs().is_none()).map(|label| label.span().start_s as u32).collect()
+        };
+        let recording = open_recording.recording().ok();
         let is_detected = crate::runs::last_run(open_recording, &track.id)?.is_some();
         Ok(Self {
             subject: open_recording.subject()?,
+            is_subject_stated: open_recording.stated_subject()?.is_some(),
             duration_s,
             is_detected,
             open,
             decided: statuses.len() - open,
             reviewed_share,
+            start_s: recording.and_then(|recording| recording.wall_start_s()),
+            segments: recording.map(|recording| recording.segments.clone()).unwrap_or_default(),
+            onsets_s: [Status::Confirmed, Status::Proposed].map(onsets_s),
         })
     }
 

@@ -32,7 +32,11 @@ impl DetectorRun {
 }
 
 pub fn last_run(open_recording: &OpenRecording, track: &str) -> Result<Option<DetectorRun>> {
-    open_recording.store.setting(&Store::run_key(track))
+    // A run over the file as a whole is an animal's own only if it read one of that animal's channels.
+    let is_own = |run: &DetectorRun| {
+        open_recording.store.scope.as_ref().is_none_or(|scope| run.channels.iter().any(|channel| scope.holds(channel)))
+    };
+    Ok(open_recording.store.setting(&Store::run_key(track))?.filter(is_own))
 }
 
 /// Remembers a track's finished run. `None` clears it, as when a new run begins.

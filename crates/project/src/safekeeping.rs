@@ -71,7 +71,7 @@ impl OpenRecording {
     pub fn save_in_background(&mut self, wake: Arc<dyn Fn() + Send + Sync>) -> Result<()> {
         self.safekeeping.wake = Some(wake.clone());
         if !self.store.is_in_memory() {
-            let mut copy = Store::in_memory()?;
+            let mut copy = Store::in_memory()?.scoped_as(&self.store);
             self.store.copy_without_probabilities(&mut copy)?;
             let disk = std::mem::replace(&mut self.store, copy);
             let (path, backups) = (disk.path().to_owned(), self.safekeeping.location.backups().to_owned());

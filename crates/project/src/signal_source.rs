@@ -1,6 +1,6 @@
 //! One type for the two things that can be opened: a recording or a clip set.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tracemark_core::{Error, Result, fail, wording};
@@ -46,6 +46,12 @@ impl SignalSource {
             Self::Recording(recording) => &recording.path,
             Self::Clips(set) => &set.path,
         }
+    }
+
+    /// The path that opens it again. That is the file's, with the animal after it if the file holds several.
+    pub fn input(&self) -> PathBuf {
+        let animal = self.recording().ok().and_then(|recording| recording.animal.as_ref());
+        animal.map_or(self.path().into(), |animal| self.path().join(animal))
     }
 
     pub fn name(&self) -> String {

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
-use tracemark_core::{Result, wording};
+use tracemark_core::{Error, Result, wording};
 
 use crate::OpenRecording;
+use crate::study::{FILE_NAME, file_and_subject};
 
 const SUBJECT: &str = "subject";
 
@@ -17,8 +18,11 @@ impl OpenRecording {
         Ok(self.stated_subject()?.unwrap_or_else(|| wording::file_stem(self.source.path())))
     }
 
-    /// The subject, if the user or a BIDS file name gives one.
+    /// The subject, if a study's table, the user or a BIDS file name gives one.
     pub fn stated_subject(&self) -> Result<Option<String>> {
+        if let Some(row) = &self.study_row {
+            return Ok(Some(row.subject.clone()));
+        }
         Ok(self.store.setting(SUBJECT)?.or_else(|| bids_subject(self.source.path())))
     }
 
@@ -28,6 +32,12 @@ impl OpenRecording {
     }
 
     pub fn set_subject(&mut self, subject: &str) -> Result<()> {
+        if let Some(row) = &self.study_row {
+            if row.subject == subject.trim() {
+                return Ok(());
+            }
+            return Err(Error::Usage(format!("{FILE_NAME} says that this is {}; change it there", row.subject)));
+        }
         let subject = Some(subject.trim().to_owned()).filter(|subject| !subject.is_empty());
         self.edit_store(move |store| store.set_setting(SUBJECT, &subject))
     }
@@ -52,7 +62,7 @@ struct InputName {
 }
 
 fn resolved(path: &Path) -> PathBuf {
-    let path = tracemark_recording::main_file(path);
+    let path = tracemark_recording::main_file(file_and_subject(path).0);
     // A link keeps its own name, as its store does.
     let folder = tracemark_files::atomic::folder_of(&path).canonicalize().ok().filter(|_| !path.is_dir());
     let in_folder = folder.zip(path.file_name()).map(|(folder, name)| folder.join(name));
@@ -86,6 +96,14 @@ impl InputNames {
 
     pub fn recording(&self, path: &Path) -> String {
         self.0.get(&resolved(path)).map_or_else(|| wording::file_name(path), |name| name.recording.clone())
+    }
+
+    /// The name of a recording, with its animal if the file holds several.
+    pub fn of(&self, open_recording: &OpenRecording) -> String {
+        let (name, recording) = (self.recording(open_recording.source.path()), open_recording.recording().ok());
+        recording
+            .and_then(|recording| recording.animal.as_ref())
+            .map_or(name.clone(), |animal| format!("{name}/{animal}"))
     }
 
     /// The stated subject, or else a name that only this recording has.

@@ -15,7 +15,9 @@ use crate::{OpenRecording, SignalSource, Workspace};
 pub fn find_in(inputs: &[PathBuf], name: &str, workspace: &Workspace) -> Track {
     // Errors are ignored here, because an unreadable input is reported later, when it is opened.
     let described = |path: &Path| {
-        let location = Location::of(&tracemark_recording::main_file(path), &workspace.home).ok()?;
+        let location =
+            Location::of(&tracemark_recording::main_file(crate::study::file_and_subject(path).0), &workspace.home)
+                .ok()?;
         // A damaged store will be restored from its backup when it is opened.
         let tracks = Store::peek(location.existing()?).and_then(|store| store.described_tracks());
         let tracks = tracks.or_else(|_| Store::from_backup(&location)?.described_tracks()).ok()?;

@@ -190,7 +190,7 @@ impl Disk {
         let mut attempt = || -> Result<Vec<Error>> {
             // A connection doesn't outlive its share going away and coming back.
             if has_failed {
-                (self.store, self.external_write_count) = (reopen(self.store.path())?, -1);
+                (self.store, self.external_write_count) = (reopen(self.store.path())?.scoped_as(&self.store), -1);
             }
             self.store.write_together(|store| {
                 let mut refusals = Vec::new();
@@ -231,7 +231,7 @@ impl Disk {
                 if !is_outdated {
                     return Ok(None);
                 }
-                let mut copy = Store::in_memory()?;
+                let mut copy = Store::in_memory()?.scoped_as(&self.store);
                 self.store.copy_without_probabilities(&mut copy)?;
                 let label_set = self.store.load()?;
                 // If the store changed between the two reads, they don't match.

@@ -121,6 +121,10 @@ pub struct Recording {
     pub embedded_labels: Option<EmbeddedLabels>,
     /// Whether Tracemark's simulator wrote the file.
     pub simulated: bool,
+    /// The id that an NWB file gives its subject. It is only offered to the user, since it may name a patient.
+    pub subject_id: Option<String>,
+    /// The animal that `channels` have been narrowed to, if the file holds several.
+    pub animal: Option<String>,
     /// A warning for each thing that had to be repaired.
     pub warnings: Vec<String>,
     source: Box<dyn Source>,
@@ -144,6 +148,8 @@ impl Recording {
             annotations: Vec::new(),
             embedded_labels: None,
             simulated: false,
+            subject_id: None,
+            animal: None,
             warnings: Vec::new(),
             source: Box::new(source),
             left_out_of_average: RwLock::default(),
@@ -152,7 +158,13 @@ impl Recording {
     }
 
     pub fn name(&self) -> String {
-        wording::file_name(&self.path)
+        let file = wording::file_name(&self.path);
+        self.animal.as_ref().map_or(file.clone(), |animal| format!("{file}/{animal}"))
+    }
+
+    /// When it began, in seconds on the wall clock since the start of 1970.
+    pub fn wall_start_s(&self) -> Option<f64> {
+        self.start.map(|start| tracemark_files::clock::seconds_between(tracemark_files::clock::UNIX_EPOCH, start))
     }
 
     /// The time of day at which it began, in seconds since midnight.

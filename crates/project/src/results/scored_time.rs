@@ -35,6 +35,7 @@ impl Results<'_> {
             |label: &&Label| valid.overlaps(label.span().solid()) && !marked.overlaps(label.span().solid());
         let undecided = results.open.iter().filter(is_undecided).count();
         let doubt = self.doubt_warning(|place| place.track == track.id && results.in_doubt.overlaps(place.span));
+        let doubt = doubt.or_else(|| self.open_recording.unassigned_warning(&track.id));
 
         let bias = doubt.clone().or_else(|| partial_review_bias(results, marked, &proposed).filter(|_| !is_whole));
         let mut caveats = Vec::new();

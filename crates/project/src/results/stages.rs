@@ -100,6 +100,7 @@ impl Results<'_> {
         let breaks = results.bouts.len().saturating_sub(1) - results.transitions().count();
         let implausible = results.transitions().filter(|&(from, to)| track.is_implausible(from, to)).count();
         let mut caveats = Vec::from_iter(self.doubt_warning(|place| place.track == track.id));
+        caveats.extend(self.open_recording.unassigned_warning(&track.id));
         let counted = [
             (open, "epoch", "with a proposed stage that no scorer has decided"),
             ((bulk.duration_s() / track.epochs.seconds).round() as usize, "epoch", "accepted in bulk, perhaps unseen"),

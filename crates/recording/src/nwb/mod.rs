@@ -58,6 +58,7 @@ fn read(file: &Node) -> Result<Recording> {
     let mut recording = Recording { annotations, ..builder.finish() };
     recording.warnings.extend(warnings);
     let texts = |name| file.dataset(name).ok()?.texts().ok()?.pop();
+    recording.subject_id = texts("general/subject/subject_id").filter(|id| !id.trim().is_empty());
     let origin = texts("timestamps_reference_time").or_else(|| texts("session_start_time")).unwrap_or_default();
     if let Ok(origin) = Pieces::parse(&origin) {
         recording.start = Some(origin.date().to_datetime(origin.time().unwrap_or_default()));
