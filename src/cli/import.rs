@@ -17,7 +17,7 @@ pub fn run(mut arguments: Import, terminal: &Terminal) -> Result<()> {
     let is_clip_set = clips::is_clip_set(&arguments.file);
     let class_map = if is_clip_set { Vec::new() } else { std::mem::take(&mut arguments.common.class_map) };
     let workspace = super::workspace(arguments.common, |warning| progress.warn(warning))?;
-    let options = ImportOptions {
+    let mut options = ImportOptions {
         complete: arguments.complete,
         track: arguments.track.as_deref().map(Into::into),
         channel: arguments.channel,
@@ -33,14 +33,16 @@ pub fn run(mut arguments: Import, terminal: &Terminal) -> Result<()> {
         is_one_of_many: arguments.file.is_dir() && !is_clip_set,
         was_previewed: false,
     };
+    let recordings = inputs::expand(std::slice::from_ref(&arguments.file), progress)?;
+    let recordings = import::targets(&recordings, &arguments.labels, &options, &workspace);
+    options.is_one_of_many |= recordings.len() > 1;
     let import_into = |path: &Path| {
         let mut open_recording = OpenRecording::open(path, &workspace, Access::Write, progress)?;
         import::import(&mut open_recording, &arguments.labels, &options, progress)
     };
-    if !options.is_one_of_many {
-        return import_into(&arguments.file).map(|summary| terminal.result(summary));
+    if let ([only], false) = (&recordings[..], options.is_one_of_many) {
+        return import_into(only).map(|summary| terminal.result(summary));
     }
-    let recordings = inputs::expand(std::slice::from_ref(&arguments.file), progress)?;
     let recipients = import::folder::recipients(&recordings, &arguments.labels, &options, &workspace, progress)?;
     super::for_each_input(&recipients, |path| {
         import_into(path).map(|summary| terminal.result(format!("{}: {summary}", path.display())))

@@ -192,7 +192,7 @@ impl Totals<'_> {
         if reviewed.is_empty() {
             return Ok(());
         }
-        let name = self.names.recording(&recording.path);
+        let name = self.names.of(open_recording);
         let mut warn = |warning: String| self.warnings.push(format!("{name}: {warning}"));
         if let Some(bias) = &own.reviewed_bias {
             warn(format!("no rate of false detections is given, and recall may be too high: {bias}"));
@@ -264,7 +264,7 @@ impl Totals<'_> {
         let (open_recording, mut labels) =
             (results.open_recording, ClipLabels::of(results, track, channels, ClipSelection::Confirmed)?);
         labels.subject = self.names.subject(open_recording)?.into();
-        let name = self.names.recording(open_recording.source.path());
+        let name = self.names.of(open_recording);
         if let count @ 1.. = (0..labels.count()).filter(|&index| labels.is_bulk(index)).count() {
             self.warnings.push(format!(
                 "{name}: the class of {} was accepted in bulk, which flatters the model that proposed it",

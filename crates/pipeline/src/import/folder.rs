@@ -34,7 +34,10 @@ pub fn recipients(
             table.display()
         )));
     } else if options.subject.is_some() {
-        return Err(Error::Usage("--subject is that of one recording, so it can't be given with a folder".into()));
+        return Err(Error::Usage(
+            "--subject is that of one recording, or one of the animals in it, so it can't be given with a folder"
+                .into(),
+        ));
     }
     let (mut claims, mut failed, mut refusal) = (Vec::new(), Vec::new(), None);
     progress.stage("Matching rows with recordings");
@@ -67,7 +70,7 @@ pub fn recipients(
     if !has_owners && !claims.iter().any(|claim| claim.source.is_dated) {
         fail!(
             "nothing in {name} says which recording each row is for: it has no dates, and no column of files or animals; \
-             name one with --columns file=NAME or --columns subject=NAME"
+             name one with --columns file=NAME or --columns subject=NAME, or one animal of a file as FILE/SUBJECT"
         );
     }
     let is_recipient =

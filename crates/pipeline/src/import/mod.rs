@@ -5,7 +5,7 @@ pub mod folder;
 mod preview;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use fit::{fit_to_epochs, fit_to_recording, warn_of_undescribed_classes};
 use itertools::Itertools;
@@ -15,7 +15,8 @@ use tracemark_core::{Error, Name, Progress, Result, Span, Spans, fail, wording};
 use tracemark_files::SharedFile;
 use tracemark_labels::formats::{self, Defaults, LabelFile, LabelRows, Recipient, TableOptions, TimeUnit, Timeline};
 use tracemark_labels::{CONSENSUS, Draft, Event, Label, Review, Status};
-use tracemark_project::{OpenRecording, SignalSource, recognise};
+use tracemark_project::study::{Study, file_and_subject};
+use tracemark_project::{Access, OpenRecording, SignalSource, Workspace, recognise};
 use tracemark_recording::{Answers, Recording};
 
 /// A complete file doesn't vouch for its open proposals, nor for this much time around each.
@@ -180,6 +181,41 @@ fn by_track(labels: &[Label]) -> BTreeMap<Name, usize> {
     labels.iter().counts_by(|label| label.event.track.clone()).into_iter().collect()
 }
 
+/// The animals that a recording would be split into, if it was opened whole.
+fn animals_of(open_recording: &OpenRecording) -> Vec<PathBuf> {
+    if open_recording.store.scope.is_some() { Vec::new() } else { Study::inputs_of(open_recording.source.path()) }
+}
+
+/// The inputs that labels go to. The animals of a file are taken together again if each label names its channel, and
+/// `--subject` or `--channel` picks one of them.
+pub fn targets(inputs: &[PathBuf], labels: &Path, options: &ImportOptions, workspace: &Workspace) -> Vec<PathBuf> {
+    let open = |input: &Path| OpenRecording::open(input, workspace, Access::Read, &Progress::silent());
+    let mut targets = Vec::new();
+    for (file, animals) in &inputs.iter().chunk_by(|input| file_and_subject(input).0) {
+        let animals: Vec<PathBuf> = animals.cloned().collect();
+        let is_named = |input: &&PathBuf| match (&options.subject, &options.channel) {
+            (Some(subject), _) => wording::file_name(input) == *subject,
+            (_, Some(channel)) => {
+                open(input).is_ok_and(|own| own.recording().is_ok_and(|own| own.channel(channel).is_ok()))
+            }
+            _ => false,
+        };
+        let names_channels = || {
+            let reading = open(file).and_then(|whole| read(&whole, labels, options, &Progress::silent()));
+            reading.is_ok_and(|reading| {
+                !reading.document.labels.is_empty()
+                    && reading.document.labels.iter().all(|label| label.event.channel.is_some())
+            })
+        };
+        match animals.iter().filter(|_| animals.len() > 1).find(is_named) {
+            Some(named) => targets.push(named.clone()),
+            None if animals.len() > 1 && names_channels() => targets.push(file.into()),
+            None => targets.extend(animals),
+        }
+    }
+    targets
+}
+
 /// Adds a file's labels to the store. All its decisions come in as one undo step.
 pub fn import(
     open_recording: &mut OpenRecording,
@@ -200,6 +236,26 @@ pub fn import(
         progress.warn(format!("{} left out:\n  {rows}", wording::count(reading.unusable_rows.len(), "row")));
     }
     let mut document = reading.document;
+    if let [_, _, ..] = &animals_of(open_recording)[..]
+        && document.labels.iter().any(|label| label.event.channel.is_none())
+    {
+        fail!(
+            "{} holds several animals, and some labels name no channel; say whose they are with --subject",
+            open_recording.source.name()
+        );
+    } else if let Some(scope) = &open_recording.store.scope
+        && let count @ 1.. = document
+            .labels
+            .iter()
+            .flat_map(|label| &label.event.channel)
+            .filter(|channel| scope.others.contains(channel))
+            .count()
+    {
+        progress.warn(format!("{} on other animals' channels left out", wording::count(count, "label")));
+        document
+            .labels
+            .retain(|label| label.event.channel.as_ref().is_none_or(|channel| !scope.others.contains(channel)));
+    }
     for track in &document.tracks {
         open_recording.add_track(track)?;
         progress.warn(format!("the track {} was added as the file describes it: {}", track.id, track.describe()));
@@ -214,6 +270,25 @@ pub fn import(
         }
     }
 
+    if open_recording.store.scope.is_some() {
+        // One animal's events for "all channels" go on the channel that its figures are counted on.
+        let usual = |id: &Name| {
+            let track = Some(open_recording.label_set.track(id)).filter(|track| track.epochs().is_none())?;
+            open_recording.results_channel(&track, &[]).ok().map(|channel| channel.id)
+        };
+        let ids = document
+            .labels
+            .iter()
+            .map(|label| &label.event.track)
+            .chain(document.reviews.iter().map(|review| &review.track));
+        let usual: BTreeMap<Name, Option<Name>> = ids.unique().map(|id| (id.clone(), usual(id))).collect();
+        let events = document.labels.iter_mut().map(|label| (&label.event.track, &mut label.event.channel));
+        for (track, channel) in
+            events.chain(document.reviews.iter_mut().map(|review| (&review.track, &mut review.channel)))
+        {
+            *channel = channel.take().or(usual.get(track).cloned().flatten());
+        }
+    }
     let tracks = by_track(&document.labels);
     let total = document.labels.len();
     let (proposed, decided): (Vec<Label>, Vec<Label>) = document.labels.into_iter().partition(Label::is_open);

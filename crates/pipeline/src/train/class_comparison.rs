@@ -60,7 +60,7 @@ pub(super) fn compare(
         );
         let description = format!("Labelled {truth}; old {before}, new {after}");
         Some(Difference {
-            path: labels.source.path().into(),
+            path: labels.source.input(),
             channel,
             span,
             description,

@@ -335,7 +335,11 @@ impl LabelledChannels {
             known_s += labelled.labelled_time.known.duration_s();
             decisions += results.events.len() + results.rejected.len();
             self.channels.push(labelled);
-            self.origins.push(ChannelOrigin { path: recording.path.clone(), identity: identity.clone(), results });
+            self.origins.push(ChannelOrigin {
+                path: open_recording.source.input(),
+                identity: identity.clone(),
+                results,
+            });
         }
         if known_s > 0.0 {
             self.data.push(training_data(&open_recording.source, &all_results.scorer, known_s, decisions));

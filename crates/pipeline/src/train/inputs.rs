@@ -26,7 +26,7 @@ impl KnownInputs {
         identity: &SignalIdentity,
         progress: &Progress,
     ) -> Result<(Name, Name)> {
-        let name = Name::from(self.names.recording(open_recording.source.path()));
+        let name = Name::from(self.names.of(open_recording));
         if let Some((_, original, subject)) = self.seen.iter().find(|(other, ..)| other.has_same_signal(identity)) {
             progress.warn(format!("{name} holds the same signal as {original}, so they are held out together"));
             return Ok((original.clone(), subject.clone()));

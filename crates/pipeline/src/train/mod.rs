@@ -24,7 +24,7 @@ use tracemark_nn::card::TrainingData;
 use tracemark_nn::learnt::LearntSignal;
 use tracemark_nn::train::{Checkpoint, Recipe, SplitBy, TrainingEvent};
 use tracemark_nn::{Card, Engine, Family, Model};
-use tracemark_project::Workspace;
+use tracemark_project::{Workspace, study};
 
 use crate::learnt::LearntIndex;
 
@@ -173,9 +173,10 @@ impl Training<'_> {
             .parent
             .as_ref()
             .filter(|parent| parent.card.track.id == self.track.id && self.options.recipe.replay_share > 0.0);
-        let is_input = |path: &PathBuf| self.options.inputs.iter().any(|input| tracemark_files::same_file(input, path));
+        let is_input =
+            |path: &PathBuf| self.options.inputs.iter().any(|input| study::resolved(input) == study::resolved(path));
         let is_wanted = |data: &&TrainingData| match data {
-            TrainingData::Real { path, .. } if !path.exists() => {
+            TrainingData::Real { path, .. } if !study::file_and_subject(path).0.exists() => {
                 self.progress.warn(format!("{} is gone, so the model may forget what it learnt there", path.display()));
                 false
             }
@@ -217,12 +218,7 @@ fn training_data(source: &tracemark_project::SignalSource, scorer: &str, seconds
         tracemark_project::SignalSource::Recording(recording) if recording.simulated => {
             TrainingData::Simulated { recordings: 1, hours, labels }
         }
-        _ => TrainingData::Real {
-            path: source.path().canonicalize().unwrap_or(source.path().into()),
-            scorer: scorer.into(),
-            hours,
-            labels,
-        },
+        _ => TrainingData::Real { path: study::resolved(&source.input()), scorer: scorer.into(), hours, labels },
     }
 }
 

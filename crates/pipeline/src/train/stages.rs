@@ -11,6 +11,7 @@ use tracemark_nn::stager::StagerWeights;
 use tracemark_nn::train::clips::{Example, divide_examples};
 use tracemark_nn::train::{EpochReport, Outcome, Recipe, SplitBy, TrainingEvent, Validation};
 use tracemark_nn::{Card, Model};
+use tracemark_project::study::file_and_subject;
 
 use super::class_comparison::compare;
 use super::class_inputs::{Input, learnt_signals, note_what_was_learnt};
@@ -97,7 +98,8 @@ impl<'a> StagedInputs<'a> {
 
 /// The recordings that the parent learnt from, and whether those and the inputs are all that it learnt from.
 fn replayed_inputs(training: &Training, track: &EpochTrack, known: &mut KnownInputs) -> (Vec<Input>, bool) {
-    let is_real = |data: &TrainingData| matches!(data, TrainingData::Real { path, .. } if path.exists());
+    let is_real =
+        |data: &TrainingData| matches!(data, TrainingData::Real { path, .. } if file_and_subject(path).0.exists());
     let mut is_whole = training.parent.iter().flat_map(|parent| parent.card.all_data()).all(is_real)
         && training.options.recipe.replay_share > 0.0;
     let mut earlier = Vec::new();
