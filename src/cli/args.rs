@@ -284,6 +284,36 @@ pub struct Report {
     /// The channel whose events count [default: the track's]
     #[arg(long, value_name = "NAME")]
     pub channel: Vec<String>,
+    /// Add a row for each subject and stretch of this length, such as 1h, 30min or 1d
+    #[arg(long, value_name = "LENGTH", value_parser = bin_s)]
+    pub bin: Option<f64>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Figure {
+    pub file: PathBuf,
+    /// Where the page begins, in seconds or as h:mm:ss from the recording's start
+    #[arg(long, value_name = "S", default_value = "0", value_parser = time_s)]
+    pub start: f64,
+    #[arg(long, value_name = "S", default_value_t = 10.0, value_parser = positive)]
+    pub seconds: f64,
+    #[arg(short, long, value_name = "OUT.svg|OUT.png")]
+    pub output: PathBuf,
+    /// A channel to draw (repeatable) [default: all]
+    #[arg(long, value_name = "NAME")]
+    pub channel: Vec<String>,
+    #[arg(long, value_name = "TEXT")]
+    pub title: Option<String>,
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    pub high_pass: Option<f64>,
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    pub low_pass: Option<f64>,
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    pub notch: Option<f64>,
+    #[arg(long)]
+    pub negative_up: bool,
     #[command(flatten)]
     pub common: Common,
 }
@@ -428,6 +458,28 @@ fn not_negative(text: &str) -> Result<f64, String> {
 
 fn probability(text: &str) -> Result<f32, String> {
     number(text, |value| value > 0.0 && value <= 1.0, "above 0 and at most 1").map(|value| value as f32)
+}
+
+fn time_s(text: &str) -> Result<f64, String> {
+    tracemark_files::clock::parse_time_s(text).map_or_else(|| not_negative(text), Ok)
+}
+
+fn bin_s(text: &str) -> Result<f64, &'static str> {
+    let (count, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let units = [("s", 1.0), ("m", 60.0), ("min", 60.0), ("h", 3600.0), ("d", 86_400.0)];
+    let seconds = units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit)).zip(count.trim().parse::<f64>().ok());
+    let seconds = seconds.map(|((_, unit_s), count)| count * unit_s).filter(|seconds| (60.0..1e9).contains(seconds));
+    seconds.ok_or("it must be a minute or more, with its unit, such as 30min, 1h or 1d")
+}
+
+fn format(text: &str) -> Result<Format, String> {
+    let name = |extension: &'static str| extension.split('.').next().unwrap_or(extension);
+    let known = Format::ALL
+        .iter()
+        .find(|(_, own, _)| [*own, name(own)].iter().any(|own| own.eq_ignore_ascii_case(text.trim_start_matches('.'))));
+    known
+        .map(|(format, ..)| *format)
+        .ok_or(format!("it must be one of {}", Format::ALL.map(|(_, own, _)| name(own)).join(", ")))
 }
 
 fn model_help() -> String {

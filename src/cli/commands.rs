@@ -12,8 +12,11 @@ use tracemark_pipeline::detect::DetectScope;
 use tracemark_pipeline::detect::batch::{self, Batch, Destination};
 use tracemark_pipeline::detectors;
 use tracemark_pipeline::detectors::{DetectOptions, Detector};
-use tracemark_pipeline::export::LabelSelection;
+use tracemark_pipeline::report::ReportOptions;
+use tracemark_pipeline::{at_once, video};
 use tracemark_project::{Access, OpenRecording, Workspace, inputs};
+use tracemark_review::figure::{self, FigureOptions};
+use tracemark_review::page::Filters;
 use tracemark_simulate::Settings;
 
 use super::args::{self, Command, Common, DetectorOptions};
@@ -101,8 +104,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
             let format = tracemark_pipeline::report::Format::of(&arguments.output)?;
             tracemark_pipeline::report::compile(
                 &inputs::expand(&arguments.inputs, progress)?,
-                &arguments.track,
-                &arguments.channel,
+                &ReportOptions { track: arguments.track, channels: arguments.channel, bin_s: arguments.bin },
                 &workspace(arguments.common)?,
                 progress,
             )?

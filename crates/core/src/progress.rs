@@ -50,6 +50,17 @@ impl Progress {
         Self { listener: Arc::new(listener), switches: self.switches.clone() }
     }
 
+    /// Like [`Self::quiet`], and it puts `name` in front of each warning that doesn't begin with it.
+    pub fn about(&self, name: String) -> Self {
+        let outer = self.clone();
+        let listener = move |report| match report {
+            ProgressUpdate::Warning(text) if text.starts_with(&name) => outer.warn(text),
+            ProgressUpdate::Warning(text) => outer.warn(format!("{name}: {text}")),
+            ProgressUpdate::Stage(_) | ProgressUpdate::Fraction(_) => {}
+        };
+        Self { listener: Arc::new(listener), switches: self.switches.clone() }
+    }
+
     /// A handle for one of a job's few long parts. It puts `part` in front of each stage's name.
     pub fn prefixed(&self, part: String) -> Self {
         let outer = self.listener.clone();

@@ -103,8 +103,7 @@ impl History {
     fn reported(&self, scorer: &str) -> Result<Row> {
         let report = report::compile(
             std::slice::from_ref(&self.path),
-            "swd",
-            &[CHANNEL.into()],
+            &report::ReportOptions { channels: vec![CHANNEL.into()], ..report::ReportOptions::of_track("swd") },
             &self.workspace(scorer),
             &Progress::silent(),
         )?;

@@ -1,7 +1,7 @@
 //! Draws a report's plots.
 
 use egui::{Stroke, Ui};
-use egui_plot::{AxisHints, Bar, BarChart, GridMark, Legend, Line};
+use egui_plot::{AxisHints, Bar, BarChart, GridMark, Legend, Line, Points};
 use tracemark_pipeline::report::plot::{Axis, Marks, Plot};
 
 use super::metrics;
@@ -55,10 +55,20 @@ fn draw(ui: &mut Ui, plot: &Plot) {
     let shown = metrics::non_interactive(frame).show(ui, |canvas| {
         for series in &plot.series {
             let colour = tokens.colour(series.colour);
-            if let Marks::Line(points) = &series.marks {
-                canvas.line(Line::new(&series.name, points.clone()).color(colour).width(1.5));
+            match &series.marks {
+                Marks::Line(points) => canvas.line(Line::new(&series.name, points.clone()).color(colour).width(1.5)),
+                Marks::Points(points) => {
+                    canvas.points(Points::new(&series.name, points.clone()).color(colour).radius(2.5))
+                }
+                Marks::Whiskers(whiskers) => whiskers
+                    .iter()
+                    .for_each(|&[x, low, high]| canvas.line(Line::new("", vec![[x, low], [x, high]]).color(colour))),
+                Marks::Bars { .. } | Marks::PaleBars { .. } | Marks::Bands { .. } => {}
+            }
+            if series.marks.boxes().is_empty() {
                 continue;
             }
+            let colour = colour.gamma_multiply(if matches!(series.marks, Marks::PaleBars { .. }) { 0.3 } else { 1.0 });
             let bar = |[[left, bottom], [right, top]]: [[f64; 2]; 2]| {
                 Bar::new(left.midpoint(right), top - bottom)
                     .base_offset(bottom)

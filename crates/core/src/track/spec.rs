@@ -97,6 +97,22 @@ pub enum Colour {
 }
 
 impl Colour {
+    /// Its shade on white paper, as 0xRRGGBB.
+    pub fn on_white(self) -> u32 {
+        match self {
+            Self::Blue => 0x0072b2,
+            Self::Orange => 0xd55e00,
+            Self::Green => 0x009e73,
+            Self::Purple => 0xbc5f96,
+            Self::Yellow => 0xb89a00,
+            Self::Sky => 0x3aa3dd,
+            Self::Red => 0xc2202f,
+            Self::Violet => 0x6a4bd1,
+            Self::Brown => 0x7d5630,
+            Self::Grey => 0x6b7585,
+        }
+    }
+
     /// The colours that a new track's classes get in turn. The first six stay distinct under colour blindness.
     const FOR_CLASSES: [Self; 9] = [
         Self::Blue,

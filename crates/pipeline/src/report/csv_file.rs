@@ -1,14 +1,15 @@
 //! Writes the report as one tidy CSV.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use itertools::Itertools;
 use tracemark_core::Result;
 use tracemark_files::table::escape_formula;
 
-use super::Report;
 use super::histograms::Histogram;
 use super::tables::{Table, number};
+use super::{Report, ReportSummary};
 
 const LATER_COLUMNS: [&str; 7] = [
     "valid_h",
@@ -57,18 +58,45 @@ impl Report {
         names.sort_by_key(|name| LATER_COLUMNS.contains(name));
         let later = tables[first_count..].iter().flat_map(|table| &table.columns).map(|(name, _)| name.as_str());
         let names: Vec<&str> = names.into_iter().chain(later).unique().collect();
+        let added: HashMap<&str, _> =
+            self.subjects.iter().map(|own| (own.subject.as_str(), self.added_cells(own, &names))).collect();
+        let added_names =
+            self.subjects.iter().flat_map(|own| &added[own.subject.as_str()]).map(|(name, _)| name.as_str());
+        let names: Vec<&str> = names.iter().copied().chain(added_names).unique().collect();
         let mut output = csv::Writer::from_path(path)?;
-        output.write_record(["level"].iter().chain(&names))?;
+        output.write_record(["level"].iter().chain(&names).map(|name| escape_formula(name).into_owned()))?;
         for table in &tables {
-            let places: Vec<Option<usize>> =
-                names.iter().map(|name| table.columns.iter().position(|(own, _)| own == name)).collect();
+            let place_of = |name: &str| table.columns.iter().position(|(own, _)| own == name);
+            let (places, subject) = (names.iter().map(|name| place_of(name)).collect_vec(), place_of("subject"));
             for row in &table.rows {
-                let cells = places.iter().map(|place| {
-                    escape_formula(place.and_then(|place| row.get(place)).map_or("", String::as_str)).into_owned()
+                let of_subject =
+                    subject.and_then(|place| added.get(row.get(place)?.as_str())).map_or(&[][..], Vec::as_slice);
+                // Every row of a subject has its group and the user's own columns, but only its own row has its rates.
+                let belongs = |name: &str| {
+                    table.level == "subject"
+                        || !["events_per_hour_", "scored_h_"].iter().any(|start| name.starts_with(start))
+                };
+                let cells = names.iter().zip(&places).map(|(name, place)| {
+                    let added =
+                        || of_subject.iter().find(|(own, _)| own == name && belongs(name)).map(|(_, cell)| cell);
+                    escape_formula(place.and_then(|place| row.get(place)).or_else(added).map_or("", String::as_str))
+                        .into_owned()
                 });
-                output.write_record([table.level.to_owned()].into_iter().chain(cells))?;
+                output.write_record([table.level.clone()].into_iter().chain(cells))?;
             }
         }
         Ok(output.flush()?)
+    }
+
+    /// The cells that a study adds for a subject. A column of the user's own that has a `taken` name gets another.
+    fn added_cells(&self, subject: &ReportSummary, taken: &[&str]) -> Vec<(String, String)> {
+        let own = subject.more.iter().map(|(name, cell)| {
+            let is_taken = name == "level"
+                || taken.contains(&name.as_str())
+                || name.starts_with("events_per_hour")
+                || name.starts_with("scored_h");
+            (if is_taken { format!("study_{name}") } else { name.clone() }, cell.clone())
+        });
+        self.study_cells(subject).into_iter().chain(own).collect()
     }
 }

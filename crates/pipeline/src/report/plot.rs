@@ -28,7 +28,15 @@ pub enum Marks {
         width: f64,
         tops: Vec<[f64; 2]>,
     },
+    /// Bars that leave the points on top of them in view.
+    PaleBars {
+        width: f64,
+        tops: Vec<[f64; 2]>,
+    },
     Line(Vec<[f64; 2]>),
+    Points(Vec<[f64; 2]>),
+    /// Upright lines, each as its x, its bottom and its top.
+    Whiskers(Vec<[f64; 3]>),
     /// Stretches of the x axis, all at one place of a y axis that lists things.
     Bands {
         place: usize,
@@ -52,17 +60,17 @@ pub struct Plot {
 }
 
 impl Marks {
-    /// The lower left and upper right corner of each bar or band. A line has none.
+    /// The lower left and upper right corner of each bar or band. Other marks have none.
     pub fn boxes(&self) -> Vec<[[f64; 2]; 2]> {
         match self {
-            Self::Bars { width, tops } => {
+            Self::Bars { width, tops } | Self::PaleBars { width, tops } => {
                 tops.iter().map(|&[x, y]| [[x - width / 2.0, 0.0], [x + width / 2.0, y]]).collect()
             }
             Self::Bands { place, stretches } => stretches
                 .iter()
                 .map(|&[start, end]| [[start, *place as f64 - 0.4], [end, *place as f64 + 0.4]])
                 .collect(),
-            Self::Line(_) => Vec::new(),
+            Self::Line(_) | Self::Points(_) | Self::Whiskers(_) => Vec::new(),
         }
     }
 }
@@ -73,16 +81,21 @@ impl Plot {
         format!("{} by {}", self.y.title, self.x.title)
     }
 
-    /// Whether it runs along a whole recording, and so needs the page's width.
+    /// Whether it runs along a whole recording or day, and so needs the page's width.
     pub fn is_wide(&self) -> bool {
-        self.series.iter().any(|series| matches!(series.marks, Marks::Bands { .. }))
+        self.series.iter().any(|series| matches!(series.marks, Marks::Bands { .. })) || self.x.names.len() > 12
     }
 
     /// The lowest and highest value on the x axis, and on the y axis.
     pub fn ranges(&self) -> [[f64; 2]; 2] {
         let corners = |series: &PlotSeries| match &series.marks {
             Marks::Line(points) => points.clone(),
-            Marks::Bars { .. } | Marks::Bands { .. } => series.marks.boxes().concat(),
+            // Points are rates, which are read against 0.
+            Marks::Points(points) => points.iter().flat_map(|&[x, y]| [[x, 0.0], [x, 1.04 * y]]).collect(),
+            Marks::Whiskers(whiskers) => {
+                whiskers.iter().flat_map(|&[x, bottom, top]| [[x, bottom], [x, top]]).collect()
+            }
+            Marks::Bars { .. } | Marks::PaleBars { .. } | Marks::Bands { .. } => series.marks.boxes().concat(),
         };
         let points: Vec<[f64; 2]> = self.series.iter().flat_map(corners).collect();
         [(0, &self.x), (1, &self.y)].map(|(side, axis)| {

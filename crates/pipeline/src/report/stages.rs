@@ -7,6 +7,7 @@ use tracemark_core::{Name, Progress, Result, Span, Spans, wording};
 use tracemark_labels::{Label, Status};
 use tracemark_project::results::{EventResults, Results, StageResults};
 
+use super::timeline::EDGE_S;
 use crate::staging::powers::{EEG_WINDOW_S, Eeg, band_powers, judge_seconds};
 use crate::staging::spectra::measure_seconds;
 
@@ -24,6 +25,8 @@ pub(super) struct StageFigures {
     pub class: ClassSpec,
     /// The bouts. Those of a subject are of several recordings, so only their lengths mean anything.
     pub bouts: Vec<Span>,
+    /// Its valid time. A subject has none.
+    pub time: Spans,
     pub confirmed_s: f64,
     /// How often each stage follows it directly.
     pub followed_by: BTreeMap<Name, usize>,
@@ -53,6 +56,10 @@ pub(super) struct EventsByStage {
     /// For each stage, its scored time and the events in it.
     pub stages: BTreeMap<Name, (f64, usize)>,
     pub no_rate: Option<String>,
+    /// The stage of an event that begins with the recording, if one does.
+    opening_stage: Option<Name>,
+    /// When the last event ends.
+    last_end_s: f64,
 }
 
 impl EventsByStage {
@@ -72,7 +79,21 @@ impl EventsByStage {
         let bias = (unstaged as f64 / classes.len() as f64 > unstaged_time_share + MOST_UNSTAGED_EXCESS).then(|| {
             format!("{} in time with no stage, more than that time's share", wording::count(unstaged, "event"))
         });
-        Self { track: events.track.clone(), stages: by_stage, no_rate: events.scored.clone().err().or(bias) }
+        let opening = events.events.first().map(Label::span).filter(|span| span.start_s <= EDGE_S && !span.is_marker());
+        Self {
+            track: events.track.clone(),
+            stages: by_stage,
+            no_rate: events.scored.clone().err().or(bias),
+            opening_stage: opening
+                .and_then(|span| stages.stage_at(span.start_s))
+                .map(|class| stages.track.class_id(Some(class)).clone()),
+            last_end_s: events
+                .events
+                .iter()
+                .map(Label::span)
+                .filter(|span| !span.is_marker())
+                .fold(f64::MIN, |last_s, span| last_s.max(span.end_s)),
+        }
     }
 
     /// A stage's events in an hour of its scored time, or why there is no such figure.
@@ -110,7 +131,14 @@ impl StageSummary {
                 .iter()
                 .flat_map(|bout| stages.confirmed.within(*bout))
                 .fold(0.0, |sum, part| sum + part.duration_s());
-            StageFigures { class: class.clone(), bouts, confirmed_s, followed_by, spectrum: (Vec::new(), 0) }
+            StageFigures {
+                class: class.clone(),
+                bouts,
+                time: stages.time_in(number),
+                confirmed_s,
+                followed_by,
+                spectrum: (Vec::new(), 0),
+            }
         };
         let order = track.hypnogram_order().into_iter().map(|class| track.class_id(Some(class)).clone()).collect();
         Self { stages: track.classes.iter().enumerate().map(figures).collect(), order, ..Self::default() }
@@ -150,6 +178,32 @@ impl StageSummary {
         }
         self.unit = Some(channel.unit.to_string());
         Ok(())
+    }
+
+    /// Takes over the bout and the events with which the next recording begins, if they go on from this one's end.
+    pub fn run_on_into(&mut self, next: &mut Self, end_s: f64) {
+        for (own, other) in self
+            .events
+            .iter()
+            .flat_map(|own| {
+                next.events.iter().position(|other| other.track.id == own.track.id).map(|other| (own, other))
+            })
+            .collect::<Vec<_>>()
+        {
+            let other = &mut next.events[other];
+            let opening = other.opening_stage.take().filter(|_| own.last_end_s >= end_s - EDGE_S);
+            opening
+                .and_then(|stage| other.stages.get_mut(&stage))
+                .into_iter()
+                .for_each(|(_, count)| *count = count.saturating_sub(1));
+        }
+        let last = self.stages.iter_mut().find(|own| own.bouts.last().is_some_and(|bout| bout.end_s >= end_s - EDGE_S));
+        let first = next.stages.iter_mut().find(|own| own.bouts.first().is_some_and(|bout| bout.start_s <= EDGE_S));
+        let Some((last, first)) = last.zip(first) else { return };
+        match last.bouts.last_mut().filter(|_| last.class.id == first.class.id) {
+            Some(bout) => bout.end_s += first.bouts.remove(0).duration_s(),
+            None => *last.followed_by.entry(first.class.id.clone()).or_default() += 1,
+        }
     }
 
     /// Adds up the recordings of one subject. Spectra in different units are left out.

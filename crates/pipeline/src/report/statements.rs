@@ -75,13 +75,18 @@ impl Report {
         statements.into_iter().filter_map(|(applies, statement)| applies.then_some(statement)).collect()
     }
 
-    /// For each recording, why a figure is withheld and what the others rest on.
+    /// For each group, subject and recording, why a figure is withheld and what the others rest on.
     pub fn caveats(&self) -> Vec<String> {
         let remarks = |summary: &ReportSummary| {
             let withheld = summary.no_rate.iter().map(|reason| format!("no rate is given: {reason}"));
             let remarks = withheld.chain(summary.all_caveats()).join("; ");
             (!remarks.is_empty()).then(|| format!("{}: {remarks}", summary.title()))
         };
-        self.recordings.iter().filter_map(remarks).collect()
+        let of_subjects = self
+            .subjects
+            .iter()
+            .flat_map(|own| own.own_caveats.iter().map(|caveat| format!("{}: {caveat}", own.title())));
+        let of_study = self.study_warnings.iter().cloned().chain(self.group_caveats());
+        of_study.chain(of_subjects).chain(self.recordings.iter().filter_map(remarks)).collect()
     }
 }

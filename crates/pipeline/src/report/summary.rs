@@ -6,9 +6,12 @@ use tracemark_core::track::{EpochTrack, Role, TrackSpec, built_in};
 use tracemark_core::{Name, Progress, Result, Span, Spans, fail, wording};
 use tracemark_labels::Status;
 use tracemark_project::results::{EventResults, Results, StageResults};
+use tracemark_project::study::StudyRow;
 use tracemark_project::{InputNames, OpenRecording, SignalSource};
 
 use super::days::{DayFigures, days_of};
+use super::methods::Procedure;
+use super::periods::{Division, Period, Tally};
 use super::stages::{EventsByStage, StageSummary};
 use crate::evaluate::event_frequency_hz;
 
@@ -17,6 +20,7 @@ use crate::evaluate::event_frequency_hz;
 pub(super) struct ReportedEvent {
     pub span: Span,
     pub class: Name,
+    pub grade: Option<usize>,
     pub frequency_hz: Option<f64>,
     pub hour_of_day: Option<usize>,
     pub in_reviewed_time: bool,
@@ -76,6 +80,28 @@ pub struct ReportSummary {
     pub(super) epochs: Vec<EpochCounts>,
     pub(super) days: BTreeMap<String, DayFigures>,
     pub(super) stages: Option<StageSummary>,
+    pub(super) group: Option<String>,
+    /// The user's own columns of the study's table.
+    pub(super) more: Vec<(String, String)>,
+
+    // Only a recording has these.
+    /// When it begins on the wall clock.
+    pub(super) start_s: Option<f64>,
+    /// Its length, gaps included.
+    pub(super) duration_s: f64,
+    /// The scored time, which in a report on stages is the time that has one.
+    pub(super) scored: Spans,
+    pub(super) epoch_s: Option<f64>,
+    pub(super) is_simulated: bool,
+    pub(super) study_row: Option<StudyRow>,
+    pub(super) procedure: Procedure,
+
+    // Only a subject has these.
+    pub(super) periods: BTreeMap<Period, Tally>,
+    /// Why its time can't be divided in some way.
+    pub(super) period_faults: BTreeMap<Division, String>,
+    /// What holds for the subject as a whole, and is among its `caveats` too.
+    pub(super) own_caveats: Vec<String>,
 }
 
 impl ReportSummary {
@@ -93,9 +119,18 @@ impl ReportSummary {
             fail!("{} is a clip set; tracemark info counts its classes", open_recording.source.name())
         };
         open_recording.check_same_track(track)?;
+        let row = open_recording.study_row.as_ref();
         let mut summary = Self {
             subject: names.subject(open_recording)?,
             recording: Some(names.recording(&recording.path)),
+            group: row.and_then(|row| row.group.clone()?.ok()),
+            more: row.map(|row| row.more.clone()).unwrap_or_default(),
+            start_s: recording.wall_start_s(),
+            duration_s: recording.duration_s(),
+            epoch_s: track.epochs().map(|epochs| epochs.seconds),
+            is_simulated: recording.simulated,
+            study_row: row.cloned(),
+            procedure: Procedure::of(&results, track, progress)?,
             scorers: [results.scorer.clone()].into(),
             recorded_s: recording.recorded().duration_s(),
             ..Self::default()
@@ -127,6 +162,7 @@ impl ReportSummary {
         let mut summary = StageSummary::of(&stages);
         summary.add_spectra(results, &stages, progress)?;
         self.add_stage_caveats(&stages, progress);
+        (self.scored, self.is_begun) = (summary.stages.iter().flat_map(|figures| figures.time.iter()).collect(), true);
         let tracks = open_recording.label_set.track_list();
         for events in tracks.iter().filter(|events| events.epochs().is_none() && events.role == Role::Finding) {
             let Ok(channel) = open_recording.results_channel(events, &[]) else { continue };
@@ -272,6 +308,7 @@ impl ReportSummary {
             self.events.push(ReportedEvent {
                 span,
                 class: label.event.class.clone(),
+                grade: track.grade_of(&label.event.class),
                 frequency_hz: event_frequency_hz(recording, &channel, span)?,
                 hour_of_day: onset.map(|onset| onset.hour() as usize),
                 in_reviewed_time: own.is_in(&own.reviewed, span),
@@ -290,6 +327,7 @@ impl ReportSummary {
         self.context_is_open = contexts.iter().any(|context| context.has_open);
         (self.channels, self.still_open) = ([channel.id.clone()].into(), own.open.len());
         (self.is_begun, self.days) = (is_begun(&own), days_of(self, recording, &scored));
+        self.scored = scored;
         (self.no_rate, self.reviewed_bias) = (own.scored.clone().err(), own.reviewed_bias.clone());
         let hypnogram = EpochTrack::of(&results.open_recording.label_set.track(&built_in::STAGE.id));
         if let Some(hypnogram) = hypnogram.filter(|stage| stage.has_stages() && self.is_begun && !track.is_context()) {
@@ -314,6 +352,18 @@ impl ReportSummary {
             sum.channels.extend(other.channels.iter().cloned());
             sum.scorers.extend(other.scorers.iter().cloned());
             sum.models.extend(other.models.iter().cloned());
+            sum.group = sum.group.or(other.group.clone());
+            sum.is_begun |= other.is_begun;
+            for (name, cell) in &other.more {
+                match sum.more.iter_mut().find(|(own, _)| own == name) {
+                    Some((_, own)) if own.is_empty() => own.clone_from(cell),
+                    Some((_, own)) if !cell.is_empty() && own.split("; ").all(|part| part != cell) => {
+                        *own += &format!("; {cell}")
+                    }
+                    Some(_) => {}
+                    None => sum.more.push((name.clone(), cell.clone())),
+                }
+            }
             sum.recorded_s += other.recorded_s;
             sum.valid_s += other.valid_s;
             sum.reviewed_s += other.reviewed_s;
@@ -336,6 +386,18 @@ impl ReportSummary {
         if !staged.is_empty() {
             let mut stages = StageSummary::of_subject(&Vec::from_iter(staged.iter().flat_map(|other| &other.stages)));
             stages.events.iter_mut().for_each(|events| events.no_rate = events.no_rate.take().or(sum.no_rate.clone()));
+            for events in &stages.events {
+                let has_track = |other: &&&&Self| {
+                    other.stages.iter().flat_map(|own| &own.events).any(|own| own.track.id == events.track.id)
+                };
+                let without = wording::list(staged.iter().filter(|other| !has_track(other)).map(|other| other.title()));
+                if !without.is_empty() {
+                    sum.caveats.push(format!(
+                        "the rates of {} by stage leave out {without}, with no such labels",
+                        events.track.id
+                    ));
+                }
+            }
             sum.stages = Some(stages);
             let names = wording::list(unstaged.iter().map(|other| other.title()));
             sum.caveats.extend((!unstaged.is_empty()).then(|| format!("the figures by stage leave out {names}")));

@@ -55,11 +55,20 @@ pub fn draw(plot: &Plot) -> Markup {
                 (text(left - 6.0, y_of(*y) + 4.0, "end", words))
             }
             @for series in &plot.series {
-                g class=(format!("{:?}", series.colour).to_lowercase()) {
+                g color=(format!("#{:06x}", series.colour.on_white())) {
                     @for [[x0, y0], [x1, y1]] in series.marks.boxes() {
-                        rect x=(round(x_of(x0))) y=(round(y_of(y1))) width=(round(x_of(x1) - x_of(x0))) height=(round(y_of(y0) - y_of(y1))) {
+                        rect.pale[matches!(series.marks, Marks::PaleBars { .. })] x=(round(x_of(x0))) y=(round(y_of(y1))) width=(round(x_of(x1) - x_of(x0))) height=(round(y_of(y0) - y_of(y1))) {
                             @if let Marks::Bars { .. } = series.marks { title { (round(y1)) } }
                         }
+                    }
+                    @if let Marks::Whiskers(whiskers) = &series.marks {
+                        @for &[x, low, high] in whiskers {
+                            @let (x, [low, high]) = (round(x_of(x)), [low, high].map(|y| round(y_of(y))));
+                            polyline.thin points=(format!("{x},{low} {x},{high}")) {}
+                        }
+                    }
+                    @if let Marks::Points(points) = &series.marks {
+                        @for &[x, y] in points { circle cx=(round(x_of(x))) cy=(round(y_of(y))) r="2.4" { title { (round(y)) } } }
                     }
                     @if let Marks::Line(points) = &series.marks {
                         polyline points=(points.iter().map(|&[x, y]| format!("{},{}", round(x_of(x)), round(y_of(y)))).join(" ")) {}
@@ -68,7 +77,7 @@ pub fn draw(plot: &Plot) -> Markup {
             }
             @for (place, series) in legend.iter().enumerate() {
                 @let x = left + place as f64 * (right - left) / legend.len() as f64;
-                g class=(format!("{:?}", series.colour).to_lowercase()) { rect x=(round(x)) y="6" width="9" height="9" {} }
+                g color=(format!("#{:06x}", series.colour.on_white())) { rect x=(round(x)) y="6" width="9" height="9" {} }
                 (text(x + 13.0, 14.0, "start", &series.name))
             }
             path d=(format!("M{left} {bottom}H{right}")) {}

@@ -140,7 +140,12 @@ impl ReportSummary {
     }
 
     pub fn title(&self) -> String {
-        self.recording.clone().unwrap_or(format!("Subject {}", self.subject))
+        let is_shared = self.study_row.as_ref().is_some_and(|row| !row.channels.is_empty());
+        match &self.recording {
+            Some(recording) if is_shared => format!("{recording} ({})", self.subject),
+            Some(recording) => recording.clone(),
+            None => format!("Subject {}", self.subject),
+        }
     }
 }
 
@@ -159,7 +164,10 @@ impl Table {
 impl Report {
     /// The report's tables, leaving out empty ones.
     pub fn tables(&self) -> Vec<Table> {
-        let all = self.first_tables().into_iter().chain(self.later_tables());
+        let (of_groups, later): (Vec<_>, Vec<_>) =
+            self.later_tables().into_iter().partition(|table| table.level.starts_with("group"));
+        let animals = Some(self.animal_table()).filter(|table| !table.rows.is_empty());
+        let all = of_groups.into_iter().chain(animals).chain(self.first_tables()).chain(later);
         let mut tables: Vec<Table> =
             all.filter(|table| !table.level.ends_with("spectrum")).map(Table::for_readers).collect();
         let place = tables.iter().position(|table| table.level == "channel").unwrap_or(0);
@@ -169,8 +177,14 @@ impl Report {
 
     /// The tables whose columns come last in the CSV, since programs may read the released ones by their place.
     pub(super) fn later_tables(&self) -> Vec<Table> {
-        let days = (!self.track.grades().is_empty()).then(|| self.day_table());
-        days.into_iter().chain(self.stage_tables()).filter(|table| !table.rows.is_empty()).collect()
+        let days = (!self.track.grades().is_empty() || (self.has_study && self.track.epochs().is_none()))
+            .then(|| self.day_table());
+        self.study_tables()
+            .into_iter()
+            .chain(days)
+            .chain(self.stage_tables())
+            .filter(|table| !table.rows.is_empty())
+            .collect()
     }
 
     pub(super) fn first_tables(&self) -> Vec<Table> {
@@ -299,7 +313,7 @@ impl Report {
                 let total: usize = by_class.iter().sum();
                 let counts = [total, *confirmed].into_iter().chain(has_unscored.then_some(*unscored));
                 let shares = by_class.iter().map(|&count| number(Some(100.0 * count as f64 / total as f64), 1));
-                let origin = [summary.subject.clone(), summary.title(), row.to_string()];
+                let origin = [summary.subject.clone(), summary.recording.clone().unwrap_or_default(), row.to_string()];
                 let rank = ranking.iter().find(|ranked| ranked.row == *row).map(|ranked| ranked.rank.to_string());
                 let cells = origin.into_iter().chain(counts.map(|count| count.to_string())).chain(shares);
                 rows.push(cells.chain(finding.map(|_| rank.unwrap_or_default())).collect());

@@ -15,6 +15,11 @@ pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {
     let is_done = title_bar(ui, &format!("{} report", report.track.title));
     scrolling(ui, |ui| {
         hint(ui, report.statements().join(" "));
+        let study_plots = report.study_plots();
+        if !study_plots.is_empty() {
+            section(ui, "Groups: mean ± SD over animals, with a point for each");
+            plots::in_rows(ui, &study_plots);
+        }
         for subject in report.subjects.iter().take(MOST_ROWS) {
             let plots = report.plots(subject);
             if !plots.is_empty() {
@@ -30,6 +35,8 @@ pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {
                 .show(ui, |ui| metrics::table(ui, &title, headings, rows.into_iter().take(MOST_ROWS)));
         }
         report.caveats().into_iter().take(MOST_ROWS).for_each(|caveat| drop(hint(ui, caveat)));
+        section(ui, "Methods");
+        ui.label(report.methods());
     });
     if ui.add(widgets::primary(ui, "Save as .html or .csv…")).clicked() {
         messages.send(FileMessage::Browse(FilePurpose::Report));
