@@ -24,4 +24,5 @@ pub mod staging;
 #[cfg(test)]
 mod testing;
 pub mod train;
+pub mod video;
 pub mod worker;
