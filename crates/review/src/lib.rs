@@ -8,6 +8,7 @@ mod actions;
 pub mod agreement;
 mod class_keys;
 mod episodes;
+pub mod figure;
 pub mod gallery;
 pub mod inspect;
 pub mod page;

@@ -135,6 +135,22 @@ impl ReviewSession {
         Some(Selection::Labels(vec![found?.clone()]))
     }
 
+    /// Whether the step from `from` to its neighbour would wrap round the queue's end, or find nothing.
+    pub fn is_at_end(&self, from: &Selection, page: Span, forward: bool) -> bool {
+        let Some(next) = self.neighbour(from, page, forward) else { return true };
+        if self.options.order != Order::Time {
+            let end = if forward { self.queue.last() } else { self.queue.first() };
+            return end.is_some() && from.labels().last() == end;
+        }
+        let next_span = next.span().unwrap_or(page);
+        next == *from
+            || match (from.span(), forward) {
+                (Some(here), true) => next_span.start_s < here.start_s,
+                (None, true) => next_span.end_s < page.start_s,
+                (here, false) => next_span.start_s > here.unwrap_or(page).start_s,
+            }
+    }
+
     /// The epoch after a selected one, in the same row. This is how a scorer goes on when nothing is proposed.
     pub fn following_epoch(&self, from: &Selection) -> Option<Selection> {
         let Selection::Epochs { rows, epochs, layout } = from else { return None };
