@@ -6,7 +6,7 @@ use clap::{Args, Parser, Subcommand};
 use tracemark_core::track::{ChannelKind, built_in};
 use tracemark_core::wording;
 use tracemark_files::dates::DateOrder;
-use tracemark_labels::formats::{Role, TimeUnit};
+use tracemark_labels::formats::{Format, Role, TimeUnit};
 use tracemark_nn::train::SplitBy;
 use tracemark_nn::{DeviceChoice, Family};
 use tracemark_pipeline::detect::batch::Shard;
@@ -80,8 +80,10 @@ pub enum Command {
     Tracks(Tracks),
     /// List a recording's channels, and change their kind, name or status
     Channels(Channels),
-    /// Sum up the confirmed labels of recordings, per recording and per subject
+    /// Sum up the confirmed labels of recordings, per recording, subject and group
     Report(Report),
+    /// Draw a page of traces with its labels, as SVG or PNG
+    Figure(Figure),
     /// Write a simulated recording, and its true labels beside it as OUT_events.tsv
     Simulate(Simulate),
     /// Time the networks on every device, or the window on a recording
@@ -195,7 +197,11 @@ pub struct Import {
 
 #[derive(Args)]
 pub struct Export {
+    #[arg(value_name = "FILE|FOLDER")]
     pub file: PathBuf,
+    /// The format, for a folder: h5, tsv, csv, txt, edf, nwb, mat or szcore [default: h5]
+    #[arg(long, value_parser = format, conflicts_with = "szcore")]
+    pub format: Option<Format>,
     /// Its extension picks the format: .h5, _events.tsv (BIDS), .tsv, .csv, .txt (MNE), .edf, .nwb, .mat or .szcore.tsv
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
@@ -228,7 +234,7 @@ pub struct Export {
 pub struct Train {
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
-    /// The network [default: that of --from, or else augunet1d for events, stager for stages and wavenet for other epochs]
+    /// The network [default: that of --from, or else augunet1d for events, stager for a rodent's stages and wavenet for other epochs]
     #[arg(long, required_unless_present_any = ["from", "track"])]
     pub arch: Option<Family>,
     /// Fine-tune this model or checkpoint
@@ -434,6 +440,9 @@ pub struct Simulate {
     /// Give a rodent long bouts of sleep and no stages, as the animals that swd-starter learnt from have
     #[arg(long)]
     pub long_bouts: bool,
+    /// When the recording begins, such as 2024-03-31T19:00 [default: 2020-01-01T08:00]
+    #[arg(long, value_name = "DATE")]
+    pub start: Option<jiff::civil::DateTime>,
     /// Each seed is another animal or patient
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
@@ -523,7 +532,7 @@ fn column_pair(text: &str) -> Result<(Role, String), String> {
 
 #[derive(Args)]
 pub struct Bench {
-    /// Time opening, paging and zooming in this recording instead
+    /// Time opening, paging and zooming in this recording instead, or opening this study, or jumps in this video
     #[arg(conflicts_with = "json")]
     pub file: Option<PathBuf>,
     #[arg(long)]

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use clap::CommandFactory;
 use tracemark_core::track::built_in;
-use tracemark_core::{Context, Error, Result, fail, wording};
+use tracemark_core::{Context, Error, Progress, Result, Span, wording};
 use tracemark_files::text;
 use tracemark_nn::Family;
 use tracemark_nn::train::{Base, Recipe, TrainingEvent};
@@ -41,29 +41,8 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
             detect(&workspace(std::mem::take(&mut arguments.common))?, arguments, terminal)?
         }
         Command::Import(arguments) => super::import::run(arguments, terminal)?,
-        Command::Export(arguments) => {
-            let selection = match (arguments.all, arguments.include_proposed) {
-                (true, _) => LabelSelection::All,
-                (_, true) => LabelSelection::AlsoProposed,
-                _ => LabelSelection::Confirmed,
-            };
-            let request = tracemark_pipeline::export::ExportOptions {
-                selection,
-                format: arguments.szcore.then_some(tracemark_labels::formats::Format::Szcore),
-                with_signal: arguments.with_signal,
-                track: arguments.track.as_deref().map(Into::into),
-                channels: arguments.channel,
-                rows: arguments.rows,
-            };
-            let open_recording =
-                OpenRecording::open(&arguments.file, &workspace(arguments.common)?, Access::Read, progress)?;
-            terminal.result(tracemark_pipeline::export::export(
-                &open_recording,
-                &arguments.output,
-                &request,
-                progress,
-            )?);
-        }
+        Command::Export(arguments) => super::export::run(arguments, terminal)?,
+        Command::Figure(arguments) => figure(arguments, terminal)?,
         Command::Train(mut arguments) => {
             train(&workspace(std::mem::take(&mut arguments.common))?, arguments, terminal)?
         }
@@ -114,6 +93,9 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
         Command::Channels(arguments) => super::channels::run(arguments, terminal)?,
         Command::Tracks(command) => super::tracks::run(command, terminal)?,
         Command::Models(command) => models(&workspace(Common::default())?, command, terminal)?,
+        Command::Bench(args::Bench { file: Some(path), common, .. }) => {
+            terminal.result(time_without_window(&path, &workspace(common)?, progress)?)
+        }
         Command::Bench(arguments) => {
             let speeds = tracemark_pipeline::bench::networks(&workspace(arguments.common)?, progress)?;
             terminal.result(if arguments.json {
@@ -138,7 +120,8 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 has_long_bouts: arguments.long_bouts,
                 ..usual
             };
-            let truth = tracemark_pipeline::simulate::simulate(settings, &arguments.output, progress)?;
+            let truth =
+                tracemark_pipeline::simulate::simulate_from(settings, arguments.start, &arguments.output, progress)?;
             terminal.result(format!("Wrote {} and {}", arguments.output.display(), truth.display()));
         }
     }
@@ -164,26 +147,90 @@ fn detect(workspace: &Workspace, arguments: args::Detect, terminal: &Terminal) -
         is_batch,
     )?;
     let scope = DetectScope {
-        channels: arguments.detector.channel,
+        channels: arguments.detector.channel.clone(),
         emg: arguments.emg,
         epoch_s: arguments.epoch_seconds,
         ..DetectScope::default()
     };
-    let batch = Batch { workspace, detector: &*detector, scope, skip_done: is_batch && !arguments.again };
     terminal.note(format!("Using {} ({})", detector.info().id, detector.info().provenance));
     let shard = arguments.shard.unwrap_or(batch::Shard { number: 0, count: 1 });
-    let mut failures = Vec::new();
-    for (input, destination) in inputs.iter().zip(&destinations).skip(shard.number).step_by(shard.count) {
-        match tracemark_pipeline::background::catch_panic(|| batch.detect(input, destination, &terminal.progress)) {
-            Ok(tally) => terminal.result(format!("{}: {}", input.display(), print::tally(&tally))),
-            Err(error) if !is_batch || error == Error::Cancelled => return Err(error),
-            Err(error) => failures.push(format!("{}: {error}", input.display())),
-        }
+    let (inputs, destinations): (Vec<_>, Vec<_>) =
+        inputs.into_iter().zip(destinations).skip(shard.number).step_by(shard.count).unzip();
+    let detect_one = |detector: &dyn Detector, number: usize, progress: &Progress| {
+        let batch = Batch { workspace, detector, scope: scope.clone(), skip_done: is_batch && !arguments.again };
+        batch.detect(&inputs[number], &destinations[number], progress)
+    };
+    let show =
+        |number: usize, tally| terminal.result(format!("{}: {}", inputs[number].display(), print::tally(&tally)));
+    if !is_batch {
+        return (0..inputs.len()).try_for_each(|number| {
+            detect_one(&*detector, number, &terminal.progress).map(|tally| show(number, tally))
+        });
     }
-    if !failures.is_empty() {
-        fail!("{} failed:\n  {}", wording::count(failures.len(), "input"), failures.join("\n  "));
-    }
+    let (mut failures, threads) = (Vec::new(), at_once::threads(detector.card().is_some(), workspace)?);
+    terminal.progress.stage(format!("Detecting in {}", wording::count(inputs.len(), "recording")));
+    at_once::for_each(
+        &inputs,
+        threads,
+        &terminal.progress,
+        || self::detector(workspace, &arguments.task, &arguments.detector),
+        |detector, number, progress| detect_one(&**detector, number, progress),
+        |number, outcome| match outcome {
+            Ok(tally) => show(number, tally),
+            Err(error) => failures.push(format!("{}: {error}", inputs[number].display())),
+        },
+    )?;
+    super::fail_if_any(&failures)
+}
+
+fn figure(arguments: args::Figure, terminal: &Terminal) -> Result<()> {
+    let progress = &terminal.progress;
+    let workspace = super::workspace(arguments.common, |warning| progress.warn(warning))?;
+    let open_recording = OpenRecording::open(&arguments.file, &workspace, Access::Read, progress)?;
+    let recording = open_recording.recording()?;
+    let channels = match arguments.channel.is_empty() {
+        true => recording.channels.clone(),
+        false => arguments.channel.iter().map(|name| recording.channel(name)).collect::<Result<_>>()?,
+    };
+    let options = FigureOptions {
+        span: Span::at(arguments.start, arguments.seconds),
+        channels,
+        filters: Filters {
+            high_pass_hz: arguments.high_pass,
+            low_pass_hz: arguments.low_pass,
+            notch_hz: arguments.notch,
+        },
+        negative_up: arguments.negative_up,
+        title: arguments.title,
+        scorer: open_recording.deciding_scorer()?,
+        shows_proposals: true,
+    };
+    figure::write(&open_recording, &options, &arguments.output, progress)?;
+    terminal.result(format!("Wrote {}", arguments.output.display()));
     Ok(())
+}
+
+/// Whether `bench` was given a study or a video.
+pub fn is_timed_without_window(path: &Path) -> bool {
+    (path.is_dir() && !tracemark_recording::clips::is_clip_set(path))
+        || video::EXTENSIONS.contains(&&*tracemark_files::extension(path))
+}
+
+/// Times what the window does before it shows a study, or the jumps in a video.
+fn time_without_window(path: &Path, workspace: &Workspace, progress: &Progress) -> Result<String> {
+    if !path.is_dir() {
+        let times_ms = video::time_jumps(path)?;
+        let slowest_ms = times_ms.iter().copied().fold(0.0, f64::max);
+        return Ok(format!(
+            "jump\t{:.0}\t{slowest_ms:.0}",
+            tracemark_core::dsp::stats::middle(times_ms).unwrap_or(0.0)
+        ));
+    }
+    let began = std::time::Instant::now();
+    let inputs = inputs::expand(&[path.into()], progress)?;
+    inputs.first().map(|first| OpenRecording::open(first, workspace, Access::Read, progress)).transpose()?;
+    tracemark_project::study::survey::survey(&inputs, &built_in::default_events().id, workspace, progress, |_, _| {})?;
+    Ok(format!("study\t{:.0}", began.elapsed().as_secs_f64() * 1e3))
 }
 
 fn compare(workspace: &Workspace, arguments: args::Compare, terminal: &Terminal) -> Result<()> {

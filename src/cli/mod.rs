@@ -4,6 +4,7 @@ mod args;
 mod channels;
 mod commands;
 mod crash_log;
+mod export;
 mod import;
 mod log;
 mod print;
@@ -41,7 +42,9 @@ pub fn run() -> ExitCode {
         crash_log::install(home);
     }
     let outcome = match arguments.command {
-        Some(args::Command::Bench(args::Bench { file: Some(path), common, .. })) => {
+        Some(args::Command::Bench(args::Bench { file: Some(path), common, .. }))
+            if !commands::is_timed_without_window(&path) =>
+        {
             workspace(common, |_| {}).and_then(|workspace| tracemark_app::launch(workspace, Start::Bench(path)))
         }
         Some(command) => {
@@ -77,6 +80,11 @@ fn for_each_input(inputs: &[PathBuf], mut work: impl FnMut(&Path) -> Result<()>)
             outcome => failures.extend(outcome.err().map(|error| error.to_string())),
         }
     }
+    fail_if_any(&failures)
+}
+
+/// Ends a command on several inputs with the list of those that failed, if any did.
+fn fail_if_any(failures: &[String]) -> Result<()> {
     if !failures.is_empty() {
         fail!("{} failed:\n  {}", wording::count(failures.len(), "input"), failures.join("\n  "));
     }

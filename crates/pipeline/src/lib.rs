@@ -4,6 +4,7 @@
 //! prints: it reports through `Progress`, which can also cancel it.
 //! This crate is a private part of Tracemark, with no stable interface.
 
+pub mod at_once;
 pub mod background;
 mod backgrounds;
 pub mod bench;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use tracemark_core::score::most_likely;
 use tracemark_core::track::TrackSpec;
-use tracemark_core::{Error, Name, Progress, Result, wording};
+use tracemark_core::{Error, Name, Progress, Result};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::Format;
 use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
@@ -42,7 +42,7 @@ pub struct Shard {
 
 /// Works out where each input's results go. With several inputs, `named` holds folders, and each input gets a file.
 pub fn destinations(inputs: &[PathBuf], named: &Destination, is_batch: bool) -> Result<Vec<Destination>> {
-    let stems: Vec<String> = inputs.iter().map(|input| wording::file_stem(input)).collect();
+    let stems: Vec<String> = inputs.iter().map(|input| export::stem_of(input)).collect();
     let in_folder = |folder: &Option<PathBuf>, number: usize, suffix: &str| -> Result<Option<PathBuf>> {
         let Some(folder) = folder.as_ref().filter(|path| is_batch || path.is_dir()) else { return Ok(folder.clone()) };
         if Format::of(folder).is_ok() && !folder.is_dir() {

@@ -7,13 +7,14 @@ mod signal;
 mod write;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use contents::ExportContents;
 pub use epoch_rows::EpochRows;
 use tracemark_core::{Error, Name, Progress, Result, fail, wording};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::formats::{Format, bids};
+use tracemark_project::study::{Study, file_and_subject};
 use tracemark_project::{OpenRecording, SignalSource};
 
 /// Which labels go into an export.
@@ -55,7 +56,7 @@ pub struct ExportSummary {
 
 impl std::fmt::Display for ExportSummary {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let fate = if self.selection == LabelSelection::Confirmed { "left out" } else { "among them" };
+        let fate = if self.selection == LabelSelection::Confirmed { "leaves out" } else { "includes" };
         let written = wording::count(self.written, "label");
         let tracks = wording::list(self.still_open.iter().map(|(track, count)| format!("{track}: {count}")));
         match self.still_open.values().sum() {
@@ -63,7 +64,7 @@ impl std::fmt::Display for ExportSummary {
             open => {
                 write!(
                     formatter,
-                    "Exported {written}; {} still open, and {fate} ({tracks})",
+                    "Exported {written}. The file {fate} {} still open ({tracks})",
                     wording::count(open, "proposal")
                 )
             }
@@ -71,9 +72,33 @@ impl std::fmt::Display for ExportSummary {
     }
 }
 
+/// An input's name without its extension, and with its animal if its file holds several.
+pub fn stem_of(input: &Path) -> String {
+    let (file, subject) = file_and_subject(input);
+    subject.map_or(wording::file_stem(file), |subject| format!("{}_{subject}", wording::file_stem(file)))
+}
+
+/// Where each of a folder's inputs is exported to, in folders like its own. No two get the same path.
+pub fn paths_in(output: &Path, folder: &Path, inputs: &[PathBuf], format: Format) -> Vec<PathBuf> {
+    let mut taken = std::collections::HashSet::new();
+    let path = |input: &PathBuf| {
+        let within = atomic::folder_of(file_and_subject(input).0).strip_prefix(folder).unwrap_or(Path::new(""));
+        let (usual, mut copy) = (usual_name(input, format), 1);
+        let mut path = output.join(within).join(&usual);
+        while !taken.insert(path.to_string_lossy().to_lowercase()) {
+            copy += 1;
+            path.set_file_name(
+                usual.rsplit_once('_').map_or(usual.clone(), |(stem, end)| format!("{stem}~{copy}_{end}")),
+            );
+        }
+        path
+    };
+    inputs.iter().map(path).collect()
+}
+
 /// The name to suggest for an export of the recording at `path`. BIDS wants `sub-01_events.tsv` for `sub-01_eeg.edf`.
 pub fn usual_name(path: &Path, format: Format) -> String {
-    let stem = wording::file_stem(path);
+    let stem = stem_of(path);
     let extension = Format::ALL.iter().find(|(own, ..)| *own == format).map_or("", |(_, extension, _)| extension);
     match ["_eeg", "_ieeg"].iter().find_map(|suffix| stem.strip_suffix(suffix)).unwrap_or(&stem) {
         base if format == Format::Bids => format!("{base}_events.{extension}"),
@@ -121,6 +146,9 @@ pub fn export(
         bids::write_sidecar(path, gaps::Gaps::of(open_recording, path, format).sample_counter().is_some(), progress)?;
     }
     contents.omissions(format).into_iter().for_each(|omission| progress.warn(omission));
+    if open_recording.store.scope.is_none() && Study::inputs_of(open_recording.source.path()).len() > 1 {
+        progress.warn("the file holds several animals, whose labels are all in this export; export FILE/SUBJECT, or the folder, for each alone");
+    }
     let written = if format == Format::Szcore { contents.seizures().count() } else { contents.labels().count() };
     Ok(ExportSummary { written, still_open: contents.still_open(), selection: options.selection })
 }
