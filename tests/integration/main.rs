@@ -8,6 +8,7 @@ mod consensus;
 mod counts;
 mod damage;
 mod field_cases;
+mod figures;
 mod forks;
 mod formats;
 mod histories;
