@@ -24,6 +24,8 @@ pub enum Precondition {
     SingleLane,
     /// A folder of several recordings is open.
     Study,
+    /// The recording has a video.
+    Video,
     UndoStep,
     RedoStep,
     /// The page has jumped, so there is a place to go back to.
@@ -131,10 +133,12 @@ commands! {
         OpenFolder "Open folder…" ["Ctrl+Shift+O"] Nothing;
         Demo "Try the demo" [] Nothing;
         NextRecording "Next unfinished recording" ["N"] Nothing;
+        StudyTable "Study table…" [] Recording;
         Import "Import labels…" ["Ctrl+I"] Open + NewSection;
         Export "Export labels…" ["Ctrl+E"] Open;
         Report "Report…" [] Recording;
-        SavePage "Save the page as PNG…" [] Open;
+        Figure "Save the page as a figure…" [] Recording;
+        SavePage "Save a screenshot of the page…" [] Open;
         Close "Close" ["Ctrl+W"] Open + NewSection;
         Quit "Quit" ["Ctrl+Q"] Nothing;
     }
@@ -185,6 +189,18 @@ commands! {
         DarkTheme "Dark theme" [] Nothing;
         InterfaceLarger "Larger interface" ["Alt+Plus", "Alt+Equals"] Nothing + NewSection;
         InterfaceSmaller "Smaller interface" ["Alt+Minus"] Nothing;
+    }
+    Video: VideoCommand {
+        LinkVideo "Link a video…" [] Recording;
+        ShowVideo "Show the video" ["V"] Video;
+        Play "Play or pause" ["P"] Video + NewSection;
+        Slower "Play slower" ["J"] Video;
+        Faster "Play faster" ["K"] Video;
+        Loop "Loop the selection" ["L"] Video;
+        PreviousFrame "Previous frame" ["Comma"] Video + Repeats + NewSection;
+        NextFrame "Next frame" ["Period"] Video + Repeats;
+        Anchor "Tie this frame to the traces" [] Video + NewSection;
+        UnlinkVideo "Unlink this video" [] Video;
     }
     Review: ReviewCommand {
         SpotCheck "Spot check a random page" ["C"] EventTrack;

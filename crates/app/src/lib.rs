@@ -12,11 +12,13 @@ mod saved;
 mod session;
 mod state;
 mod stopwatch;
+mod study;
 mod tasks;
 #[cfg(test)]
 mod tests;
 mod theme;
 mod update;
+mod video;
 mod views;
 
 use std::time::{Duration, Instant};
@@ -24,7 +26,8 @@ use std::time::{Duration, Instant};
 use message::{FileMessage, FilePurpose, Message, Messages};
 use saved::Preferences;
 use session::Session;
-use state::{Dialog, ModelInUse, Notices, Severity, Study, Training};
+use state::{Dialog, ModelInUse, Notices, Severity, Training};
+use study::{Arrival, Study};
 use tasks::{Closing, Tasks};
 use tracemark_core::{Error, Result, fail};
 use tracemark_pipeline::background;
@@ -65,6 +68,8 @@ pub struct App {
     save_failure: Option<String>,
     /// A place where two models differ, which is to be shown once its recording has opened.
     awaited_difference: Option<Difference>,
+    /// What to take along into the file that is being opened.
+    arrival: Option<Arrival>,
     /// Where the traces were drawn, for saving them as a picture.
     page_rect: egui::Rect,
     /// Whether the last frame had a popup. egui only knows once it is drawn, and keys are read before that.
@@ -143,6 +148,7 @@ impl App {
             notices,
             save_failure: None,
             awaited_difference: None,
+            arrival: None,
             page_rect: egui::Rect::NOTHING,
             had_popup: false,
             has_system_dialogs: true,

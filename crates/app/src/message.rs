@@ -9,6 +9,7 @@ use tracemark_labels::Label;
 use tracemark_pipeline::train::Difference;
 use tracemark_pipeline::{export, import};
 use tracemark_project::consensus::Place;
+use tracemark_project::study::StudyText;
 use tracemark_review::gallery::GalleryFilter;
 use tracemark_review::{ReviewOptions, Selection};
 
@@ -24,6 +25,8 @@ pub enum Message {
     Edit(EditMessage),
     Gallery(GalleryMessage),
     Model(ModelMessage),
+    /// Sets the time in the recording at which a video begins.
+    SetVideoOffset(PathBuf, f64),
     Rebind(Command, Shortcut),
     ResetKeys,
 }
@@ -37,6 +40,8 @@ pub enum FilePurpose {
     Export,
     Report,
     Picture,
+    Figure,
+    Video,
     ImportModel,
     TrainingInput,
     TrainingFolder,
@@ -63,6 +68,10 @@ pub enum FileMessage {
     },
     Export(PathBuf, export::ExportOptions),
     SetSubject(String),
+    /// Writes a study's table into its folder, and opens the study again.
+    SaveStudy(PathBuf, StudyText),
+    /// Goes to a time in one of the animal's files.
+    GoToFile(PathBuf, f64),
     /// Moves the store to this folder, or to the user's data folder if none is given.
     SaveElsewhere(Option<PathBuf>),
 }

@@ -1,7 +1,7 @@
 //! The window's state for the recording or clip set that is open.
 
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tracemark_core::track::built_in;
 use tracemark_core::{Name, Progress, Result, Span, wording};
@@ -22,6 +22,7 @@ use tracemark_review::staging::Landmark;
 use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
 use super::saved::{Display, SavedPosition};
+use super::video::Video;
 
 /// Zooming in stops at this many samples across the page, since fewer would show nothing more.
 const FEWEST_SAMPLES: f64 = 8.0;
@@ -108,6 +109,9 @@ pub struct Session {
     pub pages: Option<Worker<PageReader>>,
     pub thumbnails: Worker<ThumbnailReader>,
     pub inspector: Worker<Inspector>,
+    pub video: Video,
+    /// The path that opens it, which names the animal too if the file holds several.
+    input: PathBuf,
     saved_place: Option<SavedPosition>,
 }
 
@@ -144,6 +148,8 @@ impl Session {
             }
         }
         let mut session = Self {
+            video: Video::new(tracemark_pipeline::video::links(&open_recording)?),
+            input: source.input(),
             review: ReviewSession::new(open_recording, place.review)?,
             page: place.page,
             display: place.display,
@@ -186,7 +192,7 @@ impl Session {
     }
 
     pub fn path(&self) -> &Path {
-        self.review.open_recording.source.path()
+        &self.input
     }
 
     /// The whole of the time axis.
@@ -347,10 +353,16 @@ impl Session {
 
     /// Goes to the next or previous proposal, and returns whether there was one.
     pub fn step_queue(&mut self, forward: bool) -> bool {
-        // A selection that was scrolled away from no longer says where the scorer is.
+        self.review
+            .neighbour(&self.place_in_queue(), self.page, forward)
+            .map(|next| self.select_and_reveal(next))
+            .is_some()
+    }
+
+    /// The selection, unless it was scrolled away from and so no longer says where the scorer is.
+    pub fn place_in_queue(&self) -> Selection {
         let is_here = self.review.selection.span().is_some_and(|span| span.meets(self.page));
-        let from = if is_here { self.review.selection.clone() } else { Selection::Nothing };
-        self.review.neighbour(&from, self.page, forward).map(|next| self.select_and_reveal(next)).is_some()
+        if is_here { self.review.selection.clone() } else { Selection::Nothing }
     }
 
     pub fn fill_gallery(&mut self) {
@@ -437,6 +449,7 @@ impl Session {
                 || pages.current().is_some_and(|page| page.ok().is_none_or(|page| page.completeness == 1.0))
         };
         self.review.open_recording.is_idle()
+            && self.video.is_settled()
             && self.pages.as_ref().is_none_or(is_whole)
             && self.thumbnails.asked().is_some() == self.thumbnails.current().is_some()
             && self.inspector.asked().is_some() == self.inspector.current().is_some()

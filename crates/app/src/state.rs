@@ -1,4 +1,4 @@
-//! The state of the window that doesn't belong to the open recording: notices, dialogs, the study and training.
+//! The state of the window that doesn't belong to the open recording: notices, dialogs and training.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -14,11 +14,11 @@ use tracemark_pipeline::evaluate::Evaluation;
 use tracemark_pipeline::report::Report;
 use tracemark_pipeline::train::{self, TrainingResult};
 use tracemark_pipeline::{export, import};
-use tracemark_project::review_progress::ReviewProgress;
 use tracemark_recording::Answers;
 
 use super::command::Command;
 use super::message::FilePurpose;
+use super::study::{Study, StudyForm};
 
 /// How serious a notice is.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -77,13 +77,6 @@ impl Notices {
     }
 }
 
-/// The recordings that the user is working through: those of a folder, or a single one.
-#[derive(Default)]
-pub struct Study {
-    pub paths: Vec<PathBuf>,
-    pub progress_by_path: BTreeMap<PathBuf, Result<ReviewProgress>>,
-}
-
 /// A modal dialog, with what has been typed into it so far.
 pub enum Dialog {
     /// A field for typing a path, on a system that has no file dialog.
@@ -124,6 +117,7 @@ pub enum Dialog {
     },
     Evaluation(Box<Evaluation>),
     Report(Box<Report>),
+    StudyTable(Box<StudyForm>),
     About,
 }
 
@@ -134,7 +128,12 @@ impl Dialog {
             Self::Path { purpose, .. } => {
                 !matches!(purpose, FilePurpose::Open | FilePurpose::OpenFolder | FilePurpose::ImportModel)
             }
-            Self::Question(_) | Self::Palette { .. } | Self::Keys(_) | Self::Library { .. } | Self::About => false,
+            Self::Question(_)
+            | Self::StudyTable(_)
+            | Self::Palette { .. }
+            | Self::Keys(_)
+            | Self::Library { .. }
+            | Self::About => false,
             Self::Import { .. }
             | Self::ChannelName { .. }
             | Self::Export { .. }

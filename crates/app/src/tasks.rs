@@ -29,6 +29,7 @@ pub enum TaskKind {
     Evaluate,
     Report,
     Library,
+    Video,
     /// A file dialog, or the listing of a folder. This kind and those below are not shown in the status bar.
     Browse,
     /// Reads how far the review of each recording in the study has got.
@@ -59,7 +60,10 @@ impl TaskKind {
 pub enum JobEvent {
     Study(Vec<PathBuf>),
     Session(Box<Session>),
-    ReviewProgress(PathBuf, Result<ReviewProgress>),
+    /// How far the review of the recording at this path has got on this track.
+    ReviewProgress(PathBuf, tracemark_core::Name, Result<ReviewProgress>),
+    /// A video for the recording at this path.
+    Video(PathBuf, Box<tracemark_pipeline::video::VideoLink>),
     /// New proposals for the recording at this path.
     Detections(PathBuf, Vec<Detections>),
     /// Detection has ended on the recording at this path.

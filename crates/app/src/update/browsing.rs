@@ -25,19 +25,22 @@ impl App {
             .map(Session::path)
             .or(self.settings.recent.first().map(PathBuf::as_path))
             .unwrap_or(Path::new("./recording"));
+        let file = tracemark_project::study::file_and_subject(near).0;
         let name = match purpose {
             FilePurpose::Export => "labels.h5",
             FilePurpose::Report => "report.html",
             FilePurpose::Picture => "page.png",
+            FilePurpose::Figure => "figure.svg",
             FilePurpose::Open
             | FilePurpose::OpenFolder
             | FilePurpose::Import
             | FilePurpose::ImportModel
             | FilePurpose::TrainingInput
             | FilePurpose::TrainingFolder
-            | FilePurpose::StoreFolder => return atomic::folder_of(near).join(""),
+            | FilePurpose::Video
+            | FilePurpose::StoreFolder => return atomic::folder_of(file).join(""),
         };
-        let beside = near.with_file_name(format!("{}_{name}", wording::file_stem(near)));
+        let beside = file.with_file_name(format!("{}_{name}", tracemark_pipeline::export::stem_of(near)));
         if atomic::can_write_beside(&beside) {
             beside
         } else {
@@ -69,12 +72,13 @@ impl App {
                 FilePurpose::Open | FilePurpose::TrainingInput => {
                     pick("Recordings", &tracemark_recording::extensions())
                 }
+                FilePurpose::Video => pick("Videos", tracemark_pipeline::video::EXTENSIONS),
                 FilePurpose::Import => pick("Labels", formats::IMPORT_EXTENSIONS),
                 FilePurpose::ImportModel => pick("Models", MODEL_EXTENSIONS),
                 FilePurpose::OpenFolder | FilePurpose::TrainingFolder | FilePurpose::StoreFolder => {
                     dialog.set_directory(&suggested).pick_folder()
                 }
-                FilePurpose::Export | FilePurpose::Report | FilePurpose::Picture => dialog
+                FilePurpose::Export | FilePurpose::Report | FilePurpose::Picture | FilePurpose::Figure => dialog
                     .set_directory(atomic::folder_of(&suggested))
                     .set_file_name(wording::file_name(&suggested))
                     .save_file(),

@@ -1,14 +1,13 @@
 //! Starts detection jobs, on the open recording or on the whole study.
 
-use std::path::PathBuf;
-
 use tracemark_core::track::built_in;
 use tracemark_core::{Error, Progress, Result, wording};
 use tracemark_pipeline::background::Outbox;
 use tracemark_pipeline::detect::{self, DetectScope};
 use tracemark_pipeline::detectors::{DetectOptions, Detector};
-use tracemark_pipeline::{demo, detectors};
+use tracemark_pipeline::{at_once, demo, detectors};
 use tracemark_project::review_progress::ReviewProgress;
+use tracemark_project::study::input_name;
 use tracemark_project::{Access, OpenRecording};
 use tracemark_recording::montage::Montage;
 use tracemark_review::Order;
@@ -75,29 +74,32 @@ impl App {
         }
         let (paths, active) = (self.study.paths.clone(), self.session()?.review.track.clone());
         self.spawn(TaskKind::Detect, "Detecting", move |workspace, progress, outbox| {
-            let detectors =
-                requests.iter().map(|request| detectors::open(workspace, request)).collect::<Result<Vec<_>>>()?;
-            for (number, path) in paths.iter().enumerate() {
-                let each = progress.prefixed(format!("{} of {}", number + 1, paths.len()));
-                let detect_one = |path: &PathBuf| {
-                    let mut open_recording = OpenRecording::open(path, workspace, Access::Write, &each)?;
-                    for detector in &detectors {
-                        if tracemark_project::runs::last_run(&open_recording, &detector.info().track.id)?
-                            .is_none_or(|run| *run.model != *detector.info().id)
-                        {
-                            show_detection(&mut open_recording, &**detector, &DetectScope::default(), &each, outbox)?;
-                        }
+            let open_detectors =
+                || requests.iter().map(|request| detectors::open(workspace, request)).collect::<Result<Vec<_>>>();
+            let threads =
+                at_once::threads(open_detectors()?.iter().any(|detector| detector.card().is_some()), workspace)?;
+            progress.stage(format!("Detecting in {}", wording::count(paths.len(), "recording")));
+            let detect_one = |detectors: &Vec<Box<dyn Detector>>, number: usize, progress: &Progress| {
+                let mut open_recording = OpenRecording::open(&paths[number], workspace, Access::Write, progress)?;
+                for detector in detectors {
+                    if tracemark_project::runs::last_run(&open_recording, &detector.info().track.id)?
+                        .is_none_or(|run| *run.model != *detector.info().id)
+                    {
+                        show_detection(&mut open_recording, &**detector, &DetectScope::default(), progress, outbox)?;
                     }
-                    Ok::<_, Error>(())
-                };
-                if let Err(error) = detect_one(path) {
-                    progress.check()?;
-                    progress.warn(format!("{} was skipped: {error}", wording::file_name(path)));
                 }
+                Ok(())
+            };
+            at_once::for_each(&paths, threads, progress, open_detectors, detect_one, |number, outcome| {
+                let path = &paths[number];
+                outcome.unwrap_or_else(|error| progress.warn(format!("{} was skipped: {error}", input_name(path))));
                 outbox.send(JobEvent::Detected(path.clone()));
-                outbox.send(JobEvent::ReviewProgress(path.clone(), ReviewProgress::read(path, &active.id, workspace)));
-            }
-            Ok(())
+                outbox.send(JobEvent::ReviewProgress(
+                    path.clone(),
+                    active.id.clone(),
+                    ReviewProgress::read(path, &active.id, workspace),
+                ));
+            })
         })
     }
 
@@ -143,6 +145,7 @@ impl App {
         else {
             return Ok(());
         };
+        let input = review.open_recording.source.input();
         let events: Vec<_> = review
             .open_recording
             .label_set
@@ -152,10 +155,7 @@ impl App {
             .cloned()
             .collect();
         self.spawn(TaskKind::Measure, "Measuring", move |_, progress, outbox| {
-            outbox.send(JobEvent::Frequencies(
-                recording.path.clone(),
-                tracemark_review::frequencies(&recording, &events, progress)?,
-            ));
+            outbox.send(JobEvent::Frequencies(input, tracemark_review::frequencies(&recording, &events, progress)?));
             Ok(())
         })
     }
@@ -176,7 +176,7 @@ fn show_detection(
     progress: &Progress,
     outbox: &Outbox<JobEvent>,
 ) -> Result<()> {
-    let path = open_recording.source.path().to_owned();
+    let path = open_recording.source.input();
     detect::into_store(open_recording, detector, scope, progress, &mut |outputs| {
         outbox.send(JobEvent::Detections(path.clone(), outputs.into_iter().map(|output| output.detections).collect()));
         Ok(())

@@ -4,13 +4,15 @@ use tracemark_core::{Error, Hint, Random, Result, wording};
 use tracemark_labels::Verdict;
 use tracemark_labels::store::Direction;
 
+use tracemark_project::study::input_name;
 use tracemark_review::{Order, ReviewOptions, Selection};
 
 use crate::App;
-use crate::command::EditCommand;
+use crate::command::{EditCommand, GoCommand};
 use crate::message::EditMessage;
 use crate::session::Session;
 use crate::state::{Dialog, Severity};
+use crate::study::Landing;
 use crate::tasks::{JobEvent, TaskKind};
 use crate::update::ReviewCommand;
 
@@ -36,6 +38,12 @@ impl App {
             EditCommand::Reject if in_gallery => self.toggle_card_at_cursor()?,
             EditCommand::Split | EditCommand::Merge if in_gallery => {}
             EditCommand::Accept => {
+                // The next file waits for another key, so that the last decision in this one can still be undone.
+                if self.session()?.review.selection == Selection::Nothing
+                    && let Some(path) = self.next_file_in_queue(true)
+                {
+                    return self.run_on(path, Landing::Queue { forward: true });
+                }
                 self.decide(|session| session.review.accept(session.page, &session.shown_names()))?
             }
             EditCommand::Reject => self.decide(|session| session.review.decide(Verdict::Rejected))?,
@@ -74,6 +82,7 @@ impl App {
         }
         self.notices.shown.clear();
         if let Some(session) = &mut self.session {
+            session.video.held = None;
             (session.review.selection, session.is_spot_checking) = (Selection::Nothing, false);
         }
     }
@@ -127,6 +136,13 @@ impl App {
                 Some(next) => session.select_and_reveal(next),
                 None => session.review.selection = Selection::Nothing,
             }
+            if self.session()?.review.selection == Selection::Nothing
+                && let Some(path) = self.next_file_in_queue(true)
+            {
+                let key = self.preferences.keymap.label(GoCommand::Next);
+                self.notices
+                    .info(format!("That was the last one in this file. {key} goes on to {}", input_name(&path)));
+            }
         }
         Ok(())
     }
@@ -152,7 +168,9 @@ impl App {
         if session.is_spot_checking {
             return spot_check(session);
         }
-        session.show(session.page.shifted(session.page.duration_s()));
+        if !self.page_on(true)? {
+            self.session().map(|session| session.show(session.page.shifted(session.page.duration_s())))?;
+        }
         Ok(())
     }
 

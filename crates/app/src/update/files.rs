@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use tracemark_core::{Error, Progress, Result, wording};
-use tracemark_files::atomic;
 use tracemark_labels::formats::TableOptions;
 use tracemark_pipeline::background::Update;
 use tracemark_pipeline::import::{self, ImportOptions};
@@ -16,7 +15,8 @@ use tracemark_recording::Answers;
 use crate::App;
 use crate::command::FileCommand;
 use crate::message::{FileMessage, FilePurpose};
-use crate::state::{Dialog, Study};
+use crate::state::Dialog;
+use crate::study::{Landing, Study};
 use crate::tasks::{JobEvent, TaskKind};
 
 fn header_digest(names: &[String]) -> String {
@@ -30,6 +30,8 @@ impl App {
             FileCommand::OpenFolder => self.browse(FilePurpose::OpenFolder)?,
             FileCommand::Import => self.browse(FilePurpose::Import)?,
             FileCommand::SavePage => self.browse(FilePurpose::Picture)?,
+            FileCommand::Figure => self.browse(FilePurpose::Figure)?,
+            FileCommand::StudyTable => self.edit_study_table()?,
             FileCommand::Demo => self.open_with(Answers::default(), tracemark_pipeline::demo::prepare)?,
             FileCommand::NextRecording => self.open_next_unfinished()?,
             FileCommand::Export => {
@@ -42,7 +44,7 @@ impl App {
                 let (inputs, track) = (self.study.paths.clone(), self.session()?.review.track.id.clone());
                 self.spawn(TaskKind::Report, "Compiling the report", move |workspace, progress, outbox| {
                     outbox.send(JobEvent::Dialog(Dialog::Report(
-                        report::compile(&inputs, &track, &[], workspace, progress)?.into(),
+                        report::compile(&inputs, &report::ReportOptions::of_track(&track), workspace, progress)?.into(),
                     )));
                     Ok(())
                 })?;
@@ -98,10 +100,16 @@ impl App {
                 self.notices.info(format!("The labels are now saved in {}", path.display()));
                 Ok(())
             }
+            FileMessage::SaveStudy(folder, text) => self.save_study_table(folder, text),
+            FileMessage::GoToFile(path, time_s) => {
+                let start_s = time_s - self.session()?.page.duration_s() / 2.0;
+                self.run_on(path, Landing::Page(start_s))
+            }
             FileMessage::SetSubject(subject) => {
                 let session = self.session()?;
                 session.review.open_recording.set_subject(&subject)?;
                 session.subject = session.review.open_recording.subject()?;
+                self.study.made_for = None;
                 Ok(())
             }
         }
@@ -133,7 +141,7 @@ impl App {
     }
 
     /// Runs `work` on a second connection to the open recording's store, and shows what it says.
-    fn write_with(
+    pub(super) fn write_with(
         &mut self,
         title: &str,
         work: impl FnOnce(&mut OpenRecording, &Progress) -> Result<String> + Send + 'static,
@@ -174,11 +182,14 @@ impl App {
                     (report::Format::of(&path)?, self.study.paths.clone(), self.session()?.review.track.id.clone());
                 let workspace = self.workspace.clone();
                 self.write_with("Writing the report", move |_, progress| {
-                    report::compile(&inputs, &track, &[], &workspace, progress)?.write(&path, format)?;
+                    report::compile(&inputs, &report::ReportOptions::of_track(&track), &workspace, progress)?
+                        .write(&path, format)?;
                     Ok(format!("Wrote {}", path.display()))
                 })?;
             }
             FilePurpose::StoreFolder => self.update_files(FileMessage::SaveElsewhere(Some(path)))?,
+            FilePurpose::Figure => self.save_figure(path)?,
+            FilePurpose::Video => self.link_video(path)?,
             FilePurpose::Picture => self.save_picture(path)?,
             FilePurpose::ImportModel => self.import_model(path)?,
             FilePurpose::TrainingInput | FilePurpose::TrainingFolder => {
@@ -189,37 +200,5 @@ impl App {
             }
         }
         Ok(())
-    }
-
-    fn save_picture(&mut self, path: PathBuf) -> Result<()> {
-        if tracemark_files::extension(&path) != "png" {
-            return Err(Error::Usage(format!("{} doesn't end in .png", path.display())));
-        }
-        let (context, rect) = (self.context.clone(), self.page_rect);
-        self.write_with("Saving the page", move |_, _| {
-            // The dialog that asked for the name takes a moment to fade.
-            std::thread::sleep(Duration::from_millis(300));
-            let (sender, receiver) = std::sync::mpsc::sync_channel(1);
-            context.request_screenshot(move |picture| _ = sender.send(picture));
-            context.request_repaint();
-            let wait = |_| {
-                context.request_repaint();
-                receiver.recv_timeout(Duration::from_millis(100)).ok()
-            };
-            let window = (0..50).find_map(wait).ok_or(Error::Failed("the window could not be photographed".into()))?;
-            let page = window.region(&rect, Some(context.pixels_per_point()));
-            atomic::write(&path, atomic::Existing::Replace, |temporary| {
-                let saved = image::save_buffer_with_format(
-                    temporary,
-                    page.as_raw(),
-                    page.width() as u32,
-                    page.height() as u32,
-                    image::ColorType::Rgba8,
-                    image::ImageFormat::Png,
-                );
-                saved.map_err(|error| Error::Failed(error.to_string()))
-            })?;
-            Ok(format!("Saved {}", path.display()))
-        })
     }
 }

@@ -68,8 +68,15 @@ impl App {
         match event {
             JobEvent::Study(paths) => self.set_study(paths)?,
             JobEvent::Session(session) => self.set_session(*session)?,
-            JobEvent::ReviewProgress(path, review_progress) => {
-                drop(self.study.progress_by_path.insert(path, review_progress))
+            JobEvent::ReviewProgress(path, track, review_progress) => {
+                if track == self.study.track && self.study.paths.contains(&path) {
+                    self.study.set_progress(path, review_progress)
+                }
+            }
+            JobEvent::Video(path, link) => {
+                if self.session_of(&path).is_some() {
+                    self.add_video(*link)?
+                }
             }
             JobEvent::Detections(path, detections) => {
                 if let Some(session) = self.session_of(&path) {

@@ -11,12 +11,15 @@ mod job_events;
 mod models;
 mod navigation;
 mod opening;
+mod pictures;
+mod study;
+mod video;
 
 use tracemark_core::{Context, Error, Result};
 use tracemark_pipeline::detectors;
 
 use super::App;
-use super::command::{Command, HelpCommand, Precondition, ReviewCommand, TrainCommand, ViewCommand};
+use super::command::{Command, HelpCommand, Precondition, ReviewCommand, TrainCommand, VideoCommand, ViewCommand};
 use super::keymap::Keymap;
 use super::message::Message;
 use super::session::Session;
@@ -35,6 +38,7 @@ impl App {
             Message::Edit(message) => self.update_labels(message),
             Message::Gallery(message) => self.update_gallery(message),
             Message::Model(message) => self.update_models(message),
+            Message::SetVideoOffset(path, offset_s) => self.set_video_offset(&path, offset_s),
             Message::Rebind(command, shortcut) => {
                 let loser = self.preferences.keymap.rebind(command, shortcut);
                 loser.into_iter().for_each(|loser| {
@@ -77,6 +81,7 @@ impl App {
             Precondition::StageTrack => is_recording && review.track.has_stages(),
             Precondition::SingleLane => is_recording && !review.track.is_per_channel(),
             Precondition::Study => self.study.paths.len() > 1,
+            Precondition::Video => !session.video.links.is_empty(),
             Precondition::UndoStep => review.undo_redo_names[0].is_some(),
             Precondition::RedoStep => review.undo_redo_names[1].is_some(),
             Precondition::EarlierPlace => is_recording && !session.back_history.is_empty(),
@@ -94,6 +99,8 @@ impl App {
             (ViewCommand::ClockTime.into(), self.preferences.clock_time),
             (ViewCommand::Sidebar.into(), self.preferences.show_sidebar),
             (ViewCommand::DarkTheme.into(), self.context.theme() == egui::Theme::Dark),
+            (VideoCommand::ShowVideo.into(), in_session(|session| session.video.is_shown())),
+            (VideoCommand::Loop.into(), in_session(|session| session.video.loops)),
             (ReviewCommand::Blind.into(), in_session(|session| session.review.options.blind)),
             (TrainCommand::TrainingPanel.into(), self.training.is_shown),
         ];
@@ -110,6 +117,7 @@ impl App {
             Command::Go(command) if in_gallery => self.go_in_gallery(command),
             Command::Go(command) => self.go_on_traces(command),
             Command::View(command) => self.run_view_command(command),
+            Command::Video(command) => self.run_video_command(command),
             Command::Review(command) => self.run_review_command(command),
             Command::Detect(command) => self.run_detect_command(command),
             Command::Rule(number) => {
@@ -135,7 +143,12 @@ impl App {
         let Some(session) = &mut self.session else { return };
         let reloaded = if regained_focus { session.review.reload_if_changed() } else { Ok(()) };
         session.visible.set(session.page, session.shown_names());
-        let outcome = reloaded.and(session.refresh_summary()).and(self.follow_track()).and(self.scan_channel());
+        let outcome = reloaded
+            .and(session.refresh_summary())
+            .and(self.follow_track())
+            .and(self.scan_channel())
+            .and(self.follow_study())
+            .and(self.follow_video());
         self.show_error(outcome);
     }
 }

@@ -169,7 +169,7 @@ impl App {
             .as_ref()
             .map_or(built_in::default_events().id.to_string(), |run| run.request.track.clone());
         let session = self.session()?;
-        if !tracemark_files::same_file(session.path(), &difference.path) {
+        if tracemark_project::study::resolved(session.path()) != tracemark_project::study::resolved(&difference.path) {
             let path = self.awaited_difference.insert(difference).path.clone();
             return self.open(vec![path]);
         }
@@ -217,7 +217,7 @@ impl App {
     pub(super) fn follow_track(&mut self) -> Result<()> {
         let is_current = self.in_use.as_ref().map(|in_use| &in_use.track)
             == self.session.as_ref().map(|session| &session.review.track.id);
-        if is_current { Ok(()) } else { self.look_up_model().and(self.read_study_progress()) }
+        if is_current { Ok(()) } else { self.look_up_model() }
     }
 
     pub(super) fn look_up_model(&mut self) -> Result<()> {

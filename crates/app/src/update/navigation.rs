@@ -12,12 +12,25 @@ use crate::message::ViewMessage;
 use crate::saved::{Display, Sensitivity};
 use crate::session::{Gallery, Session};
 use crate::state::Dialog;
+use crate::study::Landing;
 use crate::update::ViewCommand;
 
 const GAIN_STEP: f32 = std::f32::consts::SQRT_2;
 
 impl App {
     pub(super) fn go_on_traces(&mut self, command: GoCommand) -> Result<()> {
+        let forward = matches!(command, GoCommand::Next | GoCommand::PageRight | GoCommand::StepRight);
+        if matches!(command, GoCommand::Next | GoCommand::Previous)
+            && let Some(path) = self.next_file_in_queue(forward)
+        {
+            return self.run_on(path, Landing::Queue { forward });
+        } else if matches!(
+            command,
+            GoCommand::PageLeft | GoCommand::PageRight | GoCommand::StepLeft | GoCommand::StepRight
+        ) && self.page_on(forward)?
+        {
+            return Ok(());
+        }
         let session = self.session()?;
         let (page, whole, shown) = (session.page, session.whole(), session.shown_lanes());
         let length_s = page.duration_s();

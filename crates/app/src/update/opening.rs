@@ -1,29 +1,33 @@
-//! Opens recordings, and works through a study of several.
+//! Opens and closes recordings.
 
 use std::path::PathBuf;
 use std::time::Instant;
 
-use tracemark_core::track::built_in;
-use tracemark_core::{Error, Progress, Result, wording};
+use tracemark_core::{Error, Progress, Result};
 use tracemark_pipeline::background::Outbox;
 use tracemark_project::Workspace;
 use tracemark_project::review_progress::ReviewProgress;
+use tracemark_project::study::{file_and_subject, input_name, resolved};
 use tracemark_recording::Answers;
 
 use super::browsing::MODEL_EXTENSIONS;
 use crate::App;
 use crate::message::{FilePurpose, ModelMessage};
 use crate::session::Session;
-use crate::state::{Dialog, PendingQuestion, Study};
+use crate::state::{Dialog, PendingQuestion};
+use crate::study::Study;
 use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
-    /// Handles a file that was dropped on the window: imports labels, adds a model to the library, or opens the rest.
+    /// Handles a file that was dropped on the window: imports labels, links a video, adds a model to the library, or opens the rest.
     pub(super) fn take_dropped(&mut self, path: PathBuf) -> Result<()> {
         let has_session = self.session.is_some();
         self.spawn(TaskKind::Open, "Opening", move |_, _, outbox| {
             let purpose = match tracemark_files::extension(&path).as_str() {
                 extension if MODEL_EXTENSIONS.contains(&extension) => FilePurpose::ImportModel,
+                extension if has_session && tracemark_pipeline::video::EXTENSIONS.contains(&extension) => {
+                    FilePurpose::Video
+                }
                 _ if has_session && tracemark_project::recognise::holds_only_labels(&path) => FilePurpose::Import,
                 _ => FilePurpose::Open,
             };
@@ -42,19 +46,33 @@ impl App {
         answers: Answers,
         list: impl FnOnce(&Workspace, &Progress) -> Result<Vec<PathBuf>> + Send + 'static,
     ) -> Result<()> {
+        self.arrival = None;
+        self.open_among(None, answers, list)
+    }
+
+    /// Like [`App::open_with`], but opens `wanted` if it is among the recordings.
+    pub(super) fn open_among(
+        &mut self,
+        wanted: Option<PathBuf>,
+        answers: Answers,
+        list: impl FnOnce(&Workspace, &Progress) -> Result<Vec<PathBuf>> + Send + 'static,
+    ) -> Result<()> {
         self.save_now();
         let (wake, stays_blind) =
             (self.waker(), self.session.as_ref().is_some_and(|session| session.review.options.blind));
         self.spawn(TaskKind::Open, "Opening", move |workspace, progress, outbox: &Outbox<JobEvent>| {
             let paths: Vec<PathBuf> = list(workspace, progress)?
                 .iter()
-                .map(|path| path.canonicalize().ok().filter(|_| !path.is_symlink()).unwrap_or(path.clone()))
+                .map(|path| if file_and_subject(path).0.is_symlink() { path.clone() } else { resolved(path) })
                 .collect();
-            let Some(first) = paths.first().cloned() else { return Ok(()) };
+            let Some(first) = paths.iter().find(|path| Some(*path) == wanted.as_ref()).or(paths.first()).cloned()
+            else {
+                return Ok(());
+            };
             if paths.len() > 1 {
                 outbox.send(JobEvent::Study(paths));
             }
-            progress.stage(format!("Opening {}", wording::file_name(&first)));
+            progress.stage(format!("Opening {}", input_name(&first)));
             let workspace = Workspace { answers: answers.or(workspace.answers.clone()), ..workspace.clone() };
             outbox.send(match Session::open(&first, &workspace, stays_blind, wake, progress) {
                 Err(Error::Unanswered(question)) => JobEvent::Dialog(Dialog::Question(Box::new(PendingQuestion {
@@ -70,37 +88,16 @@ impl App {
         })
     }
 
-    pub(super) fn set_study(&mut self, paths: Vec<PathBuf>) -> Result<()> {
-        self.study = Study { paths, ..Study::default() };
-        self.read_study_progress()
-    }
-
-    /// Finds out how far each of the study's recordings has got.
-    pub(super) fn read_study_progress(&mut self) -> Result<()> {
-        let paths = if self.study.paths.len() > 1 { self.study.paths.clone() } else { Vec::new() };
-        let track =
-            self.session.as_ref().map_or(built_in::default_events(), |session| &session.review.track).id.clone();
-        self.spawn(TaskKind::Survey, "Surveying", move |workspace, progress, outbox| {
-            for path in paths {
-                progress.check()?;
-                let review_progress = ReviewProgress::read(&path, &track, workspace);
-                outbox.send(JobEvent::ReviewProgress(path, review_progress));
-            }
-            Ok(())
-        })
-    }
-
     /// Closes the open recording, and whatever was about to act on it.
     pub(super) fn close_session(&mut self) {
         let Some(old) = self.session.take() else { return };
         if self.dialog.take_if(|dialog| dialog.is_about_recording()).is_some() {
-            self.notices.info(format!("The dialog was closed, since it was for {}", wording::file_name(old.path())));
+            self.notices.info(format!("The dialog was closed, since it was for {}", input_name(old.path())));
         }
         self.tasks.remove(&TaskKind::Browse);
         self.tasks.remove(&TaskKind::Scan);
         self.study
-            .progress_by_path
-            .insert(old.path().into(), ReviewProgress::of(&old.review.open_recording, &old.review.track.id));
+            .set_progress(old.path().into(), ReviewProgress::of(&old.review.open_recording, &old.review.track.id));
         self.closing.add(old);
     }
 
@@ -110,10 +107,9 @@ impl App {
         self.close_session();
         self.session = Some(session);
         if !self.study.paths.contains(&path) {
-            self.study = Study { paths: vec![path.clone()], ..Study::default() };
+            self.study = Study::of(vec![path.clone()]);
         }
-        self.context
-            .send_viewport_cmd(egui::ViewportCommand::Title(format!("{} – Tracemark", wording::file_name(&path))));
+        self.context.send_viewport_cmd(egui::ViewportCommand::Title(format!("{} – Tracemark", input_name(&path))));
         self.settings.add_recent(path);
         (self.save_failure, self.save_due) = (None, Some(Instant::now()));
         // The training panel closes, or a finished run's figures would be mistaken for this recording's.
@@ -121,23 +117,8 @@ impl App {
         if let Some(difference) = self.awaited_difference.take() {
             self.handle(ModelMessage::ShowDifference(difference).into());
         }
+        self.arrive()?;
         self.classify_demo()?;
         self.measure_proposals()
-    }
-
-    pub(super) fn open_next_unfinished(&mut self) -> Result<()> {
-        let (paths, here) = (&self.study.paths, self.session.as_ref().map(Session::path));
-        let after = paths.iter().position(|path| Some(path.as_path()) == here).map_or(0, |place| place + 1);
-        let is_unfinished = |path: &&PathBuf| {
-            Some(path.as_path()) != here
-                && self.study.progress_by_path.get(*path).is_none_or(|review_progress| {
-                    review_progress.as_ref().is_ok_and(|review_progress| !review_progress.is_finished())
-                })
-        };
-        match paths[after..].iter().chain(&paths[..after]).find(is_unfinished) {
-            Some(next) => self.open(vec![next.clone()]),
-            None if paths.len() > 1 => Err(Error::Usage("Every other recording is finished".into())),
-            None => Err(Error::Usage("Open a folder to work through its recordings".into())),
-        }
     }
 }

@@ -17,10 +17,12 @@ mod sidebar;
 mod staging;
 mod status;
 mod time_scale;
+mod timeline;
 mod toolbar;
 mod traces;
 mod training;
 mod training_form;
+mod video;
 mod welcome;
 mod widgets;
 
@@ -55,9 +57,18 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
             panel.show(ui, |ui| sidebar::panel(ui, app, messages)).response.rect.width().round();
     }
     if let Some(session) = &app.session {
-        let panel = Panel::right("review").frame(framed(12, 8)).default_size(right).size_range(236.0..=460.0);
-        app.preferences.panel_widths[1] =
-            panel.show(ui, |ui| review::panel(ui, app, session, messages)).response.rect.width().round();
+        let panel = Panel::right("review").frame(framed(12, 8)).default_size(right).size_range(236.0..=700.0);
+        app.preferences.panel_widths[1] = panel
+            .show(ui, |ui| {
+                if session.video.is_shown() {
+                    video::panel(ui, app, session, messages);
+                }
+                review::panel(ui, app, session, messages)
+            })
+            .response
+            .rect
+            .width()
+            .round();
     }
     let centre =
         CentralPanel::no_frame().frame(Frame::new().fill(tokens.paper)).show(ui, |ui| match &mut app.session {
@@ -65,6 +76,7 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
             Some(session) => {
                 inspector::ask(session);
                 if session.gallery.is_none() {
+                    timeline::view(ui, &app.study, session, messages);
                     traces::view(ui, session, &app.preferences, messages);
                 } else if let Some(dialog) = gallery::view(ui, session, &app.preferences, messages) {
                     app.dialog = Some(dialog);

@@ -59,6 +59,13 @@ pub fn view(ui: &mut Ui, session: &Session, clock_offset_s: Option<f64>, message
     let mesh = cached.map_or_else(|| std::sync::Arc::new(contents(session, rect, scale, tokens)), |(_, mesh)| mesh);
     ui.data_mut(|data| data.insert_temp(response.id, (key, mesh.clone())));
     ui.painter().with_clip_rect(rect).add(mesh);
+    for link in &session.video.links {
+        ui.painter().with_clip_rect(rect).hline(
+            scale.range(link.span(), 3.0),
+            rect.top() + 1.0,
+            Stroke::new(2.0, tokens.accent),
+        );
+    }
     page_box(ui, session, scale, rect.y_range());
     ui.painter().text(
         rect.left_center() - vec2(10.0, 0.0),

@@ -8,21 +8,28 @@ use tracemark_review::ReviewOptions;
 
 use super::widgets::{self, choice, hint, section};
 use crate::App;
-use crate::command::EditCommand;
+use crate::command::{EditCommand, FileCommand};
 use crate::message::{EditMessage, FileMessage, FilePurpose, Messages, ViewMessage};
 use crate::saved::Display;
 use crate::session::Session;
 use crate::theme::Tokens;
 
+const RECORDING_HEIGHT: f32 = 42.0;
+
 pub fn panel(ui: &mut Ui, app: &App, messages: &mut Messages) {
     ui.take_available_width();
     section(ui, if app.study.paths.len() > 1 { "Recordings" } else { "Recording" });
     let height = if app.session.is_some() { 0.3 * ui.available_height() } else { ui.available_height() };
-    ScrollArea::vertical()
-        .id_salt("recordings")
-        .max_height(height)
-        .auto_shrink([false, true])
-        .show(ui, |ui| recordings(ui, app, messages));
+    ScrollArea::vertical().id_salt("recordings").max_height(height).auto_shrink([false, true]).show_rows(
+        ui,
+        RECORDING_HEIGHT,
+        app.study.paths.len(),
+        |ui, rows| recordings(ui, app, rows, messages),
+    );
+    if app.study.paths.len() > 1 {
+        let button = Button::new(RichText::new("Study table…").small()).frame_when_inactive(false);
+        widgets::command_button(ui, app, FileCommand::StudyTable, button, messages);
+    }
     let Some(session) = app.session.as_ref().filter(|session| session.recording().is_some()) else { return };
     ui.horizontal(|ui| {
         hint(ui, "Subject")
@@ -38,9 +45,9 @@ pub fn panel(ui: &mut Ui, app: &App, messages: &mut Messages) {
     channels(ui, session, messages);
 }
 
-fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
+fn recordings(ui: &mut Ui, app: &App, rows: std::ops::Range<usize>, messages: &mut Messages) {
     let is_blind = app.session.as_ref().is_some_and(|session| session.review.options.blind);
-    for path in &app.study.paths {
+    for path in &app.study.paths[rows] {
         let open = app.session.as_ref().filter(|session| session.path() == path);
         let (share, detail) = match (open, app.study.progress_by_path.get(path)) {
             (Some(session), _) => {
@@ -73,14 +80,15 @@ fn recordings(ui: &mut Ui, app: &App, messages: &mut Messages) {
                 )
             }
             (None, Some(Err(Error::Unanswered(_)))) => (0.0, "click to answer a question".into()),
-            (None, Some(Err(_))) => (0.0, "can't be read".into()),
+            (None, Some(Err(_))) => (0.0, "can't be read; click for why".into()),
             (None, None) => (0.0, "…".into()),
         };
         ui.horizontal(|ui| {
+            ui.set_height(RECORDING_HEIGHT);
             widgets::ring(ui, share as f32);
             ui.vertical(|ui| {
                 ui.spacing_mut().item_spacing.y = 0.0;
-                let button = Button::selectable(open.is_some(), wording::file_stem(path)).truncate();
+                let button = Button::selectable(open.is_some(), tracemark_pipeline::export::stem_of(path)).truncate();
                 if ui.add(button).on_hover_text(path.display().to_string()).clicked() && open.is_none() {
                     messages.send(FileMessage::Chosen(FilePurpose::Open, path.clone()));
                 }

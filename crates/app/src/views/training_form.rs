@@ -2,9 +2,9 @@
 
 use egui::emath::Numeric;
 use egui::{DragValue, Grid, RichText, Ui};
-use tracemark_core::wording;
 use tracemark_nn::train::{Base, Recipe, SplitBy};
 use tracemark_nn::{DeviceChoice, Family};
+use tracemark_project::study::input_name;
 
 use super::widgets::{choice, hint, pick};
 use crate::App;
@@ -28,7 +28,7 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
 
     hint(ui, "Learn from");
     ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Truncate);
-    ui.add_enabled(false, egui::Checkbox::new(&mut true, wording::file_name(session.path())));
+    ui.add_enabled(false, egui::Checkbox::new(&mut true, input_name(session.path())));
     let others = form.others(&app.study, session.path());
     for (path, is_chosen) in &others {
         let mut is_chosen = *is_chosen;
@@ -37,7 +37,7 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
         let tip = review_progress.map_or(path.display().to_string(), |review_progress| {
             format!("Subject {}, {} decided", review_progress.subject, review_progress.decided)
         });
-        if ui.checkbox(&mut is_chosen, wording::file_name(path)).on_hover_text(tip).changed() {
+        if ui.checkbox(&mut is_chosen, input_name(path)).on_hover_text(tip).changed() {
             form.choices.insert(path.clone(), is_chosen);
         }
     }

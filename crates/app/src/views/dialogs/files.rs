@@ -37,10 +37,11 @@ pub fn path(ui: &mut Ui, purpose: FilePurpose, text: &mut String, messages: &mut
     let (title, is_saving) = match purpose {
         FilePurpose::Open | FilePurpose::OpenFolder => ("Open a recording or folder", false),
         FilePurpose::Import => ("Import labels", false),
+        FilePurpose::Video => ("Link a video", false),
         FilePurpose::StoreFolder => ("A folder to keep the labels in", false),
         FilePurpose::ImportModel => ("Import a model", false),
         FilePurpose::TrainingInput | FilePurpose::TrainingFolder => ("Add to the training data", false),
-        FilePurpose::Export | FilePurpose::Report | FilePurpose::Picture => ("Save as", true),
+        FilePurpose::Export | FilePurpose::Report | FilePurpose::Picture | FilePurpose::Figure => ("Save as", true),
     };
     ui.heading(title);
     field(ui, "Path", text, "");

@@ -8,6 +8,7 @@ mod models;
 mod questions;
 mod report;
 mod review;
+mod study;
 
 use egui::{Align, Key, Layout, Modal, Modifiers, TextEdit, Ui};
 use tracemark_core::SOFTWARE;
@@ -25,6 +26,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
         | Dialog::Evaluation(_)
         | Dialog::Report(_)
         | Dialog::Keys(_) => 860.0,
+        Dialog::StudyTable(_) => 1040.0,
         Dialog::Path { .. } | Dialog::Export { .. } | Dialog::Question(_) | Dialog::Palette { .. } => 520.0,
         _ => 400.0_f32,
     };
@@ -40,6 +42,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
             (Dialog::Keys(waiting), _) => commands::keys(ui, app, waiting, messages),
             (Dialog::Library { entries, selected }, _) => models::library(ui, entries, selected, messages),
             (Dialog::Report(report), _) => report::report(ui, report, messages),
+            (Dialog::StudyTable(form), _) => study::dialog(ui, form, messages),
             (Dialog::About, _) => about(ui, app),
             (_, None) => true,
             (Dialog::Evaluation(evaluation), Some(session)) => models::evaluation(ui, evaluation, session, messages),
@@ -56,7 +59,8 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
             (Dialog::OwnMontage(text), Some(session)) => review::own_montage(ui, session, text, messages),
         }
     });
-    if shown.inner || shown.should_close() {
+    // A stray click must not throw away a table that took minutes to fill in.
+    if shown.inner || (!matches!(dialog, Dialog::StudyTable(_)) && shown.should_close()) {
         context.request_repaint();
     } else {
         app.dialog = Some(dialog);

@@ -76,6 +76,9 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
     }
     lower_lanes::probability(ui, &layout, session, tokens);
     labels::in_front(&painter, &layout, session, preferences, tokens, &pointing);
+    if session.video.is_shown() && session.video.link().is_some() {
+        painter.vline(layout.time.x(session.video.time_s()), frame.y_range(), egui::Stroke::new(1.5, tokens.accent));
+    }
     signal::scale_bars(&painter, &layout, session, tokens);
     signal::names(ui, &layout, session, messages);
     let pointer_s = pointing.time_s;
