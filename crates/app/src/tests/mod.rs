@@ -9,6 +9,9 @@ mod own_tracks;
 mod pictures;
 mod review;
 mod saving;
+mod sleep;
+mod studies;
+mod video;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
