@@ -72,10 +72,11 @@ impl Report {
         grouped.into_group_map().into_iter().sorted_by_key(|(name, _)| *name).collect()
     }
 
-    /// Every period of a division that some animal has.
+    /// Every period of a division that some animal of a group has.
     pub(super) fn periods_of(&self, division: Division) -> BTreeSet<&Period> {
         self.subjects
             .iter()
+            .filter(|subject| subject.group.is_some())
             .flat_map(|subject| subject.periods.keys())
             .filter(|period| period.division == division)
             .collect()

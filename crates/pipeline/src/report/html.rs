@@ -37,6 +37,7 @@ pub fn page(report: &Report) -> String {
                 @if !of_groups.is_empty() {
                     h2 { "Mean ± SD over animals, with a point for each" }
                     div.plots { @for plot in &of_groups { (svg::draw(plot)) } }
+                    @for caveat in report.group_caveats() { p { (caveat) "." } }
                 }
                 @for own in report.tables() { (table(&own)) }
                 @let caveats = report.caveats();

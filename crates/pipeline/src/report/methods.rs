@@ -9,6 +9,8 @@ use tracemark_labels::Status;
 use tracemark_project::results::Results;
 use tracemark_project::runs::last_run;
 
+use super::groups::GroupFigures;
+use super::periods::Division;
 use super::{Report, ReportSummary};
 use crate::compare::ScorerAgreement;
 use crate::evaluate::Metrics;
@@ -142,13 +144,25 @@ impl Report {
         )
     }
 
+    /// How many animals stand behind each group's mean, which may be fewer than the group has.
+    fn group_sizes(&self) -> String {
+        let size = |(name, _, figures): (&str, _, GroupFigures)| match (figures.mean(), figures.left_out.len()) {
+            (None, _) => format!("{name}, withheld"),
+            (Some(_), 0) => format!("{name}, n = {}", figures.values.len()),
+            (Some(_), left_out) => {
+                format!("{name}, n = {}, without {left_out} with nothing scored", figures.values.len())
+            }
+        };
+        self.group_figures(Division::Whole).into_iter().unique_by(|(name, ..)| *name).map(size).join("; ")
+    }
+
     /// What was done, for the methods of a paper.
     pub fn methods(&self) -> String {
         let lights = self.recordings.iter().filter_map(|own| own.study_row.as_ref()?.lights.clone()?.ok());
         let on_clock = |time_s: f64| format!("{:02}:{:02}", time_s as usize / 3600, time_s as usize / 60 % 60);
         let lights =
             lights.map(|own| format!("{} to {}", on_clock(own.on_s), on_clock(own.off_s))).unique().join(" or ");
-        let groups = self.groups().iter().map(|(name, animals)| format!("{name}, n = {}", animals.len())).join("; ");
+        let groups = self.group_sizes();
         let sentences = [
             Some(format!(
                 "{} of {}, {} in all, {} analysed with {SOFTWARE} (track {}).",
