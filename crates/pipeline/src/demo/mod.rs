@@ -19,9 +19,16 @@ use crate::simulate::simulate_from;
 const FOLDER: &str = "demo";
 const DAY: &str = "simulated_mouse_day.edf";
 const IEEG: &str = "simulated_ieeg.edf";
-/// The animals of the two groups. The first is the one whose day is there to review.
-const ANIMALS: [(&str, &str); 6] =
-    [("m1", "drug"), ("m2", "drug"), ("m3", "drug"), ("m4", "vehicle"), ("m5", "vehicle"), ("m6", "vehicle")];
+/// The animals and their groups. The first has the day that is there to review, and no group, whose mean it would hold up.
+const ANIMALS: [(&str, &str); 7] = [
+    ("pilot", ""),
+    ("m1", "drug"),
+    ("m2", "drug"),
+    ("m3", "drug"),
+    ("m4", "vehicle"),
+    ("m5", "vehicle"),
+    ("m6", "vehicle"),
+];
 /// Each animal has a short file in the light before its dose, and one in the dark after it.
 const SHORT_STARTS: [DateTime; 2] = [datetime(2019, 12, 31, 18, 0, 0, 0), datetime(2019, 12, 31, 20, 0, 0, 0)];
 const SHORT_S: usize = 900;
@@ -78,7 +85,7 @@ pub fn is_demo(path: &Path, workspace: &Workspace) -> bool {
 fn write_table(folder: &Path) -> Result<()> {
     let mut text = StudyText::default();
     for DemoFile { name, subject_and_group: (subject, group), .. } in files() {
-        let settings = if group.is_empty() { [""; 3] } else { LIGHTS_AND_DOSE };
+        let settings = if name == IEEG { [""; 3] } else { LIGHTS_AND_DOSE };
         text.insert(usize::MAX, [&name, subject, "", group].into_iter().chain(settings).map(String::from));
     }
     text.write(folder)
