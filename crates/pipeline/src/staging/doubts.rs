@@ -11,9 +11,9 @@ use super::state_model::{NREM, REM, WAKE};
 const CHECKED_S: f64 = 1800.0;
 /// A stretch is doubted once this much of it is odd.
 const LEAST_ODD_S: f64 = 300.0;
-/// REM takes a third of a rodent's sleep at most, even after deprivation, and its bouts last a few minutes.
+/// A stretch with more REM than both of these is doubted. Rodents have less, even after deprivation.
 const MOST_REM_SHARE: f64 = 0.45;
-const LONGEST_REM_S: f64 = 420.0;
+const MOST_REM_S: f64 = 600.0;
 
 /// For each epoch of a part, whether the stretch around it has much wake that is NREM by the EEG alone.
 fn contradicted(part: &Part, powers: &[EpochPowers], epoch_s: f64) -> Vec<bool> {
@@ -33,7 +33,7 @@ fn too_much_rem(part: &Part, powers: &[EpochPowers], epoch_s: f64) -> Vec<bool> 
         let states = stretch.filter(|&epoch| part.epochs[epoch].is_staged).map(|epoch| part.state(epoch)).collect_vec();
         let [nrem_s, rem_s] =
             [NREM, REM].map(|state| states.iter().filter(|own| **own == state).count() as f64 * epoch_s);
-        rem_s > LONGEST_REM_S && rem_s > MOST_REM_SHARE * (nrem_s + rem_s)
+        rem_s > MOST_REM_S && rem_s > MOST_REM_SHARE * (nrem_s + rem_s)
     })
 }
 
