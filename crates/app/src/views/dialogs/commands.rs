@@ -97,7 +97,7 @@ pub fn keys(ui: &mut Ui, app: &App, waiting: &mut Option<Command>, messages: &mu
     let columns: [&[Menu]; 3] = [
         &[Menu::Edit, Menu::Class, Menu::Review],
         &[Menu::Go, Menu::View],
-        &[Menu::File, Menu::Detect, Menu::Train, Menu::Help],
+        &[Menu::File, Menu::Video, Menu::Detect, Menu::Train, Menu::Help],
     ];
     scrolling(ui, |ui| {
         ui.spacing_mut().item_spacing.y = 0.0;
