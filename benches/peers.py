@@ -189,7 +189,40 @@ def many_hours(bench: Bench) -> None:
     report("one epoch of training on 1,008 h", bench.ours("train study --arch augunet1d --epochs 1 -o big.safetensors"))
 
 
-PARTS: list[Callable[[Bench], None]] = [networks, detection, tuning, window, scale, many_epochs, many_clips, many_hours]
+def staging(bench: Bench) -> None:
+    for rate_hz in (200, 1000):
+        name = bench.simulated(f"sleep{rate_hz}.edf", f"--kind rodent --hours 24 --channels 3 --rate {rate_hz}")
+        report(f"staging a day at {rate_hz} Hz", bench.ours(f"detect {name} --task stage"))
+
+
+def many_files(bench: Bench) -> None:
+    """One simulated hour and its proposals stand for each of 720, with another start in its header."""
+    name = bench.simulated("hour.edf", "--kind rodent --hours 1 --channels 1 --rate 128")
+    hour = (bench.folder / name).read_bytes()
+    (bench.folder / "month").mkdir()
+    rows = ["file,subject,lights_on,lights_off"]
+    for number in range(720):
+        day = number // 24 + 1
+        start = f"{day:02}.01.20{number % 24:02}.00.00".encode()
+        header = hour[:168].replace(b"01-JAN", f"{day:02}-JAN".encode()) + start
+        (bench.folder / f"month/{number:03}.edf").write_bytes(header + hour[184:])
+        rows.append(f"{number:03}.edf,m1,07:00,19:00")
+    (bench.folder / "month/study.csv").write_text("\n".join(rows))
+    report("detecting in 720 hourly files", bench.ours("detect month --task swd"))
+    for visit in ("first", "second"):
+        print(f"opening them a {visit} time: {bench.ours('bench month').figure('study'):.0f} ms")
+
+
+def video(bench: Bench) -> None:
+    for frames in (30, 250):
+        source = "-f lavfi -i testsrc2=size=1280x720:rate=30 -t 120 -pix_fmt yuv420p"
+        bench.timed(f"ffmpeg -v error {source} -c:v libx264 -preset fast -g {frames} {frames}.mp4".split())
+        run = bench.ours(f"bench {frames}.mp4")
+        print(f"a jump, with a keyframe in {frames}: {run.figure('jump'):.0f} ms, {run.figure('jump', 2):.0f} at most")
+
+
+PARTS: list[Callable[[Bench], None]] = [networks, detection, tuning, window, staging, video]
+PARTS += [scale, many_epochs, many_clips, many_hours, many_files]
 
 if __name__ == "__main__":
     chosen = [part for part in PARTS if part.__name__ in sys.argv[2:] or len(sys.argv) == 2]
