@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use tracemark_core::dsp::event_finder::EventRule;
-use tracemark_core::track::TrackSpec;
+use tracemark_core::track::{TrackSpec, Work};
 use tracemark_core::{Name, Span};
 use tracemark_labels::Label;
 use tracemark_pipeline::train::Difference;
@@ -93,6 +93,7 @@ pub enum ViewMessage {
     SetPreset(&'static Preset),
     SetOwnMontage(Vec<String>),
     SetOptions(ReviewOptions),
+    SetWork(Work),
     /// Reports what the traces view found while drawing: the time under the pointer, and how many lanes fit.
     Measured {
         pointer_s: Option<f64>,
@@ -121,6 +122,8 @@ pub enum EditMessage {
         epoch_s: f64,
         is_human: bool,
     },
+    /// Gives a user who had no name one. A recording that they have begun goes on under the old signature.
+    NameUser(String),
     SetScorer {
         name: String,
         is_own: bool,

@@ -1,9 +1,11 @@
 //! What the window remembers: the user's preferences, and the scorer's position in each recording.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use tracemark_core::Span;
+use tracemark_core::track::Work;
 use tracemark_labels::formats::TableOptions;
 use tracemark_recording::montage::Montage;
 use tracemark_review::ReviewOptions;
@@ -29,6 +31,28 @@ pub struct Preferences {
     pub keymap: Keymap,
     /// How the user last read a label table with each header, by the header's digest.
     pub table_choices: BTreeMap<String, TableOptions>,
+    pub work_by_folder: WorkByFolder,
+    /// Whether the user has been asked for their name, which happens once.
+    pub has_asked_name: bool,
+}
+
+/// The kind of work that the user chose in each folder.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct WorkByFolder(BTreeMap<String, Work>);
+
+impl WorkByFolder {
+    fn folder_of(input: &Path) -> String {
+        let (file, _) = tracemark_project::study::file_and_subject(input);
+        file.parent().unwrap_or(file).to_string_lossy().into()
+    }
+
+    pub fn get(&self, input: &Path) -> Option<Work> {
+        self.0.get(&Self::folder_of(input)).copied()
+    }
+
+    pub fn set(&mut self, input: &Path, work: Work) {
+        self.0.insert(Self::folder_of(input), work);
+    }
 }
 
 impl Default for Preferences {
@@ -44,6 +68,8 @@ impl Default for Preferences {
             own_montage: Vec::new(),
             keymap: Keymap::default(),
             table_choices: BTreeMap::new(),
+            work_by_folder: WorkByFolder::default(),
+            has_asked_name: false,
         }
     }
 }
@@ -119,6 +145,7 @@ impl Default for Display {
 /// The usual display settings for one kind of EEG.
 pub struct Preset {
     pub name: &'static str,
+    pub work: Work,
     pub montage: Montage,
     pub high_pass_hz: f64,
     pub low_pass_hz: Option<f64>,
@@ -131,6 +158,7 @@ pub struct Preset {
 pub const PRESETS: [Preset; 3] = [
     Preset {
         name: "Scalp",
+        work: Work::Scalp,
         montage: Montage::DoubleBanana,
         high_pass_hz: 1.0,
         low_pass_hz: Some(70.0),
@@ -140,6 +168,7 @@ pub const PRESETS: [Preset; 3] = [
     },
     Preset {
         name: "iEEG",
+        work: Work::Intracranial,
         montage: Montage::Bipolar,
         high_pass_hz: 0.5,
         low_pass_hz: None,
@@ -149,6 +178,7 @@ pub const PRESETS: [Preset; 3] = [
     },
     Preset {
         name: "Rodent",
+        work: Work::Rodent,
         montage: Montage::AsRecorded,
         high_pass_hz: 0.5,
         low_pass_hz: Some(100.0),

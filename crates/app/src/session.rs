@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use tracemark_core::track::built_in;
+use tracemark_core::track::{Work, built_in};
 use tracemark_core::{Name, Progress, Result, Span, wording};
 use tracemark_labels::ranking::RankedRow;
 use tracemark_labels::store::Entry;
@@ -21,13 +21,11 @@ use tracemark_review::page::thumbnails::ThumbnailReader;
 use tracemark_review::staging::Landmark;
 use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
-use super::saved::{Display, SavedPosition};
+use super::saved::{Display, PRESETS, SavedPosition, WorkByFolder};
 use super::video::Video;
 
 /// Zooming in stops at this many samples across the page, since fewer would show nothing more.
 const FEWEST_SAMPLES: f64 = 8.0;
-/// A recording with at least this many EEG channels, at this rate in Hz or more, starts on the iEEG track.
-const IEEG_LIKE: (usize, f64) = (8, 1000.0);
 
 const STAGING_PAGE_S: f64 = 40.0;
 /// A page for seizures holds one of a minute, with what comes before and after.
@@ -121,6 +119,7 @@ impl Session {
         path: &Path,
         workspace: &Workspace,
         stays_blind: bool,
+        work_by_folder: &WorkByFolder,
         wake: impl Fn() + Clone + Send + Sync + 'static,
         progress: &Progress,
     ) -> Result<Self> {
@@ -134,12 +133,15 @@ impl Session {
         if open_recording.label_set.track_list().find(&place.review.track).is_none() {
             place.review.track = ReviewOptions::default().track;
         }
-        let (mut pages, mut patients) = (None, BTreeSet::new());
+        let (mut pages, mut patients, mut work) = (None, BTreeSet::new(), Work::Intracranial);
         match &source {
             SignalSource::Recording(recording) => {
                 pages = Some(Worker::spawn("pages", PageReader::new(recording.clone()), wake.clone())?);
-                if saved_place.is_none() && is_like_ieeg(recording) {
-                    (place.review.track, place.page) = (built_in::default_epochs().id.to_string(), Span::at(0.0, 15.0));
+                work = work_by_folder.get(&source.input()).unwrap_or_else(|| tracemark_review::likely_work(recording));
+                if saved_place.is_none() {
+                    place.review.track = built_in::tracks_for(work)[0].id.to_string();
+                    let preset = PRESETS.iter().find(|preset| preset.work == work);
+                    place.page = preset.map_or(place.page, |preset| Span::at(0.0, preset.page_s));
                 }
             }
             SignalSource::Clips(set) => {
@@ -171,6 +173,7 @@ impl Session {
             inspector: Worker::spawn("inspector", Inspector::new(source, workspace.library()), wake)?,
             saved_place,
         };
+        session.review.work = work;
         session.arrange_lanes();
         session.show(place.page);
         session.fill_gallery();
@@ -463,8 +466,4 @@ impl Session {
 
 fn place_key(scorer: &str) -> String {
     format!("place.{scorer}")
-}
-
-fn is_like_ieeg(recording: &Recording) -> bool {
-    recording.eeg().filter(|channel| channel.rate_hz >= IEEG_LIKE.1).count() >= IEEG_LIKE.0
 }

@@ -103,6 +103,8 @@ pub enum Dialog {
     GoTo(String),
     AddTrack(TrackForm),
     Scorer(String),
+    /// The question for the user's name, which is asked once.
+    FirstName(String),
     AcceptConfident(f32),
     OwnMontage(String),
     Palette {
@@ -130,6 +132,7 @@ impl Dialog {
             }
             Self::Question(_)
             | Self::StudyTable(_)
+            | Self::FirstName(_)
             | Self::Palette { .. }
             | Self::Keys(_)
             | Self::Library { .. }

@@ -39,6 +39,6 @@ impl ReviewSession {
         let keys = |track: &Track| {
             track.class_ids().map(|class| ClassKey { track: track.clone(), class: class.clone() }).collect::<Vec<_>>()
         };
-        self.tracks.iter().filter(is_offered).flat_map(keys).collect()
+        self.shown_tracks().filter(is_offered).flat_map(keys).collect()
     }
 }

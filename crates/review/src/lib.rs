@@ -17,8 +17,9 @@ mod selection;
 pub mod spot_checks;
 pub mod staging;
 mod threshold;
+mod work;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 pub use class_keys::ClassKey;
 pub use episodes::Episode;
@@ -28,7 +29,7 @@ pub use selection::Selection;
 use serde::{Deserialize, Serialize};
 pub use threshold::Rederived;
 use tracemark_core::dsp::event_finder::EventRule;
-use tracemark_core::track::{ALL_CHANNELS, EpochTrack, Track, TrackList, built_in};
+use tracemark_core::track::{ALL_CHANNELS, EpochTrack, Track, TrackList, Work, built_in};
 use tracemark_core::{Name, Result, Span, Spans};
 use tracemark_labels::epochs::EpochGrid;
 use tracemark_labels::ranking::{self, RankedRow};
@@ -37,6 +38,7 @@ use tracemark_labels::{Detections, Edit, Event, Label, Mark, Status};
 use tracemark_project::results::EventResults;
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::{Channel, Recording};
+pub use work::likely_work;
 
 /// How the scorer likes to work on this recording. It is saved along with their position in it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -65,11 +67,12 @@ impl Default for ReviewOptions {
     }
 }
 
-/// One scorer at work on one recording. The first three fields are its state, and the others are derived from them.
+/// One scorer at work on one recording. The first four fields are its state, and the others are derived from them.
 pub struct ReviewSession {
     pub open_recording: OpenRecording,
     pub options: ReviewOptions,
     pub selection: Selection,
+    pub work: Work,
     pub tracks: TrackList,
     /// The active track.
     pub track: Track,
@@ -96,6 +99,7 @@ pub struct ReviewSession {
     /// The peak frequency of each proposal in Hz. The key is the onset's `to_bits()`, since a float can't be a key.
     pub frequencies: HashMap<u64, f64>,
     near_misses: Vec<Event>,
+    tracks_with_labels: BTreeSet<Name>,
     /// The EEG channels on screen in their order, or the clips of a set.
     shown_rows: Vec<Name>,
     grid_rows: Vec<Name>,
@@ -112,6 +116,8 @@ impl ReviewSession {
             open_recording,
             options,
             selection: Selection::Nothing,
+            work: Work::Any,
+            tracks_with_labels: BTreeSet::new(),
             tracks: TrackList::default(),
             channel: None,
             emg: None,
@@ -250,6 +256,11 @@ impl ReviewSession {
             .collect();
         // The active track stays in the list when its last label is undone.
         self.tracks = TrackList::with_own(label_set.track_list().iter().chain([&self.track]).cloned());
+        let has_labels = |id: &&Name| {
+            label_set.probabilities.channels(id).next().is_some()
+                || self.labels.iter().chain(&self.others).any(|label| label.event.track == **id)
+        };
+        self.tracks_with_labels = self.tracks.iter().map(|track| &track.id).filter(has_labels).cloned().collect();
         self.reviewed = self
             .channel
             .as_ref()

@@ -3,6 +3,7 @@
 mod classes;
 mod display;
 mod episodes;
+mod first_minute;
 mod importing;
 mod main_job;
 mod own_tracks;
@@ -39,12 +40,17 @@ fn rodent(folder: &TestFolder, name: &str) -> PathBuf {
 
 impl Window {
     fn start(folder: &TestFolder, start: Start) -> Self {
+        Self::start_with(folder, start, |app| app.preferences.has_asked_name = true)
+    }
+
+    fn start_with(folder: &TestFolder, start: Start, prepare: fn(&mut App)) -> Self {
         let workspace = folder.workspace.clone();
         let harness =
             Harness::builder().with_size([1280.0, 720.0]).with_step_dt(0.02).with_render_cursor(false).build_eframe(
                 move |creation| {
                     let mut app = App::new(&creation.egui_ctx, workspace, start);
                     app.has_system_dialogs = false;
+                    prepare(&mut app);
                     app
                 },
             );

@@ -18,9 +18,16 @@ use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
     pub(super) fn run_detect_command(&mut self, command: DetectCommand) -> Result<()> {
-        let active = self.session()?.review.track.clone();
+        let (active, work) = (self.session()?.review.track.clone(), self.session()?.review.work);
+        if self.is_detector_unsuited() {
+            return Err(Error::Usage(format!(
+                "The {} detector was made for another kind of EEG. Label some and retrain, or choose All at the left to run it anyway",
+                active.title
+            )));
+        }
         // The built-in event tracks are detected together.
-        let usual = match built_in::event_tracks().any(|track| track.is_same_as(&active)) {
+        let is_together = built_in::event_tracks().any(|track| track.is_same_as(&active));
+        let usual = match is_together && built_in::has_default_detector_for(&active.id, work) {
             true => built_in::event_tracks().map(|track| DetectOptions::new(&track.id)).collect(),
             false => vec![DetectOptions::new(&active.id)],
         };

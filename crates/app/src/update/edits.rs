@@ -4,6 +4,7 @@ use tracemark_core::{Error, Hint, Random, Result, wording};
 use tracemark_labels::Verdict;
 use tracemark_labels::store::Direction;
 
+use tracemark_project::settings::NAMELESS;
 use tracemark_project::study::input_name;
 use tracemark_review::{Order, ReviewOptions, Selection};
 
@@ -61,11 +62,10 @@ impl App {
             EditCommand::NextTrack => {
                 let review = &self.session()?.review;
                 let next = review
-                    .tracks
-                    .iter()
+                    .shown_tracks()
                     .skip_while(|track| track.id != review.track.id)
                     .nth(1)
-                    .or(review.tracks.iter().next());
+                    .or(review.shown_tracks().next());
                 let track = next.map_or(review.options.track.clone(), |track| track.id.to_string());
                 let options = ReviewOptions { track, ..review.options.clone() };
                 self.set_options(options)?;
@@ -227,6 +227,17 @@ impl App {
                 session.fit_page_to_track();
                 notice.into_iter().for_each(|notice| self.notices.info(notice));
                 Ok(())
+            }
+            EditMessage::NameUser(name) => {
+                let open_recording = &self.session()?.review.open_recording;
+                let (scorers, scorer) = (open_recording.label_set.scorers(), open_recording.scorer.clone());
+                // The new name would start with no labels, and those that they made without one would seem lost.
+                if *scorer != *NAMELESS || !scorers.contains(&scorer) {
+                    return self.update_labels(EditMessage::SetScorer { name, is_own: true });
+                }
+                (self.workspace.own_name, self.settings.scorer) = (name.as_str().into(), name);
+                self.notices.info(format!("This recording goes on under the name {scorer}, which its labels have"));
+                self.update_labels(EditMessage::SetScorer { name: scorer.to_string(), is_own: false })
             }
             EditMessage::SetScorer { name, is_own } => {
                 if is_own {

@@ -15,6 +15,7 @@ mod pictures;
 mod study;
 mod video;
 
+use tracemark_core::track::built_in;
 use tracemark_core::{Context, Error, Result};
 use tracemark_pipeline::detectors;
 
@@ -85,6 +86,19 @@ impl App {
             Precondition::UndoStep => review.undo_redo_names[0].is_some(),
             Precondition::RedoStep => review.undo_redo_names[1].is_some(),
             Precondition::EarlierPlace => is_recording && !session.back_history.is_empty(),
+        }
+    }
+
+    /// Whether the kind of work has a use for the command. The menus and the list of keys leave out the others.
+    pub(super) fn is_offered(&self, command: Command) -> bool {
+        let Some(review) = self.session.as_ref().map(|session| &session.review) else { return true };
+        match (command, command.needs()) {
+            (Command::Class(number), _) => number < review.class_keys().len(),
+            (Command::Rule(number), _) => detectors::menu_items()
+                .nth(number)
+                .is_some_and(|(_, options)| built_in::has_default_detector_for(&options.track, review.work)),
+            (_, Precondition::StageTrack) => review.shown_tracks().any(|track| track.has_stages()),
+            _ => true,
         }
     }
 

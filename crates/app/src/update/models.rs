@@ -210,7 +210,19 @@ impl App {
             let track = &session.review.track;
             detectors::default_rule(&DetectOptions::new(&track.id)).is_some_and(|rule| rule.check_fits(track).is_ok())
         };
-        self.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some()) || self.session.as_ref().is_some_and(has_rule)
+        let has_model = self.in_use.as_ref().is_some_and(|in_use| in_use.model.is_some());
+        !self.is_detector_unsuited() && (has_model || self.session.as_ref().is_some_and(has_rule))
+    }
+
+    /// Whether all that the active track has is a starter model or a rule that was made for another kind of EEG.
+    pub(crate) fn is_detector_unsuited(&self) -> bool {
+        let model = self.in_use.as_ref().and_then(|in_use| in_use.model.as_ref());
+        self.session.as_ref().is_some_and(|session| {
+            let track = &session.review.track;
+            let is_default = |default| track.is_context() || model.is_none_or(|(name, _)| name == default);
+            built_in::default_detector(&track.id).is_some_and(is_default)
+                && !built_in::has_default_detector_for(&track.id, session.review.work)
+        })
     }
 
     /// Looks the model up again when another track has become the active one.

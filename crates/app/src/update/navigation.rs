@@ -1,5 +1,6 @@
 //! Applies the commands and messages that move the page and change how the traces are shown.
 
+use tracemark_core::track::{Work, built_in};
 use tracemark_core::{Error, Hint, Result, Span};
 use tracemark_recording::montage::Montage;
 
@@ -145,6 +146,7 @@ impl App {
                 self.preferences.own_montage = names;
             }
             ViewMessage::SetOptions(options) => self.set_options(options)?,
+            ViewMessage::SetWork(work) => self.set_work(work)?,
             ViewMessage::Measured { pointer_s, lane_room } => {
                 (session.pointer_s, session.lane_room) = (pointer_s, lane_room)
             }
@@ -156,6 +158,19 @@ impl App {
             }
         }
         Ok(())
+    }
+
+    /// Changes the kind of work for the recording's folder, and leaves a built-in track that it doesn't need.
+    fn set_work(&mut self, work: Work) -> Result<()> {
+        let session = self.session()?;
+        session.review.work = work;
+        let (path, mut options, needed) =
+            (session.path().to_owned(), session.review.options.clone(), built_in::tracks_for(work));
+        if built_in::find(&options.track).is_some_and(|active| !needed.contains(&active)) {
+            options.track = needed[0].id.to_string();
+        }
+        self.preferences.work_by_folder.set(&path, work);
+        self.set_options(options)
     }
 
     /// Goes to a stretch of a track, and selects the label or epoch that is there.

@@ -5,8 +5,10 @@ use std::time::Instant;
 
 use tracemark_core::{Error, Progress, Result};
 use tracemark_pipeline::background::Outbox;
+use tracemark_pipeline::demo;
 use tracemark_project::Workspace;
 use tracemark_project::review_progress::ReviewProgress;
+use tracemark_project::settings::NAMELESS;
 use tracemark_project::study::{file_and_subject, input_name, resolved};
 use tracemark_recording::Answers;
 
@@ -60,6 +62,7 @@ impl App {
         self.save_now();
         let (wake, stays_blind) =
             (self.waker(), self.session.as_ref().is_some_and(|session| session.review.options.blind));
+        let work_by_folder = self.preferences.work_by_folder.clone();
         self.spawn(TaskKind::Open, "Opening", move |workspace, progress, outbox: &Outbox<JobEvent>| {
             let paths: Vec<PathBuf> = list(workspace, progress)?
                 .iter()
@@ -74,7 +77,7 @@ impl App {
             }
             progress.stage(format!("Opening {}", input_name(&first)));
             let workspace = Workspace { answers: answers.or(workspace.answers.clone()), ..workspace.clone() };
-            outbox.send(match Session::open(&first, &workspace, stays_blind, wake, progress) {
+            outbox.send(match Session::open(&first, &workspace, stays_blind, &work_by_folder, wake, progress) {
                 Err(Error::Unanswered(question)) => JobEvent::Dialog(Dialog::Question(Box::new(PendingQuestion {
                     path: first,
                     question: *question,
@@ -118,7 +121,21 @@ impl App {
             self.handle(ModelMessage::ShowDifference(difference).into());
         }
         self.arrive()?;
+        self.ask_for_name();
         self.classify_demo()?;
         self.measure_proposals()
+    }
+
+    /// Asks once who is scoring, before the first label is signed. The demo and a benchmark don't ask.
+    fn ask_for_name(&mut self) {
+        let is_own_work = self.session.as_ref().is_some_and(|session| !demo::is_demo(session.path(), &self.workspace));
+        if is_own_work
+            && *self.workspace.own_name == *NAMELESS
+            && self.stopwatch.is_none()
+            && self.dialog.is_none()
+            && !std::mem::replace(&mut self.preferences.has_asked_name, true)
+        {
+            self.dialog = Some(Dialog::FirstName(String::new()));
+        }
     }
 }

@@ -17,7 +17,7 @@ pub fn bar(ui: &mut Ui, app: &App, messages: &mut Messages) {
 }
 
 fn items(ui: &mut Ui, app: &App, menu: Menu, messages: &mut Messages) {
-    for command in menu.commands() {
+    for command in menu.commands().filter(|&command| app.is_offered(command)) {
         if command.starts_section() {
             ui.separator();
         }

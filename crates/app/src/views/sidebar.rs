@@ -1,7 +1,7 @@
 //! The left panel: recordings, tracks and channels.
 
 use egui::{Align, Button, Layout, RichText, ScrollArea, Ui};
-use tracemark_core::track::ChannelKind;
+use tracemark_core::track::{ChannelKind, Work};
 use tracemark_core::{Error, wording};
 use tracemark_recording::{Channel, ChannelChoice};
 use tracemark_review::ReviewOptions;
@@ -103,8 +103,18 @@ fn recordings(ui: &mut Ui, app: &App, rows: std::ops::Range<usize>, messages: &m
 
 fn tracks(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
     let review = &session.review;
+    section(ui, "Kind of EEG");
+    ui.horizontal(|ui| {
+        (ui.spacing_mut().item_spacing.x, ui.spacing_mut().button_padding.x) = (1.0, 5.0);
+        for (work, [short, long]) in Work::ALL.map(|work| (work, work.titles())) {
+            let button = ui.add(Button::new(RichText::new(short).small()).selected(review.work == work));
+            if button.accessible_name(long).on_hover_text(long).clicked() {
+                messages.send(ViewMessage::SetWork(work));
+            }
+        }
+    });
     section(ui, "Tracks");
-    for track in review.tracks.iter() {
+    for track in review.shown_tracks() {
         ui.horizontal(|ui| {
             widgets::swatch(ui, Tokens::of(ui).colour(track.colour));
             let is_active = track.id == review.track.id;
@@ -116,7 +126,6 @@ fn tracks(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
                 }));
             }
             if is_active && !track.is_per_channel() {
-                hint(ui, "on");
                 let current = review.channel.as_ref().map(|channel| channel.id.clone());
                 let recorded = session
                     .recording()

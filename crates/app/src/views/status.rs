@@ -88,6 +88,7 @@ fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
         ui.label(wording::reviewed(review.reviewed_share()));
     }
     let model = match app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref()) {
+        _ if app.is_detector_unsuited() => "No model for this kind of EEG yet".into(),
         _ if review.track.is_context() => format!("{} comes from a fixed rule", review.track.title),
         Some((name, card)) => format!("Model: {name}, {}", card.provenance()),
         None if app.has_detector() => format!("{} comes from a fixed rule, for rodents", review.track.title),

@@ -1,6 +1,7 @@
 //! The toolbar: the montage, filters, gain and page length, and the buttons for the main commands.
 
 use egui::{Align, Button, Layout, RichText, Ui};
+use tracemark_core::track::Work;
 use tracemark_core::{Span, wording};
 use tracemark_recording::montage::Montage;
 
@@ -141,7 +142,7 @@ fn montage_menu(ui: &mut Ui, app: &App, session: &Session, display: &mut Display
                 .for_each(|montage| offer(ui, montage));
             edits_montage = ui.selectable_label(false, "Edit my own…").clicked();
             widgets::section(ui, "Presets");
-            for preset in &PRESETS {
+            for preset in PRESETS.iter().filter(|preset| [preset.work, Work::Any].contains(&session.review.work)) {
                 if ui.selectable_label(false, format!("{} preset", preset.name)).clicked() {
                     messages.send(ViewMessage::SetPreset(preset));
                 }

@@ -6,7 +6,7 @@
 use std::sync::LazyLock;
 
 use super::spec::same_name;
-use super::{ChannelKind, ClassSpec, Colour, EpochTrack, Epochs, Role, Shape, Track, TrackSpec, stages};
+use super::{ChannelKind, ClassSpec, Colour, EpochTrack, Epochs, Role, Shape, Track, TrackSpec, Work, stages};
 
 pub static SWD: LazyLock<Track> = LazyLock::new(|| TrackSpec::plain_with("swd", "SWD", Colour::Orange).into());
 
@@ -101,6 +101,26 @@ pub fn event_tracks() -> impl Iterator<Item = &'static Track> + Clone {
 /// The tracks that give context to findings, such as sleep and noise.
 pub fn context_tracks() -> impl Iterator<Item = &'static Track> + Clone {
     all().filter(|track| track.is_context())
+}
+
+/// The tracks that a kind of work needs, starting with the one to open on.
+pub fn tracks_for(work: Work) -> Vec<&'static Track> {
+    match work {
+        Work::Rodent => vec![&SWD, &SLEEP, &NOISE, &SEIZURE, &STAGE],
+        Work::Intracranial => vec![&IEEG.spec, &SEIZURE],
+        Work::Scalp => vec![&SWD, &NOISE, &SEIZURE, &STAGE],
+        Work::Any => all().collect(),
+    }
+}
+
+/// Whether a track's own starter model or rule was made for this kind of work. All but one are for rodents.
+pub fn has_default_detector_for(track: &str, work: Work) -> bool {
+    match work {
+        Work::Rodent => track != &*IEEG.id,
+        Work::Intracranial => track == &*IEEG.id,
+        Work::Scalp => false,
+        Work::Any => true,
+    }
 }
 
 /// Finds a built-in track by its name, in any letter case.

@@ -6,7 +6,9 @@ mod grades;
 mod list;
 mod spec;
 pub mod stages;
+mod work;
 
 pub use epochs::{ALL_CHANNELS, EpochTrack, Epochs};
 pub use list::TrackList;
 pub use spec::{ChannelKind, ClassSpec, Colour, NewTrack, Role, Shape, Track, TrackSpec};
+pub use work::Work;

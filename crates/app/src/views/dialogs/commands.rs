@@ -22,20 +22,21 @@ const MOUSE: [(&str, &str); 8] = [
     ("Ruler", "Alt drag"),
 ];
 
+/// A command's label, with the name of its class if it sets one.
+fn label(app: &App, command: Command) -> String {
+    let (Command::Class(number), Some(session)) = (command, &app.session) else { return command.label() };
+    session.review.class_keys().get(number).map_or(command.label(), Command::class_label)
+}
+
 pub fn palette(ui: &mut Ui, app: &App, query: &mut String, cursor: &mut usize, messages: &mut Messages) -> bool {
     let [up, down, enter] = [Key::ArrowUp, Key::ArrowDown, Key::Enter]
         .map(|key| ui.input_mut(|input| input.consume_key(Modifiers::NONE, key)));
     let before = query.clone();
     field(ui, "Command", query, "Type a command");
-    let classes = app.session.as_ref().map(|session| session.review.class_keys()).unwrap_or_default();
-    let label = |command: Command| {
-        let Command::Class(number) = command else { return Some(command.label()) };
-        classes.get(number).map(Command::class_label)
-    };
     let wanted = query.to_lowercase();
     let usable = Command::all()
-        .filter(|&command| command != HelpCommand::Palette.into() && app.is_enabled(command))
-        .filter_map(|command| Some((command, label(command)?)));
+        .filter(|&command| command != HelpCommand::Palette.into() && app.is_enabled(command) && app.is_offered(command))
+        .map(|command| (command, label(app, command)));
     let matching = usable.filter(|(command, label)| {
         wanted
             .split_whitespace()
@@ -107,14 +108,15 @@ pub fn keys(ui: &mut Ui, app: &App, waiting: &mut Option<Command>, messages: &mu
             {
                 let ui = &mut uis[ui];
                 section(ui, group.title());
-                for command in group.commands() {
+                for command in group.commands().filter(|&command| app.is_offered(command)) {
                     let keys = if *waiting == Some(command) {
                         "press a key".into()
                     } else {
                         app.preferences.keymap.keys(command).iter().take(2).map(|key| key.label()).join(", ")
                     };
-                    let button = Button::selectable(*waiting == Some(command), RichText::new(command.label()).small())
-                        .shortcut_text(RichText::new(keys).small());
+                    let button =
+                        Button::selectable(*waiting == Some(command), RichText::new(label(app, command)).small())
+                            .shortcut_text(RichText::new(keys).small());
                     if ui.add(button.min_size(vec2(ui.available_width() - 10.0, 20.0)).truncate()).clicked() {
                         *waiting = Some(command);
                     }

@@ -43,6 +43,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
             (Dialog::Library { entries, selected }, _) => models::library(ui, entries, selected, messages),
             (Dialog::Report(report), _) => report::report(ui, report, messages),
             (Dialog::StudyTable(form), _) => study::dialog(ui, form, messages),
+            (Dialog::FirstName(name), _) => review::first_name(ui, name, messages),
             (Dialog::About, _) => about(ui, app),
             (_, None) => true,
             (Dialog::Evaluation(evaluation), Some(session)) => models::evaluation(ui, evaluation, session, messages),

@@ -48,6 +48,17 @@ pub fn go_to(
     buttons(ui, "Go there", time_s.map(|time_s| move || messages.send(ViewMessage::JumpTo(time_s, None))))
 }
 
+pub fn first_name(ui: &mut Ui, name: &mut String, messages: &mut Messages) -> bool {
+    ui.heading("Who is scoring?");
+    field(ui, "Your name", name, "Your name or initials");
+    hint(
+        ui,
+        "Your labels are signed with it, in exports and reports too. To change it, click it at the bottom of the window.",
+    );
+    let name = name.trim();
+    buttons(ui, "Use this name", (!name.is_empty()).then_some(|| messages.send(EditMessage::NameUser(name.into()))))
+}
+
 pub fn scorer(ui: &mut Ui, session: &Session, name: &mut String, messages: &mut Messages) -> bool {
     ui.heading("Who is scoring?");
     field(ui, "Your name", name, "Your name or initials");
