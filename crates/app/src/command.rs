@@ -223,6 +223,7 @@ commands! {
     Help: HelpCommand {
         Palette "Command palette…" ["Ctrl+K"] Nothing;
         Keys "Keys…" ["Questionmark", "F1"] Nothing;
+        Notices "Notices…" [] Nothing;
         About "About Tracemark" [] Nothing + NewSection;
     }
 }

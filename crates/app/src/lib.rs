@@ -8,6 +8,7 @@
 mod command;
 mod keymap;
 mod message;
+mod notices;
 mod saved;
 mod session;
 mod state;
@@ -24,9 +25,10 @@ mod views;
 use std::time::{Duration, Instant};
 
 use message::{FileMessage, FilePurpose, Message, Messages};
+use notices::{Notices, Severity};
 use saved::Preferences;
 use session::Session;
-use state::{Dialog, ModelInUse, Notices, Severity, Training};
+use state::{Dialog, ModelInUse, Training};
 use study::{Arrival, Study};
 use tasks::{Closing, Tasks};
 use tracemark_core::{Error, Result, fail};

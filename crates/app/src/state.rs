@@ -1,12 +1,11 @@
-//! The state of the window that doesn't belong to the open recording: notices, dialogs and training.
+//! The state of the window that doesn't belong to the open recording: dialogs and training.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 use itertools::Itertools;
 use tracemark_core::track::{Epochs, NewTrack, TrackSpec};
-use tracemark_core::{Name, Question, Result, wording};
+use tracemark_core::{Name, Question, Result};
 use tracemark_nn::library::Entry;
 use tracemark_nn::train::{Base, EpochReport, Recipe, SplitBy};
 use tracemark_nn::{Card, Family};
@@ -19,63 +18,6 @@ use tracemark_recording::Answers;
 use super::command::Command;
 use super::message::FilePurpose;
 use super::study::{Study, StudyForm};
-
-/// How serious a notice is.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Severity {
-    Info,
-    Warning,
-    Error,
-}
-
-/// A message to the user, shown over the page.
-pub struct Notice {
-    pub severity: Severity,
-    pub text: String,
-    /// When the notice goes away. With `None` it stays until it is dismissed.
-    pub until: Option<Instant>,
-}
-
-/// The notices that are on screen.
-#[derive(Default)]
-pub struct Notices {
-    pub shown: Vec<Notice>,
-    /// The text of the notice that the labels are not being saved, for as long as that is so.
-    not_saving: Option<String>,
-}
-
-impl Notices {
-    pub fn add(&mut self, severity: Severity, text: impl ToString) {
-        let text = wording::sentence(&text.to_string());
-        self.shown
-            .retain(|other| other.text != text && (severity != Severity::Info || other.severity != Severity::Info));
-        self.shown.push(Notice {
-            severity,
-            text,
-            until: (severity == Severity::Info).then(|| Instant::now() + Duration::from_secs(5)),
-        });
-    }
-
-    /// Shows one notice when the labels stop being saved, and removes it when they are saved again.
-    pub fn follow_saving(&mut self, unsaved: Option<&str>) {
-        match (unsaved, &self.not_saving) {
-            (Some(cause), None) => {
-                let text = format!("The labels are not being saved: {cause}. Choose another place for them below");
-                self.add(Severity::Error, &text);
-                self.not_saving = Some(text);
-            }
-            (None, Some(said)) => {
-                self.shown.retain(|notice| notice.text != *said);
-                self.not_saving = None;
-            }
-            _ => {}
-        }
-    }
-
-    pub fn info(&mut self, text: impl ToString) {
-        self.add(Severity::Info, text);
-    }
-}
 
 /// A modal dialog, with what has been typed into it so far.
 pub enum Dialog {
@@ -120,6 +62,7 @@ pub enum Dialog {
     Evaluation(Box<Evaluation>),
     Report(Box<Report>),
     StudyTable(Box<StudyForm>),
+    Notices,
     About,
 }
 
@@ -136,6 +79,7 @@ impl Dialog {
             | Self::Palette { .. }
             | Self::Keys(_)
             | Self::Library { .. }
+            | Self::Notices
             | Self::About => false,
             Self::Import { .. }
             | Self::ChannelName { .. }

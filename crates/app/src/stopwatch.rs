@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use tracemark_core::Span;
 
 use super::App;
-use super::state::Severity;
+use super::notices::Severity;
 use super::tasks::TaskKind;
 use crate::command::{FileCommand, GoCommand, ViewCommand};
 

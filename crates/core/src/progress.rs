@@ -86,6 +86,17 @@ impl Progress {
         Self { listener: Arc::new(listener), switches: self.switches.clone() }
     }
 
+    /// A handle that passes on everything but warnings, for work that the user didn't ask for.
+    pub fn without_warnings(&self) -> Self {
+        let outer = self.listener.clone();
+        let listener = move |report| {
+            if !matches!(report, ProgressUpdate::Warning(_)) {
+                outer(report)
+            }
+        };
+        Self { listener: Arc::new(listener), switches: self.switches.clone() }
+    }
+
     /// A handle for work that must be finished even though the job was told to stop.
     pub fn uncancellable(&self) -> Self {
         Self { listener: self.listener.clone(), switches: Arc::default() }

@@ -56,3 +56,24 @@ fn the_name_is_asked_once_and_earlier_labels_stay_in_view() {
         assert!(window.app().dialog.is_none() && window.app().settings.scorer == "AB");
     }
 }
+
+#[test]
+fn notices_cover_no_trace_and_are_kept_and_sleep_warns_only_on_its_own_track() {
+    let folder = TestFolder::new();
+    let mut random = tracemark_core::Random::new(1);
+    let awake: Vec<f32> = (0..120_000).map(|_| 50.0 * random.normal() as f32).collect();
+    let mut window = Window::detected(&folder, &folder.edf("awake.edf", 200, &[("EEG", &awake)]));
+    assert!(!window.shows("o sleep was marked"));
+    window.click("Sleep");
+    assert!(window.shows("No sleep was marked"));
+
+    window.chord(Modifiers::COMMAND, Key::O);
+    std::fs::write(folder.path("cut.edf"), "0       cut short").unwrap();
+    window.enter(&folder.path("cut.edf").display().to_string());
+    window.settle();
+    assert!(window.harness.get_by_label("Error").rect().top() > window.traces().bottom());
+    window.click_containing("Dismiss");
+    assert!(!window.shows("cut.edf"));
+    window.click("Notices");
+    assert!(window.shows("cut.edf"));
+}

@@ -25,8 +25,8 @@ use tracemark_labels::{Label, Status};
 use tracemark_simulate::{Kind, Settings};
 use tracemark_testing::TestFolder;
 
+use super::notices::Severity;
 use super::session::Session;
-use super::state::Severity;
 use super::{App, Start};
 
 struct Window {

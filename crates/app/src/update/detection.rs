@@ -50,6 +50,7 @@ impl App {
                 && !session.summary.bad_channels.contains(&channel.id)
         });
         let derived: Vec<String> = derived.map(|channel| channel.id.to_string()).collect();
+        let active = session.review.track.id.clone();
         let earlier = self.tasks.remove(&TaskKind::Detect);
         self.spawn(TaskKind::Detect, "Detecting", move |workspace, progress, outbox| {
             // The earlier run must end first, or its last results could overwrite this run's.
@@ -66,7 +67,7 @@ impl App {
                     &mut open_recording,
                     &*detector,
                     &DetectScope { channels, visible: visible.clone(), ..DetectScope::default() },
-                    progress,
+                    &progress_for(&*detector, &active, progress),
                     outbox,
                 )?;
             }
@@ -92,6 +93,7 @@ impl App {
                     if tracemark_project::runs::last_run(&open_recording, &detector.info().track.id)?
                         .is_none_or(|run| *run.model != *detector.info().id)
                     {
+                        let progress = &progress_for(&**detector, &active.id, progress);
                         show_detection(&mut open_recording, &**detector, &DetectScope::default(), progress, outbox)?;
                     }
                 }
@@ -174,6 +176,12 @@ fn with_scorers_rule(request: DetectOptions, open_recording: &OpenRecording) -> 
         .and_then(|run| run.rule)
         .filter(|_| request.model.is_none());
     Ok(DetectOptions { threshold: earlier.map(|rule| rule.threshold), ..request })
+}
+
+/// Sleep and noise come along with the SWDs unasked. What their rules warn of is kept, and shown on their own tracks.
+fn progress_for(detector: &dyn Detector, active_track: &str, progress: &Progress) -> Progress {
+    let track = &detector.info().track;
+    if track.is_context() && *track.id != *active_track { progress.without_warnings() } else { progress.clone() }
 }
 
 fn show_detection(

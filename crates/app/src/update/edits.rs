@@ -11,8 +11,9 @@ use tracemark_review::{Order, ReviewOptions, Selection};
 use crate::App;
 use crate::command::{EditCommand, GoCommand};
 use crate::message::EditMessage;
+use crate::notices::Severity;
 use crate::session::Session;
-use crate::state::{Dialog, Severity};
+use crate::state::Dialog;
 use crate::study::Landing;
 use crate::tasks::{JobEvent, TaskKind};
 use crate::update::ReviewCommand;
@@ -80,7 +81,7 @@ impl App {
         if let Some(gallery) = gallery.filter(|gallery| !gallery.marked.is_empty()) {
             return gallery.marked.clear();
         }
-        self.notices.shown.clear();
+        self.notices.dismiss();
         if let Some(session) = &mut self.session {
             session.video.held = None;
             (session.review.selection, session.is_spot_checking) = (Selection::Nothing, false);

@@ -7,8 +7,8 @@ use tracemark_pipeline::background::Update;
 
 use crate::App;
 use crate::message::FileMessage;
+use crate::notices::Severity;
 use crate::session::Session;
-use crate::state::Severity;
 use crate::tasks::{JobEvent, TaskKind};
 
 impl App {

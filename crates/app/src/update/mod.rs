@@ -23,8 +23,9 @@ use super::App;
 use super::command::{Command, HelpCommand, Precondition, ReviewCommand, TrainCommand, VideoCommand, ViewCommand};
 use super::keymap::Keymap;
 use super::message::Message;
+use super::notices::Severity;
 use super::session::Session;
-use super::state::{Dialog, Severity};
+use super::state::Dialog;
 
 impl App {
     pub(super) fn handle(&mut self, message: Message) {
@@ -142,6 +143,7 @@ impl App {
                 self.dialog = Some(match command {
                     HelpCommand::Palette => Dialog::Palette { query: String::new(), cursor: 0 },
                     HelpCommand::Keys => Dialog::Keys(None),
+                    HelpCommand::Notices => Dialog::Notices,
                     HelpCommand::About => Dialog::About,
                 });
                 Ok(())

@@ -119,7 +119,7 @@ impl App {
         if session.review.tracks.find(&arrival.options.track).is_none() {
             let text = format!("This file has no track {} yet", arrival.options.track);
             arrival.options.track = session.review.options.track.clone();
-            self.notices.add(crate::state::Severity::Warning, text);
+            self.notices.add(crate::notices::Severity::Warning, text);
         }
         self.set_options(arrival.options)?;
         let session = self.session()?;

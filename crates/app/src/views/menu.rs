@@ -7,12 +7,13 @@ use crate::App;
 use crate::command::{Command, EditCommand, FileCommand, Menu};
 use crate::message::{FileMessage, FilePurpose, Messages};
 
-pub fn bar(ui: &mut Ui, app: &App, messages: &mut Messages) {
+pub fn bar(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     MenuBar::new().ui(ui, |ui| {
         ui.spacing_mut().button_padding.x = 7.0;
         for &menu in Menu::IN_THE_BAR {
             ui.menu_button(menu.title(), |ui| items(ui, app, menu, messages));
         }
+        super::notices::line(ui, &mut app.notices, messages);
     });
 }
 

@@ -39,6 +39,7 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let framed = |x, y| Frame::new().fill(tokens.panel).inner_margin(Margin::symmetric(x, y));
     Panel::top("menu").frame(framed(8, 3)).show(ui, |ui| menu::bar(ui, app, messages));
     Panel::bottom("status").frame(framed(10, 3)).show(ui, |ui| status::bar(ui, app, messages));
+    notices::panel(ui, &mut app.notices);
     if app.session.is_some() {
         Panel::top("toolbar").frame(framed(10, 6)).show(ui, |ui| toolbar::bar(ui, app, messages));
         if app.training.is_shown {
@@ -85,7 +86,6 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
         });
     app.page_rect = centre.response.rect;
     app.preferences.window_size = (ui.ctx().content_rect().size() * ui.ctx().zoom_factor()).round().into();
-    notices::stack(ui.ctx(), &mut app.notices, app.page_rect);
     dialogs::show(ui.ctx(), app, messages);
 }
 

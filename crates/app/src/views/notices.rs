@@ -1,61 +1,82 @@
-//! The notices that are stacked at the bottom of the page.
+//! The notices, which have places of their own and cover nothing.
 
 use std::time::Instant;
 
-use egui::{Align, Align2, Area, Frame, Layout, Order, Rect, ScrollArea, Stroke, vec2};
+use egui::{Align, Frame, Label, Layout, Margin, Panel, RichText, ScrollArea, Ui};
 
-use crate::state::{Notices, Severity};
+use super::widgets::hint;
+use crate::command::HelpCommand;
+use crate::message::Messages;
+use crate::notices::{Notice, Notices, Severity};
 use crate::theme::Tokens;
 
-const MOST_SHOWN: usize = 4;
+/// The panel scrolls when its notices are taller than this.
+const MOST_HEIGHT: f32 = 62.0;
 
-pub fn stack(context: &egui::Context, notices: &mut Notices, over: Rect) {
-    let now = Instant::now();
-    notices.shown.retain(|notice| notice.until.is_none_or(|until| until > now));
-    notices
-        .shown
-        .iter()
-        .filter_map(|notice| notice.until)
-        .min()
-        .into_iter()
-        .for_each(|until| context.request_repaint_after(until - now));
+fn heading(ui: &mut Ui, notice: &Notice) {
+    let tokens = Tokens::of(ui);
+    match notice.severity {
+        Severity::Info => {}
+        Severity::Warning => drop(ui.colored_label(tokens.warning, "Warning")),
+        Severity::Error => drop(ui.colored_label(tokens.danger, "Error")),
+    }
+}
+
+/// The panel of warnings and errors, the latest first. It is there until they are dismissed.
+pub fn panel(ui: &mut Ui, notices: &mut Notices) {
     if notices.shown.is_empty() {
         return;
     }
-    let area = Area::new(egui::Id::unique("notices"))
-        .order(Order::Tooltip)
-        .pivot(Align2::CENTER_BOTTOM)
-        .fixed_pos(over.center_bottom() - vec2(0.0, 34.0));
-    let (mut dismissed, first) = (None, notices.shown.len().saturating_sub(MOST_SHOWN));
-    area.show(context, |ui| {
-        let tokens = Tokens::of(ui);
-        ui.set_max_width((over.width() - 60.0).clamp(200.0, 620.0));
-        for (number, notice) in notices.shown.iter().enumerate().skip(first) {
-            let (colour, heading) = match notice.severity {
-                Severity::Info => (tokens.outline, None),
-                Severity::Warning => (tokens.warning, Some("Warning")),
-                Severity::Error => (tokens.danger, Some("Error")),
-            };
-            Frame::popup(ui.style()).stroke(Stroke::new(1.0, colour)).inner_margin(9.0).show(ui, |ui| {
-                if let Some(heading) = heading {
-                    ui.horizontal(|ui| {
-                        ui.colored_label(colour, heading);
-                        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-                            if ui.small_button("Dismiss").on_hover_text("Escape dismisses all").clicked() {
-                                dismissed = Some(number);
-                            }
-                        });
-                    });
+    let frame = Frame::new().fill(Tokens::of(ui).gap).inner_margin(Margin::symmetric(10, 5));
+    Panel::bottom("notices").frame(frame).resizable(false).show(ui, |ui| {
+        ui.horizontal_top(|ui| {
+            ui.with_layout(Layout::right_to_left(Align::Min), |ui| {
+                let count = notices.shown.len();
+                let label = if count > 1 { format!("Dismiss all {count}") } else { "Dismiss".into() };
+                if ui.button(label).on_hover_text("Escape does the same. They stay under Notices").clicked() {
+                    notices.dismiss();
                 }
-                ScrollArea::vertical()
-                    .id_salt(number)
-                    .max_height(140.0)
-                    .min_scrolled_height(140.0)
-                    .show(ui, |ui| ui.add(egui::Label::new(&notice.text).wrap().selectable(true)));
+                ui.vertical(|ui| {
+                    let list = ScrollArea::vertical().max_height(MOST_HEIGHT).min_scrolled_height(MOST_HEIGHT);
+                    list.auto_shrink([false, true]).show(ui, |ui| {
+                        for notice in notices.shown.iter().rev().take(50) {
+                            ui.horizontal_top(|ui| {
+                                heading(ui, notice);
+                                ui.add(Label::new(&notice.text).wrap().selectable(true));
+                            });
+                        }
+                    });
+                });
             });
+        });
+    });
+}
+
+/// The right end of the menu bar: the latest passing notice, and the way to the history.
+pub fn line(ui: &mut Ui, notices: &mut Notices, messages: &mut Messages) {
+    let now = Instant::now();
+    notices.passing.take_if(|(_, until)| *until <= now);
+    ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+        if ui.button("Notices").on_hover_text("Every message since the window opened").clicked() {
+            messages.send(HelpCommand::Notices);
+        }
+        if let Some((text, until)) = &notices.passing {
+            ui.ctx().request_repaint_after(*until - now);
+            let frame = Frame::new().fill(ui.visuals().selection.bg_fill).corner_radius(4.0);
+            frame.inner_margin(Margin::symmetric(8, 0)).show(ui, |ui| ui.add(Label::new(text).truncate()));
         }
     });
-    if let Some(number) = dismissed {
-        notices.shown.remove(number);
+}
+
+pub fn history(ui: &mut Ui, notices: &Notices) {
+    if notices.history.is_empty() {
+        hint(ui, "Warnings, errors and hints are kept here until the window closes. There has been none yet.");
+    }
+    for notice in &notices.history {
+        ui.horizontal_top(|ui| {
+            ui.label(RichText::new(notice.time_of_day.strftime("%H:%M").to_string()).weak());
+            heading(ui, notice);
+            ui.add(Label::new(&notice.text).wrap().selectable(true));
+        });
     }
 }

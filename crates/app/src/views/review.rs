@@ -24,7 +24,8 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
     if !session.review.options.blind {
         controls(ui, app, session, messages);
     }
-    if !session.review.options.blind && session.summary.counts[0] > 0 && !built_in::is_fixed(&session.review.track) {
+    let has_lasting_warnings = session.summary.counts[0] > 0 && !built_in::is_fixed(&session.review.track);
+    if !session.review.options.blind && (has_lasting_warnings || session.review.track.is_context()) {
         for warning in &session.summary.detector_warnings {
             ui.label(RichText::new(wording::sentence(warning)).small().color(Tokens::of(ui).warning));
         }

@@ -25,6 +25,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
         | Dialog::Library { .. }
         | Dialog::Evaluation(_)
         | Dialog::Report(_)
+        | Dialog::Notices
         | Dialog::Keys(_) => 860.0,
         Dialog::StudyTable(_) => 1040.0,
         Dialog::Path { .. } | Dialog::Export { .. } | Dialog::Question(_) | Dialog::Palette { .. } => 520.0,
@@ -44,6 +45,11 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
             (Dialog::Report(report), _) => report::report(ui, report, messages),
             (Dialog::StudyTable(form), _) => study::dialog(ui, form, messages),
             (Dialog::FirstName(name), _) => review::first_name(ui, name, messages),
+            (Dialog::Notices, _) => {
+                let is_done = title_bar(ui, "Notices");
+                scrolling(ui, |ui| super::notices::history(ui, &app.notices));
+                is_done
+            }
             (Dialog::About, _) => about(ui, app),
             (_, None) => true,
             (Dialog::Evaluation(evaluation), Some(session)) => models::evaluation(ui, evaluation, session, messages),
