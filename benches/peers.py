@@ -153,9 +153,14 @@ def many_epochs(bench: Bench) -> None:
         file.truncate(256 * 129 + 86_400 * 128 * 200 * 2)
     bench.add_labels("flat.edf", 1, 24)
     names = [channel["name"] for channel in json.loads(bench.ours("info flat.edf --json").output)["channels"]]
-    tiles = ((name, start_s, start_s + 30, random.randbytes(40)) for start_s in range(0, 86_400, 30) for name in names)
-    with sqlite3.connect(bench.folder / "flat.edf.tracemark") as store:
-        store.executemany("INSERT INTO probabilities VALUES ('ieeg', ?, ?, ?, 1.0 / 3, 4, 'random', ?)", tiles)
+
+    def classify(levels: Callable[[], bytes]) -> None:
+        tiles = ((name, start_s, start_s + 30, levels()) for start_s in range(0, 86_400, 30) for name in names)
+        with sqlite3.connect(bench.folder / "flat.edf.tracemark") as store:
+            store.execute("DELETE FROM probabilities WHERE track = 'ieeg'")
+            store.executemany("INSERT INTO probabilities VALUES ('ieeg', ?, ?, ?, 1.0 / 3, 4, 'random', ?)", tiles)
+
+    classify(lambda: random.randbytes(40))
     report("exporting 3.7 million epochs", bench.ours("export flat.edf --include-proposed -o out.h5"))
     print(f"  store {(bench.folder / 'flat.edf.tracemark').stat().st_size / 1e6:.0f} MB", end=", ")
     print(f"export {(bench.folder / 'out.h5').stat().st_size / 1e6:.0f} MB")
@@ -164,6 +169,10 @@ def many_epochs(bench: Bench) -> None:
     run = bench.ours("bench flat.edf")
     print(f"opening them: {run.figure('first_picture'):.0f} ms, {run.peak_mb:.0f} MB")
     print_frames(run)
+    # With every class equally likely, one episode would span the day.
+    classify(lambda: b"".join(random.choices([bytes([0, 0, 230, 25]), bytes([0, 0, 25, 230])], [19, 1], k=10)))
+    print("with one epoch in 20 pathological, and deciding episodes:")
+    print_frames(bench.ours("bench flat.edf --decide"))
 
 
 def many_clips(bench: Bench) -> None:

@@ -535,6 +535,9 @@ pub struct Bench {
     /// Time opening, paging and zooming in this recording instead, or opening this study, or jumps in this video
     #[arg(conflicts_with = "json")]
     pub file: Option<PathBuf>,
+    /// Also time accepting 20 proposals. They stay accepted, so use a copy
+    #[arg(long, requires = "file")]
+    pub decide: bool,
     #[arg(long)]
     pub json: bool,
     #[command(flatten)]

@@ -42,10 +42,11 @@ pub fn run() -> ExitCode {
         crash_log::install(home);
     }
     let outcome = match arguments.command {
-        Some(args::Command::Bench(args::Bench { file: Some(path), common, .. }))
+        Some(args::Command::Bench(args::Bench { file: Some(path), decide, common, .. }))
             if !commands::is_timed_without_window(&path) =>
         {
-            workspace(common, |_| {}).and_then(|workspace| tracemark_app::launch(workspace, Start::Bench(path)))
+            workspace(common, |_| {})
+                .and_then(|workspace| tracemark_app::launch(workspace, Start::Bench { path, decides: decide }))
         }
         Some(command) => {
             let terminal = Terminal::new();

@@ -6,6 +6,7 @@
 //! This crate is a private part of Tracemark, with no stable interface.
 
 mod command;
+mod epoch_summary;
 mod keymap;
 mod message;
 mod notices;
@@ -48,8 +49,11 @@ pub enum Start {
     Empty,
     Open(std::path::PathBuf),
     Demo,
-    /// Opens a recording, times the drawing, and closes.
-    Bench(std::path::PathBuf),
+    /// Opens a recording, times the drawing, and closes. If `decides` is set, it also accepts proposals.
+    Bench {
+        path: std::path::PathBuf,
+        decides: bool,
+    },
 }
 
 /// The whole state of the window.
@@ -94,7 +98,7 @@ pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
     let run = |renderer| {
         tracing::info!(?renderer, "opening the window");
         let size = match start {
-            Start::Bench(_) => [1920.0, 1080.0],
+            Start::Bench { .. } => [1920.0, 1080.0],
             _ => preferences_in(&Settings::load(&workspace.home).unwrap_or_default()).window_size,
         };
         let icon = eframe::icon_data::from_png_bytes(include_bytes!("../../../assets/icon.png")).unwrap_or_default();
@@ -162,8 +166,8 @@ impl App {
             Start::Empty => {}
             Start::Open(path) => app.handle(FileMessage::Chosen(FilePurpose::Open, path).into()),
             Start::Demo => app.handle(FileCommand::Demo.into()),
-            Start::Bench(path) => {
-                app.stopwatch = Some(stopwatch::Stopwatch::new());
+            Start::Bench { path, decides } => {
+                app.stopwatch = Some(stopwatch::Stopwatch::new(decides));
                 app.handle(FileMessage::Chosen(FilePurpose::Open, path).into());
             }
         }

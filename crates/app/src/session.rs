@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
 
 use tracemark_core::track::{Work, built_in};
 use tracemark_core::{Name, Progress, Result, Span, wording};
-use tracemark_labels::ranking::RankedRow;
 use tracemark_labels::store::Entry;
 use tracemark_pipeline::detectors::VisibleTime;
 use tracemark_pipeline::worker::Worker;
@@ -21,11 +22,15 @@ use tracemark_review::page::thumbnails::ThumbnailReader;
 use tracemark_review::staging::Landmark;
 use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
+use super::epoch_summary::{EpochRequest, EpochSummariser, EpochSummary};
 use super::saved::{Display, PRESETS, SavedPosition, WorkByFolder};
 use super::video::Video;
 
 /// Zooming in stops at this many samples across the page, since fewer would show nothing more.
 const FEWEST_SAMPLES: f64 = 8.0;
+
+/// A frame waits for the summary of up to this many epochs, which takes about a millisecond.
+const MOST_EPOCHS_TO_WAIT_FOR: usize = 30_000;
 
 const STAGING_PAGE_S: f64 = 40.0;
 /// A page for seizures holds one of a minute, with what comes before and after.
@@ -65,14 +70,13 @@ pub struct LabelSummary {
     pub can_choose_epochs: bool,
     /// What the detector warned of when it last went through the active track.
     pub detector_warnings: Vec<String>,
-    /// How many episodes are open, if the queue walks episodes.
-    pub episodes: Option<usize>,
-    pub ranking: Vec<RankedRow>,
     /// The rate of events in words, or why there is none. It is `None` until the channel's valid time is known.
     pub rate: Option<String>,
     pub history: Vec<Entry>,
     pub estimate: Option<MissedEventEstimate>,
     pub unseen_decisions: usize,
+    /// The other scorers who have labels on the active track.
+    pub other_scorers: BTreeSet<Name>,
     /// The channels that are marked as bad, and the montage's channels that are derived from them.
     pub bad_channels: BTreeSet<Name>,
     /// The duration of the longest label, which limits how far back to search for labels that reach into a page.
@@ -108,6 +112,9 @@ pub struct Session {
     pub thumbnails: Worker<ThumbnailReader>,
     pub inspector: Worker<Inspector>,
     pub video: Video,
+    /// The latest summary of the active track's epochs. With very many, it is a few frames behind the labels.
+    pub epochs: Option<Arc<EpochSummary>>,
+    summariser: Worker<EpochSummariser>,
     /// The path that opens it, which names the animal too if the file holds several.
     input: PathBuf,
     saved_place: Option<SavedPosition>,
@@ -124,7 +131,7 @@ impl Session {
         progress: &Progress,
     ) -> Result<Self> {
         let mut open_recording = OpenRecording::open(path, workspace, Access::Write, progress)?;
-        open_recording.save_in_background(std::sync::Arc::new(wake.clone()))?;
+        open_recording.save_in_background(Arc::new(wake.clone()))?;
         let (source, subject) = (open_recording.source.clone(), open_recording.subject()?);
         let saved_place: Option<SavedPosition> = open_recording.store.setting(&place_key(&open_recording.scorer))?;
         let mut place = saved_place.clone().unwrap_or_default();
@@ -170,6 +177,8 @@ impl Session {
             visible: VisibleTime::default(),
             pages,
             thumbnails: Worker::spawn("thumbnails", ThumbnailReader(source.clone()), wake.clone())?,
+            epochs: None,
+            summariser: Worker::spawn("epochs", EpochSummariser, wake.clone())?,
             inspector: Worker::spawn("inspector", Inspector::new(source, workspace.library()), wake)?,
             saved_place,
         };
@@ -391,7 +400,9 @@ impl Session {
                 gallery.first = gallery.first.min(gallery.items.len().saturating_sub(1));
             }
             let results = review.event_results()?;
-            self.summary.counts = review.counts(results.as_ref());
+            if !review.is_on_epochs() {
+                self.summary.counts = review.counts(results.as_ref());
+            }
             self.summary.rate = results.filter(|_| review.channel_to_scan().is_none()).map(|results| {
                 match (results.events_per_hour(), results.scored) {
                     (Some(rate), Ok(scored)) => format!(
@@ -402,14 +413,13 @@ impl Session {
                     (_, scored) => format!("No rate yet: {}", scored.err().unwrap_or_default()),
                 }
             });
-            self.summary.unscored_epochs = review.unscored_epochs();
             let count = |kind| if review.track.has_stages() { review.landmarks(kind).len() } else { 0 };
             self.summary.doubtful_epochs = [Landmark::Uncertain, Landmark::Implausible].map(count);
             self.summary.can_choose_epochs = review.can_choose_epochs();
             let run = tracemark_project::runs::last_run(&review.open_recording, &review.track.id)?;
             self.summary.detector_warnings = run.map(|run| run.warnings).unwrap_or_default();
-            self.summary.episodes = review.walks_episodes().then(|| review.episodes().len());
-            self.summary.ranking = review.ranking_of_channels();
+            let theirs = review.others.iter().filter(|label| label.event.track == review.track.id);
+            self.summary.other_scorers = theirs.filter_map(|label| label.scorer().cloned()).collect();
             self.summary.unseen_decisions = review.unseen_decisions();
             let (is_bad, shown) =
                 (review.open_recording.bad_channel_test(), self.channels.iter().map(|channel| channel.id.clone()));
@@ -435,6 +445,24 @@ impl Session {
         Ok(())
     }
 
+    /// Asks for a new summary of the epochs if they have changed, and takes the latest one.
+    pub fn refresh_epochs(&mut self, is_dark: bool) -> Result<()> {
+        let (review, key) = (&self.review, (self.review.revision, is_dark));
+        if review.is_on_epochs() && self.summariser.asked().is_none_or(|asked| asked.key != key) {
+            let is_quick = review.grid_rows().len() * review.grid.epoch_count() <= MOST_EPOCHS_TO_WAIT_FOR;
+            let map_rows = if self.recording().is_some() { review.grid_rows().into() } else { Vec::new() };
+            let request = EpochRequest { key, snapshot: review.grid_snapshot().into(), map_rows };
+            self.summariser.ask(request, Duration::from_secs(is_quick.into()));
+        }
+        self.epochs = self.summariser.latest().transpose()?.filter(|epochs| epochs.track == review.track);
+        let summary = self.epochs.as_ref().map(|epochs| &epochs.summary);
+        self.summary.unscored_epochs = summary.map_or(0, |summary| summary.unscored);
+        if review.is_on_epochs() {
+            self.summary.counts = summary.map_or([0; 3], |summary| summary.counts);
+        }
+        Ok(())
+    }
+
     /// The scorer's labels that reach into `span`.
     pub fn labels_in(&self, span: Span) -> impl Iterator<Item = &tracemark_labels::Label> + Clone {
         let labels = &self.review.labels;
@@ -453,6 +481,7 @@ impl Session {
         };
         self.review.open_recording.is_idle()
             && self.video.is_settled()
+            && self.summariser.asked().is_some() == self.summariser.current().is_some()
             && self.pages.as_ref().is_none_or(is_whole)
             && self.thumbnails.asked().is_some() == self.thumbnails.current().is_some()
             && self.inspector.asked().is_some() == self.inspector.current().is_some()

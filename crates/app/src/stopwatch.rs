@@ -7,7 +7,7 @@ use tracemark_core::Span;
 use super::App;
 use super::notices::Severity;
 use super::tasks::TaskKind;
-use crate::command::{FileCommand, GoCommand, ViewCommand};
+use crate::command::{EditCommand, FileCommand, GoCommand, ViewCommand};
 
 const TURNS: usize = 20;
 const PAGE_S: f64 = 10.0;
@@ -19,6 +19,7 @@ enum Phase {
     Arranging,
     Paging,
     Zooming,
+    Deciding,
     PagingUnderLoad,
     Done,
 }
@@ -26,11 +27,15 @@ enum Phase {
 /// Drives the window through the benchmark's phases, and times each one.
 pub struct Stopwatch {
     phase: Phase,
+    /// Whether it also accepts proposals, which changes the store.
+    decides: bool,
     asked_at: Instant,
     /// Whether the last frame had all the data that it needed, so that the complete picture is on screen by now.
     was_whole: bool,
     waits: Vec<Duration>,
     frames: Vec<Duration>,
+    /// How long the command before this frame took, which is part of its work.
+    key_took: Duration,
 }
 
 fn print(name: &str, times: &mut Vec<Duration>) {
@@ -41,14 +46,16 @@ fn print(name: &str, times: &mut Vec<Duration>) {
 }
 
 impl Stopwatch {
-    pub fn new() -> Self {
+    pub fn new(decides: bool) -> Self {
         println!("measure\tmedian_ms\tlongest_ms");
         Self {
             phase: Phase::Opening,
+            decides,
             asked_at: Instant::now(),
             was_whole: false,
             waits: Vec::new(),
             frames: Vec::new(),
+            key_took: Duration::ZERO,
         }
     }
 
@@ -66,6 +73,8 @@ impl Stopwatch {
             Phase::Opening => ("first_picture", Phase::Arranging),
             Phase::Arranging => ("arrange", Phase::Paging),
             Phase::Paging if self.waits.len() == TURNS => ("page", Phase::Zooming),
+            Phase::Zooming if is_zoomed_out && self.decides => ("zoom", Phase::Deciding),
+            Phase::Deciding if self.waits.len() == TURNS => ("decide", Phase::PagingUnderLoad),
             Phase::Zooming if is_zoomed_out => ("zoom", Phase::PagingUnderLoad),
             Phase::PagingUnderLoad if self.waits.len() == TURNS => ("page_under_load", Phase::Done),
             Phase::Done => return,
@@ -85,7 +94,10 @@ impl Stopwatch {
         }
         self.phase = next;
         let is_at_the_end = app.session.as_ref().is_some_and(|session| session.page.end_s >= session.whole().end_s);
+        let began = Instant::now();
         match next {
+            Phase::Deciding if self.waits.is_empty() => app.handle(GoCommand::Next.into()),
+            Phase::Deciding => app.handle(EditCommand::Accept.into()),
             Phase::Zooming => app.handle(ViewCommand::ZoomOut.into()),
             Phase::Paging | Phase::PagingUnderLoad => {
                 app.handle(if is_at_the_end { GoCommand::Start } else { GoCommand::PageRight }.into());
@@ -93,11 +105,13 @@ impl Stopwatch {
             Phase::Done => app.handle(FileCommand::Quit.into()),
             Phase::Opening | Phase::Arranging => {}
         }
+        self.key_took = began.elapsed();
     }
 
     /// Records the frame's time. `had_answers` is from before it was drawn, since an answer may have come too late for
     /// it.
     pub fn after_frame(&mut self, app: &mut App, had_answers: bool, taken: Duration) {
+        let taken = taken + std::mem::take(&mut self.key_took);
         let pages = app.session.as_mut().and_then(|session| session.pages.as_mut());
         self.frames
             .push(taken.saturating_sub(pages.map(|pages| std::mem::take(&mut pages.waited)).unwrap_or_default()));

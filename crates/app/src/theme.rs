@@ -8,6 +8,9 @@ pub const BODY: FontId = FontId::proportional(14.0);
 /// The nominal size of a millimetre on screen, which sensitivities in µV/mm are based on.
 pub const POINTS_PER_MM: f32 = 96.0 / 25.4;
 
+/// The contrast that WCAG asks of text.
+pub const LEAST_CONTRAST: f32 = 4.5;
+
 /// The colours of one theme.
 pub struct Tokens {
     /// The background of the traces.
@@ -100,9 +103,20 @@ const LIGHT: Tokens = Tokens {
     grey: hex(0x6b7585),
 };
 
+/// The contrast of two colours as WCAG defines it, from 1 to 21.
+pub fn contrast(one: Color32, other: Color32) -> f32 {
+    let [one, other] =
+        [one, other].map(egui::Rgba::from).map(|own| 0.2126 * own.r() + 0.7152 * own.g() + 0.0722 * own.b());
+    (one.max(other) + 0.05) / (one.min(other) + 0.05)
+}
+
 impl Tokens {
     pub fn of(ui: &egui::Ui) -> &'static Self {
-        if ui.visuals().dark_mode { &DARK } else { &LIGHT }
+        Self::of_theme(ui.visuals().dark_mode)
+    }
+
+    pub fn of_theme(is_dark: bool) -> &'static Self {
+        if is_dark { &DARK } else { &LIGHT }
     }
 
     /// This theme's shade of a colour.
@@ -123,6 +137,12 @@ impl Tokens {
 
     pub fn class(&self, track: &TrackSpec, class: &str) -> Color32 {
         self.colour(track.class_colour(class))
+    }
+
+    /// A colour for text and traces. It is `colour`, moved towards that of text until it can be read on any background.
+    pub fn ink(&self, colour: Color32) -> Color32 {
+        let shades = (0..10_u8).map(|step| colour.lerp_to_gamma(self.text, f32::from(step) / 10.0));
+        shades.into_iter().find(|&shade| contrast(shade, self.gap) >= LEAST_CONTRAST).unwrap_or(self.text)
     }
 
     /// The colour of a class's epochs. Nearly all epochs have the background class, so its colour is pale.

@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use tracemark_core::score::most_likely;
 use tracemark_core::track::EpochTrack;
@@ -82,7 +83,8 @@ pub fn epoch_event(track: &EpochTrack, row: &Name, span: Span, class: usize) -> 
 pub struct EpochGrid {
     pub track: EpochTrack,
     duration_s: f64,
-    rows: BTreeMap<Name, Vec<Option<Cell>>>,
+    /// A copy of the grid shares these until one changes, so that another thread can have one at little cost.
+    rows: BTreeMap<Name, Arc<Vec<Option<Cell>>>>,
     /// Why the grid was left empty although there are labels, if it was. The labels stay in the store, and in exports.
     pub refusal: Option<Error>,
 }
@@ -104,7 +106,8 @@ impl EpochGrid {
         if let Err(refusal) = track.check_size(duration_s, names.len()) {
             return Self { refusal: Some(refusal).filter(|_| !names.is_empty()), ..Self::empty(track) };
         }
-        let rows = names.iter().map(|row| (row.clone(), vec![None; track.epochs.count(duration_s)])).collect();
+        let rows =
+            names.iter().map(|row| (row.clone(), Arc::new(vec![None; track.epochs.count(duration_s)]))).collect();
         let mut grid = Self { duration_s, rows, ..Self::empty(track) };
         grid.refresh(label_set, labels, &names, Span::at(0.0, duration_s));
         grid
@@ -118,7 +121,7 @@ impl EpochGrid {
             touched.start.max(epochs.start)..touched.end.min(epochs.end)
         };
         for name in rows {
-            let Some(row) = self.rows.get_mut(name) else { continue };
+            let Some(row) = self.rows.get_mut(name).map(Arc::make_mut) else { continue };
             row[epochs.clone()].fill(None);
             for chunk in label_set.probabilities.within(&track.id, name, span) {
                 for epoch in within(chunk.span()) {
@@ -144,7 +147,8 @@ impl EpochGrid {
             let Some(class) = track.class_number(&label.event.class) else { continue };
             let level = (label.event.confidence.unwrap_or(1.0) * 255.0) as u8;
             let cell = Cell { class: class as u8, status: label.status(), level, is_listed: true };
-            let paint = |row: &mut Vec<Option<Cell>>| {
+            let paint = |row: &mut Arc<Vec<Option<Cell>>>| {
+                let row = Arc::make_mut(row);
                 within(label.span())
                     .filter(|&epoch| track.is_covered(epoch, label.span(), duration_s))
                     .for_each(|epoch| row[epoch] = Some(cell));
@@ -156,13 +160,16 @@ impl EpochGrid {
         }
     }
 
-    pub fn hide_proposals(&mut self) {
-        self.rows.values_mut().flatten().for_each(|cell| _ = cell.take_if(|cell| cell.status == Status::Proposed));
+    pub fn hide_proposals(&mut self, rows: &[Name]) {
+        for name in rows {
+            let cells = self.rows.get_mut(name).into_iter().flat_map(Arc::make_mut);
+            cells.for_each(|cell| _ = cell.take_if(|cell| cell.status == Status::Proposed));
+        }
     }
 
     /// Every cell that has a class.
     pub fn cells(&self) -> impl Iterator<Item = Cell> + '_ {
-        self.rows.values().flatten().flatten().copied()
+        self.rows.values().flat_map(|row| row.iter().flatten().copied())
     }
 
     pub fn epoch_count(&self) -> usize {
@@ -188,7 +195,7 @@ impl EpochGrid {
 
     /// The cells of a row. There are none for a row that is not in the grid.
     pub fn row(&self, name: &str) -> &[Option<Cell>] {
-        self.rows.get(name).map_or(&[], Vec::as_slice)
+        self.rows.get(name).map_or(&[], |row| row.as_slice())
     }
 
     pub fn cell(&self, row: &str, epoch: usize) -> Option<Cell> {

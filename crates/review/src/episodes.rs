@@ -5,9 +5,9 @@ use std::ops::Range;
 use tracemark_core::track::Epochs;
 use tracemark_core::{Name, Span};
 use tracemark_labels::Status;
-use tracemark_labels::epochs::Cell;
+use tracemark_labels::epochs::{Cell, EpochGrid};
 
-use super::ReviewSession;
+use super::{ReviewSession, Selection};
 
 /// An episode goes on over a gap of this many epochs on one channel, and of this many channels.
 const MOST_SKIPPED_EPOCHS: usize = 1;
@@ -57,34 +57,94 @@ struct Run {
     class: usize,
 }
 
-/// Groups the runs of each row, which are in order of time. Each group is sorted by onset and row, and so are the groups.
-fn grouped(rows: &[Vec<Run>]) -> Vec<Vec<Run>> {
-    let mut is_taken: Vec<Vec<bool>> = rows.iter().map(|runs| vec![false; runs.len()]).collect();
-    let mut groups = Vec::new();
-    for (row, index) in rows.iter().enumerate().flat_map(|(row, runs)| (0..runs.len()).map(move |index| (row, index))) {
-        if std::mem::replace(&mut is_taken[row][index], true) {
-            continue;
+impl Run {
+    fn place(&self) -> Place {
+        (self.epochs.start, self.row)
+    }
+}
+
+/// An epoch and a row. Episodes are in the order of the places where they begin.
+type Place = (usize, usize);
+
+/// Finds episodes one at a time, so that a step in the queue looks only at the epochs nearby.
+struct Finder<F> {
+    /// The class of the open proposal in a row and an epoch, unless it is the background.
+    class_at: F,
+    epoch_count: usize,
+    /// For each row, the epochs of the episodes that have been found. It is empty until the row has one.
+    is_taken: Vec<Vec<bool>>,
+}
+
+impl<F: Fn(usize, usize) -> Option<usize>> Finder<F> {
+    /// Takes the run that holds an epoch, unless it has been taken.
+    fn take_run(&mut self, row: usize, epoch: usize, class: usize) -> Option<Run> {
+        let has_class = |epoch: &usize| (self.class_at)(row, *epoch) == Some(class);
+        if !has_class(&epoch) || self.is_taken[row].get(epoch) == Some(&true) {
+            return None;
         }
-        let (mut group, mut visited) = (vec![rows[row][index].clone()], 0);
-        while let Some(run) = group.get(visited).cloned() {
+        let start = (0..=epoch).rev().take_while(has_class).last()?;
+        let epochs = start..(epoch..self.epoch_count).take_while(has_class).last()? + 1;
+        self.is_taken[row].resize(self.epoch_count, false);
+        self.is_taken[row][epochs.clone()].fill(true);
+        Some(Run { row, epochs, class })
+    }
+
+    /// Takes the episode that holds a place, as runs sorted by onset and row.
+    fn take(&mut self, (epoch, row): Place) -> Option<Vec<Run>> {
+        let class = (self.class_at)(row, epoch)?;
+        let (mut runs, mut visited) = (vec![self.take_run(row, epoch, class)?], 0);
+        while let Some(Run { row, epochs, .. }) = runs.get(visited).cloned() {
             visited += 1;
-            for near in run.row.saturating_sub(MOST_SKIPPED_ROWS + 1)..(run.row + MOST_SKIPPED_ROWS + 2).min(rows.len())
+            for near in
+                row.saturating_sub(MOST_SKIPPED_ROWS + 1)..(row + MOST_SKIPPED_ROWS + 2).min(self.is_taken.len())
             {
-                let slack = if near == run.row { MOST_SKIPPED_EPOCHS } else { 0 };
-                let first = rows[near].partition_point(|other| other.epochs.end + slack < run.epochs.start);
-                let close = rows[near].iter().enumerate().skip(first);
-                for (index, other) in close.take_while(|(_, other)| other.epochs.start <= run.epochs.end + slack) {
-                    if other.class == run.class && !std::mem::replace(&mut is_taken[near][index], true) {
-                        group.push(other.clone());
-                    }
+                let reach = 1 + if near == row { MOST_SKIPPED_EPOCHS } else { 0 };
+                for epoch in epochs.start.saturating_sub(reach)..(epochs.end + reach).min(self.epoch_count) {
+                    runs.extend(self.take_run(near, epoch, class));
                 }
             }
         }
-        group.sort_by_key(|run| (run.epochs.start, run.row));
-        groups.push(group);
+        runs.sort_unstable_by_key(Run::place);
+        Some(runs)
     }
-    groups.sort_by_key(|group| (group[0].epochs.start, group[0].row));
-    groups
+
+    fn places(&self, epochs: Range<usize>) -> impl DoubleEndedIterator<Item = Place> + use<F> {
+        let rows = self.is_taken.len();
+        (epochs.start..epochs.end.min(self.epoch_count)).flat_map(move |epoch| (0..rows).map(move |row| (epoch, row)))
+    }
+
+    /// The first episode that begins at `from` or later.
+    fn first_from(&mut self, from: Place) -> Option<Vec<Run>> {
+        self.places(from.0..usize::MAX).find_map(|place| self.take(place).filter(|runs| runs[0].place() >= from))
+    }
+
+    /// The last episode that begins before `end`.
+    fn last_before(&mut self, end: Place) -> Option<Vec<Run>> {
+        let mut latest: Option<Vec<Run>> = None;
+        for place in self.places(0..end.0.saturating_add(1)).rev().filter(|place| *place < end) {
+            let start = latest.as_ref().map(|runs| runs[0].place());
+            if start >= Some(place) {
+                break;
+            }
+            latest = self.take(place).filter(|runs| Some(runs[0].place()) > start).or(latest);
+        }
+        latest
+    }
+}
+
+fn finder<'a>(grid: &'a EpochGrid, rows: &[Name]) -> Finder<impl Fn(usize, usize) -> Option<usize> + use<'a>> {
+    let (cells, background) = (Vec::from_iter(rows.iter().map(|row| grid.row(row))), grid.track.background_number());
+    let class_at = move |row: usize, epoch: usize| {
+        let open = (*cells[row].get(epoch)?).filter(|cell| cell.status == Status::Proposed);
+        open.map(Cell::class).filter(|&class| Some(class) != background)
+    };
+    Finder { class_at, epoch_count: grid.epoch_count(), is_taken: vec![Vec::new(); rows.len()] }
+}
+
+/// How many episodes are open in these rows.
+pub(crate) fn count(grid: &EpochGrid, rows: &[Name]) -> usize {
+    let mut finder = finder(grid, rows);
+    finder.places(0..usize::MAX).filter_map(|place| finder.take(place)).count()
 }
 
 impl ReviewSession {
@@ -93,30 +153,45 @@ impl ReviewSession {
         self.track.is_per_channel() && self.track.background.is_some() && self.open_recording.recording().is_ok()
     }
 
-    /// The open episodes on the channels that are shown, by onset.
-    pub fn episodes(&self) -> Vec<Episode> {
-        let (track, is_bad) = (&self.grid.track, self.open_recording.bad_channel_test());
-        let background = track.background_number();
-        let open_class = |cell: &Option<Cell>| {
-            cell.filter(|cell| cell.status == Status::Proposed)
-                .map(Cell::class)
-                .filter(|&class| Some(class) != background)
+    fn episode_of(&self, runs: Vec<Run>, rows: &[Name]) -> Episode {
+        Episode {
+            class: runs[0].class,
+            runs: runs.into_iter().map(|run| (rows[run.row].clone(), run.epochs)).collect(),
+            layout: self.grid.track.epochs,
+        }
+    }
+
+    /// The open episode after or before the selection, or else the page's start, wrapping round at the ends.
+    pub(crate) fn neighbouring_episode(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
+        let rows = self.good_rows();
+        let selected =
+            from.runs().first().and_then(|(row, epochs)| Some((epochs.start, rows.iter().position(|own| own == row)?)));
+        let (epoch, row) = selected.unwrap_or((self.grid.track.epochs.touching(page).start, 0));
+        let runs = if forward {
+            let from = (epoch, row + usize::from(selected.is_some()));
+            finder(&self.grid, &rows).first_from(from).or_else(|| finder(&self.grid, &rows).first_from((0, 0)))
+        } else {
+            finder(&self.grid, &rows)
+                .last_before((epoch, row))
+                .or_else(|| finder(&self.grid, &rows).last_before((usize::MAX, 0)))
         };
-        let names: Vec<&Name> = self.grid_rows().iter().filter(|name| !is_bad(name)).collect();
-        let runs_of = |(row, name): (usize, &&Name)| {
-            let (mut runs, mut first) = (Vec::new(), 0);
-            for cells in self.grid.row(name).chunk_by(|a, b| open_class(a) == open_class(b)) {
-                runs.extend(open_class(&cells[0]).map(|class| Run { row, epochs: first..first + cells.len(), class }));
-                first += cells.len();
-            }
-            runs
-        };
-        let episode = |group: Vec<Run>| Episode {
-            class: group[0].class,
-            runs: group.into_iter().map(|run| (names[run.row].clone(), run.epochs)).collect(),
-            layout: track.epochs,
-        };
-        grouped(&Vec::from_iter(names.iter().enumerate().map(runs_of))).into_iter().map(episode).collect()
+        let episode = self.episode_of(runs?, &rows);
+        Some(match episode.runs.as_slice() {
+            [(row, epochs)] if epochs.len() == 1 => Selection::epoch(episode.layout, row, epochs.start),
+            _ => Selection::Episode(episode),
+        })
+    }
+
+    /// Whether an episode is still open, and still has the same epochs.
+    pub(crate) fn is_open_episode(&self, episode: &Episode) -> bool {
+        let rows = self.good_rows();
+        let place = episode
+            .runs
+            .first()
+            .and_then(|(row, epochs)| Some((epochs.start, rows.iter().position(|own| own == row)?)));
+        place
+            .and_then(|place| finder(&self.grid, &rows).take(place))
+            .is_some_and(|runs| self.episode_of(runs, &rows) == *episode)
     }
 }
 
@@ -126,21 +201,22 @@ mod tests {
 
     /// Takes a picture with a digit for each epoch's class, and gives one with a letter for its episode.
     fn check(picture: &str, expected: &str) {
-        let runs_of = |(row, line): (usize, &str)| {
-            let (mut runs, mut first) = (Vec::new(), 0);
-            for same in line.as_bytes().chunk_by(|a, b| a == b) {
-                runs.extend((same[0] != b'.').then(|| Run {
-                    row,
-                    epochs: first..first + same.len(),
-                    class: same[0].into(),
-                }));
-                first += same.len();
-            }
-            runs
+        let rows: Vec<&[u8]> = picture.split(' ').map(str::as_bytes).collect();
+        let finder = || Finder {
+            class_at: |row: usize, epoch: usize| {
+                Some(usize::from(rows[row][epoch])).filter(|class| *class != usize::from(b'.'))
+            },
+            epoch_count: rows[0].len(),
+            is_taken: vec![Vec::new(); rows.len()],
         };
+        let next = |runs: &Vec<Run>| finder().first_from((runs[0].epochs.start, runs[0].row + 1));
+        let episodes: Vec<_> = std::iter::successors(finder().first_from((0, 0)), next).collect();
+        let backwards =
+            std::iter::successors(finder().last_before((usize::MAX, 0)), |runs| finder().last_before(runs[0].place()));
+        assert!(backwards.eq(episodes.iter().rev().cloned()));
         let mut lines: Vec<Vec<u8>> = picture.split(' ').map(Vec::from).collect();
-        for (letter, group) in (b'a'..).zip(grouped(&Vec::from_iter(picture.split(' ').enumerate().map(runs_of)))) {
-            group.into_iter().for_each(|run| lines[run.row][run.epochs].fill(letter));
+        for (letter, runs) in (b'a'..).zip(episodes) {
+            runs.into_iter().for_each(|run| lines[run.row][run.epochs].fill(letter));
         }
         assert_eq!(String::from_utf8(lines.join(&b' ')).unwrap(), expected);
     }
@@ -150,6 +226,7 @@ mod tests {
         check("33.3..3", "aa.a..b");
         check("..333 .3333 ..... ...33", "..aaa .aaaa ..... ...aa");
         check("3 . . 3", "a . . b");
+        check("333333 ...... ...... .3..3.", "aaaaaa ...... ...... .b..c.");
         check("3311 1111", "aabb bbbb");
         check("3.... ..3.. ...3.", "a.... ..b.. ...b.");
     }

@@ -10,6 +10,7 @@ mod class_keys;
 mod episodes;
 pub mod figure;
 pub mod gallery;
+pub mod grid_summary;
 pub mod inspect;
 pub mod page;
 mod queue;
@@ -23,7 +24,6 @@ use std::collections::{BTreeSet, HashMap};
 
 pub use class_keys::ClassKey;
 pub use episodes::Episode;
-use itertools::Itertools;
 pub use queue::{Order, frequencies};
 pub use selection::Selection;
 use serde::{Deserialize, Serialize};
@@ -32,7 +32,6 @@ use tracemark_core::dsp::event_finder::EventRule;
 use tracemark_core::track::{ALL_CHANNELS, EpochTrack, Track, TrackList, Work, built_in};
 use tracemark_core::{Name, Result, Span, Spans};
 use tracemark_labels::epochs::EpochGrid;
-use tracemark_labels::ranking::{self, RankedRow};
 use tracemark_labels::store::Direction;
 use tracemark_labels::{Detections, Edit, Event, Label, Mark, Status};
 use tracemark_project::results::EventResults;
@@ -227,7 +226,7 @@ impl ReviewSession {
             self.open_recording.source.duration_s(),
         );
         if self.options.blind {
-            self.grid.hide_proposals();
+            self.grid.hide_proposals(&self.grid_rows);
         }
         self.revision += 1;
     }
@@ -284,7 +283,7 @@ impl ReviewSession {
     fn refresh_grid(&mut self, rows: &[Name], span: Span) {
         self.grid.refresh(&self.open_recording.label_set, &self.labels, rows, span);
         if self.options.blind {
-            self.grid.hide_proposals();
+            self.grid.hide_proposals(rows);
         }
     }
 
@@ -353,7 +352,7 @@ impl ReviewSession {
             // Epochs that were selected on another track mean nothing on this one.
             let fits = match &earlier {
                 Selection::Epochs { layout, .. } => Some(*layout) == self.track.epochs(),
-                Selection::Episode(episode) => self.episodes().contains(episode),
+                Selection::Episode(episode) => self.is_open_episode(episode),
                 Selection::Nothing | Selection::Labels(_) => false,
             };
             self.selection = if fits { earlier } else { Selection::Nothing };
@@ -421,35 +420,12 @@ impl ReviewSession {
     pub fn counts(&self, results: Option<&EventResults>) -> [usize; 3] {
         let mut counts = [0; 3];
         if self.is_on_epochs() {
-            let is_bad = self.open_recording.bad_channel_test();
-            let rows = self.grid.row_names().filter(|channel| !is_bad(channel)).map(|channel| self.grid.row(channel));
-            rows.flatten().flatten().for_each(|cell| counts[cell.status as usize] += 1);
+            counts = self.grid_snapshot().counts();
         } else if let Some(results) = results {
             // The queue also has the near misses, and hides everything from a blind scorer.
             counts = [self.queue.len(), results.events.len(), results.rejected.len()];
         }
         counts
-    }
-
-    /// The good channels that are shown, by their share of the class that the active track is reviewed for.
-    pub fn ranking_of_channels(&self) -> Vec<RankedRow> {
-        let Some(class) = built_in::finding_class(&self.track).filter(|_| self.has_episodes()) else {
-            return Vec::new();
-        };
-        let is_bad = self.open_recording.bad_channel_test();
-        ranking::rank(
-            self.grid_rows.iter().filter(|row| !is_bad(row)).map(|row| (row, self.grid.class_counts(row))),
-            class,
-        )
-    }
-
-    /// How many of the active track's epochs have signal, but neither a proposal nor a decision.
-    pub fn unscored_epochs(&self) -> usize {
-        let Some(recording) = self.open_recording.recording().ok().filter(|_| self.is_on_epochs()) else { return 0 };
-        let (recorded, is_bad) = (recording.recorded(), self.open_recording.bad_channel_test());
-        let rows = self.grid.row_names().filter(|row| !is_bad(row));
-        let empty = rows.flat_map(|row| self.grid.row(row).iter().positions(Option::is_none));
-        empty.filter(|&epoch| recorded.overlaps(self.grid.track.epochs.span(epoch))).count()
     }
 
     /// Counts the scorer's decisions on epochs of channels that are hidden, or that belong to another montage.

@@ -1,7 +1,6 @@
 //! Puts the open proposals in the order in which the scorer visits them, and steps through them.
 
 use std::collections::HashMap;
-use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use tracemark_core::dsp::stats::{self, MAD_TO_STD};
@@ -160,24 +159,6 @@ impl ReviewSession {
     /// Whether the queue goes from episode to episode.
     pub fn walks_episodes(&self) -> bool {
         self.has_episodes() && self.options.by_episode && self.options.order == Order::Time
-    }
-
-    fn neighbouring_episode(&self, from: &Selection, page: Span, forward: bool) -> Option<Selection> {
-        let place = |runs: &[(Name, Range<usize>)]| {
-            let (row, epochs) = runs.first()?;
-            Some((epochs.start, self.grid_rows().iter().position(|other| other == row)? + 1))
-        };
-        let here = place(&from.runs()).unwrap_or((self.grid.track.epochs.touching(page).start, 0));
-        let episodes = self.episodes();
-        let found = if forward {
-            episodes.iter().find(|episode| place(&episode.runs) > Some(here)).or(episodes.first())
-        } else {
-            episodes.iter().rfind(|episode| place(&episode.runs) < Some(here)).or(episodes.last())
-        };
-        found.map(|episode| match episode.runs.as_slice() {
-            [(row, epochs)] if epochs.len() == 1 => Selection::epoch(episode.layout, row, epochs.start),
-            _ => Selection::Episode(episode.clone()),
-        })
     }
 
     /// A row's first epoch of a class, or its next one if an epoch of that row is selected.

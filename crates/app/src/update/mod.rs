@@ -161,6 +161,7 @@ impl App {
         session.visible.set(session.page, session.shown_names());
         let outcome = reloaded
             .and(session.refresh_summary())
+            .and(session.refresh_epochs(self.context.theme() == egui::Theme::Dark))
             .and(self.follow_track())
             .and(self.scan_channel())
             .and(self.follow_study())

@@ -235,10 +235,11 @@ fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: CardSt
         Status::Rejected => Some("Rejected"),
     };
     let caption = [status, class, prediction.as_deref()].into_iter().flatten().collect::<Vec<_>>().join(" ");
-    let colour =
-        card.class.as_deref().filter(|_| class.is_some()).map_or(tokens.weak_text, |class| {
-            tokens.class(&session.review.track, class).lerp_to_gamma(tokens.text, 0.25)
-        });
+    let colour = card
+        .class
+        .as_deref()
+        .filter(|_| class.is_some())
+        .map_or(tokens.weak_text, |class| tokens.ink(tokens.class(&session.review.track, class)));
     let taken = painter.text(
         rect.right_top() + vec2(-7.0, 4.0),
         Align2::RIGHT_TOP,

@@ -103,6 +103,9 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
                 ),
             );
             classes(ui, app, session, None, messages);
+            if track.is_per_channel() && session.gallery.is_none() {
+                hint(ui, "A trace has the colour of its class. A decided epoch has a fill, and an open one has none.");
+            }
         }
         _ => {
             let [next, accept, reject] =
@@ -288,9 +291,11 @@ fn bad_channel(ui: &mut Ui, session: &Session, channel: &Name, messages: &mut Me
 fn event_classes(ui: &mut Ui, app: &App, session: &Session, own: &Name, messages: &mut Messages) {
     ui.horizontal_wrapped(|ui| {
         for (number, key) in session.review.class_keys().iter().enumerate() {
-            let shortcut = RichText::new(app.preferences.keymap.label(Command::Class(number)))
-                .color(Tokens::of(ui).colour(key.colour()));
-            let button = Button::new((shortcut.strong(), key.title())).selected(key.class == *own);
+            let shortcut =
+                RichText::new(app.preferences.keymap.label(Command::Class(number))).color(Tokens::of(ui).text);
+            let button = Button::new((shortcut.strong(), key.title()))
+                .selected(key.class == *own)
+                .stroke(egui::Stroke::new(1.0, Tokens::of(ui).colour(key.colour())));
             command_button(ui, app, Command::Class(number), button, messages);
         }
     });

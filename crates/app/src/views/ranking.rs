@@ -12,7 +12,8 @@ use crate::theme::Tokens;
 const VISIBLE_ROWS: f32 = 4.5;
 
 pub fn view(ui: &mut Ui, session: &Session, messages: &mut Messages) {
-    let (ranking, track) = (&session.summary.ranking, &session.review.grid.track);
+    let Some(epochs) = &session.epochs else { return };
+    let (ranking, track) = (&epochs.summary.ranking, &session.review.grid.track);
     let Some(class) = built_in::finding_class(track).filter(|_| !ranking.is_empty()) else { return };
     let (colour, row_height) = (Tokens::of(ui).epoch_class(track, class), ui.spacing().interact_size.y);
     let class_id = track.class_id(Some(class));

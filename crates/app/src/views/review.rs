@@ -98,7 +98,12 @@ fn controls(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) 
         options.order = pick(ui, "Queue order", current, orders).unwrap_or(options.order);
     });
     if review.has_episodes() && options.order == Order::Time {
-        let open = session.summary.episodes.map(|count| format!(" ({count} open)")).unwrap_or_default();
+        let open = session
+            .epochs
+            .as_ref()
+            .and_then(|epochs| epochs.summary.episodes)
+            .map(|count| format!(" ({count} open)"))
+            .unwrap_or_default();
         ui.checkbox(&mut options.by_episode, format!("Go by episode{open}"))
             .on_hover_text("Neighbouring epochs and channels of one class are taken together");
     }

@@ -13,6 +13,8 @@ const CLOCK_STEPS_S: [f64; 17] = [
     43_200.0,
 ];
 const LABEL_SPACING: f32 = 90.0;
+/// The room for scale bars, right of the traces.
+pub const SCALE_MARGIN: f32 = 56.0;
 
 /// The smallest round step of time that is at least this long.
 fn step_from(least_s: f64) -> f64 {
@@ -25,7 +27,7 @@ fn step_from(least_s: f64) -> f64 {
 /// Draws the plot that the traces go on, and returns its frame. Its own panning and zooming are off,
 /// since a drag draws a label here.
 pub fn plot(ui: &mut Ui, area: Rect, page: Span, clock_offset_s: Option<f64>) -> Rect {
-    let rect = Rect::from_min_max(area.min + vec2(GUTTER, 4.0), area.max - vec2(10.0, 2.0));
+    let rect = Rect::from_min_max(area.min + vec2(GUTTER, 4.0), area.max - vec2(SCALE_MARGIN, 2.0));
     let tokens = Tokens::of(ui);
     let step_s = step_from(page.duration_s() * f64::from(LABEL_SPACING / rect.width().max(1.0)));
     // With a label every 2 s there is still a line at each second, as on EEG paper.

@@ -1,87 +1,122 @@
-//! The classes of epochs on the page: a band under the traces, a tint behind them, and the selected block.
+//! The classes of epochs on the page, and the selected block.
+//!
+//! Where each channel has its own epochs, the trace takes the colour of its class, and a decided epoch has a fill.
+//! Epochs of all channels together have a band and captions under the traces.
 
-use egui::{Align2, Mesh, Painter, Rangef, Rect, Stroke, StrokeKind, pos2};
+use egui::{Align2, Color32, Mesh, Painter, Rangef, Rect, Stroke, StrokeKind, pos2};
 use tracemark_core::dsp::envelope::moving_average;
 use tracemark_core::dsp::stats::Moments;
-use tracemark_core::score::most_likely;
-use tracemark_core::track::ALL_CHANNELS;
+use tracemark_core::track::{ALL_CHANNELS, EpochTrack};
 use tracemark_core::{Name, Span, Spans};
 use tracemark_labels::Status;
+use tracemark_labels::epochs::Cell;
 use tracemark_review::page::thumbnails::Excerpt;
-use tracemark_review::{Episode, Selection};
+use tracemark_review::{Episode, Selection, grid_summary};
 
-use super::layout::Layout;
+use super::layout::{Lane, Layout};
 use crate::session::Session;
 use crate::theme::{self, Tokens};
+use crate::views::time_scale::TimeScale;
 
-/// Epochs that are narrower than this on screen are drawn with no gap between them.
-const LEAST_WIDTH_FOR_GAPS: f64 = 8.0;
-const LEAST_WIDTH_FOR_CAPTIONS: f32 = 56.0;
+const LEAST_WIDTH_FOR_CAPTIONS: f32 = 42.0;
+/// When zoomed out, epochs are taken together until they are this wide on screen.
+const LEAST_WIDTH: f64 = 2.0;
+
+/// Neighbouring epochs of one row that have the same class and status.
+pub struct Stretch {
+    pub x: Rangef,
+    class: usize,
+    status: Status,
+}
+
+impl Stretch {
+    /// The colour of the trace, unless it stays plain.
+    pub fn ink(&self, track: &EpochTrack, inks: &[Color32]) -> Option<Color32> {
+        inks.get(self.class).copied().filter(|_| self.status != Status::Rejected && !track.is_background(self.class))
+    }
+}
+
+/// The stretches of a row that are on the page.
+fn stretches(row: &str, time: TimeScale, session: &Session) -> Vec<Stretch> {
+    let grid = &session.review.grid;
+    let step = (LEAST_WIDTH * time.point_s() / grid.track.epochs.seconds).ceil() as usize;
+    let summary = session.epochs.as_ref().map(|epochs| &epochs.summary);
+    let stretch = |(epochs, cell): (_, Cell)| Stretch {
+        x: time.range(grid.span_of(epochs), 0.0),
+        class: cell.class(),
+        status: cell.status,
+    };
+    grid_summary::stretches(grid, summary, row, grid.epochs_in(time.span), step).into_iter().map(stretch).collect()
+}
+
+/// Gives each lane its stretches, if the active track has epochs on every channel.
+pub fn add_to_lanes(layout: &mut Layout, session: &Session) {
+    let is_classed =
+        |lane: &&mut Lane| session.review.track.is_per_channel() && !session.summary.bad_channels.contains(&lane.id);
+    for lane in layout.lanes.iter_mut().filter(is_classed) {
+        lane.stretches = stretches(&lane.id, layout.time, session);
+    }
+}
 
 /// Adds everything that lies behind the traces.
 pub fn fill(mesh: &mut Mesh, layout: &Layout, session: &Session, tokens: &Tokens) {
-    if session.review.grid.track.epochs.per_channel {
-        let lanes = layout.lanes.iter().filter(|lane| !session.summary.bad_channels.contains(&lane.id));
-        lanes.for_each(|lane| band(mesh, &lane.id, lane.y, layout, session, tokens));
-    } else {
-        band(mesh, ALL_CHANNELS, layout.traces_y, layout, session, tokens);
+    let track = &session.review.grid.track;
+    let colours: Vec<Color32> = track.class_ids().map(|class| tokens.class(track, class)).collect();
+    for lane in &layout.lanes {
+        for stretch in &lane.stretches {
+            let fill = match stretch.status {
+                Status::Proposed => continue,
+                Status::Rejected => tokens.weak_text.gamma_multiply(0.25),
+                Status::Confirmed if track.is_background(stretch.class) => colours[stretch.class].gamma_multiply(0.12),
+                Status::Confirmed => colours[stretch.class].gamma_multiply(0.24),
+            };
+            mesh.add_colored_rect(Rect::from_x_y_ranges(stretch.x, lane.y), fill);
+        }
+    }
+    if let Some(row) = layout.epochs {
+        for Stretch { x, class, status } in stretches(ALL_CHANNELS, layout.time, session) {
+            let (height, band, tint) = match status {
+                Status::Rejected => continue,
+                Status::Proposed => (2.0, 0.55, 0.05),
+                Status::Confirmed => (5.0, 1.0, 0.14),
+            };
+            mesh.add_colored_rect(
+                Rect::from_x_y_ranges(x, row.top()..=row.top() + height),
+                colours[class].gamma_multiply(band),
+            );
+            if !track.is_background(class) && session.review.is_on_epochs() {
+                mesh.add_colored_rect(Rect::from_x_y_ranges(x, layout.traces_y), colours[class].gamma_multiply(tint));
+            }
+        }
     }
     activation(mesh, layout, session, tokens);
 }
 
-/// The thin band of one row's classes: broken between proposed epochs, and thicker and unbroken once confirmed.
-fn band(mesh: &mut Mesh, row: &str, y: Rangef, layout: &Layout, session: &Session, tokens: &Tokens) {
-    let (grid, time) = (&session.review.grid, layout.time);
-    let (track, epochs) = (&grid.track, grid.epochs_in(time.span));
-    let Some(cells) = grid.row(row).get(epochs.clone()) else { return };
-    let per_bar = (2.0 * time.point_s() / track.epochs.seconds).ceil() as usize;
-    let has_room = track.epochs.seconds / time.point_s() > LEAST_WIDTH_FOR_GAPS;
-    let mut counts = vec![0_usize; track.classes.len()];
-    for (number, cells) in cells.chunks(per_bar).enumerate() {
-        let classed = || cells.iter().flatten().filter(|cell| cell.status != Status::Rejected);
-        let Some(is_confirmed) = classed().map(|cell| cell.status == Status::Confirmed).min() else { continue };
-        counts.fill(0);
-        classed().for_each(|cell| counts[cell.class()] += 1);
-        let (class, start) = (most_likely(&counts), epochs.start + number * per_bar);
-        let x = time.range(grid.span_of(start..start + cells.len()), 0.0).shrink(if has_room && !is_confirmed {
-            1.5
-        } else {
-            0.0
-        });
-        let height = (0.1 * y.span()).clamp(1.5, 3.0) * if is_confirmed { 2.0 } else { 1.0 };
-        let colour = tokens.epoch_class(track, class);
-        mesh.add_colored_rect(Rect::from_x_y_ranges(x, y.max - 1.0 - height..=y.max - 1.0), colour);
-        if !track.is_background(class) && session.review.is_on_epochs() {
-            let strength = if is_confirmed && !track.epochs.per_channel { 0.14 } else { 0.07 };
-            mesh.add_colored_rect(Rect::from_x_y_ranges(x, y.shrink(1.0)), colour.gamma_multiply(strength));
-        }
-    }
-}
-
 /// On a track with one row for all channels, marks where each epoch begins and names its class.
 pub fn captions(painter: &Painter, layout: &Layout, session: &Session, tokens: &Tokens) {
-    let (grid, y) = (&session.review.grid, layout.traces_y);
+    let grid = &session.review.grid;
     let width = (grid.track.epochs.seconds / layout.time.point_s()) as f32;
-    if !session.review.is_on_epochs() || grid.track.epochs.per_channel || width < LEAST_WIDTH_FOR_CAPTIONS {
+    let Some(row) = layout.epochs.filter(|_| session.review.is_on_epochs() && width >= LEAST_WIDTH_FOR_CAPTIONS) else {
         return;
-    }
+    };
     for epoch in grid.epochs_in(layout.time.span) {
         let x = layout.time.range(grid.span_of(epoch..epoch + 1), 0.0);
-        painter.vline(x.min, y, Stroke::new(1.0, tokens.weak_text.gamma_multiply(0.35)));
+        painter.vline(
+            x.min,
+            layout.traces_y.min..=row.bottom(),
+            Stroke::new(1.0, tokens.weak_text.gamma_multiply(0.5)),
+        );
         let (text, colour) = match grid.cell(ALL_CHANNELS, epoch).filter(|cell| cell.status != Status::Rejected) {
             None => ("Unscored".into(), tokens.weak_text),
             Some(cell) => {
                 let class = grid.track.class_id(Some(cell.class()));
                 let doubt =
                     if cell.status == Status::Proposed { format!("? {:.2}", cell.confidence()) } else { String::new() };
-                (
-                    format!("{}{doubt}", grid.track.class_title(class)),
-                    tokens.class(&grid.track, class).lerp_to_gamma(tokens.text, 0.25),
-                )
+                (format!("{}{doubt}", grid.track.class_title(class)), tokens.ink(tokens.class(&grid.track, class)))
             }
         };
-        let corner = pos2(x.min.max(layout.frame.left()) + 6.0, y.max - 10.0);
-        let inside = painter.with_clip_rect(Rect::from_x_y_ranges(x.shrink(2.0), y));
+        let corner = pos2(x.min.max(layout.frame.left()) + 4.0, row.bottom());
+        let inside = painter.with_clip_rect(Rect::from_x_y_ranges(x.shrink(2.0), row.y_range()));
         inside.text(corner, Align2::LEFT_BOTTOM, text, theme::SMALL, colour);
     }
 }
@@ -143,6 +178,6 @@ fn activation(mesh: &mut Mesh, layout: &Layout, session: &Session, tokens: &Toke
         let strength = smooth.get(index).map_or(0.0, |&value| {
             ((f64::from(value) - floor) / (moments.max - floor).max(1e-6)).clamp(0.0, 1.0) as f32
         });
-        mesh.add_colored_rect(Rect::from_x_y_ranges(left..=left + 1.0, y), colour.gamma_multiply(0.65 * strength));
+        mesh.add_colored_rect(Rect::from_x_y_ranges(left..=left + 1.0, y), colour.gamma_multiply(0.35 * strength));
     }
 }

@@ -1,8 +1,7 @@
 //! Draws the labels on the page. Colour shows a label's class, and form shows its status: dashed and pale while it is
 //! proposed, and solid once it is confirmed.
 
-use egui::{Align2, Color32, Mesh, Painter, Rect, Shape, Stroke, StrokeKind, pos2, vec2};
-use tracemark_core::Span;
+use egui::{Align2, Mesh, Painter, Rect, Shape, Stroke, StrokeKind, vec2};
 use tracemark_core::track::TrackSpec;
 use tracemark_labels::{Label, Status};
 
@@ -71,7 +70,7 @@ pub fn behind(
     painter.add(fills);
 }
 
-/// Draws what lies over the traces: outlines and captions, other scorers' labels and the file's annotations.
+/// Draws what lies over the traces: the outlines of labels and of the selection.
 pub fn in_front(
     painter: &Painter,
     layout: &Layout,
@@ -94,8 +93,6 @@ pub fn in_front(
     } else if let tracemark_review::Selection::Episode(episode) = &session.review.selection {
         epoch_marks::outline_episode(painter, layout, episode, tokens);
     }
-    other_scorers(painter, layout, session, tokens);
-    annotations(painter, layout, session, tokens);
 }
 
 fn outline(
@@ -128,87 +125,6 @@ fn outline(
                 Stroke::new(1.0, tokens.paper),
                 StrokeKind::Outside,
             );
-        }
-    }
-    let status = match label.status() {
-        Status::Proposed => label.event.confidence.map_or("?".into(), |confidence| format!("? {confidence:.2}")),
-        Status::Confirmed => String::new(),
-        Status::Rejected => ", rejected".into(),
-    };
-    let note = if label.event.note.is_empty() { String::new() } else { format!(" · {}", label.event.note) };
-    let inside = rect.intersect(painter.clip_rect()).shrink2(vec2(6.0, 3.0));
-    if inside.width() > 34.0 && inside.height() > 24.0 {
-        let (corner, align) = if track.is_context() {
-            // The lowest line belongs to the captions of the epochs, while those are being scored.
-            let lift = if session.review.track.epochs().is_some_and(|epochs| !epochs.per_channel) { 20.0 } else { 0.0 };
-            (inside.left_bottom() - vec2(0.0, lift), Align2::LEFT_BOTTOM)
-        } else {
-            (inside.left_top(), Align2::LEFT_TOP)
-        };
-        let text = format!("{}{status}{note}", track.class_title(&label.event.class));
-        painter.with_clip_rect(inside).text(corner, align, text, theme::SMALL, colour.lerp_to_gamma(tokens.text, 0.25));
-    }
-}
-
-/// Draws each other scorer's labels on the active track, as a row of brackets with their name.
-fn other_scorers(painter: &Painter, layout: &Layout, session: &Session, tokens: &Tokens) {
-    let mut rows = Vec::new();
-    let nearby = session
-        .review
-        .others
-        .iter()
-        .filter(|label| label.event.track == session.review.track.id && label.span().meets(session.page));
-    for (label, scorer) in nearby.take(2000).filter_map(|label| Some((label, label.scorer()?))) {
-        let Some(rect) = rect_of(label, &session.review.track, label.span(), layout) else { continue };
-        if !rows.contains(&scorer) {
-            rows.push(scorer);
-        }
-        let row = rows.iter().position(|other| *other == scorer).unwrap_or(0) as f32;
-        let (y, colour) = (
-            (rect.bottom() - 8.0 - 19.0 * row).max(rect.top() + 2.0),
-            tokens.class(&session.review.track, &label.event.class),
-        );
-        painter.line(
-            vec![pos2(rect.left(), y - 5.0), pos2(rect.left(), y), pos2(rect.right(), y), pos2(rect.right(), y - 5.0)],
-            Stroke::new(2.0, colour),
-        );
-        if rect.width() > 40.0 && rect.height() > 40.0 {
-            painter.text(
-                pos2(rect.left().max(layout.frame.left()) + 5.0, y - 2.0),
-                Align2::LEFT_BOTTOM,
-                scorer,
-                theme::SMALL,
-                tokens.text,
-            );
-        }
-    }
-}
-
-/// Draws the file's own annotations along the top of the page.
-fn annotations(painter: &Painter, layout: &Layout, session: &Session, tokens: &Tokens) {
-    let Some(recording) = session.recording() else { return };
-    let (top, mut free_from, mut last_x) = (layout.frame.top() + 4.0, f32::MIN, f32::MIN);
-    for annotation in recording.annotations.iter().take_while(|annotation| annotation.onset_s <= session.page.end_s) {
-        let span = Span::at(annotation.onset_s, annotation.duration_s.unwrap_or(0.0));
-        let x = layout.time.range(span, 0.0);
-        if !span.meets(session.page) || x.max < last_x + 2.0 {
-            continue;
-        }
-        last_x = x.max;
-        let faint: Color32 = tokens.weak_text.gamma_multiply(0.6);
-        painter.line(vec![pos2(x.min, top), pos2(x.min, top + 15.0), pos2(x.max, top + 15.0)], Stroke::new(1.0, faint));
-        let left = x.min.max(layout.frame.left()) + 4.0;
-        if left > free_from {
-            free_from = painter
-                .text(
-                    pos2(left, top),
-                    Align2::LEFT_TOP,
-                    annotation.text.chars().take(60).collect::<String>(),
-                    theme::SMALL,
-                    tokens.weak_text,
-                )
-                .right()
-                + 8.0;
         }
     }
 }

@@ -6,14 +6,17 @@ use tracemark_core::dsp::stats;
 use tracemark_recording::Channel;
 use tracemark_review::page::Page;
 
+use super::epoch_marks::Stretch;
 use crate::saved::Sensitivity;
 use crate::session::Session;
 use crate::theme::POINTS_PER_MM;
 use crate::views::time_scale::TimeScale;
 
 const LOWEST_LANE: f32 = 11.0;
-/// The room above the first lane, for annotations and reviewed time.
-const TOP_MARGIN: f32 = 20.0;
+/// The height of a row of text above or below the traces.
+pub const TEXT_ROW: f32 = 17.0;
+/// The most other scorers who get a row.
+const MOST_SCORERS: usize = 4;
 
 /// The horizontal band in which one channel is drawn.
 pub struct Lane {
@@ -25,6 +28,8 @@ pub struct Lane {
     pub centre: f32,
     /// The vertical scale. It is negative when negative is up, and 0 until the channel has been read.
     pub points_per_unit: f32,
+    /// The classes of its epochs, if it has its own.
+    pub stretches: Vec<Stretch>,
 }
 
 impl Lane {
@@ -42,6 +47,10 @@ pub struct Layout {
     /// The vertical range that all the traces take up together.
     pub traces_y: Rangef,
     pub lanes: Vec<Lane>,
+    /// The row under the traces for the classes of epochs that hold for all channels.
+    pub epochs: Option<Rect>,
+    /// A row under the traces for each other scorer's labels.
+    pub scorers: Vec<(Name, Rect)>,
     pub probability: Option<Rect>,
     pub spectrogram: Option<Rect>,
     pub muscle_tone: Option<Rect>,
@@ -74,7 +83,14 @@ impl Layout {
             !review.is_on_epochs() && !review.options.blind && review.channel.as_ref().is_some_and(has_curve),
             (0.11 * frame.height()).clamp(36.0, 110.0),
         );
-        let traces_y = Rangef::new(frame.top() + TOP_MARGIN, bottom.max(frame.top() + TOP_MARGIN + 1.0));
+        let scorers = session.summary.other_scorers.iter().take(MOST_SCORERS).rev();
+        let scorers = scorers.filter_map(|scorer| Some((scorer.clone(), lower_lane(true, 9.0)?))).collect();
+        let epochs =
+            lower_lane(!review.grid.track.epochs.per_channel, if review.is_on_epochs() { TEXT_ROW + 6.0 } else { 5.0 });
+        // Above the traces lie the reviewed time, the file's annotations if it has any, and the labels' captions.
+        let has_annotations = session.recording().is_some_and(|recording| !recording.annotations.is_empty());
+        let top = frame.top() + 4.0 + TEXT_ROW * if has_annotations { 2.0 } else { 1.0 };
+        let traces_y = Rangef::new(top, bottom.max(top + 1.0));
         let shown = session.shown_lanes();
         // With only a few lanes, the channel that is being scored gets more room than the others.
         let weight = |number: usize| {
@@ -89,6 +105,7 @@ impl Layout {
                 y: Rangef::new(top - unit * weight(number), top),
                 centre: 0.0,
                 points_per_unit: 0.0,
+                stretches: Vec::new(),
             }
         };
         let (time, room) =
@@ -98,6 +115,8 @@ impl Layout {
             time,
             traces_y,
             lanes: shown.clone().map(lane).collect(),
+            epochs,
+            scorers,
             probability,
             spectrogram,
             muscle_tone,

@@ -1,6 +1,7 @@
 //! The traces, with their labels, axes and lanes below.
 
 mod axis;
+mod captions;
 mod epoch_marks;
 mod label_boxes;
 mod labels;
@@ -38,6 +39,7 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
     let area = ui.available_rect_before_wrap();
     let frame = axis::plot(ui, area, session.page, clock_offset_s);
     let mut layout = Layout::new(frame, session);
+    epoch_marks::add_to_lanes(&mut layout, session);
     ask_for_page(session, &layout, ui.pixels_per_point());
     let session = &*session;
     let page = session.pages.as_ref().and_then(|pages| pages.latest());
@@ -79,7 +81,10 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
     if session.video.is_shown() && session.video.link().is_some() {
         painter.vline(layout.time.x(session.video.time_s()), frame.y_range(), egui::Stroke::new(1.5, tokens.accent));
     }
-    signal::scale_bars(&painter, &layout, session, tokens);
+    captions::labels(&painter, &layout, session, preferences, tokens);
+    captions::annotations(&painter, &layout, session, tokens);
+    captions::other_scorers(ui.painter(), &layout, session, tokens);
+    signal::scale_bars(ui.painter(), &layout, session, tokens);
     signal::names(ui, &layout, session, messages);
     let pointer_s = pointing.time_s;
     pointing.act(ui, &layout, session, preferences, messages);

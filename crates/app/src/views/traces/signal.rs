@@ -1,11 +1,12 @@
 //! Draws the traces, their names and their scale bars.
 
-use egui::{Align2, Color32, Mesh, Painter, Rect, Sense, Shape, Stroke, Ui, pos2, vec2};
+use egui::{Align2, Color32, FontId, Mesh, Painter, Rangef, Rect, Sense, Shape, Stroke, Ui, pos2, vec2};
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::pyramid::Extent;
 use tracemark_core::wording;
 use tracemark_review::page::{self, Page};
 
+use super::axis::SCALE_MARGIN;
 use super::layout::{Lane, Layout};
 use crate::message::{Messages, ViewMessage};
 use crate::session::Session;
@@ -54,25 +55,27 @@ pub fn add_extents(
 }
 
 pub fn traces(painter: &Painter, layout: &Layout, session: &Session, page: &Page, tokens: &Tokens) {
-    let painter = painter.with_clip_rect(layout.frame.with_max_y(layout.traces_y.max + 4.0));
+    let painter = painter.with_clip_rect(Rect::from_x_y_ranges(layout.time.x, layout.traces_y.expand(1.0)));
     let (time, pixel) = (layout.time, 1.0 / painter.pixels_per_point());
     let is_smooth =
         layout.lanes.iter().map(|lane| session.lanes[lane.number].rate_hz * time.span.duration_s()).sum::<f64>()
             < MOST_SMOOTH_POINTS;
-    let mut mesh = Mesh::default();
+    let (mut mesh, track) = (Mesh::default(), &session.review.grid.track);
+    let inks: Vec<Color32> = track.class_ids().map(|class| tokens.ink(tokens.class(track, class))).collect();
     for lane in &layout.lanes {
         let colour = if session.summary.bad_channels.contains(&lane.id) {
             tokens.weak_text.gamma_multiply(0.5)
         } else {
             tokens.trace
         };
-        let y_of = |value| lane.y_of(value);
+        let (y_of, first_vertex) = (|value| lane.y_of(value), mesh.vertices.len());
+        let coloured: Vec<_> = lane.stretches.iter().filter_map(|own| Some((own.x, own.ink(track, &inks)?))).collect();
         match page.traces.get(&lane.id).map(|trace| &trace.shape) {
             Some(page::TraceData::Extents(columns)) => add_extents(&mut mesh, columns, time, y_of, colour, pixel),
             Some(page::TraceData::Samples(runs)) => {
                 for run in runs {
                     if is_smooth || run.rate_hz * time.point_s() * f64::from(pixel) < 1.0 {
-                        line(&painter, run, lane, time, colour);
+                        line(&painter, run, lane, time, colour, &coloured);
                         continue;
                     }
                     let rate_hz = 1.0 / (time.point_s() * f64::from(pixel));
@@ -87,11 +90,26 @@ pub fn traces(painter: &Painter, layout: &Layout, session: &Session, page: &Page
             }
             None => {}
         }
+        for (x, ink) in coloured {
+            let bars = mesh.vertices[first_vertex..].as_chunks_mut::<4>().0;
+            let first = bars.partition_point(|bar| bar[0].pos.x < x.min);
+            for bar in bars[first..].iter_mut().take_while(|bar| bar[0].pos.x < x.max) {
+                bar.iter_mut().for_each(|corner| corner.color = ink);
+            }
+        }
     }
     painter.add(mesh);
 }
 
-fn line(painter: &Painter, run: &Series, lane: &Lane, time: TimeScale, colour: Color32) {
+/// Draws a run's samples as a line in `colour`, but for the ranges that have a colour of their own.
+fn line(
+    painter: &Painter,
+    run: &Series,
+    lane: &Lane,
+    time: TimeScale,
+    colour: Color32,
+    coloured: &[(Rangef, Color32)],
+) {
     let visible = run.indices(time.span.widened(2.0 / run.rate_hz));
     let points: Vec<egui::Pos2> =
         visible.map(|index| pos2(time.x(run.time_s(index)), lane.y_of(run.values[index]))).collect();
@@ -100,12 +118,19 @@ fn line(painter: &Painter, run: &Series, lane: &Lane, time: TimeScale, colour: C
             points.iter().filter(|point| point.is_finite()).map(|&point| Shape::circle_filled(point, 2.0, colour)),
         );
     }
-    painter.extend(
-        points
-            .split(|point| !point.is_finite())
-            .filter(|stretch| stretch.len() > 1)
-            .map(|stretch| Shape::line(stretch.to_vec(), Stroke::new(1.0, colour))),
-    );
+    let colour_at = |x: f32| {
+        let next = coloured.get(coloured.partition_point(|(range, _)| range.max < x));
+        next.filter(|(range, _)| range.contains(x)).map_or(colour, |(_, own)| *own)
+    };
+    for mut rest in points.split(|point| !point.is_finite()) {
+        while let [first, _, ..] = rest {
+            // Each piece ends on the first point of the next, so that the line is unbroken.
+            let own = colour_at(first.x);
+            let last = rest.iter().position(|point| colour_at(point.x) != own).unwrap_or(rest.len() - 1);
+            painter.line(rest[..=last].to_vec(), Stroke::new(1.0, own));
+            rest = &rest[last..];
+        }
+    }
 }
 
 /// An amplitude with its unit.
@@ -118,7 +143,7 @@ pub fn amplitude(value: f64, unit: &str) -> String {
     format!("{} {}", wording::decimal(value, (2.0 - value.abs().max(1e-12).log10()).clamp(0.0, 12.0) as usize), unit)
 }
 
-/// Draws a scale bar for each group of neighbouring lanes that share a scale.
+/// Draws a scale bar beside each group of neighbouring lanes that share a scale.
 pub fn scale_bars(painter: &Painter, layout: &Layout, session: &Session, tokens: &Tokens) {
     let unit = |lane: &Lane| &session.lanes[lane.number].unit;
     let alike = layout.lanes.chunk_by(|a, b| a.points_per_unit == b.points_per_unit && unit(a) == unit(b));
@@ -127,17 +152,16 @@ pub fn scale_bars(painter: &Painter, layout: &Layout, session: &Session, tokens:
     {
         let room = (0.6 * lanes.iter().map(|lane| lane.y.span()).sum::<f32>()).min(56.0);
         let size = round_down(f64::from(room / lane.points_per_unit.abs()));
-        let foot = pos2(layout.frame.right() - 6.0, lane.y.max - 9.0_f32.min(0.2 * lane.y.span()));
+        let foot = pos2(layout.frame.right() + 8.0, lane.y.max - 9.0_f32.min(0.2 * lane.y.span()));
         let top = foot - vec2(0.0, size as f32 * lane.points_per_unit.abs());
-        let text = painter.layout_no_wrap(amplitude(size, unit(lane)), theme::SMALL, tokens.text);
-        let place = Align2::RIGHT_CENTER.anchor_size(foot.lerp(top, 0.5) - vec2(7.0, 0.0), text.size());
-        painter.rect_filled(
-            place.union(Rect::from_two_pos(foot, top)).expand(3.0),
-            3.0,
-            tokens.paper.gamma_multiply(0.85),
-        );
         painter.line(vec![top - vec2(4.0, 0.0), top, foot, foot - vec2(4.0, 0.0)], Stroke::new(1.3, tokens.text));
-        painter.galley(place.min, text, tokens.text);
+        let text =
+            painter.layout(amplitude(size, unit(lane)), FontId::proportional(11.0), tokens.text, SCALE_MARGIN - 13.0);
+        painter.galley(
+            Align2::LEFT_CENTER.anchor_size(foot.lerp(top, 0.5) + vec2(4.0, 0.0), text.size()).min,
+            text,
+            tokens.text,
+        );
     }
 }
 
@@ -150,7 +174,7 @@ pub fn names(ui: &mut Ui, layout: &Layout, session: &Session, messages: &mut Mes
             (Rect::from_x_y_ranges(gutter.left() + 10.0..=gutter.right(), lane.y), &session.lanes[lane.number]);
         let is_read = session.review.single_channel() == Some(channel);
         let suffix = if session.summary.bad_channels.contains(&lane.id) { " (bad)" } else { "" };
-        let font = if lane.y.span() < 15.0 { egui::FontId::proportional(10.0) } else { theme::SMALL };
+        let font = if lane.y.span() < 15.0 { FontId::proportional(10.0) } else { theme::SMALL };
         let mut job = egui::text::LayoutJob::simple(
             format!("{}{suffix}", session.lanes[lane.number].title().trim_start_matches("EEG ")),
             font,
