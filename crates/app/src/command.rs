@@ -189,6 +189,7 @@ commands! {
         DarkTheme "Dark theme" [] Nothing;
         InterfaceLarger "Larger interface" ["Alt+Plus", "Alt+Equals"] Nothing + NewSection;
         InterfaceSmaller "Smaller interface" ["Alt+Minus"] Nothing;
+        Calibrate "Calibrate the screen…" [] Nothing;
     }
     Video: VideoCommand {
         LinkVideo "Link a video…" [] Recording;

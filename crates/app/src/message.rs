@@ -29,6 +29,8 @@ pub enum Message {
     SetVideoOffset(PathBuf, f64),
     Rebind(Command, Shortcut),
     ResetKeys,
+    /// Sets how many points of this screen make a millimetre, at an interface size of 1.
+    Calibrate(f32),
 }
 
 /// What a file is being chosen for.
@@ -94,9 +96,10 @@ pub enum ViewMessage {
     SetOwnMontage(Vec<String>),
     SetOptions(ReviewOptions),
     SetWork(Work),
-    /// Reports what the traces view found while drawing: the time under the pointer, and how many lanes fit.
+    /// Reports what the traces view found while drawing: what is under the pointer, and how many lanes fit.
     Measured {
         pointer_s: Option<f64>,
+        readout: Option<String>,
         lane_room: usize,
     },
     CompareScorers(Option<[Name; 2]>),

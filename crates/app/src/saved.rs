@@ -20,6 +20,8 @@ pub struct Preferences {
     /// Whether to use the dark theme. `None` follows the system.
     pub dark: Option<bool>,
     pub interface_zoom: f32,
+    /// The size of a millimetre at an interface size of 1, if the user has calibrated the screen.
+    pub screen_points_per_mm: Option<f32>,
     pub window_size: [f32; 2],
     pub show_sidebar: bool,
     /// The widths of the left panel and of the right one.
@@ -60,6 +62,7 @@ impl Default for Preferences {
         Self {
             dark: None,
             interface_zoom: 1.0,
+            screen_points_per_mm: None,
             window_size: [1440.0, 860.0],
             show_sidebar: true,
             panel_widths: [196.0, 256.0],
@@ -71,6 +74,13 @@ impl Default for Preferences {
             work_by_folder: WorkByFolder::default(),
             has_asked_name: false,
         }
+    }
+}
+
+impl Preferences {
+    /// The size of a millimetre. A larger interface has larger points, and so fewer of them in it.
+    pub fn points_per_mm(&self, context: &egui::Context) -> f32 {
+        self.screen_points_per_mm.unwrap_or(crate::theme::NOMINAL_POINTS_PER_MM) / context.zoom_factor()
     }
 }
 

@@ -97,6 +97,8 @@ pub struct Session {
     /// Where the scorer was before each jump.
     pub back_history: Vec<(Span, Selection)>,
     pub pointer_s: Option<f64>,
+    /// The time, channel and value under the pointer.
+    pub readout: Option<String>,
     pub is_spot_checking: bool,
     /// The gallery, while it is shown in place of the traces. A clip set always shows it.
     pub gallery: Option<Gallery>,
@@ -167,6 +169,7 @@ impl Session {
             lane_room: usize::MAX,
             back_history: Vec::new(),
             pointer_s: None,
+            readout: None,
             is_spot_checking: false,
             gallery: pages.is_none().then(Gallery::default),
             agreement: None,

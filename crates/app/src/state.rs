@@ -62,6 +62,8 @@ pub enum Dialog {
     Evaluation(Box<Evaluation>),
     Report(Box<Report>),
     StudyTable(Box<StudyForm>),
+    /// The calibration of the screen, with the points in a millimetre.
+    Calibration(f32),
     Notices,
     About,
 }
@@ -79,6 +81,7 @@ impl Dialog {
             | Self::Palette { .. }
             | Self::Keys(_)
             | Self::Library { .. }
+            | Self::Calibration(_)
             | Self::Notices
             | Self::About => false,
             Self::Import { .. }

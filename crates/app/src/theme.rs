@@ -5,8 +5,8 @@ use tracemark_core::track::{Colour, EpochTrack, TrackSpec};
 
 pub const SMALL: FontId = FontId::proportional(12.0);
 pub const BODY: FontId = FontId::proportional(14.0);
-/// The nominal size of a millimetre on screen, which sensitivities in µV/mm are based on.
-pub const POINTS_PER_MM: f32 = 96.0 / 25.4;
+/// The size of a millimetre on a screen that has not been calibrated.
+pub const NOMINAL_POINTS_PER_MM: f32 = 96.0 / 25.4;
 
 /// The contrast that WCAG asks of text.
 pub const LEAST_CONTRAST: f32 = 4.5;
@@ -20,6 +20,7 @@ pub struct Tokens {
     pub control_hovered: Color32,
     pub outline: Color32,
     pub grid: Color32,
+    pub strong_grid: Color32,
     pub gap: Color32,
     pub trace: Color32,
     pub text: Color32,
@@ -53,7 +54,8 @@ const DARK: Tokens = Tokens {
     control: hex(0x2a3240),
     control_hovered: hex(0x374254),
     outline: hex(0x303a4a),
-    grid: hex(0x2b3444),
+    grid: hex(0x252d3b),
+    strong_grid: hex(0x414d61),
     gap: hex(0x222833),
     trace: hex(0xe6ebf2),
     text: hex(0xe6ebf2),
@@ -81,7 +83,8 @@ const LIGHT: Tokens = Tokens {
     control: hex(0xe0e5ec),
     control_hovered: hex(0xd0d7e2),
     outline: hex(0xd3d9e2),
-    grid: hex(0xd8dde6),
+    grid: hex(0xe2e6ed),
+    strong_grid: hex(0xb4bdcb),
     gap: hex(0xe8ebf0),
     trace: hex(0x121821),
     text: hex(0x0b1018),
@@ -163,8 +166,10 @@ impl Tokens {
             (self.panel, self.panel, self.paper, self.gap);
         (visuals.weak_text_color, visuals.warn_fg_color, visuals.error_fg_color) =
             (Some(self.weak_text), self.warning, self.danger);
-        (visuals.selection.bg_fill, visuals.selection.stroke) =
-            (self.panel.lerp_to_gamma(self.accent, 0.38), Stroke::new(1.0, self.text));
+        (visuals.selection.bg_fill, visuals.selection.stroke) = (
+            self.panel.lerp_to_gamma(self.accent, if visuals.dark_mode { 0.38 } else { 0.26 }),
+            Stroke::new(1.0, self.text),
+        );
         (visuals.window_stroke, visuals.window_corner_radius) = (Stroke::new(1.0, self.outline), CornerRadius::same(8));
         (visuals.hyperlink_color, visuals.slider_trailing_fill) = (self.blue, true);
         let widgets = &mut visuals.widgets;

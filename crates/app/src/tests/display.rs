@@ -129,3 +129,28 @@ fn an_idle_window_does_not_repaint() {
     let delay = window.harness.output().viewport_output[&egui::ViewportId::ROOT].repaint_delay;
     assert_eq!(delay, Duration::MAX, "{:?}", window.app().context.repaint_causes());
 }
+
+#[test]
+fn the_readout_has_the_value_under_the_pointer_and_a_millimetre_keeps_its_size() {
+    let folder = TestFolder::new();
+    let steps: Vec<f32> = (0..4000).map(|sample| if sample < 2000 { 150.0 } else { -300.0 }).collect();
+    let mut window = Window::open(&folder, &folder.edf("steps.edf", 200, &[("EEG", &steps)]));
+    for (time_s, expected) in [(5.0, "00:00:05.00 · EEG · 150 µV"), (15.0, "00:00:15.00 · EEG · -300 µV")] {
+        window.harness.hover_at(window.at(time_s, "EEG"));
+        window.harness.run_steps(3);
+        assert_eq!(window.session().readout.as_deref(), Some(expected));
+    }
+
+    window.command("calibrate");
+    let slider = window.harness.get_by_label("Width of the box").rect();
+    window.click_at(slider.center(), PointerButton::Primary, Modifiers::NONE);
+    window.click("Use this size");
+    let card_pixels = |window: &Window| {
+        let app = window.app();
+        85.6 * app.preferences.points_per_mm(&app.context) * app.context.pixels_per_point()
+    };
+    let before = card_pixels(&window);
+    assert!((before - (slider.width() + 0.5 * 85.6) / 2.0).abs() < 2.0, "{before}");
+    window.command("larger interface");
+    assert!(window.app().context.zoom_factor() > 1.0 && (card_pixels(&window) - before).abs() < 0.01);
+}

@@ -48,6 +48,10 @@ impl App {
                 });
                 Ok(())
             }
+            Message::Calibrate(points_per_mm) => {
+                self.preferences.screen_points_per_mm = Some(points_per_mm);
+                Ok(())
+            }
             Message::ResetKeys => {
                 self.preferences.keymap = Keymap::default();
                 Ok(())

@@ -92,6 +92,9 @@ impl App {
                 self.preferences.dark = Some(self.context.theme() != egui::Theme::Dark);
                 self.apply_appearance();
             }
+            ViewCommand::Calibrate => {
+                self.dialog = Some(Dialog::Calibration(self.preferences.points_per_mm(&self.context)))
+            }
             ViewCommand::InterfaceLarger => self.zoom_interface(0.1),
             ViewCommand::InterfaceSmaller => self.zoom_interface(-0.1),
         }
@@ -147,8 +150,8 @@ impl App {
             }
             ViewMessage::SetOptions(options) => self.set_options(options)?,
             ViewMessage::SetWork(work) => self.set_work(work)?,
-            ViewMessage::Measured { pointer_s, lane_room } => {
-                (session.pointer_s, session.lane_room) = (pointer_s, lane_room)
+            ViewMessage::Measured { pointer_s, readout, lane_room } => {
+                (session.pointer_s, session.readout, session.lane_room) = (pointer_s, readout, lane_room)
             }
             ViewMessage::CompareScorers(scorers) => {
                 session.agreement = scorers.map(|scorers| session.review.agreement(scorers)).transpose()?

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use egui::{Align, Button, Layout, RichText, Ui};
+use egui::{Align, Button, Layout, RichText, Ui, UiBuilder};
 use tracemark_core::wording;
 use tracemark_project::SaveState;
 
@@ -43,7 +43,16 @@ pub fn bar(ui: &mut Ui, app: &App, messages: &mut Messages) {
                     ui.ctx().request_repaint_after(Duration::from_millis(250));
                 }
             }
-            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
+            let readout = app
+                .session
+                .as_ref()
+                .filter(|session| session.gallery.is_none())
+                .and_then(|session| session.readout.as_ref());
+            readout.into_iter().for_each(|readout| drop(ui.label(readout)));
+            // With an id of its own, a click here is not lost when a job or the readout comes or goes at the right.
+            let left =
+                UiBuilder::new().scope_id(egui::Id::unique("status")).layout(Layout::left_to_right(Align::Center));
+            ui.scope_builder(left, |ui| {
                 ui.shrink_clip_rect(ui.max_rect().expand2(egui::vec2(0.0, 4.0)));
                 review_progress(ui, app, messages);
             });
@@ -69,11 +78,12 @@ fn review_progress(ui: &mut Ui, app: &App, messages: &mut Messages) {
         }
         return;
     }
+    // Saving and Saved take the same room, so that nothing beside them moves with each edit.
+    let mut word = |colour, text: &str| ui.add_sized([38.0, 18.0], egui::Label::new(RichText::new(text).color(colour)));
     match &app.save_failure {
         Some(cause) => ui.colored_label(tokens.danger, "The last edit was not saved").on_hover_text(cause),
-        None if state == SaveState::Saving => ui.colored_label(tokens.weak_text, "Saving"),
-        None => ui
-            .colored_label(tokens.good, "Saved")
+        None if state == SaveState::Saving => word(tokens.weak_text, "Saving"),
+        None => word(tokens.good, "Saved")
             .on_hover_text(format!("Every edit is in {}", review.open_recording.store_path().display())),
     };
     let link = |text: String| Button::new(text).frame_when_inactive(false);

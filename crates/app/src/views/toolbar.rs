@@ -82,11 +82,17 @@ fn display_controls(ui: &mut Ui, app: &App, session: &Session, messages: &mut Me
         let options = [None].into_iter().chain(options.iter().copied().map(Some)).map(|option| (option, label(option)));
         *corner_hz = choice(ui, name, label(*corner_hz), corner_hz, options).unwrap_or(*corner_hz);
     }
-    caption(ui, "Gain", "Sensitivity; + and − change it");
+    let (about, tip) = match app.preferences.screen_points_per_mm {
+        Some(_) => ("", "Sensitivity; + and − change it"),
+        None => {
+            ("about ", "Sensitivity; + and − change it. For true millimetres, calibrate the screen in the View menu")
+        }
+    };
+    caption(ui, "Gain", tip);
     let label = |sensitivity| match sensitivity {
         Sensitivity::Automatic(gain) if (gain - 1.0_f32).abs() < 0.01 => "Automatic".into(),
         Sensitivity::Automatic(gain) => format!("Automatic × {}", wording::decimal(gain.into(), 2)),
-        Sensitivity::Fixed(uv_per_mm) => format!("{} µV/mm", wording::decimal(f64::from(uv_per_mm), 1)),
+        Sensitivity::Fixed(uv_per_mm) => format!("{about}{} µV/mm", wording::decimal(f64::from(uv_per_mm), 1)),
     };
     let options = [Sensitivity::Automatic(1.0)]
         .into_iter()

@@ -1,6 +1,7 @@
 //! The modal dialogs. The function that draws each one returns whether it should close.
 
 mod add_track;
+mod calibration;
 mod commands;
 mod files;
 mod import;
@@ -26,6 +27,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
         | Dialog::Evaluation(_)
         | Dialog::Report(_)
         | Dialog::Notices
+        | Dialog::Calibration(_)
         | Dialog::Keys(_) => 860.0,
         Dialog::StudyTable(_) => 1040.0,
         Dialog::Path { .. } | Dialog::Export { .. } | Dialog::Question(_) | Dialog::Palette { .. } => 520.0,
@@ -50,6 +52,7 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
                 scrolling(ui, |ui| super::notices::history(ui, &app.notices));
                 is_done
             }
+            (Dialog::Calibration(points_per_mm), _) => calibration::dialog(ui, points_per_mm, messages),
             (Dialog::About, _) => about(ui, app),
             (_, None) => true,
             (Dialog::Evaluation(evaluation), Some(session)) => models::evaluation(ui, evaluation, session, messages),

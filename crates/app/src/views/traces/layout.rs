@@ -9,7 +9,6 @@ use tracemark_review::page::Page;
 use super::epoch_marks::Stretch;
 use crate::saved::Sensitivity;
 use crate::session::Session;
-use crate::theme::POINTS_PER_MM;
 use crate::views::time_scale::TimeScale;
 
 const LOWEST_LANE: f32 = 11.0;
@@ -125,7 +124,7 @@ impl Layout {
     }
 
     /// Sets each lane's scale. EEG channels of one unit share theirs, so that their sizes can be compared.
-    pub fn fit(&mut self, session: &Session, page: &Page) {
+    pub fn fit(&mut self, session: &Session, page: &Page, points_per_mm: f32) {
         let display = &session.display;
         let height = self.lanes.iter().map(|lane| lane.y.span()).fold(f32::MAX, f32::min);
         // Tall lanes are scaled to hold a whole discharge. On a crowded page the traces may overlap instead.
@@ -145,7 +144,7 @@ impl Layout {
                 / deviations_per_lane
                 / stats::median(alike.map(|(_, deviation)| *deviation)).unwrap_or(trace.level.deviation);
             let points_per_unit = match (display.sensitivity, channel.microvolts_per_unit()) {
-                (Sensitivity::Fixed(uv_per_mm), Some(microvolts)) => POINTS_PER_MM * microvolts / uv_per_mm,
+                (Sensitivity::Fixed(uv_per_mm), Some(microvolts)) => points_per_mm * microvolts / uv_per_mm,
                 (Sensitivity::Fixed(_), None) => automatic,
                 (Sensitivity::Automatic(gain), _) => automatic * gain,
             } * display.channel_gains.get(&*lane.id).unwrap_or(&1.0);

@@ -8,6 +8,7 @@ mod labels;
 mod layout;
 mod lower_lanes;
 mod pointer;
+mod readout;
 mod signal;
 
 use std::time::Duration;
@@ -47,10 +48,15 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
     let pointing = pointer::PointerState::sense(ui, &layout, session, preferences);
 
     labels::behind(&painter, &layout, session, preferences, tokens, &pointing);
+    let mut readout = None;
     match &page {
         Some(Ok(page)) => {
-            layout.fit(session, page);
+            layout.fit(session, page, preferences.points_per_mm(ui.ctx()));
             signal::traces(&painter, &layout, session, page, tokens);
+            readout = pointing
+                .position
+                .filter(|pointer| frame.contains(*pointer))
+                .map(|pointer| readout::at(&painter, pointer, &layout, session, page, clock_offset_s, tokens));
             lower_lanes::spectrogram(ui, &layout, session, page, tokens);
             lower_lanes::muscle_tone(ui, &layout, page, tokens);
             if page.completeness < 1.0 {
@@ -88,8 +94,8 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
     signal::names(ui, &layout, session, messages);
     let pointer_s = pointing.time_s;
     pointing.act(ui, &layout, session, preferences, messages);
-    if pointer_s != session.pointer_s || layout.room != session.lane_room {
-        messages.send(ViewMessage::Measured { pointer_s, lane_room: layout.room });
+    if pointer_s != session.pointer_s || layout.room != session.lane_room || readout != session.readout {
+        messages.send(ViewMessage::Measured { pointer_s, readout, lane_room: layout.room });
     }
 }
 

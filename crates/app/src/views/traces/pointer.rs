@@ -48,7 +48,7 @@ pub struct PointerState {
     response: Response,
     /// The time under the pointer.
     pub time_s: Option<f64>,
-    position: Option<Pos2>,
+    pub position: Option<Pos2>,
     drag: Option<Drag>,
     whole: Span,
     shortest_s: f64,

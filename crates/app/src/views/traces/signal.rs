@@ -140,7 +140,7 @@ pub fn amplitude(value: f64, unit: &str) -> String {
         "" => "a.u.",
         unit => unit,
     };
-    format!("{} {}", wording::decimal(value, (2.0 - value.abs().max(1e-12).log10()).clamp(0.0, 12.0) as usize), unit)
+    format!("{} {}", wording::decimal(value, (3.0 - value.abs().max(1e-12).log10()).clamp(0.0, 12.0) as usize), unit)
 }
 
 /// Draws a scale bar beside each group of neighbouring lanes that share a scale.
