@@ -189,10 +189,20 @@ pub struct TrainingRun {
     pub outcome: Option<Result<Box<TrainingResult>>>,
 }
 
+/// What the training panel shows. It goes to the curves when a run starts, and to the result when it ends.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum TrainingTab {
+    #[default]
+    Settings,
+    Curves,
+    Result,
+}
+
 /// The state of the training panel.
 #[derive(Default)]
 pub struct Training {
     pub is_shown: bool,
+    pub tab: TrainingTab,
     pub form: TrainingForm,
     pub run: Option<TrainingRun>,
     /// A run that a crash cut short.

@@ -68,7 +68,9 @@ fn epochs_are_classified_explained_relabelled_retrained_on_and_exported() {
     window.harness.state_mut().training.form.recipe((tracemark_nn::Family::Tcn, false)).steps_per_epoch = [2, 2];
     window.click("Retrain");
     window.settle();
-    assert!(window.shows("Dropout rate") && window.shows("Accuracy") && window.shows("Use this model"));
+    assert!(window.shows("Accuracy") && window.shows("Use this model"));
+    window.click("Curves");
+    assert!(window.shows("Dropout rate"));
 }
 
 #[test]

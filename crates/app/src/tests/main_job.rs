@@ -42,7 +42,10 @@ fn open_detect_correct_retrain_export_and_come_back() {
     assert!(window.confirmed().len() == 3 && window.app().is_busy(TaskKind::Train), "the scorer works on meanwhile");
     window.wait_until(|app| app.training.run.as_ref().is_some_and(|run| !run.epochs.is_empty()));
     assert!(window.shows("Loss by step"));
+    let stop = window.harness.get_by_label("Stop").rect().center();
     window.click("Stop");
+    window.settle();
+    window.click_at(stop, PointerButton::Primary, Modifiers::NONE);
     window.settle();
     assert!(
         window.shows("before the run was stopped") && window.shows("Model: swd-starter, trained on simulated signal")

@@ -9,6 +9,7 @@ use crate::App;
 use crate::message::FileMessage;
 use crate::notices::Severity;
 use crate::session::Session;
+use crate::state::TrainingTab;
 use crate::tasks::{JobEvent, TaskKind};
 
 impl App {
@@ -115,7 +116,7 @@ impl App {
             JobEvent::TrainingInputs(inputs) => self.training.form.added.extend(inputs),
             JobEvent::Training(event) => self.record_training(event),
             JobEvent::Trained(trained) => {
-                self.training.is_shown = true;
+                (self.training.is_shown, self.training.tab) = (true, TrainingTab::Result);
                 self.training.run.iter_mut().zip([trained]).for_each(|(run, trained)| run.outcome = Some(Ok(trained)));
             }
             JobEvent::ModelInUse(in_use, unfinished) => {
@@ -136,7 +137,7 @@ impl App {
         match (kind, outcome, &mut self.training.run) {
             (TaskKind::Train, Err(error), Some(run)) => {
                 run.outcome = Some(Err(error));
-                self.training.is_shown = true;
+                (self.training.is_shown, self.training.tab) = (true, TrainingTab::Result);
                 self.look_up_model()
             }
             (TaskKind::Detect | TaskKind::Write, outcome, _) => {

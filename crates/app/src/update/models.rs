@@ -14,7 +14,7 @@ use tracemark_review::gallery::GalleryItem;
 
 use crate::App;
 use crate::message::ModelMessage;
-use crate::state::{Dialog, ModelInUse, TrainingRun};
+use crate::state::{Dialog, ModelInUse, TrainingRun, TrainingTab};
 use crate::tasks::{JobEvent, TaskKind};
 use crate::update::TrainCommand;
 
@@ -85,7 +85,7 @@ impl App {
         if self.is_busy(TaskKind::Train) {
             return Err(Error::Usage("A model is being trained already".into()));
         }
-        self.training.unfinished = None;
+        (self.training.unfinished, self.training.tab) = (None, TrainingTab::Curves);
         self.training.run = Some(TrainingRun {
             request: request.clone(),
             device: None,

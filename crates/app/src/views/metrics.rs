@@ -1,9 +1,13 @@
 //! Tables of scores, and plots that stay still.
 
-use egui::{Grid, RichText, Ui};
+use egui::{Color32, Grid, RichText, ScrollArea, Ui};
 use egui_plot::Plot;
 use tracemark_core::score::OneClass;
 use tracemark_pipeline::evaluate::Metrics;
+
+use crate::theme;
+
+const COLUMN_GAP: f32 = 14.0;
 
 /// Turns off a plot's dragging and zooming, so that the wheel scrolls the panel around it.
 pub fn non_interactive(plot: Plot<'_>) -> Plot<'_> {
@@ -23,7 +27,7 @@ pub fn table(
     headings: impl IntoIterator<Item = impl Into<String>>,
     rows: impl IntoIterator<Item = Vec<String>>,
 ) {
-    Grid::new(name).striped(true).min_row_height(17.0).spacing([14.0, 1.0]).show(ui, |ui| {
+    Grid::new(name).striped(true).min_row_height(17.0).spacing([COLUMN_GAP, 1.0]).show(ui, |ui| {
         ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
         headings.into_iter().for_each(|heading| drop(ui.label(RichText::new(heading).small().weak())));
         ui.end_row();
@@ -57,4 +61,33 @@ pub fn classes(ui: &mut Ui, metrics: &Metrics) {
     }
     let Metrics::Classes(metrics) = metrics else { return };
     table(ui, "classes", OneClass::HEADINGS, metrics.classes.iter().map(OneClass::cells));
+}
+
+/// Draws a table that may be too wide for the view, in parts that fit. Each part repeats the first column.
+pub fn wide_table(ui: &mut Ui, name: &str, headings: &[String], rows: &[Vec<String>]) {
+    let cell = |row: &[String], column: usize| row.get(column).cloned().unwrap_or_default();
+    let width_of = |column: usize| {
+        let texts = rows.iter().map(|row| cell(row, column));
+        let longest = texts.max_by_key(|text| text.chars().count()).into_iter().chain([cell(headings, column)]);
+        let widths = longest.map(|text| ui.painter().layout_no_wrap(text, theme::SMALL, Color32::PLACEHOLDER).size().x);
+        widths.fold(ui.spacing().interact_size.x, f32::max) + COLUMN_GAP + 4.0
+    };
+    let (room, mut parts, mut used) = (ui.available_width() - width_of(0), Vec::<Vec<usize>>::new(), 0.0);
+    for (column, width) in (1..headings.len()).map(|column| (column, width_of(column))) {
+        used += width;
+        match parts.last_mut().filter(|_| used <= room) {
+            Some(part) => part.push(column),
+            None => {
+                parts.push(vec![0, column]);
+                used = width;
+            }
+        }
+    }
+    for (number, part) in parts.iter().enumerate() {
+        let cut = |row: &[String]| part.iter().map(|&column| cell(row, column)).collect::<Vec<_>>();
+        // A single cell of long text can still be too wide.
+        ScrollArea::horizontal()
+            .id_salt((name, number))
+            .show(ui, |ui| table(ui, name, cut(headings), rows.iter().map(|row| cut(row))));
+    }
 }

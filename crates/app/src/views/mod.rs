@@ -46,7 +46,7 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
             let panel = Panel::bottom("training")
                 .frame(framed(12, 8))
                 .resizable(true)
-                .default_size(250.0)
+                .default_size((0.38 * ui.available_height()).clamp(220.0, 400.0))
                 .size_range(150.0..=0.6 * ui.available_height().max(300.0));
             panel.show(ui, |ui| training::panel(ui, app, messages));
         }

@@ -1,6 +1,6 @@
-//! The training panel: live curves, and then the old model against the new.
+//! The training panel: its settings, the live curves, and then the old model against the new.
 
-use egui::{Align, Button, Layout, Panel, RichText, ScrollArea, Ui};
+use egui::{Align, Button, Layout, RichText, ScrollArea, Ui};
 use egui_plot::{Corner, Legend, Line, Plot, Points};
 use tracemark_core::track::{Colour, built_in};
 use tracemark_core::{Error, wording};
@@ -12,13 +12,57 @@ use super::{metrics, training_form};
 use crate::App;
 use crate::command::TrainCommand;
 use crate::message::{Messages, ModelMessage};
-use crate::state::TrainingRun;
+use crate::state::{TrainingRun, TrainingTab};
 use crate::tasks::TaskKind;
 use crate::theme::{self, Tokens};
 
 pub fn panel(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     ui.take_available_space();
+    header(ui, app, messages);
+    ui.separator();
+    match (app.training.tab, &app.training.run) {
+        (TrainingTab::Curves, Some(run)) => curves(ui, run),
+        (TrainingTab::Result, Some(TrainingRun { outcome: Some(outcome), is_on_gpu, .. })) => match outcome {
+            Ok(trained) => result(ui, app, trained, messages),
+            Err(error) => failure(ui, error, *is_on_gpu, messages),
+        },
+        _ => {
+            unfinished(ui, app, messages);
+            ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+                ui.add_enabled_ui(!app.is_busy(TaskKind::Train), |ui| training_form::form(ui, app, messages))
+            });
+        }
+    }
+}
+
+/// Every control here keeps its place when a run ends, so that a late click on Stop does nothing else.
+fn header(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     ui.horizontal(|ui| {
+        ui.heading("Training");
+        let run = app.training.run.as_ref();
+        for (tab, title, is_there) in [
+            (TrainingTab::Settings, "Settings", true),
+            (TrainingTab::Curves, "Curves", run.is_some()),
+            (TrainingTab::Result, "Result", run.is_some_and(|run| run.outcome.is_some())),
+        ] {
+            if ui.add_enabled(is_there, Button::selectable(app.training.tab == tab, title)).clicked() {
+                app.training.tab = tab;
+            }
+        }
+        ui.add_space(12.0);
+        let job = app.tasks.get(&TaskKind::Train);
+        let is_paused = job.is_some_and(|job| job.progress.is_paused());
+        let pause = Button::new(if is_paused { "Resume" } else { "Pause" }).min_size(egui::vec2(72.0, 0.0));
+        if ui.add_enabled(job.is_some(), pause).clicked() {
+            job.into_iter().for_each(|job| job.progress.set_paused(!is_paused));
+        }
+        if ui.add_enabled(job.is_some(), Button::new("Stop")).on_hover_text("Keeps the best epoch so far").clicked() {
+            job.into_iter().for_each(|job| job.progress.cancel());
+        }
+        if let (Some(job), Some(run)) = (job, run) {
+            let most = run.request.recipe.epochs;
+            hint(ui, format!("{}, epoch {} of at most {most}", job.status().stage, (run.epochs.len() + 1).min(most)));
+        }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             command_button(
                 ui,
@@ -27,106 +71,40 @@ pub fn panel(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
                 Button::new("Fold away").frame_when_inactive(false),
                 messages,
             );
-            ui.with_layout(Layout::left_to_right(Align::Center), |ui| header(ui, app, messages));
+            if let Some((in_use, previous)) =
+                app.in_use.as_ref().and_then(|in_use| Some((in_use, in_use.previous.as_ref()?)))
+                && ui.add_enabled(job.is_none(), Button::new(format!("Go back to {previous}"))).clicked()
+            {
+                messages.send(ModelMessage::GoBack(
+                    built_in::retrained_track(&built_in::resolve(&in_use.track)).id.clone(),
+                ));
+            }
         });
-    });
-    let side = egui::Frame::new().inner_margin(egui::Margin::symmetric(8, 2));
-    Panel::left("training form").frame(side).resizable(false).exact_size(276.0).show(ui, |ui| {
-        ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
-            ui.add_enabled_ui(!app.is_busy(TaskKind::Train), |ui| training_form::form(ui, app, messages))
-        });
-    });
-    let Some(run) = &app.training.run else {
-        side.show(ui, |ui| {
-            hint(
-                ui,
-                "Retrain learns from reviewed time and from each event that you have decided. \
-                 You can go on working meanwhile, and the new model is only used when you say so.",
-            )
-        });
-        return;
-    };
-    if let Some(Ok(trained)) = &run.outcome {
-        Panel::right("comparison")
-            .frame(side)
-            .resizable(false)
-            .exact_size((0.55 * ui.available_width()).min(760.0))
-            .show(ui, |ui| {
-                ScrollArea::vertical().auto_shrink(false).show(ui, |ui| comparison(ui, trained, messages));
-            });
-    }
-    side.show(ui, |ui| match &run.outcome {
-        Some(Err(error)) if *error != Error::Cancelled => {
-            drop(ui.colored_label(Tokens::of(ui).danger, format!("Training failed: {error}")))
-        }
-        _ => curves(ui, run),
     });
 }
 
-fn header(ui: &mut Ui, app: &App, messages: &mut Messages) {
-    ui.heading("Training");
-    if let Some(job) = app.tasks.get(&TaskKind::Train) {
-        let is_paused = job.progress.is_paused();
-        if ui.button(if is_paused { "Resume" } else { "Pause" }).clicked() {
-            job.progress.set_paused(!is_paused);
-        }
-        if ui.button("Stop").on_hover_text("Keeps the best epoch so far").clicked() {
-            job.progress.cancel();
-        }
-        let epoch = app.training.run.as_ref().map(|run| {
-            format!(
-                "epoch {} of at most {}",
-                (run.epochs.len() + 1).min(run.request.recipe.epochs),
-                run.request.recipe.epochs
-            )
-        });
-        hint(ui, format!("{}, {}", job.status().stage, epoch.unwrap_or_default()));
+fn unfinished(ui: &mut Ui, app: &App, messages: &mut Messages) {
+    if app.training.unfinished.is_none() {
         return;
     }
-    let (run, in_use) = (app.training.run.as_ref(), app.in_use.as_ref());
-    match run.and_then(|run| run.outcome.as_ref()) {
-        Some(Ok(trained))
-            if in_use.and_then(|in_use| in_use.model.as_ref()).is_some_and(|(name, _)| *name == trained.card.name) =>
-        {
-            ui.label(format!("{} is in use.", trained.card.name));
+    ui.horizontal(|ui| {
+        ui.label("An earlier run was cut short.");
+        if ui.add(widgets::primary(ui, "Resume it")).clicked() {
+            messages.send(ModelMessage::Resume { on_cpu: false });
         }
-        Some(Ok(trained)) => {
-            let button = if trained.comparison.judgement().0 == Judgement::Worse {
-                Button::new("Use this model")
-            } else {
-                widgets::primary(ui, "Use this model")
-            };
-            if ui.add(button).on_hover_text("Proposes again with it. No decision changes").clicked() {
-                messages.send(ModelMessage::Use(trained.card.name.clone()));
-            }
-            if in_use.is_some_and(|in_use| in_use.track != trained.card.track.id) {
-                hint(ui, format!("The result is for the track {}", trained.card.track.title));
-            }
+        if ui.button("Discard it").clicked() {
+            messages.send(ModelMessage::DiscardUnfinished);
         }
-        Some(Err(Error::Cancelled)) => {
-            drop(ui.label("Stopped before the first epoch ended, so there is no new model."))
-        }
-        Some(Err(_)) if run.is_some_and(|run| run.is_on_gpu) => {
-            ui.label("The run on the GPU has failed.");
-            if ui.add(widgets::primary(ui, "Go on with the CPU")).clicked() {
-                messages.send(ModelMessage::Resume { on_cpu: true });
-            }
-        }
-        _ if app.training.unfinished.is_some() => {
-            ui.label("An earlier run was cut short.");
-            if ui.add(widgets::primary(ui, "Resume it")).clicked() {
-                messages.send(ModelMessage::Resume { on_cpu: false });
-            }
-            if ui.button("Discard it").clicked() {
-                messages.send(ModelMessage::DiscardUnfinished);
-            }
-        }
-        _ => {}
+    });
+}
+
+fn failure(ui: &mut Ui, error: &Error, was_on_gpu: bool, messages: &mut Messages) {
+    if *error == Error::Cancelled {
+        return drop(ui.label("Stopped before the first epoch ended, so there is no new model."));
     }
-    if let Some((in_use, previous)) = in_use.and_then(|in_use| Some((in_use, in_use.previous.as_ref()?)))
-        && ui.button(format!("Go back to {previous}")).clicked()
-    {
-        messages.send(ModelMessage::GoBack(built_in::retrained_track(&built_in::resolve(&in_use.track)).id.clone()));
+    ui.colored_label(Tokens::of(ui).danger, format!("Training failed: {error}"));
+    if was_on_gpu && ui.add(widgets::primary(ui, "Go on with the CPU")).clicked() {
+        messages.send(ModelMessage::Resume { on_cpu: true });
     }
 }
 
@@ -180,8 +158,21 @@ fn curves(ui: &mut Ui, run: &TrainingRun) {
     });
 }
 
-fn comparison(ui: &mut Ui, trained: &TrainingResult, messages: &mut Messages) {
-    let (comparison, tokens) = (&trained.comparison, Tokens::of(ui));
+fn result(ui: &mut Ui, app: &App, trained: &TrainingResult, messages: &mut Messages) {
+    ui.spacing_mut().item_spacing.x = 16.0;
+    ui.columns_const(|[left, middle, right]| {
+        let column = |name: &str| ScrollArea::both().id_salt(name).auto_shrink(false);
+        ScrollArea::vertical()
+            .id_salt("verdict")
+            .auto_shrink(false)
+            .show(left, |ui| ui.vertical(|ui| verdict(ui, app, trained, messages)));
+        column("scores").show(middle, |ui| ui.vertical(|ui| scores(ui, trained)));
+        column("differences").show(right, |ui| ui.vertical(|ui| differences(ui, trained, messages)));
+    });
+}
+
+fn verdict(ui: &mut Ui, app: &App, trained: &TrainingResult, messages: &mut Messages) {
+    let (comparison, card, tokens) = (&trained.comparison, &trained.card, Tokens::of(ui));
     let (judgement, sentence) = comparison.judgement();
     let colour = match judgement {
         Judgement::Better => tokens.good,
@@ -190,34 +181,45 @@ fn comparison(ui: &mut Ui, trained: &TrainingResult, messages: &mut Messages) {
         Judgement::CannotTell => tokens.warning,
     };
     ui.add(egui::Label::new(RichText::new(sentence).color(colour)).wrap());
-    let sides: Vec<_> = comparison.old.iter().map(|(_, old)| ("Old", old)).chain([("New", &comparison.new)]).collect();
-    let matrices = |ui: &mut Ui| {
-        sides.iter().for_each(|(side, scores)| metrics::confusion(ui, &format!("{side} model says:"), scores))
-    };
-    let is_wide = ui.available_width() > if trained.card.architecture.family().finds_events() { 500.0 } else { 700.0 };
-    ui.horizontal_top(|ui| {
-        ui.vertical(|ui| metrics::figures(ui, &sides));
-        if is_wide {
-            ui.vertical(matrices);
+    let in_use = app.in_use.as_ref();
+    if in_use.and_then(|in_use| in_use.model.as_ref()).is_some_and(|(name, _)| *name == card.name) {
+        ui.label(format!("{} is in use.", card.name));
+    } else {
+        let label = "Use this model";
+        let button = if judgement == Judgement::Worse { Button::new(label) } else { widgets::primary(ui, label) };
+        if ui.add(button).on_hover_text("Proposes again with it. No decision changes").clicked() {
+            messages.send(ModelMessage::Use(card.name.clone()));
         }
-    });
-    if !is_wide {
-        matrices(ui);
+    }
+    if in_use.is_some_and(|in_use| in_use.track != card.track.id) {
+        hint(ui, format!("The result is for the track {}.", card.track.title));
     }
     let origin = format!(
         "{} is {}. Validated on {}.",
-        trained.card.name,
+        card.name,
         trained.ending(),
-        trained.card.validation.as_deref().unwrap_or_default()
+        card.validation.as_deref().unwrap_or_default()
     );
-    [comparison.basis.to_string(), origin]
-        .into_iter()
-        .chain(comparison.caveats.clone())
-        .chain(trained.spread())
-        .for_each(|line| drop(hint(ui, line)));
-    if comparison.old.is_some() {
-        widgets::section(ui, &format!("They differ in {}", wording::count(comparison.differences.len(), "place")));
-    }
+    let lines =
+        [comparison.basis.to_string(), origin].into_iter().chain(comparison.caveats.clone()).chain(trained.spread());
+    lines.for_each(|line| drop(hint(ui, line)));
+}
+
+fn scores(ui: &mut Ui, TrainingResult { comparison, .. }: &TrainingResult) {
+    let sides: Vec<_> = comparison.old.iter().map(|(_, old)| ("Old", old)).chain([("New", &comparison.new)]).collect();
+    metrics::figures(ui, &sides);
+    sides.iter().for_each(|(side, scores)| metrics::confusion(ui, &format!("{side} model says:"), scores));
+}
+
+fn differences(ui: &mut Ui, TrainingResult { comparison, .. }: &TrainingResult, messages: &mut Messages) {
+    let tokens = Tokens::of(ui);
+    hint(
+        ui,
+        match comparison.old {
+            Some(_) => format!("They differ in {}", wording::count(comparison.differences.len(), "place")),
+            None => "There is no old model to differ from.".into(),
+        },
+    );
     for difference in comparison.differences.iter().take(300) {
         let text = format!(
             "{} {}: {}",
@@ -230,8 +232,7 @@ fn comparison(ui: &mut Ui, trained: &TrainingResult, messages: &mut Messages) {
         } else {
             tokens.danger
         }))
-        .frame_when_inactive(false)
-        .truncate();
+        .frame_when_inactive(false);
         if ui.add(button).on_hover_text(wording::file_name(&difference.path)).clicked() {
             messages.send(ModelMessage::ShowDifference(difference.clone()));
         }

@@ -11,8 +11,16 @@ use crate::App;
 use crate::message::{FileMessage, FilePurpose, Messages};
 
 pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
-    let Some(session) = &app.session else { return };
-    let form = &mut app.training.form;
+    ui.columns_const(|[left, middle, right]| {
+        let Some(plan) = left.vertical(|ui| starting_point(ui, app)).inner else { return };
+        middle.vertical(|ui| inputs(ui, app, messages));
+        advanced(right, app, plan);
+    });
+}
+
+/// Draws the choice of model, and returns the family to train and whether that is by fine-tuning.
+fn starting_point(ui: &mut Ui, app: &mut App) -> Option<(Family, bool)> {
+    let (session, form) = (app.session.as_ref()?, &mut app.training.form);
     let in_use = app.in_use.as_ref().and_then(|in_use| in_use.model.as_ref());
     let plan = form.plan(in_use.map(|(_, card)| card), &session.review.track);
     let label = |scratch: Option<Family>| {
@@ -25,7 +33,16 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let starts = in_use.map(|_| None).into_iter().chain(families.map(Some)).map(|start| (start, label(start)));
     let current = (!plan.1).then_some(plan.0);
     form.from_scratch = choice(ui, "Starting point", label(current), &current, starts).unwrap_or(form.from_scratch);
+    hint(
+        ui,
+        "Retrain learns from reviewed time and from each event that you have decided. \
+         You can go on working meanwhile, and the new model is only used when you say so.",
+    );
+    Some(plan)
+}
 
+fn inputs(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
+    let (Some(session), form) = (&app.session, &mut app.training.form) else { return };
     hint(ui, "Learn from");
     ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Truncate);
     ui.add_enabled(false, egui::Checkbox::new(&mut true, input_name(session.path())));
@@ -53,7 +70,10 @@ pub fn form(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
             }
         }
     });
+}
 
+fn advanced(ui: &mut Ui, app: &mut App, plan: (Family, bool)) {
+    let form = &mut app.training.form;
     ui.collapsing("Advanced", |ui| {
         ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
         Grid::new("advanced").num_columns(2).show(ui, |ui| {

@@ -25,11 +25,10 @@ pub fn show(context: &egui::Context, app: &mut App, messages: &mut Messages) {
         Dialog::Import { .. }
         | Dialog::Library { .. }
         | Dialog::Evaluation(_)
-        | Dialog::Report(_)
         | Dialog::Notices
         | Dialog::Calibration(_)
         | Dialog::Keys(_) => 860.0,
-        Dialog::StudyTable(_) => 1040.0,
+        Dialog::StudyTable(_) | Dialog::Report(_) => 1040.0,
         Dialog::Path { .. } | Dialog::Export { .. } | Dialog::Question(_) | Dialog::Palette { .. } => 520.0,
         _ => 400.0_f32,
     };

@@ -30,9 +30,7 @@ pub fn report(ui: &mut Ui, report: &Report, messages: &mut Messages) -> bool {
         for Table { title, columns, rows, .. } in report.tables() {
             section(ui, &title);
             let headings = columns.into_iter().map(|(_, heading)| heading.replacen(' ', "\n", 1));
-            egui::ScrollArea::horizontal()
-                .id_salt(&title)
-                .show(ui, |ui| metrics::table(ui, &title, headings, rows.into_iter().take(MOST_ROWS)));
+            metrics::wide_table(ui, &title, &Vec::from_iter(headings), &rows[..rows.len().min(MOST_ROWS)]);
         }
         report.caveats().into_iter().take(MOST_ROWS).for_each(|caveat| drop(hint(ui, caveat)));
         section(ui, "Methods");
