@@ -149,6 +149,11 @@ commands! {
         Reject "Reject" ["Delete", "Backspace"] Open;
         Split "Split" ["S"] EventTrack;
         Merge "Merge" ["M"] EventTrack;
+        NewLabel "New label in the middle of the page" ["A"] EventTrack + NewSection;
+        StartEarlier "Start it earlier" ["Ctrl+Left"] EventTrack + Repeats;
+        StartLater "Start it later" ["Ctrl+Right"] EventTrack + Repeats;
+        EndEarlier "End it earlier" ["Shift+Left"] EventTrack + Repeats;
+        EndLater "End it later" ["Shift+Right"] EventTrack + Repeats;
         ReviewPage "Confirm and review the page" ["R"] Open + NewSection;
         ReviewAll "Mark the whole recording reviewed" [] SingleLane;
         Deselect "Deselect" ["Escape"] Nothing;
@@ -206,6 +211,7 @@ commands! {
     Review: ReviewCommand {
         SpotCheck "Spot check a random page" ["C"] EventTrack;
         AcceptConfident "Accept all above a confidence…" [] EventTrack;
+        Search "Search the decided labels" ["Ctrl+F"] Recording;
         Scorer "Change scorer…" [] Open + NewSection;
         Blind "Blind mode" [] Open;
         Compare "Compare scorers…" [] Open;

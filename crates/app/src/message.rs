@@ -10,6 +10,7 @@ use tracemark_pipeline::train::Difference;
 use tracemark_pipeline::{export, import};
 use tracemark_project::consensus::Place;
 use tracemark_project::study::StudyText;
+use tracemark_review::decided::DecidedFilter;
 use tracemark_review::gallery::GalleryFilter;
 use tracemark_review::{ReviewOptions, Selection};
 
@@ -96,6 +97,11 @@ pub enum ViewMessage {
     SetOwnMontage(Vec<String>),
     SetOptions(ReviewOptions),
     SetWork(Work),
+    /// Shows the decided labels in place of the queue, or the queue again.
+    ListDecided(bool),
+    SetDecidedFilter(DecidedFilter),
+    /// Goes to the label in this row of the decided ones.
+    ShowDecided(usize),
     /// Reports what the traces view found while drawing: what is under the pointer, and how many lanes fit.
     Measured {
         pointer_s: Option<f64>,

@@ -15,6 +15,7 @@ use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 use tracemark_recording::clips::clip_track;
 use tracemark_recording::{Channel, Recording};
 use tracemark_review::agreement::Agreement;
+use tracemark_review::decided::DecidedFilter;
 use tracemark_review::gallery::{GalleryFilter, GalleryItem};
 use tracemark_review::inspect::Inspector;
 use tracemark_review::page::PageReader;
@@ -56,6 +57,28 @@ impl Gallery {
     pub fn shown(&self) -> &[GalleryItem] {
         let rest = self.items.get(self.first..).unwrap_or_default();
         &rest[..rest.len().min(self.page_size())]
+    }
+}
+
+/// The list of decided labels.
+#[derive(Default)]
+pub struct DecidedList {
+    pub filter: DecidedFilter,
+    /// The numbers of the listed labels among all labels, in the list's order.
+    pub numbers: Vec<usize>,
+    /// The row that the scorer last went to.
+    pub row: Option<usize>,
+    /// The revision of the labels that `numbers` is for.
+    revision: Option<u64>,
+}
+
+impl DecidedList {
+    pub fn of(filter: DecidedFilter) -> Self {
+        Self { filter, ..Self::default() }
+    }
+
+    pub fn search_id() -> egui::Id {
+        egui::Id::unique("search the decided labels")
     }
 }
 
@@ -103,6 +126,8 @@ pub struct Session {
     /// The gallery, while it is shown in place of the traces. A clip set always shows it.
     pub gallery: Option<Gallery>,
     pub agreement: Option<Agreement>,
+    /// The decided labels, while they are listed in place of the queue.
+    pub decided: Option<DecidedList>,
     pub summary: LabelSummary,
     pub subject: String,
     /// The channel whose valid time was last asked for.
@@ -173,6 +198,7 @@ impl Session {
             is_spot_checking: false,
             gallery: pages.is_none().then(Gallery::default),
             agreement: None,
+            decided: None,
             scanned_channel: None,
             summary: LabelSummary::default(),
             subject,
@@ -391,6 +417,12 @@ impl Session {
     /// Brings the cached [`LabelSummary`] up to date, if the labels or the selection have changed.
     pub fn refresh_summary(&mut self) -> Result<()> {
         let review = &self.review;
+        if let Some(list) = self.decided.as_mut().filter(|list| list.revision != Some(review.revision)) {
+            (list.numbers, list.revision) = (review.decided(&list.filter), Some(review.revision));
+            list.row = list.row.and_then(|_| {
+                list.numbers.iter().position(|&number| review.selection_of(&review.labels[number]) == review.selection)
+            });
+        }
         let stamp = Some((review.revision, review.selection.clone()));
         let earlier = std::mem::replace(&mut self.summary.stamp, stamp.clone());
         if earlier == stamp {

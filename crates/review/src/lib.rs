@@ -7,6 +7,7 @@
 mod actions;
 pub mod agreement;
 mod class_keys;
+pub mod decided;
 mod episodes;
 pub mod figure;
 pub mod gallery;

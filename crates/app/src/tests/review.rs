@@ -268,3 +268,34 @@ fn an_added_track_is_labelled_and_trained_from_scratch_at_its_own_rate() {
     assert_eq!((&*card.track.id, card.preprocessing.rate_hz, card.lineage.len()), ("spindle", 50.0, 0));
     assert!(window.session().review.rule.is_some() && window.errors().is_empty());
 }
+
+#[test]
+fn decided_labels_are_listed_sorted_searched_and_gone_to_without_the_mouse() {
+    let folder = TestFolder::new();
+    let mut window = Window::open(&folder, &rodent(&folder, "m1.edf"));
+    for steps in [0, 5, 2] {
+        window.press(Key::A);
+        (0..steps).for_each(|_| window.chord(Modifiers::SHIFT, Key::ArrowRight));
+        window.chord(Modifiers::COMMAND, Key::ArrowLeft);
+        if steps == 2 {
+            window.click("Note");
+            window.enter("Chewing?");
+        }
+        window.press(Key::PageDown);
+    }
+    assert_spans(&window.confirmed(), &[(8.8, 11.0), (28.8, 32.0), (48.8, 51.4)]);
+    window.chord(Modifiers::COMMAND, Key::F);
+    window.enter("chew");
+    assert!(window.shows("1 label found") && window.session().page.contains(50.0));
+    window.press(Key::Delete);
+    assert_eq!((window.selected().status(), window.selected().event.note), (Status::Rejected, "Chewing?".into()));
+
+    window.chord(Modifiers::COMMAND, Key::F);
+    window.enter("confirmed");
+    window.click("Order of the decided labels");
+    window.click("Longest first");
+    for expected_s in [28.8, 8.8, 28.8] {
+        window.press(Key::Space);
+        assert!((window.selected().span().start_s - expected_s).abs() < 1e-6);
+    }
+}

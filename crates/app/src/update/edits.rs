@@ -1,6 +1,6 @@
 //! Applies the commands and messages that change labels, including those of the Edit and Review menus.
 
-use tracemark_core::{Error, Hint, Random, Result, wording};
+use tracemark_core::{Error, Hint, Random, Result, Span, wording};
 use tracemark_labels::Verdict;
 use tracemark_labels::store::Direction;
 
@@ -12,7 +12,7 @@ use crate::App;
 use crate::command::{EditCommand, GoCommand};
 use crate::message::EditMessage;
 use crate::notices::Severity;
-use crate::session::Session;
+use crate::session::{DecidedList, Session};
 use crate::state::Dialog;
 use crate::study::Landing;
 use crate::tasks::{JobEvent, TaskKind};
@@ -38,7 +38,14 @@ impl App {
             EditCommand::Redo => self.undo_or_redo(Direction::Redo)?,
             EditCommand::Accept | EditCommand::ReviewPage if in_gallery => self.settle_cards()?,
             EditCommand::Reject if in_gallery => self.toggle_card_at_cursor()?,
-            EditCommand::Split | EditCommand::Merge if in_gallery => {}
+            EditCommand::Split
+            | EditCommand::Merge
+            | EditCommand::NewLabel
+            | EditCommand::StartEarlier
+            | EditCommand::StartLater
+            | EditCommand::EndEarlier
+            | EditCommand::EndLater
+                if in_gallery => {}
             EditCommand::Accept => {
                 // The next file waits for another key, so that the last decision in this one can still be undone.
                 if self.session()?.review.selection == Selection::Nothing
@@ -50,6 +57,13 @@ impl App {
             }
             EditCommand::Reject => self.decide(|session| session.review.decide(Verdict::Rejected))?,
             EditCommand::Split => self.edit(|session| session.review.split(session.pointer_s))?,
+            EditCommand::NewLabel => self.edit(|session| {
+                session.review.draw(Span::at(session.page.middle_s(), 0.0).widened(session.page.duration_s() / 20.0))
+            })?,
+            EditCommand::StartEarlier => self.move_edges([-1.0, 0.0])?,
+            EditCommand::StartLater => self.move_edges([1.0, 0.0])?,
+            EditCommand::EndEarlier => self.move_edges([0.0, -1.0])?,
+            EditCommand::EndLater => self.move_edges([0.0, 1.0])?,
             EditCommand::Merge => self.edit(|session| session.review.merge(session.page))?,
             EditCommand::ReviewPage => self.review_page()?,
             EditCommand::ReviewAll => {
@@ -73,6 +87,18 @@ impl App {
             }
         }
         Ok(())
+    }
+
+    /// Moves the start and the end of the selected label by these steps, each a hundredth of the page.
+    fn move_edges(&mut self, steps: [f64; 2]) -> Result<()> {
+        self.edit(|session| {
+            let label = session.review.selection.labels().first().filter(|label| label.span().meets(session.page));
+            let label = label.or_hint(|| "Select a label on this page first")?.clone();
+            let [start_s, end_s] = steps.map(|step| step * session.page.duration_s() / 100.0);
+            let (start_s, end_s) =
+                ((label.span().start_s + start_s).max(0.0), (label.span().end_s + end_s).min(session.whole().end_s));
+            if end_s - start_s < 1e-3 { Ok(()) } else { session.review.reshape(&label, Span::new(start_s, end_s)) }
+        })
     }
 
     /// Unmarks the gallery's cards if any are marked. Otherwise clears the selection and the notices.
@@ -103,6 +129,10 @@ impl App {
                 let session = self.session()?;
                 session.agreement = Some(session.review.agreement(scorers)?);
             }
+            ReviewCommand::Search => {
+                session.decided.get_or_insert_default();
+                self.context.memory_mut(|memory| memory.request_focus(DecidedList::search_id()));
+            }
             ReviewCommand::Scorer => self.dialog = Some(Dialog::Scorer(String::new())),
             ReviewCommand::AcceptConfident => self.dialog = Some(Dialog::AcceptConfident(0.95)),
         }
@@ -126,7 +156,12 @@ impl App {
         }
         self.edit(decision)?;
         let session = self.session()?;
-        if session.review.track.has_stages() && (session.review.options.order == Order::Time || before.is_block()) {
+        if session.decided.is_some() {
+            // A scorer who is going over their decisions stays with the one that they have changed.
+            return Ok(());
+        } else if session.review.track.has_stages()
+            && (session.review.options.order == Order::Time || before.is_block())
+        {
             // Sleep is scored epoch after epoch, whether the next one is decided or not.
             session.review.following_epoch(&before).into_iter().for_each(|next| session.select_and_reveal(next));
         } else if !before.is_block() && !session.is_spot_checking {

@@ -11,7 +11,7 @@ use crate::App;
 use crate::command::GoCommand;
 use crate::message::ViewMessage;
 use crate::saved::{Display, Sensitivity};
-use crate::session::{Gallery, Session};
+use crate::session::{DecidedList, Gallery, Session};
 use crate::state::Dialog;
 use crate::study::Landing;
 use crate::update::ViewCommand;
@@ -21,9 +21,12 @@ const GAIN_STEP: f32 = std::f32::consts::SQRT_2;
 impl App {
     pub(super) fn go_on_traces(&mut self, command: GoCommand) -> Result<()> {
         let forward = matches!(command, GoCommand::Next | GoCommand::PageRight | GoCommand::StepRight);
-        if matches!(command, GoCommand::Next | GoCommand::Previous)
-            && let Some(path) = self.next_file_in_queue(forward)
-        {
+        let walks = matches!(command, GoCommand::Next | GoCommand::Previous);
+        if let Some(list) = self.session()?.decided.as_ref().filter(|_| walks) {
+            let count = list.numbers.len().max(1);
+            let row = list.row.map_or(0, |row| (row + if forward { 1 } else { count - 1 }) % count);
+            return show_decided(self.session()?, row);
+        } else if walks && let Some(path) = self.next_file_in_queue(forward) {
             return self.run_on(path, Landing::Queue { forward });
         } else if matches!(
             command,
@@ -149,6 +152,9 @@ impl App {
                 self.preferences.own_montage = names;
             }
             ViewMessage::SetOptions(options) => self.set_options(options)?,
+            ViewMessage::ListDecided(is_listed) => session.decided = is_listed.then(DecidedList::default),
+            ViewMessage::SetDecidedFilter(filter) => session.decided = Some(DecidedList::of(filter)),
+            ViewMessage::ShowDecided(row) => show_decided(session, row)?,
             ViewMessage::SetWork(work) => self.set_work(work)?,
             ViewMessage::Measured { pointer_s, readout, lane_room } => {
                 (session.pointer_s, session.readout, session.lane_room) = (pointer_s, readout, lane_room)
@@ -211,6 +217,18 @@ impl App {
         session.fill_gallery();
         self.measure_proposals()
     }
+}
+
+fn show_decided(session: &mut Session, row: usize) -> Result<()> {
+    session.refresh_summary()?;
+    let number = session.decided.as_ref().and_then(|list| list.numbers.get(row));
+    let label =
+        number.and_then(|&number| session.review.labels.get(number)).or_hint(|| "No decided label is listed")?.clone();
+    session.decided.iter_mut().for_each(|list| list.row = Some(row));
+    session.gallery = None;
+    session.select_and_reveal(session.review.selection_of(&label));
+    session.reveal(label.span(), label.event.channel.as_ref());
+    Ok(())
 }
 
 /// Selects a landmark, and puts it in the middle of the page, since it is judged by what lies on both sides.

@@ -1,6 +1,7 @@
 //! Views draw the state and return messages. Only the text in a form is changed in place.
 
 mod comparison;
+mod decided;
 mod dialogs;
 mod epoch_map;
 mod gallery;

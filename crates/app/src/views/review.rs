@@ -7,7 +7,7 @@ use tracemark_core::wording;
 use tracemark_review::{Order, Selection};
 
 use super::widgets::{self, command_button, hint, pick};
-use super::{comparison, inspector, ranking, staging};
+use super::{comparison, decided, inspector, ranking, staging};
 use crate::App;
 use crate::command::{Command, DetectCommand, EditCommand, FileCommand, ReviewCommand};
 use crate::message::{EditMessage, Messages, ViewMessage};
@@ -21,6 +21,13 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
         return comparison::panel(ui, session, agreement, messages);
     }
     progress(ui, session);
+    if session.recording().is_some() {
+        tabs(ui, app, session, messages);
+    }
+    if let Some(list) = &session.decided {
+        lower_inspector(ui, app, session, messages);
+        return decided::view(ui, app, session, list, messages);
+    }
     if !session.review.options.blind {
         controls(ui, app, session, messages);
     }
@@ -44,13 +51,7 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
         ScrollArea::vertical().auto_shrink(false).show(ui, |ui| inspector::panel(ui, app, session, messages));
         return;
     }
-    let height = (0.62 * ui.available_height()).min(350.0);
-    Panel::bottom("inspector")
-        .frame(egui::Frame::new().inner_margin(egui::Margin { top: 8, ..Default::default() }))
-        .exact_size(height)
-        .show(ui, |ui| {
-            ScrollArea::vertical().auto_shrink(false).show(ui, |ui| inspector::panel(ui, app, session, messages));
-        });
+    lower_inspector(ui, app, session, messages);
     ui.add_space(4.0);
     if session.is_spot_checking || session.review.queue.is_empty() {
         ScrollArea::vertical()
@@ -60,6 +61,33 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
     } else {
         queue(ui, app, session, messages);
     }
+}
+
+/// Puts the inspector at the bottom of the panel, under a list.
+fn lower_inspector(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
+    let is_idle =
+        session.review.selection == Selection::Nothing && session.gallery.is_none() && !session.review.is_on_epochs();
+    let height = if is_idle { 70.0 } else { (0.52 * ui.available_height()).min(350.0) };
+    Panel::bottom("inspector")
+        .frame(egui::Frame::new().inner_margin(egui::Margin { top: 8, ..Default::default() }))
+        .exact_size(height)
+        .show(ui, |ui| {
+            ScrollArea::vertical().auto_shrink(false).show(ui, |ui| inspector::panel(ui, app, session, messages));
+        });
+}
+
+fn tabs(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
+    ui.horizontal(|ui| {
+        for (title, lists_decided) in [("To review", false), ("Decided", true)] {
+            let tab = ui.add(Button::selectable(session.decided.is_some() == lists_decided, title));
+            let key = app.preferences.keymap.label(ReviewCommand::Search);
+            let tab =
+                if lists_decided { tab.on_hover_text(format!("List, sort and search them ({key})")) } else { tab };
+            if tab.clicked() {
+                messages.send(ViewMessage::ListDecided(lists_decided));
+            }
+        }
+    });
 }
 
 fn progress(ui: &mut Ui, session: &Session) {
@@ -132,12 +160,8 @@ fn queue(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
     ui.spacing_mut().item_spacing.y = 1.0;
     let selected =
         review.selection.labels().first().and_then(|selected| review.queue.iter().position(|label| label == selected));
-    let mut list = ScrollArea::vertical().id_salt("queue").auto_shrink(false);
-    let id = egui::Id::unique("queue row");
-    if let Some(row) = selected.filter(|_| ui.data(|data| data.get_temp(id)) != Some(selected)) {
-        list = list.vertical_scroll_offset(row.saturating_sub(2) as f32 * (row_height + 1.0));
-    }
-    ui.data_mut(|data| data.insert_temp(id, selected));
+    let list =
+        widgets::following(ui, ScrollArea::vertical().id_salt("queue").auto_shrink(false), "queue row", selected);
     let clock_s = session.clock_offset_s(app.preferences.clock_time);
     list.show_rows(ui, row_height, review.queue.len(), |ui, rows| {
         for (row, label) in rows.clone().zip(&review.queue[rows]) {

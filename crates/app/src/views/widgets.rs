@@ -1,6 +1,6 @@
 //! Small pieces that several views use.
 
-use egui::{Button, Color32, ComboBox, Response, RichText, Sense, Stroke, TextEdit, Ui, WidgetInfo, vec2};
+use egui::{Button, Color32, ComboBox, Response, RichText, ScrollArea, Sense, Stroke, TextEdit, Ui, WidgetInfo, vec2};
 use tracemark_core::wording;
 
 use crate::App;
@@ -27,12 +27,23 @@ pub fn primary(ui: &Ui, label: &str) -> Button<'static> {
 
 /// Draws a button that runs a command, and names the command's key when hovered.
 pub fn command_button(ui: &mut Ui, app: &App, command: impl Into<Command>, button: Button, messages: &mut Messages) {
+    unnamed_button(ui, app, command.into(), button, messages);
+}
+
+/// Like [`command_button`], for one that shows only a symbol. Screen readers get the command's label.
+pub fn symbol_button(ui: &mut Ui, app: &App, command: impl Into<Command>, button: Button, messages: &mut Messages) {
     let command = command.into();
+    unnamed_button(ui, app, command, button, messages).accessible_name(command.label());
+}
+
+fn unnamed_button(ui: &mut Ui, app: &App, command: Command, button: Button, messages: &mut Messages) -> Response {
     let key = app.preferences.keymap.label(command);
     let tip = if key.is_empty() { command.label() } else { format!("{} ({key})", command.label()) };
-    if ui.add_enabled(app.is_enabled(command), button).on_hover_text(tip).clicked() {
+    let response = ui.add_enabled(app.is_enabled(command), button).on_hover_text(tip);
+    if response.clicked() {
         messages.send(command);
     }
+    response
 }
 
 pub fn swatch(ui: &mut Ui, colour: Color32) {
@@ -124,9 +135,26 @@ pub fn take_pending_text<T: Clone + Send + Sync + 'static>(ui: &Ui, name: &str) 
     typed
 }
 
+/// Makes a list of rows scroll to the selected one whenever that changes, unless it was clicked.
+pub fn following(ui: &Ui, list: ScrollArea, name: &str, selected: Option<usize>) -> ScrollArea {
+    let id = egui::Id::unique(name);
+    let has_changed = ui.data(|data| data.get_temp(id)) != Some(selected);
+    ui.data_mut(|data| data.insert_temp(id, selected));
+    let row_height = ui.spacing().interact_size.y + ui.spacing().item_spacing.y;
+    match selected.filter(|_| has_changed && !ui.input(|input| input.pointer.time_since_last_click() < 0.5)) {
+        Some(row) => list.vertical_scroll_offset(row.saturating_sub(2) as f32 * row_height),
+        None => list,
+    }
+}
+
 /// Gives a painted area a name for screen readers.
 pub fn name_area(response: &Response, name: impl ToString) {
     response.widget_info(|| WidgetInfo::labeled(egui::Role::Button, true, name.to_string()));
+}
+
+/// Gives a picture that can't be clicked a name for screen readers.
+pub fn name_picture(response: &Response, name: impl ToString) {
+    response.widget_info(|| WidgetInfo::labeled(egui::Role::Image, true, name.to_string()));
 }
 
 /// Formats a time as elapsed time, or as the time of day if the recording's start is given in seconds since midnight.
