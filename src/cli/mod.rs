@@ -8,6 +8,7 @@ mod export;
 mod import;
 mod log;
 mod print;
+mod suggest;
 mod terminal;
 mod tracks;
 
@@ -30,6 +31,10 @@ use tracemark_recording::clips::clip_track;
 pub fn run() -> ExitCode {
     if helper::is_helper_process() {
         return helper::serve().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
+    }
+    if let Some(suggestion) = suggest::command(&Arguments::command(), std::env::args_os().nth(1)) {
+        eprintln!("error: {suggestion}");
+        return ExitCode::from(2);
     }
     let matches = Arguments::command().get_matches();
     let arguments = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
@@ -56,12 +61,10 @@ pub fn run() -> ExitCode {
         }
         None => {
             let start = if arguments.demo { Start::Demo } else { arguments.path.map_or(Start::Empty, Start::Open) };
-            // A mistyped command would otherwise be taken for a file, and open a window to say so.
             match &start {
-                Start::Open(path) if !path.exists() => Err(Error::Usage(format!(
-                    "{} is neither a file nor a command; see tracemark --help",
-                    path.display()
-                ))),
+                Start::Open(path) if !path.exists() => {
+                    Err(Error::Usage(format!("there is no file or folder {}", path.display())))
+                }
                 _ => workspace(arguments.common, |_| {}).and_then(|workspace| tracemark_app::launch(workspace, start)),
             }
         }

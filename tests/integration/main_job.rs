@@ -174,7 +174,8 @@ fn mistakes_are_named_and_have_their_exit_status() {
         ("export m.edf -o no/out.h5", 1, "doesn't exist"),
         ("train m.edf --arch augunet1d -o m.safetensors", 1, "nothing to learn from"),
         ("simulate --kind rodent --hours 1 -o notes.edf", 1, "never overwritten"),
-        ("detcet", 2, "neither a file nor a command"),
+        ("detcet a.edf", 2, "did you mean detect?"),
+        ("missing.edf", 2, "neither a file nor a command; see"),
     ];
     cases.into_iter().for_each(|(words, code, cause)| lab.fails(words, code, cause));
     if cfg!(target_os = "linux") {
