@@ -39,7 +39,7 @@ pub struct Common {
     /// Whose labels to use or add to
     #[arg(long, value_name = "NAME", value_parser = not_blank)]
     pub scorer: Option<String>,
-    /// Where a network runs
+    /// Whether models run on the CPU or the GPU
     #[arg(long)]
     pub device: Option<DeviceChoice>,
     /// The sampling rate, for a file that doesn't state it
@@ -59,7 +59,7 @@ pub enum Command {
     Info(Info),
     /// Propose labels
     Detect(Detect),
-    /// Bring labels from a file into a recording's store
+    /// Add the labels in a file to a recording's labels
     Import(Import),
     /// Write the corrected labels to a file
     Export(Export),
@@ -86,7 +86,7 @@ pub enum Command {
     Figure(Figure),
     /// Write a simulated recording, and its true labels beside it as OUT_events.tsv
     Simulate(Simulate),
-    /// Time the networks on every device, or the window on a recording
+    /// Measure how fast the networks run on each device, or how fast the window shows a recording
     Bench(Bench),
     /// Print the script that completes commands in a shell
     Completions { shell: clap_complete::Shell },
@@ -98,9 +98,10 @@ pub enum Command {
 #[derive(Args)]
 pub struct Info {
     pub file: PathBuf,
+    /// Print the result as JSON
     #[arg(long)]
     pub json: bool,
-    /// Add each channel's first values, mean and deviation
+    /// Add each channel's mean and standard deviation, and with --json its first values
     #[arg(long)]
     pub stats: bool,
     #[command(flatten)]
@@ -111,7 +112,7 @@ pub struct Info {
 pub struct DetectorOptions {
     #[arg(long, value_name = "NAME|PATH", help = model_help())]
     pub model: Option<String>,
-    /// The probability from which a sample is in an event [default: 0.5]
+    /// The lowest probability at which a sample counts as part of an event [default: 0.5]
     #[arg(long, value_name = "P", value_parser = probability)]
     pub threshold: Option<f32>,
     /// Join events that are closer than this [default: 0.5, or 0 for the paper's preprocessing]
@@ -136,22 +137,22 @@ pub struct Detect {
     pub task: String,
     #[command(flatten)]
     pub detector: DetectorOptions,
-    /// The EMG that staging reads, or none [default: the first channel of that kind]
+    /// The EMG channel for sleep staging, or none [default: the first EMG channel]
     #[arg(long, value_name = "NAME", value_parser = not_blank)]
     pub emg: Option<String>,
-    /// The length of the epochs to stage in [default: that of the recording's stages, or 4]
+    /// The epoch length for sleep staging, in seconds [default: that of the recording's stages, or 4]
     #[arg(long, value_name = "S", value_parser = positive)]
     pub epoch_seconds: Option<f64>,
-    /// Write to this file (a folder, for several inputs), and leave the store alone
+    /// Write to this file (a folder, for several inputs), and leave the recording's labels unchanged
     #[arg(short, long, value_name = "LABELS")]
     pub output: Option<PathBuf>,
     /// Also write the model's probabilities
     #[arg(long, value_name = "OUT.h5")]
     pub probabilities: Option<PathBuf>,
-    /// Take only part I of N of the inputs, counting from 0
+    /// Split the inputs into N parts, and take only part I, counting from 0
     #[arg(long, value_name = "I/N", value_parser = shard)]
     pub shard: Option<Shard>,
-    /// With several inputs, don't skip those that this model has been through
+    /// With several inputs, don't skip those on which this model has already been run
     #[arg(long)]
     pub again: bool,
     #[command(flatten)]
@@ -163,6 +164,7 @@ pub struct Import {
     /// A recording, or a folder whose recordings each get their rows of the table
     #[arg(value_name = "FILE|FOLDER")]
     pub file: PathBuf,
+    /// The file of labels to import
     pub labels: PathBuf,
     /// The file lists every event, so mark the whole recording as reviewed for its tracks
     #[arg(long)]
@@ -173,22 +175,22 @@ pub struct Import {
     /// The channel for labels that name none [default: all]
     #[arg(long, value_name = "NAME")]
     pub channel: Option<String>,
-    /// What the table's times are, where its header doesn't say
+    /// The unit of the table's times, if its header doesn't give it
     #[arg(long, value_name = "UNIT")]
     pub time_unit: Option<TimeUnit>,
-    /// Which column has each role, by name, by number from 1, or none: onset=Start,end=3,class=Type
+    /// Which column holds what, such as onset=Start,end=3,class=Type. Give a column's name, its number from 1, or none
     #[arg(long, value_name = "ROLE=NAME", value_parser = column_pair, value_delimiter = ',')]
     pub columns: Vec<(Role, String)>,
     /// The sheet of a workbook, or the title of one of a file's tables
     #[arg(long, value_name = "NAME", value_parser = not_blank)]
     pub sheet: Option<String>,
-    /// The length of an epoch, for a table with a row for each
+    /// The epoch length in seconds, for a table with one row per epoch
     #[arg(long, value_name = "S", value_parser = positive)]
     pub epoch_seconds: Option<f64>,
     /// How to read 01/02/2024, where the recording's own dates don't settle it
     #[arg(long, value_name = "ORDER")]
     pub date_order: Option<DateOrder>,
-    /// The animal or patient: it picks their rows from a table, and training holds them out [default: the file's name]
+    /// The animal or patient: used to pick a table's rows, and to split data for training [default: the file's name]
     #[arg(long, value_name = "NAME")]
     pub subject: Option<String>,
     #[command(flatten)]
@@ -202,7 +204,8 @@ pub struct Export {
     /// The format, for a folder: h5, tsv, csv, txt, edf, nwb, mat or szcore [default: h5]
     #[arg(long, value_parser = format, conflicts_with = "szcore")]
     pub format: Option<Format>,
-    /// Its extension picks the format: .h5, _events.tsv (BIDS), .tsv, .csv, .txt (MNE), .edf, .nwb, .mat or .szcore.tsv
+    /// The file to write. Its extension picks the format: .h5, _events.tsv (BIDS), .tsv, .csv, .txt (MNE), .edf, .nwb,
+    /// .mat or .szcore.tsv
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
     /// Write SzCORE's table of seizures, whatever the extension
@@ -211,13 +214,13 @@ pub struct Export {
     /// Add the proposals that are still open
     #[arg(long, conflicts_with = "all")]
     pub include_proposed: bool,
-    /// Add open proposals, rejected labels and every scorer's
+    /// Add open proposals, rejected labels and the labels of every scorer
     #[arg(long)]
     pub all: bool,
     /// Add the signal, laid out as the papers' training code reads it
     #[arg(long)]
     pub with_signal: bool,
-    /// Cut a hypnogram into these rows [default: one for each label]
+    /// Write a hypnogram with one row per epoch or per bout [default: one row per label]
     #[arg(long, conflicts_with = "all")]
     pub rows: Option<EpochRows>,
     /// Only this track
@@ -240,17 +243,19 @@ pub struct Train {
     /// Fine-tune this model or checkpoint
     #[arg(long, value_name = "MODEL")]
     pub from: Option<String>,
-    /// paper, or a file of options [default: scaled to the labels]
+    /// The training settings: paper for the published ones, or a TOML file [default: suited to the number of labels]
     #[arg(long, value_name = "paper|FILE.toml")]
     pub recipe: Option<String>,
-    /// What is held out whole
+    /// How the labels are split between training and testing
     #[arg(long, default_value = "subject")]
     pub split: SplitBy,
+    /// The most epochs of training to run (rounds of learning, not epochs of the EEG)
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     pub epochs: Option<u32>,
+    /// The seed for the random choices in training
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
-    /// Where the model goes. It is never overwritten; an unfinished run for it is resumed
+    /// The model file to write. An existing one is never overwritten, and an unfinished run for it is resumed
     #[arg(short, long, value_name = "MODEL")]
     pub output: PathBuf,
     /// The track to learn [default: that of --from, or else the built-in one for the network]
@@ -272,6 +277,7 @@ pub struct Evaluate {
     /// The track to score [default: the model's]
     #[arg(long, alias = "task", value_name = "NAME", required_unless_present = "model")]
     pub track: Option<String>,
+    /// Print the result as JSON
     #[arg(long)]
     pub json: bool,
     #[command(flatten)]
@@ -282,6 +288,7 @@ pub struct Evaluate {
 pub struct Report {
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
+    /// The report to write
     #[arg(short, long, value_name = "OUT.html|OUT.csv")]
     pub output: PathBuf,
     /// The track to report on
@@ -290,7 +297,7 @@ pub struct Report {
     /// The channel whose events count [default: the track's]
     #[arg(long, value_name = "NAME")]
     pub channel: Vec<String>,
-    /// Add a row for each subject and stretch of this length, such as 1h, 30min or 1d
+    /// Add a row for each subject and time bin of this length, such as 1h, 30min or 1d
     #[arg(long, value_name = "LENGTH", value_parser = bin_s)]
     pub bin: Option<f64>,
     #[command(flatten)]
@@ -303,21 +310,28 @@ pub struct Figure {
     /// Where the page begins, in seconds or as h:mm:ss from the recording's start
     #[arg(long, value_name = "S", default_value = "0", value_parser = time_s)]
     pub start: f64,
+    /// The length of the page, in seconds
     #[arg(long, value_name = "S", default_value_t = 10.0, value_parser = positive)]
     pub seconds: f64,
+    /// The picture to write
     #[arg(short, long, value_name = "OUT.svg|OUT.png")]
     pub output: PathBuf,
     /// A channel to draw (repeatable) [default: all]
     #[arg(long, value_name = "NAME")]
     pub channel: Vec<String>,
+    /// A title for the figure
     #[arg(long, value_name = "TEXT")]
     pub title: Option<String>,
+    /// Filter out frequencies below this
     #[arg(long, value_name = "HZ", value_parser = positive)]
     pub high_pass: Option<f64>,
+    /// Filter out frequencies above this
     #[arg(long, value_name = "HZ", value_parser = positive)]
     pub low_pass: Option<f64>,
+    /// Filter out mains hum at this frequency, such as 50 or 60
     #[arg(long, value_name = "HZ", value_parser = positive)]
     pub notch: Option<f64>,
+    /// Draw negative values upwards
     #[arg(long)]
     pub negative_up: bool,
     #[command(flatten)]
@@ -339,18 +353,20 @@ pub enum Dataset {
 
 #[derive(Subcommand)]
 pub enum Models {
-    /// Every model in the library; * marks those in use
+    /// List the models in the library; * marks those in use
     List,
-    /// A model's card and lineage
+    /// Describe a model: what it was trained on, its scores, and the models it was fine-tuned from
     Show {
         #[arg(value_name = "NAME|PATH")]
         model: String,
+        /// Print the result as JSON
         #[arg(long)]
         json: bool,
     },
     /// Copy a model file or a PyTorch checkpoint into the library
     Import {
         file: PathBuf,
+        /// The name that it gets in the library
         #[arg(long, value_parser = not_blank)]
         name: Option<String>,
     },
@@ -363,9 +379,10 @@ pub enum Models {
 
 #[derive(Subcommand)]
 pub enum Tracks {
-    /// Every track of a recording, with its shape, its classes and how many labels it has
+    /// List a recording's tracks: whether each holds events or epochs, its classes and its number of labels
     List {
         file: PathBuf,
+        /// Print the result as JSON
         #[arg(long)]
         json: bool,
         #[command(flatten)]
@@ -386,7 +403,7 @@ pub enum Tracks {
         /// Give each EEG channel epochs of its own [default: one class for all channels]
         #[arg(long, requires = "epoch_seconds")]
         per_channel: bool,
-        /// The class that nearly all epochs have, which the queue skips
+        /// The class that nearly all epochs have, which is skipped when you step through proposals
         #[arg(long, value_name = "CLASS", requires = "epoch_seconds")]
         background: Option<String>,
         #[command(flatten)]
@@ -409,13 +426,13 @@ pub struct Channels {
     /// Say what a channel holds: eeg, emg or other (repeatable)
     #[arg(long, value_name = "NAME=KIND", value_parser = kind_pair)]
     pub kind: Vec<(String, ChannelKind)>,
-    /// Show a channel under another name, which flags take too; labels keep the file's (repeatable)
+    /// Show a channel under another name, which options accept too; labels keep the original name (repeatable)
     #[arg(long, value_name = "NAME=NEW", value_parser = pair)]
     pub rename: Vec<(String, String)>,
     /// Leave a channel out of detection, training and statistics (repeatable)
     #[arg(long, value_name = "NAME")]
     pub bad: Vec<String>,
-    /// Use a channel that was marked or stated as bad (repeatable)
+    /// Use a channel that a scorer or the file has marked as bad (repeatable)
     #[arg(long, value_name = "NAME")]
     pub good: Vec<String>,
     #[command(flatten)]
@@ -424,14 +441,16 @@ pub struct Channels {
 
 #[derive(Args)]
 pub struct Simulate {
+    /// What to simulate: a rodent's EEG, or a patient's intracranial EEG
     #[arg(long)]
     pub kind: Kind,
+    /// The length of the recording, in hours
     #[arg(long, value_name = "H", value_parser = positive)]
     pub hours: f64,
-    /// For a rodent with three or more, the last is EMG [default: 1, or 8 for ieeg]
+    /// The number of channels. If a rodent has three or more, the last is EMG [default: 1, or 8 for ieeg]
     #[arg(long, value_name = "N")]
     pub channels: Option<usize>,
-    /// [default: 400, or 5000 for ieeg]
+    /// The sampling rate [default: 400, or 5000 for ieeg]
     #[arg(long, value_name = "HZ")]
     pub rate: Option<usize>,
     /// How many convulsive seizures a rodent has
@@ -443,9 +462,10 @@ pub struct Simulate {
     /// When the recording begins, such as 2024-03-31T19:00 [default: 2020-01-01T08:00]
     #[arg(long, value_name = "DATE")]
     pub start: Option<jiff::civil::DateTime>,
-    /// Each seed is another animal or patient
+    /// Each seed gives a different animal or patient
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
+    /// The recording to write
     #[arg(short, long, value_name = "OUT.edf")]
     pub output: PathBuf,
 }
@@ -535,6 +555,7 @@ pub struct Bench {
     /// Time opening, paging and zooming in this recording instead, or opening this study, or jumps in this video
     #[arg(conflicts_with = "json")]
     pub file: Option<PathBuf>,
+    /// Print the result as JSON
     /// Also time accepting 20 proposals. They stay accepted, so use a copy
     #[arg(long, requires = "file")]
     pub decide: bool,
@@ -550,12 +571,13 @@ pub struct Compare {
     /// The two scorers, of whom the first is taken as the truth [default: the only two]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     pub scorers: Vec<String>,
-    /// The track to compare [default: the first on which they have time in common]
+    /// The track to compare [default: the first on which both have scored the same time]
     #[arg(long, value_name = "NAME")]
     pub track: Option<String>,
-    /// First copy all that is undisputed into the consensus, on all tracks
+    /// First copy everything that is not disputed into the consensus, on all tracks
     #[arg(long)]
     pub update_consensus: bool,
+    /// Print the result as JSON
     #[arg(long)]
     pub json: bool,
     #[command(flatten)]

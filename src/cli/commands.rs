@@ -325,7 +325,9 @@ fn models(workspace: &Workspace, command: args::Models, terminal: &Terminal) -> 
         args::Models::Use { model } if detectors::rule_names().contains(&&*model) => {
             let track = &built_in::track_of_rule(&model).id;
             if built_in::default_detector(track) != Some(&model) {
-                return Err(Error::Usage(format!("{model} can't be put to use; name it with --model")));
+                return Err(Error::Usage(format!(
+                    "the rule {model} can't be made a track's default; to run it, give --model {model}"
+                )));
             }
             library.go_back_to_start(track)?;
             format!("{model} now proposes for the track {track}")

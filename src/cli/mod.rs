@@ -101,7 +101,7 @@ fn clip_classes(pairs: Vec<(String, String)>) -> Result<BTreeMap<String, String>
     let known = |(theirs, class): (String, String)| match clip_track().class_number(&class) {
         Some(_) => Ok((theirs, class)),
         None => Err(Error::Usage(format!(
-            "--class-map must be NAME=CLASS, with one of {}",
+            "--class-map must be NAME=CLASS, where CLASS is one of {}",
             wording::list(clip_track().class_ids())
         ))),
     };

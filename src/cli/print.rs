@@ -43,7 +43,7 @@ pub fn info(info: &Info) -> String {
         let stats = channel
             .stats
             .as_ref()
-            .map(|stats| format!("mean {}, deviation {}", decimal(stats.mean, 4), decimal(stats.std, 4)));
+            .map(|stats| format!("mean {}, SD {}", decimal(stats.mean, 4), decimal(stats.std, 4)));
         row([
             &name,
             &unit,
@@ -74,7 +74,9 @@ pub fn info(info: &Info) -> String {
 }
 
 pub fn tally(tally: &ProposalCounts) -> String {
-    let Some(detected) = tally else { return "skipped, since this model has been through it".into() };
+    let Some(detected) = tally else {
+        return "skipped, since this model has already been run on it; --again runs it again".into();
+    };
     let classes = detected.by_class.iter().map(|(class, number)| format!("{number} {class}")).join(", ");
     let proposed = format!("proposed {}", if classes.is_empty() { "nothing" } else { &classes });
     match &detected.channels[..] {
@@ -136,7 +138,8 @@ pub fn evaluation(evaluation: &Evaluation) -> String {
             .best_point()
             .map(|best| format!("F1 per sample is highest, {:.3}, at the threshold {:.2}", best.f1, best.threshold)),
     );
-    blocks.push(format!("{} is {}.", evaluation.model, evaluation.provenance));
+    let article = if evaluation.provenance.starts_with("imported") { "an " } else { "" };
+    blocks.push(format!("{} is {article}{}.", evaluation.model, evaluation.provenance));
     blocks.join("\n\n")
 }
 
@@ -151,7 +154,7 @@ pub fn comparison(comparison: &ScorerComparison) -> String {
         figures(&[(second, &evaluation.pooled)]),
         confusion(&evaluation.pooled),
         format!(
-            "{}, of which the consensus has not settled {open_disagreements}.",
+            "{}, with {open_disagreements} not yet settled in the consensus.",
             count(*disagreements, "disagreement")
         ),
     ]

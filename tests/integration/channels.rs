@@ -62,7 +62,11 @@ fn a_lead_that_is_unplugged_for_most_of_a_recording_gets_a_warning() {
     let mut samples = lab.samples("a.edf", "EEG");
     samples[30_000..].iter_mut().for_each(|value| *value /= 15.0);
     lab.rec("b.mat", &samples, 100.0, None);
-    assert!(lab.ok("detect b.mat --task swd").err.contains("far larger for 5 min than in the rest, first at 00:00:00"));
+    assert!(
+        lab.ok("detect b.mat --task swd")
+            .err
+            .contains("far larger for 5 min than in the rest of the recording, first at 00:00:00")
+    );
 }
 
 #[test]

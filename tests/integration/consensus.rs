@@ -32,7 +32,7 @@ fn a_change_inside_reviewed_time_is_left_out_until_the_consensus_is_updated() {
         lab.ok(&format!("import {copy} {file} {complete}"));
         assert_eq!(reported(&lab, copy)["events_per_hour"], "");
     }
-    assert!(lab.ok("export a.mat --all -o all.txt").err.contains("has no scorers"));
+    assert!(lab.ok("export a.mat --all -o all.txt").err.contains("doesn't name scorers"));
 }
 
 #[test]
@@ -42,7 +42,7 @@ fn compare_has_the_fields_of_evaluate() {
     import(&lab, "a.mat", "onset duration trial_type;10 10 swd;50 10 swd", "--scorer A --complete");
     lab.fails("compare a.mat", 1, "takes two scorers");
     import(&lab, "a.mat", "onset duration trial_type;15 5 swd", "--scorer B");
-    assert!(lab.ok("compare a.mat").err.contains("1 label left out, since only one scorer looked there"));
+    assert!(lab.ok("compare a.mat").err.contains("1 label was left out, since only one scorer looked there"));
     import(&lab, "a.mat", "onset duration trial_type;15 5 swd", "--scorer B --complete");
     let (scores, evaluation) = (lab.json("compare a.mat"), lab.json("evaluate a.mat --model swd-starter --scorer A"));
     assert!(evaluation.as_object().unwrap().keys().all(|field| scores.get(field).is_some()), "{scores}");

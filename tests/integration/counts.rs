@@ -39,7 +39,7 @@ fn a_later_rate_never_moves_labels() {
             lab.fails(
                 &format!("{} --rate 100", command.replace("NAME", name)),
                 1,
-                "would lie on other signal at 100 Hz",
+                "would be in the wrong places at 100 Hz",
             );
         }
         lab.ok(&format!("export {name} --rate 50 -o out.h5"));
@@ -103,7 +103,10 @@ fn however_a_scorer_works_the_rate_is_near_the_truth_or_withheld() {
     check(false, &|session| review_pages(session, session.queue.len() / 2));
     check(true, &|session| {
         // The second time, the gallery is out of date.
-        let items = session.gallery(&GalleryFilter::default());
+        let items = session.gallery(&GalleryFilter {
+            arrangement: tracemark_review::gallery::Arrangement::Queue,
+            ..Default::default()
+        });
         (0..2).for_each(|_| session.decide_gallery_page(&items, &[]).unwrap());
     });
     let row = check(true, &|session| _ = session.review_all(&shown).unwrap());

@@ -93,7 +93,7 @@ fn samples_are_read_whole_and_their_damaged_copies_read_or_refused() {
 #[test]
 fn a_clip_whose_shape_overflows_is_refused_before_matfile_sees_it() {
     let error = readers::clips(include_bytes!("../data/findings/clip-shape-overflow.parts")).unwrap_err();
-    assert!(error.to_string().contains("[33554433, 136] values that it announces"), "{error}");
+    assert!(error.to_string().contains("[33554433, 136] values that its header lists"), "{error}");
 }
 
 #[test]

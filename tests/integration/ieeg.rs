@@ -178,7 +178,7 @@ fn the_report_ranks_channels_by_their_share_of_pathological_epochs() {
     let ranks = lab.table("r.csv").into_iter().map(|row| format!("{}:{}", row["channel"], row["pathological_rank"]));
     assert_eq!(Vec::from_iter(ranks), ["LA1:3", "LA2:", "LA3:2", "LA4:1"]);
     lab.ok("report p.edf --track ieeg -o r.html");
-    for caveat in ["the ranking lacks LA5", "only a part of the time of LA4"] {
+    for caveat in ["the ranking lacks LA5", "only part of the time on LA4"] {
         assert!(lab.text("r.html").contains(caveat), "{caveat}");
     }
     assert!(lab.text("r.html").contains("<td>1</td><td>LA4</td><td>50</td><td>2</td><td>4</td>"));

@@ -103,5 +103,5 @@ fn a_hypnogram_marked_as_discontinuous_imports() {
     lab.write("stages.edf", bytes);
     // The last of its 154 annotations says that the rest of the night is not scored.
     let imported = lab.ok("import a.mat stages.edf");
-    assert!(imported.out.contains("(stage: 153)") && imported.err.contains("1 row called Sleep stage ? left out"));
+    assert!(imported.out.contains("(stage: 153)") && imported.err.contains("left out 1 row called Sleep stage ?"));
 }

@@ -151,5 +151,16 @@ fn a_real_marker_list_gives_its_200_events_and_names_the_rest() {
     let events: Vec<_> =
         info["annotations"].as_array().unwrap().iter().filter(|event| event["text"] == "swd").collect();
     assert_eq!((events.len(), events[0]["onset_s"].as_f64()), (200, Some(65.0292397)));
-    assert!(info["warnings"].to_string().contains("sdw1 is never closed"));
+    assert!(info["warnings"].to_string().contains("sdw1 has no end marker"));
+}
+
+#[test]
+fn the_summary_of_a_szcore_table_counts_only_the_tracks_that_it_has() {
+    let lab = Lab::new();
+    lab.ok("simulate --kind rodent --hours 0.5 --rate 128 --seed 9007 -o m.edf");
+    ["swd", "sleep"].iter().for_each(|task| drop(lab.ok(&format!("detect m.edf --task {task}"))));
+    let summary = |name: &str| lab.ok(&format!("export m.edf --include-proposed -o {name}")).out;
+    assert!(summary("all.tsv").contains("sleep: "));
+    let of_seizures = summary("m.szcore.tsv");
+    assert!(of_seizures.contains("swd: ") && !of_seizures.contains("sleep: "), "{of_seizures}");
 }

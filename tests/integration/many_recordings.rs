@@ -68,7 +68,7 @@ fn a_table_is_dealt_out_by_file_or_by_animal_and_date() {
     let lab = study();
     lab.write("study/t.csv", "recording,start,end\nm1_second,1,2\nm3,3,4\nm2,5,6\n");
     let said = lab.ok("import study study/t.csv --complete").err;
-    assert!(said.contains("went to no recording, on lines 3") && said.contains("as they are: m1_first.edf"), "{said}");
+    assert!(said.contains("matched no recording (line 3)") && said.contains("as they are: m1_first.edf"), "{said}");
     assert_eq!(all_labels(&lab), ["", "1 1 swd", "5 1 swd"]);
     assert!(!lab.path("study/a/m1_first.edf.tracemark").exists());
 

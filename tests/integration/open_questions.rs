@@ -33,7 +33,7 @@ fn data_or_the_only_long_variable_is_the_signal() {
     for name in ["a.h5", "b.h5"] {
         assert_eq!(lab.json(&format!("info {name}"))["segments"][0]["duration_s"], 2.0);
     }
-    assert!(lab.json("info a.h5 --rate 100")["warnings"].to_string().contains("are ignored"));
+    assert!(lab.json("info a.h5 --rate 100")["warnings"].to_string().contains("Hz is ignored"));
 }
 
 #[test]

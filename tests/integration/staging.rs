@@ -44,7 +44,7 @@ fn a_real_mouse_is_staged_whatever_its_polarity_size_and_rate() {
         let [kappa, rem_f1] = kappa_and_rem_f1(&lab, &name);
         println!("× {gain} at {rate_hz} Hz, EMG {has_emg}: κ {kappa:.3}, REM F1 {rem_f1:.3}");
         assert!(kappa >= 0.9 && rem_f1 >= 0.85);
-        assert_eq!(lab.ok(&format!("detect {name} --task stage")).err.contains("REM is less sure"), !has_emg);
+        assert_eq!(lab.ok(&format!("detect {name} --task stage")).err.contains("found less reliably"), !has_emg);
     }
     lab.signal("awake.csv", 200.0, &[("EEG", &eeg[832 * 200..]), ("EMG", &emg[832 * 200..])]);
     lab.fetch("recordings/rodent/tsukuba_wake.edf");
@@ -116,7 +116,7 @@ fn a_stager_learns_a_scorers_own_rule_and_the_rule_can_be_put_back() {
     lab.ok("train c.edf --from own.safetensors -o more.safetensors");
     lab.ok("models use more.safetensors");
     assert!(lab.ok("detect c.edf --task stage").err.contains("Using more@"));
-    lab.fails("detect c.edf --task stage --epoch-seconds 2", 1, "stage-rule takes any epochs");
+    lab.fails("detect c.edf --task stage --epoch-seconds 2", 1, "stage-rule works with other epoch lengths");
     lab.ok("models use stage-rule");
     assert!(lab.ok("detect c.edf --task stage").err.contains("Using stage-rule"));
 }

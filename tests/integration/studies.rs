@@ -181,5 +181,5 @@ fn the_methods_count_only_the_animals_behind_each_mean() {
     simulate(&lab, "a3", "2024-03-04T18:30", 5, 9);
     lab.write("s/study.csv", format!("{TABLE}a3.edf,a3,,KO,,,,f\n"));
     lab.ok("report s -o report.html");
-    assert!(lab.text("report.html").contains("(KO, n = 2, without 1 with nothing scored; WT, n = 2)"));
+    assert!(lab.text("report.html").contains("(KO, n = 2, leaving out 1 with nothing scored; WT, n = 2)"));
 }

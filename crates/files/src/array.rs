@@ -27,7 +27,7 @@ impl Array {
     pub fn new(storage: Storage, offset: u64, encoding: Encoding, shape: Vec<u64>) -> Result<Self> {
         let bytes = shape.iter().try_fold(encoding.width() as u64, |bytes, &size| bytes.checked_mul(size));
         if bytes.and_then(|bytes| bytes.checked_add(offset)).is_none_or(|end| end > storage.length()) {
-            fail!("it ends before the {shape:?} values that it announces");
+            fail!("it ends before the {shape:?} values that its header lists");
         }
         let is_integer = !matches!(encoding.number_type, NumberType::F32 | NumberType::F64);
         Ok(Self { shape, is_integer, storage, offset, encoding })
@@ -68,7 +68,7 @@ impl Array {
     /// Reads all the values in storage order. Fails if there are more than [`MAX_ROWS`].
     pub fn values(&self) -> Result<Vec<f64>> {
         if self.count() > MAX_ROWS as u64 {
-            fail!("a table of {} values is larger than any that describes a recording", self.count());
+            fail!("a table of {} values is too large to be a description of a recording", self.count());
         }
         self.as_channels(1, false).read(0, 0..self.count())
     }

@@ -59,7 +59,7 @@ impl SharedFile {
     /// The range is checked first, so that no header can make it allocate more than the file holds.
     pub fn read(&self, offset: u64, count: usize) -> Result<Vec<u8>> {
         if offset.saturating_add(count as u64) > self.length {
-            fail!("the file ends after {} bytes, before the data that it announces", self.length);
+            fail!("the file ends after {} bytes, before the end of the data that its header lists", self.length);
         }
         let mut bytes = vec![0; count];
         let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);

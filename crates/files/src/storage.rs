@@ -30,7 +30,7 @@ impl Storage {
             Self::File(file) => file.read(offset, count),
             Self::Memory(bytes) => {
                 let part = bytes.get(offset as usize..).and_then(|rest| rest.get(..count));
-                Ok(part.context(|| "a variable ends before the data that it announces")?.to_vec())
+                Ok(part.context(|| "a variable ends before the end of the data that its header lists")?.to_vec())
             }
             Self::Dataset(dataset) => {
                 let first = (offset / 8) as usize;

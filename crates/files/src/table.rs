@@ -217,7 +217,7 @@ fn check_size(content: &str) -> Result<()> {
         fail!("it has more than {MAX_ROWS} rows or {MAX_CELLS} cells");
     }
     match content.lines().position(|line| line.len() > MAX_LINE_BYTES) {
-        Some(index) => fail!("line {} is longer than any row of a table", index + 1),
+        Some(index) => fail!("line {} is too long to be a row of a table", index + 1),
         None => Ok(()),
     }
 }

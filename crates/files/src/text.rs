@@ -62,7 +62,7 @@ pub fn for_each_line(
             visit(number, line)?;
         }
         if pending.len() > 4 * PART_BYTES {
-            fail!("line {} is longer than any row of a table", number + 1);
+            fail!("line {} is too long to be a row of a table", number + 1);
         }
     }
     Ok(warning)

@@ -16,7 +16,7 @@ pub enum DeviceChoice {
     #[default]
     Auto,
     Cpu,
-    /// Any wgpu adapter, even a software one
+    /// Any GPU, even one that is emulated in software
     Gpu,
 }
 

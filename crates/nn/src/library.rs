@@ -142,7 +142,7 @@ impl Library {
             return Ok(ModelsInUse::default());
         }
         serde_json::from_slice(&std::fs::read(&path)?)
-            .context(|| format!("{} is damaged; delete it to go back to the starters", path.display()))
+            .context(|| format!("{} is damaged; delete it to go back to the starter models", path.display()))
     }
 
     /// The models that a track has used, the current one last.

@@ -114,8 +114,8 @@ impl Preprocessing {
         is_slow.then(|| {
             let [held, read] = [rate_hz, full_rate_hz].map(|rate_hz| wording::decimal(rate_hz / 2.0, 1));
             format!(
-                "{source} holds frequencies up to {held} Hz only, and the model reads up to {read} Hz, \
-                 so its labels are less sure"
+                "{source} holds frequencies up to {held} Hz only, and the model reads up to {read} Hz, so its \
+                 proposals are less reliable"
             )
         })
     }

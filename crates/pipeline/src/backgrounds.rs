@@ -45,8 +45,8 @@ impl<const N: usize> Backgrounds<N> {
             channels.iter().zip(firsts).filter(|(_, first)| *first < usize::MAX).map(place).collect();
         if !places.is_empty() {
             progress.warn(format!(
-                "the signal's size changes twofold and stays so on {}, as after a change of gain or in a long seizure. \
-                 Classes there go by the size, and may be the wrong way round",
+                "the signal's size changes twofold and stays so on {}, as after a change of gain or in a long \
+                 seizure. The proposed classes depend on the size, so normal and abnormal signal may be swapped there",
                 wording::list(places)
             ));
         }

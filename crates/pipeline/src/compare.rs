@@ -61,7 +61,8 @@ impl ScorerAgreement {
                 }
             }
         }
-        let metrics = Some(score.metrics()).filter(|metrics| metrics.clips > 0).map(Metrics::Classes);
+        let metrics = Some(Metrics::of_classes(&score, results[0].open_recording.recording().is_err()))
+            .filter(|metrics| metrics.classes().is_some_and(|classes| classes.clips > 0));
         Self { metrics, channels: Vec::new(), warnings: Vec::new() }
     }
 
@@ -96,7 +97,9 @@ impl ScorerAgreement {
             (unseen, "left out, since only one scorer looked there"),
             (in_bulk, "accepted in bulk, which raises the agreement"),
         ] {
-            warnings.extend((count > 0).then(|| format!("{} {fate}", wording::count(count, "label"))));
+            warnings.extend((count > 0).then(|| {
+                format!("{} {} {fate}", wording::count(count, "label"), if count == 1 { "was" } else { "were" })
+            }));
         }
         Ok(Self { metrics: (!channels.is_empty()).then_some(metrics), channels, warnings })
     }
@@ -116,7 +119,12 @@ fn common_time(both: &[EventResults; 2]) -> Spans {
 pub fn two_scorers(open_recording: &OpenRecording, named: &[String]) -> Result<[Name; 2]> {
     let (name, known) = (open_recording.source.name(), open_recording.label_set.scorers());
     if let Some(unknown) = named.iter().find(|scorer| !known.contains(scorer.as_str())) {
-        fail!("{name} has no labels by {unknown}; its scorers are {}", wording::list(known));
+        let others = if known.is_empty() {
+            ", or by anyone".into()
+        } else {
+            format!("; its scorers are {}", wording::list(known))
+        };
+        fail!("{name} has no labels by {unknown}{others}");
     }
     match (named, open_recording.individual_scorers().as_slice()) {
         ([first, second], _) if first != second => Ok([first.as_str().into(), second.as_str().into()]),
@@ -126,7 +134,7 @@ pub fn two_scorers(open_recording: &OpenRecording, named: &[String]) -> Result<[
             wording::count(open_recording.individual_scorers().len(), "scorer")
         ),
         _ => Err(Error::Usage(format!(
-            "name two different scorers with --scorers A,B; {name} has {}",
+            "name two different scorers with --scorers A,B; {name} has labels by {}",
             wording::list(known)
         ))),
     }

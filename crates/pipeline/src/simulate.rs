@@ -24,7 +24,9 @@ pub fn simulate(settings: Settings, path: &Path, progress: &Progress) -> Result<
 pub fn simulate_from(settings: Settings, start: Option<DateTime>, path: &Path, progress: &Progress) -> Result<PathBuf> {
     let start = start.unwrap_or(USUAL_START);
     if !(1985..=2084).contains(&start.year()) {
-        return Err(Error::Usage("an EDF file begins from 1985 to 2084".into()));
+        return Err(Error::Usage(
+            "the start must be in the years 1985 to 2084, since EDF can't store other dates".into(),
+        ));
     }
     if tracemark_files::extension(path) != "edf" {
         return Err(Error::Usage(format!("{} doesn't end in .edf", path.display())));

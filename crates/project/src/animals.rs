@@ -41,7 +41,11 @@ impl OpenRecording {
             (None, _) => return Ok(()),
             (Some(subject), _) => *rows.iter().find(|row| row.subject == subject).context(|| {
                 let known = wording::list(rows.iter().map(|row| &row.subject));
-                format!("{FILE_NAME} has no subject {subject} in {}, but these: {known}", wording::file_name(file))
+                let known = if known.is_empty() { "none" } else { known.as_str() };
+                format!(
+                    "{FILE_NAME} has no subject {subject} in {}; for that file it lists {known}",
+                    wording::file_name(file)
+                )
             })?,
         };
         self.study_row = Some(row.clone());

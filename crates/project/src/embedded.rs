@@ -75,7 +75,11 @@ impl OpenRecording {
             let track = attribute("track").unwrap_or(&built_in::default_events().id);
             let mut flagged = self.labels_of_flags(embedded, track);
             if document.labels.iter().any(|label| label.is_open() && *label.event.track == *track) {
-                progress.warn(format!("{} joins a recording across its gaps, and doesn't say which events were confirmed, so all are proposals", recording.name()));
+                progress.warn(format!(
+                    "{} holds a recording with its gaps cut out, and doesn't say which events were confirmed, so \
+                     all are proposals",
+                    recording.name()
+                ));
                 flagged.labels.iter_mut().for_each(|label| label.decision = None);
                 flagged.reviews.clear();
             }

@@ -244,7 +244,8 @@ fn check_rate_is_kept(store: &Store, source: &SignalSource) -> Result<()> {
         stored_hz.or(store.setting(RATE)?).filter(|stored_hz| (stored_hz / given.rate_hz - 1.0).abs() > 1e-6);
     match stored_hz {
         Some(stored_hz) if store.has_labels()? => fail!(
-            "the labels of {} were made at {stored_hz} Hz, and would lie on other signal at {} Hz; leave --rate out, or if {stored_hz} Hz was wrong, move {} away to start afresh",
+            "the labels of {} were made at {stored_hz} Hz, and would be in the wrong places at {} Hz; leave --rate \
+             out, or if {stored_hz} Hz was wrong, move {} away to start afresh",
             recording.name(),
             given.rate_hz,
             store.path().display()

@@ -129,7 +129,7 @@ impl OpenRecording {
         if let Some(writer) = self.writer() {
             writer.send(Arc::new(move |store| {
                 if store.next_action(&scorer, direction)? != action {
-                    fail!("the history was changed in another window meanwhile");
+                    fail!("the history has since been changed in another window");
                 }
                 store.undo_or_redo(&scorer, direction).map(drop)
             }));

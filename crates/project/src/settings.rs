@@ -51,7 +51,7 @@ impl Settings {
             tracemark_files::check_format_version(version.unwrap_or_default(), FORMAT_VERSION.into())?;
             Ok(serde_json::from_value(json)?)
         };
-        attempt().context(|| format!("the settings in {} are not in use", path.display()))
+        attempt().context(|| format!("the settings in {} can't be used", path.display()))
     }
 
     /// Saves the settings. A file that can't be loaded is left alone, since a newer version may have written it.

@@ -49,7 +49,7 @@ impl OpenRecording {
         self.recording()?;
         if let Some(twin) = self.label_set.track_list().find_case_variant(&track.id) {
             return Err(Error::Usage(format!(
-                "there is a track called {} already; spell it so, or choose another name",
+                "there is a track called {} already; use that spelling, or choose another name",
                 twin.id
             )));
         }
@@ -89,7 +89,7 @@ impl OpenRecording {
     pub fn remove_track(&mut self, name: &str) -> Result<Track> {
         let track = self.label_set.track_list().get(name)?.clone();
         if built_in::contains(&track) {
-            fail!("{} is built in, so it stays", track.id);
+            fail!("{} is built in, so it can't be removed", track.id);
         }
         let id = track.id.clone();
         self.edit_store(move |store| store.remove_track(&id))?;

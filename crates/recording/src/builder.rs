@@ -102,7 +102,8 @@ impl RecordingBuilder {
         let segments = spans.collect::<Spans>().iter().collect();
         let mut recording = Recording::new(self.channels, segments, Pieces(self.pieces));
         if self.has_overlaps {
-            let warning = "some sweeps begin before zero or before the last has ended, and were moved to follow it";
+            let warning =
+                "some sweeps begin before zero or before the previous sweep has ended, and were moved to follow it";
             recording.warnings.push(warning.into());
         }
         recording

@@ -93,9 +93,12 @@ fn apply_sidecar(channels: &mut [Channel], path: &Path) -> Result<Vec<String>> {
         channel.is_stated_bad |= row.cell(status).is_some_and(|status| status.eq_ignore_ascii_case("bad"));
     }
     if by_order {
-        faults.push("has other names for all the channels, which are matched by their order".into());
+        faults.push("names all the channels differently from the recording, so they are matched by their order".into());
     } else if !rows.is_empty() {
-        faults.push(format!("lists channels that are not here: {}", wording::list(rows.into_iter().map(name_in))));
+        faults.push(format!(
+            "lists channels that are not in the recording: {}",
+            wording::list(rows.into_iter().map(name_in))
+        ));
     }
     if !unlisted.is_empty() {
         faults.push(format!("doesn't list {}, whose kind is judged by name", wording::list(unlisted)));

@@ -111,7 +111,9 @@ fn check(recording: &mut Recording, answers: &Answers) -> Result<()> {
         && recording.channels.iter().all(|channel| (channel.rate_hz / given_hz - 1.0).abs() > 1e-6)
     {
         let stated = wording::decimal(first.rate_hz, 4);
-        recording.warnings.push(format!("it states its rate, {stated} Hz, so the {given_hz} Hz given are ignored"));
+        recording
+            .warnings
+            .push(format!("it states its rate, {stated} Hz, so the given rate of {given_hz} Hz is ignored"));
     }
     let (mut taken, mut copies) = (HashSet::new(), HashMap::new());
     for (index, channel) in recording.channels.iter_mut().enumerate() {
@@ -140,7 +142,7 @@ fn check(recording: &mut Recording, answers: &Answers) -> Result<()> {
     recording.annotations.retain(|annotation| annotation.onset_s.abs() < MAX_TIME_S);
     if recording.annotations.len() < count {
         let lost = wording::count(count - recording.annotations.len(), "annotation");
-        recording.warnings.push(format!("{lost} left out for want of a time"));
+        recording.warnings.push(format!("left out {lost} with no usable time"));
     }
     for annotation in &mut recording.annotations {
         annotation.duration_s = annotation.duration_s.filter(|duration_s| (0.0..MAX_TIME_S).contains(duration_s));
@@ -148,7 +150,7 @@ fn check(recording: &mut Recording, answers: &Answers) -> Result<()> {
     recording.annotations.sort_by(|a, b| a.onset_s.total_cmp(&b.onset_s));
     let late = recording.annotations.iter().filter(|annotation| annotation.onset_s > duration_s + 1e-6).count();
     if late > 0 && !recording.channels.is_empty() {
-        recording.warnings.push(format!("{} past the end of the signal", wording::count(late, "annotation")));
+        recording.warnings.push(format!("it has {} past the end of the signal", wording::count(late, "annotation")));
     }
     Ok(())
 }

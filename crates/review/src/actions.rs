@@ -85,7 +85,8 @@ impl ReviewSession {
     /// Gives the selection a class. `number` counts through [`ReviewSession::class_keys`] from 0.
     pub fn set_class(&mut self, number: usize) -> Result<()> {
         let keys = self.class_keys();
-        let key = keys.get(number).or_hint(|| format!("There are only {} classes here", keys.len()))?;
+        let key =
+            keys.get(number).or_hint(|| format!("That key has no class here: the keys go up to {}", keys.len()))?;
         self.edit(&format!("label as {}", key.title()), |draft, session| {
             if let Selection::Nothing | Selection::Labels(_) = session.selection {
                 return Ok(session
@@ -263,7 +264,8 @@ impl ReviewSession {
     pub fn set_bad(&mut self, channel: &Name, bad: bool) -> Result<()> {
         if !bad && !self.open_recording.label_set.bad_channels().contains(channel) {
             return Err(Error::Usage(format!(
-                "{channel} is derived from a bad channel: mark that one as good, in the montage As recorded"
+                "{channel} is derived from a bad channel: switch to the montage “As recorded”, and mark that \
+                 channel as good"
             )));
         }
         self.edit(&format!("mark {channel} as {}", if bad { "bad" } else { "good" }), |draft, _| {

@@ -74,7 +74,8 @@ impl ReviewSession {
 
     /// Returns a function that derives the proposals again under another rule. It is slow, and can run on any thread.
     pub fn rederiver(&mut self, rule: EventRule) -> Result<impl FnOnce() -> Rederived + Send + use<>> {
-        let run = last_run(&self.open_recording, &self.track.id)?.or_hint(|| "Run the detection to its end first")?;
+        let run =
+            last_run(&self.open_recording, &self.track.id)?.or_hint(|| "Run a detection first, and let it finish")?;
         let channels: Arc<[Name]> = run.channels.iter().map(|name| name.as_str().into()).collect();
         let chunks: Vec<_> = channels.iter().map(|channel| self.chunks(channel).to_vec()).collect();
         let (track, whole) = (self.track.clone(), self.whole());

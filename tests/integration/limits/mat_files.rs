@@ -110,9 +110,9 @@ fn no_memory_is_set_aside_for_the_size_that_a_variable_claims() {
     lab.write("numbers.mat", level_5(&[matrix("data", UINT8_CLASS, 2_000_000_000, &element(UINT8, &[7; 8]))]));
     lab.write("level4.mat", [&little_endian(&[0, 1, 2_000_000_000, 0, 2])[..], b"x\0"].concat());
     capped(&lab).refuses("info packed.mat", "longer than what holds it");
-    capped(&lab).refuses("info cells.mat", "before the data that it announces");
-    capped(&lab).refuses("info numbers.mat", "[1, 2000000000] values that it announces");
-    capped(&lab).refuses("info level4.mat", "[1, 2000000000] values that it announces");
+    capped(&lab).refuses("info cells.mat", "before the end of the data that its header lists");
+    capped(&lab).refuses("info numbers.mat", "[1, 2000000000] values that its header lists");
+    capped(&lab).refuses("info level4.mat", "[1, 2000000000] values that its header lists");
 }
 
 #[test]

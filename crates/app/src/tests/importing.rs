@@ -32,7 +32,7 @@ fn roles_are_chosen_over_the_columns_and_remembered_for_that_header() {
 
     let mut window = Window::open(&folder, &recording);
     preview(&mut window, &table, "alku,kesto\n100,150\n");
-    assert!(window.shows("as the last table with these columns"));
+    assert!(window.shows("the last table that had these columns"));
     window.click("Import");
     window.settle();
     assert_spans(&window.confirmed(), &[(10.0, 30.0), (100.0, 250.0)]);

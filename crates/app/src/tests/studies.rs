@@ -54,7 +54,7 @@ fn the_table_is_guessed_and_then_pages_and_the_queue_run_from_file_to_file() {
     assert!(
         window.session().path() == paths[1]
             && window.session().page.start_s == 0.0
-            && window.shows("10 min lie between")
+            && window.shows("a gap of 10 min between")
     );
     assert_eq!(&*window.session().review.open_recording.scorer, "second");
     window.press_and_settle(Key::PageUp);

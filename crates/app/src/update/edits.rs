@@ -122,9 +122,10 @@ impl App {
             ReviewCommand::Blind => self.set_options(ReviewOptions { blind: !options.blind, ..options })?,
             ReviewCommand::Compare => {
                 let scorers = review.open_recording.individual_scorers().into_iter().take(2).collect::<Vec<_>>();
-                let scorers = scorers.try_into().ok().or_hint(
-                    || "Comparing takes two scorers. Change scorer and score again, or import another's labels",
-                )?;
+                let scorers = scorers.try_into().ok().or_hint(|| {
+                    "Comparing takes two scorers. Change scorer and score again, or import another scorer's \
+                         labels"
+                })?;
                 self.set_options(ReviewOptions { blind: false, ..options })?;
                 let session = self.session()?;
                 session.agreement = Some(session.review.agreement(scorers)?);
@@ -151,7 +152,7 @@ impl App {
         if let Some(span) = before.span().filter(|span| !span.meets(session.page)) {
             session.reveal(span, before.channel());
             return Err(Error::Usage(
-                "The selection was off the page. Here it is: press the key again to decide".into(),
+                "The selection was off the page, and is now shown. Press the key again to decide".into(),
             ));
         }
         self.edit(decision)?;

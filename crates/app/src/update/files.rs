@@ -43,9 +43,23 @@ impl App {
             FileCommand::Report => {
                 let (inputs, track) = (self.study.paths.clone(), self.session()?.review.track.id.clone());
                 self.spawn(TaskKind::Report, "Compiling the report", move |workspace, progress, outbox| {
-                    outbox.send(JobEvent::Dialog(Dialog::Report(
-                        report::compile(&inputs, &report::ReportOptions::of_track(&track), workspace, progress)?.into(),
-                    )));
+                    let (noted, warnings) = std::sync::mpsc::channel();
+                    let report = report::compile(
+                        &inputs,
+                        &report::ReportOptions::of_track(&track),
+                        workspace,
+                        &progress.without_warnings().noting(noted),
+                    );
+                    // The report lists its own caveats, so only the other warnings become notices.
+                    let listed = report.as_ref().map(|report| report.caveats().concat()).unwrap_or_default();
+                    let is_listed = |warning: &String| {
+                        listed.contains(warning.split_once(": ").map_or(&**warning, |(_, caveat)| caveat))
+                    };
+                    warnings
+                        .try_iter()
+                        .filter(|warning| !is_listed(warning))
+                        .for_each(|warning| progress.warn(warning));
+                    outbox.send(JobEvent::Dialog(Dialog::Report(report?.into())));
                     Ok(())
                 })?;
             }
@@ -131,7 +145,7 @@ impl App {
             {
                 request.table = table.clone();
                 preview = import::preview(&open_recording, &path, &request, progress);
-                let remark = "it is read as the last table with these columns was";
+                let remark = "it is read with the settings of the last table that had these columns";
                 preview.outcome.iter_mut().for_each(|own| own.warnings.insert(0, remark.into()));
             }
             progress.check()?;

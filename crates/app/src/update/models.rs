@@ -104,7 +104,7 @@ impl App {
         })
     }
 
-    pub(super) fn record_training(&mut self, event: TrainingEvent) {
+    pub(crate) fn record_training(&mut self, event: TrainingEvent) {
         let Some(run) = &mut self.training.run else { return };
         match event {
             TrainingEvent::Started { total_steps, device, is_gpu } => {
@@ -136,7 +136,7 @@ impl App {
                 let request =
                     self.training.unfinished.clone().or(self.training.run.as_ref().map(|run| run.request.clone()));
                 self.train(
-                    request.or_hint(|| "There is no run to go on with")?,
+                    request.or_hint(|| "There is no training run to resume")?,
                     if on_cpu { DeviceChoice::Cpu } else { self.workspace.device },
                 )
             }

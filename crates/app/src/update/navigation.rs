@@ -266,7 +266,7 @@ fn set_display(session: &mut Session, display: Display) -> Result<()> {
             Montage::DoubleBanana => "channels with 10-20 names, such as Fp1 and F7",
             Montage::Bipolar => "numbered contacts, such as LA1 and LA2",
             Montage::AsRecorded | Montage::CommonAverage | Montage::Reference(_) | Montage::Custom(_) => {
-                "EEG channels with one rate and unit"
+                "EEG channels with the same sampling rate and unit"
             }
         };
         return Err(Error::Usage(format!("This montage needs {need}")));

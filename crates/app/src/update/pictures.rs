@@ -41,7 +41,7 @@ impl App {
                 context.request_repaint();
                 receiver.recv_timeout(Duration::from_millis(100)).ok()
             };
-            let window = (0..50).find_map(wait).ok_or(Error::Failed("the window could not be photographed".into()))?;
+            let window = (0..50).find_map(wait).ok_or(Error::Failed("the screenshot could not be taken".into()))?;
             let page = window.region(&rect, Some(context.pixels_per_point()));
             atomic::write(&path, atomic::Existing::Replace, |temporary| {
                 let saved = image::save_buffer_with_format(

@@ -117,7 +117,7 @@ impl App {
             session.display = arrival.display;
         }
         if session.review.tracks.find(&arrival.options.track).is_none() {
-            let text = format!("This file has no track {} yet", arrival.options.track);
+            let text = format!("This file has no track called {} yet", arrival.options.track);
             arrival.options.track = session.review.options.track.clone();
             self.notices.add(crate::notices::Severity::Warning, text);
         }
@@ -142,7 +142,7 @@ impl App {
         let own = self.study.timeline.iter().find(|(own, _)| own == session.path()).map_or(span, |(_, own)| *own);
         let gap_s = (span.start_s - own.end_s).max(own.start_s - span.end_s);
         if gap_s > SEAM_S {
-            self.notices.info(format!("{} lie between these files", wording::duration(gap_s)));
+            self.notices.info(format!("There is a gap of {} between these files", wording::duration(gap_s)));
         }
         self.run_on(path, Landing::Page(if forward { 0.0 } else { span.duration_s() })).map(|()| true)
     }

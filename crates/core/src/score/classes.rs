@@ -62,6 +62,9 @@ impl OneClass {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct ClassMetrics {
     pub clips: usize,
+    /// Whether messages call them clips rather than epochs.
+    #[serde(skip)]
+    pub are_clips: bool,
     pub accuracy: Option<f64>,
     pub macro_precision: Option<f64>,
     pub macro_recall: Option<f64>,
@@ -125,6 +128,7 @@ impl ClassScore {
         let by_chance = (0..count).map(|class| labelled(class) * predicted(class)).sum::<f64>() / (total * total);
         ClassMetrics {
             clips: self.truths.len(),
+            are_clips: false,
             accuracy,
             macro_precision: over_present(|class| class.precision),
             macro_recall: over_present(|class| class.recall),

@@ -56,7 +56,7 @@ impl TrackList {
     /// Finds a track by its name, or fails with the names that there are.
     pub fn get(&self, name: &str) -> Result<&Track> {
         let ids = || wording::list(self.iter().map(|track| &track.id));
-        self.find(name).context(|| format!("there is no track called {name}; there are {}", ids()))
+        self.find(name).context(|| format!("there is no track called {name}; the tracks are {}", ids()))
     }
 
     /// The track that a name means. A name that is new means a plain event track.

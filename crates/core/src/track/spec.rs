@@ -257,7 +257,7 @@ impl TrackSpec {
             format!("has the class {id} twice")
         } else if let Some(epochs) = self.epochs().filter(|epochs| !EPOCH_RANGE_S.contains(&epochs.seconds)) {
             let (shortest_s, longest_s) = EPOCH_RANGE_S.into_inner();
-            format!("has epochs of {} s, and they must be from {shortest_s} to {longest_s} s", epochs.seconds)
+            format!("has epochs of {} s, but they must last from {shortest_s} to {longest_s} s", epochs.seconds)
         } else if self.background.is_some() && self.epochs().and(self.background_number()).is_none() {
             "can have a background class only if it holds epochs, and only one of its own classes".into()
         } else {

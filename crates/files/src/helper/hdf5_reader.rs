@@ -310,7 +310,7 @@ fn texts(container: &Container) -> Result<Vec<String>> {
 /// Reads the values at `places` in storage order, as the few rectangular blocks that make up that range.
 fn numbers_in(dataset: &Dataset, places: Range<usize>) -> Result<Vec<u8>> {
     if places.end > count(dataset) || places.len() > MAX_BYTES_AT_ONCE / 8 {
-        fail!("it doesn't have the values {places:?}, or they are too many at once");
+        fail!("it doesn't have the values {places:?}, or they are too many to read at once");
     }
     let (shape, mut next) = (shape(dataset), places.start);
     if shape.is_empty() {

@@ -124,7 +124,7 @@ impl Helper {
     fn spawn(command: &mut Command) -> Result<Self> {
         let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
         let (Some(requests), Some(replies)) = (process.stdin.take(), process.stdout.take()) else {
-            fail!("it has no pipes");
+            fail!("no connection to it could be made");
         };
         Ok(Self { process, requests, replies: spawn_message_reader(replies, || {})? })
     }

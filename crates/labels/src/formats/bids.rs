@@ -115,7 +115,10 @@ pub fn write_sidecar(table_path: &Path, has_gaps: bool, progress: &Progress) -> 
         Ok(existing) if earlier.iter().any(|own| existing == own.as_bytes()) => {
             atomic::write_bytes(&path, Existing::Replace, text.as_bytes())?
         }
-        Ok(_) => progress.warn(format!("{} is there already, and was not replaced by a sidecar", path.display())),
+        Ok(_) => progress.warn(format!(
+            "{} already exists, so the description of the columns was not written to it",
+            path.display()
+        )),
         Err(_) => atomic::write_bytes(&path, Existing::Keep, text.as_bytes())?,
     }
     Ok(())

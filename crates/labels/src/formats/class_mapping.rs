@@ -82,7 +82,7 @@ impl<'a> ClassMapper<'a> {
             if let Meaning::NoLabel(Some(reason)) = meaning {
                 mapper
                     .warnings
-                    .push(format!("{} called {class} left out: {reason}", wording::count(classes[class], "row")));
+                    .push(format!("left out {} called {class}: {reason}", wording::count(classes[class], "row")));
             }
         }
         let unused = defaults
@@ -93,7 +93,7 @@ impl<'a> ClassMapper<'a> {
         if let unused @ [_, ..] = &unused.collect::<Vec<_>>()[..]
             && !defaults.recipient.is_one_of_many
         {
-            mapper.warnings.push(format!("no row has these classes of --class-map: {}", wording::list(unused)));
+            mapper.warnings.push(format!("--class-map names classes that no row has: {}", wording::list(unused)));
         }
         (meanings, mapper.warnings)
     }
@@ -112,7 +112,7 @@ impl<'a> ClassMapper<'a> {
         } else if name == NO_COLUMN || name.eq_ignore_ascii_case(szcore::BACKGROUND) {
             return Meaning::NoLabel(None);
         } else if class_names::is_boundary(name) {
-            return Meaning::NoLabel(Some("they mark where signal was cut or joined"));
+            return Meaning::NoLabel(Some("such rows mark where signal was cut or joined"));
         } else if self.is_hypnogram && class_names::is_unscored(name) {
             return Meaning::NoLabel(Some("that time stays unscored"));
         } else if self.is_hypnogram && class_names::is_spoilt(name) && self.defaults.names_no_event_track() {
@@ -125,7 +125,7 @@ impl<'a> ClassMapper<'a> {
             self.warnings.push(format!("the class {name} was taken as {}", built_in::NOISE.id));
             return Meaning::of(&built_in::NOISE.id, None);
         } else if self.has_rem && name.eq_ignore_ascii_case(&built_in::SLEEP.id) {
-            self.warnings.push(format!("beside REM, the class {name} was taken as nrem"));
+            self.warnings.push(format!("the class {name} was taken as nrem, since the file also has REM"));
             return self.meaning("nrem");
         } else if self.is_own(name) {
             return Meaning::of(name, None);
@@ -157,7 +157,7 @@ impl<'a> ClassMapper<'a> {
         let Some(known) = class_names::near_miss(name, &self.defaults.tracks).filter(|known| **known != *name) else {
             return Meaning::of(name, None);
         };
-        self.warnings.push(format!("the class {name:?} was taken as {known}; --class-map says otherwise"));
+        self.warnings.push(format!("the class {name:?} was taken as {known}; if that is wrong, give --class-map"));
         let mut meaning = self.meaning(&known);
         // A question mark may be the scorer's doubt, so it is kept.
         if let (Meaning::Label { note, .. }, true) = (&mut meaning, name.contains('?')) {

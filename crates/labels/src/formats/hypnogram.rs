@@ -89,8 +89,10 @@ pub(super) fn stage_track(
         let seconds = lengths_s.filter(|&seconds| epochs.divides_into(seconds)).find(fits).unwrap_or(epochs.seconds);
         if let Some(stated_s) = stated_s.filter(|&stated_s| stated_s != seconds && seconds != epochs.seconds) {
             warnings.push(format!(
-                "its epochs of {} s don't fit the track's {} s, so the track gets epochs of {seconds} s, which keeps both exact",
-                wording::decimal(stated_s, 3), epochs.seconds
+                "its epochs of {} s don't fit the track's {} s, so the track gets epochs of {seconds} s, which fit \
+                 both exactly",
+                wording::decimal(stated_s, 3),
+                epochs.seconds
             ));
         }
         let needed =

@@ -92,8 +92,9 @@ impl LabelRows {
         };
         self.usable().for_each(|annotation| annotation.onset_s += offset_s);
         self.warnings.push(format!(
-            "it began {} s after the recording, and its times are moved to match",
-            wording::decimal(offset_s, 6)
+            "it began {} s {} the recording, and its times are moved to match",
+            wording::decimal(offset_s.abs(), 6),
+            if offset_s < 0.0 { "before" } else { "after" }
         ));
     }
 
@@ -139,7 +140,7 @@ impl LabelRows {
             Some(_) => points.iter_mut().for_each(|row| row.duration_s = epoch_s),
             None if points.is_empty() => {}
             None => warnings.push(format!(
-                "{} with no end or duration, taken to have no length",
+                "it has {} with no end or duration; such labels get a length of 0",
                 wording::count(points.len(), "row")
             )),
         }
@@ -203,8 +204,9 @@ impl LabelRows {
         let unclear: BTreeSet<&str> = grades.filter(|grade| super::class_names::grade(grade).is_none()).collect();
         if !unclear.is_empty() {
             let cells = tracemark_core::wording::list(unclear);
-            self.warnings
-                .push(format!("a grade is a whole number from 0 to 8, so the seizures with these get none: {cells}"));
+            self.warnings.push(format!(
+                "a grade is a whole number from 0 to 8, so seizures with these values get no grade: {cells}"
+            ));
         }
         let usual = built_in::default_events();
         for (place, row) in std::mem::take(&mut self.rows) {
@@ -220,10 +222,9 @@ impl LabelRows {
             }
         }
         (reading.warnings, reading.source) = (self.warnings, self.source);
-        reading.warnings.extend(
-            has_classless
-                .then(|| format!("it names no class, so its labels are {}s; --track gives another", usual.title)),
-        );
+        reading.warnings.extend(has_classless.then(|| {
+            format!("it names no class, so its labels are {}s; to put them on another track, give --track", usual.title)
+        }));
         match (self.has_no_lines, defaults.recipient.is_one_of_many && reading.source.taken.is_empty()) {
             (true, _) => reading.checked(),
             (false, true) => Ok(reading),

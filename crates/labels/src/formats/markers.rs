@@ -63,15 +63,15 @@ fn paired(name: &str, mut markers: Vec<(RowPlace, Annotation)>) -> Vec<Row> {
     markers.sort_by(|a, b| a.1.onset_s.total_cmp(&b.1.onset_s));
     for (place, marker) in markers {
         if parse(&marker.text).is_some_and(|(_, opens)| opens) {
-            rows.extend(open.replace((place, marker)).map(|earlier| lone(earlier, "is never closed")));
+            rows.extend(open.replace((place, marker)).map(|earlier| lone(earlier, "has no end marker")));
         } else if let Some((place, first)) = open.take() {
             let duration_s = Some(super::tidy_seconds(marker.onset_s - first.onset_s));
             rows.push((place, Ok(Annotation { duration_s, text: name.into(), ..first })));
         } else {
-            rows.push(lone((place, marker), "closes nothing"));
+            rows.push(lone((place, marker), "has no start marker"));
         }
     }
-    rows.extend(open.map(|marker| lone(marker, "is never closed")));
+    rows.extend(open.map(|marker| lone(marker, "has no end marker")));
     rows
 }
 

@@ -67,7 +67,7 @@ impl Export for Struct {
         let cells = table_of(self, table)?.get(column);
         if matches!(cells, Some(mat::Value::Cells(cells)) if cells.iter().any(|cell| matches!(cell, mat::Value::Other)))
         {
-            fail!("it holds more text than is read from a MAT file; import the .h5 export instead");
+            fail!("it holds too much text to be read from a MAT file; import the .h5 export instead");
         }
         Ok(cells.map(mat::Value::texts).unwrap_or_default())
     }

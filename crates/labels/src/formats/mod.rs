@@ -208,10 +208,7 @@ impl<'a> Fields<'a> {
         if let Some(grade) = self.grade {
             let spec = defaults.tracks.resolve(&track);
             if spec.grades().is_empty() {
-                fail!(
-                    "it has a grade, but is on the track {track}, which has none; --track {} has",
-                    built_in::SEIZURE.id
-                );
+                fail!("it has a grade, but the track {track} has no grades; give --track {}", built_in::SEIZURE.id);
             }
             match class_names::grade(grade) {
                 Some(known) => {

@@ -6,7 +6,7 @@ use tracemark_core::{Result, Span, fail};
 use super::{Scope, Store, rows, tracks};
 use crate::{Change, Edit, Mark};
 
-const CHANGED_MEANWHILE: &str = "the label was changed in another window meanwhile";
+const CHANGED_MEANWHILE: &str = "the label has since been changed in another window";
 
 /// Whether to step back or forward in a scorer's history.
 #[derive(Debug, Clone, Copy, PartialEq)]

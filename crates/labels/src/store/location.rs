@@ -64,7 +64,10 @@ impl Location {
         let folder = folder.map_or_else(|| home.folder(FOLDER), |folder| Ok(folder.canonicalize()?))?;
         let name =
             |number: usize| folder.join(format!("{}.rescued-{number}.tracemark", wording::file_stem(&self.beside)));
-        (1..10_000).map(name).find(|path| !path.exists()).context(|| format!("{} is full of stores", folder.display()))
+        (1..10_000)
+            .map(name)
+            .find(|path| !path.exists())
+            .context(|| format!("{} holds too many label stores to take another", folder.display()))
     }
 
     /// Makes the store at `path` the recording's store from now on.

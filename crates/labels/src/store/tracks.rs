@@ -95,7 +95,12 @@ fn check_change(connection: &Connection, old: &TrackSpec, new: &TrackSpec) -> Re
             .zip(new.epochs())
             .is_some_and(|(old, new)| old.per_channel == new.per_channel && old.divides_into(new.seconds));
     if old.shape != new.shape && !can_convert && !is_finer && is_used(connection, &old.id)? {
-        fail!("the track {} has labels as {}, so it can't become {}", old.id, old.describe(), new.describe());
+        fail!(
+            "the track {} already has labels, and holds {}, so it can't become {}",
+            old.id,
+            old.describe(),
+            new.describe()
+        );
     }
     let mut query = connection.prepare(USED_CLASSES)?;
     let used = query.query_and_then([&*old.id], |row| rows::name(row, "class"))?.collect::<Result<Vec<_>>>()?;
@@ -151,7 +156,7 @@ impl Store {
             Ok(true)
         })?;
         if !was_removed {
-            fail!("the track {id} has labels or a history of them, so it stays");
+            fail!("the track {id} can't be removed, since it has labels or once had some");
         }
         Ok(())
     }

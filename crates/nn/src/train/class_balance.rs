@@ -16,7 +16,7 @@ pub fn warn_of_unseen_classes(track: &TrackSpec, shares: &[f64], progress: &Prog
     let unseen: Vec<_> = track.class_ids().zip(shares).filter(|(_, share)| **share == 0.0).map(|(id, _)| id).collect();
     if !unseen.is_empty() {
         progress.warn(format!(
-            "the labels to train on have no example of {}, so this run can't teach that",
+            "the labels to train on have no example of {}, so the model can't learn that in this run",
             wording::list(unseen)
         ));
     }

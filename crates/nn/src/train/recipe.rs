@@ -364,7 +364,10 @@ impl Recipe {
         let scaling = self.preprocessing.unwrap_or(Scaling::ZScore);
         if family == Family::Stager {
             if self.base == Base::Paper || scaling != Scaling::BandPowers {
-                fail!("a stager reads band powers, and has no recipe from a paper; --arch wavenet or tcn has");
+                fail!(
+                    "a stager reads band powers, and has no recipe from a paper; leave out --recipe paper, or give \
+                     --arch wavenet or --arch tcn"
+                );
             }
         } else if family.finds_events() == scaling.is_for_clips() || scaling == Scaling::BandPowers {
             fail!("preprocessing must be robust or paper for AugUNet1D, and background or z_score for the classifiers");

@@ -261,7 +261,10 @@ impl Trainer<'_> {
 
 fn check_finite(loss: f64, step: usize) -> Result<()> {
     if !loss.is_finite() {
-        fail!("the loss stopped being a number at step {step}; a lower learning rate or another device may help");
+        fail!(
+            "training broke down at step {step}: the loss stopped being a number; a lower learning rate or another \
+             device may help"
+        );
     }
     Ok(())
 }

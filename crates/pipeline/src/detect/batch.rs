@@ -99,7 +99,8 @@ impl Batch<'_> {
                     .any(|channel| channel.id == bad || recording.is_derived_from(&channel.id, &bad))
                 {
                     progress.warn(format!(
-                        "{bad} is marked as bad, but -o doesn't follow the store, so it is read; --channel names others"
+                        "{bad} is marked as bad, but is read anyway, since -o ignores the recording's saved labels; \
+                         choose other channels with --channel"
                     ));
                 }
             }

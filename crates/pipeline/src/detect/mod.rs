@@ -61,7 +61,7 @@ impl Plan {
         };
         if let Some(emg) = emg.as_ref().filter(|emg| channels.contains(emg)) {
             return Err(Error::Usage(format!(
-                "{} can't be both the EEG and the EMG; --channel and --emg name them",
+                "{} can't be both the EEG and the EMG; name the EEG with --channel and the EMG with --emg",
                 emg.title()
             )));
         }

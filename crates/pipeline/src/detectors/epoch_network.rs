@@ -66,7 +66,8 @@ impl EpochNetwork {
             .for_each(|warning| progress.warn(warning));
         if self.reads_background() && track.epochs.count(recording.recorded().duration_s()) < FEWEST_EPOCHS {
             progress.warn(format!(
-                "{} is too short to show its background, so seizures are told by their shape alone, and many are missed",
+                "{} is too short to show its background, so seizures are recognised by their shape alone, and many \
+                 are missed",
                 recording.name()
             ));
         }

@@ -130,7 +130,7 @@ impl Detector for EventNetwork {
         job.recording()?;
         if job.track.is_plain() && !self.network.card.track.is_plain() {
             job.progress.warn(format!(
-                "the track {} has no classes here, so those of {} are dropped",
+                "the track {} has no classes here, so the classes that {} gives are left out",
                 job.track.id, self.network.card.name
             ));
         }

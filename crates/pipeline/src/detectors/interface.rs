@@ -234,7 +234,7 @@ pub trait Detector: Send {
         };
         self.detect(&job, &mut |output| {
             let Some(chunk) = &output.detections.chunk else {
-                fail!("{} gives epochs no probabilities", self.info().id)
+                fail!("{} gives no probabilities for epochs", self.info().id)
             };
             for (epoch, probabilities) in
                 track.epochs.touching(chunk.span()).zip(output.probabilities.chunks(chunk.classes))

@@ -38,7 +38,8 @@ fn find(&RuleInput { recording, channel, has_defect, progress, .. }: &RuleInput)
     let found = detect(recording, channel, &super::noise::detect(recording, channel, progress)?, progress)?;
     if found.is_none() && !has_defect {
         progress.warn(format!(
-            "no sleep was marked: in {} the slow waves on {} have one level, not two, so sleep can't be told from wake",
+            "no sleep was marked: over {}, the slow waves on {} don't alternate between weak and strong, so sleep \
+             can't be told from wake",
             wording::duration(recording.recorded().duration_s()),
             channel.id
         ));

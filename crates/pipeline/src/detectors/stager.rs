@@ -94,7 +94,7 @@ impl Detector for Stager {
                 track.id
             ))),
             Some(own) if own.shape != track.shape || !own.class_ids().eq(track.class_ids()) => fail!(
-                "{id} gives {}, but the track {} holds {holds}; --model stage-rule takes any epochs",
+                "{id} gives {}, but the track {} holds {holds}; --model stage-rule works with other epoch lengths",
                 own.describe(),
                 track.id
             ),
@@ -115,7 +115,8 @@ impl Detector for Stager {
         };
         if let count @ 1.. = probabilities.chunks(classes).enumerate().filter(is_unsupported).count() {
             job.progress.warn(format!(
-                "the model finds sleep in {} where the rule finds none; it would do so in an animal that is always awake too",
+                "the model finds sleep in {} where the rule finds none; check that the animal is asleep there, \
+                 since the model can find sleep even in one that stays awake",
                 wording::count(count, "epoch")
             ));
         }

@@ -40,8 +40,9 @@ impl UnevenSize {
         let (odd_s, how) =
             if self.large_s >= self.small_s { (self.large_s, "larger") } else { (self.small_s, "smaller") };
         Some(format!(
-            "{channel} is far {how} for {} than in the rest, first at {}, as when a lead is loose or unplugged; the model \
-             scales a channel as a whole, so its proposals may be wrong wherever the real EEG is not the usual size",
+            "{channel} is far {how} for {} than in the rest of the recording, first at {}, as when a lead is loose \
+             or unplugged; the model scales a channel as a whole, so its proposals may be wrong wherever the real \
+             EEG is not the usual size",
             wording::duration(Some(odd_s).filter(|&odd_s| odd_s >= LEAST_ODD_S)?),
             wording::timestamp(self.first_s?, 0)
         ))

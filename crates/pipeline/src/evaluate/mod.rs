@@ -119,7 +119,7 @@ pub fn evaluate(
         );
     }
     let (pooled, shares) = match track.epochs() {
-        Some(_) => (Metrics::Classes(totals.classes.metrics()), None),
+        Some(_) => (class_metrics(&totals.classes, &track), None),
         None => (
             segment_metrics(&totals.segments, totals.is_biased),
             Some(ContextShares::of(totals.parts.iter().flat_map(|part| &part.events))),
@@ -138,6 +138,11 @@ pub fn evaluate(
         recordings: totals.parts,
         precision_recall: totals.curve.points(),
     })
+}
+
+/// The figures of an epoch track. The built-in iEEG track's epochs are called clips, as the first release printed them.
+fn class_metrics(score: &ClassScore, track: &Track) -> Metrics {
+    Metrics::of_classes(score, track.is_same_as(tracemark_recording::clips::clip_track()))
 }
 
 /// The figures of a score. There is no rate of false detections in time that may have been chosen for its detections.
@@ -180,8 +185,10 @@ impl Totals<'_> {
             ));
         }
         if !unknown.is_empty() {
-            self.warnings
-                .push(format!("the card of {model} doesn't tell whether it learnt from {}", wording::list(&unknown)));
+            self.warnings.push(format!(
+                "the description of {model} doesn't tell whether it learnt from {}",
+                wording::list(&unknown)
+            ));
         }
         (!seen.is_empty() || unknown.is_empty()).then_some(!seen.is_empty())
     }
@@ -303,7 +310,7 @@ impl Totals<'_> {
                     .first()
                     .filter(|_| !track.epochs.per_channel)
                     .map(|channel| channel.id.to_string()),
-                metrics: Metrics::Classes(score.metrics()),
+                metrics: class_metrics(&score, &self.track),
                 shares: None,
                 events: Vec::new(),
             });

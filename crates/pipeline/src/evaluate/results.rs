@@ -14,6 +14,11 @@ pub enum Metrics {
 }
 
 impl Metrics {
+    /// The scores of a clip set's clips, or else of a recording's epochs.
+    pub(crate) fn of_classes(score: &score::ClassScore, are_clips: bool) -> Self {
+        Self::Classes(ClassMetrics { are_clips, ..score.metrics() })
+    }
+
     /// How well classes were told apart: those of epochs, or those of the events that were found.
     pub fn classes(&self) -> Option<&ClassMetrics> {
         match self {
@@ -36,7 +41,7 @@ impl Metrics {
             Self::Segments(metrics) => {
                 format!("{} in {}", wording::count(metrics.true_events, "event"), wording::duration(metrics.reviewed_s))
             }
-            Self::Classes(metrics) => wording::count(metrics.clips, "clip"),
+            Self::Classes(metrics) => wording::count(metrics.clips, if metrics.are_clips { "clip" } else { "epoch" }),
         }
     }
 

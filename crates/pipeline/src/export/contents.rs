@@ -166,7 +166,8 @@ impl<'a> ExportContents<'a> {
         }
         omissions.extend(self.recut.iter().filter(|(_, (_, missing))| *missing > 0).map(|(track, (_, missing))| {
             format!(
-                "the track {track} has no row for {}, so read the onsets; a bout ends at each",
+                "the track {track} has no row for {}, so take times from the onsets and not from row numbers; a \
+                 bout ends at each missing epoch",
                 wording::count(*missing, "epoch")
             )
         }));
@@ -187,14 +188,16 @@ impl<'a> ExportContents<'a> {
         let mut warnings = Vec::new();
         if let Some(part) = part.filter(|_| self.labels().any(|label| label.is_open())) {
             warnings.push(format!(
-                "{part} no status, so open proposals look like confirmed labels there; .tsv and /events of .h5 keep it"
+                "{part} no status, so open proposals look like confirmed labels there; a .tsv file, or the /events \
+                 table of an .h5 file, keeps the status"
             ));
         }
         if (is_one_line || format == Format::Szcore)
             && !self.labels().filter_map(|label| label.scorer().cloned()).all_equal()
         {
             warnings.push(
-                "this format has no scorers, so their labels are mixed; export one scorer, or use .tsv or .h5".into(),
+                "this format doesn't name scorers, so their labels are mixed; export one scorer, or use .tsv or .h5"
+                    .into(),
             );
         }
         if (is_one_line || is_clip_table || format == Format::Szcore) && self.labels().any(|label| label.is_bulk()) {
@@ -283,12 +286,14 @@ impl<'a> ExportContents<'a> {
         })
     }
 
-    /// The labels for a SzCORE table: those of the named track, or else SWDs and whatever is called a seizure.
+    /// Whether a SzCORE table has a track: the named one, or else SWDs and whatever is called a seizure.
+    pub fn is_in_szcore(&self, track: &Name) -> bool {
+        self.track.is_some()
+            || (built_in::is_seizure_track(track) && self.grids.iter().all(|grid| grid.track.id != *track))
+    }
+
+    /// The labels for a SzCORE table.
     pub fn seizures(&self) -> impl Iterator<Item = Label> {
-        let holds_events = |id: &Name| self.grids.iter().all(|grid| grid.track.id != *id);
-        let is_wanted = move |label: &Label| {
-            self.track.is_some() || (built_in::is_seizure_track(&label.event.track) && holds_events(&label.event.track))
-        };
-        self.labels().filter(move |label| is_wanted(label) && label.status() != Status::Rejected)
+        self.labels().filter(move |label| self.is_in_szcore(&label.event.track) && label.status() != Status::Rejected)
     }
 }

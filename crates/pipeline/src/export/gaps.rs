@@ -54,7 +54,8 @@ impl Gaps {
     pub fn warning(&self) -> Option<&'static str> {
         match self.format {
             _ if self.are_closed => Some(
-                "the recording has gaps, and this file's times leave them out, as its readers count stored samples",
+                "the recording has gaps, and this file's times leave them out, since the programs that read this \
+                 format count only stored samples",
             ),
             Format::Bids | Format::Edf if self.exist() => Some(
                 "the recording has gaps, and this file's times include them; for MNE or BIDS, which count stored samples, \

@@ -135,7 +135,9 @@ pub fn export(
     }
     if options.rows.is_some() && options.selection == LabelSelection::All {
         return Err(Error::Usage(
-            "rows for epochs or bouts are those of one scorer, so they can't hold everything".into(),
+            "an export by epoch or by bout holds one scorer's labels, so it can't include every scorer's and the \
+             rejected ones"
+                .into(),
         ));
     }
     check_target(&open_recording.source, path)?;
@@ -147,8 +149,13 @@ pub fn export(
     }
     contents.omissions(format).into_iter().for_each(|omission| progress.warn(omission));
     if open_recording.store.scope.is_none() && Study::inputs_of(open_recording.source.path()).len() > 1 {
-        progress.warn("the file holds several animals, whose labels are all in this export; export FILE/SUBJECT, or the folder, for each alone");
+        progress.warn(
+            "the file holds several animals, whose labels are all in this export; to get one file for each animal, \
+             export the folder, or name one as FILE/SUBJECT",
+        );
     }
     let written = if format == Format::Szcore { contents.seizures().count() } else { contents.labels().count() };
-    Ok(ExportSummary { written, still_open: contents.still_open(), selection: options.selection })
+    let mut still_open = contents.still_open();
+    still_open.retain(|track, _| format != Format::Szcore || contents.is_in_szcore(track));
+    Ok(ExportSummary { written, still_open, selection: options.selection })
 }

@@ -24,15 +24,15 @@ pub fn write_rec(
     if unreviewed_s > 1.0 / channel.rate_hz {
         progress.warn(format!(
             "the review is incomplete: {} of {} is not reviewed or not valid signal, and the paper's code will take \
-             every 0 in SWDlabel there as no event. /rec/reviewed marks what is",
+             every 0 in SWDlabel there as no event. /rec/reviewed marks the time that is reviewed and valid",
             wording::duration(unreviewed_s),
             channel.id
         ));
     }
     if channel.runs.len() > 1 {
         progress.warn(
-            "/rec has no place for the recording's gaps, so its samples are joined end to end; \
-             the times in /events include the gaps. Opened as a recording, the file keeps no label's status or class",
+            "/rec has no place for the recording's gaps, so its samples are joined end to end; the times in /events \
+             include the gaps. If you open the file as a recording, its labels lose their status and class",
         );
     }
     let rec = file.create_group("rec")?;

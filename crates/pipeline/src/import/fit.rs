@@ -55,8 +55,8 @@ pub fn fit_to_recording(source: &SignalSource, reading: &mut LabelFile, options:
     if outside > 0 {
         let (count, length) = (wording::count(outside, "label"), wording::duration(recording.duration_s()));
         warnings.push(format!(
-            "{count} beyond the recording's {length}, and kept; \
-             are the times in seconds, and is this the right recording?"
+            "the file has {count} beyond the recording, which lasts {length}. Such labels are kept, but are the \
+             times in seconds, and is this the right recording?"
         ));
     }
     Ok(())
@@ -74,11 +74,12 @@ pub fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut LabelFil
         match channels.len() {
             0 => {}
             1 => warnings.push(format!(
-                "the track {id} has one class for all channels in each epoch, so the labels on {names} hold for all"
+                "the track {id} has one class for all channels in each epoch, so the labels on {names} apply to all \
+                 channels"
             )),
             _ => fail!(
-                "the track {id} has one class for all channels in each epoch, but the file labels {names} apart; add \
-                 it with --per-channel"
+                "the track {id} has one class for all channels in each epoch, but the file has separate labels for \
+                 {names}; add the track with tracemark tracks add --per-channel"
             ),
         }
     }
@@ -89,8 +90,8 @@ pub fn fit_to_epochs(track: &EpochTrack, duration_s: f64, reading: &mut LabelFil
         let is_lost =
             |span: &&Span| !track.epochs.touching(**span).any(|epoch| track.is_covered(epoch, **span, duration_s));
         warnings.push(format!(
-            "the track {} has epochs of {} s from the recording's start, which {} can't fill exactly; an epoch takes \
-             the class of a label that covers {} of it, and {} of them cover no epoch that far",
+            "the track {} has epochs of {} s from the recording's start, which {} can't fill exactly; an epoch \
+             takes the class of a label that covers {} of it, which leaves {} of those labels with no epoch",
             track.id,
             wording::decimal(track.epochs.seconds, 6),
             wording::count(off_grid.len(), "label"),
@@ -134,13 +135,13 @@ pub fn warn_of_undescribed_classes(tracks: &TrackList, reading: &mut LabelFile) 
             continue;
         } else if track.is_plain() && !built_in::contains(&track) && classes.len() > 1 {
             reading.warnings.push(format!(
-                "the track {id} has no classes, so its labels count as one kind of event; to tell them apart, add it \
-                 with the classes {}",
+                "the track {id} has no classes, so its labels count as one kind of event; to tell them apart, add \
+                 the track with the classes {}",
                 wording::list(classes)
             ));
         } else if track.is_plain() && classes.len() > 1 {
             reading.warnings.push(format!(
-                "labels of these classes all count as {}: {}; if some are not, import them apart",
+                "labels of these classes all count as {}: {}; if some are something else, import those separately",
                 track.title,
                 wording::list(classes)
             ));

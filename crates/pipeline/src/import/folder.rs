@@ -30,13 +30,12 @@ pub fn recipients(
 ) -> Result<Vec<PathBuf>> {
     if !super::is_table(table) {
         return Err(Error::Usage(format!(
-            "only a table can be dealt out to a folder, and {} is none",
+            "only a table can be imported into a folder of recordings, and {} is not a table",
             table.display()
         )));
     } else if options.subject.is_some() {
         return Err(Error::Usage(
-            "--subject is that of one recording, or one of the animals in it, so it can't be given with a folder"
-                .into(),
+            "--subject names the animal or patient of one recording, so it can't be given with a folder".into(),
         ));
     }
     let (mut claims, mut failed, mut refusal) = (Vec::new(), Vec::new(), None);
@@ -87,14 +86,14 @@ pub fn recipients(
     let left: Vec<usize> = all_rows.iter().filter(|row| !takers.contains_key(row)).map(|(_, line)| *line).collect();
     if !left.is_empty() {
         progress.warn(format!(
-            "{} of {name} went to no recording, on lines {}",
+            "{} of {name} matched no recording (line {})",
             wording::count(left.len(), "row"),
             wording::list(left)
         ));
     }
     if !passed.is_empty() {
         let names = wording::list(passed.iter().map(|claim| wording::file_name(claim.path)));
-        progress.warn(format!("{name} has no rows for these, which are left as they are: {names}"));
+        progress.warn(format!("{name} has no rows for these recordings, which are left as they are: {names}"));
     }
     Ok(claims.into_iter().map(|claim| claim.path.clone()).chain(failed).collect())
 }

@@ -53,7 +53,7 @@ impl std::fmt::Display for ImportSummary {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(formatter, "Imported {}", wording::count(self.added, "label"))?;
         if self.already_there > 0 {
-            write!(formatter, ", besides {} that the store had already", self.already_there)?;
+            write!(formatter, ", and skipped {} that the recording had already", self.already_there)?;
         }
         if !self.tracks.is_empty() {
             write!(
@@ -129,7 +129,7 @@ fn read(
     if !new.is_empty() {
         let made = wording::count(new.len(), "new track");
         reading.warnings.push(format!(
-            "it makes {made}: {}; to put a class on a track that exists, use --class-map or --track",
+            "the import adds {made}: {}; to put a class on a track that exists, use --class-map or --track",
             wording::list(new)
         ));
     }
@@ -229,11 +229,11 @@ pub fn import(
         let rows = reading.unusable_rows.join("\n  ");
         if options.complete {
             fail!(
-                "nothing was imported: --complete vouches that no event is missing, but these rows \
-                 can't be used:\n  {rows}"
+                "nothing was imported: --complete says that no event is missing, but these rows can't be used:\n  \
+                 {rows}"
             );
         }
-        progress.warn(format!("{} left out:\n  {rows}", wording::count(reading.unusable_rows.len(), "row")));
+        progress.warn(format!("left out {}:\n  {rows}", wording::count(reading.unusable_rows.len(), "row")));
     }
     let mut document = reading.document;
     if let [_, _, ..] = &animals_of(open_recording)[..]
@@ -251,7 +251,7 @@ pub fn import(
             .filter(|channel| scope.others.contains(channel))
             .count()
     {
-        progress.warn(format!("{} on other animals' channels left out", wording::count(count, "label")));
+        progress.warn(format!("left out {} on other animals' channels", wording::count(count, "label")));
         document
             .labels
             .retain(|label| label.event.channel.as_ref().is_none_or(|channel| !scope.others.contains(channel)));
@@ -297,7 +297,7 @@ pub fn import(
         draft.import_decisions(decided.into_iter().filter_map(|label| Some((label.event, label.decision?))));
     if let count @ 1.. = draft.join_with_earlier_events() {
         progress.warn(format!(
-            "{} of the file overlap earlier ones, and each is now one event with them",
+            "{} of the file overlapped earlier labels; the overlapping labels were joined",
             wording::count(count, "label")
         ));
         added -= count;
@@ -331,8 +331,8 @@ pub fn import(
         let cells = grid.row_names().flat_map(|row| grid.row(row));
         if let count @ 1.. = cells.filter(|cell| cell.is_none_or(|cell| cell.status == Status::Proposed)).count() {
             progress.warn(format!(
-                "the file gives no class to {} of the track {}; even in a complete file those stay unscored, so list \
-                 them too",
+                "the file gives no class to {} of the track {}; such epochs stay unscored even with --complete, so \
+                 list them in the file too",
                 wording::count(count, "epoch"),
                 track.id
             ));

@@ -61,7 +61,7 @@ impl GroupFigures {
 
     pub fn caveat(&self) -> Option<String> {
         (!self.left_out.is_empty())
-            .then(|| format!("it leaves out {}, with nothing scored", wording::list(&self.left_out)))
+            .then(|| format!("it leaves out {}, for which nothing is scored", wording::list(&self.left_out)))
     }
 }
 

@@ -83,7 +83,7 @@ impl Report {
             false => format!("{detector} in {}", wording::count(count, "recording")),
         };
         match counts.is_empty() {
-            true => "No detector was run on them.".into(),
+            true => "No detector was run.".into(),
             false => format!("Labels were proposed by {}.", counts.into_iter().sorted().map(used).join(", and by ")),
         }
     }
@@ -96,7 +96,8 @@ impl Report {
         let agreements = self.recordings.iter().filter_map(|own| own.procedure.agreement).collect_vec();
         let agreement = match (agreements.first(), agreements.iter().map(|own| own.1).minmax().into_option()) {
             (Some((measure, _)), Some((least, most))) => format!(
-                "In the {} that two of them scored, {measure} between them was {}; the figures are from the labels of {}.",
+                "In the {} that two scorers both scored, {measure} between them was {}; the figures are from the \
+                 labels of {}.",
                 wording::count(agreements.len(), "recording"),
                 [least, most].map(|value| format!("{value:.2}")).iter().dedup().join(" to "),
                 counted.iter().join(", ")
@@ -104,9 +105,9 @@ impl Report {
             _ => "Agreement between scorers was not measured.".into(),
         };
         match all.is_empty() {
-            true => "Nobody has scored them.".into(),
+            true => "No scoring was done.".into(),
             false => format!(
-                "They were scored by {} ({}). {agreement}",
+                "Scoring was done by {} ({}). {agreement}",
                 wording::count(all.len(), "scorer"),
                 all.iter().join(", ")
             ),
@@ -117,9 +118,9 @@ impl Report {
         let events = || self.subjects.iter().flat_map(|own| &own.events);
         let valid_s = self.total(|own| own.valid_s);
         format!(
-            "{} confirmed ({} in bulk, and {} drawn or imported), {} rejected and {} left open. Of the {} of valid signal, \
-             {} was marked as reviewed. Rates are per hour of scored time, which is valid time that was reviewed as a whole, or \
-             in which every proposal was decided, and is {} of it.",
+            "{} confirmed ({} in bulk, and {} drawn or imported), {} rejected and {} left open. Of the {} of valid \
+             signal, {} was marked as reviewed. Rates are per hour of scored time, which is valid time that was \
+             reviewed as a whole, or in which every proposal was decided. It makes up {} of the valid signal.",
             wording::count(events().count(), "event") + if events().count() == 1 { " was" } else { " were" },
             events().filter(|event| event.in_bulk).count(),
             self.total(|own| own.procedure.added as f64),
@@ -150,7 +151,7 @@ impl Report {
             (None, _) => format!("{name}, withheld"),
             (Some(_), 0) => format!("{name}, n = {}", figures.values.len()),
             (Some(_), left_out) => {
-                format!("{name}, n = {}, without {left_out} with nothing scored", figures.values.len())
+                format!("{name}, n = {}, leaving out {left_out} with nothing scored", figures.values.len())
             }
         };
         self.group_figures(Division::Whole).into_iter().unique_by(|(name, ..)| *name).map(size).join("; ")
@@ -172,7 +173,7 @@ impl Report {
                 if self.recordings.len() == 1 { "was" } else { "were" },
                 self.track.id
             )),
-            self.recordings.iter().any(|own| own.is_simulated).then(|| "Simulated signal is among them.".into()),
+            self.recordings.iter().any(|own| own.is_simulated).then(|| "The data include simulated signal.".into()),
             Some(self.on_detectors()),
             Some(self.on_scorers()),
             Some(if self.track.epochs().is_some() { self.on_epochs() } else { self.on_events() }),

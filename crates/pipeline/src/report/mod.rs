@@ -191,10 +191,9 @@ fn study_warnings(inputs: &[PathBuf], recordings: &[ReportSummary]) -> Vec<Strin
                 .then(|| format!("{FILE_NAME} lists files that are not there: {}", wording::list(missing))),
         );
         let unlisted = recordings.iter().filter(|own| own.study_row.is_none()).map(ReportSummary::title).collect_vec();
-        warnings.extend(
-            (!unlisted.is_empty())
-                .then(|| format!("{FILE_NAME} doesn't list {}, so they are in no group", wording::list(unlisted))),
-        );
+        warnings.extend((!unlisted.is_empty()).then(|| {
+            format!("{FILE_NAME} doesn't list {}; an unlisted recording is in no group", wording::list(unlisted))
+        }));
     }
     let rows = || recordings.iter().flat_map(|own| &own.study_row);
     warnings.extend(rows().filter_map(|row| row.group.clone()?.err()));

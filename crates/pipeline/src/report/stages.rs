@@ -77,7 +77,10 @@ impl EventsByStage {
         let unstaged_time_share =
             1.0 - by_stage.values().map(|(seconds, _)| seconds).sum::<f64>() / scored.duration_s();
         let bias = (unstaged as f64 / classes.len() as f64 > unstaged_time_share + MOST_UNSTAGED_EXCESS).then(|| {
-            format!("{} in time with no stage, more than that time's share", wording::count(unstaged, "event"))
+            format!(
+                "{} began in time that has no stage, which is more than expected for the length of that time",
+                wording::count(unstaged, "event")
+            )
         });
         let opening = events.events.first().map(Label::span).filter(|span| span.start_s <= EDGE_S && !span.is_marker());
         Self {

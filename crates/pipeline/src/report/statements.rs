@@ -30,8 +30,9 @@ impl Report {
             (
                 has_events,
                 format!(
-                    "Only confirmed events count. Of {recorded}, {valid} is valid signal, {reviewed} is reviewed and \
-                     {scored} is scored: reviewed as a whole, or gone through by a detector with every proposal decided."
+                    "Only confirmed events count. Of {recorded}, {valid} is valid signal, {reviewed} is reviewed \
+                     and {scored} is scored: reviewed as a whole, or searched by a detector with every proposal \
+                     decided."
                 ),
             ),
             (open > 0, format!("{} still open, and not counted.", wording::count(open, "proposal"))),

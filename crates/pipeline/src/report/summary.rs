@@ -116,7 +116,10 @@ impl ReportSummary {
     ) -> Result<Self> {
         let results = open_recording.results()?;
         let SignalSource::Recording(recording) = &open_recording.source else {
-            fail!("{} is a clip set; tracemark info counts its classes", open_recording.source.name())
+            fail!(
+                "{} is a clip set, which can't be reported on; tracemark info counts its classes",
+                open_recording.source.name()
+            )
         };
         open_recording.check_same_track(track)?;
         let row = open_recording.study_row.as_ref();
@@ -209,9 +212,10 @@ impl ReportSummary {
         let partial: Vec<&Name> =
             self.epochs.iter().filter(|counts| counts.unscored > 0).map(|counts| &counts.row).collect();
         let caveats = [
-            (!absent.is_empty()).then(|| format!("the ranking lacks {}, with no classes", wording::list(absent))),
+            (!absent.is_empty())
+                .then(|| format!("the ranking lacks {}, where no epoch has a class", wording::list(absent))),
             (!partial.is_empty())
-                .then(|| format!("the ranking has only a part of the time of {}", wording::list(partial))),
+                .then(|| format!("the ranking covers only part of the time on {}", wording::list(partial))),
             (self.models.len() > 1)
                 .then(|| format!("the ranking mixes the proposals of {}", wording::list(&self.models))),
         ];
@@ -393,7 +397,7 @@ impl ReportSummary {
                 let without = wording::list(staged.iter().filter(|other| !has_track(other)).map(|other| other.title()));
                 if !without.is_empty() {
                     sum.caveats.push(format!(
-                        "the rates of {} by stage leave out {without}, with no such labels",
+                        "the rates of {} by stage leave out {without}, where that track has no labels",
                         events.track.id
                     ));
                 }
@@ -404,7 +408,7 @@ impl ReportSummary {
         }
         if !begun.is_empty() && !untouched.is_empty() {
             sum.caveats.push(format!(
-                "the rate leaves out {}, with no labels or no valid signal",
+                "the rate leaves out {}, where there are no labels or no valid signal",
                 wording::list(untouched.iter().map(|other| other.title()))
             ));
         }

@@ -118,7 +118,11 @@ impl ReportSummary {
         let unknown = built_in::context_tracks().enumerate().filter_map(|(context, track)| {
             let count = self.events.iter().filter(|event| event.in_context[context].is_none()).count();
             (count > 0).then(|| {
-                format!("no share in {} is given: it is not scored at {}", track.id, wording::count(count, "event"))
+                format!(
+                    "no share in {} is given: that track is not scored at the time of {}",
+                    track.id,
+                    wording::count(count, "event")
+                )
             })
         });
         let bias = self.reviewed_bias.iter().filter(|bias| self.no_rate.as_ref() != Some(bias));

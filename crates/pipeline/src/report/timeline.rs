@@ -79,7 +79,10 @@ impl Timeline {
         let fault = self.fault.as_ref().filter(|_| self.recordings.len() > 1);
         let fault = fault.map(|fault| format!("its files are added up, but can't be put in order, since {fault}"));
         let joined = (self.joined_events > 0).then(|| {
-            format!("{} running from one file into the next, counted once", wording::count(self.joined_events, "event"))
+            format!(
+                "{} ran from one file into the next; such events are counted once",
+                wording::count(self.joined_events, "event")
+            )
         });
         fault.into_iter().chain(joined)
     }

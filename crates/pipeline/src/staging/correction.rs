@@ -54,7 +54,8 @@ pub struct StagingInputs {
 
 impl StagingInputs {
     pub fn new(track: &EpochTrack, epochs: Vec<StagedEpoch>) -> Result<Self> {
-        let stages = track.rodent_stages().context(|| format!("the track {} has no rodent's stages", track.id))?;
+        let stages =
+            track.rodent_stages().context(|| format!("the track {} doesn't have a rodent's sleep stages", track.id))?;
         let row = |number: usize| {
             let own = &epochs[number];
             let around = &epochs[number.saturating_sub(CONTEXT_EPOCHS)..epochs.len().min(number + CONTEXT_EPOCHS + 1)];

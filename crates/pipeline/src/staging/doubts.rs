@@ -74,13 +74,13 @@ pub(super) fn warn(parts: &[Part], powers: &[EpochPowers], epoch_s: f64, progres
         (
             "the EEG alone shows sleep that the EMG contradicts",
             stretches_where(parts, powers, epoch_s, contradicted),
-            "the EMG was believed; if it is loose or noisy there, stage with no EMG (--emg none)",
+            "the stages follow the EMG; if it is loose or noisy there, stage with no EMG (--emg none)",
             0.0,
         ),
         (
             "there is more REM than rodents have",
             stretches_where(parts, powers, epoch_s, too_much_rem),
-            "wake may have been taken for it; check the EMG there, and stage with none (--emg none) if it is faulty",
+            "wake may have been taken for REM; check the EMG there, and stage with none (--emg none) if it is faulty",
             0.0,
         ),
         (
@@ -98,7 +98,7 @@ pub(super) fn warn(parts: &[Part], powers: &[EpochPowers], epoch_s: f64, progres
         (
             "there is no EMG",
             time_where(&|_, epoch, powers| epoch.is_staged && powers.emg.is_none()),
-            "REM is less sure, and so are brief arousals, and slow cable noise can pass for NREM",
+            "REM and brief arousals are found less reliably, and slow cable noise can pass for NREM",
             0.02 * staged_s,
         ),
         (

@@ -168,7 +168,8 @@ pub fn stage(powers: &[EpochPowers], epoch_s: f64, progress: &Progress) -> Resul
     doubts::warn(&parts, powers, epoch_s, progress);
     if let Some(change) = changes.iter().min() {
         progress.warn(format!(
-            "the size of the EEG or EMG changes, first near {}, so the parts were fitted by themselves: check the stages around the change",
+            "the size of the EEG or EMG changes, first near {}, so the time before and after was staged separately: \
+             check the stages around the change",
             wording::timestamp(*change as f64 * epoch_s, 0)
         ));
     }

@@ -42,7 +42,7 @@ pub(super) fn compare(
                 classes.push(most_likely(&probabilities));
             }
         }
-        Ok((Metrics::Classes(score.metrics()), classes))
+        Ok((Metrics::of_classes(&score, examples.iter().all(|example| example.epoch.is_none())), classes))
     };
     let (new_metrics, new_classes) = score(new)?;
     let old = old.and_then(|old| {
@@ -58,7 +58,7 @@ pub(super) fn compare(
             labels.place_of(example.index),
             [example.class, old_class, new_class].map(|class| track.class_id(Some(class))),
         );
-        let description = format!("Labelled {truth}; old {before}, new {after}");
+        let description = format!("Labelled {truth}; old model {before}, new model {after}");
         Some(Difference {
             path: labels.source.input(),
             channel,
@@ -94,7 +94,7 @@ pub(super) fn compare(
         changes: Change::new("macro F1", scores, [&units; 2], macro_f1).into_iter().collect(),
         units: (units.len(), unit),
         caveats: is_narrow
-            .then(|| format!("The test speaks for {} only.", wording::count(subjects.len(), "subject")))
+            .then(|| format!("The test covers only {}.", wording::count(subjects.len(), "subject")))
             .into_iter()
             .collect(),
         old,

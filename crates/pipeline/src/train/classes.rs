@@ -44,7 +44,8 @@ pub(super) fn train(
             TrainingData::Real { path, scorer, .. } => {
                 match Input::read(path, (&training.workspace_of(scorer), &[]), track, &mut known, progress) {
                     Ok(labels) => earlier.push(labels),
-                    Err(error) => progress.warn(format!("{} can't be replayed: {error}", path.display())),
+                    Err(error) => progress
+                        .warn(format!("the earlier training data in {} can't be used again: {error}", path.display())),
                 }
             }
             _ if track.is_same_as(built_in::default_epochs()) => simulated = SimulatedClips::new(track, progress)?,

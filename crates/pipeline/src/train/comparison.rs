@@ -116,7 +116,7 @@ impl Comparison {
             Metrics::Segments(metrics) => {
                 (wording::count(metrics.true_events, "event"), metrics.true_events >= FEWEST_EVENTS)
             }
-            Metrics::Classes(metrics) => (wording::count(metrics.clips, "clip"), metrics.clips >= FEWEST_CLIPS),
+            Metrics::Classes(metrics) => (self.new.size(), metrics.clips >= FEWEST_CLIPS),
         };
         let size = format!("{size} held out, in {}", wording::count(self.units.0, self.units.1));
         let figures = format!("{} on {size}", self.changes.iter().join(" and "));
@@ -129,7 +129,8 @@ impl Comparison {
                 "There are too few labels to hold any out. These scores are on what the new model learnt from, so they flatter it.",
             ),
             Basis::Validation => cannot_tell(
-                "There is no test part. These scores are on the labels that picked the epoch, so they flatter the new model.",
+                "No labels were kept for a test. These scores are on the labels that were used to pick the best \
+                 training epoch, so they flatter the new model.",
             ),
             _ if self.old.is_none() => {
                 cannot_tell(&format!("There is no earlier model to compare with. The scores are on {size}."))

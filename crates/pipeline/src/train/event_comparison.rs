@@ -216,7 +216,8 @@ pub(super) fn compare(track: &Track, channels: &[ComparedChannel], old: Option<N
         (
             !has_own_edges,
             format!(
-                "A person set the edges of {own_edges} of {}, so there are no scores per sample, and edge errors count only those.",
+                "A person set the edges of {own_edges} of {}, so there are no scores per sample, and the onset and \
+                 offset errors come only from edges that a person set.",
                 wording::count(events, "event")
             ),
         ),
@@ -230,7 +231,7 @@ pub(super) fn compare(track: &Track, channels: &[ComparedChannel], old: Option<N
         ),
         (
             !by_subject && matches!(basis, Basis::Test(_)),
-            format!("The test speaks for {} only.", wording::count(subjects.len(), "subject")),
+            format!("The test covers only {}.", wording::count(subjects.len(), "subject")),
         ),
     ];
     let [old_metrics, new] = metrics.map(Metrics::Segments);

@@ -135,7 +135,8 @@ pub(super) fn train(training: &Training, report: &mut dyn FnMut(TrainingEvent)) 
                     replay.add(path, &training.workspace_of(scorer), None, &mut inputs, training, preprocessing)
                 {
                     progress.check()?;
-                    progress.warn(format!("{} can't be replayed: {error}", path.display()));
+                    progress
+                        .warn(format!("the earlier training data in {} can't be used again: {error}", path.display()));
                 }
             }
             _ if preprocessing.scaling == Scaling::Robust && built_in::is_fixed(&training.track) => {
@@ -314,7 +315,7 @@ impl LabelledChannels {
             let results = all_results.events(track, &channel, &progress)?;
             if let count @ 1.. = results.events.iter().filter(|label| label.span().is_marker()).count() {
                 progress.warn(format!(
-                    "{name} has {} with no duration, and the time around each is not learnt from",
+                    "{name} has {} with no duration, and training leaves out the time around such events",
                     wording::count(count, "event")
                 ));
             }

@@ -197,7 +197,9 @@ impl Training<'_> {
         let mut comparison = (prepared.compare)(old.as_deref(), &*detector(&model)?, &watcher)?;
         if source.is_unsure && old.is_some() {
             comparison.caveats.push(
-                "The old model's card doesn't list all that it learnt from, so it may know the held-out signal.".into(),
+                "The old model doesn't list all its training data, so it may have been trained on the held-out \
+                 signal."
+                    .into(),
             );
         }
 

@@ -184,8 +184,8 @@ impl Training<'_> {
             TrainingData::Simulated { .. } => true,
             TrainingData::Checkpoint { .. } => {
                 self.progress.warn(
-                    "what the imported checkpoint learnt from is not at hand to replay, \
-                     so check the new model on other animals",
+                    "the imported checkpoint's training data is not available, so the new model may forget some of \
+                     it; check the new model on other animals",
                 );
                 false
             }

@@ -109,7 +109,9 @@ fn replayed_inputs(training: &Training, track: &EpochTrack, known: &mut KnownInp
             Ok(input) => earlier.push(input),
             Err(error) => {
                 is_whole = false;
-                training.progress.warn(format!("{} can't be replayed: {error}", path.display()));
+                training
+                    .progress
+                    .warn(format!("the earlier training data in {} can't be used again: {error}", path.display()));
             }
         }
     }
@@ -144,14 +146,14 @@ pub(super) fn train(
         let recipe = Recipe { validation_share: 0.0, ..recipe.clone() };
         let parts = divide_examples(&own.examples, &own.digests, &familiar, &recipe, split, options.seed, progress)?;
         let (basis, scored) = match parts.tested_on {
-            Some(description) => (Basis::Test(description.replace("clips", "epochs")), parts.test),
+            Some(description) => (Basis::Test(description), parts.test),
             None => (Basis::Training, parts.training.clone()),
         };
         let stretches = own.stretches(&parts.training).into_iter().chain(replay.stretches(&all_replayed)).collect();
         Ok(PreparedTraining {
             learner: Learner::Stager(StagerSet { stretches, start: &start }),
             validated_on: format!(
-                "nothing, since the fit to {} has one best answer",
+                "nothing, since a stager needs no validation (it was fitted to {})",
                 wording::count(parts.training.len(), "epoch")
             ),
             holds_out: basis != Basis::Training,

@@ -71,7 +71,7 @@ pub(super) fn pair(frames_s: &[f64], times_s: &[f64]) -> Result<FrameTable> {
     points.dedup_by(|next, kept| next[0] <= kept[0] || next[1] <= kept[1]);
     let [video_s, elapsed_s] = points.last().copied().unwrap_or_default();
     if !(1.0 / MAX_DURATION_RATIO..=MAX_DURATION_RATIO).contains(&(elapsed_s / video_s)) {
-        fail!("its times cover {elapsed_s:.1} and the video {video_s:.1} s, so they are not in seconds");
+        fail!("its times span {elapsed_s:.1}, but the video lasts {video_s:.1} s, so they are not in seconds");
     }
     let mut tolerance_s = FINEST_TOLERANCE_S;
     loop {

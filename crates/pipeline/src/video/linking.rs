@@ -23,7 +23,7 @@ pub fn link(
     earlier: &[VideoLink],
 ) -> Result<VideoLink> {
     let ffmpeg = Ffmpeg::from_environment();
-    let path = std::path::absolute(path).context(|| format!("finding {}", path.display()))?;
+    let path = std::path::absolute(path).context(|| format!("can't find {}", path.display()))?;
     let duration_s = probe::duration_s(&ffmpeg, &path)?;
     let placed = |offset_s, source| VideoLink::new(path.clone(), duration_s, offset_s, source);
     let offset_s = |start| recording_start.and_then(|recording_start| offset_s(start, recording_start, utc_offset));

@@ -71,7 +71,7 @@ impl Player {
         let shared = Arc::new(Shared::default());
         let served = Arc::clone(&shared);
         let thread = thread::Builder::new().name("video".into()).spawn(move || serve(&ffmpeg, &served, wake));
-        Ok(Self { shared, thread: Some(thread.context(|| "starting the video player")?) })
+        Ok(Self { shared, thread: Some(thread.context(|| "can't start the video player")?) })
     }
 
     /// Asks for the frame at `video_s`, in place of any request that is waiting. `speed` is 0 when paused.

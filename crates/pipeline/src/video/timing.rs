@@ -136,8 +136,8 @@ impl VideoLink {
         let kept = farthest.filter(|anchor| gap_s(anchor) > SAME_ANCHOR_S);
         if kept.is_some_and(|anchor| gap_s(&anchor) < MIN_ANCHOR_GAP_S) {
             return Err(Error::Usage(format!(
-                "these anchors are too close to tell drift; pick a moment at least {MIN_ANCHOR_GAP_S} s from the other \
-                 anchor, or set the offset to start again"
+                "these anchors are too close to measure the drift between the clocks; pick a moment at least \
+                 {MIN_ANCHOR_GAP_S} s from the other anchor, or set the offset to start again"
             )));
         }
         let anchors = Vec::from_iter(kept.into_iter().chain([Anchor { video_s, recording_s }]));

@@ -16,7 +16,7 @@ const QUALITY: &str = "3";
 pub fn write_video(path: &Path, size: [usize; 2], rate_hz: f64, frames: impl Iterator<Item = Vec<u8>>) -> Result<()> {
     // The video gets its name only once it is whole.
     let partial = path.with_added_extension("partial");
-    let attempt = || format!("writing {}", path.display());
+    let attempt = || format!("can't write {}", path.display());
     fs::File::create(&partial).context(attempt)?;
     let written = encode(&partial, size, rate_hz, frames).and_then(|()| Ok(fs::rename(&partial, path)?));
     if written.is_err() {

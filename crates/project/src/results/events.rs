@@ -55,16 +55,19 @@ impl EventResults {
         let overlapping = self.events.iter().tuple_windows().filter(|(a, b)| a.span().overlaps(b.span())).count();
         let caveats = [
             (count(&Label::is_bulk), "accepted in bulk, perhaps unseen"),
-            (count(&|event| !self.valid.overlaps(event.span().solid())), "outside valid signal, and in no rate"),
+            (
+                count(&|event| !self.valid.overlaps(event.span().solid())),
+                "outside valid signal, and not counted in any rate",
+            ),
             (
                 count(&|event| {
                     self.valid.overlaps(event.span())
                         && !self.valid.gaps_in(event.span()).iter().all(|gap| gap.duration_s() < 0.1)
                 }),
-                "partly outside valid signal, which the time in events leaves out",
+                "partly outside valid signal; the time in events counts only the valid part",
             ),
             (count(&|event| event.span().is_marker()), "with no duration, so that the time in events is unknown"),
-            (overlapping, "on top of one of another class, and counted beside it"),
+            (overlapping, "overlapping an event of another class; both are counted"),
         ];
         caveats
             .into_iter()

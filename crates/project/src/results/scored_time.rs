@@ -48,8 +48,8 @@ impl Results<'_> {
             _ if is_whole => Ok(reviewed.clone()),
             (None, Some(run)) => self.detected_time(results, &run, &mut caveats)?,
             (None, None) => Err(format!(
-                "only {}, and no detector has been through all of {}; run one, review the rest, or import with --complete \
-                 --track {}",
+                "only {}, and no detector has been run on all of {}; run one, review the rest, or import with \
+                 --complete --track {}",
                 wording::reviewed(reviewed.duration_s() / valid.duration_s()).replace(" reviewed", " is reviewed"),
                 channel.id,
                 track.id
@@ -81,7 +81,7 @@ impl Results<'_> {
                 "spot checks suggest that the detector missed many events: {estimate} Lower the threshold, retrain, or review the rest"
             )));
         } else if scored.is_empty() {
-            return Ok(Err("the detector has been through none of the valid signal".into()));
+            return Ok(Err("the detector has not been run on any of the valid signal".into()));
         }
         let seen = labels().filter(|label| !label.is_open() && !label.is_bulk()).map(Label::span).collect::<Spans>();
         let seen_share = seen.union(reviewed).intersection(&scored).duration_s() / scored.duration_s();
@@ -120,7 +120,7 @@ fn partial_review_bias(results: &EventResults, marked: &Spans, proposed: &[Span]
         || share_inside > MOST_ENRICHMENT * reviewed.duration_s() / valid.duration_s();
     is_biased.then(|| {
         format!(
-            "the {} of reviewed time may have been chosen for their events",
+            "the reviewed time ({}) may have been chosen because it has events",
             wording::duration(reviewed.duration_s())
         )
     })

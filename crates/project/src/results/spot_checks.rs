@@ -71,7 +71,8 @@ impl std::fmt::Display for MissedEventEstimate {
         let (found, pages) = (wording::count(self.found, "missed event"), wording::count(self.pages, "page"));
         write!(
             formatter,
-            "{found} on {pages} ({checked}). About {expected:.0} more are likely, and at most {limit:.0} (95%)."
+            "{found} on {pages} ({checked}). The unchecked time is likely to hold about {expected:.0} more, and at \
+             most {limit:.0} (95% limit)."
         )
     }
 }

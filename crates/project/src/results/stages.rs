@@ -104,7 +104,7 @@ impl Results<'_> {
         let counted = [
             (open, "epoch", "with a proposed stage that no scorer has decided"),
             ((bulk.duration_s() / track.epochs.seconds).round() as usize, "epoch", "accepted in bulk, perhaps unseen"),
-            (unscored, "epoch", "unscored, and in no stage"),
+            (unscored, "epoch", "unscored, and not counted in any stage"),
             (breaks, "break", "in the hypnogram, where a bout is cut short and no transition is counted"),
             (implausible, "transition", "from wake straight to REM or N3"),
         ];
@@ -115,7 +115,7 @@ impl Results<'_> {
             Some(run) => {
                 caveats.extend(run.warnings.iter().map(|warning| format!("{} warned that {warning}", run.model)))
             }
-            None => caveats.extend((open > 0).then(|| "no detection of stages has run to its end".into())),
+            None => caveats.extend((open > 0).then(|| "automatic staging has not been run to the end".into())),
         }
         Ok(caveats)
     }

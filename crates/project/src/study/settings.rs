@@ -108,7 +108,9 @@ fn row_of(text: &StudyText, row: &TextRow, of_subject: &[&TextRow]) -> StudyRow 
     // An empty cell takes what the subject's other rows say.
     let setting = |column: usize| match (cell(row, column), &given(column)[..]) {
         (own, _) if !own.is_empty() => Ok(own),
-        (_, [_, _, ..]) => Err(format!("{} is empty, and the subject's other rows differ in it", COLUMNS[column])),
+        (_, [_, _, ..]) => {
+            Err(format!("{} is empty, and the subject's other rows give different values for it", COLUMNS[column]))
+        }
         (_, others) => Ok(others.concat()),
     };
     let located = |fault: String| format!("{FILE_NAME}, line {}: {fault}", row.line);
@@ -129,7 +131,7 @@ fn row_of(text: &StudyText, row: &TextRow, of_subject: &[&TextRow]) -> StudyRow 
         () if row.is_too_wide => Some("it has more cells than there are columns; put the channels in quotes".into()),
         () if subject.is_empty() => Some("it has no subject".into()),
         () if subject.contains(['/', '\\']) || subject.starts_with('.') => {
-            Some("a subject's name can't hold / or \\, or begin with a point".into())
+            Some("a subject's name can't hold / or \\, or begin with a full stop".into())
         }
         () => None,
     };
@@ -169,7 +171,12 @@ pub(super) fn rows_of(text: &StudyText) -> (Vec<StudyRow>, Vec<String>) {
         let twins = names.into_iter().unique().into_group_map_by(bare).into_values().filter(|alike| alike.len() > 1);
         warnings.extend(
             twins
-                .map(|alike| format!("{FILE_NAME} has the {kind} {}, which are kept apart", wording::list(alike)))
+                .map(|alike| {
+                    format!(
+                        "{FILE_NAME} has {kind} with nearly the same name ({}), and they are counted separately",
+                        wording::list(alike)
+                    )
+                })
                 .sorted(),
         );
     }

@@ -54,7 +54,7 @@ pub(super) fn label(
     }
     warnings.extend(table.warnings);
     if category.is_none() {
-        warnings.push("segments.csv has no column category_name or category_id, so it labels no clip".into());
+        warnings.push("segments.csv has no column category_name or category_id, so no clip has a class".into());
     }
     for (lines, problem) in [(missing, "there is no clip file for"), (unusable, "the class can't be read in")] {
         if !lines.is_empty() {

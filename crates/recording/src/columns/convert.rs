@@ -123,7 +123,7 @@ impl Converter<'_> {
             return Ok(());
         }
         if cells.first().is_some_and(|first| SUMMARY_WORDS.iter().any(|word| first.eq_ignore_ascii_case(word))) {
-            self.contents.warnings.push(format!("line {number} sums the others up, and is left out"));
+            self.contents.warnings.push(format!("line {number} is a summary of the others, and is left out"));
             return Ok(());
         }
         self.row(number, &cells)?;
@@ -138,7 +138,8 @@ impl Converter<'_> {
     fn begin_block(&mut self, cells: &[&str]) -> Result<()> {
         if cells.len() > MAX_CHANNELS {
             fail!(
-                "it has {} columns, and may have {MAX_CHANNELS}; each channel must be a column, and each sample a row",
+                "it has {} columns, and at most {MAX_CHANNELS} can be read; each channel must be a column, and each \
+                 sample a row",
                 cells.len()
             );
         }
@@ -170,14 +171,14 @@ impl Converter<'_> {
             (contents.columns, contents.rate_hz) = (columns, rate_hz);
         } else if rate_hz != contents.rate_hz || columns.len() != contents.columns.len() {
             fail!(
-                "block {} has another rate or other channels than the first; export it by itself",
+                "block {} differs from the first in its rate or its channels; export it by itself",
                 contents.blocks.len() + 1
             );
         } else if columns.iter().zip(&contents.columns).any(|(own, first)| own.unit != first.unit) {
             let block = contents.blocks.len() + 1;
             contents
                 .warnings
-                .push(format!("block {block} has other units than the first, and its values are as written"));
+                .push(format!("block {block} has different units from the first, and its values were not converted"));
         }
         contents.blocks.push(Block { first_row: contents.rows, unix_s });
         Ok(())

@@ -138,7 +138,9 @@ fn timing(
                 warnings.push(format!("the time column is ignored: {cause}"));
                 return Ok(whole(rate_hz));
             }
-            (timing, _) => timing.context(|| "the time column is of no use, so give the sampling rate with --rate")?,
+            (timing, _) => {
+                timing.context(|| "give the sampling rate with --rate, since the time column can't be used")?
+            }
         };
     if unit_s.is_none() {
         // No EEG is that slow or that fast, so the column counts samples, milliseconds or days.

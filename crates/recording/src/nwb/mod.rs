@@ -151,7 +151,7 @@ fn interval_series(series: &Node, warnings: &mut Vec<String>) -> Result<Vec<Anno
     }
     if let count @ 1.. = unpaired + open.len() {
         warnings.push(format!(
-            "/{} has {} with only one end, left out",
+            "/{} has {} with no start or no end; such intervals are left out",
             series.path(),
             wording::count(count, "interval")
         ));

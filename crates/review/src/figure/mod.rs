@@ -104,7 +104,10 @@ pub fn write(open_recording: &OpenRecording, options: &FigureOptions, path: &Pat
     let span =
         span.context(|| format!("the page lies beyond the end of {}, which lasts {length}", recording.name()))?;
     if span.end_s < options.span.end_s - 1e-6 {
-        progress.warn(format!("the figure ends with the recording, after {}", wording::duration(span.duration_s())));
+        progress.warn(format!(
+            "the figure shows only {}, since the recording ends there",
+            wording::duration(span.duration_s())
+        ));
     }
     let options = &FigureOptions { span, ..options.clone() };
     let (lanes, labels) = (lanes::read(recording, options, progress)?, labels_on_page(open_recording, options));

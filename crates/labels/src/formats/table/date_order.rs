@@ -56,7 +56,7 @@ pub fn settle(dates: &[WrittenDate], defaults: &Defaults) -> Result<SettledOrder
     }
     let open = dates.iter().find(|date| date.certain().is_none());
     fail!(
-        "the date {} could be either, and the recording's own dates don't settle it; give --date-order dmy or --date-order mdy",
+        "a date could be {}, and the recording's own dates don't settle it; give --date-order dmy or --date-order mdy",
         open.map(|&date| readings(date)).unwrap_or_default()
     )
 }

@@ -177,7 +177,7 @@ fn read_sheets(path: &Path, sheets: &[Sheet], defaults: &Defaults, listing: &mut
     match refusal.filter(|_| !recipient.is_one_of_many) {
         Some(refusal) if listing.source.taken.is_empty() => fail!("{refusal}"),
         Some(_) => {
-            listing.warnings.push(format!("{} dated outside the recording left out", wording::count(other_days, "row")))
+            listing.warnings.push(format!("left out {} dated outside the recording", wording::count(other_days, "row")))
         }
         None => {}
     }

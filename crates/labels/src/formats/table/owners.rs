@@ -250,11 +250,13 @@ pub fn pick_rows(found: &mut FoundTable, roles: &Roles, recipient: &Recipient, p
         let before = rows.len();
         rows.retain(|row| row.cell(Some(column)).is_some_and(|cell| own.iter().any(|own| own == cell)));
         if filled > 0 {
-            picked.warnings.push(format!("{} with no {title} took the one above", wording::count(filled, "row")));
+            picked
+                .warnings
+                .push(format!("{} with no {title} took the {title} of the row above", wording::count(filled, "row")));
         }
         if rows.len() < before && !recipient.is_one_of_many {
             let left_out = wording::count(before - rows.len(), "row");
-            picked.warnings.push(format!("{left_out} whose {title} is not {} left out", wording::list(own)));
+            picked.warnings.push(format!("left out {left_out} whose {title} is not {}", wording::list(own)));
         }
     }
     Ok(())
@@ -281,7 +283,7 @@ pub fn pick_by_other_columns(found: &mut FoundTable, roles: &Roles, defaults: &D
         if !recipient.is_one_of_many {
             let left_out = wording::count(before - rows.len(), "row");
             picked.warnings.push(format!(
-                "{left_out} whose {title} is not {own} left out, since the recording is called {}",
+                "left out {left_out} whose {title} is not {own}, since the recording is called {}",
                 recipient.name()
             ));
         }

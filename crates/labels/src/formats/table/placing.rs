@@ -179,7 +179,7 @@ impl<'a> TimeColumns<'a> {
         let numbers = self.found.table.rows.iter().filter_map(|row| self.style.parse(row.cell(self.roles.get(role))?));
         let least = numbers.fold(f64::INFINITY, f64::min);
         if least > 1.0 && least.is_finite() {
-            warnings.push("its epochs are taken to count from 1".into());
+            warnings.push("its epochs are taken to be numbered from 1".into());
         }
         Ok(EpochCount { seconds, first_number: if least == 0.0 { 0.0 } else { 1.0 } })
     }
@@ -218,7 +218,7 @@ impl<'a> TimeColumns<'a> {
         // Each row begins where the last one ended, so one bad row would move all that follow it.
         let last_good = places.iter().rposition(Result::is_ok).filter(|_| is_running).unwrap_or(0);
         if let Some((row, Err(cause))) = rows.iter().zip(&places).take(last_good).find(|(_, place)| place.is_err()) {
-            fail!("line {}: {cause}, so the rows below it have no place", row.line);
+            fail!("line {}: {cause}, so the times of the rows below it are not known", row.line);
         }
         Ok(Placed { places, is_dated: false, is_in_seconds: true })
     }

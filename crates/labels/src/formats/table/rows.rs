@@ -108,10 +108,9 @@ impl RowReader<'_> {
     fn unread_grades(&self) -> Option<String> {
         let index = self.found.table.columns.iter().position(|key| key.contains("racine"))?;
         let name = self.found.column_name(index);
-        self.roles
-            .get(Role::Grade)
-            .is_none()
-            .then(|| format!("its column {name} was not read as grades; --columns grade={} does that", index + 1))
+        self.roles.get(Role::Grade).is_none().then(|| {
+            format!("its column {name} was not read as grades; to read it so, give --columns grade={}", index + 1)
+        })
     }
 
     fn class_key(&self) -> Option<&str> {
@@ -173,8 +172,9 @@ impl RowReader<'_> {
         let offset_s = offset_s.context(|| date_order::other_day(&[date], order, self.defaults))?;
         if offset_s != 0.0 {
             warnings.push(format!(
-                "it began {} s after the recording, and its times are moved to match",
-                wording::decimal(offset_s, 6)
+                "it began {} s {} the recording, and its times are moved to match",
+                wording::decimal(offset_s.abs(), 6),
+                if offset_s < 0.0 { "before" } else { "after" }
             ));
         }
         Ok(offset_s)

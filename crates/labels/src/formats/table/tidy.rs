@@ -238,8 +238,9 @@ fn apply_time_layout(found: &mut FoundTable, index: usize) -> Result<()> {
         let has_no_seconds = |cell: &str| colons(cell) == 2 && cell.rsplit(':').next().and_then(number) == Some(0.0);
         if cells(found, index).next().is_some() && cells(found, index).all(has_no_seconds) {
             fail!(
-                "its column {} is said to hold minutes and seconds, but a spreadsheet has taken them for hours and minutes; \
-                 write them as 0:mm:ss, or take the layout out of the header if they are right",
+                "its column {} is said to hold minutes and seconds, but a spreadsheet has taken them for hours and \
+                 minutes; write them as 0:mm:ss, or, if the times are right, remove the time format from the \
+                 column's heading",
                 found.names[index]
             );
         }

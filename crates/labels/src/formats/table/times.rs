@@ -116,7 +116,7 @@ impl<'a> TimeConverter<'a> {
             (Time::Date(date), ..) => {
                 let moment = date
                     .moment_in(self.date_order)
-                    .context(|| "its date has the day and month in another order than the rest")?;
+                    .context(|| "its date has the day and month in a different order from the other rows")?;
                 clock::seconds_between(self.date_origin, moment)
             }
             (Time::Colons { elapsed_s, of_day_s }, Some(origin_s), _) => {

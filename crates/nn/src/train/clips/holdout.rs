@@ -86,7 +86,7 @@ fn hold_out(
             .collect();
         Some((
             examples.iter().map(|example| names.contains(&subject_name(example))).collect(),
-            "clips that training never sees, split by subject".to_owned(),
+            format!("{}s that training never sees, split by subject", noun(examples)),
         ))
     };
     let finer = if examples.iter().any(|example| example.epoch.is_some()) {
@@ -100,13 +100,18 @@ fn hold_out(
             hold_out_groups(examples, |example| example.may_test.then(|| block_name(example, epochs)), share, seed)?;
         let held_share = held.iter().filter(|is_held| **is_held).count() as f64 / count as f64;
         (count >= FEWEST_CLIPS && held_share <= share + 0.2)
-            .then(|| (held, format!("clips that were held out, split by {finer}")))
+            .then(|| (held, format!("{}s that were held out, split by {finer}", noun(examples))))
     };
     let subjects: HashSet<_> = examples.iter().filter_map(|example| example.subject.as_ref()).collect();
     (split != SplitBy::Clip && subjects.len() > 1)
         .then(by_subject)
         .flatten()
         .or_else(|| [BLOCK_EPOCHS, SHORT_BLOCK_EPOCHS].into_iter().find_map(by_blocks))
+}
+
+/// What messages call an example: an epoch of a recording, or a clip of a clip set.
+fn noun(examples: &[&Example]) -> &'static str {
+    if examples.iter().any(|example| example.epoch.is_some()) { "epoch" } else { "clip" }
 }
 
 fn one_site(examples: &[&Example], seed: u64) -> Result<(Vec<bool>, String)> {
@@ -117,7 +122,8 @@ fn one_site(examples: &[&Example], seed: u64) -> Result<(Vec<bool>, String)> {
         );
     };
     let description = format!(
-        "clips that were held out, split by site, with {} as the test",
+        "{}s that were held out, split by site, with {} as the test",
+        noun(examples),
         wording::file_name(site.as_ref().as_ref())
     );
     Ok((examples.iter().map(|example| example.site.as_ref() == Some(site)).collect(), description))
@@ -199,7 +205,7 @@ pub fn divide_examples(
     }
     let sizes = format!(
         "{} to train on, {} to validate on, {} to test on",
-        wording::count(training.len(), "clip"),
+        wording::count(training.len(), noun(&examples)),
         validation.len(),
         test.len()
     );

@@ -71,7 +71,7 @@ impl<'a> ClipTrainingSet<'a> {
         };
         let shares: Vec<f64> = (0..own.track.classes.len()).map(mixed_share).collect();
         if division.training.is_empty() || shares.iter().filter(|&&share| share > 0.0).count() < 2 {
-            fail!("a classifier needs clips of at least two classes to learn from");
+            fail!("a classifier needs labels of at least two classes to learn from");
         }
         super::warn_of_unseen_classes(&own.track, &shares, progress);
 
@@ -95,7 +95,7 @@ impl<'a> ClipTrainingSet<'a> {
                 vec![(own, sample(&division.training, most / 4)), (replay, sample(&replayed.validation, most / 4))],
                 format!(
                     "the training labels{}, since there are too few to hold any out",
-                    if replay_share > 0.0 { " and replayed data" } else { "" }
+                    if replay_share > 0.0 { " and earlier training data" } else { "" }
                 ),
             ),
         };

@@ -123,7 +123,7 @@ fn hold_out(
         let name = |channel: &LabelledChannel, block| is_new(channel, block).then(|| block_name(channel, block));
         let (time, names) = hold_out_groups(channels, time, (share, FEWEST_EVENTS), seed, name)?;
         let description = format!(
-            "{} of 2 min that were held out, from subjects that were learnt from",
+            "{} of 2 min, held out from subjects that training also used",
             wording::count(names.len(), "block")
         );
         Some(HeldOutTime { time, description })

@@ -151,7 +151,7 @@ impl<'a> EventTrainingSet<'a> {
                     sample(&training),
                     sample(&pool(replay, replayed.validation.map_or(replayed.training.clone(), |held| held.time))),
                 ],
-                "the training labels and replayed data, since there are too few labels to hold any out".into(),
+                "the training labels and earlier training data, since there are too few labels to hold any out".into(),
             ),
         };
         let (order, replay) = (Shuffler::new(training.size(), seed), pool(replay, replayed.training));

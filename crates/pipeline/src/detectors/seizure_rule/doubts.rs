@@ -49,7 +49,9 @@ pub fn list(seconds: &[Second], recorded_s: f64, seizures: &[(Span, f32)]) -> Ve
     }
     let proposed: Spans = seizures.iter().map(|&(span, _)| span).collect();
     if let Some(times) = times(proposed.iter().filter(|span| span.duration_s() >= STATUS_S)) {
-        doubts.push(format!("may be in status epilepticus ({times}), so its count and length of seizures are unsure"));
+        doubts.push(format!(
+            "may be in status epilepticus ({times}), so the number and length of its seizures are uncertain"
+        ));
     }
     let (long_rises, discharges) = (long_rises(seconds), discharges(seconds));
     let is_unexplained =
