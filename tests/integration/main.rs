@@ -31,6 +31,7 @@ mod real_ieeg;
 mod real_signal;
 mod retraining;
 mod safekeeping;
+mod scripted_scorer;
 mod seizures;
 mod stages;
 mod staging;

@@ -210,8 +210,11 @@ commands! {
     }
     Review: ReviewCommand {
         SpotCheck "Spot check a random page" ["C"] EventTrack;
+        RejectAlike "Reject those like this one…" ["X"] EventTrack + NewSection;
+        RandomCheck "Check proposals at random" ["Shift+C"] EventTrack;
+        AcceptUnseen "Accept the unseen proposals" ["Shift+Enter"] EventTrack;
         AcceptConfident "Accept all above a confidence…" [] EventTrack;
-        Search "Search the decided labels" ["Ctrl+F"] Recording;
+        Search "Search the decided labels" ["Ctrl+F"] Recording + NewSection;
         Scorer "Change scorer…" [] Open + NewSection;
         Blind "Blind mode" [] Open;
         Compare "Compare scorers…" [] Open;

@@ -11,7 +11,7 @@ use tracemark_pipeline::{export, import};
 use tracemark_project::consensus::Place;
 use tracemark_project::study::StudyText;
 use tracemark_review::decided::DecidedFilter;
-use tracemark_review::gallery::GalleryFilter;
+use tracemark_review::gallery::{Arrangement, GalleryFilter};
 use tracemark_review::{ReviewOptions, Selection};
 
 use super::command::Command;
@@ -145,6 +145,9 @@ pub enum EditMessage {
 pub enum GalleryMessage {
     /// Marks a card as wrong, or unmarks it.
     Toggle(usize),
+    /// Marks every card up to this one as wrong, and none after it.
+    MarkUpTo(usize),
+    Arrange(Arrangement),
     /// Shows a card's place in the recording.
     Open(usize),
     SetFilter(GalleryFilter),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tracemark_core::track::{Work, built_in};
-use tracemark_core::{Name, Progress, Result, Span, wording};
+use tracemark_core::{Name, Progress, Random, Result, Span, wording};
 use tracemark_labels::store::Entry;
 use tracemark_pipeline::detectors::VisibleTime;
 use tracemark_pipeline::worker::Worker;
@@ -16,10 +16,11 @@ use tracemark_recording::clips::clip_track;
 use tracemark_recording::{Channel, Recording};
 use tracemark_review::agreement::Agreement;
 use tracemark_review::decided::DecidedFilter;
-use tracemark_review::gallery::{GalleryFilter, GalleryItem};
+use tracemark_review::gallery::{Arrangement, GalleryFilter, GalleryItem};
 use tracemark_review::inspect::Inspector;
 use tracemark_review::page::PageReader;
 use tracemark_review::page::thumbnails::ThumbnailReader;
+use tracemark_review::random_check::WrongEstimate;
 use tracemark_review::staging::Landmark;
 use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
@@ -41,6 +42,8 @@ const SEIZURE_PAGE_S: f64 = 120.0;
 #[derive(Default)]
 pub struct Gallery {
     pub filter: GalleryFilter,
+    /// The arrangement to come back to after a page of look-alikes.
+    pub usual: Arrangement,
     pub items: Vec<GalleryItem>,
     pub first: usize,
     /// The numbers of columns and rows, as the view last laid them out.
@@ -97,6 +100,7 @@ pub struct LabelSummary {
     pub rate: Option<String>,
     pub history: Vec<Entry>,
     pub estimate: Option<MissedEventEstimate>,
+    pub wrong_estimate: Option<WrongEstimate>,
     pub unseen_decisions: usize,
     /// The other scorers who have labels on the active track.
     pub other_scorers: BTreeSet<Name>,
@@ -132,6 +136,8 @@ pub struct Session {
     pub subject: String,
     /// The channel whose valid time was last asked for.
     pub scanned_channel: Option<Channel>,
+    /// The revision of the labels at which the proposals were last measured.
+    pub measured_revision: Option<u64>,
     /// The patients of a clip set. It is empty for a recording.
     pub patients: Vec<Name>,
     pub visible: VisibleTime,
@@ -200,6 +206,7 @@ impl Session {
             agreement: None,
             decided: None,
             scanned_channel: None,
+            measured_revision: None,
             summary: LabelSummary::default(),
             subject,
             patients: patients.into_iter().collect(),
@@ -408,9 +415,28 @@ impl Session {
 
     pub fn fill_gallery(&mut self) {
         if let Some(gallery) = &mut self.gallery {
+            gallery.filter.arrangement = gallery.usual.clone();
+            if gallery.usual == Arrangement::Random {
+                self.review.begin_random_check(&mut random_by_the_clock());
+                (gallery.first, self.summary.wrong_estimate) = (0, self.review.wrong_estimate());
+            }
             gallery.items = self.review.gallery(&gallery.filter);
             gallery.first = gallery.first.min(gallery.items.len().saturating_sub(1));
             gallery.marked.clear();
+        }
+    }
+
+    /// Adds new proposals to the gallery, unless that would change a page that the scorer is at work on.
+    pub fn fill_gallery_if_short(&mut self) {
+        if self
+            .gallery
+            .as_ref()
+            .is_some_and(|gallery| gallery.shown().len() < gallery.page_size() && gallery.marked.is_empty())
+        {
+            match self.gallery.as_ref().map(|gallery| &gallery.filter.arrangement) {
+                Some(Arrangement::Like(_)) => self.show_look_alikes(),
+                _ => self.fill_gallery(),
+            }
         }
     }
 
@@ -462,6 +488,7 @@ impl Session {
                 shown.filter(|name| is_bad(name)).chain(review.open_recording.bad_channels()).collect();
             self.summary.longest_s = review.labels.iter().map(|label| label.span().duration_s()).fold(0.0, f64::max);
             self.summary.estimate = review.spot_estimate()?;
+            self.summary.wrong_estimate = review.wrong_estimate();
             self.agreement = self.agreement.take().map(|earlier| review.agreement(earlier.scorers)).transpose()?;
         }
         self.summary.history = review
@@ -526,6 +553,10 @@ impl Session {
     pub fn clock_offset_s(&self, clock_time: bool) -> Option<f64> {
         self.recording()?.start_of_day_s().filter(|_| clock_time)
     }
+}
+
+pub fn random_by_the_clock() -> Random {
+    Random::new(jiff::Timestamp::now().as_nanosecond() as u64)
 }
 
 fn place_key(scorer: &str) -> String {

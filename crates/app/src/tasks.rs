@@ -1,6 +1,6 @@
 //! The window's background jobs, and what they send back.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
@@ -34,7 +34,7 @@ pub enum TaskKind {
     Browse,
     /// Reads how far the review of each recording in the study has got.
     Survey,
-    /// Measures the proposals' frequencies, for the order of the queue.
+    /// Measures what the proposals look like, for the order of the queue and the gallery.
     Measure,
     /// Finds the valid time of the active track's channel.
     Scan,
@@ -68,8 +68,8 @@ pub enum JobEvent {
     Detections(PathBuf, Vec<Detections>),
     /// Detection has ended on the recording at this path.
     Detected(PathBuf),
-    /// The peak frequencies of the proposals in the recording at this path.
-    Frequencies(PathBuf, HashMap<u64, f64>),
+    /// What some proposals of the recording at this path look like.
+    Looks(PathBuf, tracemark_review::looks::LooksByEvent),
     /// A channel's valid time is now known.
     Scanned,
     /// The proposals of the recording at this path under another threshold, and whether to store them.

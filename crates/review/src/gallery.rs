@@ -12,9 +12,23 @@ use crate::page::thumbnails::Excerpt;
 /// The most epochs that the gallery lists. Nobody pages through this many before the list is made again.
 const MOST_EPOCHS: usize = 5000;
 
-/// Which clips or epochs to show.
+/// The order of an event track's proposals in the gallery.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub enum Arrangement {
+    /// Those most likely to be wrong come first, going by the model and by what the scorer has decided so far.
+    #[default]
+    Suspects,
+    Queue,
+    /// The order of the random check.
+    Random,
+    /// These proposals, and then the others by their likeness to them.
+    Like(Vec<Event>),
+}
+
+/// Which items to show, and in which order.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct GalleryFilter {
+    pub arrangement: Arrangement,
     pub class: Option<usize>,
     pub patient: Option<Name>,
     /// Whether to show only the clips whose label the model contradicts, starting where it is most confident.
@@ -98,7 +112,15 @@ impl ReviewSession {
                     .collect();
             }
             SignalSource::Recording(_) => {
-                return self.queue.iter().map(|label| GalleryItem::Proposal(label.event.clone())).collect();
+                let events = match &filter.arrangement {
+                    Arrangement::Suspects => self.suspects(),
+                    Arrangement::Queue => self.queue.iter().map(|label| label.event.clone()).collect(),
+                    Arrangement::Random => self.at_random(),
+                    Arrangement::Like(examples) => {
+                        self.look_alikes(examples).into_iter().map(|(event, _)| event).collect()
+                    }
+                };
+                return events.into_iter().map(GalleryItem::Proposal).collect();
             }
         }
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -13,19 +13,22 @@ pub mod figure;
 pub mod gallery;
 pub mod grid_summary;
 pub mod inspect;
+pub mod looks;
 pub mod page;
 mod queue;
+pub mod random_check;
 mod selection;
 pub mod spot_checks;
 pub mod staging;
+mod suspects;
 mod threshold;
 mod work;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 pub use class_keys::ClassKey;
 pub use episodes::Episode;
-pub use queue::{Order, frequencies};
+pub use queue::Order;
 pub use selection::Selection;
 use serde::{Deserialize, Serialize};
 pub use threshold::Rederived;
@@ -96,8 +99,9 @@ pub struct ReviewSession {
     pub undo_redo_names: [Option<String>; 2],
     /// A counter that goes up with every change, so that anything cached from the labels can tell when it is stale.
     pub revision: u64,
-    /// The peak frequency of each proposal in Hz. The key is the onset's `to_bits()`, since a float can't be a key.
-    pub frequencies: HashMap<u64, f64>,
+    /// What the proposals look like, as far as they have been measured.
+    pub looks: looks::LooksByEvent,
+    random_check: Option<random_check::RandomCheck>,
     near_misses: Vec<Event>,
     tracks_with_labels: BTreeSet<Name>,
     /// The EEG channels on screen in their order, or the clips of a set.
@@ -129,7 +133,8 @@ impl ReviewSession {
             rule: None,
             undo_redo_names: [None, None],
             revision: 0,
-            frequencies: HashMap::new(),
+            looks: Default::default(),
+            random_check: None,
             near_misses: Vec::new(),
             shown_rows,
             grid_rows: Vec::new(),

@@ -1,15 +1,12 @@
 //! Puts the open proposals in the order in which the scorer visits them, and steps through them.
 
-use std::collections::HashMap;
-
 use serde::{Deserialize, Serialize};
 use tracemark_core::dsp::stats::{self, MAD_TO_STD};
 use tracemark_core::track::Role;
-use tracemark_core::{Name, Progress, Result, Span, Spans};
+use tracemark_core::{Name, Span, Spans};
 use tracemark_labels::{Event, Label, Status};
-use tracemark_pipeline::evaluate::event_frequency_hz;
-use tracemark_recording::Recording;
 
+use super::looks::EventKey;
 use super::{ReviewSession, Selection};
 
 /// The order in which the scorer visits proposals.
@@ -20,21 +17,6 @@ pub enum Order {
     LeastCertain,
     /// Proposals come first if they overlap an artifact, or have an unusual frequency or duration.
     LikelyWrong,
-}
-
-/// Measures the peak frequency of each event in Hz. The key is the onset's `to_bits()`.
-pub fn frequencies(recording: &Recording, events: &[Event], progress: &Progress) -> Result<HashMap<u64, f64>> {
-    let mut frequencies = HashMap::new();
-    for (number, event) in events.iter().enumerate() {
-        progress.advance(number as u64, events.len() as u64)?;
-        if let Some(channel) = event.channel.as_ref().and_then(|name| recording.channel(name).ok()) {
-            frequencies.extend(
-                event_frequency_hz(recording, &channel, event.span)?
-                    .map(|frequency_hz| (event.span.start_s.to_bits(), frequency_hz)),
-            );
-        }
-    }
-    Ok(frequencies)
 }
 
 /// The median and robust deviation of a measure. They are taken over all of a run's proposals, decided or not, so that
@@ -62,7 +44,7 @@ type Rank = (f32, f64, f64);
 impl ReviewSession {
     fn ranking(&self) -> impl Fn(&Event) -> Rank + '_ {
         let log_frequency = |event: &Event| {
-            self.frequencies.get(&event.span.start_s.to_bits()).map(|frequency_hz| frequency_hz.ln() as f32)
+            self.looks.get(&EventKey::of(event))?.frequency_hz.map(|frequency_hz| frequency_hz.ln() as f32)
         };
         let log_duration = |event: &Event| event.span.duration_s().ln() as f32;
         let suspicion = (self.options.order == Order::LikelyWrong).then(|| {

@@ -4,6 +4,7 @@ mod classes;
 mod display;
 mod episodes;
 mod first_minute;
+mod gallery;
 mod importing;
 mod main_job;
 mod own_tracks;

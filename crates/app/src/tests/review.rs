@@ -29,7 +29,7 @@ fn the_queue_is_walked_in_the_chosen_order_and_back_returns() {
     window.click("Most likely wrong first");
     window.settle();
     assert_eq!(window.session().review.queue[0].span(), suspect);
-    assert_eq!(window.session().review.frequencies.len(), count);
+    assert_eq!(window.session().review.looks.len(), count);
 }
 
 #[test]
@@ -65,6 +65,8 @@ fn the_gallery_and_bulk_acceptance_are_one_undo_step_each() {
     let mut window = Window::detected(&folder, &rodent(&folder, "m1.edf"));
     let proposed = window.spans("swd", Status::Proposed);
     window.press(Key::G);
+    window.click("Order of the cards");
+    window.click("In the queue's order");
     window.settle();
     window.click_containing("Card 2:");
     window.press(Key::ArrowRight);
@@ -204,6 +206,7 @@ fn a_folder_is_detected_as_a_whole_walked_by_key_and_reported_on() {
     window.press(Key::Escape);
     for next in [1, 2] {
         window.press(Key::G);
+        window.settle();
         window.press(Key::Enter);
         window.press(Key::N);
         window.settle();

@@ -10,7 +10,7 @@ use tracemark_project::review_progress::ReviewProgress;
 use tracemark_project::study::input_name;
 use tracemark_project::{Access, OpenRecording};
 use tracemark_recording::montage::Montage;
-use tracemark_review::Order;
+use tracemark_review::{Order, looks};
 
 use crate::App;
 use crate::command::DetectCommand;
@@ -147,24 +147,23 @@ impl App {
         })
     }
 
-    /// Finds the proposals' frequencies, if the queue's order needs them.
+    /// Measures what new proposals look like, if the order of the queue or the gallery needs that.
     pub(super) fn measure_proposals(&mut self) -> Result<()> {
-        let review = &self.session()?.review;
-        let (Ok(recording), Order::LikelyWrong) = (review.open_recording.recording().cloned(), review.options.order)
+        let is_measuring = self.is_busy(TaskKind::Measure);
+        let session = self.session()?;
+        let review = &session.review;
+        let is_needed = review.options.order == Order::LikelyWrong || session.gallery.is_some();
+        if !is_needed || is_measuring || session.measured_revision.replace(review.revision) == Some(review.revision) {
+            return Ok(());
+        }
+        let (events, path) = (review.unmeasured(), review.open_recording.source.input());
+        let (Ok(recording), Some(channel), false) =
+            (review.open_recording.recording().cloned(), review.channel.clone(), events.is_empty())
         else {
             return Ok(());
         };
-        let input = review.open_recording.source.input();
-        let events: Vec<_> = review
-            .open_recording
-            .label_set
-            .proposals()
-            .iter()
-            .filter(|event| event.track == review.track.id)
-            .cloned()
-            .collect();
         self.spawn(TaskKind::Measure, "Measuring", move |_, progress, outbox| {
-            outbox.send(JobEvent::Frequencies(input, tracemark_review::frequencies(&recording, &events, progress)?));
+            outbox.send(JobEvent::Looks(path, looks::measure(&recording, &events, &channel, progress)?));
             Ok(())
         })
     }

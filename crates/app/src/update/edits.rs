@@ -1,18 +1,19 @@
 //! Applies the commands and messages that change labels, including those of the Edit and Review menus.
 
-use tracemark_core::{Error, Hint, Random, Result, Span, wording};
+use tracemark_core::{Error, Hint, Result, Span, wording};
 use tracemark_labels::Verdict;
 use tracemark_labels::store::Direction;
 
 use tracemark_project::settings::NAMELESS;
 use tracemark_project::study::input_name;
+use tracemark_review::gallery::Arrangement;
 use tracemark_review::{Order, ReviewOptions, Selection};
 
 use crate::App;
 use crate::command::{EditCommand, GoCommand};
 use crate::message::EditMessage;
 use crate::notices::Severity;
-use crate::session::{DecidedList, Session};
+use crate::session::{DecidedList, Session, random_by_the_clock};
 use crate::state::Dialog;
 use crate::study::Landing;
 use crate::tasks::{JobEvent, TaskKind};
@@ -104,8 +105,12 @@ impl App {
     /// Unmarks the gallery's cards if any are marked. Otherwise clears the selection and the notices.
     fn deselect(&mut self) {
         let gallery = self.session.as_mut().and_then(|session| session.gallery.as_mut());
-        if let Some(gallery) = gallery.filter(|gallery| !gallery.marked.is_empty()) {
-            return gallery.marked.clear();
+        match gallery {
+            Some(gallery) if matches!(gallery.filter.arrangement, Arrangement::Like(_)) => {
+                return self.session.iter_mut().for_each(Session::fill_gallery);
+            }
+            Some(gallery) if !gallery.marked.is_empty() => return gallery.marked.clear(),
+            _ => {}
         }
         self.notices.dismiss();
         if let Some(session) = &mut self.session {
@@ -130,6 +135,9 @@ impl App {
                 let session = self.session()?;
                 session.agreement = Some(session.review.agreement(scorers)?);
             }
+            ReviewCommand::RejectAlike => self.preview_look_alikes()?,
+            ReviewCommand::RandomCheck => self.arrange_gallery(Arrangement::Random)?,
+            ReviewCommand::AcceptUnseen => self.accept_unseen()?,
             ReviewCommand::Search => {
                 session.decided.get_or_insert_default();
                 self.context.memory_mut(|memory| memory.request_focus(DecidedList::search_id()));
@@ -309,9 +317,8 @@ impl App {
 }
 
 fn spot_check(session: &mut Session) -> Result<()> {
-    let mut random = Random::new(jiff::Timestamp::now().as_nanosecond() as u64);
     session.is_spot_checking = false;
-    let page = session.review.next_spot_check(session.page.duration_s().min(60.0), &mut random)?;
+    let page = session.review.next_spot_check(session.page.duration_s().min(60.0), &mut random_by_the_clock())?;
     session.jump(page);
     (session.gallery, session.is_spot_checking, session.review.selection) = (None, true, Selection::Nothing);
     Ok(())

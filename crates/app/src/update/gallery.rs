@@ -1,12 +1,17 @@
 //! Applies commands and messages in the gallery, where the review keys act on its cards.
 
-use tracemark_core::{Hint, Result};
-use tracemark_review::gallery::GalleryItem;
+use tracemark_core::{Error, Hint, Result, wording};
+use tracemark_labels::Event;
+use tracemark_review::gallery::{Arrangement, GalleryItem};
 
 use crate::App;
 use crate::command::GoCommand;
 use crate::message::GalleryMessage;
+use crate::notices::Severity;
 use crate::session::{Gallery, Session};
+
+/// No page of the gallery has more cards than this.
+const MOST_CARDS: usize = 144;
 
 impl Gallery {
     fn toggle(&mut self, card: usize) {
@@ -18,11 +23,37 @@ impl Gallery {
         }
     }
 
+    /// The marked cards that the scorer can see, which are the only ones that a key decides.
+    pub fn marked_on_page(&self) -> Vec<GalleryItem> {
+        self.shown().iter().filter(|item| self.marked.contains(item)).cloned().collect()
+    }
+
+    fn mark_up_to(&mut self, card: usize) {
+        (self.marked, self.cursor) = (self.shown().iter().take(card + 1).cloned().collect(), card);
+    }
+
+    /// Whether pages can be turned. A random check must take them in its order, and a preview has only one.
+    pub fn turns_pages(&self) -> bool {
+        matches!(self.filter.arrangement, Arrangement::Suspects | Arrangement::Queue)
+    }
+
     fn turn_to(&mut self, first: usize) {
-        if first < self.items.len() {
+        if first < self.items.len() && (first == 0 || self.turns_pages()) {
             (self.first, self.cursor) = (first, 0);
         }
         self.marked.clear();
+    }
+}
+
+impl Session {
+    /// Fills a gallery of look-alikes, with those marked that are likely to be wrong.
+    pub fn show_look_alikes(&mut self) {
+        let Some(gallery) = &mut self.gallery else { return };
+        let Arrangement::Like(examples) = &gallery.filter.arrangement else { return };
+        let alike = self.review.look_alikes(examples);
+        let item = |(event, _): &(Event, bool)| GalleryItem::Proposal(event.clone());
+        gallery.items = alike.iter().map(item).collect();
+        gallery.marked = alike.iter().take(MOST_CARDS).filter(|(_, is_marked)| *is_marked).map(item).collect();
     }
 }
 
@@ -38,7 +69,8 @@ impl App {
         let gallery = self.gallery()?;
         let (last, columns, size) = (gallery.shown().len().saturating_sub(1), gallery.shape[0], gallery.page_size());
         match command {
-            GoCommand::StepLeft | GoCommand::Previous => gallery.cursor = gallery.cursor.saturating_sub(1),
+            GoCommand::Previous => gallery.mark_up_to(gallery.cursor),
+            GoCommand::StepLeft => gallery.cursor = gallery.cursor.saturating_sub(1),
             GoCommand::StepRight => gallery.cursor = (gallery.cursor + 1).min(last),
             GoCommand::ChannelsUp => gallery.cursor = gallery.cursor.saturating_sub(columns),
             GoCommand::ChannelsDown => gallery.cursor = (gallery.cursor + columns).min(last),
@@ -73,10 +105,62 @@ impl App {
         Ok(())
     }
 
+    /// Opens the gallery in an arrangement.
+    pub(super) fn arrange_gallery(&mut self, arrangement: Arrangement) -> Result<()> {
+        let session = self.session()?;
+        let gallery = session.gallery.get_or_insert_default();
+        (gallery.usual, gallery.filter.arrangement, gallery.first, gallery.cursor) =
+            (arrangement.clone(), arrangement, 0, 0);
+        session.fill_gallery();
+        Ok(())
+    }
+
+    /// Shows the proposals that are most like the marked cards, the card at the cursor or the selection, and marks those
+    /// that are likely to be wrong too. Nothing is rejected until the scorer decides the page.
+    pub(super) fn preview_look_alikes(&mut self) -> Result<()> {
+        let session = self.session()?;
+        let chosen = match &session.gallery {
+            Some(gallery) if gallery.marked_on_page().is_empty() => {
+                gallery.shown().get(gallery.cursor).into_iter().cloned().collect()
+            }
+            Some(gallery) => gallery.marked_on_page(),
+            None => Vec::from_iter(
+                session.review.selection.labels().iter().map(|label| GalleryItem::Proposal(label.event.clone())),
+            ),
+        };
+        let examples = chosen
+            .into_iter()
+            .filter_map(|item| if let GalleryItem::Proposal(event) = item { Some(event) } else { None });
+        let examples = Some(Vec::from_iter(examples))
+            .filter(|examples| !examples.is_empty())
+            .or_hint(|| "Select a wrong proposal first")?;
+        let gallery = session.gallery.get_or_insert_default();
+        (gallery.filter.arrangement, gallery.first, gallery.cursor) = (Arrangement::Like(examples), 0, 0);
+        session.show_look_alikes();
+        Ok(())
+    }
+
+    pub(super) fn accept_unseen(&mut self) -> Result<()> {
+        if self.session()?.gallery.as_ref().is_some_and(|gallery| !gallery.marked.is_empty()) {
+            return Err(Error::Usage("Some cards are marked as wrong. Decide this page first".into()));
+        }
+        let estimate = self.edit(|session| session.review.accept_unseen())?;
+        self.session()?.fill_gallery();
+        let (severity, [least, most]) =
+            (if estimate.is_safe() { Severity::Info } else { Severity::Warning }, estimate.interval);
+        let unseen = wording::count(estimate.unseen, "unseen proposal");
+        self.notices.add(
+            severity,
+            format!("Accepted {unseen} in bulk, of which {least} to {most} may be wrong. Undo takes it back"),
+        );
+        Ok(())
+    }
+
     /// Gives a class to the marked cards, or else to the card at the cursor.
     pub(super) fn classify_cards(&mut self, number: usize) -> Result<()> {
         let gallery = self.gallery()?;
-        let mut items = std::mem::take(&mut gallery.marked);
+        let mut items = gallery.marked_on_page();
+        gallery.marked.clear();
         if items.is_empty() {
             items.extend(gallery.shown().get(gallery.cursor).cloned());
         }
@@ -90,6 +174,8 @@ impl App {
         let Some(gallery) = &mut session.gallery else { return Ok(()) };
         match message {
             GalleryMessage::Toggle(card) => gallery.toggle(card),
+            GalleryMessage::MarkUpTo(card) => gallery.mark_up_to(card),
+            GalleryMessage::Arrange(arrangement) => self.arrange_gallery(arrangement)?,
             GalleryMessage::Measured(shape) => gallery.shape = shape,
             GalleryMessage::SetFilter(filter) => {
                 (gallery.filter, gallery.first, gallery.cursor) = (filter, 0, 0);

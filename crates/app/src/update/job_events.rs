@@ -57,7 +57,7 @@ impl App {
         if session.gallery.as_ref().is_some_and(|gallery| gallery.marked.is_empty()) {
             session.fill_gallery();
         }
-        self.measure_proposals()
+        Ok(())
     }
 
     /// The session, if it still shows the recording that a job was about.
@@ -82,13 +82,7 @@ impl App {
             JobEvent::Detections(path, detections) => {
                 if let Some(session) = self.session_of(&path) {
                     session.review.add_detections(detections)?;
-                    if session
-                        .gallery
-                        .as_ref()
-                        .is_some_and(|gallery| gallery.shown().len() < gallery.page_size() && gallery.marked.is_empty())
-                    {
-                        session.fill_gallery();
-                    }
+                    session.fill_gallery_if_short();
                 }
             }
             JobEvent::Detected(path) => {
@@ -96,10 +90,11 @@ impl App {
                     session.review.reload_if_changed()?;
                 }
             }
-            JobEvent::Frequencies(path, frequencies) => {
+            JobEvent::Looks(path, looks) => {
                 if let Some(session) = self.session_of(&path) {
-                    session.review.frequencies = frequencies;
+                    session.review.looks.extend(looks);
                     session.review.sort_queue();
+                    session.fill_gallery_if_short();
                 }
             }
             JobEvent::Scanned => self.session.iter_mut().for_each(|session| session.review.revision += 1),
@@ -108,7 +103,6 @@ impl App {
                     self.edit(|session| {
                         session.review.show_rederived(*rederived, store).map(|()| session.fill_gallery())
                     })?;
-                    store.then(|| self.measure_proposals()).transpose()?;
                 }
             }
             JobEvent::Chosen(purpose, Some(path)) => self.handle(FileMessage::Chosen(purpose, path).into()),

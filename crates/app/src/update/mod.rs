@@ -168,6 +168,7 @@ impl App {
             .and(session.refresh_epochs(self.context.theme() == egui::Theme::Dark))
             .and(self.follow_track())
             .and(self.scan_channel())
+            .and(self.measure_proposals())
             .and(self.follow_study())
             .and(self.follow_video());
         self.show_error(outcome);

@@ -212,10 +212,13 @@ impl App {
         }
         for gallery in session.gallery.iter_mut() {
             gallery.first = 0;
+            if is_other_track {
+                gallery.usual = Default::default();
+            }
             gallery.filter.class.take_if(|_| is_other_track);
         }
         session.fill_gallery();
-        self.measure_proposals()
+        Ok(())
     }
 }
 

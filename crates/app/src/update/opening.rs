@@ -99,6 +99,7 @@ impl App {
         }
         self.tasks.remove(&TaskKind::Browse);
         self.tasks.remove(&TaskKind::Scan);
+        self.tasks.remove(&TaskKind::Measure);
         self.study
             .set_progress(old.path().into(), ReviewProgress::of(&old.review.open_recording, &old.review.track.id));
         self.closing.add(old);
@@ -122,8 +123,7 @@ impl App {
         }
         self.arrive()?;
         self.ask_for_name();
-        self.classify_demo()?;
-        self.measure_proposals()
+        self.classify_demo()
     }
 
     /// Asks once who is scoring, before the first label is signed. The demo and a benchmark don't ask.

@@ -2,22 +2,20 @@
 
 use std::time::Duration;
 
-use egui::{Align, Align2, Button, Frame, Layout, Mesh, Rect, Sense, Stroke, StrokeKind, Ui, vec2};
+use egui::{Align2, Frame, Mesh, Rect, Sense, Stroke, StrokeKind, Ui, vec2};
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::pyramid::Extent;
 use tracemark_core::{Result, wording};
 use tracemark_labels::Status;
-use tracemark_project::SignalSource;
 use tracemark_review::gallery::GalleryCard;
 use tracemark_review::page::thumbnails::{Excerpt, ThumbnailRequest};
 
 use super::time_scale::TimeScale;
 use super::traces::add_extents;
-use super::widgets::{self, choice, hint};
-use crate::command::{Command, EditCommand, GoCommand};
+use super::{gallery_header, widgets};
 use crate::message::{GalleryMessage, Messages};
 use crate::saved::Preferences;
-use crate::session::{Gallery, Session};
+use crate::session::Session;
 use crate::state::Dialog;
 use crate::theme::{self, Tokens};
 
@@ -27,8 +25,10 @@ const GAP: f32 = 8.0;
 /// Draws the gallery, and returns the dialog that the user asked to open, if any.
 pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messages: &mut Messages) -> Option<Dialog> {
     let gallery = session.gallery.as_ref()?;
-    let dialog =
-        Frame::new().inner_margin(10.0).show(ui, |ui| header(ui, session, gallery, preferences, messages)).inner;
+    let dialog = Frame::new()
+        .inner_margin(egui::Margin { bottom: 2, ..egui::Margin::same(10) })
+        .show(ui, |ui| gallery_header::view(ui, session, gallery, &preferences.keymap, messages))
+        .inner;
     let area = ui.available_rect_before_wrap().shrink2(vec2(10.0, 0.0)).with_max_y(ui.max_rect().bottom() - 2.0);
     let shape =
         [area.width() / CARD_SIZE.x, area.height() / CARD_SIZE.y].map(|count| (count.round() as usize).clamp(1, 12));
@@ -38,7 +38,9 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
     let size = vec2((area.width() + GAP) / shape[0] as f32, area.height() / shape[1] as f32);
     let cards: Vec<GalleryCard> = gallery.shown().iter().filter_map(|item| session.review.card(item)).collect();
     if cards.is_empty() {
-        let text = if session.recording().is_some() {
+        let text = if !session.review.queue.is_empty() {
+            "Looking at the proposals, to put look-alikes together…"
+        } else if session.recording().is_some() {
             "No open proposal is left to show here."
         } else {
             "No clip matches. Disagreements appear once the set has been classified."
@@ -74,9 +76,18 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
             ),
         };
         let response = ui.interact(rect, ui.scope_id().with(("card", number)), Sense::CLICK);
-        widgets::name_area(&response, format!("Card {}: {title}", number + 1));
+        widgets::name_area(
+            &response,
+            format!(
+                "Card {}: {title}{}",
+                number + 1,
+                if gallery.marked.contains(item) { ", marked as wrong" } else { "" }
+            ),
+        );
         if response.double_clicked() {
             messages.send(GalleryMessage::Open(number));
+        } else if response.clicked() && ui.input(|input| input.modifiers.shift) {
+            messages.send(GalleryMessage::MarkUpTo(number));
         } else if response.clicked() {
             messages.send(GalleryMessage::Toggle(number));
         }
@@ -100,97 +111,6 @@ pub fn view(ui: &mut Ui, session: &mut Session, preferences: &Preferences, messa
             }
             None => {}
         }
-    }
-    dialog
-}
-
-fn header(
-    ui: &mut Ui,
-    session: &Session,
-    gallery: &Gallery,
-    preferences: &Preferences,
-    messages: &mut Messages,
-) -> Option<Dialog> {
-    let (shown, marked, mut dialog) = (gallery.shown().len(), gallery.marked.len(), None);
-    // On an epoch track the header stays even with no items, since its filters may be why there are none.
-    if gallery.items.is_empty() && !session.review.is_on_epochs() {
-        return None;
-    }
-    ui.horizontal(|ui| {
-        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-            let label = if marked == 0 {
-                format!("Accept these {shown}")
-            } else {
-                format!("Reject {marked}, accept {}", shown.saturating_sub(marked))
-            };
-            let has_later = gallery.first + shown < gallery.items.len();
-            let buttons = [
-                (Command::Edit(EditCommand::Accept), widgets::primary(ui, &label), shown > 0),
-                (GoCommand::PageRight.into(), Button::new("Later"), has_later),
-                (GoCommand::PageLeft.into(), Button::new("Earlier"), gallery.first > 0),
-            ];
-            for (command, button, is_enabled) in buttons {
-                if ui.add_enabled(is_enabled, button).on_hover_text(preferences.keymap.label(command)).clicked() {
-                    messages.send(command);
-                }
-            }
-            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                if session.review.is_on_epochs() {
-                    dialog = filters(ui, session, gallery, messages);
-                }
-                ui.add(
-                    egui::Label::new(format!(
-                        "{}–{} of {}",
-                        (gallery.first + 1).min(gallery.items.len()),
-                        gallery.first + shown,
-                        gallery.items.len()
-                    ))
-                    .truncate(),
-                );
-            });
-        });
-    });
-    let [mark, accept] =
-        [Command::Go(GoCommand::Next), EditCommand::Accept.into()].map(|command| preferences.keymap.label(command));
-    let opening = if session.recording().is_some() { " Double-click shows one in the recording." } else { "" };
-    hint(
-        ui,
-        format!(
-            "Click the wrong ones, or use the arrows and {mark}. A number key gives them that class; {accept} rejects \
-             them and accepts the rest.{opening}"
-        ),
-    );
-    dialog
-}
-
-fn filters(ui: &mut Ui, session: &Session, gallery: &Gallery, messages: &mut Messages) -> Option<Dialog> {
-    let (mut filter, mut dialog) = (gallery.filter.clone(), None);
-    let track = &session.review.grid.track;
-    let background = track.background.as_ref().filter(|_| session.recording().is_some());
-    let all = background.map_or("All classes".into(), |class| format!("Not {class}"));
-    let class_label =
-        |class: Option<usize>| class.map_or(all.clone(), |_| track.class_title(track.class_id(class)).into());
-    let classes = [None].into_iter().chain((0..track.classes.len()).map(Some)).map(|class| (class, class_label(class)));
-    filter.class =
-        choice(ui, "Class filter", class_label(filter.class), &filter.class, classes).unwrap_or(filter.class);
-    if let SignalSource::Clips(set) = &session.review.open_recording.source {
-        let patient_label =
-            |patient: &Option<tracemark_core::Name>| patient.as_deref().unwrap_or("All patients").to_owned();
-        let patients = [None]
-            .into_iter()
-            .chain(session.patients.iter().cloned().map(Some))
-            .map(|patient| (patient.clone(), patient_label(&patient)));
-        if !session.patients.is_empty() {
-            filter.patient = choice(ui, "Patient filter", patient_label(&filter.patient), &filter.patient, patients)
-                .unwrap_or(filter.patient);
-        }
-        ui.checkbox(&mut filter.disagreements, "Model and label disagree");
-        if !set.doubtful_classes.is_empty() && ui.button("Class names…").clicked() {
-            dialog = Some(Dialog::ClassMap(set.doubtful_classes.clone()));
-        }
-    }
-    if filter != gallery.filter {
-        messages.send(GalleryMessage::SetFilter(filter));
     }
     dialog
 }
@@ -235,11 +155,14 @@ fn paint_card(ui: &Ui, rect: Rect, card: &GalleryCard, title: &str, look: CardSt
         Status::Rejected => Some("Rejected"),
     };
     let caption = [status, class, prediction.as_deref()].into_iter().flatten().collect::<Vec<_>>().join(" ");
-    let colour = card
-        .class
-        .as_deref()
-        .filter(|_| class.is_some())
-        .map_or(tokens.weak_text, |class| tokens.ink(tokens.class(&session.review.track, class)));
+    let colour = if look.is_marked {
+        tokens.text
+    } else {
+        card.class
+            .as_deref()
+            .filter(|_| class.is_some())
+            .map_or(tokens.weak_text, |class| tokens.ink(tokens.class(&session.review.track, class)))
+    };
     let taken = painter.text(
         rect.right_top() + vec2(-7.0, 4.0),
         Align2::RIGHT_TOP,

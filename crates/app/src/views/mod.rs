@@ -5,6 +5,7 @@ mod decided;
 mod dialogs;
 mod epoch_map;
 mod gallery;
+mod gallery_header;
 mod hypnogram;
 mod inspector;
 mod menu;
@@ -47,7 +48,7 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
             let panel = Panel::bottom("training")
                 .frame(framed(12, 8))
                 .resizable(true)
-                .default_size((0.38 * ui.available_height()).clamp(220.0, 400.0))
+                .default_size((0.44 * ui.available_height()).clamp(240.0, 400.0))
                 .size_range(150.0..=0.6 * ui.available_height().max(300.0));
             panel.show(ui, |ui| training::panel(ui, app, messages));
         }
@@ -62,7 +63,7 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
         let panel = Panel::right("review").frame(framed(12, 8)).default_size(right).size_range(236.0..=700.0);
         app.preferences.panel_widths[1] = panel
             .show(ui, |ui| {
-                if session.video.is_shown() {
+                if session.video.is_shown() && session.gallery.is_none() {
                     video::panel(ui, app, session, messages);
                 }
                 review::panel(ui, app, session, messages)

@@ -3,11 +3,13 @@
 mod bootstrap;
 mod classes;
 mod curve;
+mod sampling;
 mod segments;
 
 pub use bootstrap::{PairedCounts, gain_interval};
 pub use classes::{ClassMetrics, ClassScore, OneClass, macro_f1, most_likely};
 pub use curve::{CurvePoint, ThresholdCurve};
+pub use sampling::wrong_in_all;
 pub use segments::{ScoredEvent, SegmentMetrics, SegmentScore, event_f1, sample_f1};
 
 fn ratio(part: f64, whole: f64) -> Option<f64> {
