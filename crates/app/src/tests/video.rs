@@ -3,13 +3,13 @@
 use super::*;
 
 /// Two minutes at 2 frames a second, whose top and bottom halves give the frame's number in their brightness.
-fn numbered(path: &Path) {
+pub fn numbered(path: &Path) {
     let frame = |number: u8| [number / 16, number % 16].map(|digit| vec![8 + 16 * digit; 3 * 32 * 16]).concat();
     tracemark_pipeline::video::write_video(path, [32, 32], 2.0, (0..240).map(frame)).unwrap();
 }
 
 impl Window {
-    fn link(&mut self, path: &Path) {
+    pub fn link(&mut self, path: &Path) {
         self.command("link a video");
         self.enter(&path.display().to_string());
         self.settle();
