@@ -183,3 +183,37 @@ fn the_methods_count_only_the_animals_behind_each_mean() {
     lab.ok("report s -o report.html");
     assert!(lab.text("report.html").contains("(KO, n = 2, leaving out 1 with nothing scored; WT, n = 2)"));
 }
+
+#[test]
+fn slips_in_the_table_are_refused_or_noted_in_the_report_itself() {
+    let lab = study();
+    let notes = |table: String| {
+        lab.write("s/study.csv", table);
+        let (rows, _) = report(&lab);
+        rows.iter()
+            .filter(|row| row["level"] == "warning")
+            .map(|row| format!("{}\n", row["caveats"]))
+            .collect::<String>()
+    };
+    assert_eq!(notes(TABLE.into()), "");
+    let blank = notes(TABLE.replace("a2.edf,a2,,KO", "a2.edf,b2,,WT"));
+    assert!(blank.contains("line 6 gives b2 only EEG2") && blank.contains("a2.edf is left out"), "{blank}");
+    assert!(notes(TABLE.replace("b1,EEG1,WT", "b1,EEG1,EMG")).contains("the group EMG is a channel's name"));
+    assert!(notes(TABLE.replace("a1,,,,,,f", "a1,,,,,2024-03-05 18:45,f")).contains("a1 several dose times"));
+    lab.write("s/study.csv", TABLE.replace("2024-03-04 18:45,m", "2023-03-04 18:45,m"));
+    assert!(report(&lab).1.contains("its dose, on 2023-03-04, is over a day away"));
+
+    lab.write("s/study.csv", TABLE.replace(",sex", ",phase").replace("a1,,,,,,f", "a1,,,,,,drug"));
+    let (rows, _) = report(&lab);
+    assert_eq!(cell(&rows, &[("level", "recording"), ("recording", "a1_2.edf")], "own_phase"), "drug");
+}
+
+#[test]
+fn a_folders_export_warns_of_labels_that_belong_to_no_animal() {
+    let lab = Lab::new();
+    simulate(&lab, "box", "2024-03-04T18:30", 5, 1);
+    lab.write("stages.csv", "onset,duration,trial_type\n0,300,wake\n");
+    lab.ok("import s/box.edf stages.csv");
+    lab.write("s/study.csv", TABLE);
+    assert!(lab.ok("export s --format csv --all -o out").err.contains("they are left out"));
+}

@@ -31,6 +31,30 @@ fn channels_of(recording: &Recording, row: &StudyRow) -> Result<(Vec<Name>, Vec<
     Ok((recorded, derived))
 }
 
+/// Refuses a row that would read another animal's signal, or whose cells have slipped into the next column.
+fn check_row(recording: &Recording, row: &StudyRow, study: &Study) -> Result<()> {
+    let line = row.line;
+    if let Some(Ok(group)) = &row.group
+        && !row.channels.is_empty()
+        && recording.channels.iter().any(|channel| *channel.id == **group)
+    {
+        fail!("{FILE_NAME}, line {line}: the group {group} is a channel's name; put ; between the channels");
+    }
+    let others = study.rows.iter().filter(|other| row.channels.is_empty() && other.subject == row.subject);
+    for other in others.filter(|other| !other.channels.is_empty()).unique_by(|other| &other.channels) {
+        if channels_of(recording, other).is_ok_and(|(own, _)| recording.eeg().any(|channel| !own.contains(&channel.id)))
+        {
+            fail!(
+                "{FILE_NAME}, line {line}: no channels are given, which means all, but line {} gives {} only {}; name its channels here too",
+                other.line,
+                row.subject,
+                other.channels.join(";")
+            );
+        }
+    }
+    Ok(())
+}
+
 impl OpenRecording {
     /// Looks the file up in its study. A file of several animals stays whole unless `subject` names one.
     pub(crate) fn take_study_row(&mut self, file: &Path, subject: Option<&str>) -> Result<()> {
@@ -51,6 +75,7 @@ impl OpenRecording {
         self.study_row = Some(row.clone());
         let SignalSource::Recording(recording) = &mut self.source else { return Ok(()) };
         let (own, derived) = channels_of(recording, row)?;
+        study.iter().try_for_each(|study| check_row(recording, row, study))?;
         for other in rows.iter().filter(|other| other.line != row.line) {
             // An animal's own fault is reported when it is opened, and doesn't stop the others.
             let theirs = channels_of(recording, other).unwrap_or_default().0;

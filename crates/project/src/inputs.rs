@@ -39,7 +39,9 @@ fn gather(folder: &Path, depth: usize, found: &mut Vec<PathBuf>, progress: &Prog
     let mut paths = folder.read_dir()?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
     paths.sort();
     for path in paths.into_iter().filter(|path| !wording::file_name(path).starts_with('.')) {
-        if !path.is_dir() {
+        if path.is_symlink() && !path.exists() {
+            progress.warn(format!("{} is left out, since it is a link to something that is not there", path.display()));
+        } else if !path.is_dir() {
             let is_table = wording::file_name(&path).eq_ignore_ascii_case(study::FILE_NAME)
                 && Study::in_folder(folder).is_ok_and(|study| study.is_some());
             found.extend((!is_table && is_recording(&path)).then_some(path));

@@ -154,6 +154,11 @@ pub fn export(
              export the folder, or name one as FILE/SUBJECT",
         );
     }
+    for warning in
+        open_recording.label_set.track_list().iter().filter_map(|track| open_recording.unassigned_warning(&track.id))
+    {
+        progress.warn(format!("{warning}; they are left out, and an export of the file alone has them"));
+    }
     let written = if format == Format::Szcore { contents.seizures().count() } else { contents.labels().count() };
     let mut still_open = contents.still_open();
     still_open.retain(|track, _| format != Format::Szcore || contents.is_in_szcore(track));

@@ -47,6 +47,7 @@ impl Report {
 
         let first_count = tables.len();
         tables.extend(self.later_tables());
+        tables.extend(self.warning_table());
 
         let used = tables[..first_count]
             .iter()
@@ -58,19 +59,24 @@ impl Report {
         names.sort_by_key(|name| LATER_COLUMNS.contains(name));
         let later = tables[first_count..].iter().flat_map(|table| &table.columns).map(|(name, _)| name.as_str());
         let names: Vec<&str> = names.into_iter().chain(later).unique().collect();
-        let added: HashMap<&str, _> =
-            self.subjects.iter().map(|own| (own.subject.as_str(), self.added_cells(own, &names))).collect();
-        let added_names =
-            self.subjects.iter().flat_map(|own| &added[own.subject.as_str()]).map(|(name, _)| name.as_str());
+        fn key(summary: &ReportSummary) -> (&str, &str) {
+            (&summary.subject, summary.recording.as_deref().unwrap_or_default())
+        }
+        let summaries = self.subjects.iter().chain(&self.recordings);
+        let added: HashMap<_, _> = summaries.map(|own| (key(own), self.added_cells(own, &names))).collect();
+        let added_names = self.subjects.iter().flat_map(|own| &added[&key(own)]).map(|(name, _)| name.as_str());
         let names: Vec<&str> = names.iter().copied().chain(added_names).unique().collect();
         let mut output = csv::Writer::from_path(path)?;
         output.write_record(["level"].iter().chain(&names).map(|name| escape_formula(name).into_owned()))?;
         for table in &tables {
             let place_of = |name: &str| table.columns.iter().position(|(own, _)| own == name);
-            let (places, subject) = (names.iter().map(|name| place_of(name)).collect_vec(), place_of("subject"));
+            let (places, owner) =
+                (names.iter().map(|name| place_of(name)).collect_vec(), ["subject", "recording"].map(place_of));
             for row in &table.rows {
+                let [subject, recording] =
+                    owner.map(|place| place.and_then(|place| row.get(place)).map_or("", String::as_str));
                 let of_subject =
-                    subject.and_then(|place| added.get(row.get(place)?.as_str())).map_or(&[][..], Vec::as_slice);
+                    added.get(&(subject, recording)).or(added.get(&(subject, ""))).map_or(&[][..], Vec::as_slice);
                 // Every row of a subject has its group and the user's own columns, but only its own row has its rates.
                 let belongs = |name: &str| {
                     table.level == "subject"
@@ -88,14 +94,26 @@ impl Report {
         Ok(output.flush()?)
     }
 
-    /// The cells that a study adds for a subject. A column of the user's own that has a `taken` name gets another.
+    /// What was left out, and what is wrong with the study's table, since a script never sees the warnings.
+    fn warning_table(&self) -> Option<Table> {
+        let left_out = self.left_out.iter().map(|name| format!("{name} is left out of every figure"));
+        let rows = left_out.chain(self.study_warnings.iter().cloned()).map(|text| vec![text]).collect_vec();
+        (!rows.is_empty()).then(|| Table {
+            title: String::new(),
+            columns: vec![("caveats".into(), String::new())],
+            rows,
+            level: "warning".into(),
+        })
+    }
+
+    /// The cells that a study adds for a subject or a recording. A column of the user's own that has a `taken` name gets another.
     fn added_cells(&self, subject: &ReportSummary, taken: &[&str]) -> Vec<(String, String)> {
         let own = subject.more.iter().map(|(name, cell)| {
             let is_taken = name == "level"
                 || taken.contains(&name.as_str())
                 || name.starts_with("events_per_hour")
                 || name.starts_with("scored_h");
-            (if is_taken { format!("study_{name}") } else { name.clone() }, cell.clone())
+            (if is_taken { format!("own_{name}") } else { name.clone() }, cell.clone())
         });
         self.study_cells(subject).into_iter().chain(own).collect()
     }

@@ -118,14 +118,14 @@ impl Report {
         let events = || self.subjects.iter().flat_map(|own| &own.events);
         let valid_s = self.total(|own| own.valid_s);
         format!(
-            "{} confirmed ({} in bulk, and {} drawn or imported), {} rejected and {} left open. Of the {} of valid \
+            "{} confirmed ({} in bulk), {} rejected and {} left open; scorers drew or imported {}. Of the {} of valid \
              signal, {} was marked as reviewed. Rates are per hour of scored time, which is valid time that was \
              reviewed as a whole, or in which every proposal was decided. It makes up {} of the valid signal.",
             wording::count(events().count(), "event") + if events().count() == 1 { " was" } else { " were" },
             events().filter(|event| event.in_bulk).count(),
-            self.total(|own| own.procedure.added as f64),
             self.total(|own| own.procedure.rejected as f64),
             self.total(|own| own.still_open as f64),
+            wording::count(self.total(|own| own.procedure.added as f64) as usize, "label"),
             wording::duration(valid_s),
             percent(self.total(|own| own.reviewed_s), valid_s),
             percent(self.total(|own| own.scored_s), valid_s),

@@ -2,12 +2,17 @@
 
 use itertools::Itertools;
 use tracemark_core::{Span, wording};
+use tracemark_files::clock::{self, UNIX_EPOCH};
 use tracemark_project::study::timeline::{SEAM_S, timeline_fault};
 
 use super::ReportSummary;
 
 /// An event runs into a file's end, or out of its start, if its edge lies this close to it.
 pub(super) const EDGE_S: f64 = 1.0;
+
+/// The starts of 1970, 1985 and 2000, which recorders write when nobody has set their clock.
+const UNSET_CLOCKS_S: [f64; 3] = [0.0, 473_385_600.0, 946_684_800.0];
+const MOST_FROM_DOSE_S: f64 = 86_400.0;
 
 impl ReportSummary {
     /// The recording's time on the wall clock, if it has a start.
@@ -80,10 +85,32 @@ impl Timeline {
         let fault = fault.map(|fault| format!("its files are added up, but can't be put in order, since {fault}"));
         let joined = (self.joined_events > 0).then(|| {
             format!(
-                "{} ran from one file into the next; such events are counted once",
-                wording::count(self.joined_events, "event")
+                "an event runs on into the next file in {}; each such event is counted once",
+                wording::count(self.joined_events, "place")
             )
         });
-        fault.into_iter().chain(joined)
+        let unset = self.recordings.iter().find(|own| {
+            own.start_s.is_some_and(|start_s| UNSET_CLOCKS_S.contains(&start_s)) && own.study_row.is_some()
+        });
+        let unset = unset.map(|own| {
+            format!(
+                "{} starts at the moment that an unset clock shows, so figures by the clock may be wrong",
+                own.title()
+            )
+        });
+        let moments = self.recordings.iter().filter_map(ReportSummary::wall_span).reduce(Span::hull);
+        let moments = moments
+            .and_then(|whole| Some([clock::after(UNIX_EPOCH, whole.start_s)?, clock::after(UNIX_EPOCH, whole.end_s)?]));
+        let is_far = |[first, last]: [_; 2]| {
+            let mut doses =
+                self.recordings.iter().filter_map(|own| own.study_row.as_ref()?.dose_at([first, last])?.ok());
+            doses.find(|dose| {
+                clock::seconds_between(*dose, first).max(clock::seconds_between(last, *dose)) > MOST_FROM_DOSE_S
+            })
+        };
+        let dose = moments
+            .and_then(is_far)
+            .map(|dose| format!("its dose, on {}, is over a day away from all its recordings", dose.date()));
+        [fault, joined, unset, dose].into_iter().flatten()
     }
 }

@@ -162,6 +162,17 @@ pub(super) fn rows_of(text: &StudyText) -> (Vec<StudyRow>, Vec<String>) {
         warnings
             .push(format!("{FILE_NAME} names no file on line {}", wording::list(nameless.iter().map(|row| row.line))));
     }
+    for (subject, own) in
+        rows.iter().into_group_map_by(|row| &row.subject).into_iter().sorted_by_key(|(subject, _)| *subject)
+    {
+        if !own.iter().filter_map(|row| row.dose.clone()?.ok()).all_equal() {
+            warnings.push(format!("{FILE_NAME} gives {subject} several dose times, so each file is divided at its own; time after one dose may count as before the next"));
+        }
+        if !own.iter().filter_map(|row| row.lights.clone()?.ok()).all_equal() {
+            warnings
+                .push(format!("{FILE_NAME} gives {subject} several light cycles, so each file is divided by its own"));
+        }
+    }
     let (subjects, groups) = (
         rows.iter().map(|row| &row.subject).collect_vec(),
         rows.iter().flat_map(|row| row.group.iter().flatten()).collect_vec(),
