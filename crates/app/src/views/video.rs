@@ -4,7 +4,7 @@ use egui::{Align2, Button, Color32, DragValue, Rect, RichText, Sense, Ui, pos2, 
 use tracemark_core::wording;
 use tracemark_pipeline::video::VideoLink;
 
-use super::widgets::{self, command_button, hint};
+use super::widgets::{self, command_button, hint, symbol_button};
 use crate::App;
 use crate::command::VideoCommand;
 use crate::message::{Message, Messages, ViewMessage};
@@ -14,6 +14,8 @@ use crate::video::Video;
 
 /// A picture of another moment is dimmed once it is this far from the cursor, until the right one has come.
 const STALE_S: f64 = 2.0;
+/// A last frame that is this long before the cursor shows that the video has a hole there.
+const HOLE_S: f64 = 1.05;
 
 pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
     let video = &session.video;
@@ -32,9 +34,9 @@ pub fn panel(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages)
             (VideoCommand::Loop, Button::new("Loop").selected(video.loops)),
             (VideoCommand::Slower, Button::new("−")),
         ];
-        first.into_iter().for_each(|(command, button)| command_button(ui, app, command, button, messages));
+        first.into_iter().for_each(|(command, button)| symbol_button(ui, app, command, button, messages));
         hint(ui, format!("{}×", video.speed));
-        command_button(ui, app, VideoCommand::Faster, Button::new("+"), messages);
+        symbol_button(ui, app, VideoCommand::Faster, Button::new("+"), messages);
     });
     if video.link().is_none() && ui.small_button("Go to the video").clicked() {
         messages.send(ViewMessage::JumpTo(link.span().start_s.max(0.0) + session.page.duration_s() / 2.0 + 1e-3, None));
@@ -61,19 +63,22 @@ fn picture(ui: &mut Ui, video: &Video, link: &VideoLink, clock_offset_s: Option<
             Some(_) => "Reading the video…",
         };
         painter.text(area.center(), Align2::CENTER_CENTER, text, theme::SMALL, Color32::LIGHT_GRAY);
-        return widgets::name_area(&response, text);
+        return widgets::name_picture(&response, text);
     };
     let (size, time_s) = (texture.size_vec2(), link.recording_s(frame.video_s));
-    let is_stale = !video.is_settled() && (time_s - video.time_s()).abs() > STALE_S * video.speed.max(1.0);
+    let lag_s = video.time_s() - time_s;
+    let is_in_hole = video.is_settled() && !video.is_playing() && video.held.is_none() && lag_s > HOLE_S;
+    let is_stale = is_in_hole || (!video.is_settled() && lag_s.abs() > STALE_S * video.speed.max(1.0));
     let fitted = Rect::from_center_size(area.center(), size * (area.size() / size).min_elem());
     let tint = if is_stale { Color32::from_gray(70) } else { Color32::WHITE };
     painter.image(texture.id(), fitted, Rect::from_min_max(pos2(0.0, 0.0), pos2(1.0, 1.0)), tint);
     let time = widgets::time_text(time_s.max(0.0), clock_offset_s, 2);
+    let time = if is_in_hole { format!("{time}, and then no frame for {}", wording::duration(lag_s)) } else { time };
     let caption = painter.layout_no_wrap(time.clone(), theme::SMALL, Color32::WHITE);
     let corner = Align2::LEFT_BOTTOM.anchor_size(area.left_bottom() + vec2(5.0, -4.0), caption.size());
     painter.rect_filled(corner.expand(2.0), 2.0, Color32::from_black_alpha(160));
     painter.galley(corner.min, caption, Color32::WHITE);
-    widgets::name_area(&response, format!("Video frame at {time}"));
+    widgets::name_picture(&response, format!("Video frame at {time}"));
 }
 
 fn timing(ui: &mut Ui, app: &App, video: &Video, link: &VideoLink, messages: &mut Messages) {

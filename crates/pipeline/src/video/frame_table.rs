@@ -61,7 +61,9 @@ fn read_times_s(path: &Path) -> Result<Vec<f64>> {
 }
 
 pub(super) fn pair(frames_s: &[f64], times_s: &[f64]) -> Result<FrameTable> {
-    if frames_s.len().abs_diff(times_s.len()) > MAX_UNMATCHED_ROWS {
+    if times_s.is_empty() {
+        fail!("none of its lines ends in a time in seconds");
+    } else if frames_s.len().abs_diff(times_s.len()) > MAX_UNMATCHED_ROWS {
         fail!("it has {} times, but the video has {} frames", times_s.len(), frames_s.len());
     }
     let first_s = *times_s.first().context(|| "it has no times")?;
@@ -70,7 +72,9 @@ pub(super) fn pair(frames_s: &[f64], times_s: &[f64]) -> Result<FrameTable> {
     // Both times must rise, or the mapping could not be reversed.
     points.dedup_by(|next, kept| next[0] <= kept[0] || next[1] <= kept[1]);
     let [video_s, elapsed_s] = points.last().copied().unwrap_or_default();
-    if !(1.0 / MAX_DURATION_RATIO..=MAX_DURATION_RATIO).contains(&(elapsed_s / video_s)) {
+    if times_s.is_sorted_by(|earlier, later| later - earlier == 1.0) && !(0.9..1.1).contains(&(elapsed_s / video_s)) {
+        fail!("its last column counts the frames, and must be their time in seconds");
+    } else if !(1.0 / MAX_DURATION_RATIO..=MAX_DURATION_RATIO).contains(&(elapsed_s / video_s)) {
         fail!("its times span {elapsed_s:.1}, but the video lasts {video_s:.1} s, so they are not in seconds");
     }
     let mut tolerance_s = FINEST_TOLERANCE_S;

@@ -1,6 +1,6 @@
 //! Finds where a video belongs in a recording.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
 use jiff::civil::DateTime;
@@ -28,8 +28,11 @@ pub fn link(
     let placed = |offset_s, source| VideoLink::new(path.clone(), duration_s, offset_s, source);
     let offset_s = |start| recording_start.and_then(|recording_start| offset_s(start, recording_start, utc_offset));
 
-    let (found, outside) = if let Some(table_path) = frame_table::find_beside(&path) {
-        let table = frame_table::read(&table_path, &probe::frame_times_s(&ffmpeg, &path)?)?;
+    let start = path.file_stem().and_then(|stem| names::start_in(&stem.to_string_lossy()));
+    let read_table = |table_path: PathBuf| frame_table::read(&table_path, &probe::frame_times_s(&ffmpeg, &path)?);
+    let mut table = frame_table::find_beside(&path).map(read_table).transpose()?;
+    // A camera's table often counts from its own first frame. It then gives the pace, and the name gives the start.
+    let (found, outside) = if let Some(table) = table.take_if(|table| start.is_none() || table.first_s.abs() > 0.5) {
         let unix_start = UNIX_TIMES_S.contains(&table.first_s).then_some((table.first_s * 1e6).round() as i64);
         let unix_start = unix_start.and_then(|start_us| Timestamp::from_microsecond(start_us).ok());
         let source = TimingSource::FrameTable { zone_assumed: unix_start.is_some() && utc_offset.is_none() };
@@ -37,11 +40,13 @@ pub fn link(
         let found = first_s.map(|first_s| placed(first_s, source).with_table(table.points));
         (found.ok_or(GuessReason::RecordingStartUnknown), GuessReason::TableOutsideRecording)
     } else {
-        let start = path.file_stem().and_then(|stem| names::start_in(&stem.to_string_lossy()));
         let zone_assumed = matches!(start, Some(Start::Unix(_))) && utc_offset.is_none();
         let first_s = start.ok_or(GuessReason::NoStartGiven);
         let first_s = first_s.and_then(|start| offset_s(start).ok_or(GuessReason::RecordingStartUnknown));
-        let found = first_s.map(|first_s| placed(first_s, TimingSource::FileName { zone_assumed }));
+        let found = first_s.map(|first_s| {
+            placed(first_s, TimingSource::FileName { zone_assumed })
+                .with_table(table.map(|table| table.points).unwrap_or_default())
+        });
         (found, GuessReason::NameOutsideRecording)
     };
     let reason = match found {

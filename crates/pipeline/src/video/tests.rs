@@ -194,6 +194,13 @@ fn a_video_is_timed_by_its_table_or_its_name_or_a_guess() {
     fs::write(&table, format!("frame,time_s\n{}", String::from_iter((0..FRAMES).map(row)))).unwrap();
     let tabled = link(&path, None, None, 600.0, &[]).unwrap();
     assert!((tabled.recording_s(2.0) - 22.0).abs() < 1e-6 && (tabled.video_s(28.0) - 5.0).abs() < 1e-6);
+    fs::write(&table, String::from_iter((0..FRAMES).map(|number| format!("{}\n", 2.0 * fixed_rate_s(number)))))
+        .unwrap();
+    let from_zero = link(&path, start, Some(offset(2)), 600.0, &[]).unwrap();
+    assert!((from_zero.recording_s(2.0) - 53.0).abs() < 1e-6);
+    fs::write(&table, String::from_iter((0..FRAMES).map(|number| format!("{},{number}\n", fixed_rate_s(number)))))
+        .unwrap();
+    assert!(link(&path, None, None, 600.0, &[]).unwrap_err().to_string().contains("counts the frames"));
     fs::write(&table, "1\n2\n").unwrap();
     assert!(link(&path, None, None, 600.0, &[]).unwrap_err().to_string().contains("200 frames"));
 }
