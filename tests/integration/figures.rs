@@ -20,3 +20,16 @@ fn a_figure_has_scale_bars_and_labels_and_keeps_a_users_text_as_text() {
     lab.fails("figure a.edf -o page.pdf", 2, ".svg");
     assert_ne!(lab.run("figure a.edf --start 500 -o beyond.svg").code, 0);
 }
+
+#[test]
+fn a_caption_names_only_the_filters_that_were_applied() {
+    let lab = Lab::new();
+    lab.ok("simulate --kind rodent --hours 0.01 --rate 100 -o m.edf");
+    let warnings = lab.ok("figure m.edf --start 0 --seconds 5 --high-pass 1 --low-pass 70 -o a.svg").err;
+    assert!(
+        warnings.contains("70 Hz is too high")
+            && lab.text("a.svg").contains("high-pass 1 Hz")
+            && !lab.text("a.svg").contains("low-pass")
+    );
+    lab.fails("figure m.edf --start 0 --seconds 5 --high-pass 30 --low-pass 1 -o a.svg", 2, "no signal is left");
+}

@@ -40,6 +40,11 @@ impl Filter {
         Self { rate_hz, sections: Vec::new(), settling_s: 0.0 }
     }
 
+    /// Whether signal at this rate can have a corner or a notch at this frequency. Any other is left out.
+    pub fn can_have(frequency_hz: f64, rate_hz: f64) -> bool {
+        frequency_hz > 0.0 && frequency_hz < 0.49 * rate_hz
+    }
+
     /// Adds a Butterworth high-pass filter. `order` must be even.
     pub fn high_pass(self, corner_hz: f64, order: usize) -> Self {
         self.butterworth(corner_hz, order, Type::HighPass)
@@ -71,8 +76,7 @@ impl Filter {
 
     fn with_section(mut self, frequency_hz: f64, quality: f64, kind: Type<f64>) -> Self {
         let share_of_nyquist = 2.0 * frequency_hz / self.rate_hz;
-        if frequency_hz > 0.0
-            && frequency_hz < 0.49 * self.rate_hz
+        if Self::can_have(frequency_hz, self.rate_hz)
             && let Ok(coefficients) = Coefficients::from_normalized_params(kind, share_of_nyquist, quality)
         {
             self.sections.push(Section { biquad: DirectForm2Transposed::new(coefficients), coefficients });

@@ -10,6 +10,7 @@ use std::sync::Mutex;
 use epaint_default_fonts::{HACK_REGULAR, UBUNTU_LIGHT};
 use resvg::tiny_skia;
 use resvg::usvg::{self, FontKey};
+use tracemark_core::dsp::filter::Filter;
 use tracemark_core::{Context, Error, Name, Progress, Result, Span, fail, wording};
 use tracemark_files::atomic::{self, Existing};
 use tracemark_labels::{Label, Status};
@@ -91,6 +92,35 @@ fn png(svg: &str, progress: &Progress) -> Result<Vec<u8>> {
     picture.encode_png().map_err(|error| Error::Failed(error.to_string()))
 }
 
+/// The filters without those that no channel's rate allows, so that the caption names only what was done.
+fn filters_in_effect(FigureOptions { filters, channels, .. }: &FigureOptions, progress: &Progress) -> Result<Filters> {
+    if filters
+        .high_pass_hz
+        .zip(filters.low_pass_hz)
+        .is_some_and(|(high_pass_hz, low_pass_hz)| high_pass_hz >= low_pass_hz)
+    {
+        return Err(Error::Usage("the high-pass filter must be below the low-pass one, or no signal is left".into()));
+    }
+    let in_effect = |corner_hz: Option<f64>| {
+        corner_hz.filter(|&corner_hz| {
+            let slow: Vec<&str> =
+                channels.iter().filter(|own| !Filter::can_have(corner_hz, own.rate_hz)).map(Channel::title).collect();
+            if !slow.is_empty() {
+                progress.warn(format!(
+                    "the filter at {corner_hz} Hz is too high for the sampling rate, and is not applied to {}",
+                    wording::list(&slow)
+                ));
+            }
+            slow.len() < channels.len()
+        })
+    };
+    Ok(Filters {
+        high_pass_hz: in_effect(filters.high_pass_hz),
+        low_pass_hz: in_effect(filters.low_pass_hz),
+        notch_hz: in_effect(filters.notch_hz),
+    })
+}
+
 /// Writes a figure in the format that the path's extension names.
 pub fn write(open_recording: &OpenRecording, options: &FigureOptions, path: &Path, progress: &Progress) -> Result<()> {
     let (recording, extension) = (open_recording.recording()?, tracemark_files::extension(path));
@@ -109,7 +139,7 @@ pub fn write(open_recording: &OpenRecording, options: &FigureOptions, path: &Pat
             wording::duration(span.duration_s())
         ));
     }
-    let options = &FigureOptions { span, ..options.clone() };
+    let options = &FigureOptions { span, filters: filters_in_effect(options, progress)?, ..options.clone() };
     let (lanes, labels) = (lanes::read(recording, options, progress)?, labels_on_page(open_recording, options));
     let svg = drawing::svg(options, &lanes, &labels, &open_recording.label_set);
     if extension == "png" && svg.chars().any(|letter| letter.is_alphabetic() && letter > '\u{52f}') {
