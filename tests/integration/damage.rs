@@ -17,7 +17,8 @@ use crate::support::corpus;
 
 type Reader = fn(&[u8]) -> Result<()>;
 
-const READERS: [(&str, Reader); 5] = [
+const READERS: [(&str, Reader); 6] = [
+    ("acquisition", readers::acquisition),
     ("recording", readers::recording),
     ("labels", readers::labels),
     ("clips", readers::clips),

@@ -1,7 +1,7 @@
 //! Takes bytes through a reader as the program would, and checks what it may rely on afterwards.
 //! The fuzz targets and the seeded damage tests both call these.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tracemark_core::track::TrackList;
 use tracemark_core::{Progress, Result, Span};
@@ -79,8 +79,23 @@ fn check_labels(reading: &LabelFile) {
 
 pub fn recording(bytes: &[u8]) -> Result<()> {
     let (folder, path) = written(bytes, &["a.recording", "a.eeg", "a.vmrk", "a_channels.tsv"]);
-    let cache = Cache { home: &Home::at(folder.path().join("home")), progress: &Progress::silent() };
-    let recording = tracemark_recording::open_without_rate(&path, &Answers::default(), &cache)?;
+    check_recording(&path, folder.path(), bytes.len())
+}
+
+/// A recording whose files need their own names, as `sample_files` packs them.
+pub fn acquisition(bytes: &[u8]) -> Result<()> {
+    let (folder, (opened, files)) = (tempfile::tempdir().unwrap(), tracemark_core::testing::sample_files(bytes));
+    for (path, content) in files.into_iter().take(64).map(|(path, content)| (folder.path().join(path), content)) {
+        std::fs::create_dir_all(path.parent().unwrap_or(folder.path()))?;
+        std::fs::write(path, content)?;
+    }
+    check_recording(&tracemark_recording::main_file(&folder.path().join(opened)), folder.path(), bytes.len())
+}
+
+/// What every reader of recordings must get right.
+fn check_recording(path: &Path, folder: &Path, length: usize) -> Result<()> {
+    let cache = Cache { home: &Home::at(folder.join("home")), progress: &Progress::silent() };
+    let recording = tracemark_recording::open_without_rate(path, &Answers::default(), &cache)?;
     recording.segments.iter().copied().for_each(check_span);
     assert!(recording.segments.is_sorted_by_key(|segment| segment.start_s));
     for channel in recording.channels.iter().take(3).chain(recording.channels.last()) {
@@ -93,7 +108,7 @@ pub fn recording(bytes: &[u8]) -> Result<()> {
     }
     recording.fingerprint()?;
     recording.digest_of_excerpts(recording.channels.first().map_or(0, |channel| channel.sample_count()));
-    let defaults = defaults(bytes.len());
+    let defaults = defaults(length);
     let listing = LabelRows::of_annotations(recording.annotations, recording.start, 0.01, &defaults.timeline);
     listing.into_label_file(&defaults).iter().for_each(check_labels);
     Ok(())

@@ -37,7 +37,7 @@ mod network {
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
-pub use readers::{clips, labels, model, recipe, recording};
+pub use readers::{acquisition, clips, labels, model, recipe, recording};
 
 /// The largest allocation that is allowed. Inputs are small, so a larger one means that a reader trusted a header.
 const MAX_ALLOCATION_BYTES: usize = 256 << 20;

@@ -1,6 +1,6 @@
 //! What a reader must say about its format, so that `open` can recognise a file and hand it over.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tracemark_core::Result;
 use tracemark_files::SharedFile;
@@ -19,6 +19,16 @@ pub struct Format {
     /// Judges a file by its path and its first bytes.
     pub recognise: fn(&Path, &[u8]) -> Result<Evidence>,
     pub open: fn(Input) -> Result<Recording>,
+}
+
+/// A format in which a whole folder is one recording. `FOLDER_FORMATS` lists them all.
+pub struct FolderFormat {
+    pub name: &'static str,
+    /// Whether a folder is one recording. It is asked of every folder in a study, so it looks at names only.
+    pub recognise: fn(&Path) -> bool,
+    /// The folder that a file or folder inside a recording stands for, so that all of them lead to one store.
+    pub folder_of: fn(&Path) -> Option<PathBuf>,
+    pub open: fn(&Path, &Cache) -> Result<Recording>,
 }
 
 /// Why a file seems to be in a format, from the weakest reason to the strongest.

@@ -33,7 +33,7 @@ pub use channel::{Channel, RateSource, Run};
 pub use channel_facts::ChannelChoice;
 pub use columns::looks_like_samples;
 use jiff::civil::DateTime;
-pub use open::{extensions, has_signature, main_file, open, open_without_rate};
+pub use open::{extensions, has_signature, is_recording_folder, main_file, open, open_without_rate};
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Annotation, Context, Name, Result, Span, Spans, fail, wording};
 pub use valid_time::ValidTime;
@@ -41,6 +41,8 @@ pub use valid_time::ValidTime;
 /// Every format that can be opened. Where two recognise a file equally well, the earlier one gets it.
 const FORMATS: &[format::Format] =
     &[nwb::FORMAT, abf::FORMAT, matlab::FORMAT, brainvision::FORMAT, edf::FORMAT, columns::FORMAT];
+
+const FOLDER_FORMATS: &[format::FolderFormat] = &[];
 
 const MAX_CHANNELS: usize = 16_384;
 const MAX_RATE_HZ: f64 = 10e6;
@@ -232,6 +234,20 @@ mod testing {
     use tracemark_core::{Progress, Result};
     use tracemark_files::Home;
     use tracemark_files::cache::Cache;
+
+    /// Unpacks a sample of `tests/data/samples/acquisition`, and gives the path in it that a user would open.
+    pub fn unpacked(name: &str) -> (tempfile::TempDir, std::path::PathBuf) {
+        let path = format!("{}/../../tests/data/samples/acquisition/{name}.parts", env!("CARGO_MANIFEST_DIR"));
+        let folder = tempfile::tempdir().unwrap();
+        let bytes = std::fs::read(path).unwrap();
+        let (opened, files) = tracemark_core::testing::sample_files(&bytes);
+        for (path, content) in files.into_iter().map(|(path, content)| (folder.path().join(path), content)) {
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, content).unwrap();
+        }
+        let opened = folder.path().join(opened);
+        (folder, opened)
+    }
 
     pub fn open_recording(path: &std::path::Path) -> Result<crate::Recording> {
         let home = tempfile::tempdir().unwrap();

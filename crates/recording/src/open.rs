@@ -3,13 +3,14 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
 use tracemark_core::{Candidate, Context, Error, Question, Result, fail, wording};
 use tracemark_files::SharedFile;
 use tracemark_files::cache::Cache;
 use tracemark_files::limits::MAX_ROWS;
 
-use super::format::{Evidence, Format, Input};
-use super::{Answers, FORMATS, MAX_RATE_HZ, MAX_TIME_S, RateSource, Recording, preview_samples};
+use super::format::{Evidence, FolderFormat, Format, Input};
+use super::{Answers, FOLDER_FORMATS, FORMATS, MAX_RATE_HZ, MAX_TIME_S, RateSource, Recording, preview_samples};
 
 /// The extensions of closed formats, each with advice on exporting to a format that can be opened.
 const VENDOR_FORMATS: [(&[&str], &str); 4] = [
@@ -30,8 +31,20 @@ pub fn extensions() -> Vec<&'static str> {
     FORMATS.iter().flat_map(|format| format.extensions).copied().collect()
 }
 
-/// The file that stands for a recording of several files, so that all of them lead to one store.
+fn folder_format(path: &Path) -> Option<&'static FolderFormat> {
+    FOLDER_FORMATS.iter().find(|format| path.is_dir() && (format.recognise)(path))
+}
+
+/// Whether a folder is one recording, rather than a place that holds recordings.
+pub fn is_recording_folder(path: &Path) -> bool {
+    folder_format(path).is_some()
+}
+
+/// The file or folder that stands for a recording of several files, so that all of them lead to one store.
 pub fn main_file(path: &Path) -> PathBuf {
+    if let Some(folder) = FOLDER_FORMATS.iter().find_map(|format| (format.folder_of)(path)) {
+        return folder;
+    }
     let extension = tracemark_files::extension(path);
     FORMATS
         .iter()
@@ -89,6 +102,10 @@ fn recognise(path: &Path, head: &[u8]) -> Result<Option<(&'static Format, Eviden
 }
 
 fn read_any_format(path: &Path, answers: &Answers, cache: &Cache) -> Result<Recording> {
+    if let Some(format) = folder_format(path) {
+        tracing::info!(format = format.name, "opening a recording");
+        return (format.open)(path, cache);
+    }
     let (file, extension) = (SharedFile::open(path)?, tracemark_files::extension(path));
     let head = file.head(4096)?;
     if head.is_empty() {
@@ -101,7 +118,13 @@ fn read_any_format(path: &Path, answers: &Answers, cache: &Cache) -> Result<Reco
     if let Some((_, advice)) = VENDOR_FORMATS.iter().find(|(extensions, _)| extensions.contains(&extension.as_str())) {
         fail!("it is in {advice}");
     }
-    let names: Vec<&str> = FORMATS.iter().flat_map(|format| format.names).copied().collect();
+    let names: Vec<&str> = FORMATS
+        .iter()
+        .flat_map(|format| format.names)
+        .copied()
+        .chain(FOLDER_FORMATS.iter().map(|format| format.name))
+        .unique()
+        .collect();
     fail!("it is in none of the formats that can be opened: {}", names.join(", "))
 }
 
