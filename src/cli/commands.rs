@@ -212,8 +212,7 @@ fn figure(arguments: args::Figure, terminal: &Terminal) -> Result<()> {
 
 /// Whether `bench` was given a study or a video.
 pub fn is_timed_without_window(path: &Path) -> bool {
-    (path.is_dir() && !tracemark_recording::clips::is_clip_set(path))
-        || video::EXTENSIONS.contains(&&*tracemark_files::extension(path))
+    inputs::holds_several(path) || video::EXTENSIONS.contains(&&*tracemark_files::extension(path))
 }
 
 /// Times what the window does before it shows a study, or the jumps in a video.

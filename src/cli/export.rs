@@ -7,7 +7,6 @@ use tracemark_labels::formats::Format;
 use tracemark_pipeline::at_once;
 use tracemark_pipeline::export::{self, ExportOptions, LabelSelection};
 use tracemark_project::{Access, OpenRecording, inputs};
-use tracemark_recording::clips;
 
 use super::args::Export;
 use super::terminal::Terminal;
@@ -31,7 +30,7 @@ pub fn run(arguments: Export, terminal: &Terminal) -> Result<()> {
     let export_one = |input: &Path, output: &Path, progress: &Progress| {
         export::export(&OpenRecording::open(input, &workspace, Access::Read, progress)?, output, &options, progress)
     };
-    if !arguments.file.is_dir() || clips::is_clip_set(&arguments.file) {
+    if !inputs::holds_several(&arguments.file) {
         return export_one(&arguments.file, &arguments.output, progress).map(|summary| terminal.result(summary));
     } else if Format::of(&arguments.output).is_ok() && !arguments.output.is_dir() {
         return Err(Error::Usage(

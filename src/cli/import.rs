@@ -30,7 +30,7 @@ pub fn run(mut arguments: Import, terminal: &Terminal) -> Result<()> {
             time_unit: arguments.time_unit,
             class_map: class_map.into_iter().map(|(theirs, class)| (formats::map_key(&theirs), class)).collect(),
         },
-        is_one_of_many: arguments.file.is_dir() && !is_clip_set,
+        is_one_of_many: tracemark_project::inputs::holds_several(&arguments.file),
         was_previewed: false,
     };
     let recordings = inputs::expand(std::slice::from_ref(&arguments.file), progress)?;

@@ -38,10 +38,22 @@ fn public_files_read_as_independent_readers_read_them() {
     let expected = std::fs::read_to_string(corpus("formats/expected.json")).unwrap();
     let files: Vec<Value> =
         serde_json::from_str(&expected.replace("rsultats", "résultats").replace("GBo[nik", "Głośnik")).unwrap();
+    check_all("formats", &files, 60);
+}
+
+#[test]
+#[ignore = "needs TRACEMARK_CORPUS"]
+fn acquisition_systems_files_read_as_independent_readers_read_them() {
+    let files: Vec<Value> =
+        serde_json::from_slice(&std::fs::read(corpus("acquisition/expected.json")).unwrap()).unwrap();
+    check_all("acquisition", &files, 25);
+}
+
+fn check_all(folder: &str, files: &[Value], count: usize) {
     let (lab, mut faults, mut checked) = (Lab::new(), Vec::new(), 0);
-    for expected in &files {
+    for expected in files {
         let name = expected["file"].as_str().unwrap();
-        let output = lab.command("info --json --stats").arg(corpus(&format!("formats/{name}"))).output().unwrap();
+        let output = lab.command("info --json --stats").arg(corpus(&format!("{folder}/{name}"))).output().unwrap();
         checked += 1;
         if output.status.success() == (expected["expect"] == "refusal") {
             faults.push(format!("{name}: {} {}", output.status, String::from_utf8_lossy(&output.stderr)));
@@ -72,5 +84,5 @@ fn public_files_read_as_independent_readers_read_them() {
                 .for_each(|value| compare(&format!("{name}: {field}"), &actual[field], value, 1.0, &mut faults));
         }
     }
-    assert!(checked == 60 && faults.is_empty(), "{}", faults.join("\n"));
+    assert!(checked == count && faults.is_empty(), "{}", faults.join("\n"));
 }

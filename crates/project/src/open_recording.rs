@@ -53,7 +53,8 @@ impl OpenRecording {
             fail!("can't open {}: there is no such file", path.display());
         }
         // The store is named after the folder, so a path such as "." is resolved to a real name first.
-        let path = if path.is_dir() { path.canonicalize()? } else { tracemark_recording::main_file(path) };
+        let path = tracemark_recording::main_file(path);
+        let path = if path.is_dir() { path.canonicalize()? } else { path };
         let mut location = Location::of(&path, &workspace.home)?;
         // A job of the window must not take away the store that the window itself may be writing to.
         if access == Access::Write || (access == Access::Read && !workspace.is_interactive) {

@@ -44,6 +44,10 @@ const FORMATS: &[format::Format] =
 
 const FOLDER_FORMATS: &[format::FolderFormat] = &[];
 
+/// The extensions of the formats that labs convert their recordings to.
+pub const CONVERTED_EXTENSIONS: [&str; 14] =
+    ["edf", "bdf", "rec", "mat", "set", "h5", "hdf5", "nwb", "vhdr", "abf", "atf", "csv", "tsv", "txt"];
+
 const MAX_CHANNELS: usize = 16_384;
 const MAX_RATE_HZ: f64 = 10e6;
 /// A hundred years. A time beyond that comes from a damaged file.
