@@ -6,6 +6,7 @@
 //! This crate is a private part of Tracemark, with no stable interface.
 
 mod abf;
+mod assembly;
 mod brainvision;
 mod builder;
 mod channel;
@@ -20,6 +21,7 @@ mod matlab;
 pub mod montage;
 mod nwb;
 mod open;
+mod spike2;
 mod stream;
 mod timestamps;
 mod valid_time;
@@ -40,7 +42,7 @@ pub use valid_time::ValidTime;
 
 /// Every format that can be opened. Where two recognise a file equally well, the earlier one gets it.
 const FORMATS: &[format::Format] =
-    &[nwb::FORMAT, abf::FORMAT, matlab::FORMAT, brainvision::FORMAT, edf::FORMAT, columns::FORMAT];
+    &[nwb::FORMAT, abf::FORMAT, matlab::FORMAT, brainvision::FORMAT, edf::FORMAT, spike2::FORMAT, columns::FORMAT];
 
 const FOLDER_FORMATS: &[format::FolderFormat] = &[];
 
