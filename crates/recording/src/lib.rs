@@ -21,6 +21,7 @@ mod matlab;
 pub mod montage;
 mod nwb;
 mod open;
+mod pvfs;
 mod spike2;
 mod stream;
 mod timestamps;
@@ -41,8 +42,16 @@ use tracemark_core::{Annotation, Context, Name, Result, Span, Spans, fail, wordi
 pub use valid_time::ValidTime;
 
 /// Every format that can be opened. Where two recognise a file equally well, the earlier one gets it.
-const FORMATS: &[format::Format] =
-    &[nwb::FORMAT, abf::FORMAT, matlab::FORMAT, brainvision::FORMAT, edf::FORMAT, spike2::FORMAT, columns::FORMAT];
+const FORMATS: &[format::Format] = &[
+    nwb::FORMAT,
+    abf::FORMAT,
+    matlab::FORMAT,
+    brainvision::FORMAT,
+    edf::FORMAT,
+    spike2::FORMAT,
+    pvfs::FORMAT,
+    columns::FORMAT,
+];
 
 const FOLDER_FORMATS: &[format::FolderFormat] = &[];
 
