@@ -26,6 +26,7 @@ mod spike2;
 mod stream;
 mod timestamps;
 mod valid_time;
+mod wfdb;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -50,6 +51,7 @@ const FORMATS: &[format::Format] = &[
     edf::FORMAT,
     spike2::FORMAT,
     pvfs::FORMAT,
+    wfdb::FORMAT,
     columns::FORMAT,
 ];
 
