@@ -17,12 +17,14 @@ mod columns;
 mod defects;
 pub mod edf;
 mod format;
+mod intan;
 mod matlab;
 pub mod montage;
 mod nwb;
 mod open;
 mod pvfs;
 mod spike2;
+mod stamped_records;
 mod stream;
 mod timestamps;
 mod valid_time;
@@ -52,6 +54,7 @@ const FORMATS: &[format::Format] = &[
     spike2::FORMAT,
     pvfs::FORMAT,
     wfdb::FORMAT,
+    intan::FORMAT,
     columns::FORMAT,
 ];
 
