@@ -22,6 +22,7 @@ mod matlab;
 pub mod montage;
 mod nwb;
 mod open;
+mod open_ephys;
 mod pvfs;
 mod spike2;
 mod stamped_records;
@@ -58,7 +59,7 @@ const FORMATS: &[format::Format] = &[
     columns::FORMAT,
 ];
 
-const FOLDER_FORMATS: &[format::FolderFormat] = &[];
+const FOLDER_FORMATS: &[format::FolderFormat] = &[open_ephys::FOLDER_FORMAT];
 
 /// The extensions of the formats that labs convert their recordings to.
 pub const CONVERTED_EXTENSIONS: [&str; 14] =
