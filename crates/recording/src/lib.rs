@@ -7,6 +7,7 @@
 
 mod abf;
 mod assembly;
+mod blackrock;
 mod brainvision;
 mod builder;
 mod channel;
@@ -56,6 +57,7 @@ const FORMATS: &[format::Format] = &[
     pvfs::FORMAT,
     wfdb::FORMAT,
     intan::FORMAT,
+    blackrock::FORMAT,
     columns::FORMAT,
 ];
 
