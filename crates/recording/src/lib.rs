@@ -21,11 +21,14 @@ mod format;
 mod intan;
 mod matlab;
 pub mod montage;
+mod neuralynx;
 mod nwb;
 mod open;
 mod open_ephys;
 mod pvfs;
+mod siblings;
 mod spike2;
+mod stamped_blocks;
 mod stamped_records;
 mod stream;
 mod timestamps;
@@ -58,10 +61,11 @@ const FORMATS: &[format::Format] = &[
     wfdb::FORMAT,
     intan::FORMAT,
     blackrock::FORMAT,
+    neuralynx::FORMAT,
     columns::FORMAT,
 ];
 
-const FOLDER_FORMATS: &[format::FolderFormat] = &[open_ephys::FOLDER_FORMAT];
+const FOLDER_FORMATS: &[format::FolderFormat] = &[neuralynx::FOLDER_FORMAT, open_ephys::FOLDER_FORMAT];
 
 /// The extensions of the formats that labs convert their recordings to.
 pub const CONVERTED_EXTENSIONS: [&str; 14] =
