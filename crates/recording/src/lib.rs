@@ -20,6 +20,7 @@ pub mod edf;
 mod format;
 mod intan;
 mod matlab;
+mod mef3;
 pub mod montage;
 mod neuralynx;
 mod nwb;
@@ -65,7 +66,8 @@ const FORMATS: &[format::Format] = &[
     columns::FORMAT,
 ];
 
-const FOLDER_FORMATS: &[format::FolderFormat] = &[neuralynx::FOLDER_FORMAT, open_ephys::FOLDER_FORMAT];
+const FOLDER_FORMATS: &[format::FolderFormat] =
+    &[mef3::FOLDER_FORMAT, neuralynx::FOLDER_FORMAT, open_ephys::FOLDER_FORMAT];
 
 /// The extensions of the formats that labs convert their recordings to.
 pub const CONVERTED_EXTENSIONS: [&str; 14] =
