@@ -23,6 +23,7 @@ mod matlab;
 mod mef3;
 pub mod montage;
 mod neuralynx;
+mod nihon_kohden;
 mod nwb;
 mod open;
 mod open_ephys;
@@ -63,6 +64,7 @@ const FORMATS: &[format::Format] = &[
     intan::FORMAT,
     blackrock::FORMAT,
     neuralynx::FORMAT,
+    nihon_kohden::FORMAT,
     columns::FORMAT,
 ];
 
