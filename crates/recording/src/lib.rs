@@ -21,6 +21,7 @@ mod format;
 mod intan;
 mod matlab;
 mod mef3;
+mod micromed;
 pub mod montage;
 mod neuralynx;
 mod nihon_kohden;
@@ -65,6 +66,7 @@ const FORMATS: &[format::Format] = &[
     blackrock::FORMAT,
     neuralynx::FORMAT,
     nihon_kohden::FORMAT,
+    micromed::FORMAT,
     columns::FORMAT,
 ];
 
