@@ -28,6 +28,7 @@ mod nihon_kohden;
 mod nwb;
 mod open;
 mod open_ephys;
+mod persyst;
 mod pvfs;
 mod siblings;
 mod spike2;
@@ -67,6 +68,7 @@ const FORMATS: &[format::Format] = &[
     neuralynx::FORMAT,
     nihon_kohden::FORMAT,
     micromed::FORMAT,
+    persyst::FORMAT,
     columns::FORMAT,
 ];
 
