@@ -4,21 +4,14 @@ use std::path::Path;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tracemark_core::Result;
 use tracemark_core::track::ChannelKind;
-use tracemark_core::{Result, Spans};
 use tracemark_files::cache::Cache;
 
-use crate::{Channel, Recording, Source};
+use crate::Channel;
 
 /// A smaller file is scanned in less time than it takes to keep the result.
 const MIN_CACHED_BYTES: u64 = 256 << 20;
-
-/// Makes a recording whose segments are the times at which any channel has samples.
-pub fn recording(channels: Vec<Channel>, source: impl Source + 'static) -> Recording {
-    let spans = channels.iter().flat_map(|channel| channel.runs.iter().map(|run| channel.span_of(run)));
-    let segments = spans.collect::<Spans>().iter().collect();
-    Recording::new(channels, segments, source)
-}
 
 /// Whether a channel's name says outright that it comes from the brain.
 pub fn is_named_eeg(channel: &Channel) -> bool {

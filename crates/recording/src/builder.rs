@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use tracemark_core::{Context, Result, Spans, fail};
+use tracemark_core::{Context, Result, fail};
 use tracemark_files::samples::SampleMatrix;
 
 use super::channel::RateSource;
@@ -98,9 +98,7 @@ impl RecordingBuilder {
     }
 
     pub fn finish(self) -> Recording {
-        let spans = self.channels.iter().flat_map(|channel| channel.runs.iter().map(|run| channel.span_of(run)));
-        let segments = spans.collect::<Spans>().iter().collect();
-        let mut recording = Recording::new(self.channels, segments, Pieces(self.pieces));
+        let mut recording = Recording::of_channels(self.channels, Pieces(self.pieces));
         if self.has_overlaps {
             let warning =
                 "some sweeps begin before zero or before the previous sweep has ended, and were moved to follow it";

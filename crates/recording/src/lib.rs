@@ -52,6 +52,7 @@ pub use open::{extensions, has_signature, is_recording_folder, main_file, open, 
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Annotation, Context, Name, Result, Span, Spans, fail, wording};
 pub use valid_time::ValidTime;
+pub use wfdb::segment_headers;
 
 /// Every format that can be opened. Where two recognise a file equally well, the earlier one gets it.
 const FORMATS: &[format::Format] = &[
@@ -192,6 +193,13 @@ impl Recording {
             left_out_of_average: RwLock::default(),
             valid_times: Default::default(),
         }
+    }
+
+    /// Makes a recording whose segments are the times at which any channel has samples.
+    fn of_channels(channels: Vec<Channel>, source: impl Source + 'static) -> Self {
+        let spans = channels.iter().flat_map(|channel| channel.runs.iter().map(|run| channel.span_of(run)));
+        let segments = spans.collect::<Spans>().iter().collect();
+        Self::new(channels, segments, source)
     }
 
     pub fn name(&self) -> String {

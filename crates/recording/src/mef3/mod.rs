@@ -19,7 +19,7 @@ use tracemark_files::{clock, extension};
 
 use crate::format::FolderFormat;
 use crate::siblings::{has_extension, in_folder};
-use crate::stamped_blocks::{self, Timeline};
+use crate::stamped_blocks::Timeline;
 use crate::{Channel, MAX_CHANNELS, Recording, Source};
 
 const INNER_EXTENSIONS: [&str; 7] = ["timd", "segd", "tmet", "tidx", "tdat", "rdat", "ridx"];
@@ -144,14 +144,13 @@ fn open(folder: &Path, cache: &Cache) -> Result<Recording> {
     warnings.extend(records.has_unreadable.then(|| "left out annotations that are encrypted or damaged".into()));
     warnings.extend(timeline.warning());
     warnings.extend(start.map(|_| clock_warning(utc_offset_s)));
-    let segments = stamped_blocks::segments(&channels);
     Ok(Recording {
         start,
         utc_offset: start.map(|_| Offset::UTC),
         annotations: records.annotations,
         companions: findings.companions,
         warnings,
-        ..Recording::new(channels, segments, Samples(stored))
+        ..Recording::of_channels(channels, Samples(stored))
     })
 }
 

@@ -20,7 +20,7 @@ use tracemark_files::{clock, extension};
 
 use crate::format::{Evidence, FolderFormat, Format};
 use crate::siblings::{has_extension, in_folder};
-use crate::stamped_blocks::{self, Timeline};
+use crate::stamped_blocks::Timeline;
 use crate::{Channel, MAX_CHANNELS, RateSource, Recording, Source};
 
 /// Up to this size, every record of a recording is looked at on opening.
@@ -31,7 +31,7 @@ const MIN_DATED_STAMP_US: f64 = 1e15;
 pub const FORMAT: Format = Format {
     names: &["Neuralynx"],
     // In a listing, the folder stands for its files.
-    extensions: &[],
+    extensions: &["ncs"],
     companions: &[],
     recognise: |path, head| {
         let header = Header::parse(head);
@@ -117,8 +117,7 @@ fn assemble(mut files: Vec<SignalFile>, event_paths: &[PathBuf], mut warnings: V
     }
     warnings.extend(timeline.warning());
     warnings.extend(start.and_then(|start| start_warning(start, zero_us)));
-    let segments = stamped_blocks::segments(&channels);
-    Ok(Recording { start, annotations, warnings, ..Recording::new(channels, segments, Samples { files, parts }) })
+    Ok(Recording { start, annotations, warnings, ..Recording::of_channels(channels, Samples { files, parts }) })
 }
 
 /// The indices of each channel's files, in order of time. A long recording goes on from `CSC1` in `CSC1_0001`.

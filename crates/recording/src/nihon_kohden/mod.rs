@@ -22,7 +22,7 @@ use tracemark_files::{SharedFile, clock};
 
 use crate::format::{Evidence, Format};
 use crate::siblings::beside;
-use crate::stamped_blocks::{self, Stretch, Timeline};
+use crate::stamped_blocks::{Stretch, Timeline};
 use crate::{Channel, Recording, Source};
 
 const DEVICES: [&str; 7] = ["EEG-1100A", "EEG-1100B", "EEG-1100C", "EEG-1200A", "EEG-2100 ", "QI-403A  ", "DAE-2100D"];
@@ -83,10 +83,9 @@ fn open(path: &Path, file: SharedFile) -> Result<Recording> {
             warnings.push(format!("there are no annotations; can't read the .LOG file: {fault}"));
             Vec::new()
         });
-    let segments = stamped_blocks::segments(&channels);
     let samples = Samples { file: file.into(), blocks, current: Mutex::default() };
     let companions = [names_path, log_path, patient_path].into_iter().flatten().collect();
-    Ok(Recording { start, annotations, warnings, companions, ..Recording::new(channels, segments, samples) })
+    Ok(Recording { start, annotations, warnings, companions, ..Recording::of_channels(channels, samples) })
 }
 
 struct Samples {

@@ -16,7 +16,7 @@ use tracemark_files::{SharedFile, text};
 
 use crate::builder::MAX_PIECES;
 use crate::format::{Evidence, Format};
-use crate::stamped_blocks::{self, Stretch, Timeline, time_of_sample_s};
+use crate::stamped_blocks::{Stretch, Timeline, time_of_sample_s};
 use crate::{Channel, MAX_CHANNELS, MAX_RATE_HZ, Recording, Source};
 
 /// A time of day that goes back by more than this has passed midnight. Summer time goes back by less.
@@ -81,7 +81,6 @@ fn open(path: &Path) -> Result<Recording> {
     if zero_us != 0.0 && time_of_day_s.is_some_and(|time_s| ((zero_us / 1e6).rem_euclid(DAY_S) - time_s).abs() > 2.0) {
         warnings.push("its TestTime and its SampleTimes give different starts; TestTime is used".into());
     }
-    let segments = stamped_blocks::segments(&channels);
     let matrix_layout = Layout { offset, encoding, channels: count, samples: frames, interleaved: true };
     let samples = Samples { matrix: SampleMatrix::new(Storage::File(file.into()), matrix_layout), gain };
     Ok(Recording {
@@ -90,7 +89,7 @@ fn open(path: &Path) -> Result<Recording> {
         annotations,
         warnings,
         companions: vec![data_path],
-        ..Recording::new(channels, segments, samples)
+        ..Recording::of_channels(channels, samples)
     })
 }
 

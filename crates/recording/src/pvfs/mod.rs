@@ -96,7 +96,7 @@ fn open(Input { path, file, cache, .. }: Input) -> Result<Recording> {
         utc_offset: Some(Offset::UTC),
         annotations: annotations(&database, origin, &ids),
         warnings,
-        ..assembly::recording(channels, Signals(sources))
+        ..Recording::of_channels(channels, Signals(sources))
     })
 }
 

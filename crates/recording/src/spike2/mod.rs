@@ -70,6 +70,6 @@ fn open(Input { path, file, cache, .. }: Input) -> Result<Recording> {
     } else if channels.is_empty() && annotations.is_empty() {
         fail!("it holds no waveforms or events; if Spike2 stopped while recording it, CED's SonFix may repair it");
     }
-    let recording = assembly::recording(channels, Waveforms { file, waveforms });
+    let recording = Recording::of_channels(channels, Waveforms { file, waveforms });
     Ok(Recording { start: header.start, annotations, warnings, ..recording })
 }

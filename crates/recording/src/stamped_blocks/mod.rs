@@ -5,7 +5,7 @@ pub mod checks;
 mod search;
 
 pub use search::{Block, Table, find_stretches};
-use tracemark_core::{Span, Spans, wording};
+use tracemark_core::wording;
 
 use crate::Channel;
 
@@ -81,12 +81,6 @@ impl Timeline {
             })
         }
     }
-}
-
-/// The stretches in which any channel has samples.
-pub fn segments(channels: &[Channel]) -> Vec<Span> {
-    let spans = channels.iter().flat_map(|channel| channel.runs.iter().map(|run| channel.span_of(run)));
-    spans.collect::<Spans>().iter().collect()
 }
 
 /// The time of a position among a channel's samples, which are numbered through its gaps.

@@ -9,7 +9,7 @@ use jiff::civil::DateTime;
 pub use records::{Column, DataFile, Records};
 pub use timeline::{Counter, Timeline, intact_count};
 use tracemark_core::track::ChannelKind;
-use tracemark_core::{Result, Spans, fail};
+use tracemark_core::{Result, fail};
 
 use crate::builder::MAX_PIECES;
 use crate::{Channel, MAX_CHANNELS, MAX_RATE_HZ, Recording};
@@ -41,9 +41,7 @@ impl ChannelList {
         if self.channels.iter().all(|channel| channel.runs.is_empty()) {
             fail!("it holds no samples");
         }
-        let spans = self.channels.iter().flat_map(|channel| channel.runs.iter().map(|run| channel.span_of(run)));
-        let segments = spans.collect::<Spans>().iter().collect();
-        Ok(Recording::new(self.channels, segments, records::Columns::new(self.columns)))
+        Ok(Recording::of_channels(self.channels, records::Columns::new(self.columns)))
     }
 }
 

@@ -123,6 +123,14 @@ impl Layout {
     }
 }
 
+/// The headers of the segments that a WFDB header names. They are parts of its record, and no recordings of their own.
+pub fn segment_headers(path: &Path) -> Vec<std::path::PathBuf> {
+    let header =
+        Some(path).filter(|path| tracemark_files::extension(path) == "hea").and_then(|path| Header::read(path).ok());
+    let segments = header.into_iter().flat_map(|header| header.segments);
+    segments.map(|(name, _)| path.with_file_name(format!("{name}.hea"))).filter(|own| own != path).collect()
+}
+
 fn open(path: &Path) -> Result<Recording> {
     let (header, mut layout) = (Header::read(path)?, Layout::default());
     let mut companions = if header.segments.is_empty() {
@@ -156,7 +164,7 @@ fn open(path: &Path) -> Result<Recording> {
         undated_start_s: header.time_of_day_s,
         annotations,
         warnings,
-        ..assembly::recording(channels, Samples::new(pieces))
+        ..Recording::of_channels(channels, Samples::new(pieces))
     })
 }
 
