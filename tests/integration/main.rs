@@ -1,5 +1,6 @@
 //! The built program, driven through its command line.
 
+mod acquisition;
 mod bad_files;
 mod batches;
 mod channels;

@@ -44,7 +44,7 @@ fn content_counts_before_the_extension_and_a_closed_format_gets_advice() {
         std::fs::copy(lab.path("a.edf"), lab.path(name)).unwrap();
         assert_eq!(lab.json(&format!("info {name}"))["segments"][0]["duration_s"], 36.0);
     }
-    for (name, advice) in [("b.adicht", "in LabChart, choose File, Export"), ("b.smr", "in Spike2")] {
+    for (name, advice) in [("b.adicht", "in LabChart, choose File, Export"), ("b.smrx", "in Spike2")] {
         lab.write(name, [7, 0, 0, 0, 0, 9, 1, 1]);
         lab.fails(&format!("info {name}"), 1, advice);
     }

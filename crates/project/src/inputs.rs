@@ -1,5 +1,6 @@
 //! Expands the files and folders that the user named into a list of recordings and clip sets.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
@@ -14,11 +15,15 @@ const MAX_DEPTH: usize = 3;
 
 /// Whether a path is a file, or a folder that an acquisition system wrote as one recording.
 ///
-/// A folder in which other recordings have been labelled, or that has a study's table, stays a place for recordings.
+/// A folder that also has other recordings, their labels or a study's table stays a place for recordings.
 pub fn is_one_recording(path: &Path) -> bool {
     let shows_other_work = |entry: std::fs::DirEntry| {
         let name = entry.file_name().to_string_lossy().to_lowercase();
-        name == study::FILE_NAME || name.strip_suffix(".tracemark").is_some_and(|own| !is_acquired(Path::new(own)))
+        let is_converted = ["edf", "bdf", "nwb", "vhdr"].contains(&&*tracemark_files::extension(&entry.path()))
+            && is_recording(&entry.path());
+        name == study::FILE_NAME
+            || is_converted
+            || name.strip_suffix(".tracemark").is_some_and(|own| !is_acquired(Path::new(own)))
     };
     path.is_file()
         || (tracemark_recording::is_recording_folder(path)
@@ -62,7 +67,7 @@ fn gather(folder: &Path, depth: usize, found: &mut Vec<PathBuf>, progress: &Prog
     let is_left_as_folder = tracemark_recording::is_recording_folder(folder);
     if is_left_as_folder {
         progress.warn(format!(
-            "{} holds recordings with labels, so the acquisition system's own files in it are left out",
+            "{} also holds other recordings or a study's table, so the acquisition system's own files in it are left out",
             folder.display()
         ));
     }
@@ -86,7 +91,9 @@ fn gather(folder: &Path, depth: usize, found: &mut Vec<PathBuf>, progress: &Prog
             ));
         }
     }
-    let own = found.split_off(first_of_folder);
+    let mut own = found.split_off(first_of_folder);
+    let segments: HashSet<PathBuf> = own.iter().flat_map(|path| tracemark_recording::segment_headers(path)).collect();
+    own.retain(|path| !segments.contains(path));
     found.extend(without_converted_copies(own, progress));
     Ok(())
 }
@@ -127,6 +134,9 @@ fn without_converted_copies(paths: Vec<PathBuf>, progress: &Progress) -> Vec<Pat
                 wording::file_name(kept)
             ));
             left_out.push((*other).clone());
+        } else if !acquired.is_empty() {
+            let names = wording::list(acquired.iter().chain(&converted).map(|path| path.display()));
+            progress.warn(format!("these may hold the same time, and each counts as a recording: {names}"));
         }
     }
     paths.into_iter().filter(|path| !left_out.contains(path)).collect()

@@ -30,12 +30,20 @@ pub fn holds_only_labels(path: &Path) -> bool {
             && hdf::open(path).is_ok_and(|file| is_empty(&file, "acquisition") && is_empty(&file, "processing")))
 }
 
+fn has_signature(path: &Path) -> bool {
+    SharedFile::open(path)
+        .and_then(|file| file.head(4096))
+        .is_ok_and(|head| tracemark_recording::has_signature(path, &head))
+}
+
 /// Whether the file has a recording's extension and is not an export.
 /// Exports often lie beside their recordings, which would otherwise be counted twice.
 pub fn is_recording(path: &Path) -> bool {
     let extension = tracemark_files::extension(path);
     path.is_file()
         && tracemark_recording::extensions().contains(&extension.as_str())
+        // Nihon Kohden's recordings share this extension with the samples of BrainVision's.
+        && (extension != "eeg" || (tracemark_recording::main_file(path) == path && has_signature(path)))
         && !formats::is_hdf5_export(path)
         && !holds_only_labels(path)
 }

@@ -18,10 +18,10 @@ const VENDOR_FORMATS: [(&[&str], &str); 4] = [
         &["adicht", "adidat"],
         "LabChart's own format; in LabChart, choose File, Export, and the type MATLAB or LabChart Text File",
     ),
-    (&["smr", "smrx", "son"], "Spike2's own format; in Spike2, choose File, Export As, and the type MATLAB data"),
+    (&["smrx", "son"], "Spike2's 64-bit format; in Spike2, choose File, Export As, and the type MATLAB data"),
     (&["acq"], "AcqKnowledge's own format; save it from there as EDF or as text"),
     (
-        &["e", "erd", "trc", "cnt", "ncs", "plx", "pl2", "rhd", "wdq"],
+        &["e", "erd", "cnt", "mef", "plx", "pl2", "wdq"],
         "a vendor's own format; export it as EDF from the program that recorded it",
     ),
 ];

@@ -110,6 +110,12 @@ pub fn compile(
                 progress.warn(format!("{}: {caveat}", summary.title()));
                 summary.caveats.push(caveat);
             }
+            let goes_by_clock = summary.study_row.as_ref().is_some_and(|row| row.lights.is_some() || row.has_dose());
+            if goes_by_clock && open_recording.recording()?.utc_offset == Some(jiff::tz::Offset::UTC) {
+                let caveat = format!("its clock is UTC, so the lights and the dose in {FILE_NAME} must be in UTC too");
+                progress.warn(format!("{}: {caveat}", summary.title()));
+                summary.caveats.push(caveat);
+            }
             seen.push((identity, summary.title()));
             Ok(summary)
         });
