@@ -3,6 +3,7 @@
 //! It never runs a detector and never draws. It never writes to a recording's own files.
 //! This crate is a private part of Tracemark, with no stable interface.
 
+mod acquired;
 mod animals;
 mod channels;
 pub mod consensus;

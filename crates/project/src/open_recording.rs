@@ -80,7 +80,13 @@ impl OpenRecording {
             answers = answers.or(Answers { channels, ..Answers::default() });
         }
         let source = SignalSource::open(&path, &answers, &workspace.cache(progress))?;
-        source.warnings().iter().for_each(|warning| progress.warn(format!("{}: {warning}", source.name())));
+        let of_stores =
+            source.recording().ok().and_then(|recording| crate::acquired::warning_of_other_stores(recording));
+        source
+            .warnings()
+            .iter()
+            .chain(&of_stores)
+            .for_each(|warning| progress.warn(format!("{}: {warning}", source.name())));
 
         if let Some(store) = &existing {
             check_rate_is_kept(store, &source)?;

@@ -43,7 +43,10 @@ fn file_key(relative: &str) -> String {
 
 /// The file that an input is in, and the animal if the input names one, as `box1.edf/m2` does.
 pub fn file_and_subject(input: &Path) -> (&Path, Option<String>) {
-    match input.parent().filter(|file| file.is_file() || (!input.exists() && crate::inputs::is_one_recording(file))) {
+    match input
+        .parent()
+        .filter(|file| file.is_file() || (!input.exists() && tracemark_recording::is_recording_folder(file)))
+    {
         Some(file) => (file, Some(wording::file_name(input))),
         None => (input, None),
     }
