@@ -32,6 +32,9 @@ fn each_recording_counts_once_has_one_store_and_names_no_patient() {
         assert!(imported.status.success(), "{sample}: {}", String::from_utf8_lossy(&imported.stderr));
         assert!(lab.path(&format!("{opened}.tracemark")).is_file(), "{sample}");
     }
+    // That sample is a single channel's file, and its folder is what a study lists.
+    let said = lab.ok("import study/neuralynx_cheetah_4/day1 labels.csv --complete").err;
+    assert!(said.contains("made on CSC14.Ncs alone are not among the folder's"), "{said}");
     let rows = lab.report("study", "recording");
     assert!(rows.len() == samples().len() && rows.iter().all(|row| row["events"] == "1"), "{rows:?}");
 
@@ -81,4 +84,53 @@ fn a_converted_copy_is_not_counted_twice_and_a_stray_file_hides_nothing() {
     assert!(
         recordings() == ["a.edf", "b.edf"] && lab.ok("report s -o r.csv").err.contains("own files in it are left out")
     );
+
+    unpack(&lab, "neuralynx_cheetah_4", "t/m1");
+    unpack(&lab, "neuralynx_paused", "t/m1");
+    unpack(&lab, "pvfs-sirenia", "t/m1");
+    lab.write("t/study.csv", "file,subject\nm1,m1\n");
+    assert_eq!(lab.report("t", "recording").len(), 3);
+}
+
+#[test]
+fn files_that_may_not_belong_together_are_refused_or_warned_of() {
+    let lab = Lab::new();
+    let said = |path: &str| {
+        let outcome = lab.run(&format!("info {path}"));
+        outcome.out + &outcome.err
+    };
+    let copy = |from: &str, to: &str| lab.write(to, std::fs::read(lab.path(from)).unwrap());
+    unpack(&lab, "persyst_paused", "p");
+    ["lay", "dat"].into_iter().for_each(|ending| copy(&format!("p/night.{ending}"), &format!("p/b.{ending}")));
+    assert!(said("p/b.lay").contains("names another .dat file") && !said("p/night.lay").contains("another .dat"));
+    assert!(said("p/night.lay").contains("is taken as 2024-03-01"));
+
+    lab.write("w/a.hea", "a 1 100 100\na.dat 16 200 12 0 0 0 0 EEG\n");
+    lab.write("w/a.dat", [0; 400]);
+    assert!(said("w/a.hea").contains("only the 100 frames"));
+    ["hea", "dat"].into_iter().for_each(|ending| copy(&format!("w/a.{ending}"), &format!("w/b.{ending}")));
+    assert!(said("w/b.hea").contains("signal file of another record"));
+
+    let night = unpack(&lab, "neuralynx_paused", "n");
+    unpack(&lab, "neuralynx_cheetah_4", &night);
+    assert!(said(&night).contains("several sessions"));
+
+    let night = unpack(&lab, "mef3_segments", "m");
+    let inside = |folder: std::path::PathBuf, ending: &str| {
+        folder
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+            .find(|path| path.to_string_lossy().ends_with(ending))
+            .unwrap()
+    };
+    std::fs::remove_dir_all(inside(inside(lab.path(&night), ".timd"), "000000.segd")).unwrap();
+    assert!(said(&night).contains("segments are not there"));
+
+    let day = unpack(&lab, "blackrock-version-2-3", "b");
+    let mut events = std::fs::read(lab.path("b/day.nev")).unwrap();
+    // The day of the month at which it began.
+    events[34] += 1;
+    lab.write("b/day.nev", events);
+    assert!(said(&day).contains("belongs to another recording"));
 }

@@ -106,6 +106,11 @@ fn read_any_format(path: &Path, answers: &Answers, cache: &Cache) -> Result<Reco
         tracing::info!(format = format.name, "opening a recording");
         return (format.open)(path, cache);
     }
+    if path.is_dir() {
+        fail!(
+            "it is a folder, and not one recording; name a recording in it, such as info.rhd or the folder with structure.oebin"
+        );
+    }
     let (file, extension) = (SharedFile::open(path)?, tracemark_files::extension(path));
     let head = file.head(4096)?;
     if head.is_empty() {

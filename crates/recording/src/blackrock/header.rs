@@ -118,7 +118,7 @@ fn input(fields: Fields, at: usize) -> Result<Input> {
 }
 
 /// Reads a Windows SYSTEMTIME, whose third field is the day of the week.
-fn origin(fields: Fields, at: usize) -> Option<DateTime> {
+pub fn origin(fields: Fields, at: usize) -> Option<DateTime> {
     let field = |index: usize| fields.count(at + 2 * index, U16).ok();
     let small = |index: usize| i8::try_from(field(index)?).ok();
     let (year, nanoseconds) = (i16::try_from(field(0)?).ok()?, i32::try_from(field(7)? * 1_000_000).ok()?);

@@ -89,6 +89,13 @@ fn open(Input { path, file, cache, .. }: Input) -> Result<Recording> {
 
 fn add_events(recording: &mut Recording, path: &Path, timeline: &Timeline, start_s: f64, cache: &Cache) -> Result<()> {
     let nev = Nev::open(path)?;
+    if nev
+        .origin
+        .zip(recording.start)
+        .is_some_and(|(own, signal)| tracemark_files::clock::seconds_between(own, signal).abs() > MAX_USUAL_START_S)
+    {
+        fail!("it began at another time, so it belongs to another recording");
+    }
     let (stamps, texts): (Vec<i64>, Vec<String>) = nev.events(path, cache)?.into_iter().unzip();
     // An event that has no time is left out and counted when the recording is checked.
     let annotation =

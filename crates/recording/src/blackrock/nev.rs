@@ -29,6 +29,7 @@ pub struct Nev {
     packet_bytes: usize,
     stamp_bytes: usize,
     pub tick_hz: f64,
+    pub origin: Option<jiff::civil::DateTime>,
 }
 
 pub fn has_signature(head: &[u8]) -> bool {
@@ -50,7 +51,7 @@ impl Nev {
         {
             fail!("its header is cut off or damaged");
         }
-        Ok(Self { file, header_bytes, packet_bytes, stamp_bytes, tick_hz })
+        Ok(Self { file, header_bytes, packet_bytes, stamp_bytes, tick_hz, origin: super::header::origin(fields, 28) })
     }
 
     pub fn is_cut_off(&self) -> bool {

@@ -65,7 +65,14 @@ impl Findings {
     fn open_channel(&mut self, folder: &Path, progress: &Progress) -> Result<ChannelFolder> {
         let (name, mut segments) = (wording::file_stem(folder), Vec::new());
         self.add_record_files(folder, Some(&name))?;
-        for folder in in_folder(folder, "segd")?.iter().filter(|path| path.is_dir()) {
+        let folders = Vec::from_iter(in_folder(folder, "segd")?.into_iter().filter(|path| path.is_dir()));
+        let number_of = |path: &PathBuf| wording::file_stem(path).rsplit_once('-')?.1.parse::<usize>().ok();
+        if folders.iter().filter_map(number_of).max().is_some_and(|last| last >= folders.len()) {
+            self.faults.push(Error::Failed(format!(
+                "{name}: some of its numbered segments are not there, so the start or the gaps may be wrong"
+            )));
+        }
+        for folder in &folders {
             self.add_record_files(folder, Some(&name))?;
             let (title, metadata_path) = (wording::file_stem(folder), in_folder(folder, "tmet")?.into_iter().next());
             if metadata_path.as_deref().is_some_and(segment::is_encrypted) {

@@ -27,6 +27,8 @@ use crate::{Channel, MAX_CHANNELS, RateSource, Recording, Source};
 const MAX_SCANNED_BYTES: u64 = 64 << 20;
 /// Stamps from September 2001 on count from 1970. Smaller ones count from when the system was switched on.
 const MIN_DATED_STAMP_US: f64 = 1e15;
+/// More than a change to summer time and a late start together.
+const MAX_SESSION_SPREAD_S: f64 = 3.0 * 3600.0;
 
 pub const FORMAT: Format = Format {
     names: &["Neuralynx"],
@@ -91,6 +93,19 @@ fn assemble(mut files: Vec<SignalFile>, event_paths: &[PathBuf], mut warnings: V
     files.retain(|file| !file.stretches.is_empty());
     let zero_us = files.iter().map(SignalFile::start_us).reduce(f64::min).context(|| "it holds no samples")?;
     let start = files.iter().filter_map(|file| file.opened).min();
+    // Within one session, a file's date less its first stamp is the same for all, give or take a late start.
+    let clock_zeros_s = files
+        .iter()
+        .filter_map(|file| Some(clock::seconds_between(clock::UNIX_EPOCH, file.opened?) - file.start_us() / 1e6));
+    let dates_s = files.iter().filter_map(|file| Some(clock::seconds_between(clock::UNIX_EPOCH, file.opened?)));
+    let spread_s = |times_s: Vec<f64>| {
+        times_s.iter().copied().fold(f64::MIN, f64::max) - times_s.iter().copied().fold(f64::MAX, f64::min)
+    };
+    if spread_s(clock_zeros_s.collect()).min(spread_s(dates_s.collect())) > MAX_SESSION_SPREAD_S {
+        fail!(
+            "the dates of its files don't fit their time stamps, so they are from several sessions; put each session in a folder of its own"
+        );
+    }
     let (mut timeline, mut channels, mut parts) = (Timeline::starting_at(zero_us), Vec::new(), Vec::new());
     for members in files_by_channel(&files) {
         let Some(first) = members.first().map(|&index| &files[index]) else { continue };

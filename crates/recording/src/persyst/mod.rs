@@ -55,6 +55,9 @@ fn open(path: &Path) -> Result<Recording> {
     let stated = layout.get("FileInfo", "File").and_then(|stated| tracemark_files::companion(path, stated));
     let data_path = stated.or_else(|| crate::siblings::beside(path, "dat")).filter(|data_path| data_path != path);
     let data_path = data_path.context(|| "its .dat file is not in the same folder")?;
+    if crate::siblings::beside(path, "dat").is_some_and(|namesake| !tracemark_files::same_file(&namesake, &data_path)) {
+        warnings.push("it names another .dat file than the one with its own name, and is read from that other one; if it was renamed, correct its line File".into());
+    }
     let file = SharedFile::open(&data_path).context(|| "can't read its .dat file")?;
     let (data_bytes, frame_bytes) = (file.length().saturating_sub(offset), (count * encoding.width()) as u64);
     let frames = data_bytes / frame_bytes;
@@ -78,6 +81,11 @@ fn open(path: &Path) -> Result<Recording> {
 
     let time_of_day_s = layout.time_of_day_s();
     let start = layout.date().zip(time_of_day_s).and_then(|(date, time_s)| clock::after(date.into(), time_s));
+    if let (Some(start), Some(written)) = (start, layout.get("Patient", "TestDate"))
+        && is_ambiguous(written)
+    {
+        warnings.push(format!("its date, {written}, can be read in several ways, and is taken as {}", start.date()));
+    }
     if zero_us != 0.0 && time_of_day_s.is_some_and(|time_s| ((zero_us / 1e6).rem_euclid(DAY_S) - time_s).abs() > 2.0) {
         warnings.push("its TestTime and its SampleTimes give different starts; TestTime is used".into());
     }
@@ -91,6 +99,17 @@ fn open(path: &Path) -> Result<Recording> {
         companions: vec![data_path],
         ..Recording::of_channels(channels, samples)
     })
+}
+
+/// Whether a date leaves open which of its numbers is the day, the month or the year.
+fn is_ambiguous(date: &str) -> bool {
+    let numbers: Vec<u32> = date.split(['/', '.', '-']).filter_map(|part| part.trim().parse().ok()).collect();
+    match numbers[..] {
+        [first, second, third] if first < 100 => {
+            (third < 100 && date.contains('.')) || (first != second && first.max(second) <= 12)
+        }
+        _ => false,
+    }
 }
 
 /// The name of each waveform. The map's lines are `name=number`, in any order.

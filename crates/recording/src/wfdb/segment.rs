@@ -70,6 +70,16 @@ impl Segment {
         // Files get renamed together, while the header's text keeps the record's old name.
         let extension = name.strip_prefix(&header.record).and_then(|rest| rest.strip_prefix('.'));
         let renamed = extension.map(|extension| header_path.with_extension(extension));
+        let has_two = renamed.as_ref().is_some_and(|renamed| {
+            renamed.is_file()
+                && header_path.with_file_name(name).is_file()
+                && !tracemark_files::same_file(renamed, &header_path.with_file_name(name))
+        });
+        if has_two {
+            fail!(
+                "it names the signal file of another record, and one with its own name is there too; correct the names in the header"
+            );
+        }
         let Some(path) = [header_path.with_file_name(name)].into_iter().chain(renamed).find(|path| path.is_file())
         else {
             // The stated name is not shown, since a record may have been renamed to hide the patient's.
@@ -84,6 +94,15 @@ impl Segment {
         let stored = packing.samples_in(length.saturating_sub(first.offset_bytes)) / frame_samples;
         if let Some(stated) = header.frames.filter(|&stated| stored < stated) {
             self.faults.push((wording::file_name(&path), format!("it is cut off after {stored} of {stated} frames")));
+        }
+        // Packed formats round their length up, so a frame or two more mean nothing.
+        if let Some(stated) = header.frames.filter(|&stated| {
+            stored > stated.saturating_add(2 + group.iter().map(|own| own.skew_frames).max().unwrap_or(0))
+        }) {
+            self.faults.push((
+                wording::file_name(&path),
+                format!("only the {stated} frames that the header gives are read, of {stored}"),
+            ));
         }
         self.files.push(path.clone());
         let frames = header.frames.map_or(stored, |stated| stated.min(stored));
