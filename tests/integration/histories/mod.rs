@@ -221,7 +221,10 @@ impl History {
                 open.iter().for_each(|own| state.work.confirm(own, false));
             }),
             (14, ..) => self.edit(|history, state| {
-                let fresh = history.session().gallery(&Default::default());
+                let fresh = history.session().gallery(&tracemark_review::gallery::GalleryFilter {
+                    arrangement: tracemark_review::gallery::Arrangement::Queue,
+                    ..Default::default()
+                });
                 let items = std::mem::replace(&mut history.gallery, fresh);
                 history.session().decide_gallery_page(&items, &[]).unwrap();
                 let is_shown = |own: &&Cells| {

@@ -258,6 +258,6 @@ fn excerpt(ui: &mut Ui, session: &Session, Excerpt { event, span, extremes }: &E
         wording::timestamp(event.span.start_s, 3),
         wording::decimal(event.span.duration_s(), 3)
     );
-    widgets::name_area(&response, &caption);
+    widgets::name_picture(&response, &caption);
     hint(ui, caption);
 }

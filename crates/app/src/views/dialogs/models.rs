@@ -88,7 +88,12 @@ pub fn evaluation(ui: &mut Ui, evaluation: &Evaluation, session: &Session, messa
         });
         section(ui, "Per recording");
         let (headings, rows) = evaluation.per_recording();
-        egui::ScrollArea::horizontal().show(ui, |ui| metrics::table(ui, "parts", headings, rows));
+        metrics::wide_table(
+            ui,
+            "parts",
+            &Vec::from_iter(headings.into_iter().map(String::from)),
+            &Vec::from_iter(rows),
+        );
     });
     is_done
 }
