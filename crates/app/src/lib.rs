@@ -6,7 +6,9 @@
 //! This crate is a private part of Tracemark, with no stable interface.
 
 mod command;
+mod decided;
 mod epoch_summary;
+mod gallery;
 mod keymap;
 mod message;
 mod notices;

@@ -15,8 +15,6 @@ use tracemark_project::{Access, OpenRecording, SignalSource, Workspace};
 use tracemark_recording::clips::clip_track;
 use tracemark_recording::{Channel, Recording};
 use tracemark_review::agreement::Agreement;
-use tracemark_review::decided::DecidedFilter;
-use tracemark_review::gallery::{Arrangement, GalleryFilter, GalleryItem};
 use tracemark_review::inspect::Inspector;
 use tracemark_review::page::PageReader;
 use tracemark_review::page::thumbnails::ThumbnailReader;
@@ -24,7 +22,9 @@ use tracemark_review::random_check::WrongEstimate;
 use tracemark_review::staging::Landmark;
 use tracemark_review::{ReviewOptions, ReviewSession, Selection};
 
+use super::decided::DecidedList;
 use super::epoch_summary::{EpochRequest, EpochSummariser, EpochSummary};
+use super::gallery::Gallery;
 use super::saved::{Display, PRESETS, SavedPosition, WorkByFolder};
 use super::video::Video;
 
@@ -37,53 +37,6 @@ const MOST_EPOCHS_TO_WAIT_FOR: usize = 30_000;
 const STAGING_PAGE_S: f64 = 40.0;
 /// A page for seizures holds one of a minute, with what comes before and after.
 const SEIZURE_PAGE_S: f64 = 120.0;
-
-/// The gallery's items, the page of them that is shown, and the cards that are marked as wrong.
-#[derive(Default)]
-pub struct Gallery {
-    pub filter: GalleryFilter,
-    /// The arrangement to come back to after a page of look-alikes.
-    pub usual: Arrangement,
-    pub items: Vec<GalleryItem>,
-    pub first: usize,
-    /// The numbers of columns and rows, as the view last laid them out.
-    pub shape: [usize; 2],
-    pub cursor: usize,
-    pub marked: Vec<GalleryItem>,
-}
-
-impl Gallery {
-    pub fn page_size(&self) -> usize {
-        (self.shape[0] * self.shape[1]).max(1)
-    }
-
-    pub fn shown(&self) -> &[GalleryItem] {
-        let rest = self.items.get(self.first..).unwrap_or_default();
-        &rest[..rest.len().min(self.page_size())]
-    }
-}
-
-/// The list of decided labels.
-#[derive(Default)]
-pub struct DecidedList {
-    pub filter: DecidedFilter,
-    /// The numbers of the listed labels among all labels, in the list's order.
-    pub numbers: Vec<usize>,
-    /// The row that the scorer last went to.
-    pub row: Option<usize>,
-    /// The revision of the labels that `numbers` is for.
-    revision: Option<u64>,
-}
-
-impl DecidedList {
-    pub fn of(filter: DecidedFilter) -> Self {
-        Self { filter, ..Self::default() }
-    }
-
-    pub fn search_id() -> egui::Id {
-        egui::Id::unique("search the decided labels")
-    }
-}
 
 /// Figures that are worked out from the labels, and cached until the labels or the selection change.
 #[derive(Default)]
@@ -411,33 +364,6 @@ impl Session {
     pub fn place_in_queue(&self) -> Selection {
         let is_here = self.review.selection.span().is_some_and(|span| span.meets(self.page));
         if is_here { self.review.selection.clone() } else { Selection::Nothing }
-    }
-
-    pub fn fill_gallery(&mut self) {
-        if let Some(gallery) = &mut self.gallery {
-            gallery.filter.arrangement = gallery.usual.clone();
-            if gallery.usual == Arrangement::Random {
-                self.review.begin_random_check(&mut random_by_the_clock());
-                (gallery.first, self.summary.wrong_estimate) = (0, self.review.wrong_estimate());
-            }
-            gallery.items = self.review.gallery(&gallery.filter);
-            gallery.first = gallery.first.min(gallery.items.len().saturating_sub(1));
-            gallery.marked.clear();
-        }
-    }
-
-    /// Adds new proposals to the gallery, unless that would change a page that the scorer is at work on.
-    pub fn fill_gallery_if_short(&mut self) {
-        if self
-            .gallery
-            .as_ref()
-            .is_some_and(|gallery| gallery.shown().len() < gallery.page_size() && gallery.marked.is_empty())
-        {
-            match self.gallery.as_ref().map(|gallery| &gallery.filter.arrangement) {
-                Some(Arrangement::Like(_)) => self.show_look_alikes(),
-                _ => self.fill_gallery(),
-            }
-        }
     }
 
     /// Brings the cached [`LabelSummary`] up to date, if the labels or the selection have changed.

@@ -11,9 +11,10 @@ use tracemark_review::{Order, ReviewOptions, Selection};
 
 use crate::App;
 use crate::command::{EditCommand, GoCommand};
+use crate::decided::DecidedList;
 use crate::message::EditMessage;
 use crate::notices::Severity;
-use crate::session::{DecidedList, Session, random_by_the_clock};
+use crate::session::{Session, random_by_the_clock};
 use crate::state::Dialog;
 use crate::study::Landing;
 use crate::tasks::{JobEvent, TaskKind};

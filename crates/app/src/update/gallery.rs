@@ -1,61 +1,14 @@
 //! Applies commands and messages in the gallery, where the review keys act on its cards.
 
 use tracemark_core::{Error, Hint, Result, wording};
-use tracemark_labels::Event;
 use tracemark_review::gallery::{Arrangement, GalleryItem};
 
 use crate::App;
 use crate::command::GoCommand;
+use crate::gallery::Gallery;
 use crate::message::GalleryMessage;
 use crate::notices::Severity;
-use crate::session::{Gallery, Session};
-
-/// No page of the gallery has more cards than this.
-const MOST_CARDS: usize = 144;
-
-impl Gallery {
-    fn toggle(&mut self, card: usize) {
-        let Some(item) = self.shown().get(card).cloned() else { return };
-        self.cursor = card;
-        match self.marked.iter().position(|marked| *marked == item) {
-            Some(place) => drop(self.marked.remove(place)),
-            None => self.marked.push(item),
-        }
-    }
-
-    /// The marked cards that the scorer can see, which are the only ones that a key decides.
-    pub fn marked_on_page(&self) -> Vec<GalleryItem> {
-        self.shown().iter().filter(|item| self.marked.contains(item)).cloned().collect()
-    }
-
-    fn mark_up_to(&mut self, card: usize) {
-        (self.marked, self.cursor) = (self.shown().iter().take(card + 1).cloned().collect(), card);
-    }
-
-    /// Whether pages can be turned. A random check must take them in its order, and a preview has only one.
-    pub fn turns_pages(&self) -> bool {
-        matches!(self.filter.arrangement, Arrangement::Suspects | Arrangement::Queue)
-    }
-
-    fn turn_to(&mut self, first: usize) {
-        if first < self.items.len() && (first == 0 || self.turns_pages()) {
-            (self.first, self.cursor) = (first, 0);
-        }
-        self.marked.clear();
-    }
-}
-
-impl Session {
-    /// Fills a gallery of look-alikes, with those marked that are likely to be wrong.
-    pub fn show_look_alikes(&mut self) {
-        let Some(gallery) = &mut self.gallery else { return };
-        let Arrangement::Like(examples) = &gallery.filter.arrangement else { return };
-        let alike = self.review.look_alikes(examples);
-        let item = |(event, _): &(Event, bool)| GalleryItem::Proposal(event.clone());
-        gallery.items = alike.iter().map(item).collect();
-        gallery.marked = alike.iter().take(MOST_CARDS).filter(|(_, is_marked)| *is_marked).map(item).collect();
-    }
-}
+use crate::session::Session;
 
 impl App {
     /// The gallery that is showing, with its cursor on a card that exists.

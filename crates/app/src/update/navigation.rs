@@ -9,9 +9,11 @@ use tracemark_review::{ReviewOptions, Selection};
 
 use crate::App;
 use crate::command::GoCommand;
+use crate::decided::DecidedList;
+use crate::gallery::Gallery;
 use crate::message::ViewMessage;
 use crate::saved::{Display, Sensitivity};
-use crate::session::{DecidedList, Gallery, Session};
+use crate::session::Session;
 use crate::state::Dialog;
 use crate::study::Landing;
 use crate::update::ViewCommand;

@@ -7,8 +7,9 @@ use tracemark_review::decided::DecidedOrder;
 
 use super::widgets::{self, hint, pick};
 use crate::App;
+use crate::decided::DecidedList;
 use crate::message::{Messages, ViewMessage};
-use crate::session::{DecidedList, Session};
+use crate::session::Session;
 
 const ORDERS: [(DecidedOrder, &str); 5] = [
     (DecidedOrder::Time, "By time"),

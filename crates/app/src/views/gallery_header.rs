@@ -6,9 +6,10 @@ use tracemark_review::gallery::Arrangement;
 
 use super::widgets::{self, choice};
 use crate::command::{Command, EditCommand, GoCommand, ReviewCommand};
+use crate::gallery::Gallery;
 use crate::keymap::Keymap;
 use crate::message::{GalleryMessage, Messages};
-use crate::session::{Gallery, Session};
+use crate::session::Session;
 use crate::state::Dialog;
 use crate::theme::Tokens;
 

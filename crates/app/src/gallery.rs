@@ -1,0 +1,103 @@
+//! The state of the gallery: its items, its page and its marks.
+
+use tracemark_labels::Event;
+use tracemark_review::gallery::{Arrangement, GalleryFilter, GalleryItem};
+
+use crate::session::{Session, random_by_the_clock};
+
+/// No page of the gallery has more cards than this.
+const MOST_CARDS: usize = 144;
+
+/// The gallery's items, the page of them that is shown, and the cards that are marked as wrong.
+#[derive(Default)]
+pub struct Gallery {
+    pub filter: GalleryFilter,
+    /// The arrangement to come back to after a page of look-alikes.
+    pub usual: Arrangement,
+    pub items: Vec<GalleryItem>,
+    pub first: usize,
+    /// The numbers of columns and rows, as the view last laid them out.
+    pub shape: [usize; 2],
+    pub cursor: usize,
+    pub marked: Vec<GalleryItem>,
+}
+
+impl Gallery {
+    pub fn page_size(&self) -> usize {
+        (self.shape[0] * self.shape[1]).max(1)
+    }
+
+    pub fn shown(&self) -> &[GalleryItem] {
+        let rest = self.items.get(self.first..).unwrap_or_default();
+        &rest[..rest.len().min(self.page_size())]
+    }
+
+    pub fn toggle(&mut self, card: usize) {
+        let Some(item) = self.shown().get(card).cloned() else { return };
+        self.cursor = card;
+        match self.marked.iter().position(|marked| *marked == item) {
+            Some(place) => drop(self.marked.remove(place)),
+            None => self.marked.push(item),
+        }
+    }
+
+    /// The marked cards that the scorer can see, which are the only ones that a key decides.
+    pub fn marked_on_page(&self) -> Vec<GalleryItem> {
+        self.shown().iter().filter(|item| self.marked.contains(item)).cloned().collect()
+    }
+
+    pub fn mark_up_to(&mut self, card: usize) {
+        (self.marked, self.cursor) = (self.shown().iter().take(card + 1).cloned().collect(), card);
+    }
+
+    /// Whether pages can be turned. A random check must take them in its order, and a preview has only one.
+    pub fn turns_pages(&self) -> bool {
+        matches!(self.filter.arrangement, Arrangement::Suspects | Arrangement::Queue)
+    }
+
+    pub fn turn_to(&mut self, first: usize) {
+        if first < self.items.len() && (first == 0 || self.turns_pages()) {
+            (self.first, self.cursor) = (first, 0);
+        }
+        self.marked.clear();
+    }
+}
+
+impl Session {
+    pub fn fill_gallery(&mut self) {
+        if let Some(gallery) = &mut self.gallery {
+            gallery.filter.arrangement = gallery.usual.clone();
+            if gallery.usual == Arrangement::Random {
+                self.review.begin_random_check(&mut random_by_the_clock());
+                (gallery.first, self.summary.wrong_estimate) = (0, self.review.wrong_estimate());
+            }
+            gallery.items = self.review.gallery(&gallery.filter);
+            gallery.first = gallery.first.min(gallery.items.len().saturating_sub(1));
+            gallery.marked.clear();
+        }
+    }
+
+    /// Adds new proposals to the gallery, unless that would change a page that the scorer is at work on.
+    pub fn fill_gallery_if_short(&mut self) {
+        if self
+            .gallery
+            .as_ref()
+            .is_some_and(|gallery| gallery.shown().len() < gallery.page_size() && gallery.marked.is_empty())
+        {
+            match self.gallery.as_ref().map(|gallery| &gallery.filter.arrangement) {
+                Some(Arrangement::Like(_)) => self.show_look_alikes(),
+                _ => self.fill_gallery(),
+            }
+        }
+    }
+
+    /// Fills a gallery of look-alikes, with those marked that are likely to be wrong.
+    pub fn show_look_alikes(&mut self) {
+        let Some(gallery) = &mut self.gallery else { return };
+        let Arrangement::Like(examples) = &gallery.filter.arrangement else { return };
+        let alike = self.review.look_alikes(examples);
+        let item = |(event, _): &(Event, bool)| GalleryItem::Proposal(event.clone());
+        gallery.items = alike.iter().map(item).collect();
+        gallery.marked = alike.iter().take(MOST_CARDS).filter(|(_, is_marked)| *is_marked).map(item).collect();
+    }
+}
