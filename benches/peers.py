@@ -2,7 +2,7 @@
 """Runs Tracemark and its peers on the same input, one after the other, and prints the ratios.
 
 usage: benches/peers.py TRACEMARK [PART]...
-parts: networks detection tuning window scale many_epochs many_clips many_hours
+parts: networks detection tuning window staging video scale many_epochs many_clips many_hours many_files
 needs: torch onnx onnxruntime mne mne-qt-browser PyQt6 scipy; a display of 1920×1080 for window, scale and many_epochs
 """
 
@@ -103,8 +103,8 @@ def tuning(bench: Bench) -> None:
     print(f"fine-tuning on 30 minutes: {run.seconds:.1f} s")
 
 
-def print_frames(run: Run) -> None:
-    for name in ("page", "zoom", "page_under_load"):
+def print_frames(run: Run, *more: str) -> None:
+    for name in ("page", "zoom", *more, "page_under_load"):
         own = f"{name}_own_work_a_frame"
         print(
             f"  {name}: {run.figure(name):.0f} ms to the picture; "
@@ -172,7 +172,7 @@ def many_epochs(bench: Bench) -> None:
     # With every class equally likely, one episode would span the day.
     classify(lambda: b"".join(random.choices([bytes([0, 0, 230, 25]), bytes([0, 0, 25, 230])], [19, 1], k=10)))
     print("with one epoch in 20 pathological, and deciding episodes:")
-    print_frames(bench.ours("bench flat.edf --decide"))
+    print_frames(bench.ours("bench flat.edf --decide"), "decide")
 
 
 def many_clips(bench: Bench) -> None:

@@ -98,8 +98,11 @@ fn foremost(cells: &[Option<Cell>], background: Option<usize>) -> Option<Cell> {
             .min_by_key(|cell| cell.status as u8)
             .copied();
     }
-    let is_plain = |cell: &Cell| Some(cell.class()) == background || cell.status == Status::Rejected;
-    cells.iter().flatten().min_by_key(|cell| (is_plain(cell), cell.status as u8)).copied()
+    let rank = |cell: Cell| {
+        4 * u8::from((Some(cell.class()) == background) | (cell.status == Status::Rejected)) + cell.status as u8
+    };
+    let best = cells.iter().map(|cell| cell.map_or(u8::MAX, rank)).min()?;
+    cells.iter().flatten().copied().find(|cell| rank(*cell) == best)
 }
 
 /// A row's stretches of one class and status among `epochs`, with `step` epochs taken together.

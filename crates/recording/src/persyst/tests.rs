@@ -8,7 +8,8 @@ fn a_pause_over_midnight_moves_the_comments_after_it() {
         EKG-Ref Other uV 100 Hz: 200 at 0, 100 at 10
         2024-03-01T23:59:57
         1.5+9 across the gap
-        10.5+0.25 seizure, left";
+        10.5+0.25 seizure, left
+        its date, 03/01/2024, can be read in several ways, and is taken as 2024-03-01";
     check_values(&check(&path, expected), 1, 199, &[-99.5, -100.0]);
     assert_eq!(crate::main_file(&path.with_extension("dat")), path);
 }
@@ -16,7 +17,11 @@ fn a_pause_over_midnight_moves_the_comments_after_it() {
 #[test]
 fn wide_samples_follow_a_header_and_names_go_by_their_numbers() {
     let (_folder, path) = unpacked("persyst_32_bit");
-    let recording = check(&path, "LA1 Eeg uV 100 Hz: 300 at 0\nLA2 Eeg uV 100 Hz: 300 at 0\n2024-03-01T08:00:00");
+    let expected = "LA1 Eeg uV 100 Hz: 300 at 0
+        LA2 Eeg uV 100 Hz: 300 at 0
+        2024-03-01T08:00:00
+        its date, 01-03-2024, can be read in several ways, and is taken as 2024-03-01";
+    let recording = check(&path, expected);
     check_values(&recording, 0, 0, &[0.0, -2.0]);
 }
 

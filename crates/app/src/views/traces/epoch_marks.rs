@@ -6,7 +6,7 @@
 use egui::{Align2, Color32, Mesh, Painter, Rangef, Rect, Stroke, StrokeKind, pos2};
 use tracemark_core::dsp::envelope::moving_average;
 use tracemark_core::dsp::stats::Moments;
-use tracemark_core::track::{ALL_CHANNELS, EpochTrack};
+use tracemark_core::track::ALL_CHANNELS;
 use tracemark_core::{Name, Span, Spans};
 use tracemark_labels::Status;
 use tracemark_labels::epochs::Cell;
@@ -20,7 +20,7 @@ use crate::views::time_scale::TimeScale;
 
 const LEAST_WIDTH_FOR_CAPTIONS: f32 = 42.0;
 /// When zoomed out, epochs are taken together until they are this wide on screen.
-const LEAST_WIDTH: f64 = 2.0;
+const LEAST_WIDTH: f64 = 3.0;
 
 /// Neighbouring epochs of one row that have the same class and status.
 pub struct Stretch {
@@ -30,9 +30,9 @@ pub struct Stretch {
 }
 
 impl Stretch {
-    /// The colour of the trace, unless it stays plain.
-    pub fn ink(&self, track: &EpochTrack, inks: &[Color32]) -> Option<Color32> {
-        inks.get(self.class).copied().filter(|_| self.status != Status::Rejected && !track.is_background(self.class))
+    /// The colour of the trace, unless it stays plain. `inks` has that of each class.
+    pub fn ink(&self, inks: &[Option<Color32>]) -> Option<Color32> {
+        if self.status == Status::Rejected { None } else { *inks.get(self.class)? }
     }
 }
 
@@ -41,8 +41,10 @@ fn stretches(row: &str, time: TimeScale, session: &Session) -> Vec<Stretch> {
     let grid = &session.review.grid;
     let step = (LEAST_WIDTH * time.point_s() / grid.track.epochs.seconds).ceil() as usize;
     let summary = session.epochs.as_ref().map(|epochs| &epochs.summary);
-    let stretch = |(epochs, cell): (_, Cell)| Stretch {
-        x: time.range(grid.span_of(epochs), 0.0),
+    let (origin, width) = (-time.span.start_s / time.point_s(), grid.track.epochs.seconds / time.point_s());
+    let x_of = |epoch: usize| time.x.min + (origin + epoch as f64 * width) as f32;
+    let stretch = |(epochs, cell): (std::ops::Range<usize>, Cell)| Stretch {
+        x: Rangef::new(x_of(epochs.start).max(time.x.min), x_of(epochs.end).min(time.x.max)),
         class: cell.class(),
         status: cell.status,
     };

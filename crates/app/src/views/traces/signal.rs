@@ -1,5 +1,6 @@
 //! Draws the traces, their names and their scale bars.
 
+use egui::epaint::Vertex;
 use egui::{Align2, Color32, FontId, Mesh, Painter, Rangef, Rect, Sense, Shape, Stroke, Ui, pos2, vec2};
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::pyramid::Extent;
@@ -61,7 +62,12 @@ pub fn traces(painter: &Painter, layout: &Layout, session: &Session, page: &Page
         layout.lanes.iter().map(|lane| session.lanes[lane.number].rate_hz * time.span.duration_s()).sum::<f64>()
             < MOST_SMOOTH_POINTS;
     let (mut mesh, track) = (Mesh::default(), &session.review.grid.track);
-    let inks: Vec<Color32> = track.class_ids().map(|class| tokens.ink(tokens.class(track, class))).collect();
+    // Growing lane by lane would copy megabytes on every frame.
+    let columns = if is_smooth { 0 } else { layout.lanes.len() * (time.x.span() / pixel + 4.0) as usize };
+    mesh.reserve_vertices(4 * columns);
+    mesh.reserve_triangles(2 * columns);
+    let ink = |class| (track.background.as_ref() != Some(class)).then(|| tokens.ink(tokens.class(track, class)));
+    let inks: Vec<Option<Color32>> = track.class_ids().map(ink).collect();
     for lane in &layout.lanes {
         let colour = if session.summary.bad_channels.contains(&lane.id) {
             tokens.weak_text.gamma_multiply(0.5)
@@ -69,7 +75,7 @@ pub fn traces(painter: &Painter, layout: &Layout, session: &Session, page: &Page
             tokens.trace
         };
         let (y_of, first_vertex) = (|value| lane.y_of(value), mesh.vertices.len());
-        let coloured: Vec<_> = lane.stretches.iter().filter_map(|own| Some((own.x, own.ink(track, &inks)?))).collect();
+        let coloured: Vec<_> = lane.stretches.iter().filter_map(|own| Some((own.x, own.ink(&inks)?))).collect();
         match page.traces.get(&lane.id).map(|trace| &trace.shape) {
             Some(page::TraceData::Extents(columns)) => add_extents(&mut mesh, columns, time, y_of, colour, pixel),
             Some(page::TraceData::Samples(runs)) => {
@@ -90,15 +96,24 @@ pub fn traces(painter: &Painter, layout: &Layout, session: &Session, page: &Page
             }
             None => {}
         }
-        for (x, ink) in coloured {
-            let bars = mesh.vertices[first_vertex..].as_chunks_mut::<4>().0;
-            let first = bars.partition_point(|bar| bar[0].pos.x < x.min);
-            for bar in bars[first..].iter_mut().take_while(|bar| bar[0].pos.x < x.max) {
-                bar.iter_mut().for_each(|corner| corner.color = ink);
-            }
-        }
+        recolour(&mut mesh.vertices[first_vertex..], &coloured);
     }
     painter.add(mesh);
+}
+
+/// Gives the bars that begin in each range its colour. Both go from left to right.
+fn recolour(bars: &mut [Vertex], mut coloured: &[(Rangef, Color32)]) {
+    for [first, second, third, fourth] in bars.as_chunks_mut().0 {
+        while let [(x, _), rest @ ..] = coloured
+            && x.max <= first.pos.x
+        {
+            coloured = rest;
+        }
+        let [(x, ink), ..] = *coloured else { return };
+        if x.min <= first.pos.x {
+            (first.color, second.color, third.color, fourth.color) = (ink, ink, ink, ink);
+        }
+    }
 }
 
 /// Draws a run's samples as a line in `colour`, but for the ranges that have a colour of their own.
