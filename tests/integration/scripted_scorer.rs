@@ -79,7 +79,7 @@ impl Scorer {
 
     /// Checks at random until the advice is to stop or to go back. Returns whether the last interval held the truth.
     fn check_at_random(&mut self, random: &mut Random) -> (usize, bool) {
-        self.review.begin_random_check(random);
+        self.review.begin_random_check(PAGE, random);
         self.actions += 1;
         for pages in 1.. {
             self.decide_page(Arrangement::Random);

@@ -19,7 +19,10 @@ pub struct Gallery {
     /// The numbers of columns and rows, as the view last laid them out.
     pub shape: [usize; 2],
     pub cursor: usize,
+    /// A mark lasts until its card is decided or unmarked, wherever the scorer goes meanwhile.
     pub marked: Vec<GalleryItem>,
+    /// The scorer's own marks, while those of a preview are shown.
+    pub marked_before_preview: Option<Vec<GalleryItem>>,
 }
 
 impl Gallery {
@@ -47,7 +50,14 @@ impl Gallery {
     }
 
     pub fn mark_up_to(&mut self, card: usize) {
-        (self.marked, self.cursor) = (self.shown().iter().take(card + 1).cloned().collect(), card);
+        self.unmark_page();
+        self.marked.extend(self.shown().iter().take(card + 1).cloned().collect::<Vec<_>>());
+        self.cursor = card;
+    }
+
+    pub fn unmark_page(&mut self) {
+        let on_page = self.marked_on_page();
+        self.marked.retain(|item| !on_page.contains(item));
     }
 
     /// Whether pages can be turned. A random check must take them in its order, and a preview has only one.
@@ -59,21 +69,41 @@ impl Gallery {
         if first < self.items.len() && (first == 0 || self.turns_pages()) {
             (self.first, self.cursor) = (first, 0);
         }
-        self.marked.clear();
     }
 }
 
 impl Session {
+    /// Shows the traces in place of the gallery, which keeps its marks and its order.
+    pub fn leave_gallery(&mut self) {
+        self.left_gallery = self.gallery.take().or(self.left_gallery.take());
+    }
+
+    pub fn enter_gallery(&mut self) -> &mut Gallery {
+        self.gallery.get_or_insert_with(|| self.left_gallery.take().unwrap_or_default())
+    }
+
+    /// Whether a card is marked as wrong, and not decided yet.
+    pub fn has_marked_cards(&self) -> bool {
+        self.gallery
+            .iter()
+            .chain(&self.left_gallery)
+            .flat_map(|gallery| &gallery.marked)
+            .any(|item| self.review.is_current(item))
+    }
+
     pub fn fill_gallery(&mut self) {
         if let Some(gallery) = &mut self.gallery {
+            if let Some(own) = gallery.marked_before_preview.take() {
+                gallery.marked = own;
+            }
             gallery.filter.arrangement = gallery.usual.clone();
             if gallery.usual == Arrangement::Random {
-                self.review.begin_random_check(&mut random_by_the_clock());
+                self.review.begin_random_check(gallery.page_size(), &mut random_by_the_clock());
                 (gallery.first, self.summary.wrong_estimate) = (0, self.review.wrong_estimate());
             }
             gallery.items = self.review.gallery(&gallery.filter);
             gallery.first = gallery.first.min(gallery.items.len().saturating_sub(1));
-            gallery.marked.clear();
+            gallery.marked.retain(|item| self.review.is_current(item));
         }
     }
 
@@ -82,7 +112,7 @@ impl Session {
         if self
             .gallery
             .as_ref()
-            .is_some_and(|gallery| gallery.shown().len() < gallery.page_size() && gallery.marked.is_empty())
+            .is_some_and(|gallery| gallery.shown().len() < gallery.page_size() && gallery.marked_on_page().is_empty())
         {
             match self.gallery.as_ref().map(|gallery| &gallery.filter.arrangement) {
                 Some(Arrangement::Like(_)) => self.show_look_alikes(),
@@ -97,6 +127,7 @@ impl Session {
         let Arrangement::Like(examples) = &gallery.filter.arrangement else { return };
         let alike = self.review.look_alikes(examples);
         let item = |(event, _): &(Event, bool)| GalleryItem::Proposal(event.clone());
+        gallery.marked_before_preview.get_or_insert_with(|| gallery.marked.clone());
         gallery.items = alike.iter().map(item).collect();
         gallery.marked = alike.iter().take(MOST_CARDS).filter(|(_, is_marked)| *is_marked).map(item).collect();
     }

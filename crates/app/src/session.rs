@@ -82,6 +82,8 @@ pub struct Session {
     pub is_spot_checking: bool,
     /// The gallery, while it is shown in place of the traces. A clip set always shows it.
     pub gallery: Option<Gallery>,
+    /// The gallery as it was left, while the traces are shown.
+    pub left_gallery: Option<Gallery>,
     pub agreement: Option<Agreement>,
     /// The decided labels, while they are listed in place of the queue.
     pub decided: Option<DecidedList>,
@@ -156,6 +158,7 @@ impl Session {
             readout: None,
             is_spot_checking: false,
             gallery: pages.is_none().then(Gallery::default),
+            left_gallery: None,
             agreement: None,
             decided: None,
             scanned_channel: None,

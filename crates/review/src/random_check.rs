@@ -7,6 +7,8 @@ use tracemark_core::score::wrong_in_all;
 use tracemark_core::{Hint, Name, Random, Result, Spans, wording};
 use tracemark_labels::{Event, Status};
 
+use tracemark_project::results::unseen::UnseenEvents;
+
 use crate::ReviewSession;
 use crate::looks::EventKey;
 
@@ -103,11 +105,15 @@ impl ReviewSession {
         (outcomes.iter().filter(|own| **own == Outcome::Open).count() == self.queue.len()).then_some(outcomes)
     }
 
-    /// Goes on with the random check, or begins a new one. Rejections out of its order leave a cleaner rest, which a
-    /// new check measures more closely.
-    pub fn begin_random_check(&mut self, random: &mut Random) {
+    /// Goes on with the random check, or begins a new one. Rejections beyond its next `page_size` proposals leave a
+    /// cleaner rest, which a new check measures more closely.
+    pub fn begin_random_check(&mut self, page_size: usize, random: &mut Random) {
         let is_in_order = |outcomes: Vec<Outcome>| {
-            !outcomes.into_iter().skip_while(|own| *own != Outcome::Open).contains(&Outcome::Wrong)
+            let mut open = 0;
+            outcomes.into_iter().all(|own| {
+                open += usize::from(own == Outcome::Open);
+                own != Outcome::Wrong || open <= page_size
+            })
         };
         if !self.outcomes().is_some_and(is_in_order) {
             let mut shuffled: Vec<Event> = self.queue.iter().map(|label| label.event.clone()).collect();
@@ -157,10 +163,13 @@ impl ReviewSession {
         })
     }
 
-    /// Accepts every open proposal in bulk. The history keeps the estimate on which that was done.
+    /// Accepts every open proposal in bulk. The estimate on which that was done is kept for the report.
     pub fn accept_unseen(&mut self) -> Result<WrongEstimate> {
         let estimate = self.wrong_estimate().or_hint(|| "Check a page of random proposals first")?;
         let WrongEstimate { unseen, interval: [least, most], .. } = estimate;
+        let onsets_s = self.queue.iter().map(|label| label.span().start_s).collect();
+        UnseenEvents { onsets_s, expected_wrong: estimate.expected, interval: estimate.interval }
+            .keep(&mut self.open_recording, &self.track.id)?;
         self.edit(
             &format!("accept {unseen} unseen, with {least} to {most} wrong (90% interval)"),
             |draft, session| {

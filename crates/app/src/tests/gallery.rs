@@ -89,3 +89,43 @@ fn a_random_check_says_when_to_stop_and_the_unseen_are_marked_as_bulk() {
         (300, 300 - seen)
     );
 }
+
+#[test]
+fn marks_and_a_check_outlast_a_look_at_the_traces_a_preview_and_a_turned_page() {
+    let folder = TestFolder::new();
+    let mut window = bursts(&folder);
+    window.press(Key::G);
+    window.settle();
+    [Key::Space, Key::ArrowRight, Key::Space].into_iter().for_each(|key| window.press(key));
+    for away_and_back in [[Key::G, Key::G], [Key::X, Key::Escape], [Key::PageDown, Key::PageUp]] {
+        away_and_back.into_iter().for_each(|key| window.press(key));
+        assert!(window.shows("Reject 2, accept"), "{away_and_back:?}");
+    }
+    let button = window.harness.get_by_label_contains("Reject 2, accept").rect().center();
+    (0..2).for_each(|_| window.click_at(button, PointerButton::Primary, Modifiers::NONE));
+    let size = window.session().gallery.as_ref().unwrap().page_size();
+    assert_eq!(window.decisions().len(), size, "a double click decides one page");
+
+    window.chord(Modifiers::SHIFT, Key::C);
+    window.press(Key::Enter);
+    window.harness.state_mut().handle(crate::message::GalleryMessage::Open(5).into());
+    [Key::Delete, Key::G, Key::Enter].into_iter().for_each(|key| window.press(key));
+    assert!(window.shows(&format!("1 wrong in {} drawn", 2 * size + 1)));
+}
+
+#[test]
+fn the_rate_is_withheld_after_accepting_against_a_poor_check() {
+    let folder = TestFolder::new();
+    let mut window = bursts(&folder);
+    window.chord(Modifiers::SHIFT, Key::C);
+    window.settle();
+    [Key::ArrowDown, Key::ArrowDown].into_iter().for_each(|key| window.press(key));
+    window.chord(Modifiers::SHIFT, Key::Space);
+    window.press(Key::Enter);
+    window.chord(Modifiers::SHIFT, Key::Enter);
+    window.command("mark the whole");
+    window.settle();
+    assert!(window.shows("No rate yet: a random check put"));
+    (0..2).for_each(|_| window.undo());
+    assert!(window.session().review.event_results().unwrap().unwrap().scored.unwrap_err().contains("still open"));
+}

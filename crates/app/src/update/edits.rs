@@ -293,6 +293,11 @@ impl App {
                 let own_name = self.workspace.own_name.clone();
                 self.edit(|session| {
                     session.review.open_recording.set_scorer(name.into(), &own_name)?;
+                    session.left_gallery = None;
+                    session
+                        .gallery
+                        .iter_mut()
+                        .for_each(|gallery| (gallery.marked, gallery.marked_before_preview) = (Vec::new(), None));
                     session.review.rebuild().map(|()| session.fill_gallery())
                 })
             }
@@ -321,6 +326,7 @@ fn spot_check(session: &mut Session) -> Result<()> {
     session.is_spot_checking = false;
     let page = session.review.next_spot_check(session.page.duration_s().min(60.0), &mut random_by_the_clock())?;
     session.jump(page);
-    (session.gallery, session.is_spot_checking, session.review.selection) = (None, true, Selection::Nothing);
+    session.leave_gallery();
+    (session.is_spot_checking, session.review.selection) = (true, Selection::Nothing);
     Ok(())
 }

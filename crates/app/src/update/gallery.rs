@@ -38,7 +38,7 @@ impl App {
             | GoCommand::NextUncertain
             | GoCommand::NextImplausible
             | GoCommand::NextUnscored => {
-                self.session()?.gallery = None;
+                self.session()?.leave_gallery();
                 self.go_on_traces(command)?
             }
         }
@@ -54,6 +54,7 @@ impl App {
         let gallery = self.gallery()?;
         let (shown, wrong, page_size) = (gallery.shown().to_vec(), gallery.marked.clone(), gallery.page_size());
         self.edit(|session| session.review.decide_gallery_page(&shown, &wrong))?;
+        self.gallery()?.unmark_page();
         after_settling(self.session()?, page_size);
         Ok(())
     }
@@ -61,7 +62,7 @@ impl App {
     /// Opens the gallery in an arrangement.
     pub(super) fn arrange_gallery(&mut self, arrangement: Arrangement) -> Result<()> {
         let session = self.session()?;
-        let gallery = session.gallery.get_or_insert_default();
+        let gallery = session.enter_gallery();
         (gallery.usual, gallery.filter.arrangement, gallery.first, gallery.cursor) =
             (arrangement.clone(), arrangement, 0, 0);
         session.fill_gallery();
@@ -87,15 +88,22 @@ impl App {
         let examples = Some(Vec::from_iter(examples))
             .filter(|examples| !examples.is_empty())
             .or_hint(|| "Select a wrong proposal first")?;
-        let gallery = session.gallery.get_or_insert_default();
+        let gallery = session.enter_gallery();
         (gallery.filter.arrangement, gallery.first, gallery.cursor) = (Arrangement::Like(examples), 0, 0);
         session.show_look_alikes();
         Ok(())
     }
 
     pub(super) fn accept_unseen(&mut self) -> Result<()> {
-        if self.session()?.gallery.as_ref().is_some_and(|gallery| !gallery.marked.is_empty()) {
-            return Err(Error::Usage("Some cards are marked as wrong. Decide this page first".into()));
+        let session = self.session()?;
+        if session.gallery.as_ref().is_none_or(|gallery| gallery.filter.arrangement != Arrangement::Random) {
+            return Err(Error::Usage(
+                "Check a page of random proposals first, which shows how many may be wrong".into(),
+            ));
+        } else if session.has_marked_cards() {
+            return Err(Error::Usage(
+                "Some cards are marked as wrong. Decide their page, or press Escape to unmark all".into(),
+            ));
         }
         let estimate = self.edit(|session| session.review.accept_unseen())?;
         self.session()?.fill_gallery();
@@ -113,7 +121,7 @@ impl App {
     pub(super) fn classify_cards(&mut self, number: usize) -> Result<()> {
         let gallery = self.gallery()?;
         let mut items = gallery.marked_on_page();
-        gallery.marked.clear();
+        gallery.unmark_page();
         if items.is_empty() {
             items.extend(gallery.shown().get(gallery.cursor).cloned());
         }

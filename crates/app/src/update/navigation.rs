@@ -87,7 +87,11 @@ impl App {
             ViewCommand::NegativeUp => self.session()?.display.negative_up ^= true,
             ViewCommand::Gallery => {
                 let session = self.session()?;
-                session.gallery = session.gallery.is_none().then(Gallery::default);
+                if session.gallery.is_some() {
+                    session.leave_gallery()
+                } else {
+                    session.enter_gallery().first = 0
+                }
                 session.fill_gallery();
             }
             ViewCommand::ShowRejected => self.preferences.show_rejected ^= true,
@@ -189,7 +193,7 @@ impl App {
         let options = ReviewOptions { track: track.into(), ..self.session()?.review.options.clone() };
         self.set_options(options)?;
         let session = self.session()?;
-        session.gallery = None;
+        session.leave_gallery();
         let selection = session.review.selection_at(channel.as_ref(), span);
         session.select_and_reveal(selection);
         session.reveal(span, channel.as_ref());
@@ -212,12 +216,11 @@ impl App {
         if is_other_track {
             session.fit_page_to_track();
         }
-        for gallery in session.gallery.iter_mut() {
+        for gallery in session.gallery.iter_mut().chain(&mut session.left_gallery) {
             gallery.first = 0;
             if is_other_track {
-                gallery.usual = Default::default();
+                *gallery = Gallery { shape: gallery.shape, ..Gallery::default() };
             }
-            gallery.filter.class.take_if(|_| is_other_track);
         }
         session.fill_gallery();
         Ok(())
@@ -230,7 +233,7 @@ fn show_decided(session: &mut Session, row: usize) -> Result<()> {
     let label =
         number.and_then(|&number| session.review.labels.get(number)).or_hint(|| "No decided label is listed")?.clone();
     session.decided.iter_mut().for_each(|list| list.row = Some(row));
-    session.gallery = None;
+    session.leave_gallery();
     session.select_and_reveal(session.review.selection_of(&label));
     session.reveal(label.span(), label.event.channel.as_ref());
     Ok(())

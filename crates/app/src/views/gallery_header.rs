@@ -25,7 +25,10 @@ fn button(
     messages: &mut Messages,
 ) {
     let command = command.into();
-    if ui.add_enabled(is_enabled, button).on_hover_text(keymap.label(command)).clicked() {
+    let response = ui.add_enabled(is_enabled, button).on_hover_text(keymap.label(command));
+    // The second half of a double click would accept a page that nobody has seen.
+    let is_slip = command == EditCommand::Accept.into() && (response.double_clicked() || response.triple_clicked());
+    if response.clicked() && !is_slip {
         messages.send(command);
     }
 }
@@ -126,7 +129,7 @@ fn advice(ui: &mut Ui, session: &Session, gallery: &Gallery, keymap: &Keymap, me
         (Arrangement::Random, Some(estimate)) => {
             let label = format!("Accept the {} unseen", estimate.unseen);
             let accept = if estimate.is_safe() { widgets::primary(ui, &label) } else { Button::new(label) };
-            button(ui, ReviewCommand::AcceptUnseen, accept, gallery.marked.is_empty(), keymap, messages);
+            button(ui, ReviewCommand::AcceptUnseen, accept, true, keymap, messages);
             (format!("{estimate} {}", estimate.advice()), if estimate.is_safe() { tokens.good } else { tokens.text })
         }
         (Arrangement::Random, None) => (

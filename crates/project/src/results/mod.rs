@@ -5,6 +5,7 @@ mod events;
 mod scored_time;
 pub mod spot_checks;
 mod stages;
+pub mod unseen;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 

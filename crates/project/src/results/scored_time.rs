@@ -4,6 +4,7 @@ use tracemark_core::track::Role;
 use tracemark_core::{Result, Span, Spans, wording};
 use tracemark_labels::Label;
 
+use super::unseen::UnseenEvents;
 use super::{EventResults, Results, spot_checks};
 use crate::runs::{DetectorRun, last_run};
 
@@ -38,7 +39,9 @@ impl Results<'_> {
         let doubt = doubt.or_else(|| self.open_recording.unassigned_warning(&track.id));
 
         let bias = doubt.clone().or_else(|| partial_review_bias(results, marked, &proposed).filter(|_| !is_whole));
-        let mut caveats = Vec::new();
+        let unseen = UnseenEvents::remark(self.open_recording, (&track.id, &self.scorer), &results.events)?;
+        let doubt = doubt.or(unseen.clone().and_then(Result::err));
+        let mut caveats = Vec::from_iter(unseen.and_then(Result::ok));
         let scored = match (doubt, run) {
             _ if valid.is_empty() => {
                 Err(format!("{} has no valid signal: it is flat, railed or missing throughout", channel.id))
