@@ -49,6 +49,16 @@ impl Episode {
     }
 }
 
+impl From<Episode> for Selection {
+    /// An episode of one epoch is selected as that epoch, so that the inspector can explain it.
+    fn from(episode: Episode) -> Self {
+        match episode.runs.as_slice() {
+            [(row, epochs)] if epochs.len() == 1 => Self::epoch(episode.layout, row, epochs.start),
+            _ => Self::Episode(episode),
+        }
+    }
+}
+
 /// Epochs of one class that follow each other in one row.
 #[derive(Debug, Clone, PartialEq)]
 struct Run {
@@ -175,23 +185,14 @@ impl ReviewSession {
                 .last_before((epoch, row))
                 .or_else(|| finder(&self.grid, &rows).last_before((usize::MAX, 0)))
         };
-        let episode = self.episode_of(runs?, &rows);
-        Some(match episode.runs.as_slice() {
-            [(row, epochs)] if epochs.len() == 1 => Selection::epoch(episode.layout, row, epochs.start),
-            _ => Selection::Episode(episode),
-        })
+        Some(self.episode_of(runs?, &rows).into())
     }
 
-    /// Whether an episode is still open, and still has the same epochs.
-    pub(crate) fn is_open_episode(&self, episode: &Episode) -> bool {
-        let rows = self.good_rows();
-        let place = episode
-            .runs
-            .first()
-            .and_then(|(row, epochs)| Some((epochs.start, rows.iter().position(|own| own == row)?)));
-        place
-            .and_then(|place| finder(&self.grid, &rows).take(place))
-            .is_some_and(|runs| self.episode_of(runs, &rows) == *episode)
+    /// The open episode that holds the first epoch of some runs.
+    pub(crate) fn episode_around(&self, runs: &[(Name, Range<usize>)]) -> Option<Episode> {
+        let (rows, (row, epochs)) = (self.good_rows(), runs.first()?);
+        let runs = finder(&self.grid, &rows).take((epochs.start, rows.iter().position(|own| own == row)?))?;
+        Some(self.episode_of(runs, &rows))
     }
 }
 

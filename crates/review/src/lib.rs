@@ -349,6 +349,14 @@ impl ReviewSession {
             self.rebuild()?;
         }
         self.selection = self.selection_at(channel.as_ref(), span);
+        // If a whole episode is open again, the next key is meant for all of it.
+        let changed: Spans = step.touched.iter().filter_map(place).map(|(.., span)| span).collect();
+        let is_changed = |episode: &Episode| {
+            episode.runs.iter().all(|(_, epochs)| changed.gaps_in(self.grid.span_of(epochs.clone())).is_empty())
+        };
+        let episode =
+            self.episode_around(&self.selection.runs()).filter(|episode| self.walks_episodes() && is_changed(episode));
+        self.selection = episode.map_or(self.selection.clone(), Selection::from);
         Ok(Some((step.action, Some(span))))
     }
 
@@ -358,7 +366,7 @@ impl ReviewSession {
             // Epochs that were selected on another track mean nothing on this one.
             let fits = match &earlier {
                 Selection::Epochs { layout, .. } => Some(*layout) == self.track.epochs(),
-                Selection::Episode(episode) => self.is_open_episode(episode),
+                Selection::Episode(episode) => self.episode_around(&episode.runs).as_ref() == Some(episode),
                 Selection::Nothing | Selection::Labels(_) => false,
             };
             self.selection = if fits { earlier } else { Selection::Nothing };

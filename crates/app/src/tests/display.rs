@@ -135,7 +135,7 @@ fn the_readout_has_the_value_under_the_pointer_and_a_millimetre_keeps_its_size()
     let folder = TestFolder::new();
     let steps: Vec<f32> = (0..4000).map(|sample| if sample < 2000 { 150.0 } else { -300.0 }).collect();
     let mut window = Window::open(&folder, &folder.edf("steps.edf", 200, &[("EEG", &steps)]));
-    for (time_s, expected) in [(5.0, "00:00:05.00 · EEG · 150 µV"), (15.0, "00:00:15.00 · EEG · -300 µV")] {
+    for (time_s, expected) in [(5.0, "00:00:05.00 · EEG: 150 µV"), (15.0, "00:00:15.00 · EEG: -300 µV")] {
         window.harness.hover_at(window.at(time_s, "EEG"));
         window.harness.run_steps(3);
         assert_eq!(window.session().readout.as_deref(), Some(expected));

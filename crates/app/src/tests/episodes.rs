@@ -67,8 +67,8 @@ fn one_key_decides_an_episode_and_nothing_around_it() {
 
     window.undo();
     assert!(window.shows("Go by episode (1 open)"));
-    // Undo has selected the first of the channel's two epochs.
-    for epochs in [15..16, 14..15] {
+    assert!(window.shows("3 epochs on 2 channels"), "undo selects the whole episode again");
+    for epochs in [14..15, 15..16] {
         window.click_containing("2. LA7");
         assert_eq!(window.session().review.selection.runs(), [("LA7".into(), epochs)]);
     }

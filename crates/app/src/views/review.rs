@@ -93,6 +93,15 @@ fn tabs(ui: &mut Ui, app: &App, session: &Session, messages: &mut Messages) {
 fn progress(ui: &mut Ui, session: &Session) {
     let ([open, confirmed, rejected], tokens) = (session.summary.counts, Tokens::of(ui));
     let unscored = session.summary.unscored_epochs;
+    // A blind scorer isn't told how many proposals are open, so a full meter would be untrue.
+    if session.review.options.blind && !session.review.is_on_epochs() {
+        ui.add(egui::Label::new(RichText::new(&*session.review.track.title).heading()).truncate());
+        widgets::meter(ui, ui.available_width(), session.review.reviewed_share() as f32, tokens.good);
+        return drop(hint(
+            ui,
+            format!("{confirmed} confirmed · {}", wording::reviewed(session.review.reviewed_share())),
+        ));
+    }
     let (done, total) = (confirmed + rejected, open + confirmed + rejected + unscored);
     ui.horizontal(|ui| {
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {

@@ -50,6 +50,14 @@ fn recordings(ui: &mut Ui, app: &App, rows: std::ops::Range<usize>, messages: &m
     for path in &app.study.paths[rows] {
         let open = app.session.as_ref().filter(|session| session.path() == path);
         let (share, detail) = match (open, app.study.progress_by_path.get(path)) {
+            (Some(session), _) if is_blind && !session.review.is_on_epochs() => (
+                session.review.reviewed_share(),
+                format!(
+                    "{} · {}",
+                    wording::duration(session.whole().end_s),
+                    wording::reviewed(session.review.reviewed_share())
+                ),
+            ),
             (Some(session), _) => {
                 let [open, confirmed, rejected] = session.summary.counts;
                 let length = session

@@ -47,5 +47,5 @@ pub fn at(
         Some(extent) => [extent.min, extent.max].map(|value| amplitude(value.into(), &channel.unit)).join(" to "),
     };
     let remark = if session.display.filters == Filters::default() { "" } else { ", filtered" };
-    format!("{time} · {} · {value}{remark}", channel.title())
+    format!("{time} · {}: {value}{remark}", channel.title())
 }
