@@ -1,5 +1,7 @@
 //! Draws the traces, their names and their scale bars.
 
+use std::sync::Arc;
+
 use egui::epaint::Vertex;
 use egui::{Align2, Color32, FontId, Mesh, Painter, Rangef, Rect, Sense, Shape, Stroke, Ui, pos2, vec2};
 use tracemark_core::dsp::Series;
@@ -61,8 +63,12 @@ pub fn traces(painter: &Painter, layout: &Layout, session: &Session, page: &Page
     let is_smooth =
         layout.lanes.iter().map(|lane| session.lanes[lane.number].rate_hz * time.span.duration_s()).sum::<f64>()
             < MOST_SMOOTH_POINTS;
-    let (mut mesh, track) = (Mesh::default(), &session.review.grid.track);
-    // Growing lane by lane would copy megabytes on every frame.
+    // The mesh has megabytes, and fresh memory of that size can stall a frame, so the last frame's is used again.
+    let (id, track) = (egui::Id::unique("trace mesh"), &session.review.grid.track);
+    let last = painter.ctx().data_mut(|data| data.remove_temp::<Arc<Mesh>>(id));
+    let mut mesh = last.and_then(Arc::into_inner).unwrap_or_default();
+    mesh.vertices.clear();
+    mesh.indices.clear();
     let columns = if is_smooth { 0 } else { layout.lanes.len() * (time.x.span() / pixel + 4.0) as usize };
     mesh.reserve_vertices(4 * columns);
     mesh.reserve_triangles(2 * columns);
@@ -98,6 +104,8 @@ pub fn traces(painter: &Painter, layout: &Layout, session: &Session, page: &Page
         }
         recolour(&mut mesh.vertices[first_vertex..], &coloured);
     }
+    let mesh = Arc::new(mesh);
+    painter.ctx().data_mut(|data| data.insert_temp(id, mesh.clone()));
     painter.add(mesh);
 }
 
