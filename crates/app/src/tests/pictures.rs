@@ -81,7 +81,7 @@ impl Tour {
         let options = SnapshotOptions::new()
             .output_path("../../tests/snapshots")
             .threshold(2.0)
-            .max_failed_pixels(100 + (rect.area() / 700.0) as usize);
+            .max_failed_pixels(60 + (rect.area() / 2500.0) as usize);
         self.faults.extend(
             egui_kittest::try_image_snapshot_options(&picture, name, &options).err().map(|error| error.to_string()),
         );
@@ -198,6 +198,7 @@ fn a_rodent_from_nothing_to_all_decided() {
     tour.window.click("Decided");
     tour.window.press(Key::Space);
     tour.look("decided", Part::Right);
+    tour.dialog("dialog_report_tables", "report");
     tour.end();
 }
 

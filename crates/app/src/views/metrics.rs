@@ -63,7 +63,8 @@ pub fn classes(ui: &mut Ui, metrics: &Metrics) {
     table(ui, "classes", OneClass::HEADINGS, metrics.classes.iter().map(OneClass::cells));
 }
 
-/// Draws a table that may be too wide for the view, in parts that fit. Each part repeats the first column.
+/// Draws a table that may be too wide for the view, in parts that fit. Each part repeats the first two columns, which
+/// say what a row is about.
 pub fn wide_table(ui: &mut Ui, name: &str, headings: &[String], rows: &[Vec<String>]) {
     let cell = |row: &[String], column: usize| row.get(column).cloned().unwrap_or_default();
     let width_of = |column: usize| {
@@ -72,22 +73,25 @@ pub fn wide_table(ui: &mut Ui, name: &str, headings: &[String], rows: &[Vec<Stri
         let widths = longest.map(|text| ui.painter().layout_no_wrap(text, theme::SMALL, Color32::PLACEHOLDER).size().x);
         widths.fold(ui.spacing().interact_size.x, f32::max) + COLUMN_GAP + 4.0
     };
-    let (room, mut parts, mut used) = (ui.available_width() - width_of(0), Vec::<Vec<usize>>::new(), 0.0);
-    for (column, width) in (1..headings.len()).map(|column| (column, width_of(column))) {
+    let (room, mut parts, mut used) = (ui.available_width() - width_of(0) - width_of(1), Vec::<Vec<usize>>::new(), 0.0);
+    for (column, width) in (2..headings.len()).map(|column| (column, width_of(column))) {
         used += width;
         match parts.last_mut().filter(|_| used <= room) {
             Some(part) => part.push(column),
             None => {
-                parts.push(vec![0, column]);
+                parts.push(vec![0, 1, column]);
                 used = width;
             }
         }
+    }
+    if parts.is_empty() {
+        parts.push((0..headings.len()).collect());
     }
     for (number, part) in parts.iter().enumerate() {
         let cut = |row: &[String]| part.iter().map(|&column| cell(row, column)).collect::<Vec<_>>();
         // A single cell of long text can still be too wide.
         ScrollArea::horizontal()
             .id_salt((name, number))
-            .show(ui, |ui| table(ui, name, cut(headings), rows.iter().map(|row| cut(row))));
+            .show(ui, |ui| table(ui, &format!("{name} {number}"), cut(headings), rows.iter().map(|row| cut(row))));
     }
 }

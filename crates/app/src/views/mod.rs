@@ -28,7 +28,7 @@ mod video;
 mod welcome;
 mod widgets;
 
-use egui::{CentralPanel, Frame, Margin, Panel, Ui};
+use egui::{CentralPanel, Frame, Margin, Panel, ScrollArea, Ui};
 use tracemark_core::track::TrackSpec;
 
 use super::App;
@@ -56,8 +56,10 @@ pub fn window(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     let [left, right] = app.preferences.panel_widths;
     if app.preferences.show_sidebar && (app.session.is_some() || app.study.paths.len() > 1) {
         let panel = Panel::left("sidebar").frame(framed(10, 8)).default_size(left).size_range(170.0..=420.0);
-        app.preferences.panel_widths[0] =
-            panel.show(ui, |ui| sidebar::panel(ui, app, messages)).response.rect.width().round();
+        // Above the training panel in a small window, it has less room than its lists need.
+        let contents =
+            |ui: &mut Ui| ScrollArea::vertical().auto_shrink(false).show(ui, |ui| sidebar::panel(ui, app, messages));
+        app.preferences.panel_widths[0] = panel.show(ui, contents).response.rect.width().round();
     }
     if let Some(session) = &app.session {
         let panel = Panel::right("review").frame(framed(12, 8)).default_size(right).size_range(236.0..=700.0);
