@@ -76,18 +76,6 @@ pub mod testing {
         recording.channels.iter().map(describe).collect()
     }
 
-    /// Whether the name that the samples have in their comments has got through.
-    pub fn names_patient(recording: &Recording) -> bool {
-        let Recording { channels, annotations, warnings, subject_id, .. } = recording;
-        format!("{channels:?} {annotations:?} {warnings:?} {subject_id:?}").contains("Roe")
-    }
-
-    pub fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
-        let mut bytes = std::fs::read(path).unwrap();
-        change(&mut bytes);
-        std::fs::write(path, bytes).unwrap();
-    }
-
     pub fn refusal(path: &Path) -> String {
         crate::testing::open_recording(path).err().unwrap().to_string()
     }

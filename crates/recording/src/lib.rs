@@ -292,6 +292,23 @@ mod testing {
         (folder, opened)
     }
 
+    pub fn edit(path: &std::path::Path, change: impl FnOnce(&mut Vec<u8>)) {
+        let mut bytes = std::fs::read(path).unwrap();
+        change(&mut bytes);
+        std::fs::write(path, bytes).unwrap();
+    }
+
+    pub fn cut_off(path: &std::path::Path, lost_bytes: usize) {
+        edit(path, |bytes| bytes.truncate(bytes.len() - lost_bytes));
+    }
+
+    /// The samples' notes and comments name a patient called Jane Roe.
+    #[track_caller]
+    pub fn check_names_nobody(recording: &crate::Recording) {
+        let crate::Recording { channels, annotations, warnings, subject_id, .. } = recording;
+        assert!(!format!("{channels:?} {annotations:?} {warnings:?} {subject_id:?}").contains("Roe"));
+    }
+
     pub fn open_recording(path: &std::path::Path) -> Result<crate::Recording> {
         let home = tempfile::tempdir().unwrap();
         crate::open(

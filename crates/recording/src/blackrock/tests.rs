@@ -1,5 +1,5 @@
 use crate::stamped_records::testing::*;
-use crate::testing::{open_recording, unpacked};
+use crate::testing::{check_names_nobody, cut_off, edit, open_recording, unpacked};
 
 #[test]
 fn pauses_and_events_keep_the_files_own_times() {

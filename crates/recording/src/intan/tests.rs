@@ -1,5 +1,5 @@
 use crate::stamped_records::testing::*;
-use crate::testing::{open_recording, unpacked};
+use crate::testing::{check_names_nobody, cut_off, edit, open_recording, unpacked};
 
 #[test]
 fn a_single_file_has_each_signal_at_its_own_rate() {

@@ -1,5 +1,5 @@
-use crate::stamped_blocks::checks::{check, check_says, check_values, cut_off, edit};
-use crate::testing::{open_recording, unpacked};
+use crate::stamped_blocks::checks::{check, check_says, check_values};
+use crate::testing::{cut_off, edit, open_recording, unpacked};
 
 const SEGMENT: &str = "LA1.timd/LA1-000000.segd/LA1-000000";
 

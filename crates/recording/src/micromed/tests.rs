@@ -1,5 +1,5 @@
-use crate::stamped_blocks::checks::{check, check_says, check_values, cut_off, edit};
-use crate::testing::unpacked;
+use crate::stamped_blocks::checks::{check, check_says, check_values};
+use crate::testing::{cut_off, edit, unpacked};
 
 #[test]
 fn samples_of_each_width_are_scaled_around_the_ground() {

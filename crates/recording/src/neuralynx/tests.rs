@@ -1,6 +1,6 @@
 use super::*;
-use crate::stamped_blocks::checks::{check, check_says, check_values, cut_off, edit};
-use crate::testing::{open_recording, unpacked};
+use crate::stamped_blocks::checks::{check, check_says, check_values};
+use crate::testing::{cut_off, edit, open_recording, unpacked};
 
 #[test]
 fn a_folder_keeps_its_gaps_and_events() {

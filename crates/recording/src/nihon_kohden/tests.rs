@@ -1,5 +1,5 @@
-use crate::stamped_blocks::checks::{check, check_says, check_values, cut_off, edit};
-use crate::testing::unpacked;
+use crate::stamped_blocks::checks::{check, check_says, check_values};
+use crate::testing::{cut_off, edit, unpacked};
 
 #[test]
 fn blocks_are_placed_by_their_clock_and_scaled_by_their_codes() {

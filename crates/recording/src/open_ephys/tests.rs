@@ -1,6 +1,6 @@
 use super::legacy_file::{RECORD_BYTES, parse_date, split_suffix};
 use crate::stamped_records::testing::*;
-use crate::testing::{open_recording, unpacked};
+use crate::testing::{check_names_nobody, cut_off, edit, open_recording, unpacked};
 
 const OLD_STREAM: &str = "continuous/Rhythm_FPGA-100.0";
 

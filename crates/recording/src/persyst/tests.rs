@@ -1,5 +1,5 @@
-use crate::stamped_blocks::checks::{check, check_says, check_values, cut_off, edit};
-use crate::testing::unpacked;
+use crate::stamped_blocks::checks::{check, check_says, check_values};
+use crate::testing::{cut_off, edit, unpacked};
 
 #[test]
 fn a_pause_over_midnight_moves_the_comments_after_it() {

@@ -1,6 +1,6 @@
 use crate::RateSource;
-use crate::assembly::testing::{counting, edit, names_patient, outline, refusal, samples};
-use crate::testing::{open_recording, unpacked};
+use crate::assembly::testing::{counting, outline, refusal, samples};
+use crate::testing::{check_names_nobody, edit, open_recording, unpacked};
 
 /// The position of the last sample with this value.
 fn position(bytes: &[u8], value: f32) -> usize {
@@ -19,7 +19,7 @@ fn jitter_is_no_gap_but_a_pause_is() {
     assert_eq!((seizure.onset_s, seizure.duration_s, &*seizure.text), (5.25, Some(3.0), "long"));
     assert_eq!((seizure.detail("class"), seizure.detail("channel")), (Some("Seizure"), Some("Left")));
     assert!(matches!(&recording.warnings[..], [only] if only.contains("UTC-6 with daylight saving time")));
-    assert!(!names_patient(&recording));
+    check_names_nobody(&recording);
 }
 
 #[test]

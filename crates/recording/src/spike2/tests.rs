@@ -1,5 +1,5 @@
-use crate::assembly::testing::{counting, edit, names_patient, outline, refusal, samples};
-use crate::testing::{open_recording, unpacked};
+use crate::assembly::testing::{counting, outline, refusal, samples};
+use crate::testing::{check_names_nobody, edit, open_recording, unpacked};
 
 /// Where the samples have the first and the second block of their first channel.
 const FIRST_BLOCK: usize = 5120;
@@ -25,7 +25,8 @@ fn every_version_gives_the_same_samples_pauses_and_events() {
         assert_eq!(recording.annotations[5].detail("note"), Some("21.5 g"));
         let start = recording.start.map(|start| start.to_string());
         assert_eq!(start.as_deref(), (version > 3).then_some("2021-03-02T09:15:30.25"));
-        assert!(recording.warnings.is_empty() && !names_patient(&recording));
+        assert!(recording.warnings.is_empty());
+        check_names_nobody(&recording);
     }
 }
 

@@ -52,13 +52,3 @@ pub fn check_values(recording: &Recording, channel: usize, first: u64, expected:
     let agree = |(one, other): (&f64, &f64)| (one - other).abs() < 1e-3 || (one.is_nan() && other.is_nan());
     assert!(values.len() == expected.len() && values.iter().zip(expected).all(agree), "{values:?}");
 }
-
-pub fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
-    let mut bytes = std::fs::read(path).unwrap();
-    change(&mut bytes);
-    std::fs::write(path, bytes).unwrap();
-}
-
-pub fn cut_off(path: &Path, count: usize) {
-    edit(path, |bytes| bytes.truncate(bytes.len() - count));
-}

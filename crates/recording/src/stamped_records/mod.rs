@@ -108,21 +108,4 @@ pub mod testing {
         let error = crate::testing::open_recording(path).err().unwrap().to_string();
         assert!(error.contains(words) && !error.contains("Roe"), "{error}");
     }
-
-    /// The samples' notes and comments name a patient called Jane Roe.
-    #[track_caller]
-    pub fn check_names_nobody(recording: &Recording) {
-        let Recording { channels, annotations, warnings, subject_id, .. } = recording;
-        assert!(!format!("{channels:?} {annotations:?} {warnings:?} {subject_id:?}").contains("Roe"));
-    }
-
-    pub fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
-        let mut bytes = std::fs::read(path).unwrap();
-        change(&mut bytes);
-        std::fs::write(path, bytes).unwrap();
-    }
-
-    pub fn cut_off(path: &Path, lost_bytes: usize) {
-        edit(path, |bytes| bytes.truncate(bytes.len() - lost_bytes));
-    }
 }

@@ -1,5 +1,5 @@
-use crate::assembly::testing::{counting, edit, names_patient, outline, refusal, samples};
-use crate::testing::{open_recording, unpacked};
+use crate::assembly::testing::{counting, outline, refusal, samples};
+use crate::testing::{check_names_nobody, edit, open_recording, unpacked};
 
 #[test]
 fn every_packing_gives_the_same_values() {
@@ -43,7 +43,8 @@ fn signals_keep_their_rates_and_skews_and_annotations_their_clock() {
     assert_eq!(recording.start.unwrap().to_string(), "1989-04-25T22:30:05.5");
     assert_eq!(recording.companions, ["a.dat", "b.dat", "a.atr"].map(|name| path.with_file_name(name)));
     assert_eq!(crate::main_file(&path.with_extension("dat")), path);
-    assert!(recording.warnings.is_empty() && !names_patient(&recording));
+    assert!(recording.warnings.is_empty());
+    check_names_nobody(&recording);
 }
 
 #[test]
