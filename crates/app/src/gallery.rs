@@ -82,13 +82,9 @@ impl Session {
         self.gallery.get_or_insert_with(|| self.left_gallery.take().unwrap_or_default())
     }
 
-    /// Whether a card is marked as wrong, and not decided yet.
+    /// Whether a card of the shown gallery is marked as wrong, and not decided yet.
     pub fn has_marked_cards(&self) -> bool {
-        self.gallery
-            .iter()
-            .chain(&self.left_gallery)
-            .flat_map(|gallery| &gallery.marked)
-            .any(|item| self.review.is_current(item))
+        self.gallery.iter().flat_map(|gallery| &gallery.marked).any(|item| self.review.is_current(item))
     }
 
     pub fn fill_gallery(&mut self) {
@@ -109,13 +105,10 @@ impl Session {
 
     /// Adds new proposals to the gallery, unless that would change a page that the scorer is at work on.
     pub fn fill_gallery_if_short(&mut self) {
-        if self
-            .gallery
-            .as_ref()
-            .is_some_and(|gallery| gallery.shown().len() < gallery.page_size() && gallery.marked_on_page().is_empty())
-        {
-            match self.gallery.as_ref().map(|gallery| &gallery.filter.arrangement) {
-                Some(Arrangement::Like(_)) => self.show_look_alikes(),
+        let Some(gallery) = &self.gallery else { return };
+        if gallery.shown().len() < gallery.page_size() && gallery.marked_on_page().is_empty() {
+            match gallery.filter.arrangement {
+                Arrangement::Like(_) => self.show_look_alikes(),
                 _ => self.fill_gallery(),
             }
         }
