@@ -78,6 +78,7 @@ fn the_gallery_and_bulk_acceptance_are_one_undo_step_each() {
     );
     assert!(window.shows("Every proposal is decided"));
     window.click("Mark all as reviewed");
+    window.settle();
     assert!(window.shows("100% reviewed"));
     window.undo();
     window.undo();
