@@ -5,11 +5,11 @@ mod lanes;
 
 use std::collections::BTreeSet;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use epaint_default_fonts::{HACK_REGULAR, UBUNTU_LIGHT};
-use resvg::tiny_skia;
-use resvg::usvg::{self, FontKey};
+use resvg::usvg::fontdb::{Database, ID, Source};
+use resvg::{tiny_skia, usvg};
 use tracemark_core::dsp::filter::Filter;
 use tracemark_core::{Context, Error, Name, Progress, Result, Span, fail, wording};
 use tracemark_files::atomic::{self, Existing};
@@ -55,34 +55,23 @@ fn labels_on_page(open_recording: &OpenRecording, options: &FigureOptions) -> Ve
     labels
 }
 
-/// The window's own fonts, so that a figure looks the same on every machine. It notes the letters that they lack.
-#[derive(Default)]
-struct Fonts(Mutex<BTreeSet<char>>);
-
-impl usvg::FontResolver for Fonts {
-    fn select_font(&self, _: &usvg::Font) -> Option<FontKey> {
-        Some(FontKey(0))
-    }
-
-    fn select_fallback(&self, letter: char, _: &usvg::Font, used: &[FontKey]) -> Option<FontKey> {
-        if !used.contains(&FontKey(1)) {
-            return Some(FontKey(1));
-        }
-        self.0.lock().ok()?.insert(letter);
-        None
-    }
-
-    fn load(&self, key: FontKey) -> Option<usvg::FontData> {
-        Some(usvg::FontData::new(*[UBUNTU_LIGHT, HACK_REGULAR].get(key.0 as usize)?, 0))
-    }
-}
-
+/// Draws with the window's own fonts, so that a figure looks the same on every machine.
 fn png(svg: &str, progress: &Progress) -> Result<Vec<u8>> {
-    let fonts = Fonts::default();
-    let resolvers = usvg::Resolvers { font: &fonts, ..usvg::Resolvers::default() };
-    let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers)
-        .map_err(|error| Error::Failed(error.to_string()))?;
-    if let Some(lacking) = fonts.0.lock().ok().filter(|lacking| !lacking.is_empty()) {
+    let (lacking, mut fonts) = (Mutex::new(BTreeSet::new()), Database::new());
+    let load = |font: &'static [u8]| fonts.load_font_source(Source::Binary(Arc::new(font))).pop();
+    let [usual, fallback] = [UBUNTU_LIGHT, HACK_REGULAR].map(load);
+    let select_fallback = |letter: char, used: &[ID], _: &mut Arc<Database>| {
+        let untried = fallback.filter(|fallback| !used.contains(fallback));
+        if untried.is_none() {
+            lacking.lock().ok()?.insert(letter);
+        }
+        untried
+    };
+    let font_resolver =
+        usvg::FontResolver { select_font: Box::new(move |_, _| usual), select_fallback: Box::new(select_fallback) };
+    let options = usvg::Options { font_resolver, fontdb: Arc::new(fonts), ..Default::default() };
+    let tree = usvg::Tree::from_str(svg, &options).map_err(|error| Error::Failed(error.to_string()))?;
+    if let Some(lacking) = lacking.lock().ok().filter(|lacking| !lacking.is_empty()) {
         progress.warn(format!("the PNG's font lacks {}; an SVG keeps all text", wording::list(lacking.iter())));
     }
     let size = tree.size().to_int_size().scale_by(PIXELS_PER_UNIT).context(|| "the figure has no size")?;
