@@ -197,7 +197,7 @@ fn copy(from: &Path, to: &Path) {
 /// Tests that use this are ignored unless `TRACEMARK_CORPUS` is set.
 pub fn corpus(name: &str) -> PathBuf {
     let path = Path::new(&std::env::var_os("TRACEMARK_CORPUS").expect("TRACEMARK_CORPUS is set")).join(name);
-    path.canonicalize().unwrap_or_else(|_| panic!("{} is missing", path.display()))
+    tracemark_files::Resolve::resolved(&*path).unwrap_or_else(|_| panic!("{} is missing", path.display()))
 }
 
 pub fn number(row: &Row, column: &str) -> f64 {

@@ -1,10 +1,18 @@
 //! Writes files so that each appears under its final name whole, or not at all.
 
 use std::fs::OpenOptions;
+use std::io;
 use std::path::Path;
+use std::time::Duration;
 
 use tempfile::TempPath;
 use tracemark_core::{Context, Result, fail};
+
+use crate::paths::for_library;
+
+/// Windows's codes for "access is denied", and for sharing and lock violations.
+const IN_USE: [i32; 3] = [5, 32, 33];
+const ATTEMPTS: usize = 20;
 
 /// What to do if the file is there already.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,13 +30,47 @@ pub fn write<T>(path: &Path, existing: Existing, fill: impl FnOnce(&Path) -> Res
         let result = fill(&temporary)?;
         OpenOptions::new().write(true).open(&temporary)?.sync_all()?;
         match existing {
-            Existing::Replace => temporary.persist(path),
-            Existing::Keep => temporary.persist_noclobber(path),
+            Existing::Replace => rename(&temporary, path)?,
+            Existing::Keep => {
+                let mut unnamed = Some(temporary);
+                while_in_use(|| {
+                    let failure = unnamed.take().and_then(|own| own.persist_noclobber(for_library(path)).err());
+                    failure.map_or(Ok(()), |failure| {
+                        unnamed = Some(failure.path);
+                        Err(failure.error)
+                    })
+                })?
+            }
         }
-        .map_err(|failure| failure.error)?;
         Ok(result)
     };
     attempt().context(|| format!("can't write {}", path.display()))
+}
+
+/// Renames a file, in place of any that has the new name.
+pub fn rename(from: &Path, to: &Path) -> Result<()> {
+    while_in_use(|| std::fs::rename(from, to))
+}
+
+/// Windows can't rename or replace a file that another program has open. Virus scanners and sync clients let go soon.
+fn while_in_use(attempt: impl FnMut() -> io::Result<()>) -> Result<()> {
+    let is_in_use =
+        |error: &io::Error| cfg!(windows) && error.raw_os_error().is_some_and(|code| IN_USE.contains(&code));
+    retried(attempt, is_in_use, Duration::from_millis(100))
+}
+
+fn retried(
+    mut attempt: impl FnMut() -> io::Result<()>,
+    is_in_use: fn(&io::Error) -> bool,
+    pause: Duration,
+) -> Result<()> {
+    for _ in 0..ATTEMPTS {
+        match attempt() {
+            Err(error) if is_in_use(&error) => std::thread::sleep(pause),
+            outcome => return Ok(outcome?),
+        }
+    }
+    fail!("another program has it open, or it is read-only; close it there, or choose another name")
 }
 
 pub fn write_bytes(path: &Path, existing: Existing, bytes: &[u8]) -> Result<()> {
@@ -65,7 +107,7 @@ fn temporary_beside(path: &Path) -> Result<TempPath> {
     // The file is created with ordinary permissions, since a temporary file's private ones would outlive the rename.
     let create = |name: &Path| OpenOptions::new().write(true).create_new(true).open(name);
     let mut builder = tempfile::Builder::new();
-    Ok(builder.prefix(".tracemark-").suffix(".part").make_in(folder_of(path), create)?.into_temp_path())
+    Ok(builder.prefix(".tracemark-").suffix(".part").make_in(for_library(folder_of(path)), create)?.into_temp_path())
 }
 
 #[cfg(test)]
@@ -73,6 +115,17 @@ mod tests {
     use tracemark_core::Error;
 
     use super::*;
+
+    #[test]
+    fn a_file_in_use_is_waited_for_but_not_for_ever() {
+        let busy_for = |attempts: usize| {
+            let mut failures = 0..attempts;
+            let attempt = move || failures.next().map_or(Ok(()), |_| Err(io::ErrorKind::ResourceBusy.into()));
+            retried(attempt, |error| error.kind() == io::ErrorKind::ResourceBusy, Duration::ZERO)
+        };
+        assert_eq!(busy_for(3), Ok(()));
+        assert!(busy_for(ATTEMPTS).unwrap_err().to_string().contains("another program has it open"));
+    }
 
     #[test]
     fn a_failed_write_leaves_the_old_file_and_nothing_else() {

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::Resolve;
 use tracemark_core::wording;
 
 /// A data file lies at most in `sub-01/ses-01/eeg/`, so these are its own folder and those up to the set's top.
@@ -27,7 +28,7 @@ pub fn sidecars(path: &Path, ending: &str) -> Vec<PathBuf> {
         let mut parts = name.rsplit('_');
         parts.next() == Some(ending) && parts.all(|part| stem.split('_').any(|own| unpadded(own) == unpadded(part)))
     };
-    let (own_folder, mut found) = (crate::atomic::folder_of(path).canonicalize().unwrap_or_default(), Vec::new());
+    let (own_folder, mut found) = (crate::atomic::folder_of(path).resolved().unwrap_or_default(), Vec::new());
     for folder in own_folder.ancestors().take(FOLDER_LEVELS) {
         let entries = folder.read_dir().into_iter().flatten().flatten();
         let mut here: Vec<PathBuf> = entries.map(|entry| entry.path()).filter(applies).collect();

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use crate::Resolve;
 use tracemark_core::{Progress, Result, SOFTWARE};
 
 use super::atomic::{self, Existing};
@@ -32,7 +33,7 @@ impl Cache<'_> {
     ) -> Result<Arc<SharedFile>> {
         let (folder, metadata) = (self.home.cache_folder("recordings")?, source.metadata()?);
         let identity =
-            format!("{SOFTWARE} {:?} {} {:?} {part}", source.canonicalize()?, metadata.len(), metadata.modified()?);
+            format!("{SOFTWARE} {:?} {} {:?} {part}", source.resolved()?, metadata.len(), metadata.modified()?);
         let path = folder.join(super::digest(identity.as_bytes())).with_extension(EXTENSION);
         if File::options().write(true).open(&path).and_then(|copy| copy.set_modified(SystemTime::now())).is_err() {
             self.progress.stage("Converting, which is needed only once");

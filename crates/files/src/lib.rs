@@ -18,6 +18,7 @@ mod home;
 pub mod limits;
 pub mod mat;
 pub mod number;
+pub mod paths;
 pub mod samples;
 mod shared_file;
 pub mod storage;
@@ -28,6 +29,7 @@ mod workbook;
 use std::path::{Path, PathBuf};
 
 pub use home::Home;
+pub use paths::Resolve;
 use sha2::{Digest, Sha256};
 pub use shared_file::SharedFile;
 use tracemark_core::{Result, fail};
@@ -62,5 +64,5 @@ pub fn check_format_version(found: u64, known: u64) -> Result<()> {
 
 /// Whether both paths lead to one existing file.
 pub fn same_file(one: &Path, other: &Path) -> bool {
-    matches!((one.canonicalize(), other.canonicalize()), (Ok(one), Ok(other)) if one == other)
+    matches!((one.resolved(), other.resolved()), (Ok(one), Ok(other)) if one == other)
 }

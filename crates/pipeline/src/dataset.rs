@@ -20,7 +20,7 @@ pub fn build(inputs: &[PathBuf], path: &Path, workspace: &Workspace, progress: &
         fail!("{} is one of the inputs, and is never overwritten", path.display());
     }
     atomic::write(path, Existing::Replace, |temporary| {
-        let file = hdf5::File::create(temporary)?;
+        let file = tracemark_files::hdf::create(temporary)?;
         let mut packer = Packer::new(&file, clip_track())?;
         let names = InputNames::new(inputs);
         for input in inputs {

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use tracemark_core::{Error, Name, Progress, Result, fail, wording};
+use tracemark_files::Resolve;
 use tracemark_labels::store::{Location, Store};
 use tracemark_labels::{CONSENSUS, LabelSet};
 use tracemark_recording::{Answers, Channel, RateSource, Recording};
@@ -54,7 +55,7 @@ impl OpenRecording {
         }
         // The store is named after the folder, so a path such as "." is resolved to a real name first.
         let path = tracemark_recording::main_file(path);
-        let path = if path.is_dir() { path.canonicalize()? } else { path };
+        let path = if path.is_dir() { path.resolved()? } else { path };
         let mut location = Location::of(&path, &workspace.home)?;
         // A job of the window must not take away the store that the window itself may be writing to.
         if access == Access::Write || (access == Access::Read && !workspace.is_interactive) {

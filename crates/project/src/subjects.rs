@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 use tracemark_core::{Error, Result, wording};
+use tracemark_files::Resolve;
 
 use crate::OpenRecording;
 use crate::study::{FILE_NAME, file_and_subject};
@@ -64,9 +65,9 @@ struct InputName {
 fn resolved(path: &Path) -> PathBuf {
     let path = tracemark_recording::main_file(file_and_subject(path).0);
     // A link keeps its own name, as its store does.
-    let folder = tracemark_files::atomic::folder_of(&path).canonicalize().ok().filter(|_| !path.is_dir());
+    let folder = tracemark_files::atomic::folder_of(&path).resolved().ok().filter(|_| !path.is_dir());
     let in_folder = folder.zip(path.file_name()).map(|(folder, name)| folder.join(name));
-    in_folder.unwrap_or_else(|| path.canonicalize().unwrap_or(path))
+    in_folder.unwrap_or_else(|| path.resolved().unwrap_or(path))
 }
 
 /// The last `count` parts of a path.

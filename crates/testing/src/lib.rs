@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use tracemark_core::Progress;
 use tracemark_files::Home;
+use tracemark_files::Resolve;
 use tracemark_nn::DeviceChoice;
 use tracemark_project::settings::Settings;
 use tracemark_project::{Access, OpenRecording, Workspace};
@@ -31,7 +32,7 @@ impl TestFolder {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        let path = self.folder.path().canonicalize().unwrap().join(name);
+        let path = self.folder.path().resolved().unwrap().join(name);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         path
     }

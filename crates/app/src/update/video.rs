@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use tracemark_core::{Hint, Result, Span, wording};
+use tracemark_files::Resolve;
 use tracemark_pipeline::video::{self, VideoLink};
 
 use crate::App;
@@ -74,7 +75,7 @@ impl App {
         let (recording, earlier) = (session.review.open_recording.recording()?.clone(), session.video.links.clone());
         let input = session.path().to_owned();
         self.spawn(TaskKind::Video, "Reading the video", move |_, _, outbox| {
-            let path = path.canonicalize().unwrap_or(path);
+            let path = path.resolved().unwrap_or(path);
             let link = video::link(&path, recording.start, recording.utc_offset, recording.duration_s(), &earlier)?;
             outbox.send(JobEvent::Video(input, link.into()));
             Ok(())

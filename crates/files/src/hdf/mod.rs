@@ -8,7 +8,7 @@ use std::path::Path;
 
 pub use node::Node;
 use tracemark_core::Result;
-pub use write::{text, write_attribute, write_row, write_text_attribute, write_texts_attribute};
+pub use write::{create, text, write_attribute, write_row, write_text_attribute, write_texts_attribute};
 
 use super::helper::FileVersion;
 pub use super::helper::hdf5_reader::{Attribute, Kind};

@@ -4,6 +4,16 @@ use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, H5Type, Location};
 use tracemark_core::{Error, Result};
 
+/// Creates a file with no lock on it. HDF5's locks fail on many shares, and the file has a name of its own until it is whole.
+pub fn create(path: &std::path::Path) -> Result<hdf5::File> {
+    // Elsewhere the program's environment turns locking off, which also works with old versions of the library.
+    #[cfg(windows)]
+    let file = hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).create(path);
+    #[cfg(not(windows))]
+    let file = hdf5::File::create(path);
+    Ok(file?)
+}
+
 /// Converts text to one of the HDF5 string types, with a space in place of each zero character.
 pub fn text<T: std::str::FromStr<Err: std::fmt::Display>>(value: &str) -> Result<T> {
     // HDF5 text ends at the first zero.

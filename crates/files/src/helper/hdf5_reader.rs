@@ -15,6 +15,7 @@ use tracemark_core::{Context, Result, fail};
 
 use super::source::FileVersion;
 use crate::limits::{MAX_BYTES_AT_ONCE, MAX_EXPANSION, MAX_ROWS};
+use crate::paths::for_library;
 use crate::text::decode_field;
 
 /// Fixed-length text is read into a buffer whose size must be known at compile time.
@@ -111,7 +112,7 @@ pub struct Hdf5File {
 
 impl Hdf5File {
     pub fn open(source: &FileVersion) -> Result<Self> {
-        let root = File::open(source.path()).and_then(|file| file.group("/"));
+        let root = File::open(for_library(source.path())).and_then(|file| file.group("/"));
         let root = Object::Group(root.context(|| "the HDF5 file is damaged or in use")?);
         Ok(Self { source: source.clone(), root, open_objects: Vec::new() })
     }
@@ -212,7 +213,7 @@ impl Hdf5File {
             }
             // The library would look for a missing source in the working folder, and else read zeros.
             let path = beside(&part.src_filename)?;
-            let source = File::open(&path).and_then(|file| file.dataset(&part.src_dataset));
+            let source = File::open(for_library(&path)).and_then(|file| file.dataset(&part.src_dataset));
             let source = source.context(|| format!("its values are in {}, which can't be read", part.src_filename))?;
             self.check_holder(&source)?;
             bytes = bytes.saturating_add(size(&path)).saturating_add(self.bytes_in_other_files(&source, false)?);

@@ -103,6 +103,16 @@ fn answer(open_file: &mut Option<hdf5_reader::Hdf5File>, source: &FileVersion, t
     }
 }
 
+/// Keeps Windows from opening a console for a program. That also keeps Ctrl C from reaching it.
+pub fn without_console(command: &mut Command) -> &mut Command {
+    #[cfg(windows)]
+    {
+        const CREATE_NO_WINDOW: u32 = 0x0800_0000;
+        std::os::windows::process::CommandExt::creation_flags(command, CREATE_NO_WINDOW);
+    }
+    command
+}
+
 /// The parent's handle on a helper process. Dropping it kills the process.
 struct Helper {
     process: Child,
@@ -115,6 +125,9 @@ impl Helper {
         let mut command = Command::new(program);
         // Raw data that an HDF5 file keeps in other files is looked for beside it, not in the working folder.
         command.arg(ARGUMENT).env("HDF5_EXTFILE_PREFIX", "${ORIGIN}");
+        // Another program may be holding the file, and it is only read.
+        command.env("HDF5_USE_FILE_LOCKING", "FALSE");
+        without_console(&mut command);
         // The helper gets a process group of its own, so that Ctrl C reaches only the parent.
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use tracemark_core::{Context, Result, fail, wording};
+use tracemark_files::Resolve;
 use tracemark_files::{Home, atomic};
 
 const FOLDER: &str = "stores";
@@ -23,10 +24,12 @@ pub struct Location {
 
 impl Location {
     pub fn of(recording: &Path, home: &Home) -> Result<Self> {
-        let folder = atomic::folder_of(recording).canonicalize()?;
+        let folder = atomic::folder_of(recording).resolved()?;
+        // Windows finds a file however its name is capitalised, and each spelling must lead to the same store.
+        let name = wording::file_name(recording);
         let key = format!(
             "{}.{}",
-            wording::file_name(recording),
+            if cfg!(windows) { name.to_lowercase() } else { name },
             tracemark_files::digest(folder.as_os_str().as_encoded_bytes())
         );
         let pointer = home.path(FOLDER).join(format!("{key}.elsewhere"));
@@ -61,7 +64,7 @@ impl Location {
 
     /// A free name for a rescued store, in `folder` or else in the user's data folder.
     pub fn unused_path_in(&self, folder: Option<&Path>, home: &Home) -> Result<PathBuf> {
-        let folder = folder.map_or_else(|| home.folder(FOLDER), |folder| Ok(folder.canonicalize()?))?;
+        let folder = folder.map_or_else(|| home.folder(FOLDER), |folder| Ok(folder.resolved()?))?;
         let name =
             |number: usize| folder.join(format!("{}.rescued-{number}.tracemark", wording::file_stem(&self.beside)));
         (1..10_000)
@@ -97,7 +100,7 @@ impl Location {
     /// Stops using the forks, once the store beside the recording has all their work. They are kept under other names.
     pub fn retire_forks(&mut self) -> Result<()> {
         for fork in self.forks().into_iter().filter(|fork| *fork == self.usual_in_home) {
-            std::fs::rename(fork, fork.with_added_extension(format!("merged-{}", super::backups::timestamp())))?;
+            atomic::rename(fork, &fork.with_added_extension(format!("merged-{}", super::backups::timestamp())))?;
         }
         if self.pointer.exists() {
             std::fs::remove_file(&self.pointer)?;

@@ -51,7 +51,7 @@ impl Store {
         // The URI flag is left out, so that SQLite never reads a file name as a URI.
         let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE;
         let attempt = || -> Result<Self> {
-            let connection = Connection::open_with_flags(path, flags)?;
+            let connection = Connection::open_with_flags(tracemark_files::paths::for_library(path), flags)?;
             connection.busy_timeout(Duration::from_secs(10))?;
             let mut store = Self { connection, path: path.to_owned(), copy_before_upgrade: None, scope: None };
             if is_blank(&store.connection)? {

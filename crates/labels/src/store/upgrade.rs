@@ -22,7 +22,8 @@ pub(super) fn keep_copy(path: &Path) -> Result<PathBuf> {
         let copy = (1..10_000).map(name).find(|copy| !copy.exists()).context(|| "there are too many copies")?;
         // A second connection reads the store, since SQLite can't copy from one that is writing.
         // Copying the file directly would drop this process's locks on it.
-        let reader = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+        let reader =
+            Connection::open_with_flags(tracemark_files::paths::for_library(path), OpenFlags::SQLITE_OPEN_READ_ONLY)?;
         atomic::write(&copy, Existing::Keep, |temporary| rescue::copy(&reader, &mut Connection::open(temporary)?))?;
         Ok(copy)
     };

@@ -31,7 +31,7 @@ impl ProbabilityFile {
         let id = &detector.info().id;
         let ProbabilityLayout { rate_hz, classes } =
             detector.probability_layout(track).or_hint(|| format!("{id} is a rule, and has no probabilities"))?;
-        let (file, steps) = (hdf5::File::create(path)?, (duration_s * rate_hz - 1e-6).ceil() as usize);
+        let (file, steps) = (tracemark_files::hdf::create(path)?, (duration_s * rate_hz - 1e-6).ceil() as usize);
         hdf::write_attribute(&file, "rate_hz", &rate_hz)?;
         let names = rows.iter().map(|name| hdf::text(name)).collect::<Result<Vec<hdf5::types::VarLenUnicode>>>()?;
         file.new_dataset_builder().with_data(&names).create("channel")?;

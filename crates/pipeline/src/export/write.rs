@@ -66,7 +66,7 @@ impl ExportContents<'_> {
     }
 
     fn write_hdf5(&self, path: &Path, origin: &RecordingInfo, progress: &Progress) -> Result<()> {
-        let file = hdf5::File::create(path)?;
+        let file = tracemark_files::hdf::create(path)?;
         let labels = || self.labels().take_while(|_| !progress.is_cancelled());
         formats::hdf5::write(&file, labels, &self.reviews(progress), &self.scored_time(progress), origin)?;
         progress.check()?;

@@ -10,8 +10,6 @@ use tracemark_core::{Error, Result, fail};
 const PROGRAM_VARIABLE: &str = "TRACEMARK_FFMPEG";
 /// Containers that hold their own frames. Playlists and image sequences would open other files or the network.
 const CONTAINERS: &str = "mov,matroska,avi,mpegts,mpeg,asf,flv,ogg,mxf,dv,nut,dhav";
-#[cfg(windows)]
-const CREATE_NO_WINDOW: u32 = 0x0800_0000;
 
 /// The program to run.
 #[derive(Debug, Clone)]
@@ -29,8 +27,7 @@ impl Ffmpeg {
         // FFREPORT would leave log files behind, and they name the patient's video.
         command.env("AV_LOG_FORCE_NOCOLOR", "1").env_remove("FFREPORT");
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
-        #[cfg(windows)]
-        std::os::windows::process::CommandExt::creation_flags(&mut command, CREATE_NO_WINDOW);
+        tracemark_files::helper::without_console(&mut command);
         command
     }
 

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use tracemark_core::Result;
+use tracemark_files::Resolve;
 use tracemark_project::OpenRecording;
 
 use super::VideoLink;
@@ -11,7 +12,7 @@ const SETTING: &str = "videos";
 
 fn folder(open_recording: &OpenRecording) -> PathBuf {
     let folder = tracemark_files::atomic::folder_of(open_recording.source.path());
-    folder.canonicalize().unwrap_or(folder.into())
+    folder.resolved().unwrap_or(folder.into())
 }
 
 /// The videos that are linked to a recording, the earliest first.
@@ -26,7 +27,7 @@ pub fn links(open_recording: &OpenRecording) -> Result<Vec<VideoLink>> {
 pub fn set_links(open_recording: &mut OpenRecording, links: &[VideoLink]) -> Result<()> {
     let (folder, mut stored) = (folder(open_recording), links.to_vec());
     for link in &mut stored {
-        let whole = link.path.canonicalize().unwrap_or(link.path.clone());
+        let whole = link.path.resolved().unwrap_or(link.path.clone());
         link.path = whole.strip_prefix(&folder).unwrap_or(&link.path).into();
     }
     open_recording.set_setting(SETTING, &stored)

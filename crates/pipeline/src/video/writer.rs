@@ -18,7 +18,8 @@ pub fn write_video(path: &Path, size: [usize; 2], rate_hz: f64, frames: impl Ite
     let partial = path.with_added_extension("partial");
     let attempt = || format!("can't write {}", path.display());
     fs::File::create(&partial).context(attempt)?;
-    let written = encode(&partial, size, rate_hz, frames).and_then(|()| Ok(fs::rename(&partial, path)?));
+    let written =
+        encode(&partial, size, rate_hz, frames).and_then(|()| tracemark_files::atomic::rename(&partial, path));
     if written.is_err() {
         let _ = fs::remove_file(&partial);
     }

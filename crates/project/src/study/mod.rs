@@ -16,6 +16,7 @@ use itertools::Itertools;
 pub use settings::{Lights, StudyRow};
 pub use text::{COLUMNS, FILE_NAME, StudyText};
 use tracemark_core::{Context, Result, fail, wording};
+use tracemark_files::Resolve;
 
 /// A table is looked for in this many folders, from the recording's own upwards.
 const MOST_FOLDERS: usize = 4;
@@ -66,13 +67,13 @@ pub fn folder_of(inputs: &[PathBuf]) -> Result<PathBuf> {
         return Ok(study.folder.clone());
     }
     let common = first.ancestors().skip(1).find(|folder| files.iter().all(|file| file.starts_with(folder)));
-    Ok(common.context(|| "the recordings share no folder")?.canonicalize()?)
+    Ok(common.context(|| "the recordings share no folder")?.resolved()?)
 }
 
 /// An input as an absolute path with no links in its folders.
 pub fn resolved(input: &Path) -> PathBuf {
     let (file, subject) = file_and_subject(input);
-    let file = file.canonicalize().unwrap_or(file.into());
+    let file = file.resolved().unwrap_or(file.into());
     subject.map_or(file.clone(), |subject| file.join(subject))
 }
 
@@ -99,13 +100,13 @@ impl Study {
 
     /// The nearest study that a file lies in, whether or not its table lists the file.
     pub fn around(file: &Path) -> Result<Option<Arc<Self>>> {
-        let Ok(folder) = tracemark_files::atomic::folder_of(file).canonicalize() else { return Ok(None) };
+        let Ok(folder) = tracemark_files::atomic::folder_of(file).resolved() else { return Ok(None) };
         folder.ancestors().take(MOST_FOLDERS).find_map(|folder| Self::in_folder(folder).transpose()).transpose()
     }
 
     /// A file's path from the study's folder, as the table has it.
     pub fn relative(folder: &Path, file: &Path) -> Option<String> {
-        let own = tracemark_files::atomic::folder_of(file).canonicalize().ok()?.join(file.file_name()?);
+        let own = tracemark_files::atomic::folder_of(file).resolved().ok()?.join(file.file_name()?);
         Some(own.strip_prefix(folder).ok()?.iter().map(|part| part.to_string_lossy()).join("/"))
     }
 
