@@ -25,6 +25,8 @@ impl Terminal {
                 shown.set_message(stage);
             }
             ProgressUpdate::Fraction(fraction) => shown.set_position((fraction * BAR_STEPS as f32) as u64),
+            ProgressUpdate::Waiting(Some(cause)) => shown.suspend(|| eprintln!("{cause}")),
+            ProgressUpdate::Waiting(None) => shown.reset_eta(),
             ProgressUpdate::Warning(text) => shown.suspend(|| eprintln!("warning: {text}")),
         });
         let interrupted = progress.clone();

@@ -72,6 +72,12 @@ pub struct Candidate {
     pub first_samples: Vec<f32>,
 }
 
+/// The message of a panic that has been caught.
+pub fn panic_reason(panic: &(dyn std::any::Any + Send)) -> &str {
+    let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+    text.unwrap_or("no reason given")
+}
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Returns [`Error::Failed`] with a formatted message.

@@ -18,7 +18,7 @@ pub mod track;
 pub mod wording;
 
 pub use annotation::Annotation;
-pub use error::{Candidate, Context, Error, Hint, Question, Result};
+pub use error::{Candidate, Context, Error, Hint, Question, Result, panic_reason};
 pub use progress::{Progress, ProgressUpdate};
 pub use random::Random;
 pub use span::{Span, Spans};

@@ -14,6 +14,8 @@ pub enum ProgressUpdate {
     /// The share of the current stage that is done, from 0 to 1.
     Fraction(f32),
     Warning(String),
+    /// The job is held up by what this names, whatever its stage. `None` ends that.
+    Waiting(Option<&'static str>),
 }
 
 /// The handle through which a job reports to its owner, and learns that it should pause or stop.
@@ -39,12 +41,12 @@ impl Progress {
         Self::new(|_| {})
     }
 
-    /// A handle for one of a job's many small parts. It passes on warnings, and pauses and stops with the job.
+    /// A handle for one of a job's many small parts. It passes on warnings and waits, and pauses and stops with the job.
     pub fn quiet(&self) -> Self {
         let outer = self.clone();
         let listener = move |report| {
-            if let ProgressUpdate::Warning(text) = report {
-                outer.warn(text);
+            if matches!(report, ProgressUpdate::Warning(_) | ProgressUpdate::Waiting(_)) {
+                (outer.listener)(report);
             }
         };
         Self { listener: Arc::new(listener), switches: self.switches.clone() }
@@ -56,6 +58,7 @@ impl Progress {
         let listener = move |report| match report {
             ProgressUpdate::Warning(text) if text.starts_with(&name) => outer.warn(text),
             ProgressUpdate::Warning(text) => outer.warn(format!("{name}: {text}")),
+            ProgressUpdate::Waiting(_) => (outer.listener)(report),
             ProgressUpdate::Stage(_) | ProgressUpdate::Fraction(_) => {}
         };
         Self { listener: Arc::new(listener), switches: self.switches.clone() }
@@ -97,6 +100,17 @@ impl Progress {
         Self { listener: Arc::new(listener), switches: self.switches.clone() }
     }
 
+    /// A handle that passes on nothing but warnings.
+    pub fn only_warnings(&self) -> Self {
+        let outer = self.clone();
+        let listener = move |report| {
+            if let ProgressUpdate::Warning(text) = report {
+                outer.warn(text);
+            }
+        };
+        Self { listener: Arc::new(listener), switches: self.switches.clone() }
+    }
+
     /// A handle for work that must be finished even though the job was told to stop.
     pub fn uncancellable(&self) -> Self {
         Self { listener: self.listener.clone(), switches: Arc::default() }
@@ -105,6 +119,11 @@ impl Progress {
     /// Reports that a new stage of the work begins.
     pub fn stage(&self, name: impl Into<String>) {
         (self.listener)(ProgressUpdate::Stage(name.into()));
+    }
+
+    /// Says what the job is waiting for, or that it waits no more. Even the small parts of a job pass this on.
+    pub fn waiting(&self, cause: Option<&'static str>) {
+        (self.listener)(ProgressUpdate::Waiting(cause));
     }
 
     pub fn warn(&self, text: impl Into<String>) {

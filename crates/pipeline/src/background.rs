@@ -16,9 +16,14 @@ pub struct Status {
     pub stage: String,
     pub fraction: f32,
     stage_began: Instant,
+    waiting: Option<&'static str>,
 }
 
 impl Status {
+    fn new(stage: String) -> Self {
+        Self { stage, fraction: 0.0, stage_began: Instant::now(), waiting: None }
+    }
+
     /// An estimate of the time left in the current stage, or `None` until there is enough to go by.
     pub fn time_left(&self) -> Option<Duration> {
         let elapsed = self.stage_began.elapsed();
@@ -69,14 +74,13 @@ impl<M: Send + 'static> Job<M> {
     ) -> Result<Self> {
         let (sender, updates) = sync_channel(QUEUED_MESSAGES);
         let outbox = Arc::new(Outbox { sender, wake: Arc::new(wake) });
-        let status = Arc::new(Mutex::new(Status { stage: title.into(), fraction: 0.0, stage_began: Instant::now() }));
+        let status = Arc::new(Mutex::new(Status::new(title.into())));
         let (shared, warnings) = (status.clone(), outbox.clone());
         let progress = Progress::new(move |report| {
             let status = || shared.lock().unwrap_or_else(PoisonError::into_inner);
             match report {
-                ProgressUpdate::Stage(stage) => {
-                    *status() = Status { stage, fraction: 0.0, stage_began: Instant::now() }
-                }
+                ProgressUpdate::Stage(stage) => *status() = Status::new(stage),
+                ProgressUpdate::Waiting(cause) => status().waiting = cause,
                 ProgressUpdate::Fraction(fraction) => status().fraction = fraction,
                 ProgressUpdate::Warning(text) => warnings.post(Update::Warning(text)),
             }
@@ -90,7 +94,8 @@ impl<M: Send + 'static> Job<M> {
     }
 
     pub fn status(&self) -> Status {
-        self.status.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        let status = self.status.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        status.waiting.map_or(status, |cause| Status::new(cause.into()))
     }
 
     pub fn cancel_and_wait(self) {
@@ -110,13 +115,12 @@ impl<M> Drop for Job<M> {
     }
 }
 
-/// Runs `work`, and turns a panic into an error. A panic is how burn reports a lost GPU or a full GPU memory.
+/// Runs `work`, and turns a panic into an error.
 pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         Err(Error::Failed(format!(
             "it ended unexpectedly ({}); no label was harmed, and crashes.log in the data folder has the details",
-            text.unwrap_or("no reason given")
+            tracemark_core::panic_reason(&*panic)
         )))
     })
 }
@@ -139,6 +143,16 @@ fn lower_thread_priority() {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_small_part_that_waits_shows_in_place_of_the_stage_until_it_goes_on() {
+        let job = Job::<()>::spawn("Detecting", || {}, |_, _| Ok(())).unwrap();
+        let part = job.progress.about("day 1".into()).quiet();
+        part.waiting(Some("Preparing the GPU"));
+        assert_eq!(job.status().stage, "Preparing the GPU");
+        part.waiting(None);
+        assert_eq!(job.status().stage, "Detecting");
+    }
 
     #[test]
     fn a_panic_ends_the_job_with_its_reason() {
