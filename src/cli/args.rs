@@ -39,8 +39,8 @@ pub struct Common {
     /// Whose labels to use or add to
     #[arg(long, value_name = "NAME", value_parser = not_blank)]
     pub scorer: Option<String>,
-    /// Whether models run on the CPU or the GPU
-    #[arg(long)]
+    /// Where models run: auto, cpu, gpu, or gpu:N as tracemark devices lists them
+    #[arg(long, value_name = "DEVICE")]
     pub device: Option<DeviceChoice>,
     /// The sampling rate, for a file that doesn't state it
     #[arg(long, value_name = "HZ", value_parser = positive)]
@@ -86,6 +86,12 @@ pub enum Command {
     Figure(Figure),
     /// Write a simulated recording, and its true labels beside it as OUT_events.tsv
     Simulate(Simulate),
+    /// List the CPU and the GPUs that models can run on
+    Devices {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Measure how fast the networks run on each device, or how fast the window shows a recording
     Bench(Bench),
     /// Print the script that completes commands in a shell

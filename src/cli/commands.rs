@@ -104,6 +104,7 @@ pub fn run(command: Command, terminal: &Terminal) -> Result<()> {
                 print::speeds(&speeds)
             });
         }
+        Command::Devices { json } => terminal.result(super::devices::list(json)?),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut args::Arguments::command(), "tracemark", &mut script);
@@ -284,11 +285,11 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
         seed: arguments.seed,
         output: arguments.output,
     };
-    let (mut epoch, mut on_gpu) = (0, false);
-    let outcome = tracemark_pipeline::background::catch_panic(|| {
+    let mut epoch = 0;
+    let trained =
         tracemark_pipeline::train::train(&request, workspace, &terminal.progress, &mut |event| match event {
-            TrainingEvent::Started { total_steps, device, is_gpu } => {
-                (epoch, on_gpu) = (0, is_gpu);
+            TrainingEvent::Started { total_steps, device } => {
+                epoch = 0;
                 terminal.note(format!("Training {} for up to {total_steps} steps on {device}", family.title()));
             }
             TrainingEvent::Epoch(report) => {
@@ -296,14 +297,7 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
                 terminal.note(print::epoch(epoch, &report));
             }
             TrainingEvent::Step { .. } => {}
-        })
-    });
-    let trained = outcome.map_err(|error| match error {
-        Error::Failed(cause) if on_gpu => Error::Failed(format!(
-            "{cause}\nRepeat the command with --device cpu to go on from the last finished epoch"
-        )),
-        other => other,
-    })?;
+        })?;
     terminal.result(print::trained(&trained));
     Ok(())
 }

@@ -3,7 +3,10 @@
 mod args;
 mod channels;
 mod commands;
+#[cfg(windows)]
+mod console;
 mod crash_log;
+mod devices;
 mod export;
 mod import;
 mod log;
@@ -13,6 +16,7 @@ mod terminal;
 mod tracks;
 
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -32,11 +36,16 @@ pub fn run() -> ExitCode {
     if helper::is_helper_process() {
         return helper::serve().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
     }
-    if let Some(suggestion) = suggest::command(&Arguments::command(), std::env::args_os().nth(1)) {
+    let words = words();
+    if let Some(suggestion) = suggest::command(&Arguments::command(), words.get(1).cloned()) {
         eprintln!("error: {suggestion}");
         return ExitCode::from(2);
     }
-    let matches = Arguments::command().get_matches();
+    let matches = Arguments::command().get_matches_from(words);
+    #[cfg(windows)]
+    if matches.subcommand().is_none() {
+        console::close_if_own();
+    }
     let arguments = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     helper::enable(helper::REPLY_TIMEOUT);
     // Packaging runs these two, and must leave nothing in the builder's home.
@@ -72,7 +81,19 @@ pub fn run() -> ExitCode {
     tracing::info!(outcome = outcome.as_ref().map_or_else(Error::kind, |()| "done"), "ended");
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     eprintln!("error: {error}");
+    #[cfg(windows)]
+    if matches.subcommand().is_none() {
+        console::show_if_unseen(&error.to_string());
+    }
     ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { 1 })
+}
+
+/// The program's arguments. Windows's shells leave patterns such as `*.edf` for the program to expand.
+fn words() -> Vec<OsString> {
+    // Brackets alone don't make a pattern there, and `rat[1].edf` must not open `rat1.edf`.
+    let has_pattern =
+        std::env::args_os().any(|word| word.to_string_lossy().trim_start_matches(r"\\?\").contains(['*', '?']));
+    if has_pattern { wild::args_os().collect() } else { std::env::args_os().collect() }
 }
 
 /// Does `work` on each input. Of several, one that fails doesn't stop the rest, and all failures are listed at the end.

@@ -12,7 +12,7 @@ use tracemark_pipeline::info::Info;
 use tracemark_pipeline::train::TrainingResult;
 
 /// Lays rows out in left-aligned columns.
-fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
+pub fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let rows: Vec<Vec<String>> = rows.into_iter().collect();
     let width = |column: usize| {
         rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
@@ -25,7 +25,7 @@ fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
         .join("\n")
 }
 
-fn row<const N: usize>(cells: [&dyn std::fmt::Display; N]) -> Vec<String> {
+pub fn row<const N: usize>(cells: [&dyn std::fmt::Display; N]) -> Vec<String> {
     cells.map(ToString::to_string).into()
 }
 

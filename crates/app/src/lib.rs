@@ -10,6 +10,7 @@ mod decided;
 mod epoch_summary;
 mod gallery;
 mod keymap;
+mod launch;
 mod message;
 mod notices;
 mod saved;
@@ -27,6 +28,7 @@ mod views;
 
 use std::time::{Duration, Instant};
 
+pub use launch::launch;
 use message::{FileMessage, FilePurpose, Message, Messages};
 use notices::{Notices, Severity};
 use saved::Preferences;
@@ -34,8 +36,6 @@ use session::Session;
 use state::{Dialog, ModelInUse, Training};
 use study::{Arrival, Study};
 use tasks::{Closing, Tasks};
-use tracemark_core::{Error, Result, fail};
-use tracemark_pipeline::background;
 use tracemark_pipeline::train::Difference;
 use tracemark_project::Workspace;
 use tracemark_project::settings::Settings;
@@ -87,44 +87,9 @@ pub struct App {
     stopwatch: Option<stopwatch::Stopwatch>,
 }
 
-/// Opens the window, and returns when it is closed.
-pub fn launch(workspace: Workspace, start: Start) -> Result<()> {
-    const ADVICE: &str = "everything but drawing also works from the command line: see tracemark --help";
-    let has_display = ["DISPLAY", "WAYLAND_DISPLAY", "WAYLAND_SOCKET"]
-        .iter()
-        .any(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty()));
-    if cfg!(target_os = "linux") && !has_display {
-        fail!("there is no display to open a window on; {ADVICE}");
-    }
-    background::start_workers();
-    let run = |renderer| {
-        tracing::info!(?renderer, "opening the window");
-        let size = match start {
-            Start::Bench { .. } => [1920.0, 1080.0],
-            _ => preferences_in(&Settings::load(&workspace.home).unwrap_or_default()).window_size,
-        };
-        let icon = eframe::icon_data::from_png_bytes(include_bytes!("../../../assets/icon.png")).unwrap_or_default();
-        let viewport = egui::ViewportBuilder::default()
-            .with_app_id("tracemark")
-            .with_icon(icon)
-            .with_inner_size(size)
-            .with_min_inner_size([900.0, 560.0]);
-        let options = eframe::NativeOptions { viewport, renderer, dithering: false, ..Default::default() };
-        let (workspace, start) = (workspace.clone(), start.clone());
-        eframe::run_native(
-            "Tracemark",
-            options,
-            Box::new(|creation| Ok(Box::new(App::new(&creation.egui_ctx, workspace, start)))),
-        )
-    };
-    // Without a GPU, OpenGL is tried first, since in software it draws several times as fast as Vulkan.
-    let mut renderers = [eframe::Renderer::Wgpu, eframe::Renderer::Glow];
-    renderers.rotate_left(usize::from(!tracemark_nn::has_graphics_device()));
-    let outcome = run(renderers[0]).or_else(|error| match error {
-        eframe::Error::Winit(_) | eframe::Error::WinitEventLoop(_) => Err(error),
-        _ => run(renderers[1]),
-    });
-    outcome.map_err(|error| Error::Failed(format!("can't open a window ({error}); {ADVICE}")))
+fn show_title(context: &egui::Context, input: &std::path::Path) {
+    let name = tracemark_project::study::input_name(input);
+    context.send_viewport_cmd(egui::ViewportCommand::Title(format!("{name} – Tracemark")));
 }
 
 fn preferences_in(settings: &Settings) -> Preferences {
@@ -137,9 +102,6 @@ impl App {
         let settings = Settings::load(&workspace.home)
             .inspect_err(|error| notices.add(Severity::Warning, error))
             .unwrap_or_default();
-        theme::install(context);
-        // Ctrl + and Ctrl − zoom the time axis, so egui must not use them to zoom the interface.
-        context.options_mut(|options| options.zoom_with_keyboard = false);
         let own_name = workspace.scorer.clone().unwrap_or(workspace.own_name.clone());
         let mut app = Self {
             context: context.clone(),
@@ -163,7 +125,7 @@ impl App {
             save_due: None,
             stopwatch: None,
         };
-        app.apply_appearance();
+        app.set_up_context();
         match start {
             Start::Empty => {}
             Start::Open(path) => app.handle(FileMessage::Chosen(FilePurpose::Open, path).into()),
@@ -174,6 +136,29 @@ impl App {
             }
         }
         app
+    }
+
+    fn set_up_context(&self) {
+        theme::install(&self.context);
+        // Ctrl + and Ctrl − zoom the time axis, so egui must not use them to zoom the interface.
+        self.context.options_mut(|options| options.zoom_with_keyboard = false);
+        self.apply_appearance();
+    }
+
+    /// Goes on in another window, with the labels, the place and the jobs as they are.
+    fn move_to(&mut self, context: &egui::Context) {
+        // Jobs and readers that are under way still wake the old context.
+        let woken = context.clone();
+        self.context.set_request_repaint_callback(move |request| woken.request_repaint_after(request.delay));
+        self.context = context.clone();
+        self.set_up_context();
+        if let Some(session) = &mut self.session {
+            // Its texture was in the old window, and is made again.
+            session.video.picture = None;
+            show_title(context, session.path());
+        }
+        let text = "The graphics driver failed, so the window was opened again; no label was lost";
+        self.notices.add(Severity::Warning, text);
     }
 
     fn apply_appearance(&self) {

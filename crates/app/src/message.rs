@@ -159,7 +159,7 @@ pub enum GalleryMessage {
 pub enum ModelMessage {
     Use(String),
     GoBack(Name),
-    Resume { on_cpu: bool },
+    Resume,
     DiscardUnfinished,
     ShowDifference(Difference),
 }

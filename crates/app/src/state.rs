@@ -181,7 +181,6 @@ impl TrainingForm {
 pub struct TrainingRun {
     pub request: train::TrainOptions,
     pub device: Option<String>,
-    pub is_on_gpu: bool,
     pub total_steps: usize,
     /// The step number and the smoothed loss of each step.
     pub losses: Vec<[f64; 2]>,

@@ -117,6 +117,18 @@ impl Architecture {
         }
     }
 
+    /// About how many multiplications the network does for each step of its input.
+    pub fn multiplications_per_step(&self) -> f64 {
+        let (per_pair, width) = match self {
+            // Each level has twice the width of the one above, and half its steps.
+            Self::AugUNet1D { width, .. } => (480, width),
+            Self::WaveNet(Stack { width, kernel, dilations, .. }) => ((kernel + 2) * dilations.len(), width),
+            Self::Tcn(Stack { width, kernel, dilations, .. }) => (2 * kernel * dilations.len(), width),
+            Self::Stager => return 0.0,
+        };
+        (per_pair * width * width) as f64
+    }
+
     pub fn check(&self) -> Result<()> {
         let (Self::AugUNet1D { width, .. } | Self::WaveNet(Stack { width, .. }) | Self::Tcn(Stack { width, .. })) =
             self

@@ -8,7 +8,7 @@
 pub mod background_input;
 pub mod card;
 mod cpu;
-mod engine;
+pub mod device;
 pub mod file;
 pub mod learnt;
 pub mod library;
@@ -23,7 +23,7 @@ mod tests;
 pub mod train;
 
 pub use card::{Architecture, Card, Family};
-pub use engine::{DeviceChoice, Engine, has_graphics_device};
+pub use device::{DeviceChoice, Devices, Engine};
 pub use library::Library;
 pub use model::{Array, Model, Weights};
 pub use predict::{Predictor, baseline};

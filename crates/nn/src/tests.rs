@@ -25,7 +25,7 @@ fn published(family: Family) -> Architecture {
     Recipe::new(family, Base::Paper, false).architecture(family, Scaling::ZScore)
 }
 
-fn noise(random: &mut Random, count: usize) -> Vec<f32> {
+pub fn noise(random: &mut Random, count: usize) -> Vec<f32> {
     (0..count).map(|_| random.normal() as f32).collect()
 }
 
@@ -151,10 +151,10 @@ proptest! {
 
     #[test]
     fn the_fused_wavenet_gives_what_its_definition_gives(
-        inputs in 1..16_usize,
-        width in 1..21_usize,
+        inputs in 1..19_usize,
+        width in 1..51_usize,
         kernel in 2..5_usize,
-        dilations in proptest::collection::vec(1..201_usize, 1..5),
+        dilations in proptest::collection::vec(prop_oneof![1..201_usize, (0..8).prop_map(|power| 1_usize << power)], 1..5),
         length in 1..1501_usize,
         seed in 0..1000_u64,
     ) {
@@ -171,7 +171,7 @@ fn no_window_edge_shows_in_the_result() {
         let rows = model.card.architecture.input_rows();
         let mut samples = noise(&mut random, rows * length);
         samples.iter_mut().step_by(15).for_each(|sample| *sample += 4.0);
-        let predictor = Predictor::new(&model, &Engine::cpu()).unwrap();
+        let predictor = Predictor::new(&model, &Devices::cpu()).unwrap();
         let input = Tensor::from_data(TensorData::new(samples.clone(), [1, rows, length]), &Device::flex());
         let whole = values_of(
             Network::load(&model, &Device::flex())
@@ -286,7 +286,7 @@ fn check_fused(network: &Network, length: usize, seed: u64) {
     let defined =
         values_of(network.forward(input, &mut Pass { use_cpu_kernels: false, ..Pass::inference(&cpu) })).unwrap();
     let scale = defined.iter().fold(1.0_f32, |largest, logit| largest.max(logit.abs()));
-    assert!(max_difference(&network.fused().unwrap().logits(&samples).concat(), &defined) < 1e-4 * scale);
+    assert!(max_difference(&network.fused().unwrap().logits(&[samples]).concat().concat(), &defined) < 1e-4 * scale);
 }
 
 #[test]
@@ -294,7 +294,7 @@ fn a_wide_u_net_gives_each_window_of_a_batch_what_it_gives_it_alone() {
     let (cpu, mut random) = (Engine::cpu(), Random::new(1));
     let network = Network::seeded(&Architecture::AugUNet1D { width: 32, residual: true }, 1, 1, &cpu.device).unwrap();
     let windows = [64, 64, 64, 64, 64, 32].map(|length| noise(&mut random, length));
-    let together = Predictor::of(network.clone(), &cpu, Scaling::Robust).logits(&windows).unwrap();
+    let together = Predictor::of(network.clone(), &Devices::cpu(), Scaling::Robust).logits(&windows).unwrap();
     for (window, logits) in windows.iter().zip(together) {
         let input = Tensor::from_data(TensorData::new(window.clone(), [1, 1, window.len()]), &cpu.device);
         let defined =

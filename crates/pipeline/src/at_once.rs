@@ -7,6 +7,7 @@ use std::sync::mpsc::{Sender, channel};
 
 use itertools::Itertools;
 use tracemark_core::{Error, Progress, Result};
+use tracemark_nn::Devices;
 use tracemark_project::Workspace;
 use tracemark_project::study::{file_and_subject, input_name};
 
@@ -17,7 +18,11 @@ const MOST_AT_ONCE: usize = 4;
 
 /// How many files the machine's cores allow at once. A GPU is kept busy by one.
 pub fn threads(has_network: bool, workspace: &Workspace) -> Result<usize> {
-    Ok(if has_network && workspace.engine()?.is_gpu { 1 } else { rayon::current_num_threads().min(MOST_AT_ONCE) })
+    Ok(if has_network && matches!(workspace.devices()?, Devices::Only(engine) if engine.is_gpu) {
+        1
+    } else {
+        rayon::current_num_threads().min(MOST_AT_ONCE)
+    })
 }
 
 /// Does `work` on each input, and passes the outcomes to `done` in the inputs' order. A failure stops nothing else.

@@ -2,14 +2,20 @@
 
 use tracemark_core::{Progress, Result};
 use tracemark_nn::train::speed::{CASES, Speed};
-use tracemark_nn::{DeviceChoice, Engine};
+use tracemark_nn::{Devices, Engine, device};
 use tracemark_project::Workspace;
 
 /// Times each benchmark network on the chosen device, or on every device if the choice is automatic.
 pub fn networks(workspace: &Workspace, progress: &Progress) -> Result<Vec<Speed>> {
-    let engines = match workspace.device {
-        DeviceChoice::Auto => Engine::all(&workspace.home),
-        DeviceChoice::Cpu | DeviceChoice::Gpu => vec![workspace.engine()?],
+    let engines = match workspace.devices()? {
+        Devices::Only(engine) => vec![engine],
+        Devices::BySize(home) => {
+            let gpus = if device::has_graphics_device() { device::gpus() } else { &[] };
+            let real = gpus.iter().filter(|gpu| gpu.automatic_from_s().is_some());
+            let started = real
+                .filter_map(|gpu| Engine::gpu(gpu, &home).inspect_err(|error| progress.warn(error.to_string())).ok());
+            [Engine::cpu()].into_iter().chain(started).collect()
+        }
     };
     let measure = |(engine, case): (&Engine, tracemark_nn::train::speed::Case)| {
         let preparing = if engine.is_gpu { "Preparing the GPU, then timing" } else { "Timing" };

@@ -3,7 +3,7 @@
 use tracemark_core::{Name, Result};
 use tracemark_files::Home;
 use tracemark_files::cache::Cache;
-use tracemark_nn::{DeviceChoice, Engine, Library};
+use tracemark_nn::{DeviceChoice, Devices, Library};
 use tracemark_recording::Answers;
 
 use super::settings;
@@ -42,8 +42,8 @@ impl Workspace {
         Library::new(&self.home)
     }
 
-    /// The CPU or GPU that networks run on, as the user has chosen.
-    pub fn engine(&self) -> Result<Engine> {
-        Engine::choose(self.device, &self.home)
+    /// Where networks may run, as the user has chosen.
+    pub fn devices(&self) -> Result<Devices> {
+        Devices::new(self.device, &self.home)
     }
 }

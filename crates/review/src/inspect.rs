@@ -3,7 +3,7 @@
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::spectrum::{peak_frequency_hz, welch};
 use tracemark_core::{Name, Result};
-use tracemark_nn::{Engine, Library};
+use tracemark_nn::{Devices, Library};
 use tracemark_pipeline::detectors;
 use tracemark_pipeline::detectors::{DetectOptions, Detector};
 use tracemark_pipeline::worker::QueryHandler;
@@ -46,7 +46,7 @@ impl Inspector {
         if self.classifier.as_ref().is_none_or(|detector| detector.info().id != *id) {
             let model = self.library.load(id.rsplit_once('@')?.0).ok().filter(|model| model.id() == *id)?;
             self.classifier =
-                detectors::from_model(&model, &Engine::cpu(), &DetectOptions::new(&model.card.track.id)).ok();
+                detectors::from_model(&model, &Devices::cpu(), &DetectOptions::new(&model.card.track.id)).ok();
         }
         self.classifier.as_deref()
     }

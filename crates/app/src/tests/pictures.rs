@@ -275,7 +275,7 @@ fn stages_and_training() {
     tour.window.click("Retrain");
     tour.look("training_result", Part::Bottom);
     let app = tour.window.harness.state_mut();
-    app.record_training(TrainingEvent::Started { total_steps: 100, device: "CPU".into(), is_gpu: false });
+    app.record_training(TrainingEvent::Started { total_steps: 100, device: "CPU".into() });
     (1..80).for_each(|step| app.record_training(TrainingEvent::Step { step, loss: 10.0 / (10 + step) as f64 }));
     tour.window.click("Curves");
     tour.look("training_curves", Part::Bottom);

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use tracemark_core::track::built_in;
 use tracemark_core::{Error, Hint, Result};
-use tracemark_nn::DeviceChoice;
 use tracemark_nn::train::TrainingEvent;
 use tracemark_pipeline::detectors::DetectOptions;
 use tracemark_pipeline::train::{self, Difference};
@@ -78,10 +77,10 @@ impl App {
             // Retrain starts afresh. Going on with an unfinished run has a button of its own.
             request.discard_unfinished();
         }
-        self.train(request, self.workspace.device)
+        self.train(request)
     }
 
-    fn train(&mut self, request: train::TrainOptions, device: DeviceChoice) -> Result<()> {
+    fn train(&mut self, request: train::TrainOptions) -> Result<()> {
         if self.is_busy(TaskKind::Train) {
             return Err(Error::Usage("A model is being trained already".into()));
         }
@@ -89,16 +88,14 @@ impl App {
         self.training.run = Some(TrainingRun {
             request: request.clone(),
             device: None,
-            is_on_gpu: false,
             total_steps: 0,
             losses: Vec::new(),
             epochs: Vec::new(),
             outcome: None,
         });
         self.spawn(TaskKind::Train, "Training", move |workspace, progress, outbox| {
-            let workspace = Workspace { device, ..workspace.clone() };
             let trained =
-                train::train(&request, &workspace, progress, &mut |event| outbox.send(JobEvent::Training(event)))?;
+                train::train(&request, workspace, progress, &mut |event| outbox.send(JobEvent::Training(event)))?;
             outbox.send(JobEvent::Trained(trained.into()));
             Ok(())
         })
@@ -107,9 +104,9 @@ impl App {
     pub(crate) fn record_training(&mut self, event: TrainingEvent) {
         let Some(run) = &mut self.training.run else { return };
         match event {
-            TrainingEvent::Started { total_steps, device, is_gpu } => {
-                (run.total_steps, run.device, run.is_on_gpu, run.losses, run.epochs) =
-                    (total_steps, Some(device), is_gpu, Vec::new(), Vec::new());
+            TrainingEvent::Started { total_steps, device } => {
+                (run.total_steps, run.device, run.losses, run.epochs) =
+                    (total_steps, Some(device), Vec::new(), Vec::new());
             }
             TrainingEvent::Step { step, loss } => {
                 let share = LOSS_SMOOTHING.max(1.0 / (run.losses.len() + 1) as f64);
@@ -132,13 +129,8 @@ impl App {
                 self.workspace.library().go_back(&track)?;
                 self.propose_again(&track)
             }
-            ModelMessage::Resume { on_cpu } => {
-                let request =
-                    self.training.unfinished.clone().or(self.training.run.as_ref().map(|run| run.request.clone()));
-                self.train(
-                    request.or_hint(|| "There is no training run to resume")?,
-                    if on_cpu { DeviceChoice::Cpu } else { self.workspace.device },
-                )
+            ModelMessage::Resume => {
+                self.train(self.training.unfinished.clone().or_hint(|| "There is no training run to resume")?)
             }
             ModelMessage::DiscardUnfinished => {
                 self.training.unfinished.take().iter().for_each(train::TrainOptions::discard_unfinished);

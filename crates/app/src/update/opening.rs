@@ -113,7 +113,7 @@ impl App {
         if !self.study.paths.contains(&path) {
             self.study = Study::of(vec![path.clone()]);
         }
-        self.context.send_viewport_cmd(egui::ViewportCommand::Title(format!("{} – Tracemark", input_name(&path))));
+        crate::show_title(&self.context, &path);
         self.settings.add_recent(path);
         (self.save_failure, self.save_due) = (None, Some(Instant::now()));
         // The training panel closes, or a finished run's figures would be mistaken for this recording's.

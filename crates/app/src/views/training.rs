@@ -22,9 +22,9 @@ pub fn panel(ui: &mut Ui, app: &mut App, messages: &mut Messages) {
     ui.separator();
     match (app.training.tab, &app.training.run) {
         (TrainingTab::Curves, Some(run)) => curves(ui, run),
-        (TrainingTab::Result, Some(TrainingRun { outcome: Some(outcome), is_on_gpu, .. })) => match outcome {
+        (TrainingTab::Result, Some(TrainingRun { outcome: Some(outcome), .. })) => match outcome {
             Ok(trained) => result(ui, app, trained, messages),
-            Err(error) => failure(ui, error, *is_on_gpu, messages),
+            Err(error) => failure(ui, error),
         },
         _ => {
             unfinished(ui, app, messages);
@@ -90,7 +90,7 @@ fn unfinished(ui: &mut Ui, app: &App, messages: &mut Messages) {
     ui.horizontal(|ui| {
         ui.label("An earlier run was cut short.");
         if ui.add(widgets::primary(ui, "Resume it")).clicked() {
-            messages.send(ModelMessage::Resume { on_cpu: false });
+            messages.send(ModelMessage::Resume);
         }
         if ui.button("Discard it").clicked() {
             messages.send(ModelMessage::DiscardUnfinished);
@@ -98,14 +98,11 @@ fn unfinished(ui: &mut Ui, app: &App, messages: &mut Messages) {
     });
 }
 
-fn failure(ui: &mut Ui, error: &Error, was_on_gpu: bool, messages: &mut Messages) {
+fn failure(ui: &mut Ui, error: &Error) {
     if *error == Error::Cancelled {
         return drop(ui.label("Stopped before the first epoch ended, so there is no new model."));
     }
     ui.colored_label(Tokens::of(ui).danger, format!("Training failed: {error}"));
-    if was_on_gpu && ui.add(widgets::primary(ui, "Go on with the CPU")).clicked() {
-        messages.send(ModelMessage::Resume { on_cpu: true });
-    }
 }
 
 fn curves(ui: &mut Ui, run: &TrainingRun) {

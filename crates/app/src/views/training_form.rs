@@ -2,6 +2,7 @@
 
 use egui::emath::Numeric;
 use egui::{DragValue, Grid, RichText, Ui};
+use tracemark_nn::device::{self, Gpu};
 use tracemark_nn::train::{Base, Recipe, SplitBy};
 use tracemark_nn::{DeviceChoice, Family};
 use tracemark_project::study::input_name;
@@ -83,8 +84,7 @@ fn advanced(ui: &mut Ui, app: &mut App, plan: (Family, bool)) {
             .unwrap_or(form.base);
             let splits = [(SplitBy::Subject, "Subjects"), (SplitBy::Clip, "Time or clips"), (SplitBy::Site, "A site")];
             form.split = row(ui, "Hold out", |ui| pick(ui, "Hold out", form.split, &splits)).unwrap_or(form.split);
-            let devices = [(DeviceChoice::Auto, "Automatic"), (DeviceChoice::Cpu, "CPU"), (DeviceChoice::Gpu, "GPU")];
-            if let Some(device) = row(ui, "Device", |ui| pick(ui, "Device", app.workspace.device, &devices)) {
+            if let Some(device) = row(ui, "Device", |ui| device_choice(ui, app.workspace.device)) {
                 (app.workspace.device, app.settings.device, app.save_due) =
                     (device, device, Some(std::time::Instant::now()));
             }
@@ -92,6 +92,26 @@ fn advanced(ui: &mut Ui, app: &mut App, plan: (Family, bool)) {
             options(ui, form.recipe(plan), plan);
         });
     });
+}
+
+fn device_choice(ui: &mut Ui, current: DeviceChoice) -> Option<DeviceChoice> {
+    let options = device_options(device::gpus_found_so_far(), current);
+    pick(ui, "Device", current, &Vec::from_iter(options.iter().map(|(option, label)| (*option, label.as_str()))))
+}
+
+/// The GPUs have the numbers that `--device` gives them. The choice in use is listed even if its GPU is not.
+fn device_options(gpus: &[Gpu], current: DeviceChoice) -> Vec<(DeviceChoice, String)> {
+    let mut options = vec![(DeviceChoice::Auto, "Automatic".into()), (DeviceChoice::Cpu, "CPU".into())];
+    let described = |(number, gpu): (usize, &Gpu)| {
+        (DeviceChoice::GpuNumber(number), format!("GPU {number}: {} ({})", gpu.name, gpu.kind.title()))
+    };
+    options.extend(gpus.iter().enumerate().map(described));
+    match current {
+        DeviceChoice::Gpu => options.push((current, "The best GPU".into())),
+        DeviceChoice::GpuNumber(number) if number >= gpus.len() => options.push((current, format!("GPU {number}"))),
+        _ => {}
+    }
+    options
 }
 
 fn row<T>(ui: &mut Ui, name: &str, control: impl FnOnce(&mut Ui) -> T) -> T {
@@ -132,5 +152,20 @@ fn options(ui: &mut Ui, recipe: &mut Recipe, (family, fine_tuning): (Family, boo
     if !family.finds_events() {
         number(ui, "Dropout rate", &mut recipe.dropout, 0.0..=0.9, 0.005);
         flag(ui, "Adaptive dropout", &mut recipe.adaptive_dropout);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tracemark_nn::device::GpuKind;
+
+    use super::*;
+
+    #[test]
+    fn each_gpu_can_be_chosen_and_one_that_is_gone_still_shows() {
+        let gpus = [Gpu { name: "RTX".into(), kind: GpuKind::Discrete, number_in_kind: 0 }];
+        let options = device_options(&gpus, DeviceChoice::GpuNumber(1));
+        let listed = Vec::from_iter(options.iter().map(|(option, label)| format!("{option} {label}")));
+        assert_eq!(listed, ["auto Automatic", "cpu CPU", "gpu:0 GPU 0: RTX (discrete)", "gpu:1 GPU 1"]);
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::kernels::{Correlate, WIDEST_STEP, WeightGradient};
+use super::vectors::instructions;
 use super::{Operation, View, per_item, sum_of, summed};
 
 /// Short items are laid end to end up to this length, so that the weight gradient's sums are long.
@@ -33,7 +34,7 @@ impl Conv {
         let fill = |item: usize, output: &mut [f32]| {
             let padded = needs_padding.then(|| end_to_end(input, item..item + 1, self.left, stride, stride));
             let input = padded.as_deref().unwrap_or(input.item(item));
-            pulp::Arch::new().dispatch(Correlate { input, offsets: &offsets, weights, bias, output });
+            instructions().dispatch(Correlate { input, offsets: &offsets, weights, bias, output });
         };
         per_item([batch, bias.len(), length], fill).0
     }
@@ -47,7 +48,7 @@ impl Conv {
             let items = first..(first + group).min(batch);
             let length = (items.len() * pitch).next_multiple_of(WIDEST_STEP);
             let stride = row_stride(length + padding);
-            pulp::Arch::new().dispatch(WeightGradient {
+            instructions().dispatch(WeightGradient {
                 input: &end_to_end(input, items.clone(), self.left, pitch, stride),
                 offsets: &self.offsets(channels, kernel, stride),
                 gradient: &end_to_end(gradient, items, 0, pitch, stride),
@@ -99,23 +100,26 @@ impl Operation<3> for Conv {
                 &vec![0.0; inputs],
             )
         };
-        let of_bias = || {
-            let (sums, _) = per_item(
-                [gradient.shape[0], outputs, 1],
-                #[inline(always)]
-                |item, sums| {
-                    for (sum, row) in sums.iter_mut().zip(gradient.rows(item)) {
-                        *sum = sum_of(row, row, |value, _| value);
-                    }
-                },
-            );
-            summed(sums.chunks(outputs).map(<[f32]>::to_vec))
-        };
         [
             wanted[0].then(of_input),
             wanted[1].then(|| self.weight_gradient(input, gradient, kernel)),
-            wanted[2].then(of_bias),
+            wanted[2].then(|| bias_gradient(gradient)),
         ]
         .map(Option::unwrap_or_default)
     }
+}
+
+/// The sum of each channel's gradient over the batch and time.
+pub fn bias_gradient(gradient: View) -> Vec<f32> {
+    let [batch, outputs, _] = gradient.shape;
+    let (sums, _) = per_item(
+        [batch, outputs, 1],
+        #[inline(always)]
+        |item, sums| {
+            for (sum, row) in sums.iter_mut().zip(gradient.rows(item)) {
+                *sum = sum_of(row, row, |value, _| value);
+            }
+        },
+    );
+    summed(sums.chunks(outputs).map(<[f32]>::to_vec))
 }

@@ -2,15 +2,12 @@
 
 use pulp::{Simd, WithSimd};
 
+use super::vectors::load;
+
 /// The number of samples in the widest pair of vectors. Shorter rows must be padded so that they can be read this far.
 pub const WIDEST_STEP: usize = 32;
 /// How many samples are summed in one go, so that the rows in use stay in the first-level cache.
 const TILE: usize = 2048;
-
-#[inline(always)]
-fn load<S: Simd>(values: &[f32]) -> S::f32s {
-    bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..S::F32_LANES]))
-}
 
 /// Computes `output[o][t] = bias[o] + Σ weights[o][r] · input[offsets[r] + t]`.
 pub struct Correlate<'a> {

@@ -2,13 +2,23 @@
 //!
 //! Work is shared out by batch item and summed in order, so results don't depend on the number of cores.
 
+mod adam;
+mod blocks;
 mod conv;
+mod fused;
 mod kernels;
 mod norm;
 mod pointwise;
 mod resize;
-mod wavenet;
+#[cfg(test)]
+mod tests;
+mod tiled;
+mod timeline;
+mod vectors;
+mod wide_conv;
+mod winograd;
 
+pub use adam::adam;
 use burn::backend::autodiff::checkpoint::base::Checkpointer;
 use burn::backend::autodiff::checkpoint::strategy::NoCheckpointing;
 use burn::backend::autodiff::grads::Gradients;
@@ -17,11 +27,13 @@ use burn::backend::flex::FlexTensor;
 use burn::backend::{Autodiff, Flex};
 use burn::tensor::{Tensor, TensorData};
 pub use conv::Conv;
+pub use fused::Fused;
 pub use norm::{Affine, ChannelMoments, StandardiseChannels};
 pub use pointwise::{Dropout, Pointwise, Relu, Swish};
 use rayon::prelude::*;
 pub use resize::{Interleave, PairMaximum};
-pub use wavenet::FusedWaveNet;
+pub use tiled::WeightOrder;
+pub use wide_conv::WideConv;
 
 const CPU_ONLY_MESSAGE: &str = "the fast operations are used on the CPU only";
 
@@ -34,10 +46,11 @@ pub struct View<'a> {
 
 impl<'a> View<'a> {
     fn of(tensor: &'a FlexTensor) -> Self {
-        Self {
-            shape: tensor.layout().shape().dims(),
-            values: tensor.as_slice().expect("tensors are made contiguous first"),
-        }
+        Self { shape: tensor.layout().shape().dims(), values: Self::values_of(tensor) }
+    }
+
+    fn values_of(tensor: &FlexTensor) -> &[f32] {
+        tensor.as_slice().expect("tensors are made contiguous first")
     }
 
     fn item(self, index: usize) -> &'a [f32] {
@@ -110,7 +123,7 @@ impl<const N: usize, O: Operation<N>> Backward<Flex, N> for BackwardStep<O> {
 fn per_item<T: Send>(shape: [usize; 3], fill: impl Fn(usize, &mut [f32]) -> T + Sync) -> (Vec<f32>, Vec<T>) {
     let mut values = vec![0.0; shape.iter().product()];
     let vectorised = |(index, item)| {
-        pulp::Arch::new().dispatch(
+        vectors::vectorised(
             #[inline(always)]
             || fill(index, item),
         )

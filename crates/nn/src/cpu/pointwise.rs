@@ -71,16 +71,31 @@ impl PointwiseFunction for Relu {
 #[derive(Debug, Clone)]
 pub struct Swish;
 
-/// The sigmoid to within 1e-6, without the call to `exp` that would keep a loop from vectorising.
+/// `1 + exp(-input)` to within 3e-6 of itself, without the call to `exp` that would keep a loop from vectorising.
+/// `multiply_add(a, b, c)` is `a * b + c`.
 #[inline(always)]
-fn sigmoid(input: f32) -> f32 {
+fn one_plus_decay(input: f32, multiply_add: impl Fn(f32, f32, f32) -> f32) -> f32 {
     // Adding this rounds to a whole number, and leaves it in the lowest bits.
     const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
     let exponent = (-input * std::f32::consts::LOG2_E).clamp(-40.0, 40.0);
     let rounded = exponent + ROUNDER;
     let rest = (exponent - (rounded - ROUNDER)) * std::f32::consts::LN_2;
-    let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest * (1.0 / 120.0)))));
-    1.0 / (1.0 + series * f32::from_bits(rounded.to_bits().wrapping_add(127) << 23))
+    let mut series = 1.0 / 120.0;
+    for term in [1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0] {
+        series = multiply_add(rest, series, term);
+    }
+    multiply_add(series, f32::from_bits(rounded.to_bits().wrapping_add(127) << 23), 1.0)
+}
+
+#[inline(always)]
+fn sigmoid(input: f32) -> f32 {
+    1.0 / one_plus_decay(input, |a, b, c| a * b + c)
+}
+
+/// [`Swish`] for code that is compiled for `S`. Only processors with vectors are sure to multiply and add in one step.
+#[inline(always)]
+pub fn swish<S: pulp::Simd>(input: f32) -> f32 {
+    input / one_plus_decay(input, |a, b, c| if S::F32_LANES > 1 { a.mul_add(b, c) } else { a * b + c })
 }
 
 impl PointwiseFunction for Swish {

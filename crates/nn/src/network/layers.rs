@@ -88,9 +88,8 @@ impl Upsample {
     /// Doubles the length. The kernels don't overlap, so even and odd outputs are each a 1×1 convolution.
     pub fn forward(&self, input: Tensor<3>, pass: &Pass) -> Tensor<3> {
         let [inputs, outputs, _] = self.weight.val().dims();
-        let weight = self.weight.val().permute([1, 2, 0]).reshape([2 * outputs, inputs, 1]);
         let bias = self.bias.val().reshape([outputs, 1]).repeat_dim(1, 2).reshape([2 * outputs]);
-        pass.interleave(pass.conv(input, weight, Some(bias), 1, 0))
+        pass.interleave(pass.transposed_pointwise(input, self.weight.val().reshape([inputs, 2 * outputs, 1]), bias))
     }
 }
 

@@ -14,13 +14,15 @@ use parameters::{Names, ParameterSource};
 pub use pass::Pass;
 use tracemark_core::{Error, Result, fail};
 
-use super::cpu::FusedWaveNet;
+use super::cpu::Fused;
 use super::stager::StagerWeights;
 use super::{Architecture, Family, Model, Weights};
 use crate::preprocess::Scaling;
 
-/// The U-Net halves its input four times, so lengths are multiples of this.
-pub const UNET_MULTIPLE: usize = 16;
+/// How often the U-Net halves its input.
+pub const UNET_LEVELS: usize = 4;
+/// The lengths of its inputs are multiples of this.
+pub const UNET_MULTIPLE: usize = 1 << UNET_LEVELS;
 
 #[derive(Module, Debug)]
 #[expect(clippy::large_enum_variant, reason = "a job holds one network, and burn modules can't be boxed")]
@@ -39,6 +41,8 @@ pub struct Network {
     #[module(skip)]
     architecture: Architecture,
     #[module(skip)]
+    classes: usize,
+    #[module(skip)]
     history: Option<usize>,
 }
 
@@ -49,11 +53,16 @@ impl Network {
     }
 
     pub fn load(model: &Model, device: &Device) -> Result<Self> {
-        Self::build(
-            &model.card.architecture,
-            model.card.output_count(),
-            ParameterSource::stored(&model.weights, device),
-        )
+        Self::stored(&model.card.architecture, model.card.output_count(), &model.weights, device)
+    }
+
+    pub(super) fn stored(
+        architecture: &Architecture,
+        classes: usize,
+        weights: &Weights,
+        device: &Device,
+    ) -> Result<Self> {
+        Self::build(architecture, classes, ParameterSource::stored(weights, device))
     }
 
     fn build(architecture: &Architecture, classes: usize, mut source: ParameterSource) -> Result<Self> {
@@ -71,7 +80,16 @@ impl Network {
             }
             Architecture::Stager => fail!("a stager is not a network"),
         };
-        Ok(Self { body, names: source.into_names(), architecture: architecture.clone(), history })
+        Ok(Self { body, names: source.into_names(), architecture: architecture.clone(), classes, history })
+    }
+
+    /// The same network on another device.
+    pub(super) fn copied_to(&self, device: &Device) -> Result<Self> {
+        Self::stored(&self.architecture, self.classes, &self.weights()?, device)
+    }
+
+    pub(super) fn architecture(&self) -> &Architecture {
+        &self.architecture
     }
 
     pub fn forward(&self, input: Tensor<3>, pass: &mut Pass) -> Tensor<3> {
@@ -96,9 +114,8 @@ impl Network {
     }
 
     /// A faster form for inference on the CPU, where there is one.
-    pub(super) fn fused(&self) -> Option<FusedWaveNet> {
-        let Architecture::WaveNet(stack) = &self.architecture else { return None };
-        FusedWaveNet::new(stack, &self.weights().ok()?)
+    pub(super) fn fused(&self) -> Option<Fused> {
+        Fused::new(&self.architecture, &self.weights().ok()?)
     }
 
     pub fn weights(&self) -> Result<Weights> {

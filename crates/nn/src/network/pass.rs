@@ -38,10 +38,22 @@ impl Pass {
         let [outputs, _, kernel] = weight.dims();
         if self.use_cpu_kernels {
             let bias = bias.map_or_else(|| Tensor::zeros([1, outputs, 1], &input.device()), per_channel);
+            if dilation == 1 && left == kernel / 2 && cpu::WideConv::suits(weight.dims()) {
+                return cpu::run(cpu::WideConv(cpu::WeightOrder::OutputsFirst), [input, weight, bias]);
+            }
             return cpu::run(cpu::Conv { dilation, left }, [input, weight, bias]);
         }
         let padding = (left, (kernel - 1) * dilation - left);
         conv1d(input, weight, bias, ConvOptions::new_with_padding([1], [padding], [dilation], 1))
+    }
+
+    /// A 1×1 convolution whose weight is `[inputs, outputs, 1]`.
+    pub(super) fn transposed_pointwise(&self, input: Tensor<3>, weight: Tensor<3>, bias: Tensor<1>) -> Tensor<3> {
+        if self.use_cpu_kernels && cpu::WideConv::suits(weight.dims()) {
+            return cpu::run(cpu::WideConv(cpu::WeightOrder::InputsFirst), [input, weight, per_channel(bias)]);
+        }
+        let [inputs, outputs, _] = weight.dims();
+        self.conv(input, weight.swap_dims(0, 1).reshape([outputs, inputs, 1]), Some(bias), 1, 0)
     }
 
     /// The mean and variance of each channel over the batch and time.

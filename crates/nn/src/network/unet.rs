@@ -4,11 +4,9 @@ use burn::module::Module;
 use burn::tensor::Tensor;
 use tracemark_core::Result;
 
-use super::Pass;
 use super::layers::{BatchNorm, Conv, Upsample};
 use super::parameters::ParameterSource;
-
-const LEVELS: usize = 4;
+use super::{Pass, UNET_LEVELS as LEVELS};
 
 #[derive(Module, Debug)]
 struct Stage {

@@ -2,15 +2,15 @@
 
 use std::time::{Duration, Instant};
 
-use burn::optim::{AdamConfig, GradientsParams};
+use burn::optim::GradientsParams;
 use burn::tensor::{Tensor, TensorData};
 use serde::Serialize;
-use tracemark_core::{Progress, Random, Result};
+use tracemark_core::{Progress, Random, Result, fail};
 
 use super::{Base, Recipe, on_own_workers, workers};
 use crate::network::{Network, Pass, values_of};
 use crate::preprocess::Scaling;
-use crate::{Engine, Family, Predictor};
+use crate::{Devices, Engine, Family, Predictor, cpu};
 
 /// Each timing is the fastest of the runs that fit in this time. At least three runs are made.
 const TIME_ALLOWED: Duration = Duration::from_millis(1500);
@@ -65,13 +65,18 @@ impl Case {
         let inputs: Vec<Vec<f32>> =
             (0..16).map(|_| (0..self.samples).map(|_| random.normal() as f32).collect()).collect();
 
-        let predictor =
-            Predictor::of(Network::seeded(&architecture, classes, 0, &engine.device)?, engine, Scaling::ZScore);
+        let network = Network::seeded(&architecture, classes, 0, &Engine::cpu().device)?;
+        let predictor = Predictor::of(network, &Devices::Only(engine.clone()), Scaling::ZScore);
+        predictor.expect(0.0, &progress.only_warnings());
         let inference_ms = best_ms(progress, || predictor.logits(&inputs).map(drop))? / inputs.len() as f64;
+        if predictor.is_on_gpu() != engine.is_gpu {
+            fail!("{} can't be timed on {}", self.name, engine.name);
+        }
+        drop(predictor);
         let step_ms = on_own_workers(self.batch, || {
             let device = engine.device.clone().autodiff();
             let (mut network, mut adam) =
-                (Network::seeded(&architecture, classes, 0, &device)?, AdamConfig::new().init());
+                (Network::seeded(&architecture, classes, 0, &device)?, cpu::adam(!engine.is_gpu));
             let mut step = || {
                 let batch = TensorData::new(inputs[..self.batch].concat(), [self.batch, 1, self.samples]);
                 let mut pass = Pass { batch_statistics: true, ..Pass::inference(engine) };

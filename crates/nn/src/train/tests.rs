@@ -1,5 +1,7 @@
 //! Tests of the training loop, of resuming a run, and of recipes.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use tracemark_core::dsp::Series;
 use tracemark_core::testing::max_difference;
 use tracemark_core::{Error, Progress, Random, Result, Span, Spans};
@@ -9,7 +11,7 @@ use super::events::{EventTrainingSet, LabelledChannel, LabelledTime};
 use super::*;
 use crate::network::Network;
 use crate::tests::starters;
-use crate::{Architecture, DeviceChoice, Engine, Family, Model, Predictor};
+use crate::{Architecture, DeviceChoice, Devices, Engine, Family, Model, Predictor};
 
 /// Noise with a burst of spikes every 10 s.
 fn bursts() -> Vec<LabelledChannel> {
@@ -67,7 +69,8 @@ fn run(
         &progress,
     )
     .unwrap();
-    let outcome = Trainer { start: &start, recipe, engine, seed: 7, checkpoint, progress: &progress }.train(
+    let devices = &Devices::Only(engine.clone());
+    let outcome = Trainer { start: &start, recipe, devices, seed: 7, checkpoint, progress: &progress }.train(
         &mut training_set,
         &mut |event| {
             interrupt(&event, &progress);
@@ -129,15 +132,40 @@ fn a_loss_that_stops_being_a_number_ends_the_run_with_a_reason() {
 }
 
 #[test]
+fn a_run_that_loses_its_gpu_goes_on_with_the_cpu_from_its_last_epoch() {
+    static BATCHES: AtomicUsize = AtomicUsize::new(0);
+    let (recipe, devices) = (tiny_recipe(3, 5), std::cell::RefCell::new(Vec::new()));
+    let (whole, all_losses) = run(&recipe, &Engine::cpu(), None, |_, _| {});
+    // The first epoch has five steps and its validation.
+    let gpu = Engine::faulty(|_| assert!(BATCHES.fetch_add(1, Ordering::Relaxed) < 9, "device lost"));
+    let (outcome, losses) = run(&recipe, &gpu, None, |event, _| {
+        if let TrainingEvent::Started { device, .. } = event {
+            devices.borrow_mut().push(device.clone());
+        }
+    });
+    assert_eq!(*devices.borrow(), ["a test GPU", "CPU"]);
+    assert!((16..20).contains(&losses.len()), "only the second epoch's first steps are done again: {losses:?}");
+    assert!(max_difference(&losses[losses.len() - 10..], &all_losses[5..]) < 1e-3);
+    let (outcome, whole) = (outcome.unwrap(), whole.unwrap());
+    assert_eq!((outcome.epochs_run, outcome.best_epoch, outcome.was_stopped), (3, whole.best_epoch, false));
+
+    let full = Engine::faulty(|_| panic!("out of memory"));
+    assert!(run(&recipe, &full, None, |_, _| {}).0.unwrap().weights == whole.weights);
+}
+
+#[test]
 fn steps_on_wgpu_agree_with_the_cpu() {
     // The tuning cache is kept with the build, which spares later runs most of this test's time.
     let home = Home::at(std::env::current_exe().unwrap().with_file_name("test-home"));
     let (gpu, recipe) = (
-        Engine::choose(DeviceChoice::Gpu, &home).unwrap(),
+        Devices::new(DeviceChoice::Gpu, &home).unwrap().engine_for(0.0, &Progress::silent()),
         Recipe { window_s: 0.64, learning_rate: 1e-2, ..tiny_recipe(1, 5) },
     );
-    let [(on_cpu, cpu_losses), (on_gpu, gpu_losses)] =
-        [&Engine::cpu(), &gpu].map(|engine| run(&recipe, engine, None, |_, _| {}));
+    let [(on_cpu, cpu_losses), (on_gpu, gpu_losses)] = [&Engine::cpu(), &gpu].map(|engine| {
+        run(&recipe, engine, None, |event, _| {
+            assert!(!matches!(event, TrainingEvent::Started { device, .. } if *device != engine.name));
+        })
+    });
     assert!(gpu.is_gpu && cpu_losses.len() == 5);
     assert!(max_difference(&cpu_losses, &gpu_losses) < 1e-3, "{cpu_losses:?} {gpu_losses:?}");
     let (on_cpu, on_gpu) = (on_cpu.unwrap(), on_gpu.unwrap());
@@ -146,7 +174,11 @@ fn steps_on_wgpu_agree_with_the_cpu() {
     let (trained, input) =
         (Model { weights: on_gpu.weights, ..tiny_model() }, [tracemark_core::testing::sine(7.0, 100.0, 64)]);
     let logits = |model: &Model, engine: &Engine| {
-        Predictor::new(model, engine).unwrap().logits(&input).unwrap().concat().concat()
+        let predictor = Predictor::new(model, &Devices::Only(engine.clone())).unwrap();
+        predictor.expect(0.0, &Progress::silent());
+        let logits = predictor.logits(&input).unwrap().concat().concat();
+        assert_eq!(predictor.is_on_gpu(), engine.is_gpu);
+        logits
     };
     assert!(max_difference(&logits(&trained, &gpu), &logits(&trained, &Engine::cpu())) < 1e-4);
     assert!(

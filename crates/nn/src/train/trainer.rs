@@ -1,20 +1,22 @@
 //! The training loop that all three networks share.
 
-use burn::module::Module;
-use burn::optim::{AdamConfig, GradientsAccumulator, GradientsParams, ModuleOptimizer};
+use burn::optim::{GradientsAccumulator, GradientsParams, ModuleOptimizer};
 use burn::tensor::{Bytes, Device, Tensor, TensorData};
 use serde::{Deserialize, Serialize};
 use tracemark_core::{Error, Progress, Random, Result, fail};
 
 use super::resume::TrainingState;
 use super::{Checkpoint, Recipe, dropout, schedule, workers};
+use crate::device::PREPARING_GPU;
 use crate::network::{Network, Pass, values_of};
-use crate::{Engine, Model, Predictor, Weights};
+use crate::{Devices, Engine, Model, Predictor, Weights, cpu};
 
 /// The data and the loss of one kind of training.
 pub trait TrainingSet {
     /// How many windows or clips make one pass over the scorer's labels.
     fn size(&self) -> usize;
+    /// How many steps of time a window or clip has.
+    fn item_length(&self) -> usize;
     /// The loss of a batch, and its accuracy where that is defined. The data drawn depends on `batch` alone.
     fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)>;
     /// Scores the network on the validation data.
@@ -82,7 +84,7 @@ pub struct EpochReport {
 /// What a run reports as it goes.
 #[derive(Debug, Clone, PartialEq)]
 pub enum TrainingEvent {
-    Started { total_steps: usize, device: String, is_gpu: bool },
+    Started { total_steps: usize, device: String },
     Step { step: usize, loss: f64 },
     Epoch(EpochReport),
 }
@@ -102,7 +104,7 @@ pub struct Trainer<'a> {
     /// The network to start from.
     pub start: &'a Model,
     pub recipe: &'a Recipe,
-    pub engine: &'a Engine,
+    pub devices: &'a Devices,
     pub seed: u64,
     pub checkpoint: Option<&'a Checkpoint>,
     pub progress: &'a Progress,
@@ -111,6 +113,7 @@ pub struct Trainer<'a> {
 struct Run {
     network: Network,
     optimiser: ModuleOptimizer,
+    engine: Engine,
     device: Device,
     steps_per_epoch: usize,
 }
@@ -121,35 +124,20 @@ impl Trainer<'_> {
         let recipe = self.recipe;
         let per_pass = training_set.size().div_ceil(recipe.batch_size * recipe.batches_per_step);
         let steps_per_epoch = per_pass.clamp(recipe.steps_per_epoch[0], recipe.steps_per_epoch[1]);
-        report(TrainingEvent::Started {
-            total_steps: steps_per_epoch * recipe.epochs,
-            device: self.engine.name.clone(),
-            is_gpu: self.engine.is_gpu,
-        });
-        let (mut run, mut state) = self.begin(steps_per_epoch)?;
-        state.epochs.iter().for_each(|epoch| report(TrainingEvent::Epoch(*epoch)));
-        self.progress.stage(if self.engine.is_gpu { "Preparing the GPU" } else { "Training" });
-        let picks_epoch = recipe.validation_share > 0.0;
-        while state.epochs.len() < recipe.epochs && !(picks_epoch && has_stalled(&state.epochs, recipe.patience)) {
-            let epoch = match self.epoch(&mut run, training_set, &state.epochs, report) {
-                Err(Error::Cancelled) => break,
-                other => other?,
-            };
-            report(TrainingEvent::Epoch(epoch));
-            state.latest = run.network.weights()?;
-            if state
-                .epochs
-                .get(state.best_epoch)
-                .is_none_or(|best| !picks_epoch || epoch.validation.beats(&best.validation, |figures| figures.f1))
-            {
-                (state.best, state.best_epoch) = (state.latest.clone(), state.epochs.len());
+        let items = steps_per_epoch * recipe.epochs * recipe.batches_per_step * recipe.batch_size;
+        // The two gradients each cost as much as the forward pass.
+        let per_item =
+            3.0 * training_set.item_length() as f64 * self.start.card.architecture.multiplications_per_step();
+        let (engine, mut state) = (self.devices.engine_for(items as f64 * per_item, self.progress), self.first_state());
+        match engine.guarded(|| self.train_on(&engine, steps_per_epoch, &mut state, training_set, report)) {
+            Err(cause) if engine.is_gpu => {
+                let (failure, epoch) = (engine.failure(&cause), state.epochs.len() + 1);
+                self.progress.waiting(None);
+                self.progress.warn(format!("{failure}, so the CPU takes over from the start of epoch {epoch}"));
+                engine.free_memory();
+                self.train_on(&Engine::cpu(), steps_per_epoch, &mut state, training_set, report)?;
             }
-            state.epochs.push(epoch);
-            if let Some(checkpoint) = self.checkpoint {
-                state.optimiser =
-                    run.optimiser.into_bytes().map_err(|error| Error::Failed(error.to_string()))?.to_vec();
-                checkpoint.save(&state)?;
-            }
+            outcome => outcome?,
         }
         let best = *state.epochs.get(state.best_epoch).ok_or(Error::Cancelled)?;
         Ok(Outcome {
@@ -161,42 +149,85 @@ impl Trainer<'_> {
         })
     }
 
-    /// Sets up the network and optimiser, from the checkpoint if there is a usable one.
-    fn begin(&self, steps_per_epoch: usize) -> Result<(Run, TrainingState)> {
-        let device = self.engine.device.clone().autodiff();
-        let adam = || AdamConfig::new().with_epsilon(1e-8).init();
-        let resumed = self.checkpoint.and_then(|checkpoint| checkpoint.load(self.progress)).and_then(|state| {
-            let network =
-                Network::load(&Model { card: self.start.card.clone(), weights: state.latest.clone() }, &device).ok()?;
-            Some((network, adam().from_bytes(Bytes::from_bytes_vec(state.optimiser.clone())).ok()?, state))
-        });
-        let (network, optimiser, state) = match resumed {
-            Some(resumed) => {
-                self.progress
-                    .warn(format!("going on with an unfinished run, after its epoch {}", resumed.2.epochs.len()));
-                resumed
+    /// The state in the checkpoint if there is a usable one, and else that of a run which has not begun.
+    fn first_state(&self) -> TrainingState {
+        let saved = self.checkpoint.and_then(|checkpoint| checkpoint.load(self.progress));
+        match saved.filter(|state| self.load(state, &Engine::cpu(), 0).is_ok()) {
+            Some(state) => {
+                self.progress.warn(format!("going on with an unfinished run, after its epoch {}", state.epochs.len()));
+                state
             }
-            None => {
-                let state = TrainingState {
-                    epochs: Vec::new(),
-                    best_epoch: 0,
-                    best: Weights::new(),
-                    latest: Weights::new(),
-                    optimiser: Vec::new(),
-                };
-                (Network::load(self.start, &device)?, adam(), state)
-            }
-        };
-        Ok((Run { network, optimiser, device, steps_per_epoch }, state))
+            None => TrainingState {
+                epochs: Vec::new(),
+                best_epoch: 0,
+                best: Weights::new(),
+                latest: self.start.weights.clone(),
+                optimiser: Vec::new(),
+            },
+        }
     }
 
+    fn load(&self, state: &TrainingState, engine: &Engine, steps_per_epoch: usize) -> Result<Run> {
+        let (device, card, mut optimiser) =
+            (engine.device.clone().autodiff(), &self.start.card, cpu::adam(!engine.is_gpu));
+        if !state.epochs.is_empty() {
+            let saved = Bytes::from_bytes_vec(state.optimiser.clone());
+            optimiser = optimiser.from_bytes(saved).map_err(|error| Error::Failed(error.to_string()))?;
+        }
+        let network = Network::stored(&card.architecture, card.output_count(), &state.latest, &device)?;
+        Ok(Run { network, optimiser, engine: engine.clone(), device, steps_per_epoch })
+    }
+
+    /// Trains from `state` on, and brings it up to date after each epoch. It is whole whenever the device fails.
+    fn train_on(
+        &self,
+        engine: &Engine,
+        steps_per_epoch: usize,
+        state: &mut TrainingState,
+        training_set: &mut dyn TrainingSet,
+        report: &mut dyn FnMut(TrainingEvent),
+    ) -> Result<()> {
+        let recipe = self.recipe;
+        report(TrainingEvent::Started { total_steps: steps_per_epoch * recipe.epochs, device: engine.name.clone() });
+        state.epochs.iter().for_each(|epoch| report(TrainingEvent::Epoch(*epoch)));
+        self.progress.stage("Training");
+        if engine.is_gpu {
+            self.progress.waiting(Some(PREPARING_GPU));
+        }
+        let (mut run, picks_epoch) = (self.load(state, engine, steps_per_epoch)?, recipe.validation_share > 0.0);
+        while state.epochs.len() < recipe.epochs && !(picks_epoch && has_stalled(&state.epochs, recipe.patience)) {
+            let (epoch, weights) = match self.epoch(&mut run, training_set, &state.epochs, report) {
+                Err(Error::Cancelled) => break,
+                other => other?,
+            };
+            if engine.is_gpu || self.checkpoint.is_some() {
+                state.optimiser =
+                    run.optimiser.into_bytes().map_err(|error| Error::Failed(error.to_string()))?.to_vec();
+            }
+            report(TrainingEvent::Epoch(epoch));
+            state.latest = weights;
+            if state
+                .epochs
+                .get(state.best_epoch)
+                .is_none_or(|best| !picks_epoch || epoch.validation.beats(&best.validation, |figures| figures.f1))
+            {
+                (state.best, state.best_epoch) = (state.latest.clone(), state.epochs.len());
+            }
+            state.epochs.push(epoch);
+            self.checkpoint.map(|checkpoint| checkpoint.save(state)).transpose()?;
+        }
+        self.progress.waiting(None);
+        Ok(())
+    }
+
+    /// Trains for one epoch, and returns its scores and the weights at its end.
     fn epoch(
         &self,
         run: &mut Run,
         training_set: &mut dyn TrainingSet,
         earlier: &[EpochReport],
         report: &mut dyn FnMut(TrainingEvent),
-    ) -> Result<EpochReport> {
+    ) -> Result<(EpochReport, Weights)> {
         let recipe = self.recipe;
         let dropout = match earlier {
             [.., previous, latest] if recipe.adaptive_dropout => dropout::adapted_rate(previous, latest),
@@ -207,24 +238,32 @@ impl Trainer<'_> {
         for step in first..first + run.steps_per_epoch {
             self.progress.advance(step as u64, total as u64)?;
             let rate = schedule::learning_rate(recipe, step, total);
+            let is_on_gpu = run.engine.is_gpu;
             let mut learn = || self.step(run, training_set, step, dropout, rate, &mut accuracies);
-            let step_loss = if self.engine.is_gpu { learn() } else { workers::with_spinning_workers(learn) }?;
-            if self.engine.is_gpu && losses.is_empty() {
-                self.progress.stage("Training");
+            let step_loss = if is_on_gpu { learn() } else { workers::with_spinning_workers(learn) }?;
+            if is_on_gpu && losses.is_empty() {
+                self.progress.waiting(None);
             }
             losses.push(step_loss);
             report(TrainingEvent::Step { step: step + 1, loss: step_loss });
         }
-        let predictor = Predictor::for_card(run.network.valid(), self.engine, &self.start.card);
+        let model = Model { card: self.start.card.clone(), weights: run.network.weights()? };
+        if !model.weights.values().all(|array| array.values.iter().all(|value| value.is_finite())) {
+            check_finite(f64::NAN, first + run.steps_per_epoch)?;
+        }
+        let predictor = Predictor::new(&model, &Devices::Only(run.engine.clone()))?;
+        // A GPU has little to prepare for validation, and would say so after every epoch.
+        predictor.expect(0.0, &self.progress.only_warnings());
         let (validation, step) = (training_set.validate(&predictor, self.progress)?, first + run.steps_per_epoch);
         check_finite(validation.loss, step)?;
-        Ok(EpochReport {
+        let scores = EpochReport {
             step,
             training_loss: tracemark_core::score::mean(losses).unwrap_or(0.0),
             training_accuracy: tracemark_core::score::mean(accuracies),
             dropout,
             validation,
-        })
+        };
+        Ok((scores, model.weights))
     }
 
     /// Updates the weights once. Returns the step's loss, and adds its batches' accuracies to `accuracies`.
@@ -240,9 +279,11 @@ impl Trainer<'_> {
         let (recipe, progress) = (self.recipe, step as f64 / (self.recipe.epochs * run.steps_per_epoch) as f64);
         let (mut gradients, mut step_loss) = (GradientsAccumulator::new(), 0.0);
         for number in step * recipe.batches_per_step..(step + 1) * recipe.batches_per_step {
+            #[cfg(test)]
+            run.engine.fault.inspect(|fault| fault(recipe.batch_size));
             let random = Random::stream(self.seed, number as u64);
             let pass =
-                Pass { batch_statistics: !recipe.freeze_statistics, dropout, random, ..Pass::inference(self.engine) };
+                Pass { batch_statistics: !recipe.freeze_statistics, dropout, random, ..Pass::inference(&run.engine) };
             let (loss, accuracy) =
                 training_set.loss(&run.network, &mut TrainingBatch { number, progress, pass, device: &run.device })?;
             step_loss += values_of(loss.clone())?.iter().map(|&value| f64::from(value)).sum::<f64>()

@@ -84,6 +84,7 @@ impl EpochNetwork {
             };
             self.probabilities(epochs.into_par_iter().zip(backgrounds).map(prepare).collect::<Result<_>>()?)
         };
+        self.0.expect(recording.recorded().duration_s() * channels.len() as f64, progress);
         let is_light = self.reads_background() && !self.0.predictor.is_on_gpu();
         let tiles_at_once = if is_light { epoch_run::tiles_for_all_cores() } else { 1 };
         let source = (track, &self.0.info.id, self.0.card.output_count());
@@ -94,6 +95,7 @@ impl EpochNetwork {
 
     fn detect_clips(&self, track: &EpochTrack, set: &ClipSet, progress: &Progress, deliver: Deliver) -> Result<()> {
         progress.stage(format!("Classifying {}", wording::count(set.clips.len(), "clip")));
+        self.0.expect(set.clips.len() as f64 * self.epoch_s(), progress);
         let first = set.clips.iter().find_map(|clip| set.read(clip).ok());
         let warning = first.and_then(|clip| self.0.card.preprocessing.bandwidth_warning(&set.name(), clip.rate_hz));
         warning.into_iter().for_each(|warning| progress.warn(warning));
@@ -147,8 +149,6 @@ impl Detector for EpochNetwork {
 
     fn detect(&self, job: &DetectJob, deliver: Deliver) -> Result<()> {
         let track = EpochTrack::of(job.track).context(|| format!("the track {} holds no epochs", job.track.id))?;
-        let clip_length = (self.epoch_s() * self.0.card.preprocessing.rate_hz).round() as usize;
-        self.0.predictor.warm_up(Some(clip_length), job.progress)?;
         match job.source {
             SignalSource::Recording(_) => self.detect_epochs(job, &track, deliver),
             SignalSource::Clips(set) => self.detect_clips(&track, set, job.progress, deliver),
@@ -188,6 +188,7 @@ impl Detector for EpochNetwork {
         let examples = numbers.iter().map(|&number| labels.example(number)).collect();
         let clips = ClipCache::new(examples, &labels.track, self.0.card.preprocessing, progress)?.uncached();
         progress.stage(format!("Classifying {}", labels.source.name()));
+        self.0.expect(numbers.len() as f64 * self.epoch_s(), progress);
         let probabilities =
             clips.classify(&(0..clips.examples.len()).collect::<Vec<_>>(), &self.0.predictor, progress)?;
         let mut by_number: HashMap<usize, Vec<f32>> =

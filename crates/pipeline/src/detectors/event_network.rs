@@ -134,7 +134,7 @@ impl Detector for EventNetwork {
                 job.track.id, self.network.card.name
             ));
         }
-        self.network.predictor.warm_up(None, job.progress)?;
+        self.network.expect(job.recording()?.recorded().duration_s() * job.channels.len() as f64, job.progress);
         (0..job.channels.len()).try_for_each(|row| self.along_channel(job, row, deliver))
     }
 
@@ -150,6 +150,7 @@ impl Detector for EventNetwork {
 
     fn events_in(&self, job: &DetectJob, wanted: &Spans) -> Result<Detected> {
         let (predictor, wanted) = (&self.network.predictor, wanted.widened(CONTEXT_S.max(10.0 * self.rule.shortest_s)));
+        self.network.expect(wanted.duration_s().min(job.source.duration_s()) * job.channels.len() as f64, job.progress);
         let (mut detected, step) = (Detected::default(), 32 * predictor.stride());
         for channel in job.channels {
             let mut finder = EventFinder::new(self.rule);

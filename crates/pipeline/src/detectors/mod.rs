@@ -21,8 +21,8 @@ pub use interface::{
 };
 pub use tiles::VisibleTime;
 use tracemark_core::track::{Track, TrackSpec, built_in};
-use tracemark_core::{Context, Error, Result, fail};
-use tracemark_nn::{Card, Engine, Model, Predictor};
+use tracemark_core::{Context, Error, Progress, Result, fail};
+use tracemark_nn::{Card, Devices, Model, Predictor};
 use tracemark_project::Workspace;
 
 /// Every kind of detector. A new one is a file beside this one, and a line here.
@@ -57,11 +57,18 @@ pub struct MenuItem {
     pub polarity: Polarity,
 }
 
-/// A model that is loaded on the CPU or GPU, ready to run.
+/// A model that is ready to run.
 pub struct LoadedNetwork {
     info: DetectorInfo,
     card: Card,
     predictor: Predictor,
+}
+
+impl LoadedNetwork {
+    /// Chooses the device for a job of this much signal, summed over its channels.
+    fn expect(&self, duration_s: f64, progress: &Progress) {
+        self.predictor.expect(duration_s * self.card.preprocessing.rate_hz, progress);
+    }
 }
 
 /// The names that `--model` takes besides those of models.
@@ -95,7 +102,7 @@ pub fn usual_track(workspace: &Workspace, name: &str) -> Result<Track> {
 /// Makes the detector that `options` name, or else the one in use for their track.
 pub fn open(workspace: &Workspace, options: &DetectOptions) -> Result<Box<dyn Detector>> {
     let (track, library) = (&options.track, workspace.library());
-    let load = |name: &str| from_model(&library.load(name)?, &workspace.engine()?, options);
+    let load = |name: &str| from_model(&library.load(name)?, &workspace.devices()?, options);
     let detector = match &options.model {
         Some(name) => rule(name, options).map_or_else(|| load(name), Ok)?,
         None => match library.in_use(track)? {
@@ -138,7 +145,7 @@ fn rule(wanted: &str, options: &DetectOptions) -> Option<Box<dyn Detector>> {
 }
 
 /// Makes the detector that runs a model.
-pub fn from_model(model: &Model, engine: &Engine, options: &DetectOptions) -> Result<Box<dyn Detector>> {
+pub fn from_model(model: &Model, devices: &Devices, options: &DetectOptions) -> Result<Box<dyn Detector>> {
     let (card, name) = (&model.card, &options.track);
     // A recording that lacks the track gets it from the card, under the name that was asked for.
     let is_own_track = card.track.id.to_lowercase() == name.to_lowercase();
@@ -152,7 +159,7 @@ pub fn from_model(model: &Model, engine: &Engine, options: &DetectOptions) -> Re
     for kind in ALL {
         match kind {
             DetectorKind::Network { accepts, build } if accepts(card) => {
-                let predictor = Predictor::new(model, engine)?;
+                let predictor = Predictor::new(model, devices)?;
                 return Ok(build(LoadedNetwork { info, card: card.clone(), predictor }, options));
             }
             DetectorKind::Weights { accepts, build } if accepts(card) => return build(info, model),

@@ -135,7 +135,7 @@ pub fn pieces<'a>(
 #[cfg(test)]
 mod tests {
     use tracemark_core::testing::max_difference;
-    use tracemark_nn::{Engine, Predictor, file};
+    use tracemark_nn::{Devices, Predictor, file};
     use tracemark_simulate::{Kind, Settings};
 
     use super::*;
@@ -184,7 +184,7 @@ mod tests {
             let model = file::load(&corpus(&format!("reference/checkpoint/{name}"))).unwrap();
             assert_eq!(model.card.preprocessing, paper);
             let ours =
-                Predictor::new(&model, &Engine::cpu()).unwrap().event_curve(&prepared, 0..6250).unwrap().event.values;
+                Predictor::new(&model, &Devices::cpu()).unwrap().event_curve(&prepared, 0..6250).unwrap().event.values;
             assert!(max_difference(&ours[..6000], &probability) < 1e-4, "{name}");
         }
     }

@@ -122,7 +122,7 @@ impl Training<'_> {
             None => tracemark_nn::network::seeded_weights(&card, seed)?,
         };
         let start = Model { card, weights };
-        let trainer = Trainer { start: &start, recipe, engine: &self.engine, seed, checkpoint, progress };
+        let trainer = Trainer { start: &start, recipe, devices: &self.devices, seed, checkpoint, progress };
         let mut outcome = trainer.train(&mut **training_set, report)?;
         let mut model = Model { card: start.card, weights: std::mem::take(&mut outcome.weights) };
         let mut best = outcome.best.validation;
@@ -131,7 +131,7 @@ impl Training<'_> {
             && self.parent.as_ref().is_some_and(|parent| parent.card.track.is_same_as(&self.track))
         {
             model.blend_with(&start.weights, recipe.parent_share as f32);
-            best = training_set.validate(&Predictor::new(&model, &self.engine)?, &progress.uncancellable())?;
+            best = training_set.validate(&Predictor::new(&model, &self.devices)?, &progress.uncancellable())?;
         }
         let f1_name = match self.track.epochs() {
             Some(_) => "macro_f1",
@@ -185,7 +185,7 @@ impl Training<'_> {
 
         // Stopping ends only the training. The comparison still runs, since it says whether to use the result.
         let watcher = progress.uncancellable();
-        let detector = |model: &Model| detectors::from_model(model, &self.engine, &DetectOptions::new(&self.track.id));
+        let detector = |model: &Model| detectors::from_model(model, &self.devices, &DetectOptions::new(&self.track.id));
         // A model of other classes or epochs can be a starting point, but its scores here would mean nothing.
         let old = self.old.as_ref().map(detector).transpose()?;
         let rule = || {

@@ -23,7 +23,7 @@ use tracemark_files::atomic::{self, Existing};
 use tracemark_nn::card::TrainingData;
 use tracemark_nn::learnt::LearntSignal;
 use tracemark_nn::train::{Checkpoint, Recipe, SplitBy, TrainingEvent};
-use tracemark_nn::{Card, Engine, Family, Model};
+use tracemark_nn::{Card, Devices, Family, Model};
 use tracemark_project::{Workspace, study};
 
 use crate::learnt::LearntIndex;
@@ -111,7 +111,7 @@ struct Training<'a> {
     /// The track as the inputs describe it.
     track: Track,
     workspace: &'a Workspace,
-    engine: Engine,
+    devices: Devices,
     parent: Option<Model>,
     /// The model to compare with: the parent, or else the one in use.
     old: Option<Model>,
@@ -151,11 +151,11 @@ pub fn train(
         let library = workspace.library();
         let in_use = || library.load(&library.in_use(&track.id).ok()?.filter(|_| options.recipe.compare)?).ok();
         let old = parent.clone().or_else(in_use);
-        let training = Training { options, track, workspace, engine: workspace.engine()?, parent, old, progress };
+        let training = Training { options, track, workspace, devices: workspace.devices()?, parent, old, progress };
         tracing::info!(
             family = options.family.title(),
             inputs = options.inputs.len(),
-            device = training.engine.name,
+            device = %workspace.device,
             "training"
         );
         match EpochTrack::of(&training.track) {

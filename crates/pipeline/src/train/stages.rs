@@ -35,7 +35,7 @@ impl StagerSet<'_> {
         report: &mut dyn FnMut(TrainingEvent),
     ) -> Result<(Model, Outcome)> {
         progress.stage("Fitting the stager");
-        report(TrainingEvent::Started { total_steps: MOST_STEPS, device: "the CPU".into(), is_gpu: false });
+        report(TrainingEvent::Started { total_steps: MOST_STEPS, device: "the CPU".into() });
         let (mut step, mut loss) = (0, f64::NAN);
         let weights = correction::fit(&self.stretches, self.start, progress, &mut |reached| {
             (step, loss) = (step + 1, reached);

@@ -140,6 +140,10 @@ impl TrainingSet for ClipTrainingSet<'_> {
         self.training.len()
     }
 
+    fn item_length(&self) -> usize {
+        self.own.clip_length
+    }
+
     fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)> {
         let (recipe, random) = (&self.recipe, &mut batch.pass.random);
         let choose = |item: usize| match random.pick(&self.replayed).filter(|_| random.chance(recipe.replay_share)) {

@@ -225,6 +225,10 @@ impl TrainingSet for EventTrainingSet<'_> {
         self.training.size()
     }
 
+    fn item_length(&self) -> usize {
+        self.training.length
+    }
+
     fn loss(&mut self, network: &Network, batch: &mut TrainingBatch) -> Result<(Tensor<1>, Option<f64>)> {
         let (recipe, random) = (&self.recipe, &mut batch.pass.random);
         let (mut signals, mut windows) = (Vec::new(), Vec::new());

@@ -28,7 +28,7 @@ struct Stretch {
 pub struct WindowSampler<'a> {
     channels: &'a [LabelledChannel],
     usable: Vec<Spans>,
-    length: usize,
+    pub length: usize,
     scaling: Scaling,
     /// The usable time, cut into windows that don't overlap.
     tiles: Vec<Stretch>,

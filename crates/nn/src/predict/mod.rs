@@ -1,31 +1,32 @@
 //! Runs a network on prepared signal.
 
+mod on_cpu;
+mod on_gpu;
+
 use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use burn::tensor::{Tensor, TensorData};
-use rayon::prelude::*;
+use on_cpu::OnCpu;
+use on_gpu::OnGpu;
 use tracemark_core::dsp::Series;
 use tracemark_core::dsp::event_finder::EventCurve;
 use tracemark_core::dsp::stats::Moments;
 use tracemark_core::track::built_in;
 use tracemark_core::{Progress, Result};
 
-use super::cpu::FusedWaveNet;
 use super::network::{Network, Pass, UNET_MULTIPLE, values_of};
 use super::preprocess::Scaling;
-use super::{Card, Engine, Model, background_input};
+use super::{Devices, Engine, Model, background_input};
 
 /// The window length in samples under the paper's scaling, which is its 20 s at 100 Hz.
 const PAPER_WINDOW: usize = 2000;
 const ROBUST_WINDOW: usize = 4096;
 /// The samples dropped at each end of a window. The U-Net sees less far than this, so no edge shows in the result.
 const ROBUST_MARGIN: usize = 160;
-/// A GPU's batches are always padded to this size, so that it tunes its kernels for one shape only.
-const GPU_BATCH: usize = 16;
-/// On the CPU, wide networks take this many inputs at once, which share the work of laying out the weights.
-const WIDE_BATCH: usize = 4;
-/// A causal network is run on tiles of about this many samples, which stay in the CPU's cache.
-const CPU_TILE: usize = 2048;
+
+/// The logits of each class over time.
+type Logits = Vec<Vec<f32>>;
 
 pub fn sigmoid(logit: f32) -> f32 {
     1.0 / (1.0 + (-logit).exp())
@@ -46,92 +47,68 @@ pub struct Classified {
     pub activations: Vec<Vec<f32>>,
 }
 
-/// A network that is ready for inference on one device.
+/// Where a predictor's work is done.
+#[derive(Clone)]
+enum Place {
+    /// It holds the multiplications of all its jobs so far, since many small jobs can be worth a GPU together.
+    Cpu(f64),
+    Gpu(Box<OnGpu>),
+}
+
+/// A network that is ready for inference. It runs on the CPU until it is told to [expect](Self::expect) a job.
 pub struct Predictor {
-    network: Network,
-    fused: Option<FusedWaveNet>,
-    engine: Engine,
+    cpu: OnCpu,
+    devices: Devices,
+    place: Mutex<Place>,
     scaling: Scaling,
     /// The class that flat and railed clips get whatever the network says, if there is one.
     dropout_class: Option<usize>,
 }
 
 impl Predictor {
-    pub fn new(model: &Model, engine: &Engine) -> Result<Self> {
-        Ok(Self::for_card(Network::load(model, &engine.device)?, engine, &model.card))
+    pub fn new(model: &Model, devices: &Devices) -> Result<Self> {
+        let scaling = model.card.preprocessing.scaling;
+        let dropout_class = built_in::dropout_class(&model.card.track).filter(|_| scaling == Scaling::Background);
+        Ok(Self { dropout_class, ..Self::of(Network::load(model, &Engine::cpu().device)?, devices, scaling) })
     }
 
-    pub fn for_card(network: Network, engine: &Engine, card: &Card) -> Self {
-        let scaling = card.preprocessing.scaling;
-        let dropout_class = built_in::dropout_class(&card.track).filter(|_| scaling == Scaling::Background);
-        Self { dropout_class, ..Self::of(network, engine, scaling) }
+    /// `network` must be on the CPU.
+    pub fn of(network: Network, devices: &Devices, scaling: Scaling) -> Self {
+        let (cpu, place) = (OnCpu::new(network), Mutex::new(Place::Cpu(0.0)));
+        Self { cpu, devices: devices.clone(), place, scaling, dropout_class: None }
     }
 
-    pub fn of(network: Network, engine: &Engine, scaling: Scaling) -> Self {
-        let fused = (!engine.is_gpu).then(|| network.fused()).flatten();
-        Self { fused, network, engine: engine.clone(), scaling, dropout_class: None }
+    fn place(&self) -> MutexGuard<'_, Place> {
+        self.place.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn is_on_gpu(&self) -> bool {
-        self.engine.is_gpu
+        matches!(&*self.place(), Place::Gpu(gpu) if gpu.is_working())
     }
 
-    /// Runs the network once, since a GPU tunes its kernels on the first input of each length, which can take minutes.
-    /// `clip_length` is a classifier's input in samples.
-    pub fn warm_up(&self, clip_length: Option<usize>, progress: &Progress) -> Result<()> {
-        if self.engine.is_gpu {
-            progress.stage("Preparing the GPU");
-            self.logits(&[vec![0.0; self.network.input_rows() * clip_length.unwrap_or(self.window().0)]])?;
+    /// Chooses the device for a job of this many input steps. `progress` hears when a GPU is prepared, or fails.
+    pub fn expect(&self, steps: f64, progress: &Progress) {
+        let place = &mut *self.place();
+        match place {
+            Place::Gpu(gpu) => gpu.progress = progress.clone(),
+            Place::Cpu(multiplications) => {
+                *multiplications += steps * self.cpu.network.architecture().multiplications_per_step();
+                let engine = self.devices.engine_for(*multiplications, progress);
+                if engine.is_gpu {
+                    *place = Place::Gpu(OnGpu::new(engine, progress.clone()).into());
+                }
+            }
         }
-        Ok(())
     }
 
     /// For each input, the logits of each class over time.
-    pub fn logits(&self, inputs: &[Vec<f32>]) -> Result<Vec<Vec<Vec<f32>>>> {
-        if self.engine.is_gpu {
-            let mut logits = Vec::new();
-            for batch in batches(inputs, GPU_BATCH) {
-                logits.extend(self.batch(batch.concat(), batch[0].len(), GPU_BATCH)?.into_iter().take(batch.len()));
-            }
-            Ok(logits)
-        } else if let Some(fused) = &self.fused {
-            Ok(inputs.par_iter().map(|input| fused.logits(input)).collect())
-        } else if self.network.is_wide() || self.network.input_rows() > 1 {
-            let logits = batches(inputs, WIDE_BATCH)
-                .into_par_iter()
-                .map(|batch| self.batch(batch.concat(), batch[0].len(), batch.len()));
-            Ok(logits.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
-        } else {
-            inputs.par_iter().map(|input| self.tiled(input)).collect()
-        }
-    }
-
-    fn tiled(&self, input: &[f32]) -> Result<Vec<Vec<f32>>> {
-        let (history, tiles) = self
-            .network
-            .history()
-            .map_or((0, 1), |history| (history, (input.len() / CPU_TILE.max(4 * history)).max(1)));
-        let length = input.len().div_ceil(tiles).max(1);
-        let mut logits: Vec<Vec<f32>> = Vec::new();
-        for start in (0..input.len()).step_by(length) {
-            let tile = &input[start.saturating_sub(history)..(start + length).min(input.len())];
-            let classes = self.batch(tile.to_vec(), tile.len(), 1)?.concat();
-            logits.resize(classes.len(), Vec::new());
-            logits.iter_mut().zip(classes).for_each(|(all, part)| all.extend(&part[start.min(history)..]));
-        }
-        Ok(logits)
-    }
-
-    fn batch(&self, mut samples: Vec<f32>, item_size: usize, items: usize) -> Result<Vec<Vec<Vec<f32>>>> {
-        samples.resize(items * item_size, 0.0);
-        let (rows, length) = (self.network.input_rows(), item_size / self.network.input_rows());
-        let input = Tensor::<3>::from_data(TensorData::new(samples, [items, rows, length]), &self.engine.device);
-        let output = self.network.forward(input, &mut Pass::inference(&self.engine));
-        let classes = output.dims()[1];
-        Ok(values_of(output)?
-            .chunks(classes * length)
-            .map(|item| item.chunks(length).map(<[f32]>::to_vec).collect())
-            .collect())
+    pub fn logits(&self, inputs: &[Vec<f32>]) -> Result<Vec<Logits>> {
+        // The lock is not held during the work, in which this thread may take up another caller's task.
+        let place = self.place().clone();
+        let Place::Gpu(mut gpu) = place else { return self.cpu.logits(inputs) };
+        let logits = gpu.logits(&self.cpu, inputs);
+        *self.place() = Place::Gpu(gpu);
+        logits.map_or_else(|| self.cpu.logits(inputs), Ok)
     }
 
     /// Classifies clips, which are prepared already and not empty.
@@ -187,6 +164,18 @@ impl Predictor {
             classes,
         })
     }
+}
+
+/// Runs burn's form of a network on inputs of one length, as a batch that is filled up to `size` with zeros.
+fn forward(network: &Network, engine: &Engine, inputs: &[Vec<f32>], size: usize) -> Result<Vec<Logits>> {
+    let (rows, mut samples) = (network.input_rows(), inputs.concat());
+    let length = inputs[0].len() / rows;
+    samples.resize(size * rows * length, 0.0);
+    let input = Tensor::<3>::from_data(TensorData::new(samples, [size, rows, length]), &engine.device);
+    let output = network.forward(input, &mut Pass::inference(engine));
+    let (classes, values) = (output.dims()[1], values_of(output)?);
+    let items = values.chunks(classes * length).take(inputs.len());
+    Ok(items.map(|item| item.chunks(length).map(<[f32]>::to_vec).collect()).collect())
 }
 
 /// Cuts inputs into batches in order, with up to `size` inputs of one length in each.
