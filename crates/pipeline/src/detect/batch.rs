@@ -112,8 +112,10 @@ impl Batch<'_> {
         }
         let mut tally = BTreeMap::new();
         let channel_names = channels.iter().chain(&emg).map(|channel| channel.title().to_owned()).collect();
+        // The store is then in memory, and only feeds the label file.
+        let scope = DetectScope { drops_event_probabilities: access == Access::SignalOnly, ..self.scope.clone() };
         let mut detect = |open_recording: &mut OpenRecording, file: Option<&ProbabilityFile>| {
-            super::into_store(open_recording, self.detector, &self.scope, progress, &mut |outputs| {
+            super::into_store(open_recording, self.detector, &scope, progress, &mut |outputs| {
                 outputs.iter().for_each(|output| count(&track, output, &mut tally));
                 outputs.iter().try_for_each(|output| file.map_or(Ok(()), |file| file.write(output)))
             })

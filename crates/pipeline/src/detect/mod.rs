@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use tracemark_core::track::{Epochs, Shape, Track, TrackSpec};
 use tracemark_core::{Error, Progress, Result};
+use tracemark_labels::Detections;
 use tracemark_project::runs::{DetectorRun, record_run};
 use tracemark_project::{OpenRecording, SignalSource};
 use tracemark_recording::Channel;
@@ -28,6 +29,8 @@ pub struct DetectScope {
     /// The length of the epochs, in place of the track's.
     pub epoch_s: Option<f64>,
     pub visible: VisibleTime,
+    /// Whether only the events are wanted of an event track. Its probabilities take 9 MB a day.
+    pub drops_event_probabilities: bool,
 }
 
 /// What a detector is about to do on one recording.
@@ -123,7 +126,12 @@ pub fn into_store(
                 open_recording.choose_emg(&track.id, emg.as_ref().map(|emg| &*emg.id))?;
             }
         }
-        open_recording.store.add_detections(pending.iter().map(|output| &output.detections))?;
+        if scope.drops_event_probabilities && track.epochs().is_none() {
+            let without = |output: &DetectorOutput| Detections { chunk: None, ..output.detections.clone() };
+            open_recording.store.add_detections(&Vec::from_iter(pending.iter().map(without)))?;
+        } else {
+            open_recording.store.add_detections(pending.iter().map(|output| &output.detections))?;
+        }
         stored(std::mem::take(pending))
     };
     let (noted, warnings) = std::sync::mpsc::channel();
