@@ -6,6 +6,7 @@ use tracemark_core::SOFTWARE;
 use tracemark_files::Home;
 
 const FILE: &str = "crashes.log";
+const GPU_CRATES: [&str; 4] = ["cubecl-", "cubek-", "wgpu-", "burn-fusion-"];
 
 pub fn install(home: Home) {
     let usual = std::panic::take_hook();
@@ -20,7 +21,11 @@ pub fn install(home: Home) {
             let mut log = std::fs::File::options().create(true).append(true).open(folder.join(FILE))?;
             Ok(log.write_all(entry.as_bytes())?)
         });
-        usual(panic);
+        // These report a full or lost GPU by dozens of panics. The job goes on, and gives one warning.
+        let is_gpus = |place: &std::panic::Location| GPU_CRATES.iter().any(|name| place.file().contains(name));
+        if !panic.location().is_some_and(is_gpus) {
+            usual(panic);
+        }
     }));
 }
 

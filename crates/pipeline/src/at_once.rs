@@ -18,7 +18,7 @@ const MOST_AT_ONCE: usize = 4;
 
 /// How many files the machine's cores allow at once. A GPU is kept busy by one.
 pub fn threads(has_network: bool, workspace: &Workspace) -> Result<usize> {
-    Ok(if has_network && matches!(workspace.devices()?, Devices::Only(engine) if engine.is_gpu) {
+    Ok(if has_network && matches!(workspace.devices()?, Devices::Chosen(..)) {
         1
     } else {
         rayon::current_num_threads().min(MOST_AT_ONCE)

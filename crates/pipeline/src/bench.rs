@@ -9,6 +9,7 @@ use tracemark_project::Workspace;
 pub fn networks(workspace: &Workspace, progress: &Progress) -> Result<Vec<Speed>> {
     let engines = match workspace.devices()? {
         Devices::Only(engine) => vec![engine],
+        Devices::Chosen(gpu, home) => vec![Engine::gpu(&gpu, &home)?],
         Devices::BySize(home) => {
             let gpus = if device::has_graphics_device() { device::gpus() } else { &[] };
             let real = gpus.iter().filter(|gpu| gpu.automatic_from_s().is_some());

@@ -82,9 +82,16 @@ impl Engine {
 
     /// The first sentence of a warning that this GPU has failed.
     pub(crate) fn failure(&self, cause: &Error) -> String {
-        let cause = itertools::join(cause.to_string().split_whitespace(), " ");
-        let more = if cause.chars().count() > MOST_CAUSE_CHARACTERS { "…" } else { "" };
-        format!("the work on {} failed ({cause:.MOST_CAUSE_CHARACTERS$}{more})", self.name)
+        let (name, cause) = (&self.name, itertools::join(cause.to_string().split_whitespace(), " "));
+        let mentions = |words: &[&str]| words.iter().any(|word| cause.to_lowercase().contains(word));
+        if mentions(&["out of memory", "not enough memory", "too big"]) {
+            format!("the memory of {name} is full")
+        } else if mentions(&["poisoned", "device lost", "is lost"]) {
+            format!("{name} has stopped answering")
+        } else {
+            let more = if cause.chars().count() > MOST_CAUSE_CHARACTERS { "…" } else { "" };
+            format!("the work on {name} failed ({cause:.MOST_CAUSE_CHARACTERS$}{more})")
+        }
     }
 
     /// A GPU that does burn's plain operations on the CPU, and fails when `fault` does.

@@ -127,10 +127,10 @@ mod tests {
     fn a_full_gpu_goes_on_with_smaller_batches_and_a_lost_one_hands_over_to_the_cpu() {
         static BATCHES: AtomicUsize = AtomicUsize::new(0);
         assert_eq!(predict_with(|_| {}), (vec![], true));
-        let warning = "the work on a test GPU failed (out of memory), so it goes on in batches of 4";
+        let warning = "the memory of a test GPU is full, so it goes on in batches of 4";
         assert_eq!(predict_with(|size| assert!(size <= 4, "out of memory")), (vec![warning.into()], true));
         let lose = |_| assert!(BATCHES.fetch_add(1, Ordering::Relaxed) < 1, "device\n  lost");
-        let warning = "the work on a test GPU failed (device lost), so the CPU takes over";
+        let warning = "a test GPU has stopped answering, so the CPU takes over";
         assert_eq!(predict_with(lose), (vec![warning.into()], false));
     }
 
