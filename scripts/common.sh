@@ -52,3 +52,14 @@ build_tracemark() {
     set_up
     cargo build --workspace --release --locked --manifest-path "$root/Cargo.toml"
 }
+
+# Python has no "3" in its name on Windows.
+python_command() {
+    if python3 --version >/dev/null 2>&1; then echo python3; else echo python; fi
+}
+
+# copy_manual_and_notices FOLDER TARGET      for a program with HDF5 linked in
+copy_manual_and_notices() {
+    cp -R "$root"/{README.md,LICENSE-*,docs,screenshots} "$1"
+    "$(python_command)" "$root/scripts/notices.py" --target "$2" static-hdf5 >"$1/THIRD-PARTY-LICENSES"
+}

@@ -2,9 +2,9 @@
 
 It is ours because it also carries NOTICE files, as Apache-2.0 demands; cargo-bundle-licenses leaves those out.
 
-usage: notices.py [CARGO_FEATURE...]
 """
 
+import argparse
 import json
 import subprocess
 import sys
@@ -14,18 +14,19 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 LICENCE_FILES = ["[Ll][Ii][Cc][Ee][Nn][CcSs][Ee]*", "COPY*", "NOTICE*", "UNLICENSE", "fonts/*.txt"]
+# The C libraries that crates carry have licences of their own.
+LICENCE_FILES += ["ext/hdf5/LICENSE", "src/zlib/LICENSE", "c_src/mimalloc/*/LICENSE"]
 
 
 def output_of(*command: str) -> str:
     return subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
 
 
-def dependencies(features: list[str]) -> list[dict[str, Any]]:
+def dependencies(features: list[str], target: str) -> list[dict[str, Any]]:
     options = ["--locked", "--features", ",".join(features)]
-    tree = output_of("cargo", "tree", *options, "--edges", "normal", "--prefix", "none")
+    tree = output_of("cargo", "tree", *options, "--target", target, "--edges", "normal", "--prefix", "none")
     used = {tuple(line.split()[:2]) for line in tree.splitlines()}
-    host = output_of("rustc", "--print", "host-tuple").strip()
-    packages = json.loads(output_of("cargo", "metadata", *options, "--format-version=1", "--filter-platform", host))
+    packages = json.loads(output_of("cargo", "metadata", *options, "--format-version=1", "--filter-platform", target))
     return [one for one in packages["packages"] if one["source"] and (one["name"], f"v{one['version']}") in used]
 
 
@@ -37,9 +38,13 @@ def licence_texts(package: dict[str, Any]) -> list[str]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("features", nargs="*", help="the Cargo features that the program was built with")
+    parser.add_argument("--target", default=output_of("rustc", "--print", "host-tuple").strip())
+    arguments = parser.parse_args()
     lines = ["Tracemark contains these Rust crates, unchanged. Each is published with its source under its name.\n"]
     users: dict[str, list[str]] = defaultdict(list)
-    for package in dependencies(sys.argv[1:]):
+    for package in dependencies(arguments.features, arguments.target):
         name, origin = f"{package['name']} {package['version']}", package["repository"] or ""
         lines.append(f"{name}: {package['license'] or 'see below'}. {', '.join(package['authors'])} {origin}")
         for text in licence_texts(package):

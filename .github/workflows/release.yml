@@ -18,14 +18,14 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { runner: ubuntu-22.04, system: linux-x86_64, program: tracemark }
-          - { runner: macos-latest, system: macos-arm64, program: tracemark }
-          - { runner: windows-latest, system: windows-x86_64, program: tracemark.exe }
+          - { runner: ubuntu-22.04, target: x86_64-unknown-linux-gnu, program: tracemark }
+          - { runner: macos-latest, target: aarch64-apple-darwin, program: tracemark }
+          - { runner: windows-latest, target: x86_64-pc-windows-msvc, program: tracemark.exe }
     runs-on: ${{ matrix.runner }}
     env:
       CARGO_FEATURES: static-hdf5
       TRACEMARK: ${{ github.workspace }}/target/release/${{ matrix.program }}
-      ARCHIVE: tracemark-${{ matrix.system }}
+      TARGET: ${{ matrix.target }}
       LIBZ_SYS_STATIC: "1"
     steps:
       - uses: actions/checkout@v4
@@ -44,22 +44,28 @@ jobs:
           "$TRACEMARK" simulate --kind rodent --hours 0.2 --seed 9005 -o m.edf
           "$TRACEMARK" detect m.edf --task swd -o m.h5
           "$TRACEMARK" info m.h5 --json | grep -c swd
-      - name: Pack
+      - name: Pack for Windows
+        if: runner.os == 'Windows'
         run: |
-          mkdir dist "$ARCHIVE"
-          cp -r "$TRACEMARK" README.md LICENSE-* docs screenshots "$ARCHIVE"
-          python scripts/notices.py "$CARGO_FEATURES" >"$ARCHIVE/THIRD-PARTY-LICENSES"
-          if [ "$RUNNER_OS" = Windows ]; then
-            7z a "dist/$ARCHIVE.zip" "$ARCHIVE"
-          else
-            tar czf "dist/$ARCHIVE.tar.gz" "$ARCHIVE"
+          if grep -aiqE 'vcruntime140|msvcp140' "$TRACEMARK"; then
+            echo "The program needs the Visual C++ runtime" && exit 1
           fi
-      - name: Build the Debian package
+          scripts/package-windows "$TRACEMARK" "$TARGET" dist
+      - name: Pack for macOS
+        if: runner.os == 'macOS'
+        run: scripts/package-macos "$TRACEMARK" "$TARGET" dist
+      - name: Pack for Linux
         if: runner.os == 'Linux'
-        run: scripts/package-deb dist
+        run: |
+          scripts/package-deb dist
+          source scripts/common.sh
+          mkdir tracemark-linux-x86_64
+          cp "$TRACEMARK" assets/icon.png tracemark-linux-x86_64
+          copy_manual_and_notices tracemark-linux-x86_64 "$TARGET"
+          tar czf dist/tracemark-linux-x86_64.tar.gz tracemark-linux-x86_64
       - uses: actions/upload-artifact@v4
         with:
-          name: ${{ matrix.system }}
+          name: ${{ matrix.target }}
           path: dist/*
 
   draft:
