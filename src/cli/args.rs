@@ -88,7 +88,7 @@ pub enum Command {
     Simulate(Simulate),
     /// List the CPU and the GPUs that models can run on
     Devices {
-        /// Print JSON
+        /// Print the result as JSON
         #[arg(long)]
         json: bool,
     },
@@ -561,10 +561,10 @@ pub struct Bench {
     /// Time opening, paging and zooming in this recording instead, or opening this study, or jumps in this video
     #[arg(conflicts_with = "json")]
     pub file: Option<PathBuf>,
-    /// Print the result as JSON
     /// Also time accepting 20 proposals. They stay accepted, so use a copy
     #[arg(long, requires = "file")]
     pub decide: bool,
+    /// Print the result as JSON
     #[arg(long)]
     pub json: bool,
     #[command(flatten)]

@@ -285,16 +285,21 @@ fn train(workspace: &Workspace, arguments: args::Train, terminal: &Terminal) -> 
         seed: arguments.seed,
         output: arguments.output,
     };
-    let mut epoch = 0;
+    let (mut epoch, mut printed) = (0, Vec::new());
     let trained =
         tracemark_pipeline::train::train(&request, workspace, &terminal.progress, &mut |event| match event {
             TrainingEvent::Started { total_steps, device } => {
                 epoch = 0;
-                terminal.note(format!("Training {} for up to {total_steps} steps on {device}", family.title()));
+                let steps = if total_steps == 1 { "step" } else { "steps" };
+                terminal.note(format!("Training {} for up to {total_steps} {steps} on {device}", family.title()));
             }
             TrainingEvent::Epoch(report) => {
                 epoch += 1;
-                terminal.note(print::epoch(epoch, &report));
+                // A run that goes on with the CPU reports its finished epochs again.
+                if !printed.contains(&report) {
+                    terminal.note(print::epoch(epoch, &report));
+                    printed.push(report);
+                }
             }
             TrainingEvent::Step { .. } => {}
         })?;

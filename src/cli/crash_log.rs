@@ -1,6 +1,7 @@
 //! Writes each panic to a file, since the window has no terminal to show it in.
 
 use std::io::Write;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use tracemark_core::SOFTWARE;
 use tracemark_files::Home;
@@ -9,8 +10,14 @@ const FILE: &str = "crashes.log";
 const GPU_CRATES: [&str; 4] = ["cubecl-", "cubek-", "wgpu-", "burn-fusion-"];
 
 pub fn install(home: Home) {
-    let usual = std::panic::take_hook();
+    let (usual, has_logged_gpu) = (std::panic::take_hook(), AtomicBool::new(false));
     std::panic::set_hook(Box::new(move |panic| {
+        // These report a full or lost GPU by dozens of panics. The first tells the cause, and the job gives a warning.
+        let is_from_gpu =
+            panic.location().is_some_and(|place| GPU_CRATES.iter().any(|name| place.file().contains(name)));
+        if is_from_gpu && has_logged_gpu.swap(true, Ordering::Relaxed) {
+            return;
+        }
         let (thread, now) = (std::thread::current(), jiff::Timestamp::now());
         // The panic's message may hold a file's name, so the log that users share gets only its place in the source.
         tracing::error!(at = panic.location().map(ToString::to_string), "panicked");
@@ -21,9 +28,7 @@ pub fn install(home: Home) {
             let mut log = std::fs::File::options().create(true).append(true).open(folder.join(FILE))?;
             Ok(log.write_all(entry.as_bytes())?)
         });
-        // These report a full or lost GPU by dozens of panics. The job goes on, and gives one warning.
-        let is_gpus = |place: &std::panic::Location| GPU_CRATES.iter().any(|name| place.file().contains(name));
-        if !panic.location().is_some_and(is_gpus) {
+        if !is_from_gpu {
             usual(panic);
         }
     }));

@@ -132,7 +132,9 @@ fn clip_classes(pairs: Vec<(String, String)>) -> Result<BTreeMap<String, String>
 fn workspace(common: Common, warn: impl Fn(String)) -> Result<Workspace> {
     let class_map = clip_classes(common.class_map)?;
     let home = Home::from_environment()?;
-    let settings = Settings::load(&home).inspect_err(|error| warn(error.to_string())).unwrap_or_default();
+    let settings = Settings::load(&home)
+        .inspect_err(|error| warn(format!("{error}; so your name as a scorer and your device are not known")))
+        .unwrap_or_default();
     let mut workspace = Workspace::new(home, &settings);
     workspace.device = common.device.unwrap_or(workspace.device);
     workspace.scorer = common.scorer.map(Into::into);

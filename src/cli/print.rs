@@ -133,11 +133,12 @@ pub fn evaluation(evaluation: &Evaluation) -> String {
     let (headings, rows) = evaluation.per_recording();
     blocks.push(headed(headings, rows));
     blocks.extend(evaluation.shares.as_ref().map(ToString::to_string));
-    blocks.extend(
-        evaluation
-            .best_point()
-            .map(|best| format!("F1 per sample is highest, {:.3}, at the threshold {:.2}", best.f1, best.threshold)),
-    );
+    blocks.extend(evaluation.best_point().map(|best| {
+        format!(
+            "F1 per sample is highest, {:.3}, at the threshold {:.2} (before events are joined or dropped)",
+            best.f1, best.threshold
+        )
+    }));
     let article = if evaluation.provenance.starts_with("imported") { "an " } else { "" };
     blocks.push(format!("{} is {article}{}.", evaluation.model, evaluation.provenance));
     blocks.join("\n\n")

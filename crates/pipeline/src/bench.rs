@@ -1,6 +1,6 @@
 //! Times the networks on every device.
 
-use tracemark_core::{Progress, Result};
+use tracemark_core::{Context, Error, Progress, Result};
 use tracemark_nn::train::speed::{CASES, Speed};
 use tracemark_nn::{Devices, Engine, device};
 use tracemark_project::Workspace;
@@ -21,9 +21,15 @@ pub fn networks(workspace: &Workspace, progress: &Progress) -> Result<Vec<Speed>
     let measure = |(engine, case): (&Engine, tracemark_nn::train::speed::Case)| {
         let preparing = if engine.is_gpu { "Preparing the GPU, then timing" } else { "Timing" };
         progress.stage(format!("{preparing} {} on {}", case.name, engine.name));
-        case.measure(engine, progress)
+        match case.measure(engine, progress) {
+            Err(Error::Failed(cause)) if engines.len() > 1 => {
+                progress.warn(format!("{} can't be timed on {}: {cause}", case.name, engine.name));
+                None
+            }
+            outcome => Some(outcome.context(|| format!("{} can't be timed on {}", case.name, engine.name))),
+        }
     };
-    itertools::iproduct!(&engines, CASES).map(measure).collect()
+    itertools::iproduct!(&engines, CASES).filter_map(measure).collect()
 }
 
 /// Keeps the cores as busy as detection and training do, until it is cancelled.

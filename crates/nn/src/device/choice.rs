@@ -10,6 +10,8 @@ const DISCRETE_FROM_S: f64 = 60.0;
 /// Any other GPU is not much faster than the CPU, so it takes a longer job to make up for the tuning.
 const INTEGRATED_FROM_S: f64 = 300.0;
 
+const HOW_TO_CHOOSE: &str = "give --device cpu, or change the device that the window's training panel remembers";
+
 /// What the user has asked for.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
@@ -128,10 +130,10 @@ pub fn ranked(adapters: &[(String, GpuKind)]) -> Vec<Gpu> {
 pub fn numbered(gpus: &[Gpu], number: usize) -> Result<&Gpu> {
     match gpus.get(number) {
         Some(gpu) => Ok(gpu),
-        None if gpus.is_empty() => fail!("no usable GPU was found; use the CPU instead"),
+        None if gpus.is_empty() => fail!("no usable GPU was found; {HOW_TO_CHOOSE}"),
         None => {
             let present = gpus.iter().enumerate().map(|(number, gpu)| format!("gpu:{number} ({})", gpu.name));
-            fail!("there is no gpu:{number}; this machine has {}", wording::list(present))
+            fail!("there is no gpu:{number}; this machine has {}; {HOW_TO_CHOOSE}", wording::list(present))
         }
     }
 }
@@ -160,7 +162,7 @@ mod tests {
         assert_eq!(listed, [("RTX", 0), ("RTX", 1), ("Iris", 0), ("soft", 0)]);
         assert_eq!(numbered(&gpus, 2).unwrap().name, "Iris");
         let error = numbered(&gpus[..1], 1).unwrap_err().to_string();
-        assert_eq!(error, "there is no gpu:1; this machine has gpu:0 (RTX)");
+        assert!(error.starts_with("there is no gpu:1; this machine has gpu:0 (RTX); give --device cpu"));
         assert!(numbered(&[], 0).unwrap_err().to_string().contains("no usable GPU"));
     }
 

@@ -88,6 +88,9 @@ impl Engine {
             format!("the memory of {name} is full")
         } else if mentions(&["poisoned", "device lost", "is lost"]) {
             format!("{name} has stopped answering")
+        } else if mentions(&["never written"]) {
+            // This is all that is left of an allocation that failed on one of burn's own threads.
+            format!("{name} gave no result, most likely since its memory is full")
         } else {
             let more = if cause.chars().count() > MOST_CAUSE_CHARACTERS { "…" } else { "" };
             format!("the work on {name} failed ({cause:.MOST_CAUSE_CHARACTERS$}{more})")

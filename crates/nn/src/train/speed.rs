@@ -67,13 +67,13 @@ impl Case {
 
         let network = Network::seeded(&architecture, classes, 0, &Engine::cpu().device)?;
         let predictor = Predictor::of(network, &Devices::Only(engine.clone()), Scaling::ZScore);
-        predictor.expect(0.0, &progress.only_warnings());
+        predictor.expect(0.0, &Progress::silent());
         let inference_ms = best_ms(progress, || predictor.logits(&inputs).map(drop))? / inputs.len() as f64;
         if predictor.is_on_gpu() != engine.is_gpu {
-            fail!("{} can't be timed on {}", self.name, engine.name);
+            fail!("it failed, or its memory is full");
         }
         drop(predictor);
-        let step_ms = on_own_workers(self.batch, || {
+        let time_steps = || {
             let device = engine.device.clone().autodiff();
             let (mut network, mut adam) =
                 (Network::seeded(&architecture, classes, 0, &device)?, cpu::adam(!engine.is_gpu));
@@ -85,7 +85,8 @@ impl Case {
                 values_of(loss).map(drop)
             };
             best_ms(progress, || if engine.is_gpu { step() } else { workers::with_spinning_workers(&mut step) })
-        })?;
+        };
+        let step_ms = on_own_workers(self.batch, || engine.guarded(time_steps))?;
         Ok(Speed {
             device: engine.name.clone(),
             network: self.name,
