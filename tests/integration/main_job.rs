@@ -41,6 +41,8 @@ fn detect_import_train_and_export_without_a_window() {
         (probability.shape(), probability.attr("rate_hz").unwrap().read_scalar::<f64>().unwrap()),
         (vec![1, 360_000], 100.0)
     );
+    // It is no recording, so a second run may replace it.
+    lab.ok("detect m.edf --task swd --probabilities p.h5");
     lab.fails("train m.edf --arch augunet1d -o mine.safetensors", 1, "never overwritten");
 }
 

@@ -46,4 +46,11 @@ pub fn is_recording(path: &Path) -> bool {
         && (extension != "eeg" || (tracemark_recording::main_file(path) == path && has_signature(path)))
         && !formats::is_hdf5_export(path)
         && !holds_only_labels(path)
+        && !holds_probabilities(path)
+}
+
+/// Whether the file is one that `detect --probabilities` has written.
+fn holds_probabilities(path: &Path) -> bool {
+    let is_ours = |file: hdf::Node| file.dataset("probability").is_ok_and(|own| own.text_attribute("model").is_some());
+    hdf::open_if_hdf5(path).is_some_and(is_ours)
 }
