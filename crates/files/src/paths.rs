@@ -28,7 +28,12 @@ fn resolved_by(path: &Path, follow_links: impl Fn(&Path) -> io::Result<PathBuf>)
         Err(_) if path.exists() => std::path::absolute(path)?,
         other => other?,
     };
-    Ok(whole.to_str().filter(|_| cfg!(windows)).and_then(plain).map_or(whole.clone(), PathBuf::from))
+    Ok(plainly(&whole))
+}
+
+/// The path in its plain spelling, if it has one. It undoes [`for_library`].
+pub fn plainly(path: &Path) -> PathBuf {
+    path.to_str().filter(|_| cfg!(windows)).and_then(plain).map_or(path.into(), PathBuf::from)
 }
 
 /// The path to give to code that is not Rust's own, such as SQLite and HDF5.

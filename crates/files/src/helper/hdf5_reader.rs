@@ -15,7 +15,7 @@ use tracemark_core::{Context, Result, fail};
 
 use super::source::FileVersion;
 use crate::limits::{MAX_BYTES_AT_ONCE, MAX_EXPANSION, MAX_ROWS};
-use crate::paths::for_library;
+use crate::paths::{for_library, plainly};
 use crate::text::decode_field;
 
 /// Fixed-length text is read into a buffer whose size must be known at compile time.
@@ -180,7 +180,7 @@ impl Hdf5File {
     /// working folder.
     fn check_holder(&self, location: &Location) -> Result<()> {
         let holder = location.filename();
-        let path = Path::new(&holder);
+        let path = &plainly(Path::new(&holder));
         if path != self.source.path() && !(path.is_absolute() && self.is_in_folder(path)) {
             fail!("it links to {holder}, which is outside its folder");
         }

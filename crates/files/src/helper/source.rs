@@ -18,7 +18,8 @@ pub struct FileVersion {
 impl FileVersion {
     pub fn of(path: &Path) -> Result<Self> {
         let metadata = path.metadata()?;
-        Ok(Self { path: std::path::absolute(path)?.into(), bytes: metadata.len(), modified: metadata.modified().ok() })
+        let whole = crate::paths::plainly(&std::path::absolute(path)?);
+        Ok(Self { path: whole.into(), bytes: metadata.len(), modified: metadata.modified().ok() })
     }
 
     pub fn path(&self) -> &Path {
